@@ -3,6 +3,7 @@ import type { ConfigUse } from '../files/config.js';
 import { type Spellings, Variables } from '../files/variables.js';
 import { CONFIG_FILE, type Config } from '../schemas/config.js';
 import { badInput } from '../schemas/errors.js';
+import { placeProblemsWith } from './exit.js';
 
 export interface ConfigFlags {
   config?: string;
@@ -37,6 +38,7 @@ export async function withConfig<F extends ConfigFlags>(
     keepsTargetKey,
     spellings,
     parseCheck,
+    onRead: placeProblemsWith,
   });
   return [{ ...flags, db: flags.db ?? config.db }, config, spellings];
 }

@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
-import { CliffgateError, codeOf, messageOf } from '../schemas/errors.js';
+import type { Placer } from '../files/config.js';
+import { CliffgateError, ConfigError, codeOf, listing, messageOf } from '../schemas/errors.js';
 import type { Result } from '../schemas/result.js';
 
 export const EXIT = { done: 0, blocked: 1, input: 2, inconclusive: 3, unavailable: 4 } as const;
@@ -33,11 +34,20 @@ export function exitCodeOf({ verdict, interrupted }: Pick<Result, 'verdict' | 'i
   return verdict === null || verdict === 'approved' ? EXIT.done : EXIT[verdict];
 }
 
+let place: Placer | undefined;
+
+/** From now on, mistakes in the config are told with their lines. */
+export function placeProblemsWith(placer: Placer): void {
+  place = placer;
+}
+
 /** What to say about an error, and the code to exit with. Never a stack trace, unless CLIFFGATE_DEBUG asks for one. */
 export function explainFailure(error: unknown): { text: string; code: number } {
   if (interruptedCode !== undefined) return { text: 'Interrupted.', code: interruptedCode };
-  if (error instanceof CliffgateError)
-    return { text: `Error: ${error.message}\n${error.hint}`, code: EXIT[error.kind] };
+  if (error instanceof CliffgateError) {
+    const cause = place && error instanceof ConfigError ? listing(place(error.problems)) : error.message;
+    return { text: `Error: ${cause}\n${error.hint}`, code: EXIT[error.kind] };
+  }
   const cure = CURES.get(codeOf(error)) ?? 'This may be a fault in cliffgate; CLIFFGATE_DEBUG=1 shows where.';
   const text =
     process.env.CLIFFGATE_DEBUG && error instanceof Error ? String(error.stack) : `Error: ${messageOf(error)}\n${cure}`;

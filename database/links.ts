@@ -1,7 +1,7 @@
 import type { Catalog, CatalogColumn, CatalogTable, ForeignKey } from '../schemas/catalog.js';
 import { type DatasetSpec, ownerColumn } from '../schemas/dataset.js';
-import { badInput } from '../schemas/errors.js';
-import { nearestName } from '../schemas/problems.js';
+import { badInput, ConfigError } from '../schemas/errors.js';
+import { nearestName, suggestion } from '../schemas/problems.js';
 
 // How a config's tables are joined: by the keys that the schema declares, and by those that only the config knows.
 
@@ -12,21 +12,34 @@ function listed(names: string[], wanted: string): string {
   return shown.slice(0, 12).join(', ') + (shown.length > 12 ? ' and more' : '');
 }
 
-/** `source` is the flag or the key of the config that gave the name. */
-export function tableNamed(catalog: Catalog, name: string, source: string): CatalogTable {
+/** What gave a name: a flag or a placeholder, or a path of keys in the config. */
+type Source = string | string[];
+
+function misnamed(source: Source, what: string, hint: string): Error {
+  if (typeof source === 'string') return badInput(`${source} names ${what}.`, hint);
+  return new ConfigError([{ keys: source, text: `${source.join('.')} names ${what}` }], hint);
+}
+
+export function tableNamed(catalog: Catalog, name: string, source: Source): CatalogTable {
   const table = catalog.get(name);
   if (table) return table;
-  throw badInput(
-    `${source} names the table "${name}", which the database lacks.`,
-    catalog.size > 0 ? `It has ${listed([...catalog.keys()], name)}.` : 'Run your migrations or "cliffgate gen" first.',
+  const names = [...catalog.keys()];
+  throw misnamed(
+    source,
+    `the table "${name}", which the database lacks${suggestion(name, names)}`,
+    catalog.size > 0 ? `It has ${listed(names, name)}.` : 'Run your migrations or "cliffgate gen" first.',
   );
 }
 
-export function columnNamed(table: CatalogTable, name: string, source: string): CatalogColumn {
+export function columnNamed(table: CatalogTable, name: string, source: Source): CatalogColumn {
   const column = table.columns.find((other) => other.name === name);
   if (column) return column;
   const names = table.columns.map((other) => other.name);
-  throw badInput(`${source} names the column "${name}", which ${table.name} lacks.`, `It has ${listed(names, name)}.`);
+  throw misnamed(
+    source,
+    `the column "${name}", which ${table.name} lacks${suggestion(name, names)}`,
+    `It has ${listed(names, name)}.`,
+  );
 }
 
 /** The one column that tells a table's rows apart. Of several in the primary key, the others are taken for a tenant or a time. */
@@ -41,33 +54,35 @@ export function idColumnOf({ primaryKey, columns }: CatalogTable): string | unde
 }
 
 export function userIdOf(catalog: Catalog, { users }: DatasetSpec): string {
-  const table = tableNamed(catalog, users.table, 'dataset.users.table');
+  const table = tableNamed(catalog, users.table, ['dataset', 'users', 'table']);
   const id = users.id ?? idColumnOf(table);
   if (id === undefined)
     throw badInput(`${table.name} has no primary key to name its users by.`, 'Set dataset.users.id in the config.');
-  return columnNamed(table, id, 'dataset.users.id').name;
+  return columnNamed(table, id, ['dataset', 'users', 'id']).name;
 }
 
 /** All of a table's keys to other tables. An owner column that has none is taken to hold a user's id. */
 export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTable): ForeignKey[] {
   const links = [...table.foreignKeys];
   const spec = dataset.tables[table.name];
-  const source = `dataset.tables.${table.name}`;
+  const keys = ['dataset', 'tables', table.name];
+  const source = keys.join('.');
   const isLinked = (column: string, parent?: string): boolean =>
     links.some((link) => link.columns.includes(column) && link.parent === (parent ?? link.parent));
 
   for (const [column, { references }] of Object.entries(spec?.columns ?? {})) {
     if (!references || isLinked(column, references.table)) continue;
-    const name = `${source}.columns.${column}.references`;
+    const at = [...keys, 'columns', column, 'references'];
+    const name = at.join('.');
     if (isLinked(column)) throw badInput(`${name} differs from the column's foreign key.`, 'Name the same table.');
-    const parent = tableNamed(catalog, references.table, name);
+    const parent = tableNamed(catalog, references.table, at);
     const key = references.column ?? idColumnOf(parent);
     if (key === undefined) throw badInput(`${parent.name} has no primary key.`, `Add a column to ${name}.`);
-    links.push({ name, columns: [column], parent: parent.name, parentColumns: [columnNamed(parent, key, name).name] });
+    links.push({ name, columns: [column], parent: parent.name, parentColumns: [columnNamed(parent, key, at).name] });
   }
 
   const owner = ownerColumn(spec);
-  if (owner === undefined || isLinked(columnNamed(table, owner, source).name)) return links;
+  if (owner === undefined || isLinked(columnNamed(table, owner, keys).name)) return links;
   if (spec?.perParent) {
     throw badInput(
       `${table.name}.${owner} has no foreign key, so its parent is unknown.`,

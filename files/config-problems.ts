@@ -1,16 +1,12 @@
 import { configSchema } from '../schemas/config.js';
-import { badInput, CliffgateError } from '../schemas/errors.js';
+import { badInput, CliffgateError, listing, type Problem } from '../schemas/errors.js';
 import { itemsOf } from '../schemas/json.js';
-import { type Problem, problemsOf, validate } from '../schemas/problems.js';
-
-const MAX_LISTED = 20;
+import { problemsOf, validate } from '../schemas/problems.js';
 
 export function refusal(problems: string[]): Error {
-  const listed = [...new Set(problems)];
-  const more = listed.length > MAX_LISTED ? [`And ${listed.length - MAX_LISTED} more.`] : [];
   return badInput(
-    [...listed.slice(0, MAX_LISTED), ...more].join('\n'),
-    `Correct ${listed.length > 1 ? 'them' : 'it'}. "cliffgate init" writes a JSON Schema that lists every key.`,
+    listing(problems),
+    `Correct ${new Set(problems).size > 1 ? 'them' : 'it'}. "cliffgate init" writes a JSON Schema that lists every key.`,
   );
 }
 

@@ -1,7 +1,7 @@
 import { dirname, isAbsolute, join } from 'node:path';
 import type { z } from 'zod';
 import { CONFIG_FORMAT, type Config, type ConfiguredTarget, configSchema } from '../schemas/config.js';
-import { badInput, refuseNewerFormat } from '../schemas/errors.js';
+import { badInput, type Problem, refuseNewerFormat } from '../schemas/errors.js';
 import { fieldsOf, isObject, type JsonObject, overlay } from '../schemas/json.js';
 import { problemsOf, validate } from '../schemas/problems.js';
 import type { RequestSpec, TargetSpec } from '../schemas/target.js';
@@ -9,6 +9,9 @@ import { problemsOfChecks, problemsOfUnfilled, refusal } from './config-problems
 import { readText } from './text.js';
 import { type Spellings, Variables } from './variables.js';
 import { readYaml } from './yaml.js';
+
+/** Each problem as a sentence that begins with its file and line, in the file's order. */
+export type Placer = (problems: Problem[]) => string[];
 
 export interface ConfigUse {
   /** The environment to lay over the rest. */
@@ -23,6 +26,8 @@ export interface ConfigUse {
   keepsTargetKey?(key: string, target: JsonObject): boolean;
   /** Throws for a check that cannot be read. */
   parseCheck?(text: string): unknown;
+  /** Is handed the means to place the problems that are found later, against the database. */
+  onRead?(place: Placer): void;
 }
 
 /** Half of one body or one kind of auth, and half of another, would be neither. */
@@ -64,7 +69,7 @@ async function withFiles(
 /** Reads a config. No message quotes the file, which may hold a password. */
 export async function readConfig(
   path: string,
-  { env, label, skipDb, keepsTargetKey, spellings, parseCheck }: ConfigUse = {},
+  { env, label, skipDb, keepsTargetKey, spellings, parseCheck, onRead }: ConfigUse = {},
 ): Promise<Config> {
   const yaml = await readYaml(path);
   const writtenAt = (keys: PropertyKey[]): PropertyKey[] => {
@@ -72,6 +77,10 @@ export async function readConfig(
     return paths.flatMap((own) => [['environments', env ?? '', ...own], own]).find(yaml.has) ?? keys;
   };
   const placeOf = (keys: PropertyKey[]): string => `${path}, line ${yaml.lineOf(writtenAt(keys))}`;
+  const place: Placer = (problems) =>
+    problems
+      .toSorted((a, b) => yaml.lineOf(writtenAt(a.keys)) - yaml.lineOf(writtenAt(b.keys)))
+      .map(({ keys, text }) => `${placeOf(keys)}: ${text}.`);
   const checked = (written: unknown, variables?: Variables, dropped?: unknown): z.output<typeof configSchema> => {
     const { data, error } = validate(configSchema, written);
     const issues = error?.issues ?? [];
@@ -79,11 +88,7 @@ export async function readConfig(
       return checked(written, variables, dropped);
     const problems = [...problemsOf(issues), ...problemsOfChecks(fieldsOf(written).checks, parseCheck)];
     if (data && problems.length === 0) return data;
-    throw refusal(
-      [...problems, ...problemsOfUnfilled(dropped)]
-        .sort((a, b) => yaml.lineOf(writtenAt(a.keys)) - yaml.lineOf(writtenAt(b.keys)))
-        .map(({ keys, text }) => `${placeOf(keys)}: ${text}.`),
-    );
+    throw refusal(place([...problems, ...problemsOfUnfilled(dropped)]));
   };
   refuseNewerFormat(path, yaml.value, CONFIG_FORMAT);
   checked(isObject(yaml.value) ? { environments: yaml.value.environments } : yaml.value);
@@ -108,6 +113,12 @@ export async function readConfig(
     ...config
   } = checked({ ...fieldsOf(variables.fill(rest)), variables: own, target: filledTarget }, variables, whole);
 
+  // A dataset that the file does not give is the one stored in the database, and has no lines.
+  onRead?.((problems) =>
+    problems.every(({ keys }) => Object.hasOwn(config, keys[0] ?? ''))
+      ? place(problems)
+      : problems.map(({ text }) => `${text}.`),
+  );
   const near = (file: string): string => (isAbsolute(file) ? file : join(dirname(path), file));
   return {
     ...config,

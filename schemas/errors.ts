@@ -14,6 +14,31 @@ export class CliffgateError extends Error {
   }
 }
 
+export interface Problem {
+  /** The path of keys at which it is. */
+  keys: PropertyKey[];
+  text: string;
+}
+
+/** Mistakes in a config that show only against the database. Whoever read the file can add their lines. */
+export class ConfigError extends CliffgateError {
+  constructor(
+    readonly problems: Problem[],
+    hint: string,
+  ) {
+    super('input', listing(problems.map(({ text }) => `${text}.`)), hint);
+  }
+}
+
+const MAX_LISTED = 20;
+
+/** One to a line, and no more than fit a screen. */
+export function listing(sentences: string[]): string {
+  const listed = [...new Set(sentences)];
+  const more = listed.length > MAX_LISTED ? [`And ${listed.length - MAX_LISTED} more.`] : [];
+  return [...listed.slice(0, MAX_LISTED), ...more].join('\n');
+}
+
 export function badInput(message: string, hint: string): CliffgateError {
   return new CliffgateError('input', message, hint);
 }

@@ -1,13 +1,8 @@
 import { distance } from 'fastest-levenshtein';
 import { z } from 'zod';
+import type { Problem } from './errors.js';
 
 // What zod finds wrong, in the user's words. No value is ever quoted, since it may be a secret.
-
-export interface Problem {
-  /** The path of keys at which it is. */
-  keys: PropertyKey[];
-  text: string;
-}
 
 const plain = (name: string): string => name.toLowerCase().replace(/[-_ ]/g, '');
 
@@ -19,6 +14,12 @@ export function nearestName(given: string, names: string[]): string | undefined 
   };
   const [best] = names.toSorted((a, b) => slips(a) - slips(b));
   return best !== undefined && slips(best) <= Math.max(best.length > 2 ? 2 : 1, best.length / 3) ? best : undefined;
+}
+
+/** To follow a name that is none of `names`. Empty if none is near it. */
+export function suggestion(given: string, names: string[]): string {
+  const meant = nearestName(given, names);
+  return meant === undefined ? '' : ` (did you mean "${meant}"?)`;
 }
 
 /** zod's issue about an unknown key does not say which are known, so its message is made to list them. */
@@ -51,8 +52,7 @@ export function problemsOf(issues: z.core.$ZodIssue[], root = 'the config'): Pro
     const subject = issue.path.join('.') || root;
     if (issue.code === 'unrecognized_keys') {
       return issue.keys.map((key) => {
-        const meant = nearestName(key, issue.message.split(','));
-        const text = `${subject} has no key "${key}"${meant ? ` (did you mean "${meant}"?)` : ''}`;
+        const text = `${subject} has no key "${key}"${suggestion(key, issue.message.split(','))}`;
         return { keys: [...issue.path, key], text };
       });
     }

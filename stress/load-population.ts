@@ -30,7 +30,8 @@ export interface PopulationSource {
 async function countTables(reader: Reader, tables: string[]): Promise<Known['rows']> {
   const catalog = tables.length > 0 ? await reader.catalog() : new Map();
   const rows: Record<string, number> = {};
-  for (const table of tables) rows[table] = await countRows(reader, tableNamed(catalog, table, 'production.rows').name);
+  for (const table of tables)
+    rows[table] = await countRows(reader, tableNamed(catalog, table, ['production', 'rows', table]).name);
   return rows;
 }
 

@@ -1,4 +1,4 @@
-import { columnNamed, idColumnOf, tableNamed } from '../../database/links.js';
+import { idColumnOf } from '../../database/links.js';
 import type { Catalog, CatalogColumn, CatalogTable } from '../../schemas/catalog.js';
 import {
   COLUMN_KINDS,
@@ -12,6 +12,7 @@ import { badInput } from '../../schemas/errors.js';
 import { kindsIn } from '../../schemas/generators.js';
 import { choicesOf } from '../../values/generators.js';
 import { withHiddenTime } from '../names.js';
+import { refuseMisnamed } from './misnamed.js';
 
 const TYPES_BY_KIND: Record<string, ColumnType> = {
   uniform: 'real',
@@ -68,9 +69,7 @@ function newTable(dataset: DatasetSpec, name: string): CatalogTable {
   });
   const indexes = spec.indexes ?? (owner === undefined || primaryKey[0] === owner ? [] : [[owner]]);
   const uniques = primaryKey.length > 0 ? [{ name: 'key', parts: primaryKey.map((column) => ({ column })) }] : [];
-  const table = { name, columns, primaryKey, uniques, indexes, foreignKeys: [], checks: [], triggers: [] };
-  for (const column of [...primaryKey, ...indexes.flat()]) columnNamed(table, column, `dataset.tables.${name}`);
-  return table;
+  return { name, columns, primaryKey, uniques, indexes, foreignKeys: [], checks: [], triggers: [] };
 }
 
 /** A new column that refers to another takes its type. */
@@ -89,8 +88,6 @@ function copyKeyTypes(catalog: Catalog, dataset: DatasetSpec, table: CatalogTabl
 
 function withConfiguredTypes(dataset: DatasetSpec, table: CatalogTable): CatalogTable {
   const [specs, time] = [dataset.tables[table.name]?.columns ?? {}, timeColumnOf(dataset, table.name)];
-  const source = `dataset.tables.${table.name}`;
-  for (const name of Object.keys(specs)) columnNamed(table, name, `${source}.columns`);
   const columns = table.columns.map((given) => {
     const spec = (Object.hasOwn(specs, given.name) && specs[given.name]) || {};
     const made = spec.type ?? typeMadeBy(spec);
@@ -100,16 +97,7 @@ function withConfiguredTypes(dataset: DatasetSpec, table: CatalogTable): Catalog
     const typed = timed || kindsIn(spec, COLUMN_KINDS).length === 0 ? withHiddenTime(column, timed) : column;
     return { ...typed, storedAs: spec.storedAs ?? typed.storedAs };
   });
-  if (
-    time !== undefined &&
-    !isTime(
-      columnNamed(
-        { ...table, columns },
-        time,
-        table.name === dataset.users.table ? 'dataset.users.since' : `${source}.time`,
-      ).type,
-    )
-  )
+  if (columns.some(({ name, type }) => name === time && !isTime(type)))
     throw badInput(`${table.name}.${time} cannot hold a date or a time.`, 'Name another column in the config.');
   return { ...table, columns };
 }
@@ -134,19 +122,16 @@ export function completeCatalog(present: Catalog, dataset: DatasetSpec): { catal
   const names = [...new Set([dataset.users.table, ...Object.keys(dataset.tables)])];
   const created = new Set(names.filter((name) => !present.has(name)));
   const catalog = new Map(present);
-  for (const name of names) {
-    const isUsers = name === dataset.users.table;
+  for (const name of created) {
     // Without columns to create it from, a missing table is a slip of the pen or a migration that has not run.
     const described =
-      dataset.tables[name]?.columns !== undefined || (isUsers && created.size === names.length && names.length > 1);
-    const source = isUsers ? 'dataset.users.table' : 'dataset.tables';
-    catalog.set(
-      name,
-      created.has(name) && described
-        ? newTable(dataset, name)
-        : withConfiguredTypes(dataset, withKeyTypes(present, tableNamed(present, name, source))),
-    );
+      dataset.tables[name]?.columns !== undefined ||
+      (name === dataset.users.table && created.size === names.length && names.length > 1);
+    if (described) catalog.set(name, newTable(dataset, name));
   }
+  refuseMisnamed(catalog, dataset, created);
+  for (const [name, table] of present)
+    if (names.includes(name)) catalog.set(name, withConfiguredTypes(dataset, withKeyTypes(present, table)));
   // Once for each table, so that a type reaches the end of any chain of keys.
   for (const name of [...created].flatMap(() => [...created]))
     copyKeyTypes(catalog, dataset, catalog.get(name) as CatalogTable);

@@ -1,0 +1,57 @@
+import { writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { sqlite } from '../support/engines.js';
+import { project } from '../support/schema.js';
+
+const SHOP = `create table users (id integer primary key, joined_at timestamp);
+  create table products (sku text primary key);
+  create table orders (id integer primary key, user_id integer, sku text, total real, placed_at timestamp);`;
+
+async function refused(config, ...command) {
+  const app = await project(sqlite, SHOP);
+  writeFileSync(app.config, config);
+  const { code, stderr } = await app.cliffgate(...command, '--db', app.db);
+  expect([code, await app.one('select count(*) from users')]).toEqual([2, 0]);
+  return stderr.match(/cliffgate\.yaml, line .*/g);
+}
+
+test('gen lists every name that the database lacks, by line, with the nearest', async () => {
+  const config = `dataset:
+  tables:
+    product: {}
+    orders:
+      perUser: { column: userid }
+      time: placed_at
+      columns:
+        totl: { value: 1 }
+        sku: { references: { table: products, column: barcode } }
+    notes:
+      columns: { body: { when: { column: bdy, is: a, otherwise: b } } }
+      indexes: [[title]]
+  users: { table: users, since: joined }
+  events: [order]`;
+  expect(await refused(config, 'gen')).toEqual(
+    [
+      /line 3: dataset.tables.product names the table "product".*did you mean "products"/,
+      /line 5: dataset.tables.orders.perUser.column names the column "userid".*did you mean "user_id"/,
+      /line 8: .*"totl", which orders lacks \(did you mean "total"\?\)\.$/,
+      /line 9: .*references.column names the column "barcode", which products lacks\.$/,
+      /line 11: .*when.column names the column "bdy"/,
+      /line 12: dataset.tables.notes.indexes names the column "title"/,
+      /line 13: dataset.users.since names the column "joined"/,
+      /line 14: dataset.events names the table "order"/,
+    ].map((line) => expect.stringMatching(line)),
+  );
+});
+
+test("a run gives the line of a wrong name, which may be an environment's", async () => {
+  const config = `dataset:
+  users: { table: users, id: id }
+  tables: { orders: { perUser: { column: user_id } } }
+environments:
+  staging:
+    dataset: { users: { id: uid } }`;
+  expect(
+    await refused(config, 'cliff', '--env', 'staging', '--query', 'select * from orders where user_id = :user_id'),
+  ).toEqual([expect.stringMatching(/line 6: dataset.users.id names the column "uid"/)]);
+});
