@@ -1,4 +1,15 @@
-import { type Document, isMap, isNode, isPair, isScalar, LineCounter, parseDocument, visit } from 'yaml';
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isPair,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+} from 'yaml';
 import { badInput } from '../schemas/errors.js';
 import {
   MAX_ALIASES,
@@ -14,17 +25,39 @@ export interface Yaml {
   value: unknown;
   /** Whether the file itself has this path of keys. */
   has(keys: PropertyKey[]): boolean;
+  /** Of its last key, or else of the nearest one above it that is there. */
   lineOf(keys: PropertyKey[]): number;
 }
 
-/** Where a path of keys is written: at its last key, or else at the nearest thing above it that is there. */
-function offsetOf(document: Document, path: PropertyKey[]): number {
-  const parent = document.getIn(path.slice(0, -1), true);
-  const key = isMap(parent)
-    ? parent.items.find((pair) => isScalar(pair.key) && String(pair.key.value) === path.at(-1))?.key
-    : undefined;
-  const node = key ?? document.getIn(path, true);
-  return isNode(node) ? (node.range?.[0] ?? 0) : path.length > 0 ? offsetOf(document, path.slice(0, -1)) : 0;
+interface Entry {
+  /** Of its key, or of the item in a list. */
+  offset: number;
+  value: unknown;
+}
+
+/** Follows aliases and merges, to where the entry is written. */
+function entryIn(document: Document, given: unknown, name: string): Entry | undefined {
+  const resolved = (node: unknown): unknown => (isAlias(node) ? node.resolve(document) : node);
+  const entry = (at: unknown, value: unknown): Entry | undefined =>
+    isNode(at) ? { offset: at.range?.[0] ?? 0, value } : undefined;
+  const node = resolved(given);
+  if (isSeq(node)) return entry(node.items[Number(name)], node.items[Number(name)]);
+  if (!isMap(node)) return undefined;
+  const own = node.items.find(({ key }) => isScalar(key) && String(key.value) === name);
+  if (own) return entry(own.key, own.value);
+  const merged = resolved(node.items.find(({ key }) => isScalar(key) && key.source === '<<')?.value);
+  return (isSeq(merged) ? merged.items : [merged]).map((map) => entryIn(document, map, name)).find(Boolean);
+}
+
+/** The entries along a path of keys, as far as the file has them. */
+function entriesAlong(document: Document, keys: PropertyKey[]): Entry[] {
+  const entries: Entry[] = [];
+  for (const key of keys) {
+    const entry = entryIn(document, entries.length > 0 ? entries.at(-1)?.value : document.contents, String(key));
+    if (!entry) break;
+    entries.push(entry);
+  }
+  return entries;
 }
 
 /** Whether a node is within the JSON of a request, where text cannot stand in for a number. */
@@ -101,7 +134,7 @@ export async function readYaml(path: string): Promise<Yaml> {
   });
   return {
     value: dataOf(document, path),
-    has: (keys) => document.hasIn(keys),
-    lineOf: (keys) => lineCounter.linePos(offsetOf(document, keys)).line,
+    has: (keys) => entriesAlong(document, keys).length === keys.length,
+    lineOf: (keys) => lineCounter.linePos(entriesAlong(document, keys).at(-1)?.offset ?? 0).line,
   };
 }

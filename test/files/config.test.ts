@@ -79,3 +79,26 @@ test('a long number in a body stays a number, or is refused where it would lose 
   expect((await read('target: { body: { at: 1700000000000000 } }')).target.body).toEqual({ at: 1700000000000000 });
   await expect(read('target: { body: { id: 9007199254740993 } }')).rejects.toMatchObject(refusal(/line 1.*too long/));
 });
+
+test.each(['*staging', '{ <<: *staging }', '{ <<: [{ db: a.db }, *staging] }'])(
+  'the environment %s is as if written out: its variables beat the shell, and its mistakes have their own lines',
+  async (prod) => {
+    vi.stubEnv('WHERE', 'shell');
+    const withTimeout = (timeout) => {
+      const text = `target:
+  url: http://${variable('WHERE')}
+  timeout: 2s
+environments:
+  staging: &staging
+    variables: { WHERE: staging }
+    target: { timeout: ${timeout} }
+  prod: ${prod}`;
+      return readConfig(scratchFile('cliffgate.yaml', text), { env: 'prod' });
+    };
+    expect((await withTimeout('3s')).target.url).toBe('http://staging');
+    await expect(withTimeout('soon')).rejects.toMatchObject(refusal(/line 7: target.timeout/));
+  },
+);
+
+test('a map that merges itself is refused', () =>
+  expect(read('target: &a { <<: *a, nope: 1 }')).rejects.toMatchObject({ kind: 'input' }));
