@@ -82,7 +82,8 @@ export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTa
   }
 
   const owner = ownerColumn(spec);
-  if (owner === undefined || isLinked(columnNamed(table, owner, keys).name)) return links;
+  const size = spec?.perUser ? 'perUser' : spec?.oneToOne ? 'oneToOne' : 'perParent';
+  if (owner === undefined || isLinked(columnNamed(table, owner, [...keys, size, 'column']).name)) return links;
   if (spec?.perParent) {
     throw badInput(
       `${table.name}.${owner} has no foreign key, so its parent is unknown.`,

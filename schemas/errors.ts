@@ -20,7 +20,7 @@ export interface Problem {
   text: string;
 }
 
-/** Mistakes in a config that show only against the database. Whoever read the file can add their lines. */
+/** Mistakes in a config that show only once it is used, as against the database. Whoever read the file can add their lines. */
 export class ConfigError extends CliffgateError {
   constructor(
     readonly problems: Problem[],

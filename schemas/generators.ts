@@ -23,7 +23,7 @@ export const durationSchema = written(
 export const countSchema = written(parseNumber, z.int().min(0).max(4e9), 'a whole number such as 5000 or 100k');
 
 export const literalSchema = z.union([z.string(), z.number(), z.boolean(), z.null()], {
-  error: 'text, a number, true, false or null',
+  error: ({ input }) => `${input === undefined ? 'given, as ' : ''}text, a number, true, false or null`,
 });
 export type Literal = z.infer<typeof literalSchema>;
 

@@ -2,6 +2,7 @@ import type { Faker, LocaleDefinition } from '@faker-js/faker';
 import { at } from '../schemas/arrays.js';
 import { badInput, messageOf } from '../schemas/errors.js';
 import type { GeneratorSpec } from '../schemas/generators.js';
+import { suggestion } from '../schemas/problems.js';
 import type { Stream } from './random.js';
 
 /** Loaded locales, by their codes. */
@@ -35,7 +36,15 @@ function methodOf(faker: Faker, path: string): (...args: unknown[]) => unknown {
   const method: unknown =
     module instanceof Object && !(methodName in Object.prototype) && Reflect.get(module, methodName);
   if (typeof method !== 'function' || rest.length > 0) {
-    throw badInput(`Faker has no method "${path}".`, 'Name a module and a method, such as location.city.');
+    const known = Object.entries(faker).flatMap(([name, members]) =>
+      Object.entries(Object(members)).flatMap(([key, member]) =>
+        typeof member === 'function' ? `${name}.${key}` : [],
+      ),
+    );
+    throw badInput(
+      `Faker has no method "${path}"${suggestion(path, known)}.`,
+      'Name a module and a method, such as location.city.',
+    );
   }
   return (...args) => {
     try {

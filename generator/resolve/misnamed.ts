@@ -2,6 +2,7 @@ import { columnNamed, tableNamed } from '../../database/links.js';
 import type { Catalog, CatalogTable } from '../../schemas/catalog.js';
 import type { DatasetSpec, TableSpec } from '../../schemas/dataset.js';
 import { ConfigError } from '../../schemas/errors.js';
+import { nearestName } from '../../schemas/problems.js';
 
 /** A name in the config, with the path of keys at which it stands. */
 type Mention = [name: string | undefined, ...keys: string[]];
@@ -18,12 +19,8 @@ function columnsMentioned({ time, columns = {}, ...spec }: TableSpec): Mention[]
   ];
 }
 
-/** Refuses, all at once, the names of a config that the catalog lacks. Only a table in `created` has its key checked. */
-export function refuseMisnamed(
-  catalog: Catalog,
-  { users, events = [], tables }: DatasetSpec,
-  created: Set<string>,
-): void {
+/** Refuses, all at once, the names of a config that the catalog lacks. `catalog` is `present` with the tables to be created. */
+export function refuseMisnamed(present: Catalog, catalog: Catalog, { users, events = [], tables }: DatasetSpec): void {
   const errors: ConfigError[] = [];
   const attempt = <T>(find: () => T): T | undefined => {
     try {
@@ -35,7 +32,7 @@ export function refuseMisnamed(
     }
   };
   const table = (name: string, ...keys: string[]): CatalogTable | undefined =>
-    attempt(() => tableNamed(catalog, name, ['dataset', ...keys]));
+    catalog.get(name) ?? attempt(() => tableNamed(present, name, ['dataset', ...keys]));
   const columns = (found: CatalogTable | undefined, under: string[], mentions: Mention[]): void => {
     for (const [name, ...keys] of mentions)
       if (found && name !== undefined) attempt(() => columnNamed(found, name, ['dataset', ...under, ...keys]));
@@ -49,16 +46,16 @@ export function refuseMisnamed(
       [users.since, 'since'],
     ],
   );
-  for (const name of events) table(name, 'events');
+  for (const [index, name] of events.entries()) table(name, 'events', `${index}`);
   for (const [name, spec] of Object.entries(tables)) {
-    const { key = [], indexes = [] } = created.has(name) ? spec : {};
+    const { key = [], indexes = [] } = present.has(name) ? {} : spec;
     columns(
       table(name, 'tables', name),
       ['tables', name],
       [
         ...columnsMentioned(spec),
-        ...key.map((column): Mention => [column, 'key']),
-        ...indexes.flat().map((column): Mention => [column, 'indexes']),
+        ...key.map((column, place): Mention => [column, 'key', `${place}`]),
+        ...indexes.flatMap((index, place) => index.map((column): Mention => [column, 'indexes', `${place}`])),
       ],
     );
     for (const [column, { references }] of Object.entries(spec.columns ?? {})) {
@@ -72,4 +69,15 @@ export function refuseMisnamed(
       'Correct them, or run your migrations first.',
     );
   if (errors[0]) throw errors[0];
+}
+
+/** A misspelt table that has `columns` is created, and the one that was meant stays empty. */
+export function lookalikeWarnings(present: Catalog, { users, tables }: DatasetSpec, created: Set<string>): string[] {
+  const unused = [...present.keys()].filter((name) => name !== users.table && !Object.hasOwn(tables, name));
+  return [...created].flatMap((name) => {
+    const meant = nearestName(name, unused);
+    return meant === undefined
+      ? []
+      : `${name} is a new table, and ${meant}, which the database has, gets no rows. If you meant ${meant}, correct the config.`;
+  });
 }

@@ -15,6 +15,7 @@ import { dropImplied, dropParentless, type Graph, narrowParents, settleOverlaps,
 import { readKept } from './kept.js';
 import { addImpliedKeys, addKeys } from './keys.js';
 import { linksFor, sortOrderedKeys } from './links.js';
+import { lookalikeWarnings } from './misnamed.js';
 import { periodOf, settlePeriods } from './periods.js';
 import { DEFAULT_USERS, type Scale, type Sized, sizeTables } from './sizes.js';
 import { completeCatalog } from './tables.js';
@@ -102,7 +103,7 @@ export async function resolve(
   const { dataset, seed, endMs, like } = order;
   const usersTable = dataset.users.table;
   const { catalog, created } = completeCatalog(ground.catalog, dataset);
-  const warnings = new Set<string>();
+  const warnings = new Set(lookalikeWarnings(ground.catalog, dataset, created));
   const graph: Graph = { catalog, drafts: new Map(), kept: new Map() };
   const holdsRows = async (name: string): Promise<boolean> =>
     ground.catalog.has(name) && (await ground.holdsRows(name));

@@ -122,14 +122,16 @@ export function completeCatalog(present: Catalog, dataset: DatasetSpec): { catal
   const names = [...new Set([dataset.users.table, ...Object.keys(dataset.tables)])];
   const created = new Set(names.filter((name) => !present.has(name)));
   const catalog = new Map(present);
+  const hasColumns = (name: string): boolean => dataset.tables[name]?.columns !== undefined;
+  const taken = new Set([...present.keys()].map((name) => name.toLowerCase()));
   for (const name of created) {
     // Without columns to create it from, a missing table is a slip of the pen or a migration that has not run.
     const described =
-      dataset.tables[name]?.columns !== undefined ||
-      (name === dataset.users.table && created.size === names.length && names.length > 1);
-    if (described) catalog.set(name, newTable(dataset, name));
+      hasColumns(name) || (name === dataset.users.table && created.size === names.length && names.some(hasColumns));
+    // SQLite has no room for a name that differs only by case, and in Postgres it is hardly ever meant.
+    if (described && !taken.has(name.toLowerCase())) catalog.set(name, newTable(dataset, name));
   }
-  refuseMisnamed(catalog, dataset, created);
+  refuseMisnamed(present, catalog, dataset);
   for (const [name, table] of present)
     if (names.includes(name)) catalog.set(name, withConfiguredTypes(dataset, withKeyTypes(present, table)));
   // Once for each table, so that a type reaches the end of any chain of keys.

@@ -1,4 +1,5 @@
 import { isTime, type Value } from '../../schemas/dataset.js';
+import { CliffgateError, ConfigError } from '../../schemas/errors.js';
 import { DAY_MS, HOUR_MS } from '../../schemas/quantities.js';
 import { type ValueContext, valueGenerator } from '../../values/generators.js';
 import { snap } from '../../values/limits.js';
@@ -27,6 +28,21 @@ function remembered(key: Cell): Cell {
   };
 }
 
+/** A generator that cannot be used is refused at its column's key. */
+function generatorOf(
+  table: Table,
+  { name, make, limits }: Column,
+  context: ValueContext,
+): ReturnType<typeof valueGenerator> {
+  try {
+    return valueGenerator(make, limits, context);
+  } catch (error) {
+    if (!(error instanceof CliffgateError)) throw error;
+    const keys = ['dataset', 'tables', table.name, 'columns', name];
+    throw new ConfigError([{ keys, text: `${keys.join('.')}: ${error.message.replace(/\.$/, '')}` }], error.hint);
+  }
+}
+
 function ownValues(source: Source, table: Table, column: Column, context: ValueContext): Cell {
   const { name, make, limits, copies } = column;
   if (copies) {
@@ -37,7 +53,7 @@ function ownValues(source: Source, table: Table, column: Column, context: ValueC
       return parent ? key(parent) : null;
     };
   }
-  const usual = valueGenerator(make, limits, context);
+  const usual = generatorOf(table, column, context);
   if (column.rising) {
     const gap = Math.floor(2 ** 32 / source.layout(table.name).rows);
     return (row) => (row.index * gap).toString(16).padStart(8, '0') + String(usual(row.index)).slice(8);

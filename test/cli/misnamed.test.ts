@@ -29,7 +29,8 @@ test('gen lists every name that the database lacks, by line, with the nearest', 
       columns: { body: { when: { column: bdy, is: a, otherwise: b } } }
       indexes: [[title]]
   users: { table: users, since: joined }
-  events: [order]`;
+  events:
+    - order`;
   expect(await refused(config, 'gen')).toEqual(
     [
       /line 3: dataset.tables.product names the table "product".*did you mean "products"/,
@@ -37,9 +38,9 @@ test('gen lists every name that the database lacks, by line, with the nearest', 
       /line 8: .*"totl", which orders lacks \(did you mean "total"\?\)\.$/,
       /line 9: .*references.column names the column "barcode", which products lacks\.$/,
       /line 11: .*when.column names the column "bdy"/,
-      /line 12: dataset.tables.notes.indexes names the column "title"/,
+      /line 12: dataset.tables.notes.indexes.0 names the column "title"/,
       /line 13: dataset.users.since names the column "joined"/,
-      /line 14: dataset.events names the table "order"/,
+      /line 15: dataset.events.0 names the table "order"/,
     ].map((line) => expect.stringMatching(line)),
   );
 });
@@ -54,4 +55,28 @@ environments:
   expect(
     await refused(config, 'cliff', '--env', 'staging', '--query', 'select * from orders where user_id = :user_id'),
   ).toEqual([expect.stringMatching(/line 6: dataset.users.id names the column "uid"/)]);
+});
+
+test.each([
+  ['users: { table: usrs }\n  tables: { ordrs: {} }', [/line 2: .*"usrs"/, /line 3: .*"ordrs"/]],
+  ['users: { table: users }\n  tables: { Orders: { columns: { a: {} } } }', [/line 3: .*did you mean "orders"/]],
+  [
+    'users: { table: users }\n  tables: { products: { columns: { sku: { faker: commerce.isbm } } } }',
+    [/line 3: dataset.tables.products.columns.sku: Faker has no method .*did you mean "commerce.isbn"/],
+  ],
+])('a dry run refuses %j', async (dataset, lines) => {
+  expect(await refused(`dataset:\n  ${dataset}`, 'gen', '--dry-run', '--users', '300')).toEqual(
+    lines.map((line) => expect.stringMatching(line)),
+  );
+});
+
+test('a new table is warned of if it looks like one that gets no rows', async () => {
+  const app = await project(sqlite, SHOP);
+  const warned = async (...names) => {
+    const tables = Object.fromEntries(names.map((name) => [name, { rows: 5, columns: { id: {} } }]));
+    const { warnings } = await app.generate({ users: { table: 'users' }, tables }, { dryRun: true });
+    return warnings.map(({ message }) => message).filter((message) => message.includes('new table'));
+  };
+  expect(await warned('orderz', 'notes')).toEqual([expect.stringMatching(/^orderz .* If you meant orders/)]);
+  expect(await warned('orderz', 'orders')).toEqual([]);
 });
