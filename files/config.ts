@@ -79,7 +79,8 @@ export async function readConfig(
   const placeOf = (keys: PropertyKey[]): string => `${path}, line ${yaml.lineOf(writtenAt(keys))}`;
   const place: Placer = (problems) =>
     problems
-      .toSorted((a, b) => yaml.lineOf(writtenAt(a.keys)) - yaml.lineOf(writtenAt(b.keys)))
+      .map((problem) => ({ ...problem, line: yaml.lineOf(writtenAt(problem.keys)) }))
+      .sort((a, b) => a.line - b.line)
       .map(({ keys, text }) => `${placeOf(keys)}: ${text}.`);
   const checked = (written: unknown, variables?: Variables, dropped?: unknown): z.output<typeof configSchema> => {
     const { data, error } = validate(configSchema, written);

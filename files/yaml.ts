@@ -1,4 +1,5 @@
 import {
+  type Alias,
   type Document,
   isAlias,
   isMap,
@@ -35,9 +36,12 @@ interface Entry {
   value: unknown;
 }
 
+/** The node that each alias stands for. It is kept, since finding one walks the whole document. */
+type Anchored = Map<Alias, unknown>;
+
 /** Follows aliases and merges, to where the entry is written. */
-function entryIn(document: Document, given: unknown, name: string): Entry | undefined {
-  const resolved = (node: unknown): unknown => (isAlias(node) ? node.resolve(document) : node);
+function entryIn(anchored: Anchored, given: unknown, name: string): Entry | undefined {
+  const resolved = (node: unknown): unknown => (isAlias(node) ? anchored.get(node) : node);
   const entry = (at: unknown, value: unknown): Entry | undefined =>
     isNode(at) ? { offset: at.range?.[0] ?? 0, value } : undefined;
   const node = resolved(given);
@@ -46,14 +50,14 @@ function entryIn(document: Document, given: unknown, name: string): Entry | unde
   const own = node.items.find(({ key }) => isScalar(key) && String(key.value) === name);
   if (own) return entry(own.key, own.value);
   const merged = resolved(node.items.find(({ key }) => isScalar(key) && key.source === '<<')?.value);
-  return (isSeq(merged) ? merged.items : [merged]).map((map) => entryIn(document, map, name)).find(Boolean);
+  return (isSeq(merged) ? merged.items : [merged]).map((map) => entryIn(anchored, map, name)).find(Boolean);
 }
 
 /** The entries along a path of keys, as far as the file has them. */
-function entriesAlong(document: Document, keys: PropertyKey[]): Entry[] {
+function entriesAlong(anchored: Anchored, root: unknown, keys: PropertyKey[]): Entry[] {
   const entries: Entry[] = [];
   for (const key of keys) {
-    const entry = entryIn(document, entries.length > 0 ? entries.at(-1)?.value : document.contents, String(key));
+    const entry = entryIn(anchored, entries.length > 0 ? entries.at(-1)?.value : root, String(key));
     if (!entry) break;
     entries.push(entry);
   }
@@ -99,12 +103,13 @@ export async function readYaml(path: string): Promise<Yaml> {
 
   if (document.contents === null) throw badInput(`${path} is empty.`, 'Fill it, or remove it.');
 
-  let aliases = 0;
+  const anchored: Anchored = new Map();
   visit(document, {
     Alias(_, node) {
-      if (++aliases > MAX_ALIASES)
+      if (anchored.size >= MAX_ALIASES)
         throw tooLarge(path, MAX_ALIASES, 'aliases', 'Move the data to a file under values.');
-      if (!node.resolve(document))
+      anchored.set(node, node.resolve(document));
+      if (!anchored.get(node))
         throw badInput(
           `${at(node.range?.[0] ?? 0)}, has an alias (*name) that cannot be resolved.`,
           'Define its anchor (&name) first, or put quotes around the text.',
@@ -132,9 +137,10 @@ export async function readYaml(path: string): Promise<Yaml> {
       if (lossy) node.value = node.source;
     },
   });
+  const along = (keys: PropertyKey[]): Entry[] => entriesAlong(anchored, document.contents, keys);
   return {
     value: dataOf(document, path),
-    has: (keys) => entriesAlong(document, keys).length === keys.length,
-    lineOf: (keys) => lineCounter.linePos(entriesAlong(document, keys).at(-1)?.offset ?? 0).line,
+    has: (keys) => along(keys).length === keys.length,
+    lineOf: (keys) => lineCounter.linePos(along(keys).at(-1)?.offset ?? 0).line,
   };
 }
