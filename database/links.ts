@@ -1,5 +1,5 @@
 import type { Catalog, CatalogColumn, CatalogTable, ForeignKey } from '../schemas/catalog.js';
-import { type DatasetSpec, ownerColumn } from '../schemas/dataset.js';
+import { type DatasetSpec, ownerColumn, ownerKey } from '../schemas/dataset.js';
 import { badInput, ConfigError } from '../schemas/errors.js';
 import { nearestName, suggestion } from '../schemas/problems.js';
 
@@ -81,9 +81,9 @@ export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTa
     links.push({ name, columns: [column], parent: parent.name, parentColumns: [columnNamed(parent, key, at).name] });
   }
 
-  const owner = ownerColumn(spec);
-  const size = spec?.perUser ? 'perUser' : spec?.oneToOne ? 'oneToOne' : 'perParent';
-  if (owner === undefined || isLinked(columnNamed(table, owner, [...keys, size, 'column']).name)) return links;
+  const [size, owner] = [ownerKey(spec), ownerColumn(spec)];
+  if (size === undefined || owner === undefined || isLinked(columnNamed(table, owner, [...keys, size, 'column']).name))
+    return links;
   if (spec?.perParent) {
     throw badInput(
       `${table.name}.${owner} has no foreign key, so its parent is unknown.`,

@@ -40,6 +40,9 @@ const columnSchema = generatorSchema
 
 const mean = z.number().positive().max(1e7);
 
+/** The keys that give a table's rows an owner. A table has one at most. */
+export const OWNER_KEYS = ['perUser', 'oneToOne', 'perParent'] as const;
+
 const tableSchema = z
   .strictObject({
     rows: countSchema.optional(),
@@ -60,7 +63,7 @@ const tableSchema = z
     key: z.array(z.string()).min(1).describe('The primary key of a table that gen creates.').optional(),
     indexes: z.array(z.array(z.string()).min(1)).describe('The indexes of a table that gen creates.').optional(),
   })
-  .refine((table) => kindsIn(table, ['rows', 'perUser', 'oneToOne', 'perParent']).length <= 1, {
+  .refine((table) => kindsIn(table, ['rows', ...OWNER_KEYS]).length <= 1, {
     error: 'sized by only one of rows, perUser, oneToOne and perParent',
   });
 
@@ -108,9 +111,14 @@ export function isTime(type: ColumnType): boolean {
   return type === 'date' || type === 'timestamp';
 }
 
+export function ownerKey(table: TableSpec | undefined): (typeof OWNER_KEYS)[number] | undefined {
+  return OWNER_KEYS.find((key) => table?.[key]);
+}
+
 /** The column that says whose a row is, if it is anyone's. */
 export function ownerColumn(table: TableSpec | undefined): string | undefined {
-  return (table?.perUser ?? table?.oneToOne ?? table?.perParent)?.column;
+  const key = ownerKey(table);
+  return key && table?.[key]?.column;
 }
 
 export function eventTables({ events, tables }: DatasetSpec): string[] {

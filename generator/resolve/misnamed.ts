@@ -1,6 +1,6 @@
 import { columnNamed, tableNamed } from '../../database/links.js';
 import type { Catalog, CatalogTable } from '../../schemas/catalog.js';
-import type { DatasetSpec, TableSpec } from '../../schemas/dataset.js';
+import { type DatasetSpec, OWNER_KEYS, type TableSpec } from '../../schemas/dataset.js';
 import { ConfigError } from '../../schemas/errors.js';
 import { nearestName } from '../../schemas/problems.js';
 
@@ -9,7 +9,7 @@ type Mention = [name: string | undefined, ...keys: string[]];
 
 function columnsMentioned({ time, columns = {}, ...spec }: TableSpec): Mention[] {
   return [
-    ...(['perUser', 'oneToOne', 'perParent'] as const).map((size): Mention => [spec[size]?.column, size, 'column']),
+    ...OWNER_KEYS.map((size): Mention => [spec[size]?.column, size, 'column']),
     [time, 'time'],
     ...Object.entries(columns).flatMap(([name, { after, when }]): Mention[] => [
       [name, 'columns', name],
