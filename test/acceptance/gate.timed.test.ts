@@ -77,7 +77,7 @@ test('data with no heavy users is inconclusive', async () => {
 test('a target that names no user needs no database once the user phases are skipped', async () => {
   const { origin } = await plant(() => wait(5));
   const { code, phases } = await runJson(
-    words(`gate --url ${origin} --duration 2s`, ...skipping('data', 'heavy', 'edge', 'steady')),
+    words(`gate --url ${origin} --duration 6s`, ...skipping('data', 'heavy', 'edge', 'steady')),
   );
   expect([code, Object.keys(phases)]).toEqual([0, ['moderate', 'peak']]);
 });

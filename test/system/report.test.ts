@@ -82,10 +82,11 @@ test("a blocked gate's report has its reasons on the first screen, and every tou
 
 test('a comparison overlays the ramps, and names the best', async () => {
   const cwd = scratchFolder();
-  for (const [name, ms] of Object.entries({ slow: 100, fast: 10 })) {
+  // One stall in a short step widens the fast service's bounds by about its own length, so the gap is far larger.
+  for (const [name, ms] of Object.entries({ slow: 500, fast: 10 })) {
     const { origin } = await plant(() => wait(ms));
     await run(
-      words(`stress --url ${origin} --ramp --concurrency 8 --ceiling 32 --duration 1s --warmup 0 --out ${name}`),
+      words(`stress --url ${origin} --ramp --concurrency 8 --ceiling 32 --duration 3s --warmup 0 --out ${name}`),
       { cwd },
     );
   }
