@@ -70,6 +70,8 @@ export const loadFields = {
   agency: z.custom<Agency>().optional(),
 };
 
+export const skipChecksField = z.array(z.string()).default([]);
+
 export function shareField(min: number, fallback: number): z.ZodDefault<z.ZodNumber> {
   return option.between(min, 1, formatShare).default(fallback);
 }

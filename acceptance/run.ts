@@ -17,6 +17,7 @@ import { streamWarnings, withDailyCost } from '../stress/streams/figures.js';
 import { generatorWarnings, summarise } from '../stress/summary.js';
 import { NOBODY, type Target } from '../stress/targets/target.js';
 import { timelineOf } from '../stress/timeline.js';
+import { type ExercisePlan, type ExerciseVerdict, judgeExercise, reportedExercise } from './checks/exercise.js';
 import { verdictOf } from './checks/judge.js';
 import { judgeBudget, judgeDeath, judgeWorkers } from './checks/liveness.js';
 import { DEFAULT_MAX_IN_FLIGHT, DEFAULT_WARMUP_MS, type RunSettings } from './options.js';
@@ -33,6 +34,8 @@ export interface Run {
   /** Absent where the command needs no users. */
   population?: Population;
   warmedUsers: User[];
+  /** For a query: whether the data exercises it. */
+  exercise?: ExerciseVerdict;
   /** The settings that every command shares. */
   settings: Result['settings'];
   /** Adds phases to the result. */
@@ -105,7 +108,7 @@ export async function inSession<T>(
     const wanted =
       needsUsers === 'if named' ? target.namesUser && (!target.journeys || (await hasUsers(options))) : needsUsers;
     const population = wanted
-      ? await loadPopulation({ ...options, reads: target.reads, columns: target.columns })
+      ? await loadPopulation({ ...options, query: target.query, timeoutMs: target.timeoutMs, columns: target.columns })
       : undefined;
     const warmedUsers = population ? warmUpUsers(population, seed) : [NOBODY];
     const other = inTurn(warmedUsers);
@@ -121,6 +124,8 @@ interface Command extends Frame {
   requireUsers?(): void;
   /** Where there is one load, which the warm-up is not to exceed. */
   load?: Load;
+  /** For a query: the check that the data exercises it. */
+  exercise?: ExercisePlan;
 }
 
 function runOf(
@@ -181,6 +186,8 @@ export function runAgainst(
     const [runs, loads]: [PhaseRun[], PhaseRun[]] = [[], []];
     const crew = agency && new Crew(session, agency);
     const run = runOf(session, { runs, loads }, population, warmedUsers, warmupMs, crew);
+    const found = population?.known.exercise;
+    run.exercise = frame.exercise && found && judgeExercise(frame.exercise, found);
     let findings: Findings;
     let crewed: Awaited<ReturnType<Crew['finish']>> | undefined;
     try {
@@ -193,6 +200,8 @@ export function runAgainst(
     } finally {
       await crew?.close();
     }
+    const exercised = run.exercise && reportedExercise(run.exercise, findings.checks, command !== 'stress');
+    findings.checks.unshift(...(exercised?.checks ?? []));
     findings.checks.unshift(...judgeWorkers(crewed?.workers ?? []));
     const verdict = verdictOf(findings.checks, false);
     const death = verdict === 'approved' || verdict === 'inconclusive' ? await run.lastingError() : undefined;
@@ -201,7 +210,11 @@ export function runAgainst(
       warnings: doubts = [],
       transport,
       usage,
-    } = await target.review(population?.spread() ?? [], probeTurn(session));
+    } = await target.review(
+      population?.spread() ?? [],
+      probeTurn(session),
+      exercised?.checks[0]?.outcome === 'inconclusive',
+    );
     if (usage?.budget?.reached && findings.checks.length > 0) findings.checks.push(judgeBudget());
     const byBand = population !== undefined && target.namesUser;
     const phases = runs.map((phase) => ({
@@ -227,6 +240,7 @@ export function runAgainst(
         ...[...groupBy([...doubts, ...(crewed?.warnings ?? [])], ({ message }) => message).values()].map((same) =>
           at(same, 0),
         ),
+        ...(exercised?.warnings ?? []),
         ...(findings.warnings ?? []),
         ...streamWarnings(phases, usage),
         ...rateLimitWarnings(phases),

@@ -74,6 +74,9 @@ export async function sweepFor(
       const result = isRequestCheck(check) ? judgeHeavy(check, heavyBands, population) : judgeCliff(check, cliff);
       return { ...result, note: advised(result.note) };
     },
-    cliff: (failedPhase) => ({ ...cliff, action: obituary || advised(actionFor(cliff, located, failedPhase)) }),
+    cliff: (failedPhase) => ({
+      ...cliff,
+      action: obituary || advised(actionFor(cliff, located, failedPhase, run.exercise?.caveat)),
+    }),
   };
 }

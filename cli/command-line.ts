@@ -26,6 +26,7 @@ const PUBLIC = new Map(
     '--header': publicHeader,
     '--body': unlessFile,
     '--query': unlessFile,
+    '--param': (value: string): string => `${value.split('=')[0]}=${HIDDEN}`,
     '--prompt': unlessFile,
     '--ca': unlessPem,
     '--cert': unlessPem,

@@ -55,7 +55,7 @@ export function listFlag(flags: string, description: string): Option {
   const option = new Option(flags, `${description}; may be repeated`).argParser(
     (text: string, earlier: string[] = []) => [...earlier, text],
   );
-  const name = `${option.attributeName()}s`;
+  const name = `${option.attributeName().replace(/y$/, 'ie')}s`;
   return Object.assign(option, { attributeName: () => name });
 }
 
@@ -91,6 +91,10 @@ export const featuresFlag = (): Option =>
 export const poolFlag = (): Option =>
   numberFlag('--pool <n>', 'database connections, of a query or the reference service (default 10)');
 export const checkFlag = (example: string): Option => listFlag('--check <expr>', `such as '${example}'`);
+export const paramFlag = (): Option =>
+  listFlag('--param <name=value>', "a value for a query's parameter, by its name or number");
+export const skipExerciseFlag = (): Option =>
+  listFlag('--skip-check <name>', 'such as data.exercised, the check that the data exercises a --query');
 export const maxInFlightFlag = (): Option =>
   numberFlag('--max-in-flight <n>', 'at a fixed rate, requests beyond this are not sent (default 5000)');
 
@@ -129,6 +133,7 @@ export function addTargetFlags(command: Command): Command {
     textFlag('--only <name>', "the only one of the config's requests to send"),
     textFlag('--scenario <file>', 'a TypeScript scenario; its paths are added to --url'),
     textFlag('--query <sql|@file>', 'a SELECT to run on --db, with :user_id bound'),
+    paramFlag(),
     durationFlag('--timeout <time>', 'for the whole exchange (default 10s, or 60s for a model)'),
     textFlag('--reference', "start cliffgate's reference service and load that"),
     featuresFlag(),

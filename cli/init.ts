@@ -1,23 +1,29 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve as resolvePath } from 'node:path';
 import { z } from 'zod';
+import type { Database } from '../database/engine.js';
 import { locate } from '../database/open.js';
+import { compileQuery, refuseUnusedParams, type UserQuery } from '../database/sql/query.js';
 import { readConfig } from '../files/config.js';
 import { Variables } from '../files/variables.js';
-import { generate } from '../generator/generate.js';
 import { survey } from '../generator/init/survey.js';
+import { validateDataset } from '../generator/init/validate.js';
 import { configText } from '../generator/init/yaml.js';
-import { surveyText } from '../report/schema.js';
+import { doubtsText, surveyText } from '../report/schema.js';
 import { CONFIG_FILE, configSchema } from '../schemas/config.js';
 import { badInput, CliffgateError } from '../schemas/errors.js';
 import { DEFAULT_DB } from '../schemas/options.js';
+import type { Survey } from '../schemas/survey.js';
 import { print, tell } from './output.js';
+import { parseParams, textOrFile } from './query.js';
 import { requireRoom, saveFile } from './save.js';
 
 export interface InitFlags {
   db?: string;
   config?: string;
   userTable?: string;
+  queries?: string[];
+  params?: string[];
   replace?: boolean;
 }
 
@@ -44,7 +50,31 @@ function saveSchema(folder: string): void {
     saveFile(path, `${JSON.stringify(schema, null, 2)}\n`);
 }
 
-export async function runInit({ db: given, config: path = CONFIG_FILE, userTable, replace }: InitFlags): Promise<void> {
+async function readQueries({ queries = [], params }: InitFlags, { engine }: Database): Promise<UserQuery[]> {
+  if (params && queries.length === 0) throw badInput('--param is for a query.', 'Add --query, or leave it out.');
+  const values = new Variables(() => '--param').fill(parseParams(params)) as Record<string, string>;
+  const texts = await Promise.all(queries.map(textOrFile));
+  const compiled = texts.map((text) => compileQuery(text, engine, values));
+  refuseUnusedParams(compiled);
+  return compiled;
+}
+
+/** Says what `gen` would make of the config, and returns the next step. */
+async function nextStep(database: Database, { dataset, holdingRows }: Survey): Promise<string> {
+  if ([dataset.users.table, ...(dataset.events ?? [])].every((table) => holdingRows.includes(table)))
+    return 'The users and their events are there already. Next: cliffgate cliff --query @features.sql, or cliffgate profile. If those rows are only seeds, first run: cliffgate gen --users 100000';
+  try {
+    for (const message of await validateDataset(database, dataset)) tell(`Warning: ${message}`);
+    return `Next: cliffgate gen${holdingRows.includes(dataset.users.table) ? ' --users 100000' : ''}`;
+  } catch (error) {
+    if (!(error instanceof CliffgateError)) throw error;
+    tell(`Warning: as it stands, gen would stop. ${error.message}\n${error.hint}`);
+    return 'Next: correct the config as the warning says, and run cliffgate gen';
+  }
+}
+
+export async function runInit(flags: InitFlags): Promise<void> {
+  const { db: given, config: path = CONFIG_FILE, userTable, replace } = flags;
   requireRoom(path, '--config', replace);
   const db =
     (given && String(new Variables(() => '--db').fill(given))) ??
@@ -56,30 +86,16 @@ export async function runInit({ db: given, config: path = CONFIG_FILE, userTable
       `There is no database at ${database.label || '""'}.`,
       'Give --db with your SQLite file or postgres:// URL.',
     );
-  const found = await database.read(async (reader) => survey(reader, await reader.catalog(), userTable));
+  const queries = await readQueries(flags, database);
+  const found = await database.read(async (reader) => survey(reader, await reader.catalog(), userTable, queries));
   const { written, note } =
     database.engine === 'postgres'
       ? withoutPassword(db)
       : { written: relative(dirname(resolvePath(path)), db), note: undefined };
   saveFile(path, configText(found, written, SCHEMA_FILE));
   saveSchema(dirname(path));
-  print(surveyText(found.dataset, found.guessedKeys, found.holdingRows));
+  print(surveyText(found));
   print(`Wrote ${path}.${note ? ` ${note}` : ''}`);
-
-  if (
-    [found.dataset.users.table, ...(found.dataset.events ?? [])].every((table) => found.holdingRows.includes(table))
-  ) {
-    print(
-      'The users and their events are there already. Next: cliffgate cliff --query @features.sql, or cliffgate profile',
-    );
-    return;
-  }
-  try {
-    const { warnings } = await generate({ db, dataset: found.dataset, dryRun: true, replace: true });
-    for (const { message } of warnings) tell(`Warning: ${message}`);
-    print('Check the guesses, then run: cliffgate gen');
-  } catch (error) {
-    if (!(error instanceof CliffgateError)) throw error;
-    tell(`Warning: as it stands, gen would stop. ${error.message}\n${error.hint}`);
-  }
+  const next = await nextStep(database, found);
+  print([...doubtsText(found.doubts), next].join('\n'));
 }

@@ -1,6 +1,5 @@
 import { configuredChecks } from '../acceptance/checks/select.js';
 import type { RunOptions } from '../acceptance/options.js';
-import { readText } from '../files/text.js';
 import { Variables } from '../files/variables.js';
 import type { Config } from '../schemas/config.js';
 import { badInput } from '../schemas/errors.js';
@@ -14,13 +13,15 @@ import { type ConfigFlags, withConfig } from './config.js';
 import { interruptSignal } from './exit.js';
 import { tell } from './output.js';
 import { withLoadProgress } from './progress.js';
+import { parseParams, textOrFile } from './query.js';
 import { REFERENCE_PATH, withReference } from './reference.js';
 
 /** How a target is given on the command line. Most flags are the target's keys. */
 export interface TargetFlags
-  extends Omit<TargetSpec, 'headers' | 'body' | 'features' | 'requests'>,
+  extends Omit<TargetSpec, 'headers' | 'body' | 'features' | 'requests' | 'params'>,
     Pick<ServeOptions, 'features'> {
   headers?: string[];
+  params?: string[];
   body?: string;
   reference?: boolean;
 }
@@ -37,6 +38,8 @@ export interface Aim<O extends RunOptions> {
 
 /** `--requests` is a count, and `--features` a strategy. */
 const TARGET_FLAGS = Object.keys(targetSchema.shape).filter((key) => key !== 'requests' && key !== 'features');
+/** These add to what the config has. */
+const MERGED_FLAGS = ['headers', 'params'];
 const CHOICES =
   "Give --url 'http://localhost:8080/features/{{user.id}}', --query @features.sql, --scenario file.ts or a target in the config, or --reference to try cliffgate's own service.";
 
@@ -80,13 +83,10 @@ function keeperFor(flags: TargetFlags): (key: string, target: JsonObject) => boo
     const isNamed =
       (flags.query ?? flags.scenario) !== undefined || (flags.url !== undefined && configured === 'query');
     const kind = isNamed ? kindOfTarget(flags) : configured;
-    const isReplaced = key !== 'headers' && TARGET_FLAGS.includes(key) && Reflect.get(flags, key) !== undefined;
+    const isReplaced =
+      !MERGED_FLAGS.includes(key) && TARGET_FLAGS.includes(key) && Reflect.get(flags, key) !== undefined;
     return !flags.reference && !isReplaced && (kind === configured || takesKey(kind, key));
   };
-}
-
-async function textOrFile(text: string | undefined): Promise<string | undefined> {
-  return text?.startsWith('@') ? readText(text.slice(1)) : text;
 }
 
 /** The labels of a command's runs: those of the config's `targets`, or the one that is asked for, or none. */
@@ -103,7 +103,7 @@ export async function labelsOf(
   }
   const shared = TARGET_FLAGS.find(
     (key) =>
-      key !== 'headers' &&
+      !MERGED_FLAGS.includes(key) &&
       Reflect.get(flags, key) !== undefined &&
       labels.some((label) =>
         Object.keys(targets[label] ?? {})
@@ -135,18 +135,23 @@ export async function aimOf<O extends RunOptions>(
     Object.fromEntries(
       Object.entries(flags).filter(([key, value]) => value !== undefined && TARGET_FLAGS.includes(key) === isTarget),
     );
-  const variables = new Variables(([key = '']) => flagOf([key === 'headers' ? 'header' : key]), spellings);
+  const variables = new Variables(
+    ([key = '']) => flagOf([MERGED_FLAGS.includes(key as string) ? String(key).slice(0, -1) : key]),
+    spellings,
+  );
   // In SQL, $${a}$$ is an array.
   const { query, ...texts } = pick(true);
   const filled = variables.fill({
     ...texts,
     ...(flags.headers && { headers: parseHeaders(flags.headers) }),
+    ...(flags.params && { params: parseParams(flags.params) }),
   }) as TargetSpec;
   const target: TargetSpec = { ...config.target, ...filled };
   if (flags.headers) target.headers = { ...config.target?.headers, ...filled.headers };
+  if (flags.params) target.params = { ...config.target?.params, ...filled.params };
   if (flags.body !== undefined) target.body = await textOrFile(String(filled.body));
-  if (flags.prompt !== undefined) target.prompt = await textOrFile(filled.prompt);
-  if (query !== undefined) target.query = await textOrFile(flags.query);
+  if (flags.prompt !== undefined) target.prompt = await textOrFile(String(filled.prompt));
+  if (query !== undefined) target.query = await textOrFile(String(query));
   if (variables.secrets().length > 0) target.secrets = [...(target.secrets ?? []), ...variables.secrets()];
   if (reference) delete target.pool;
   if (!reference && (target.url ?? target.requests ?? target.query ?? target.scenario) === undefined)

@@ -2,7 +2,6 @@ import type { ColumnDataType, CompiledQuery, Kysely } from 'kysely';
 import type { Catalog, CatalogTable } from '../schemas/catalog.js';
 import type { ColumnType, Storage, Value } from '../schemas/dataset.js';
 import type { User } from '../schemas/population.js';
-import type { UserQuery } from './sql/query.js';
 
 export type EngineName = 'sqlite' | 'postgres';
 
@@ -25,6 +24,16 @@ export interface Batch {
 /** Takes cells row after row. */
 export type Encoder = (columns: Storage[], cells: Value[]) => Batch;
 
+/** A table or a view. */
+export interface Relation {
+  /** As the catalog names it. */
+  name: string;
+  columns: string[];
+  /** The SELECT of a view. */
+  definition?: string;
+  materialized?: boolean;
+}
+
 export interface Reader {
   /** Names the database in messages; never holds a password. */
   readonly label: string;
@@ -32,7 +41,17 @@ export interface Reader {
   readonly sql: Kysely<AnyTables>;
   /** The identifiers that a table's name stands for: its schema, if it names one, and the table. */
   pathOf(table: string): string[];
+  /** A value as SQL, of the type that it would have as a parameter. `isText` keeps digits from becoming a number. */
+  literal(value: string, isText?: boolean): string;
+  /** The hidden columns that tell the rows of a table without a primary key apart. */
+  readonly rowIdentity: string[];
+  /** Whether times have types of their own. Otherwise they are text or numbers. */
+  readonly hasTimeTypes: boolean;
+  /** The highest code point up to which the database's encoding holds every character. */
+  readonly maxCodePoint: number;
   catalog(): Promise<Catalog>;
+  /** What a name in a query stands for. The path may start with a schema. */
+  relationAt(path: string[]): Promise<Relation | undefined>;
   /** The columns of a table or view in order, or undefined if there is none by that name. */
   columnsOf(table: string): Promise<string[] | undefined>;
 }
@@ -64,6 +83,18 @@ export interface Depot {
   collect(part: number, target: LoadTarget): Promise<void>;
 }
 
+/** The rows of a table that meet a SQL condition, or all of them. */
+export interface TableRows {
+  table: string;
+  where?: string;
+}
+
+export interface RefreshedView {
+  name: string;
+  /** Why the database refused. The view is then as it was. */
+  failure?: string;
+}
+
 /** Works inside one transaction. */
 export interface Writer extends Reader {
   readonly types: Record<ColumnType, ColumnDataType>;
@@ -73,16 +104,18 @@ export interface Writer extends Reader {
   lock(tables: string[]): Promise<void>;
   /**
    * Readies a user's own tables to be filled or emptied: sets aside their triggers, foreign keys and plain indexes, and
-   * empties `emptied`. The function that it returns puts all that back, checks the keys and advances the sequences.
+   * deletes `emptied`. The function that it returns puts all that back, checks the keys and advances the sequences.
    */
-  refill(filled: string[], emptied: string[]): Promise<() => Promise<void>>;
+  refill(filled: string[], emptied: TableRows[]): Promise<() => Promise<void>>;
   stage(oldTables: string[], newTables: string[]): Promise<Swap>;
   load(target: LoadTarget, batches: AsyncIterable<Batch>): Promise<void>;
   /** Only where other processes can write. They are handed the `plan`. It must come before `refill`. */
   openDepot?(tables: DepotTable[], plan: string): Promise<Depot>;
   analyze(table: string): Promise<void>;
-  /** A digest that changes when any of a table's rows does. */
-  fingerprint(table: string): Promise<string>;
+  /** Refreshes the materialized views that read these tables. Absent where the engine has none. */
+  refreshViews?(tables: string[]): Promise<RefreshedView[]>;
+  /** A digest that changes when any of these rows does. */
+  fingerprint(rows: TableRows): Promise<string>;
 }
 
 export interface WriteMode {
@@ -121,10 +154,18 @@ export interface QueryPlan {
   scanned: string[];
 }
 
+/** A statement with the engine's own kind of parameters. Those whose value is null take the user's id. */
+export interface BoundQuery {
+  sql: string;
+  values: (string | null)[];
+}
+
 /** A read-only connection that runs a user's query, one at a time, and stops any that outlasts the timeout. */
 export interface QueryConnection {
   /** Never rejects. */
   run(user: User): Promise<QueryAnswer>;
+  /** Runs another statement, which has no parameters, within the same limits. Never rejects. */
+  runOther(sql: string): Promise<QueryAnswer>;
   explain(user: User): Promise<QueryPlan>;
   isAlive(): boolean;
   close(): Promise<void>;
@@ -141,7 +182,7 @@ export interface Database {
   /** Commits if `work` resolves and leaves no trace if it does not. One writer at a time. */
   write<T>(mode: WriteMode, work: (writer: Writer) => Promise<T>): Promise<T>;
   pool(size: number): Promise<Pool>;
-  connectQuery(query: UserQuery, timeoutMs: number): Promise<QueryConnection>;
+  connectQuery(query: BoundQuery, timeoutMs: number): Promise<QueryConnection>;
   /** False for a SQLite file that is yet to be created. */
   exists(): boolean;
 }

@@ -1,5 +1,5 @@
 import type { Catalog, CatalogColumn, CatalogTable, ForeignKey } from '../schemas/catalog.js';
-import { type DatasetSpec, ownerColumn, ownerKey } from '../schemas/dataset.js';
+import { type DatasetSpec, ownerColumn, ownerKey, throughTables } from '../schemas/dataset.js';
 import { badInput, ConfigError } from '../schemas/errors.js';
 import { nearestName, suggestion } from '../schemas/problems.js';
 
@@ -61,8 +61,8 @@ export function userIdOf(catalog: Catalog, { users }: DatasetSpec): string {
   return columnNamed(table, id, ['dataset', 'users', 'id']).name;
 }
 
-/** All of a table's keys to other tables. An owner column that has none is taken to hold a user's id. */
-export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTable): ForeignKey[] {
+/** An owner column that has no key is taken to hold a user's id. */
+function singleLinksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTable): ForeignKey[] {
   const links = [...table.foreignKeys];
   const spec = dataset.tables[table.name];
   const keys = ['dataset', 'tables', table.name];
@@ -71,7 +71,7 @@ export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTa
     links.some((link) => link.columns.includes(column) && link.parent === (parent ?? link.parent));
 
   for (const [column, { references }] of Object.entries(spec?.columns ?? {})) {
-    if (!references || isLinked(column, references.table)) continue;
+    if (!references || references.with !== undefined || isLinked(column, references.table)) continue;
     const at = [...keys, 'columns', column, 'references'];
     const name = at.join('.');
     if (isLinked(column)) throw badInput(`${name} differs from the column's foreign key.`, 'Name the same table.');
@@ -96,6 +96,31 @@ export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTa
   ];
 }
 
+/** All of a table's keys to other tables. A column that refers `with` another becomes a part of that column's key. */
+export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTable): ForeignKey[] {
+  const links = singleLinksOf(catalog, dataset, table);
+  for (const [column, { references }] of Object.entries(dataset.tables[table.name]?.columns ?? {})) {
+    if (references?.with === undefined) continue;
+    const keys = ['dataset', 'tables', table.name, 'columns', column, 'references'];
+    const place = links.findIndex(
+      ({ parent, columns }) => parent === references.table && columns.includes(`${references.with}`),
+    );
+    const link = links[place];
+    if (!link) {
+      const text = `${keys.join('.')}.with names "${references.with}", which does not refer to ${references.table}`;
+      throw new ConfigError([{ keys: [...keys, 'with'], text }], 'Name the column that holds the key of that table.');
+    }
+    const { name } = columnNamed(tableNamed(catalog, link.parent, keys), references.column ?? column, keys);
+    links[place] = {
+      ...link,
+      columns: [...link.columns, column],
+      parentColumns: [...link.parentColumns, name],
+      copied: (link.copied ?? 0) + 1,
+    };
+  }
+  return links;
+}
+
 /** Whether rows that satisfy `wide` satisfy `narrow` too, because the parent of `wide` has that very key. */
 export function implies(catalog: Catalog, wide: ForeignKey, narrow: ForeignKey): boolean {
   const mapped = JSON.stringify(narrow.columns.map((column) => wide.parentColumns[wide.columns.indexOf(column)]));
@@ -116,19 +141,51 @@ export function ownerLinkOf(dataset: DatasetSpec, table: string, links: ForeignK
   return holding.sort((a, b) => a.columns.length - b.columns.length)[0];
 }
 
-/** The links from a table up to the users. */
-export function pathToUsers(catalog: Catalog, dataset: DatasetSpec, name: string): ForeignKey[] {
-  const path: ForeignKey[] = [];
-  for (let table = name; table !== dataset.users.table; ) {
+/** One step from a user towards the parent of a table's rows. */
+export interface ThroughLink {
+  table: string;
+  link: ForeignKey;
+}
+
+/** For a `perUser` with `through`: the links that lead from the user's own row to the row that their rows belong to. */
+export function throughLinksOf(catalog: Catalog, dataset: DatasetSpec, name: string): ThroughLink[] {
+  const tables = throughTables(dataset.tables[name]);
+  if (tables.length === 0) return [];
+  const keys = ['dataset', 'tables', name, 'perUser', 'through'];
+  const owner = ownerLinkOf(dataset, name, linksOf(catalog, dataset, tableNamed(catalog, name, keys)));
+  return tables.map((table, index) => {
+    const next = tables[index + 1] ?? owner?.parent;
+    const links = linksOf(catalog, dataset, tableNamed(catalog, table, keys));
+    const leading = links.filter((link) => link.parent === next && link !== ownerLinkOf(dataset, table, links));
+    const link = leading.find(({ columns }) => columns.join() === owner?.columns.join()) ?? leading[0];
+    if (link && table !== name) return { table, link };
+    const text = `${keys.join('.')} names ${table}, which has no key to ${next}`;
+    throw new ConfigError([{ keys, text }], `Name the table whose rows lead a user to a row of ${next}.`);
+  });
+}
+
+/** A join from some columns of a table to `parent`. If `shared`, several rows of the parent may match. */
+export type Hop = Pick<ForeignKey, 'columns' | 'parent' | 'parentColumns'> & { shared?: boolean };
+
+/** The joins from a table up to the users. */
+export function pathToUsers(catalog: Catalog, dataset: DatasetSpec, name: string): Hop[] {
+  const path: Hop[] = [];
+  for (let table = name; table !== dataset.users.table; table = path.at(-1)?.parent ?? '') {
     const link = ownerLinkOf(dataset, table, linksOf(catalog, dataset, tableNamed(catalog, table, 'The dataset')));
-    if (!link || path.length > catalog.size) {
+    if (!link || path.length > 3 * catalog.size) {
       throw badInput(
         `The rows of ${name} belong to no user: ${table} leads nowhere near ${dataset.users.table}.`,
         `Give dataset.tables.${table} a perUser, oneToOne or perParent that does.`,
       );
     }
     path.push(link);
-    table = link.parent;
+    for (const step of throughLinksOf(catalog, dataset, table).toReversed())
+      path.push({
+        columns: step.link.parentColumns,
+        parent: step.table,
+        parentColumns: step.link.columns,
+        shared: true,
+      });
   }
   return path;
 }

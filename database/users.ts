@@ -1,12 +1,12 @@
 import { type RawBuilder, sql } from 'kysely';
-import type { Catalog, ForeignKey } from '../schemas/catalog.js';
+import type { Catalog } from '../schemas/catalog.js';
 import { type DatasetSpec, eventTables } from '../schemas/dataset.js';
 import { badInput } from '../schemas/errors.js';
 import { exactJson } from '../schemas/json.js';
 import type { UserCounts } from '../schemas/population.js';
 import { tableId } from './ddl.js';
 import type { Reader } from './engine.js';
-import { columnNamed, pathToUsers, tableNamed, userIdOf } from './links.js';
+import { columnNamed, type Hop, pathToUsers, tableNamed, userIdOf } from './links.js';
 import { asText, countRows } from './rows.js';
 
 const ids = (alias: string, columns: string[]): RawBuilder<unknown>[] => columns.map((column) => sql.id(alias, column));
@@ -20,19 +20,26 @@ function equal(left: RawBuilder<unknown>[], right: RawBuilder<unknown>[]): RawBu
 }
 
 /** A table's rows by user, as `k0` and `n`. It groups before each join, so it needs no index. */
-function rowsByUser(reader: Reader, table: string, path: ForeignKey[], userId: string): RawBuilder<unknown> {
+function rowsByUser(reader: Reader, table: string, path: Hop[], userId: string): RawBuilder<unknown> {
   const grouped = (columns: string[], amount: RawBuilder<unknown>, from: RawBuilder<unknown>): RawBuilder<unknown> => {
     const keys = ids('t', columns);
     const named = keys.map((key, index) => sql`${key} as ${sql.id(`k${index}`)}`);
     return sql`select ${sql.join(named)}, ${amount} as n from ${from} group by ${sql.join(keys)}`;
   };
   const columnsAt = (level: number): string[] => path[level]?.columns ?? [userId];
+  // A user who has two seats in one workspace sees its rows once.
+  const rowsOf = ({ parent, parentColumns, shared }: Hop, level: number): RawBuilder<unknown> => {
+    const columns = [...new Set([...parentColumns, ...columnsAt(level + 1)])].map((column) => sql.id(column));
+    return shared
+      ? sql`(select distinct ${sql.join(columns)} from ${tableId(reader, parent)})`
+      : tableId(reader, parent);
+  };
   return path.reduce(
-    (below, { parent, parentColumns }, level) =>
+    (below, hop, level) =>
       grouped(
         columnsAt(level + 1),
         sql`sum(b.n)`,
-        sql`(${below}) b join ${tableId(reader, parent)} t on ${equal(ids('t', parentColumns), ids('b', keyNames(parentColumns)))}`,
+        sql`(${below}) b join ${rowsOf(hop, level)} t on ${equal(ids('t', hop.parentColumns), ids('b', keyNames(hop.parentColumns)))}`,
       ),
     grouped(columnsAt(0), sql`count(*)`, sql`${tableId(reader, table)} t`),
   );

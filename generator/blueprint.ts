@@ -1,6 +1,7 @@
 import type { CatalogTable } from '../schemas/catalog.js';
 import type { Storage, Value } from '../schemas/dataset.js';
 import type { GeneratorSpec } from '../schemas/generators.js';
+import type { SeededRows } from '../schemas/manifest.js';
 import type { Profile } from '../schemas/profile.js';
 import type { Limits } from '../values/limits.js';
 
@@ -25,6 +26,8 @@ export interface Column extends Storage {
   rising?: boolean;
   /** The value of each owner's first row, and of no other. */
   first?: Value;
+  /** In lower case: values of a unique column that rows in the table have already. */
+  taken?: string[];
   above: Bound[];
   below: Bound[];
   /** Lies just above its lower bounds, wherever its own value would have been. */
@@ -42,6 +45,13 @@ export interface Link {
   pick: 'owner' | 'any' | 'own' | 'current' | 'inherited' | 'earlier' | 'previous' | 'self';
   /** For `inherited`: that link's place among the owner's. */
   through?: number;
+  /**
+   * The nth user's rows pick the nth parent, so that every parent has its users. With `first`, a user's later rows pick
+   * other parents.
+   */
+  home?: 'always' | 'first';
+  /** It picks only among the rows of the row's own tenant. */
+  inTenant?: boolean;
   zipf: number;
   nullable: boolean;
   nulls: number;
@@ -53,23 +63,37 @@ export interface Link {
 export interface Key {
   name: string;
   perOwner: boolean;
+  /** The counter runs over the rows of one tenant, in a table whose rows take the tenants in turn. */
+  perTenant?: boolean;
   parts: ({ column: string } | { link: number })[];
 }
 
 export type Size =
   | { kind: 'rows'; rows: number }
   | { kind: 'oneToOne'; share: number }
-  | { kind: 'perParent'; mean: number }
+  | { kind: 'perParent'; mean: number; max?: number }
   /** Unless `exact`, a mean that no power law can reach is moved to the nearest that one can. */
   | { kind: 'perUser'; mean: number; max: number; exact: boolean; part?: undefined }
   /** The part of each user's events in a profile that lies between these two shares. */
   | { kind: 'perUser'; mean: number; max: number; part: [number, number] };
+
+/** A link, by its place among those of its table. */
+export interface Through {
+  table: string;
+  link: number;
+}
 
 export interface Table {
   name: string;
   size: Size;
   columns: Column[];
   links: Link[];
+  /** Where its rows belong to a row that no user owns: the links that lead a user to that row. */
+  through: Through[];
+  /** Where its rows have their tenant from, and the column that holds it, if it has one. */
+  tenant?: { from: 'owner' | 'column'; column?: string };
+  /** Where it holds rows that are not gen's, or may come to hold some. */
+  seeded?: SeededRows;
   keys: Key[];
   /** The columns of each index that it will have. */
   indexes: string[][];
@@ -90,6 +114,8 @@ export interface Blueprint {
   /** In the order of writing. */
   tables: Table[];
   kept: Map<string, KeptRows>;
+  /** The tenants' table and key, if they have one, and how many of them have rows. */
+  tenancy?: { table?: string; column?: string; tenants: number };
   events: string[];
   like?: Profile;
   seed: number;

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
+import type { RefreshedView, Writer } from '../database/engine.js';
 import { locate } from '../database/open.js';
 import { type DatasetInput, datasetOption } from '../schemas/dataset.js';
 import { badInput } from '../schemas/errors.js';
@@ -7,10 +8,12 @@ import type { GenerateSummary } from '../schemas/generated.js';
 import * as option from '../schemas/options.js';
 import { type Profile, profileOption } from '../schemas/profile.js';
 import { referenceDataset } from '../schemas/reference.js';
+import { tableOf, withReferences } from './blame.js';
 import { estimateBytes } from './estimate.js';
 import { claimTables, refuseStrangers } from './ownership.js';
 import { PINNED_USERS } from './power-law.js';
-import { type Ground, resolve } from './resolve/resolve.js';
+import type { Ground } from './resolve/ground.js';
+import { resolve } from './resolve/resolve.js';
 import { RowSource } from './rows/source.js';
 import { summarise } from './summary.js';
 import { type GenerateProgress, type Spread, writeDataset } from './write.js';
@@ -68,6 +71,17 @@ export const generateOptions = z.strictObject({
 
 const NO_DATABASE: Ground = { catalog: new Map(), holdsRows: async () => false };
 
+type Planned = Omit<GenerateSummary, 'durationMs'>;
+
+function withViews(summary: Planned, views: RefreshedView[]): Planned {
+  const stale = views.flatMap(({ name, failure }) => {
+    const message = `The materialized view ${name} does not show the new rows, because it could not be refreshed: ${failure}.`;
+    return failure === undefined ? [] : { code: 'view-not-refreshed', message };
+  });
+  const refreshedViews = views.filter(({ failure }) => failure === undefined).map(({ name }) => name);
+  return { ...summary, refreshedViews, warnings: [...summary.warnings, ...stale] };
+}
+
 /** Writes a dataset in one transaction, or changes nothing. The same seed and end date give the same rows everywhere. */
 export async function generate(options: GenerateOptions = {}): Promise<GenerateSummary> {
   const startedAt = performance.now();
@@ -89,9 +103,9 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateS
   const dataset = own ?? referenceDataset();
   const database = await locate(db);
 
-  async function plan(ground: Ground): Promise<[RowSource, Omit<GenerateSummary, 'durationMs'>]> {
+  async function plan(ground: Ground): Promise<[RowSource, Planned]> {
     if (!own) await refuseStrangers(ground, dataset, database.label);
-    const { blueprint, warnings, leftAlone } = await resolve(ground, {
+    const { blueprint, warnings, leftAlone, extended } = await resolve(ground, {
       ...scale,
       dataset,
       seed,
@@ -109,6 +123,8 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateS
         end,
         ...planned,
         leftAlone,
+        extended,
+        refreshedViews: [],
         warnings: [
           ...warnings.map((message) => ({ code: 'schema-caveat' as const, message })),
           ...planned.warnings,
@@ -119,15 +135,32 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateS
     ];
   }
 
-  const [, summary] = !dryRun
-    ? await database.write({ create: true, wait: false }, async (writer) => {
-        const claim = await claimTables(writer, dataset, replace);
-        const planned = await plan(claim);
-        await writeDataset(writer, claim, planned[0], { dataset, threads, spread, signal, onProgress });
-        return planned;
-      })
-    : database.exists()
-      ? await database.read(async (reader) => plan(await claimTables(reader, dataset, replace)))
-      : await plan(NO_DATABASE);
+  // The engine replaces its driver's error, so the table is noted before that.
+  let failedTable: string | undefined;
+  const noteTable = (error: unknown): never => {
+    failedTable ??= tableOf(error);
+    throw error;
+  };
+
+  async function write(writer: Writer): Promise<Planned> {
+    const claim = await claimTables(writer, dataset, replace);
+    const [source, planned] = await plan(claim);
+    return withViews(
+      planned,
+      await writeDataset(writer, claim, source, { dataset, threads, spread, signal, onProgress }),
+    );
+  }
+
+  async function planOnly(): Promise<Planned> {
+    if (!database.exists()) return (await plan(NO_DATABASE))[1];
+    return database.read(async (reader) => (await plan(await claimTables(reader, dataset, replace)))[1]);
+  }
+
+  const work = dryRun
+    ? planOnly().catch(noteTable)
+    : database.write({ create: true, wait: false }, (writer) => write(writer).catch(noteTable));
+  const summary = await work.catch((error: unknown) => {
+    throw own ? withReferences(error, failedTable, dataset) : error;
+  });
   return { ...summary, durationMs: performance.now() - startedAt };
 }

@@ -1,25 +1,34 @@
+import { entryOf } from '../schemas/arrays.js';
 import type { CatalogColumn, CatalogTable } from '../schemas/catalog.js';
 
 // What names say about tables and columns, whichever convention they follow.
 
-/** `displayName`, `Display Name` and `display_name` are all `display_name`. */
-export function snake(name: string): string {
-  return name
-    .replace(/([a-z\d])([A-Z])/g, '$1_$2')
-    .replace(/[^\p{L}\d]+/gu, '_')
-    .toLowerCase();
+/** A large schema asks for the same names many thousands of times. */
+function remembered(convert: (name: string) => string): (name: string) => string {
+  const known = new Map<string, string>();
+  return (name) => entryOf(known, name, () => convert(name));
 }
 
+/** `displayName`, `Display Name` and `display_name` are all `display_name`. */
+export const snake = remembered((name) =>
+  name
+    .replace(/([a-z\d])([A-Z])/g, '$1_$2')
+    .replace(/[^\p{L}\d]+/gu, '_')
+    .toLowerCase(),
+);
+
 /** A table's name without its schema, in snake case and the singular. */
-export function nounOf(table: string): string {
-  const plural = snake(table.slice(table.indexOf('.') + 1));
-  return plural
+export const nounOf = remembered((table) =>
+  snake(table.slice(table.indexOf('.') + 1))
     .replace(/people$/, 'person')
     .replace(/ies$/, 'y')
     .replace(/(ss|us|x|ch|sh)es$/, '$1')
-    .replace(/(?<![su])s$/, '');
-}
+    .replace(/(?<![su])s$/, ''),
+);
 
+/** A moment, unlike `response_time`, which is a duration. */
+const MOMENT_NAME =
+  /(^|_)((start|end|begin|finish|stop|creat|updat|modif|delet|insert|expir|event|action|sign_?up|log_?in|publish|occur|receiv|sent|record|arriv|depart|pickup|dropoff|order|visit|join|clos|unix|epoch)[a-z]*_?time|last_(seen|active|login)(_time)?)(_ms|_millis)?$/;
 const TIME_NAME =
   /(_at|_ts|_on|_dt|date|datetime|timestamp|_epoch|_utc)(_ms|_millis)?$|^(ts|created|updated|modified|dob|birthday)$|^date_/;
 const TIME_DEFAULT = /current_(timestamp|date)|strftime|unixepoch|datetime\s*\(|epoch/i;
@@ -30,7 +39,7 @@ export function withHiddenTime(column: CatalogColumn, known = false): CatalogCol
   const { type, default: fallback = '', length = Infinity } = column;
   const name = snake(column.name);
   const named =
-    TIME_NAME.test(name) &&
+    (TIME_NAME.test(name) || (type === 'integer' && MOMENT_NAME.test(name))) &&
     !/(^|_)(is|has|candi|up|vali|man)_?date$|^(is|has)_|(add|opt|turned|based|depends)_on$/.test(name);
   if (
     !(known || named || TIME_DEFAULT.test(fallback)) ||
@@ -67,19 +76,63 @@ export function isShared(table: string): boolean {
   );
 }
 
+/** Whether a table's name ends in one of some nouns. */
+function endsIn(...nouns: string[]): (table: string) => boolean {
+  // Django joins the words of a model's name, as in `emailaddress`. A short noun would end too many other words.
+  const words = nouns
+    .flatMap((line) => line.split(' '))
+    .map((noun) => (noun.length > 6 || noun === 'token' ? noun : `(^|_)${noun}`));
+  const pattern = new RegExp(`(${words.join('|')})$`);
+  return (table) => pattern.test(nounOf(table));
+}
+
 /** Things of which a user has a few, and no history. */
-export function isBelonging(table: string): boolean {
-  return /(^|_)(address|account|card|wallet|device|payment_method|subscription|setting|preference|profile|credential|identity|token|api_key|key|role|permission|phone|email|consent|cart)$/.test(
-    nounOf(table),
+export const isBelonging = endsIn(
+  'address account card wallet device payment_method subscription setting preference profile credential identity',
+  'token api_key key role permission phone email consent cart avatar ban invite invitation export import backup',
+  'flag link draft agreement webhook factor warning block mute filter verification confirmation reset code secret',
+  'application grant challenge registration option config configuration field stat info',
+);
+
+/** Things that hold a history, and of which a user has a few. */
+export const isContainer = endsIn(
+  'project workspace team group org organi[sz]ation tenant company channel room folder board list playlist collection',
+  'album repo repository app site store shop household contract portfolio namespace space experiment persona',
+);
+
+/** Things that pile up for as long as a user is active. */
+export const isHistory = endsIn(
+  'event log activity order purchase transaction payment transfer message post comment status tweet toot view click',
+  'impression visit interaction rating review play listen watch reading measurement metric sample history action',
+  'trip ride booking notification changeset note like vote rental invoice entry charge edit search usage pageview',
+);
+
+/** Things that pile up too, though a feature seldom reads them. */
+export const isSession = endsIn('session login sign_?in');
+
+/** A table that joins users to groups, or to each other. */
+export const isMembership = endsIn(
+  'member membership seat participant collaborator assignment affiliation user follow friend friendship',
+);
+
+/** What a login stands for, and what the history then belongs to. */
+export const isPersona = endsIn('account persona profile person actor identity author member customer character');
+
+/** Whether a table, or a column that refers to one, names the customer of a product that serves many. */
+export function isTenantName(name: string): boolean {
+  return /(^|_)(tenant|org|organi[sz]ation|workspace|company|account|team|store|shop|site|merchant|school)(_?id)?$/.test(
+    nounOf(name),
   );
 }
 
 /** How many rows a table that belongs to no user gets, unless the config says. */
-export function usualRows({ name, primaryKey }: CatalogTable, links: number): number {
+export function usualRows({ name, primaryKey, columns }: CatalogTable, links: number): number {
   const noun = nounOf(name);
   const joinsTwo = links > 1 && primaryKey.length !== 1;
   if (joinsTwo || /(^|_)(product|item|film|movie|track|song|book|article|video|listing|sku|address)$/.test(noun))
     return 10_000;
+  // A status with an author and a text is a post, and no entry in a list of statuses.
+  if (links > 0 && noun.endsWith('status') && columns.length > 3) return 1000;
   return /(^|_)(category|type|status|kind|role|plan|tier|genre|language|currency|country|region|department|store|tenant|org|organization)$/.test(
     noun,
   )

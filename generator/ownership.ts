@@ -1,18 +1,19 @@
-import type { Reader, Writer } from '../database/engine.js';
+import type { Reader, TableRows, Writer } from '../database/engine.js';
 import { readManifest } from '../database/manifest.js';
-import { hasRows } from '../database/rows.js';
+import { quote } from '../database/quote.js';
+import { hasRows, ownRows } from '../database/rows.js';
 import type { Catalog } from '../schemas/catalog.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import { badInput } from '../schemas/errors.js';
 import type { Manifest } from '../schemas/manifest.js';
-import type { Ground } from './resolve/resolve.js';
+import type { Ground } from './resolve/ground.js';
 
 /** What `gen` may do to the tables that it finds. */
 export interface Claim extends Ground {
   /** Created by an earlier `gen`. */
   drop: string[];
-  /** The user's own, holding only what an earlier `gen` wrote. */
-  clear: string[];
+  /** What an earlier `gen` wrote into the user's own tables. */
+  clear: TableRows[];
 }
 
 const isWriter = (reader: Reader): reader is Writer => 'lock' in reader;
@@ -22,8 +23,9 @@ async function claimEarlier(
   catalog: Catalog,
   earlier: Manifest['tables'],
 ): Promise<Pick<Claim, 'drop' | 'clear'>> {
-  const [drop, clear]: [string[], string[]] = [[], []];
-  for (const [table, { columns, fingerprint }] of Object.entries(earlier)) {
+  const drop: string[] = [];
+  const clear: TableRows[] = [];
+  for (const [table, { columns, fingerprint, seeded }] of Object.entries(earlier)) {
     const present = catalog.get(table)?.columns.map(({ name }) => name);
     if (!present) continue;
     if (columns) {
@@ -32,32 +34,41 @@ async function claimEarlier(
       continue;
     }
     if (isWriter(reader)) await reader.lock([table]);
-    if (!(await hasRows(reader, table))) continue;
-    if (isWriter(reader) && fingerprint !== (await reader.fingerprint(table))) {
+    const where = seeded && present.includes(seeded.column) ? ownRows(reader, seeded) : undefined;
+    if (!(await hasRows(reader, table, where))) continue;
+    if (isWriter(reader) && fingerprint !== (await reader.fingerprint({ table, where }))) {
       throw badInput(
         `The rows of table "${table}" have changed since gen wrote them, so --replace would delete rows that are not its own.`,
         'Empty the table yourself, or choose another --db.',
       );
     }
-    clear.push(table);
+    clear.push(where && (await hasRows(reader, table, `not (${where})`)) ? { table, where } : { table });
   }
   return { drop, clear };
 }
 
 /** Deleting a parent would cascade into such rows, or leave them dangling. */
-async function refuseDependants(reader: Reader, catalog: Catalog, going: string[]): Promise<void> {
+async function refuseDependants(reader: Reader, catalog: Catalog, going: TableRows[]): Promise<void> {
+  const goingFrom = (name: string): TableRows | undefined => going.find(({ table }) => table === name);
   for (const { name, foreignKeys } of catalog.values()) {
-    for (const { parent, columns } of going.includes(name) ? [] : foreignKeys) {
-      if (!going.includes(parent) || !(await hasRows(reader, name, columns))) continue;
+    const own = goingFrom(name);
+    for (const { parent, columns, parentColumns } of own && !own.where ? [] : foreignKeys) {
+      const target = goingFrom(parent);
+      if (!target) continue;
+      const parents = `select ${parentColumns.map(quote).join()} from ${reader.pathOf(parent).map(quote).join('.')}`;
+      const refers = target.where
+        ? `(${columns.map(quote).join()}) in (${parents} where ${target.where})`
+        : columns.map((column) => `${quote(column)} is not null`).join(' and ');
+      if (!(await hasRows(reader, name, own ? `not (${own.where}) and ${refers}` : refers))) continue;
       throw badInput(
         `Rows of "${name}", which gen did not write, refer to rows of "${parent}" that --replace would delete.`,
-        `Empty "${name}" yourself, or choose another --db.`,
+        `${own ? 'Delete those rows' : `Empty "${name}"`} yourself, or choose another --db.`,
       );
     }
   }
 }
 
-/** Applies the overwrite rules: only missing or empty tables are written, and `replace` renews only what `gen` wrote. */
+/** Applies the overwrite rules: no row that is there is changed, and `replace` renews only what `gen` wrote. */
 export async function claimTables(reader: Reader, dataset: DatasetSpec, replace: boolean): Promise<Claim> {
   const earlier = await readManifest(reader);
   if (earlier?.complete && !replace)
@@ -67,14 +78,16 @@ export async function claimTables(reader: Reader, dataset: DatasetSpec, replace:
     );
   const catalog = await reader.catalog();
   const { drop, clear } = await claimEarlier(reader, catalog, earlier?.tables ?? {});
-  await refuseDependants(reader, catalog, [...drop, ...clear]);
+  await refuseDependants(reader, catalog, [...drop.map((table) => ({ table })), ...clear]);
   for (const table of drop) catalog.delete(table);
 
-  const holdsRows = async (table: string): Promise<boolean> => !clear.includes(table) && (await hasRows(reader, table));
+  const cleared = new Map(clear.map(({ table, where }) => [table, where && `not (${where})`]));
+  const holdsRows = async (table: string): Promise<boolean> =>
+    cleared.has(table) ? cleared.get(table) !== undefined : hasRows(reader, table);
   for (const table of [dataset.users.table, ...Object.keys(dataset.tables)]) {
     if (isWriter(reader) && catalog.has(table) && !(await holdsRows(table))) await reader.lock([table]);
   }
-  return { reader, catalog, drop, clear, holdsRows };
+  return { reader, catalog, drop, clear, holdsRows, stayingRows: (table) => cleared.get(table) };
 }
 
 /** Without a config, a table that only shares a name with one of the reference dataset's is someone else's. */

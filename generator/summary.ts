@@ -1,31 +1,80 @@
 import { describeActivity } from '../schemas/activity.js';
-import { wholeAt } from '../schemas/arrays.js';
+import { at, wholeAt } from '../schemas/arrays.js';
 import type { GenerateSummary } from '../schemas/generated.js';
 import { unlikeFigures } from '../schemas/profile.js';
 import { counted, formatNumber } from '../schemas/quantities.js';
 import type { Warning } from '../schemas/result.js';
+import { forTable } from './blame.js';
+import type { Table } from './blueprint.js';
+import { followerOf, ownersFor } from './rows/owners.js';
+import type { Row } from './rows/row.js';
 import type { RowSource } from './rows/source.js';
+
+function forEachRow(source: RowSource, table: string, visit: (row: Row) => void): void {
+  const { slices, slice } = source.layout(table);
+  for (let index = 0; index < slices; index++) for (const row of slice(index)) visit(row);
+}
+
+/** The per-user table that a table's rows belong to in the end, or the table itself. */
+function topTableOf(source: RowSource, name: string): Table {
+  const table = source.table(name);
+  const parent = table.links.find(({ pick }) => pick === 'owner')?.parent;
+  const isOwned = source.blueprint.tables.some(({ name: other, size }) => other === parent && size.kind !== 'rows');
+  return isOwned && parent !== undefined ? topTableOf(source, parent) : table;
+}
+
+/** Rows that belong to a workspace count for each of its members, and not only for the user whom they were made for. */
+function seenByMembers(source: RowSource, table: Table, made: Uint32Array): Uint32Array {
+  const owners = ownersFor(source, table);
+  const byOwner = new Map<number | undefined, number>();
+  for (const [user, count] of made.entries()) {
+    const owner = count > 0 ? owners.first(user)?.index : undefined;
+    byOwner.set(owner, (byOwner.get(owner) ?? 0) + count);
+  }
+  const seen = new Uint32Array(made.length);
+  const counted = new Set<string>();
+  const follow = followerOf(source, table.through);
+  forEachRow(source, at(table.through, 0).table, (row) => {
+    const owner = follow(row)?.index;
+    if (counted.has(`${row.root} ${owner}`)) return;
+    counted.add(`${row.root} ${owner}`);
+    seen[row.root] = wholeAt(seen, row.root) + (byOwner.get(owner) ?? 0);
+  });
+  return seen;
+}
 
 function eventsByUser(source: RowSource, tables: string[]): Uint32Array {
   const events = new Uint32Array(source.blueprint.users.rows);
-  const add = (user: number, count: number): void => {
-    events[user] = wholeAt(events, user) + count;
-  };
   for (const table of tables) {
-    const { counts, slices, slice } = source.layout(table);
-    for (const [user, count] of counts?.entries() ?? []) add(user, count);
-    for (let index = 0; !counts && index < slices; index++) for (const { root } of slice(index)) add(root, 1);
+    const { counts } = source.layout(table);
+    const made = counts ?? new Uint32Array(events.length);
+    if (!counts)
+      forEachRow(source, table, ({ root }) => {
+        made[root] = wholeAt(made, root) + 1;
+      });
+    const top = topTableOf(source, table);
+    const seen = top.through.length > 0 ? seenByMembers(source, top, made) : made;
+    for (const [user, count] of seen.entries()) events[user] = wholeAt(events, user) + count;
   }
   return events;
 }
 
 /** Plans every table and makes a value of every column, so that whatever can be refused is refused before any write. */
+export function makeFirstRows(source: RowSource): void {
+  for (const { name } of source.blueprint.tables) {
+    forTable(name, () => {
+      const { slices, slice } = source.layout(name);
+      source.cells(name, slices > 0 ? slice(0).slice(0, 1) : []);
+    });
+  }
+}
+
 export function summarise(source: RowSource): Pick<GenerateSummary, 'rows' | 'eventTables' | 'activity' | 'warnings'> {
   const { tables, events, like } = source.blueprint;
   const warnings: Warning[] = [];
+  makeFirstRows(source);
   for (const { name } of tables) {
-    const { rows, slices, slice, limitedBy, counts } = source.layout(name);
-    source.cells(name, slices > 0 ? slice(0).slice(0, 1) : []);
+    const { rows, limitedBy, counts } = source.layout(name);
     const most = counts ? `, at most ${formatNumber(counts.reduce((a, b) => Math.max(a, b)))} for one user` : '';
     if (limitedBy)
       warnings.push({

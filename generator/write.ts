@@ -1,13 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { createIndexes, createTable } from '../database/ddl.js';
-import type { Batch, Depot, Writer } from '../database/engine.js';
+import type { Batch, Depot, RefreshedView, Writer } from '../database/engine.js';
 import { writeManifest } from '../database/manifest.js';
+import { ownRows } from '../database/rows.js';
 import { sumOf } from '../schemas/arrays.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import { FEATURE_TABLE, MANIFEST_FORMAT, type Manifest } from '../schemas/manifest.js';
 import type { Warning } from '../schemas/result.js';
 import { startBatchMaker } from './batches.js';
+import { forTable } from './blame.js';
 import type { Blueprint } from './blueprint.js';
 import type { Claim } from './ownership.js';
 import type { RowSource } from './rows/source.js';
@@ -36,13 +38,13 @@ interface WriteOptions {
   onProgress?: (progress: GenerateProgress) => void;
 }
 
-/** Writes rows, indexes, statistics and manifest within the writer's transaction. */
+/** Writes rows, indexes, statistics and manifest within the writer's transaction, and refreshes the views on them. */
 export async function writeDataset(
   writer: Writer,
   { drop, clear }: Claim,
   source: RowSource,
   options: WriteOptions,
-): Promise<void> {
+): Promise<RefreshedView[]> {
   const { tables, seed, endMs, like } = source.blueprint;
   const totalRows = sumOf(tables, ({ name }) => source.layout(name).rows);
   let rows = 0;
@@ -90,11 +92,11 @@ export async function writeDataset(
       const target = { name: created ? swap.stagedName(table) : table, columns, fresh: Boolean(created) };
       if (depot) {
         await report('indexes');
-        await depot.collect(part, target);
+        await forTable(table, () => depot.collect(part, target));
         continue;
       }
       if (created) await createTable(writer, target.name, created);
-      await writer.load(target, reported(maker.batches(table)));
+      await forTable(table, () => writer.load(target, reported(maker.batches(table))));
     }
   } finally {
     await maker.close();
@@ -104,16 +106,17 @@ export async function writeDataset(
   await swap.finish();
   await restore();
   const written: Manifest['tables'] = {};
-  for (const { name, created } of tables) {
+  for (const { name, created, seeded } of tables) {
     await report('indexes');
     if (created) await createIndexes(writer, name, created);
     await writer.analyze(name);
     const proof = created
       ? { columns: created.columns.map((column) => column.name) }
-      : { fingerprint: await writer.fingerprint(name) };
+      : { fingerprint: await writer.fingerprint({ table: name, where: seeded && ownRows(writer, seeded) }), seeded };
     written[name] = { rows: source.layout(name).rows, ...proof };
   }
   await report('indexes');
+  const views = await writer.refreshViews?.([...namesOf(false), ...clear.map(({ table }) => table)]);
   const end = new Date(endMs).toISOString().slice(0, 10);
   await writeManifest(writer, {
     format: MANIFEST_FORMAT,
@@ -125,4 +128,5 @@ export async function writeDataset(
     tables: written,
     profile: like,
   });
+  return views ?? [];
 }

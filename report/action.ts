@@ -39,6 +39,7 @@ export function actionFor(result: Result, check: CheckResult): string {
   const { cliff, batch } = result;
   const { outcome, expression, note = '', censored } = check;
   if (outcome === 'inconclusive') {
+    if (expression.startsWith('data.exercised')) return note;
     if (expression.startsWith('data.')) return 'Generate data with the size and shape of production, and run again.';
     const advice = /(?:^|(?<=\. ))(?:Run|Raise|Add|Record) .*/.exec(note)?.[0];
     return advice ?? `${note} Do not deploy on this run; measure again.`.trim();

@@ -22,6 +22,12 @@ export function datasetText(summary: GenerateSummary): string {
     ]),
     ...(eventTables.length > 0 ? [activityLine(activity, eventTables)] : []),
     ...(leftAlone.length > 0 ? [`Left alone, since they hold rows: ${leftAlone.join(', ')}.`] : []),
+    ...(summary.extended.length > 0
+      ? [`The new rows go beside those that were in: ${summary.extended.join(', ')}.`]
+      : []),
+    ...(summary.refreshedViews.length > 0
+      ? [`Refreshed the materialized views: ${summary.refreshedViews.join(', ')}.`]
+      : []),
     ...warnings.map(({ message }) => `Warning: ${message}`),
   ];
   return printable(lines.join('\n'));

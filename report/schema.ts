@@ -1,35 +1,89 @@
-import type { DatasetSpec, TableSpec } from '../schemas/dataset.js';
+import { type TableSpec, throughTables } from '../schemas/dataset.js';
 import type { Profile } from '../schemas/profile.js';
 import { counted, formatNumber } from '../schemas/quantities.js';
+import type { Doubt, Survey, UndeclaredKey } from '../schemas/survey.js';
+import { yamlName } from '../schemas/yaml-name.js';
 import { activityLine } from './dataset.js';
 import { columns, printable } from './layout.js';
 
-function roleOf({ perUser, oneToOne, perParent, rows }: TableSpec, isEvents: boolean): string {
-  if (perUser) return `${isEvents ? 'events' : 'a few rows'} per user, by ${perUser.column}`;
+/** A larger schema is summed up, since the config lists every table. */
+const MAX_LISTED_TABLES = 40;
+const MAX_LISTED_KEYS = 12;
+const MAX_GUESSES = 5;
+
+function roleOf(spec: TableSpec, isEvents: boolean): string {
+  const { perUser, oneToOne, perParent, rows } = spec;
+  const through = perUser?.through ? `, through ${throughTables(spec).join(' and ')}` : '';
+  if (perUser) return `${isEvents ? 'events' : 'a few rows'} per user, by ${perUser.column}${through}`;
   if (oneToOne) return `one row per user, by ${oneToOne.column}`;
-  if (perParent) return `about ${counted(perParent.mean ?? 0, 'row')} per parent, by ${perParent.column}`;
+  const most = perParent?.max ? ` and at most ${formatNumber(perParent.max)}` : '';
+  if (perParent) return `about ${counted(perParent.mean ?? 0, 'row')}${most} per parent, by ${perParent.column}`;
   return rows === undefined ? 'as many rows as others need' : counted(rows, 'row');
 }
 
+const keyText = ({ table, column, parent }: UndeclaredKey): string => `${table}.${column} -> ${parent}`;
+
+function listLine(start: string, items: string[]): string[] {
+  const more = items.length > MAX_LISTED_KEYS ? `, and ${items.length - MAX_LISTED_KEYS} more` : '';
+  return items.length > 0 ? [`${start}: ${items.slice(0, MAX_LISTED_KEYS).join(', ')}${more}.`] : [];
+}
+
 /** What `init` guessed. */
-export function surveyText(
-  { users, events = [], tables }: DatasetSpec,
-  guessedKeys: string[],
-  holdingRows: string[],
-): string {
-  const rows = Object.entries(tables)
-    .filter(([name]) => name !== users.table)
-    .map(([name, spec]) => [name, roleOf(spec, events.includes(name)), spec.time ?? '']);
+export function surveyText({ dataset: { users, events = [], tables }, keys, holdingRows }: Survey): string {
+  const all = Object.entries(tables).filter(([name]) => name !== users.table);
+  const shown = all.length > MAX_LISTED_TABLES ? all.filter(([name]) => events.includes(name)) : all;
+  const rows = shown.map(([name, spec]) => [name, roleOf(spec, events.includes(name)), spec.time ?? '']);
+  const keysThat = (isGuessed: boolean): string[] => keys.filter((key) => key.isGuessed === isGuessed).map(keyText);
+  const isListed = (name: string): boolean => name === users.table || Object.hasOwn(tables, name);
   return printable(
     [
       ...columns(
         [['Table', 'Guess', 'Time column'], [users.table, `the users, by ${users.id}`, users.since ?? ''], ...rows],
         'lll',
       ),
-      ...(guessedKeys.length > 0 ? [`Foreign keys guessed from names and types: ${guessedKeys.join(', ')}.`] : []),
-      ...(holdingRows.length > 0 ? [`Left alone, since they hold rows: ${holdingRows.join(', ')}.`] : []),
+      ...(shown.length < all.length
+        ? [`The config lists ${counted(all.length - shown.length, 'more table')}, which get fewer rows.`]
+        : []),
+      ...listLine('Foreign keys that the query joins by', keysThat(false)),
+      ...listLine('Foreign keys guessed from names and types', keysThat(true)),
+      ...listLine(
+        'Left alone, since they hold rows',
+        holdingRows.filter((name) => !isListed(name)),
+      ),
+      ...listLine('These hold rows, and "gen --users N" adds new rows beside them', holdingRows.filter(isListed)),
     ].join('\n'),
   );
+}
+
+function doubtText(doubt: Doubt): string {
+  const place = 'table' in doubt ? `dataset.tables.${yamlName(doubt.table)}` : '';
+  switch (doubt.code) {
+    case 'users':
+      return `The users are the rows of ${doubt.table}. If they are those of ${doubt.others.join(' or ')}, run init again with --replace --user-table NAME.`;
+    case 'events': {
+      const others = doubt.others.length > 0 ? `, and not in ${doubt.others.join(', ')}` : '';
+      return `Long histories go in ${doubt.tables.join(', ')}${others}. If your query reads another table, run init again with --replace --query @FILE.`;
+    }
+    case 'no-events':
+      return 'No table seems to hold a history, so no user is heavier than another. Give one a perUser in the config, or run init again with --replace --query @FILE.';
+    case 'shared-parent':
+      return `Each user gets a row of ${doubt.parent} to themselves, and ${doubt.table} hangs off that. For fewer and larger ones, set dataset.tables.${yamlName(doubt.parent)}.rows. If requests name such a row and not a user, give --user-table ${doubt.parent}.`;
+    case 'owners':
+      return `Only the names say whose rows these are: ${doubt.keys.map(keyText).join(', ')}. If one is wrong, change that table's perUser and references in the config.`;
+    case 'unmet-condition':
+      return `init found no values that pass ${doubt.condition}. Give such values under ${place}.columns.`;
+    case 'short-window':
+      return `The query reads only the last hours of ${doubt.table}.${doubt.column}, so the config has fixed times just before now. When those have passed out of the window, run init and gen again with --replace.`;
+    case 'events-beside-lookup':
+      return `The query reads no history, so the users are ranked by their rows in ${doubt.table}. To rank them by another table, change dataset.events.`;
+  }
+}
+
+/** The guesses that are most likely to be wrong, each with the way to change it. A condition that is not met is always told. */
+export function doubtsText(doubts: Doubt[]): string[] {
+  const told = doubts.filter(({ code }, index) => index < MAX_GUESSES || code === 'unmet-condition');
+  const lines = [...new Set(told.map(doubtText))].map((text) => printable(`- ${text}`));
+  return lines.length > 0 ? ['Check these guesses first:', ...lines] : [];
 }
 
 /** Says what a profile holds, for whoever must decide whether it may be shared. */

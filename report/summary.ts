@@ -46,6 +46,7 @@ const METRICS = new Map(
     events: 'event count at the cliff',
     ratio: 'factor by which heavy users slow light ones',
     topShare: 'share of events that the top 1% own',
+    exercised: "share of the heaviest users' rows that the query keeps",
     duration: "job's time",
     peakMemory: "job's peak memory",
     exitCode: "job's exit code",

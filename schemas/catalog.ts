@@ -39,6 +39,8 @@ export interface ForeignKey {
   parentColumns: string[];
   /** Its parent must be filled first, because the check can neither be deferred nor set aside. */
   immediate?: boolean;
+  /** So many of its last columns only copy values of the parent's row. The others say which row that is. */
+  copied?: number;
 }
 
 export interface UniqueKey {
@@ -65,6 +67,8 @@ export interface CatalogTable {
   checks: CheckConstraint[];
   /** The columns of each index, up to its first expression. */
   indexes: string[][];
+  /** Those of the indexes that cover only some rows. */
+  partialIndexes: { columns: string[]; where: Expression }[];
   triggers: string[];
 }
 
@@ -73,4 +77,30 @@ export type Catalog = Map<string, CatalogTable>;
 export function columnsIn(expression: Expression): string[] {
   if ('column' in expression) return [expression.column];
   return 'args' in expression ? [...new Set(expression.args.flatMap(columnsIn))] : [];
+}
+
+/** Whether some columns hold a whole unique key. */
+export function isUniqueBy({ uniques }: CatalogTable, columns: string[]): boolean {
+  return uniques.some(
+    ({ parts, where }) => !where && parts.every((part) => 'column' in part && columns.includes(part.column)),
+  );
+}
+
+/** A table of which only the columns are known. A name alone stands for a text column. */
+export function tableWith(name: string, given: (CatalogColumn | string)[]): CatalogTable {
+  const columns = given.map(
+    (column): CatalogColumn =>
+      typeof column === 'string' ? { name: column, declared: '', type: 'text', nullable: true } : column,
+  );
+  return {
+    name,
+    columns,
+    primaryKey: [],
+    uniques: [],
+    foreignKeys: [],
+    checks: [],
+    indexes: [],
+    partialIndexes: [],
+    triggers: [],
+  };
 }

@@ -22,10 +22,22 @@ export const COLUMN_KINDS = [...GENERATOR_KINDS, 'references', 'after', 'default
 
 const columnSchema = generatorSchema
   .extend({
+    value: z
+      .union([literalSchema, z.array(z.json()), z.record(z.string(), z.json())], {
+        error: 'text, a number, true, false, null, a list or a map',
+      })
+      .transform((value) => (value instanceof Object ? JSON.stringify(value) : value))
+      .describe('The same value in every row.')
+      .optional(),
     type: columnTypeSchema.describe('For a table that gen creates.').optional(),
     storedAs: timeFormSchema.describe('How a time is written into a text or number column.').optional(),
     references: z
-      .strictObject({ table: z.string(), column: z.string().optional(), zipf: z.number().min(0).max(10).optional() })
+      .strictObject({
+        table: z.string(),
+        column: z.string().optional(),
+        with: z.string().describe('Takes the value from the row that this other column refers to.').optional(),
+        zipf: z.number().min(0).max(10).optional(),
+      })
       .describe("Another table's key. `zipf` is the exponent of its rows' popularity.")
       .optional(),
     after: z.string().describe('A time up to a week after that of another column.').optional(),
@@ -47,7 +59,15 @@ const tableSchema = z
   .strictObject({
     rows: countSchema.optional(),
     perUser: z
-      .strictObject({ column: z.string(), mean: mean.optional(), max: countSchema.optional() })
+      .strictObject({
+        column: z.string(),
+        through: z
+          .union([z.string(), z.array(z.string()).min(1)], { error: 'a table, or a list of tables' })
+          .describe("Where the column refers to a user's account or workspace: the table whose row leads a user there.")
+          .optional(),
+        mean: mean.optional(),
+        max: countSchema.optional(),
+      })
       .describe('Rows per user, from a power law cut off at `max`.')
       .optional(),
     oneToOne: z
@@ -55,8 +75,8 @@ const tableSchema = z
       .describe('One row each for a share of the users.')
       .optional(),
     perParent: z
-      .strictObject({ column: z.string(), mean: mean.max(1000).optional() })
-      .describe('About `mean` rows for each row of the table that the column refers to.')
+      .strictObject({ column: z.string(), mean: mean.max(1000).optional(), max: countSchema.optional() })
+      .describe('About `mean` rows for each row of the table that the column refers to. With `max`, from a power law.')
       .optional(),
     time: z.string().describe('The column in whose order the rows are written.').optional(),
     columns: z.record(z.string(), columnSchema).optional(),
@@ -119,6 +139,11 @@ export function ownerKey(table: TableSpec | undefined): (typeof OWNER_KEYS)[numb
 export function ownerColumn(table: TableSpec | undefined): string | undefined {
   const key = ownerKey(table);
   return key && table?.[key]?.column;
+}
+
+/** The tables that lead from a user to the parent of a per-user table's rows, in that order. */
+export function throughTables(table: TableSpec | undefined): string[] {
+  return [table?.perUser?.through ?? []].flat();
 }
 
 export function eventTables({ events, tables }: DatasetSpec): string[] {

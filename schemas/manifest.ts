@@ -5,6 +5,11 @@ import { profileSchema } from './profile.js';
 export const MANIFEST_TABLE = '_cliffgate';
 export const MANIFEST_FORMAT = 1;
 
+/** A row of a table is not gen's if the column is null, or has one of these values as text. */
+const seededSchema = z.object({ column: z.string(), values: z.array(z.string()) });
+
+export type SeededRows = z.infer<typeof seededSchema>;
+
 /** What a `gen` wrote. It is stored in the transaction that stores the rows. */
 export const manifestSchema = z.object({
   format: z.literal(MANIFEST_FORMAT),
@@ -18,7 +23,12 @@ export const manifestSchema = z.object({
   /** A table has its columns if cliffgate created it, and a fingerprint of its rows if it is the user's own. */
   tables: z.record(
     z.string(),
-    z.object({ rows: z.number(), columns: z.array(z.string()).optional(), fingerprint: z.string().optional() }),
+    z.object({
+      rows: z.number(),
+      columns: z.array(z.string()).optional(),
+      fingerprint: z.string().optional(),
+      seeded: seededSchema.optional(),
+    }),
   ),
   /** What the data was made to be like. */
   profile: profileSchema.optional(),

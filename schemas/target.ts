@@ -135,6 +135,7 @@ export const targetSchema = z
     values: z.record(z.string(), valueSchema).describe('Placeholders, by name.'),
     scenario: text.describe('A TypeScript or JavaScript file.'),
     query: z.string().describe('One SELECT, with :user_id bound as a parameter.'),
+    params: z.record(z.string(), scalar).describe("Values for a query's other parameters, by name or by number."),
     pool: whole(1, 256).describe('Connections for a query. Default 10.'),
     timeoutMs: milliseconds(1).describe('For the whole exchange, to the last byte. Default 10 s, or 60 s for a model.'),
   })
@@ -153,7 +154,7 @@ export type ValueSpec = z.output<typeof valueSchema>;
 
 const HTTP_KEYS = ['values', 'timeoutMs', ...Object.keys({ ...connectionSchema.shape, ...budgetSchema.shape })];
 const KEYS_BY_KIND = {
-  query: ['query', 'pool', 'timeoutMs'],
+  query: ['query', 'params', 'secrets', 'pool', 'timeoutMs'],
   scenario: ['scenario', 'url', 'headers', 'auth', ...Object.keys(priceSchema.shape), ...HTTP_KEYS],
   url: [...Object.keys(requestSchema.shape), 'requests', 'only', ...HTTP_KEYS],
 };

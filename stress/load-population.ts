@@ -2,17 +2,18 @@ import type { Reader } from '../database/engine.js';
 import { tableNamed } from '../database/links.js';
 import { readManifest, requireManifest } from '../database/manifest.js';
 import { locate } from '../database/open.js';
-import { readingOf } from '../database/reads.js';
 import { countRows } from '../database/rows.js';
-import type { Reads } from '../database/sql/query.js';
+import type { UserQuery } from '../database/sql/query.js';
 import { hasTextIds, readSparseUsers, readUserColumns, readUserCounts } from '../database/users.js';
 import { readPopulation } from '../files/population.js';
 import { describeActivity } from '../schemas/activity.js';
 import { type DatasetSpec, eventTables } from '../schemas/dataset.js';
 import { badInput } from '../schemas/errors.js';
 import { DEFAULT_DB } from '../schemas/options.js';
+import type { UserCounts } from '../schemas/population.js';
 import type { Profile } from '../schemas/profile.js';
 import { type Known, Population } from './population.js';
+import type { QueryReading } from './query-population.js';
 
 export interface PopulationSource {
   db: string;
@@ -21,8 +22,11 @@ export interface PopulationSource {
   like?: Profile;
   /** The tables whose rows are to be counted. */
   counted?: string[];
-  /** For a query. Only the events that it reads count, since a user's other rows cannot slow it. */
-  reads?: Reads;
+  /** Only the rows that it reads count as events, since a user's other rows cannot slow it. */
+  query?: UserQuery;
+  /** Of one run of the query. */
+  timeoutMs?: number;
+  signal?: AbortSignal;
   /** Of the user table, or of the file. */
   columns?: string[];
 }
@@ -35,36 +39,64 @@ async function countTables(reader: Reader, tables: string[]): Promise<Known['row
   return rows;
 }
 
+/** The users, and for a query what it reads. */
+type Loaded = [Population, QueryReading?];
+
+/** The analysis of SQL is loaded only for a query. */
+const forQueries = (): Promise<typeof import('./query-population.js')> => import('./query-population.js');
+
 async function fromDatabase(
   reader: Reader,
-  { dataset: given, like, counted = [], reads, columns = [] }: PopulationSource,
-): Promise<Population> {
+  { dataset: given, like, counted = [], query, columns = [] }: PopulationSource,
+): Promise<Loaded> {
   const manifest = await (given ? readManifest : requireManifest)(reader);
   const dataset = given ?? (manifest?.spec as DatasetSpec);
   const catalog = await reader.catalog();
-  const reading = reads && readingOf(reader, catalog, dataset, reads);
-  const events = eventTables(reading?.dataset ?? dataset);
-  const users = await readUserCounts(reader, catalog, reading?.dataset ?? dataset);
-  const differs = events.length < eventTables(dataset).length || Boolean(reading?.regrouped.length);
   const profile = like ?? manifest?.profile;
-  const whole = profile && differs ? await readUserCounts(reader, catalog, dataset) : undefined;
+  const reading =
+    query &&
+    (await (await forQueries()).readQuery(reader, catalog, query, { dataset, manifest, hasProfile: Boolean(profile) }));
+  const ids = reading ? (await readUserCounts(reader, catalog, { ...dataset, events: [] })).ids : [];
+  const history = reading && (await (await forQueries()).countHistory(reader, reading, dataset, ids));
+  const users: UserCounts = history ? { ids, events: history.events } : await readUserCounts(reader, catalog, dataset);
+  const whole = profile && history ? await readUserCounts(reader, catalog, dataset) : undefined;
   if (users.ids.length === 0)
     throw badInput(
       `${dataset.users.table} in ${reader.label} holds no users.`,
       `Run "cliffgate gen${manifest ? ' --replace' : ''}".`,
     );
   users.columns = await readUserColumns(reader, catalog, dataset, columns);
-  return new Population(users, {
+  const population = new Population(users, {
     sparseIds: await readSparseUsers(reader, catalog, dataset),
-    hasTextIds: reads && (await hasTextIds(reader, catalog, dataset)),
+    hasTextIds: query && (await hasTextIds(reader, catalog, dataset)),
     seed: manifest?.seed,
     dataset: { source: reader.label, end: manifest?.end },
-    eventTables: events,
+    eventTables: history ? [history.table] : eventTables(dataset),
     profile,
     wholeActivity: whole && describeActivity(Uint32Array.from(whole.events).sort()),
     rows: await countTables(reader, counted),
     missingIndexes: reading?.missingIndexes,
-    regrouped: reading?.regrouped,
+    regrouped: history?.regrouped,
+  });
+  return [population, reading];
+}
+
+async function fromFile(
+  file: string,
+  { db, dataset, like, counted = [], query, columns }: PopulationSource,
+): Promise<Loaded> {
+  const known: Known = { profile: like, rows: {}, dataset: { source: file } };
+  const population = new Population(await readPopulation(file, columns), known);
+  if (counted.length === 0 && !query) return [population];
+  return (await locate(db)).read(async (reader) => {
+    known.rows = await countTables(reader, counted);
+    if (!query) return [population];
+    const reading = await (await forQueries()).readQuery(reader, await reader.catalog(), query, {
+      dataset,
+      manifest: await readManifest(reader),
+    });
+    known.missingIndexes = reading.missingIndexes;
+    return [population, reading];
   });
 }
 
@@ -75,9 +107,16 @@ export async function hasUsers({ db, population, dataset }: PopulationSource): P
 
 /** The users of a file if one is named. Otherwise those of the database, in the dataset's tables or the ones that `gen` wrote. */
 export async function loadPopulation(source: PopulationSource): Promise<Population> {
-  const { db, population, like, counted = [] } = source;
-  if (population === undefined) return (await locate(db)).read((reader) => fromDatabase(reader, source));
-  const users = await readPopulation(population, source.columns);
-  const rows = counted.length > 0 ? await (await locate(db)).read((reader) => countTables(reader, counted)) : {};
-  return new Population(users, { profile: like, rows, dataset: { source: population } });
+  const [population, reading] =
+    source.population === undefined
+      ? await (await locate(source.db)).read((reader) => fromDatabase(reader, source))
+      : await fromFile(source.population, source);
+  if (reading)
+    population.known.exercise = await (await forQueries()).probeQuery(
+      await locate(source.db),
+      reading,
+      population,
+      source,
+    );
+  return population;
 }

@@ -1,6 +1,7 @@
-import type { MissingIndex } from '../database/reads.js';
+import type { MissingIndex } from '../database/query/indexes.js';
 import { type Activity, describeActivity, heavyCount } from '../schemas/activity.js';
 import { at, firstIndex, sumOf, wholeAt } from '../schemas/arrays.js';
+import type { Exercise } from '../schemas/exercise.js';
 import type { User, UserCounts } from '../schemas/population.js';
 import type { Profile } from '../schemas/profile.js';
 import type { Result } from '../schemas/result.js';
@@ -33,6 +34,8 @@ export interface Known {
   /** Of the tables that were asked about. */
   rows?: Record<string, number>;
   missingIndexes?: MissingIndex[];
+  /** What the target's query reads for the heaviest of these users. */
+  exercise?: Exercise;
 }
 
 /** Bands double in width: 0, 1, 2 to 3, 4 to 7 and so on. */

@@ -6,7 +6,13 @@ import { suggestion } from '../schemas/problems.js';
 import type { Stream } from './random.js';
 
 /** Loaded locales, by their codes. */
-export type Locales = Map<string, Faker>;
+export type Locales = Map<string, { faker: Faker; randomizer: Randomizer }>;
+
+/** One Faker serves all the columns of a locale, since each takes much memory. A column sets `next` before it calls it. */
+interface Randomizer {
+  next(): number;
+  seed(): void;
+}
 
 /** A Faker call costs microseconds, so rows beyond this many reuse the values of earlier rows. */
 const POOL_SIZE = 32_768;
@@ -22,7 +28,13 @@ export async function loadLocales(specs: GeneratorSpec[]): Promise<Locales> {
   for (const locale of new Set(specs.flatMap(localesIn))) {
     try {
       const module: { faker: Faker } = await import(`@faker-js/faker/locale/${locale.replace(/\W/g, '')}`);
-      locales.set(locale, module.faker);
+      // The class comes from the locale's instance because the package's root loads all seventy locales.
+      const SameFaker = module.faker.constructor as new (options: {
+        locale: LocaleDefinition;
+        randomizer: Randomizer;
+      }) => Faker;
+      const randomizer: Randomizer = { next: () => 0, seed: () => {} };
+      locales.set(locale, { faker: new SameFaker({ locale: module.faker.rawDefinitions, randomizer }), randomizer });
     } catch {
       throw badInput(`Faker has no locale "${locale}".`, 'Use a code such as en, en_GB, de or ja.');
     }
@@ -64,21 +76,22 @@ export function fakerValues(
 ): (row: number) => unknown {
   let slot = 0;
   let draw = 0;
-  const randomizer = { next: (): number => stream(slot, draw++), seed: (): void => {} };
+  const next = (): number => stream(slot, draw++);
   const methods = codes.map((code) => {
-    const template = locales.get(code) as Faker;
-    // The class comes from the locale's instance because the package's root loads all seventy locales.
-    const SameFaker = template.constructor as new (options: { locale: LocaleDefinition; randomizer: unknown }) => Faker;
-    const faker = new SameFaker({ locale: template.rawDefinitions, randomizer });
+    const { faker, randomizer } = locales.get(code) as { faker: Faker; randomizer: Randomizer };
     faker.setDefaultRefDate(endMs);
-    return methodOf(faker, path);
+    const method = methodOf(faker, path);
+    return (): unknown => {
+      randomizer.next = next;
+      return method(...args);
+    };
   });
   const pool = new Map<number, unknown>();
   return (row) => {
     slot = row < POOL_SIZE ? row : Math.floor(stream(row) * POOL_SIZE);
     if (!pool.has(slot)) {
       draw = 0;
-      const made = at(methods, Math.floor(randomizer.next() * methods.length))(...args);
+      const made = at(methods, Math.floor(next() * methods.length))();
       pool.set(slot, typeof made === 'bigint' ? String(made) : made);
     }
     return pool.get(slot);

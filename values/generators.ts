@@ -3,7 +3,7 @@ import { isTime, type Value } from '../schemas/dataset.js';
 import { badInput } from '../schemas/errors.js';
 import type { GeneratorSpec, Literal } from '../schemas/generators.js';
 import { fakerValues, type Locales } from './faker.js';
-import { fitText, type Limits, numberFitter, recentWindow, snap, toValue } from './limits.js';
+import { fitCharacters, fitText, type Limits, numberFitter, recentWindow, snap, toValue } from './limits.js';
 import { patternSlots, patternText, type Slots } from './pattern.js';
 import { type Stream, standardNormal, weightedIndex, zipfRank } from './random.js';
 
@@ -133,7 +133,7 @@ function anyValues(spec: GeneratorSpec, given: Limits, context: ValueContext): V
     return (row) => {
       const made = make(row);
       if (typeof made === 'string') {
-        const text = fitText(made, limits);
+        const text = fitText(limits.maxCodePoint ? fitCharacters(made, limits.maxCodePoint) : made, limits);
         return limits.excluded?.includes(text) ? fitText(`0${text}`, limits) : text;
       }
       return typeof made === 'number' || (made instanceof Date && isTime(limits.type)) ? within(Number(made)) : made;
@@ -166,7 +166,7 @@ function anyValues(spec: GeneratorSpec, given: Limits, context: ValueContext): V
       Array.from({ length: min + Math.floor(stream(row) * (max - min + 1)) }, (_, place) => element(row * max + place));
   }
   const fields = Object.entries(object ?? {}).map(
-    ([key, field]) => [key, jsonValues(field, {}, context, key)] as const,
+    ([key, field]) => [key, jsonValues(field, { maxCodePoint: limits.maxCodePoint }, context, key)] as const,
   );
   return (row) => Object.fromEntries(fields.map(([key, field]) => [key, field(row)]));
 }

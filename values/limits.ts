@@ -13,6 +13,8 @@ export interface Limits {
   maxLength?: number;
   letterCase?: 'lower' | 'upper';
   excluded?: Value[];
+  /** Generated words have no character above it. */
+  maxCodePoint?: number;
 }
 
 /** The history of a dataset whose spec does not say otherwise. */
@@ -32,6 +34,15 @@ export function numberFitter({ step, min = -Infinity, max = Infinity }: Limits):
   if (step === undefined) return (value) => Math.max(low, Math.min(high, value));
   const [scale, unit] = step < 1 ? [Math.round(1 / step), 1] : [1, step];
   return (value) => Math.max(low, Math.min(high, (Math.round((value * scale) / unit) * unit) / scale));
+}
+
+/** Replaces each character above a code point by its letter without the accent, or else by an ASCII letter. */
+export function fitCharacters(text: string, maxCodePoint: number): string {
+  return text.replace(/[^ -~]/gu, (character) => {
+    const code = character.codePointAt(0) ?? 0;
+    if (code <= maxCodePoint) return character;
+    return /^[ -~]/.exec(character.normalize('NFKD'))?.[0] ?? String.fromCharCode(97 + (code % 26));
+  });
 }
 
 export function fitText(text: string, { minLength = 0, maxLength = Infinity, letterCase }: Partial<Limits>): string {

@@ -45,7 +45,7 @@ const RATE_METRICS: Record<string, Metric> = { min: higher('perSecond') };
 
 /** The parts of a result that are not phases of requests. */
 export const PARTS = new Map<string, Record<string, Metric>>([
-  ['data', { topShare: higher('share') }],
+  ['data', { topShare: higher('share'), exercised: higher('share') }],
   ['cliff', { events: higher('events') }],
   ['blast', { ratio: lower('ratio') }],
   [

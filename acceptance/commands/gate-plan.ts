@@ -7,9 +7,18 @@ import { type Result, resultSchema } from '../../schemas/result.js';
 import { openTarget } from '../../stress/targets/open.js';
 import { isJudgedOnFirstToken, type Target } from '../../stress/targets/target.js';
 import { type Comparison, comparisonsWith, requireComparable } from '../checks/baseline.js';
+import { EXERCISED, type ExercisePlan, planExercise } from '../checks/exercise.js';
 import type { Check } from '../checks/parse.js';
 import { type Named, parseChecks, SCOPES, skipper, withDefaults } from '../checks/select.js';
-import { loadFields, type RunOptions, runFields, type SweepOptions, shareField, sweepFields } from '../options.js';
+import {
+  loadFields,
+  type RunOptions,
+  runFields,
+  type SweepOptions,
+  shareField,
+  skipChecksField,
+  sweepFields,
+} from '../options.js';
 import { requireUser } from '../run.js';
 
 export interface GateOptions extends RunOptions, SweepOptions {
@@ -45,7 +54,7 @@ export const gateOptions = z.strictObject({
   heavyShare: shareField(0.001, 0.05),
   like: profileOption,
   production: productionSchema.optional(),
-  skipChecks: z.array(z.string()).default([]),
+  skipChecks: skipChecksField,
   baseline: z
     .custom<Result>((value) => resultSchema.safeParse(value).success, { error: 'the result of an earlier gate' })
     .optional(),
@@ -95,6 +104,7 @@ export interface GatePlan {
   /** In the order of the phases, the skipped ones included. */
   checks: Check[];
   comparisons: Comparison[];
+  exercise?: ExercisePlan;
   isSkipped(check: Named): boolean;
   /** The phases that will run. */
   phases: Set<string>;
@@ -111,9 +121,16 @@ export function planGate(given: GateOptions): GatePlan {
   const target = openTarget(options);
   const own = parseChecks(options.checks, 'gate', target);
   const place = ({ phase }: Named): number => PHASE_ORDER.indexOf(phase ?? '');
-  const checks = withDefaults(defaultChecks(target), own, LOAD_PHASES).sort((a, b) => place(a) - place(b));
+  const all = withDefaults(defaultChecks(target), own, LOAD_PHASES).sort((a, b) => place(a) - place(b));
   const comparisons = baseline ? comparisonsWith(baseline, LOAD_PHASES) : [];
-  const isSkipped = skipper(options.skipChecks, [...checks, ...comparisons, ...INFORMATIVE, ...DATA_COMPARISONS]);
+  const isSkipped = skipper(options.skipChecks, [
+    ...all,
+    ...comparisons,
+    ...INFORMATIVE,
+    ...DATA_COMPARISONS,
+    EXERCISED,
+  ]);
+  const [exercise, checks] = planExercise(all, target, isSkipped);
 
   const active = [...checks, ...comparisons].filter((check) => !isSkipped(check));
   if (active.every(({ phase }) => phase === 'data'))
@@ -132,5 +149,5 @@ export function planGate(given: GateOptions): GatePlan {
   requireUsers();
   // The steady rate comes from the peak.
   if (phases.has('steady') && options.rate === undefined) phases.add('peak');
-  return { options, target, checks, comparisons, isSkipped, phases, requireUsers };
+  return { options, target, checks, comparisons, exercise, isSkipped, phases, requireUsers };
 }

@@ -188,13 +188,13 @@ async function runGate(plan: GatePlan, run: Run): Promise<Findings> {
 
 export function prepareGate(given: GateOptions): Prepared {
   const plan = planGate(given);
-  const { target, requireUsers } = plan;
+  const { target, requireUsers, exercise } = plan;
   const needsUsers = SCOPES.gate.others.some((phase) => plan.phases.has(phase)) || 'if named';
   const counted = plan.isSkipped({ phase: 'data', metric: 'rows' })
     ? []
     : Object.keys(plan.options.production?.rows ?? {});
   return () =>
-    runAgainst({ command: 'gate', target, needsUsers, requireUsers }, { ...plan.options, counted }, (run) =>
+    runAgainst({ command: 'gate', target, needsUsers, requireUsers, exercise }, { ...plan.options, counted }, (run) =>
       runGate(plan, run),
     );
 }

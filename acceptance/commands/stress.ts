@@ -7,10 +7,18 @@ import { MAX_RATE, parsePace } from '../../stress/load/pacers.js';
 import type { Load } from '../../stress/load/run.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { openTarget } from '../../stress/targets/open.js';
+import { EXERCISED, planExercise } from '../checks/exercise.js';
 import { verdictOf } from '../checks/judge.js';
 import { judgeLoad, shortRunWarnings } from '../checks/load.js';
-import { parseChecks } from '../checks/select.js';
-import { DEFAULT_DURATION_MS, DEFAULT_MAX_IN_FLIGHT, loadFields, type RunOptions, runFields } from '../options.js';
+import { parseChecks, skipper } from '../checks/select.js';
+import {
+  DEFAULT_DURATION_MS,
+  DEFAULT_MAX_IN_FLIGHT,
+  loadFields,
+  type RunOptions,
+  runFields,
+  skipChecksField,
+} from '../options.js';
 import { type Findings, type Prepared, type Run, runAgainst } from '../run.js';
 
 export interface StressOptions extends RunOptions {
@@ -38,6 +46,8 @@ export interface StressOptions extends RunOptions {
   step?: number;
   /** The highest step. Default 1,024 in flight, or 20,000 a second. */
   ceiling?: number;
+  /** Only `data.exercised`, which a run on a query has beside its own checks. */
+  skipChecks?: string[];
 }
 
 const MAX_CONCURRENCY = 100_000;
@@ -54,6 +64,7 @@ export const stressOptions = z.strictObject({
   ramp: z.boolean().default(false),
   step: option.between(0.001, MAX_RATE).optional(),
   ceiling: option.between(0.001, MAX_RATE).optional(),
+  skipChecks: skipChecksField,
 });
 
 type Settings = z.output<typeof stressOptions>;
@@ -117,6 +128,7 @@ export function prepareStress(given: StressOptions): Prepared {
   const durationMs = requests ? undefined : (options.durationMs ?? (options.ramp ? STEP_MS : DEFAULT_DURATION_MS));
   const target = openTarget(options);
   const checks = parseChecks(options.checks, 'stress', target);
+  const [exercise] = planExercise([], target, skipper(options.skipChecks, [EXERCISED]));
   const rules = { timeoutMs: target.timeoutMs, stallDecided: checks.some((check) => check.metric === 'stall') };
   const judge = (phase: PhaseRun): CheckResult[] => checks.map((check) => judgeLoad(check, phase, rules));
 
@@ -147,7 +159,7 @@ export function prepareStress(given: StressOptions): Prepared {
   const warmupMs = options.warmupMs ?? (requests ? 0 : undefined);
   return () =>
     runAgainst(
-      { command: 'stress', target, needsUsers: 'if named', load: loadAt(start) },
+      { command: 'stress', target, needsUsers: 'if named', load: loadAt(start), exercise },
       { ...options, warmupMs },
       async (run) => ({
         settings: { ...run.settings, ...(durationMs ? { durationMs } : { requests: requests ?? 0 }) },

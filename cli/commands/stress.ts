@@ -8,6 +8,7 @@ import {
   durationFlag,
   maxInFlightFlag,
   numberFlag,
+  skipExerciseFlag,
   textFlag,
   threadsFlag,
 } from '../flags.js';
@@ -31,6 +32,7 @@ export function addStress(program: Command): void {
     numberFlag('--step <n>', 'added at each step (by default each step doubles)'),
     numberFlag('--ceiling <n>', 'the highest step (default 1024 in flight, or 20,000 a second)'),
     checkFlag('p95 < 300ms'),
+    skipExerciseFlag(),
     textFlag('--once', 'send each request once, with no load, and show both sides'),
   ]);
   addClusterFlags(command).action(async ({ once, ...flags }: RunFlags<StressOptions> & { once?: boolean }) => {

@@ -48,9 +48,11 @@ export const COLUMNS = `
   from pg_attribute a left join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum
   where a.attrelid = any($1) and a.attnum > 0 and not a.attisdropped order by a.attnum`;
 
+/** From Postgres 18 on, a check may be NOT ENFORCED. The row as JSON reads that column only where it exists. */
 export const CHECKS = `
   select ${ROOT_OF('conrelid')} as table, conname as name, pg_get_expr(conbin, conrelid) as text
-  from pg_constraint where contype = 'c' and conislocal and ${ROOT_OF('conrelid')} = any($1) order by conname`;
+  from pg_constraint k where contype = 'c' and conislocal and ${ROOT_OF('conrelid')} = any($1)
+    and to_jsonb(k) ->> 'conenforced' is distinct from 'false' order by conname`;
 
 /** The condition of each leaf, its ancestors' included. A default partition at the top takes any row. */
 export const PARTITIONS = `
@@ -85,3 +87,10 @@ export const FIRING = `(tgconstraint = 0 or tgconstraint in (select oid from pg_
 export const TRIGGERS = `
   select distinct ${ROOT_OF('tgrelid')} as table, tgname as name from pg_trigger
   where ${FIRING} and ${ROOT_OF('tgrelid')} = any($1) order by 2`;
+
+export const RELATION = `
+  select ${NAME_OF('c.oid')} as name, c.relkind = 'm' as materialized,
+    array(select attname::text from pg_attribute where attrelid = c.oid and attnum > 0 and not attisdropped order by attnum)
+      as columns,
+    case when c.relkind in ('v', 'm') then pg_get_viewdef(c.oid) end as definition
+  from pg_class c where c.oid = to_regclass($1)`;

@@ -8,6 +8,7 @@ import type {
   Expression,
   ForeignKey,
 } from '../../schemas/catalog.js';
+import type { Relation } from '../engine.js';
 import { parseExpression } from '../sql/expression.js';
 import { markOf, tokenize } from '../sql/tokens.js';
 import * as ask from './catalog-sql.js';
@@ -93,12 +94,18 @@ function addIndex(table: CatalogTable, { name, unique, primary, where, equal, ..
   const names = parts.map((part) => ('column' in part ? part.column : null));
   const columns = names.slice(0, [...names, null].indexOf(null)) as string[];
   table.indexes.push(columns);
+  if (where) table.partialIndexes.push({ columns, where: parse(where) });
   if (primary) table.primaryKey = columns;
   // Rows that differ in what an exclusion constraint compares with = cannot break it.
   const distinct = equal ? parts.filter((_, index) => equal[index]) : unique ? parts : [];
   if (distinct.length > 0) table.uniques.push({ name, parts: distinct, where: where ? parse(where) : undefined });
   else if (equal)
     table.checks.push({ name, text: `EXCLUDE (${row.parts.join(', ')})`, condition: { call: 'exclude', args: parts } });
+}
+
+export async function readRelation(client: pg.Client, quotedName: string): Promise<Relation | undefined> {
+  const { rows } = await client.query<Relation & { definition: string | null }>(ask.RELATION, [quotedName]);
+  return rows[0] && { ...rows[0], definition: rows[0].definition?.replace(/;\s*$/, '') };
 }
 
 export async function readCatalog(client: pg.Client): Promise<Catalog> {
@@ -126,6 +133,7 @@ export async function readCatalog(client: pg.Client): Promise<Catalog> {
       primaryKey: [],
       uniques: [],
       indexes: [],
+      partialIndexes: [],
       // Partitions that each declare one key give it once.
       foreignKeys: [
         ...groupBy(foreignKeysOf(oid), (key) => JSON.stringify([key.columns, key.parent])).values(),

@@ -16,6 +16,10 @@ export function textForms(scope: 'session' | 'local'): string {
   return settings.map((setting) => `set ${scope} ${setting}`).join('; ');
 }
 
+/** For one transaction. The setting exists from Postgres 17 on. */
+export const NO_TRANSACTION_TIMEOUT =
+  "select set_config(name, '0', true) from pg_settings where name = 'transaction_timeout'";
+
 export function clientConfig(url: string): pg.ClientConfig {
   return {
     connectionString: driverUrl(url),

@@ -3,8 +3,8 @@ import pg from 'pg';
 import { badInput } from '../../schemas/errors.js';
 import type { AnyTables, Database, DepotTable, Reader } from '../engine.js';
 import { quote } from '../quote.js';
-import { readCatalog } from './catalog.js';
-import { clientConfig, connected, textForms } from './connect.js';
+import { readCatalog, readRelation } from './catalog.js';
+import { clientConfig, connected, NO_TRANSACTION_TIMEOUT, textForms } from './connect.js';
 import { createDepot, dropDepots, holdDepot } from './depot.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
@@ -18,7 +18,10 @@ const WRITER_LOCK = "hashtext('cliffgate'), hashtext(coalesce(current_schema(), 
 const TABLE_WAIT = '30s';
 
 /** A transaction is idle while rows are planned, and while workers load them. */
-const MAY_IDLE = 'set local idle_in_transaction_session_timeout = 0';
+const MAY_IDLE = `set local idle_in_transaction_session_timeout = 0; ${NO_TRANSACTION_TIMEOUT}`;
+
+/** SQL_ASCII stores any bytes. Every other encoding holds at least ASCII. */
+const MAX_CODE_POINTS = new Map(Object.entries({ UTF8: 0x10ffff, SQL_ASCII: 0x10ffff, LATIN1: 0xff }));
 
 async function readerOf(client: pg.Client, label: string): Promise<Reader> {
   // With row security on, a table whose rows are hidden from us would pass for empty. Off, reading it is an error.
@@ -26,6 +29,7 @@ async function readerOf(client: pg.Client, label: string): Promise<Reader> {
   const { rows: schemas } = await client.query<{ name: string }>(
     'select nspname as name from pg_namespace order by length(nspname) desc',
   );
+  const { rows: encodings } = await client.query<{ server_encoding: string }>('show server_encoding');
   const pathOf = (table: string): string[] => {
     const schema = schemas.find(({ name }) => table.startsWith(`${name}.`))?.name;
     return schema === undefined ? [table] : [schema, table.slice(schema.length + 1)];
@@ -36,7 +40,12 @@ async function readerOf(client: pg.Client, label: string): Promise<Reader> {
     label,
     engine: 'postgres',
     pathOf,
+    hasTimeTypes: true,
+    maxCodePoint: MAX_CODE_POINTS.get(encodings[0]?.server_encoding ?? '') ?? 0x7f,
+    literal: (value) => pg.escapeLiteral(value),
+    rowIdentity: ['tableoid', 'ctid'],
     catalog: () => readCatalog(client),
+    relationAt: (path) => readRelation(client, path.map(quote).join('.')),
     sql: new Kysely<AnyTables>({ dialect: new PostgresDialect({ pool }) }),
     async columnsOf(table) {
       const { rows } = await client.query<{ attname: string }>(

@@ -4,7 +4,7 @@ import { badInput } from '../../schemas/errors.js';
 import { createTable } from '../ddl.js';
 import type { Batch, Depot, DepotTable, Writer } from '../engine.js';
 import { quote } from '../quote.js';
-import { connected, textForms } from './connect.js';
+import { connected, NO_TRANSACTION_TIMEOUT, textForms } from './connect.js';
 import { copyInto } from './copy.js';
 import { labelOf } from './url.js';
 
@@ -114,7 +114,7 @@ export function atDepot<T>(url: string, id: string, work: (supply: Supply) => Pr
       const columns = await first<string[]>(`select columns -> $1::int from ${nameIn(id, 'plan')}`, [part]);
       const batches = await make();
       await client.query(
-        `begin; ${textForms('local')}; set local statement_timeout = 0; set local application_name = '${PREFIX}${id}'`,
+        `begin; ${textForms('local')}; set local statement_timeout = 0; ${NO_TRANSACTION_TIMEOUT}; set local application_name = '${PREFIX}${id}'`,
       );
       const rows = await copyInto(client, nameIn(id, part), columns ?? [], batches);
       try {

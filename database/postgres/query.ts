@@ -1,7 +1,6 @@
 import pg from 'pg';
 import { messageOf } from '../../schemas/errors.js';
-import type { QueryAnswer, QueryConnection } from '../engine.js';
-import type { UserQuery } from '../sql/query.js';
+import type { BoundQuery, QueryAnswer, QueryConnection, QueryFailure } from '../engine.js';
 import { NAME_OF, ROOT_OF } from './catalog-sql.js';
 import { clientConfig, connect } from './connect.js';
 
@@ -41,10 +40,17 @@ function timed(client: pg.Client, text: string, values: string[]): Promise<Query
   });
 }
 
+/** An error without a SQLSTATE did not come from the server. */
+function failureKindOf(code: string | undefined): QueryFailure['kind'] {
+  if (code === undefined) return 'lost';
+  if (code === '57014') return 'timeout';
+  return /^(42|25|0A|3F|22P02|2200[78])/.test(code) ? 'invalid' : 'failed';
+}
+
 export async function connectQuery(
   url: string,
   label: string,
-  query: UserQuery,
+  query: BoundQuery,
   timeoutMs: number,
 ): Promise<QueryConnection> {
   const client = await connect(clientConfig(url), label);
@@ -74,25 +80,20 @@ export async function connectQuery(
     }
   }
 
-  const valuesFor = (userId: string): string[] => Array(query.parameters).fill(userId);
+  function run(sql: string, values: string[]): Promise<QueryAnswer> {
+    return guarded(() => timed(client, sql, values)).catch((error: unknown): QueryAnswer => {
+      const code = error instanceof pg.DatabaseError ? (error.code ?? '') : undefined;
+      if (code === undefined || code.startsWith('57P')) void close();
+      return { kind: failureKindOf(code), code: code ?? '', message: messageOf(error) };
+    });
+  }
+
+  const valuesFor = (userId: string): string[] => query.values.map((value) => value ?? userId);
   return {
     isAlive: () => alive,
     close,
-
-    run: ({ id }) =>
-      guarded(() => timed(client, query.sql, valuesFor(id))).catch((error: unknown): QueryAnswer => {
-        const code = error instanceof pg.DatabaseError ? (error.code ?? '') : undefined;
-        if (code === undefined || code.startsWith('57P')) void close();
-        const kind =
-          code === undefined
-            ? 'lost'
-            : code === '57014'
-              ? 'timeout'
-              : /^(42|25|0A|3F|22P02)/.test(code)
-                ? 'invalid'
-                : 'failed';
-        return { kind, code: code ?? '', message: messageOf(error) };
-      }),
+    run: ({ id }) => run(query.sql, valuesFor(id)),
+    runOther: (sql) => run(sql, []),
 
     explain: ({ id }) =>
       guarded(async () => {

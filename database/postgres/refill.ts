@@ -1,5 +1,6 @@
 import pg from 'pg';
 import { badInput } from '../../schemas/errors.js';
+import type { TableRows } from '../engine.js';
 import { quote } from '../quote.js';
 import { FIRING, OWNS, ROOT_OF, SEQUENCE_OF } from './catalog-sql.js';
 
@@ -67,19 +68,26 @@ async function advanceSequences(client: pg.Client, tables: string[]): Promise<vo
 }
 
 /** TRUNCATE leaves no dead rows to slow a query, but needs a right of its own, and that no other table points here. */
-async function empty(client: pg.Client, tables: string[]): Promise<void> {
+async function empty(client: pg.Client, emptied: TableRows[]): Promise<void> {
+  let left = emptied.filter(({ where }) => where !== undefined);
+  const whole = emptied.filter(({ where }) => where === undefined).map(({ table }) => table);
   try {
-    await client.query(`savepoint emptying; truncate ${tables.join()}`);
+    if (whole.length > 0) await client.query(`savepoint emptying; truncate ${whole.join()}`);
   } catch (error) {
     if (!(error instanceof pg.DatabaseError && ['42501', '0A000'].includes(error.code ?? ''))) throw error;
-    // One statement, so that keys between the tables are checked only when all are empty.
-    const deletes = tables.map((table, index) => `gone${index} as (delete from ${table})`);
-    await client.query(`rollback to emptying; with ${deletes.join()} select`);
+    await client.query('rollback to emptying');
+    left = emptied;
   }
+  // One statement, so that keys between the tables are checked only when all the rows are gone.
+  const deletes = left.map(
+    ({ table, where = 'true' }, index) => `gone${index} as (delete from ${table} where ${where})`,
+  );
+  if (deletes.length > 0) await client.query(`with ${deletes.join()} select`);
 }
 
 /** See `Writer.refill`. Table names are quoted already. */
-export async function refill(client: pg.Client, filled: string[], emptied: string[]): Promise<() => Promise<void>> {
+export async function refill(client: pg.Client, filled: string[], rows: TableRows[]): Promise<() => Promise<void>> {
+  const emptied = rows.map(({ table }) => table);
   const touched = [...filled, ...emptied];
   const { rows: triggers } = await client.query<Aside & { name: string; table: string; owned: boolean }>(TRIGGERS, [
     touched,
@@ -98,7 +106,7 @@ export async function refill(client: pg.Client, filled: string[], emptied: strin
   ];
   for (const { remove } of asides) await client.query(remove);
   await client.query('set constraints all deferred');
-  if (emptied.length > 0) await empty(client, emptied);
+  await empty(client, rows);
   return async () => {
     await client.query('set constraints all immediate');
     for (const { restore } of asides.toReversed()) await client.query(restore);

@@ -7,8 +7,26 @@ const whole = (max: number): Kind => ({ type: 'integer', min: -max, max });
 const like = (pattern: string): Kind => ({ type: 'text', pattern });
 
 const ADDRESS = like('1[3-6]\\d\\.1\\d\\d\\.1\\d\\d\\.1\\d\\d');
-const NUMBER_RANGE = like('\\[1\\d{3},2\\d{3}\\)');
-const TIME_RANGE = like('\\[202[0-4]-0[1-9]-1\\d,2025-0[1-9]-1\\d\\)');
+const NUMBERS = '\\[1\\d{3},2\\d{3}\\)';
+const TIMES = '\\[202[0-4]-0[1-9]-1\\d,2025-0[1-9]-1\\d\\)';
+
+/** Each kind of range, and the multirange that holds one such range. */
+const RANGES = Object.entries({
+  int4: NUMBERS,
+  int8: NUMBERS,
+  num: NUMBERS,
+  date: TIMES,
+  ts: TIMES,
+  tstz: TIMES,
+}).flatMap(([prefix, range]): [string, Kind][] => [
+  [`${prefix}range`, like(range)],
+  [`${prefix}multirange`, like(`\\{${range}\\}`)],
+]);
+
+const POINT = 'POINT\\([1-7]\\d\\.\\d{4} [1-7]\\d\\.\\d{4}\\)';
+const RING = '\\(10 10,[2-5]\\d 10,[2-5]\\d [2-5]\\d,10 10\\)';
+/** Well-known text for any shape, a point, a line and a polygon, by PostGIS's numbers for them. */
+const SHAPES = [POINT, POINT, `LINESTRING${RING}`, `POLYGON\\(${RING}\\)`];
 
 const KINDS: Record<string, Kind> = {
   bool: { type: 'boolean' },
@@ -40,12 +58,7 @@ const KINDS: Record<string, Kind> = {
   ltree: like('[a-z]{3}\\.[a-z]{5}'),
   hstore: like('[a-z]{4}=>[a-z]{6}'),
   xml: like('<note>[a-z]{12}</note>'),
-  int4range: NUMBER_RANGE,
-  int8range: NUMBER_RANGE,
-  numrange: NUMBER_RANGE,
-  daterange: TIME_RANGE,
-  tsrange: TIME_RANGE,
-  tstzrange: TIME_RANGE,
+  ...Object.fromEntries(RANGES),
 };
 
 /** `modifier` is what stood in the type's brackets, as pg_attribute.atttypmod packs it; -1 for none. */
@@ -64,6 +77,13 @@ export function kindOf(name: string, modifier: number): Kind {
     case 'bit':
     case 'varbit':
       return like(`[01]{${given ? modifier : 8}}`);
+    case 'geometry':
+    case 'geography': {
+      // PostGIS packs the kind of shape into bits 2 to 7, and a third or fourth dimension into the two below.
+      const shape = given ? (modifier & 3) === 0 && SHAPES[(modifier & 0xfc) >> 2] : SHAPES[0];
+      if (shape) return like(shape);
+      break;
+    }
     case 'vector':
     case 'halfvec':
       return { type: 'json', vector: true, length: given ? modifier : undefined };

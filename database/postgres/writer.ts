@@ -4,6 +4,7 @@ import type { Reader, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { copyInto } from './copy.js';
 import { refill } from './refill.js';
+import { refreshViews } from './views.js';
 
 /** Adds to `unvacuumed` the tables that were loaded without FREEZE. */
 export function writerOf(client: pg.Client, reader: Reader, unvacuumed: string[]): Writer {
@@ -28,7 +29,13 @@ export function writerOf(client: pg.Client, reader: Reader, unvacuumed: string[]
       if (tables.length > 0) await client.query(`lock ${tables.map(quoted).join()} in share row exclusive mode`);
     },
 
-    refill: (filled, emptied) => refill(client, filled.map(quoted), emptied.map(quoted)),
+    refill: (filled, emptied) =>
+      refill(
+        client,
+        filled.map(quoted),
+        emptied.map(({ table, where }) => ({ table: quoted(table), where })),
+      ),
+    refreshViews: (tables) => refreshViews(client, tables.map(quoted)),
 
     // The old tables stay readable while the new ones load.
     async stage(oldTables, newTables) {
@@ -63,9 +70,9 @@ export function writerOf(client: pg.Client, reader: Reader, unvacuumed: string[]
       await client.query(`analyze ${quoted(table)}`);
     },
 
-    async fingerprint(table) {
+    async fingerprint({ table, where = 'true' }) {
       const { rows } = await client.query<{ digest: string }>(
-        `select count(*) || ':' || coalesce(sum(hashtextextended(row(t.*)::text, 0)), 0) as digest from ${quoted(table)} t`,
+        `select count(*) || ':' || coalesce(sum(hashtextextended(row(t.*)::text, 0)), 0) as digest from ${quoted(table)} t where ${where}`,
       );
       return rows[0]?.digest ?? '';
     },

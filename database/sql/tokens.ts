@@ -1,8 +1,8 @@
 import type { EngineName } from '../engine.js';
 
 export interface Token {
-  /** A `word` is bare, and a `name` was in quotes. */
-  kind: 'word' | 'name' | 'string' | 'number' | 'symbol';
+  /** A `word` is bare, and a `name` was in quotes. Only `withParameters` makes a `parameter`. */
+  kind: 'word' | 'name' | 'string' | 'number' | 'symbol' | 'parameter';
   /** Without its quotes. */
   text: string;
   start: number;

@@ -1,6 +1,7 @@
 import type Sqlite from 'better-sqlite3';
 import { groupBy } from '../../schemas/arrays.js';
 import type { Catalog, CatalogColumn, CatalogTable, Expression, ForeignKey } from '../../schemas/catalog.js';
+import type { Relation } from '../engine.js';
 import { parseExpression } from '../sql/expression.js';
 import { closing, itemsIn, markOf, type Token, tokenize } from '../sql/tokens.js';
 import { kindOf } from './types.js';
@@ -36,8 +37,12 @@ function clauses(definition: Token[], keyword: string): { name?: string; inner: 
   return found;
 }
 
-function readIndexes(ask: Ask, table: string, parse: Parse): Pick<CatalogTable, 'uniques' | 'indexes'> {
-  const found: ReturnType<typeof readIndexes> = { uniques: [], indexes: [] };
+function readIndexes(
+  ask: Ask,
+  table: string,
+  parse: Parse,
+): Pick<CatalogTable, 'uniques' | 'indexes' | 'partialIndexes'> {
+  const found: ReturnType<typeof readIndexes> = { uniques: [], indexes: [], partialIndexes: [] };
   const list = ask<{ name: string; unique: number; sql: string | null }>(
     'select l.name, l."unique", m.sql from pragma_index_list(?) l left join sqlite_master m on m.name = l.name order by 1',
     table,
@@ -51,9 +56,12 @@ function readIndexes(ask: Ask, table: string, parse: Parse): Pick<CatalogTable, 
       return column === null ? parse(item) : { column };
     });
     const condition = tokens.slice(closing(tokens, firstBracket(tokens)) + 2);
-    if (unique) found.uniques.push({ name, parts, where: condition.length > 0 ? parse(condition) : undefined });
+    const where = condition.length > 0 ? parse(condition) : undefined;
+    if (unique) found.uniques.push({ name, parts, where });
     const names = columns.map((column) => column.name);
-    found.indexes.push(names.slice(0, [...names, null].indexOf(null)) as string[]);
+    const leading = names.slice(0, [...names, null].indexOf(null)) as string[];
+    found.indexes.push(leading);
+    if (where) found.partialIndexes.push({ columns: leading, where });
   }
   return found;
 }
@@ -87,7 +95,7 @@ function readTable(ask: Ask, name: string, sql: string): CatalogTable {
       text: sql.slice(inner[0]?.start, inner.at(-1)?.end),
       condition: parse(inner),
     }));
-  const { uniques, indexes } = readIndexes(ask, name, parse);
+  const { uniques, indexes, partialIndexes } = readIndexes(ask, name, parse);
   if (columns.some((column) => column.counted)) {
     uniques.push({ name: 'PRIMARY KEY', parts: primaryKey.map((column) => ({ column })) });
     indexes.push(primaryKey);
@@ -96,7 +104,7 @@ function readTable(ask: Ask, name: string, sql: string): CatalogTable {
     "select name from sqlite_master where type = 'trigger' and tbl_name = ? collate nocase",
     name,
   ).map((trigger) => trigger.name);
-  return { name, columns, primaryKey, uniques, foreignKeys: [], checks, indexes, triggers };
+  return { name, columns, primaryKey, uniques, foreignKeys: [], checks, indexes, partialIndexes, triggers };
 }
 
 /** A key may spell its parent in another case, and leave out the parent's columns. */
@@ -132,4 +140,19 @@ export function readCatalog(connection: Sqlite.Database): Catalog {
   const catalog: Catalog = new Map(tables.map(({ name, sql }) => [name, readTable(ask, name, sql)]));
   for (const table of catalog.values()) table.foreignKeys = readForeignKeys(ask, table.name, catalog);
   return catalog;
+}
+
+export function readRelation(connection: Sqlite.Database, name: string): Relation | undefined {
+  const found = connection
+    .prepare<[string], { name: string; type: string; sql: string }>(
+      "select name, type, sql from sqlite_master where type in ('table', 'view') and name = ? collate nocase",
+    )
+    .get(name);
+  if (!found) return undefined;
+  const columns = connection
+    .prepare<[string], string>('select name from pragma_table_xinfo(?)')
+    .pluck()
+    .all(found.name);
+  const as = tokenize(found.sql, 'sqlite').find((token) => markOf(token) === 'as');
+  return { name: found.name, columns, definition: found.type === 'view' ? found.sql.slice(as?.end) : undefined };
 }

@@ -4,11 +4,12 @@ import type Sqlite from 'better-sqlite3';
 import { Kysely, SqliteDialect } from 'kysely';
 import { badInput, codeOf } from '../../schemas/errors.js';
 import type { AnyTables, Database, Reader } from '../engine.js';
-import { readCatalog } from './catalog.js';
+import { readCatalog, readRelation } from './catalog.js';
 import { connectToRead, connectToWrite } from './connect.js';
 import { explain } from './errors.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
+import { literalOf } from './values.js';
 import { writerOf } from './writer.js';
 
 const LONG_WAIT_MS = 600_000;
@@ -20,7 +21,12 @@ function readerOf(connection: Sqlite.Database, label: string): Reader {
     label,
     engine: 'sqlite',
     pathOf: (table) => [table],
+    hasTimeTypes: false,
+    maxCodePoint: 0x10ffff,
+    literal: literalOf,
+    rowIdentity: ['_rowid_'],
     catalog: async () => readCatalog(connection),
+    relationAt: async (path) => readRelation(connection, path.at(-1) ?? ''),
     sql: new Kysely<AnyTables>({ dialect: new SqliteDialect({ database: connection }) }),
     async columnsOf(table) {
       const columns = connection.prepare<[string], string>('select name from pragma_table_xinfo(?)').pluck().all(table);

@@ -6,6 +6,11 @@ export function explain(error: unknown, file: string): unknown {
   const code = codeOf(error);
   if (!code.startsWith('SQLITE_')) return error;
   const cause = `${file}: ${messageOf(error)}.`;
+  if (code === 'SQLITE_ERROR_MISSING_COLLSEQ')
+    return badInput(
+      `${cause} Your application defines that collation, and cliffgate cannot load it.`,
+      'In a copy of the schema for this test, replace it with a collation that SQLite has: BINARY, NOCASE or RTRIM.',
+    );
   switch (code.split('_')[1]) {
     case 'NOTADB':
       return badInput(`${file} is not a SQLite database.`, 'Choose another --db.');

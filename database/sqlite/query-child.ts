@@ -2,32 +2,26 @@ import { Worker } from 'node:worker_threads';
 import Sqlite from 'better-sqlite3';
 import { codeOf, messageOf } from '../../schemas/errors.js';
 import type { User } from '../../schemas/population.js';
-import type { QueryAnswer, QueryPlan } from '../engine.js';
-import type { UserQuery } from '../sql/query.js';
+import type { BoundQuery, QueryAnswer, QueryPlan } from '../engine.js';
 import { explainQuery } from './query-plan.js';
+import { typedValue } from './values.js';
 
 export interface Order {
   task: 'run' | 'explain';
-  query: UserQuery;
+  query: BoundQuery;
   user: Pick<User, 'id' | 'isTextId'>;
 }
 
 let connection: Sqlite.Database | undefined;
+/** The last statement that could be prepared. */
 let statement: Sqlite.Statement<unknown[], unknown[]> | undefined;
-
-/** Ids travel as text, and text equals no number or blob where SQLite has no column type to convert it by. */
-function bound({ id: userId, isTextId }: Order['user']): string | bigint | Buffer {
-  if (isTextId) return userId;
-  if (/^(0|-?[1-9]\d*)$/.test(userId) && BigInt.asIntN(64, BigInt(userId)) === BigInt(userId)) return BigInt(userId);
-  return /^\\x([\da-f]{2})+$/.test(userId) ? Buffer.from(userId.slice(2), 'hex') : userId;
-}
 
 function perform({ task, query, user }: Order): QueryAnswer | QueryPlan {
   // A wait for a lock is ended by --timeout, like any other.
   connection ??= new Sqlite(process.argv[2], { readonly: true, fileMustExist: true, timeout: 2 ** 31 - 1 });
-  const values = Array(query.parameters).fill(bound(user));
+  const values = query.values.map((value) => (value === null ? typedValue(user.id, user.isTextId) : typedValue(value)));
   if (task === 'explain') return explainQuery(connection, query.sql, values);
-  statement ??= connection.prepare<unknown[], unknown[]>(query.sql);
+  if (statement?.source !== query.sql) statement = connection.prepare<unknown[], unknown[]>(query.sql);
   if (!statement.readonly)
     return { kind: 'invalid', code: '', message: 'it would write, and the connection is read-only' };
   const startedAt = performance.now();
@@ -40,7 +34,8 @@ function answer(order: Order): QueryAnswer | QueryPlan {
   try {
     return perform(order);
   } catch (error) {
-    return { kind: statement ? 'failed' : 'invalid', code: codeOf(error), message: messageOf(error) };
+    const kind = statement?.source === order.query.sql ? 'failed' : 'invalid';
+    return { kind, code: codeOf(error), message: messageOf(error) };
   }
 }
 

@@ -2,15 +2,14 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { builtFile } from '../../schemas/built.js';
 import { unavailable } from '../../schemas/errors.js';
-import type { QueryAnswer, QueryConnection, QueryFailure, QueryPlan } from '../engine.js';
-import type { UserQuery } from '../sql/query.js';
+import type { BoundQuery, QueryAnswer, QueryConnection, QueryFailure, QueryPlan } from '../engine.js';
 import type { Order } from './query-child.js';
 
 const LOST: QueryFailure = { kind: 'lost', code: '', message: 'the process that ran it ended' };
 const TIMED_OUT: QueryFailure = { kind: 'timeout', code: '', message: 'it timed out' };
 
 /** A process of its own, because better-sqlite3 cannot interrupt a query and a thread that runs one cannot be stopped. */
-export async function connectQuery(file: string, query: UserQuery, timeoutMs: number): Promise<QueryConnection> {
+export async function connectQuery(file: string, query: BoundQuery, timeoutMs: number): Promise<QueryConnection> {
   const child = fork(builtFile('database/sqlite/query-child.js'), [file], {
     stdio: ['ignore', 'ignore', 2, 'ipc'],
     execArgv: [],
@@ -36,7 +35,11 @@ export async function connectQuery(file: string, query: UserQuery, timeoutMs: nu
     throw unavailable('A process for --query could not be started.', 'Lower --pool, or free some memory.');
   child.on('message', settle);
 
-  function ask<T>(task: Order['task'], { id, isTextId }: Order['user']): Promise<T | QueryFailure> {
+  function ask<T>(
+    task: Order['task'],
+    { id, isTextId }: Order['user'],
+    { sql, values } = query,
+  ): Promise<T | QueryFailure> {
     return new Promise((resolve) => {
       const timer = setTimeout(() => {
         settle(TIMED_OUT);
@@ -46,7 +49,7 @@ export async function connectQuery(file: string, query: UserQuery, timeoutMs: nu
         clearTimeout(timer);
         resolve(reply);
       };
-      child.send({ task, query, user: { id, isTextId } } satisfies Order);
+      child.send({ task, query: { sql, values }, user: { id, isTextId } } satisfies Order);
     });
   }
 
@@ -54,6 +57,7 @@ export async function connectQuery(file: string, query: UserQuery, timeoutMs: nu
     isAlive: () => alive,
     close,
     run: (user) => ask<QueryAnswer>('run', user),
+    runOther: (sql) => ask<QueryAnswer>('run', { id: '' }, { sql, values: [] }),
     async explain(user) {
       const plan = await ask<QueryPlan>('explain', user);
       if ('kind' in plan) throw new Error(plan.message);

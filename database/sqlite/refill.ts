@@ -1,5 +1,6 @@
 import type Sqlite from 'better-sqlite3';
 import { badInput } from '../../schemas/errors.js';
+import type { TableRows } from '../engine.js';
 import { quote } from '../quote.js';
 import { markOf, tokenize } from '../sql/tokens.js';
 
@@ -34,8 +35,9 @@ function canBeMadeAgain(connection: Sqlite.Database, sql: string): boolean {
 export async function refill(
   connection: Sqlite.Database,
   filled: string[],
-  emptied: string[],
+  rows: TableRows[],
 ): Promise<() => Promise<void>> {
+  const emptied = rows.map(({ table }) => table);
   // In the order of their making, which is the order in which triggers fire.
   const asides = connection
     .prepare<[string], { type: string; name: string; sql: string }>(
@@ -47,7 +49,7 @@ export async function refill(
     .all(JSON.stringify([...filled, ...emptied]))
     .filter(({ type, sql }) => type === 'trigger' || canBeMadeAgain(connection, sql));
   for (const { type, name } of asides) connection.exec(`drop ${type} ${quote(name)}`);
-  for (const table of emptied) connection.exec(`delete from ${quote(table)}`);
+  for (const { table, where } of rows) connection.exec(`delete from ${quote(table)}${where ? ` where ${where}` : ''}`);
   return async () => {
     for (const { sql } of asides) connection.exec(sql);
     // Such an index reports corruption when a row that it never saw is deleted.

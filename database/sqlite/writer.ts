@@ -85,11 +85,11 @@ export function writerOf(connection: Sqlite.Database, reader: Reader): Writer {
       connection.exec(`analyze ${quote(table)}`);
     },
 
-    async fingerprint(table) {
+    async fingerprint({ table, where = 'true' }) {
       const stored = connection.prepare<[string], string>('select name from pragma_table_info(?)').pluck().all(table);
       const row = joined(stored.map((column) => `quote(${quote(column)})`));
       const digest = createHash('sha256');
-      const rows = `select ${row} || char(10) as line from ${quote(table)} not indexed`;
+      const rows = `select ${row} || char(10) as line from ${quote(table)} not indexed where ${where}`;
       const hidesRowid = stored.some((column) => column.toLowerCase() === '_rowid_');
       const { wr } =
         connection.prepare<[string], { wr: number }>('select wr from pragma_table_list(?)').get(table) ?? {};
@@ -100,7 +100,7 @@ export function writerOf(connection: Sqlite.Database, reader: Reader): Writer {
         const chunk = connection
           .prepare<[bigint | number], [Buffer | null, bigint]>(
             `select cast(group_concat(line, '') as blob), max(id) from
-             (select ${row} || char(10) as line, _rowid_ as id from ${quote(table)} where _rowid_ > ? order by _rowid_ limit ${DIGEST_ROWS})`,
+             (select ${row} || char(10) as line, _rowid_ as id from ${quote(table)} where _rowid_ > ? and (${where}) order by _rowid_ limit ${DIGEST_ROWS})`,
           )
           .raw()
           .safeIntegers();

@@ -1,6 +1,6 @@
-import { tableNamed } from '../../database/links.js';
-import { sumOf } from '../../schemas/arrays.js';
-import type { Catalog, CatalogTable } from '../../schemas/catalog.js';
+import { idColumnOf, tableNamed } from '../../database/links.js';
+import { groupBy, sumOf } from '../../schemas/arrays.js';
+import { type Catalog, type CatalogTable, isUniqueBy } from '../../schemas/catalog.js';
 import { badInput } from '../../schemas/errors.js';
 import { nounOf, snake } from '../names.js';
 
@@ -21,18 +21,43 @@ function named(catalog: Catalog, name: string): CatalogTable {
   return catalog.get(name) ?? (fits.length === 1 ? fits[0] : undefined) ?? tableNamed(catalog, name, '--user-table');
 }
 
+function countReferrers(catalog: Catalog, { name }: CatalogTable): number {
+  const column = `${nounOf(name)}_id`;
+  const refers = (other: CatalogTable): boolean =>
+    other.foreignKeys.some(({ parent }) => parent === name) || other.columns.some((own) => snake(own.name) === column);
+  return sumOf(catalog.values(), (other) => Number(other.name !== name && refers(other)));
+}
+
+/** The tables that could hold the users as well as the chosen one: they are named so, and many tables refer to them. */
+export function otherUserTables(catalog: Catalog, chosen: CatalogTable): string[] {
+  const least = Math.max(1, countReferrers(catalog, chosen) / 2);
+  return [...catalog.values()]
+    .filter((table) => table !== chosen && USER_NOUNS.some((noun) => noun.test(nounOf(table.name))))
+    .flatMap((table) => (countReferrers(catalog, table) >= least ? table.name : []));
+}
+
+/** The column that names a user: the one that most foreign keys point at, or else the table's own key. */
+export function userIdIn(catalog: Catalog, users: CatalogTable): string | undefined {
+  const own = idColumnOf(users);
+  const targets = [...catalog.values()].flatMap(({ foreignKeys }) =>
+    foreignKeys.flatMap(({ parent, parentColumns }) => {
+      if (parent !== users.name) return [];
+      return parentColumns.length === 1 ? parentColumns : (own ?? []);
+    }),
+  );
+  const [mostUsed] = [...groupBy(targets, String)].sort(
+    ([a, ofA], [b, ofB]) => ofB.length - ofA.length || Number(b === own) - Number(a === own),
+  );
+  if (mostUsed || users.primaryKey.length > 0) return mostUsed?.[0] ?? own;
+  const unique = users.columns.map(({ name }) => name).filter((name) => isUniqueBy(users, [name]));
+  return unique.find((name) => /id$/i.test(name)) ?? (/^(user_?)?id$/i.test(own ?? '') ? own : (unique[0] ?? own));
+}
+
 /** The table whose rows are the users. Where several could be, it lists them and does not choose. */
 export function findUserTable(catalog: Catalog, given: string | undefined): CatalogTable {
   if (given !== undefined) return named(catalog, given);
   const tables = [...catalog.values()];
-  const referrers = ({ name }: CatalogTable): number =>
-    sumOf(tables, (other) =>
-      Number(
-        other.name !== name &&
-          (other.foreignKeys.some(({ parent }) => parent === name) ||
-            other.columns.some((column) => snake(column.name) === `${nounOf(name)}_id`)),
-      ),
-    );
+  const referrers = (table: CatalogTable): number => countReferrers(catalog, table);
   const byName = USER_NOUNS.map((noun) => tables.filter(({ name }) => noun.test(nounOf(name))));
   // A table of staff logins may be called "users" while all the activity hangs off "customers".
   const busiest = Math.max(...byName.slice(0, 2).flat().map(referrers));

@@ -11,6 +11,7 @@ import { allows, type Domain, isOrdered, stepOf } from './domain.js';
 import { columnIn, configLine, type Draft, domainIn, isFixed, isOverridden, linkOf, overrideOf } from './draft.js';
 import { type Graph, originOf } from './graph.js';
 import { BIRTH, guessGenerator, guessNulls } from './guess.js';
+import { hintsFor } from './hints.js';
 import { typeMadeBy } from './tables.js';
 
 const refusal = (draft: Draft, name: string, problem: string, hint = 'Correct it in the config.'): Error =>
@@ -30,8 +31,8 @@ function limitsOf(column: CatalogColumn, { min, max, minLength, maxLength, lette
 }
 
 function cellOf(literal: Literal, draft: Draft, column: CatalogColumn): Value {
-  const value = toValue(literal, column.type);
-  const whole = column.type !== 'integer' || value === null || Number.isInteger(value);
+  const value = toValue(literal, column.array ? 'text' : column.type);
+  const whole = column.type !== 'integer' || column.array || value === null || Number.isInteger(value);
   if (value !== undefined && whole && (column.array || allows(domainIn(draft, column.name), value))) return value;
   throw refusal(
     draft,
@@ -51,8 +52,13 @@ function vet(draft: Draft, column: CatalogColumn, spec: ColumnSpec): void {
   }
   if (generates && linkOf(draft, name))
     throw refusal(draft, name, `takes its values from ${linkOf(draft, name)?.parent}`, 'Set them there.');
-  if ((generates || spec.default) && name === draft.spec.time)
-    throw refusal(draft, name, "is the table's time, which gen sets itself", 'Take its generator out.');
+  if (((generates && !spec.recent && !spec.between) || spec.default) && name === draft.spec.time)
+    throw refusal(
+      draft,
+      name,
+      "is the table's time, which gen sets itself",
+      'Take its generator out, or give its period with recent or between.',
+    );
   if (spec.nulls && domainIn(draft, name).nulls === 'never')
     throw refusal(draft, name, 'asks for nulls where there can be none');
   if (spec.default && (draft.created || (column.default === undefined && !column.nullable && !column.counted)))
@@ -72,7 +78,7 @@ function columnFor(graph: Graph, draft: Draft, column: CatalogColumn): Column | 
   const [spec, domain, link] = [overrideOf(draft, name), domainIn(draft, name), linkOf(draft, name)];
   vet(draft, column, spec);
   const given = kindsIn(spec).length > 0;
-  if (column.generated || spec.default) return undefined;
+  if (column.generated || spec.default || draft.defaulted.has(name)) return undefined;
   if (column.unknown && !given && !link) {
     const cause = `gen cannot make values of the type ${column.declared}`;
     const cure = configLine(draft, name, 'choice: [values, as, text]');
@@ -87,13 +93,16 @@ function columnFor(graph: Graph, draft: Draft, column: CatalogColumn): Column | 
   const origin = originOf(graph.drafts, { table: draft.table.name, column: name });
   const { type, storedAs } =
     graph.catalog.get(origin.table)?.columns.find((other) => other.name === origin.column) ?? column;
+  const hints = hintsFor(draft, column);
   const make: GeneratorSpec = given
     ? spec
     : {
-        ...guessGenerator(draft.table.name, column, domain),
+        ...guessGenerator(draft.table.name, column, domain, hints),
         ...(spec.decimals === undefined ? {} : { decimals: spec.decimals }),
       };
-  const usualNulls = domain.nulls === 'never' || link || isOverridden(draft, name) ? 0 : guessNulls(column);
+  const isTenant = name === graph.tenancy?.columns.get(draft.table.name);
+  const usualNulls =
+    domain.nulls === 'never' || link || isTenant || isOverridden(draft, name) ? 0 : guessNulls(column, hints);
   const when = spec.when && {
     column: spec.when.column,
     is: toValue(spec.when.is, columnNamed(draft.table, spec.when.column, `The "when" of ${name}`).type) ?? null,
@@ -105,10 +114,15 @@ function columnFor(graph: Graph, draft: Draft, column: CatalogColumn): Column | 
     storedAs,
     array: column.array,
     make,
-    limits: limitsOf(column, domain),
+    // A whole array that is listed is text until the engine reads it.
+    limits: {
+      ...limitsOf(column, domain),
+      ...(column.array && choicesOf(spec) && { type: 'text' }),
+      maxCodePoint: graph.maxCodePoint,
+    },
     nulls: domain.nulls === 'always' ? 1 : link ? 0 : (spec.nulls ?? usualNulls),
     copies: link && { link: draft.links.indexOf(link), column: link.parentColumns[link.columns.indexOf(name)] ?? '' },
-    clock: name === draft.spec.time && draft.owner !== undefined,
+    clock: name === draft.spec.time && draft.owner !== undefined && (!given || draft.spec.perUser !== undefined),
     first: draft.firsts.get(name),
     above: [],
     below: [],

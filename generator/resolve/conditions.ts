@@ -117,7 +117,7 @@ function ofOneColumn(name: string, args: Expression[], truth: boolean, draft: Dr
 /** The known ways to give a condition a truth value, or to make it null, which a CHECK accepts too. */
 export function waysOf(condition: Expression, truth: boolean, draft: Draft): Way[] {
   if ('literal' in condition) return Boolean(condition.literal) === truth ? [ALWAYS] : [];
-  if ('column' in condition) return comparison('=', condition, { literal: truth }, draft);
+  if ('column' in condition) return comparison('=', condition, { literal: Number(truth) }, draft);
   const { call: name, args } = condition;
   const [first = condition, second = condition] = args;
   const each = (parts: Expression[]): Way[][] => parts.map((part) => waysOf(part, truth, draft));

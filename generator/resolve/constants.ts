@@ -52,7 +52,12 @@ export function constantOf(expression: Expression, column: CatalogColumn, nowMs:
     // A number beside a text column means that a cast was passed over.
     return column.type === 'text' && typeof expression.literal === 'number'
       ? undefined
-      : toValue(expression.literal, column.type);
+      : toValue(
+          typeof expression.literal === 'boolean' && column.type === 'integer'
+            ? Number(expression.literal)
+            : expression.literal,
+          column.type,
+        );
   }
   const { call, args } = expression;
   if (NOW.test(call)) return isTime(column.type) ? nowMs : undefined;

@@ -2,15 +2,25 @@ import { sumOf } from '../../schemas/arrays.js';
 import { type CheckConstraint, columnsIn, type Expression } from '../../schemas/catalog.js';
 import { isTime } from '../../schemas/dataset.js';
 import { badInput } from '../../schemas/errors.js';
+import { choicesOf } from '../../values/generators.js';
+import { toValue } from '../../values/limits.js';
 import type { Way } from './comparisons.js';
 import { both, waysOf } from './conditions.js';
-import { intersect, signatureOf } from './domain.js';
+import { allows, type Domain, intersect, signatureOf } from './domain.js';
 import { columnIn, configLine, type Draft, domainIn, isOverridden, linkOf, overrideOf } from './draft.js';
 
 export const SOFT_DELETE = /delet|archiv|remov|discard/i;
 
-function conjunctsOf(condition: Expression): Expression[] {
+export function conjunctsOf(condition: Expression): Expression[] {
   return 'call' in condition && condition.call === 'and' ? condition.args.flatMap(conjunctsOf) : [condition];
+}
+
+/** Whether a domain leaves out something that the config asks a column to have. */
+function defiesConfig(draft: Draft, name: string, domain: Domain): boolean {
+  const spec = overrideOf(draft, name);
+  const { type } = columnIn(draft, name);
+  if (spec.nulls !== undefined && domain.nulls === (spec.nulls > 0 ? 'never' : 'always')) return true;
+  return (choicesOf(spec) ?? []).some(([literal]) => !allows(domain, toValue(literal, type) ?? null));
 }
 
 /** How much a way takes from the data. It prefers values to nulls, wide to narrow, and the latest times before the end. */
@@ -18,6 +28,7 @@ function costOf(after: Way, draft: Draft): number {
   return sumOf(after.domains, ([name, domain]) => {
     const before = domainIn(draft, name);
     if (signatureOf(before) === signatureOf(domain)) return 0;
+    if (defiesConfig(draft, name, domain)) return 10_000;
     if (domain.nulls === 'always') return isOverridden(draft, name) ? 1000 : 100;
     const values = 1 - (domain.values?.length ?? 1) / (before.values?.length ?? (domain.values ? 2 : 1));
     const distance = isTime(columnIn(draft, name).type)
@@ -42,6 +53,12 @@ function sourcesOf(condition: Expression, draft: Draft): string[] {
     const { generated } = columnIn(draft, name);
     return generated ? sourcesOf(generated, draft) : [name];
   });
+}
+
+/** An application's own default nearly always meets its checks. The database judges that when the rows are written. */
+function canKeepDefault(draft: Draft, name: string): boolean {
+  const isInKey = draft.uniques.some(({ parts }) => parts.flatMap(columnsIn).includes(name));
+  return columnIn(draft, name).default !== undefined && !isInKey && !linkOf(draft, name) && name !== draft.time;
 }
 
 function applyCondition(condition: Expression, { name, text }: CheckConstraint, draft: Draft): void {
@@ -80,6 +97,10 @@ function applyCondition(condition: Expression, { name, text }: CheckConstraint, 
   const nullable = columns.findLast((column) => domainIn(draft, column).nulls !== 'never');
   const column = nullable ?? columns.find((other) => !linkOf(draft, other)) ?? columns[0] ?? '';
   const cure = configLine(draft, column, 'choice: [values, that, fit]');
+  if (nullable === undefined && columns.every((other) => canKeepDefault(draft, other))) {
+    for (const other of columns) draft.defaulted.set(other, `gen cannot tell which values meet ${cause}. ${cure}`);
+    return;
+  }
   if (nullable === undefined) throw badInput(`gen cannot tell which values of ${table}.${column} meet ${cause}.`, cure);
   if (domainIn(draft, column).nulls === 'always') return;
   draft.domains.set(column, { ...domainIn(draft, column), nulls: 'always' });
@@ -126,6 +147,25 @@ function spreadBounds(draft: Draft): void {
   }
 }
 
+/** An empty default does not meet another constraint that asks for a length. Its column then gets ordinary values, and the database judges. */
+function settleDefaults(draft: Draft): void {
+  for (const [name, reason] of draft.defaulted) {
+    const column = columnIn(draft, name);
+    const isEmpty = /^'(\{\}|\[\])?'|^array\[\]/i.test(column.default ?? '');
+    if (isEmpty && domainIn(draft, name).minLength > 0) draft.defaulted.delete(name);
+    const outcome = draft.defaulted.has(name) ? 'is left to its default' : 'gets ordinary values, which may not fit';
+    draft.warn(`${draft.table.name}.${name} ${outcome}, because ${reason}`);
+  }
+}
+
+/** Narrows each column by the CHECKs on it alone. Returns the columns that have such a CHECK which is not understood. */
+export function applyColumnChecks(draft: Draft): string[] {
+  return draft.table.checks
+    .flatMap(({ condition }) => conjunctsOf(condition))
+    .filter((condition) => columnsIn(condition).length === 1 && !adopt(waysOf(condition, true, draft), draft))
+    .flatMap(columnsIn);
+}
+
 /** Narrows a table's domains until its CHECKs and partitions hold, or stops with the line of config that is needed. */
 export function applyConstraints(draft: Draft): void {
   const conditions = draft.table.checks.flatMap((check) =>
@@ -134,6 +174,7 @@ export function applyConstraints(draft: Draft): void {
   // Rules on one column come first, so that a choice among the ways of a wider rule can take them into account.
   conditions.sort((a, b) => Number(columnsIn(a.condition).length > 1) - Number(columnsIn(b.condition).length > 1));
   for (const { condition, check } of conditions) applyCondition(condition, check, draft);
+  settleDefaults(draft);
   avoidPartialKeys(draft);
   spreadBounds(draft);
 }

@@ -1,8 +1,11 @@
+import type { ThroughLink } from '../../database/links.js';
 import type { CatalogColumn, CatalogTable, ForeignKey, UniqueKey } from '../../schemas/catalog.js';
 import { COLUMN_KINDS, type ColumnSpec, type TableSpec, type Value } from '../../schemas/dataset.js';
 import { kindsIn } from '../../schemas/generators.js';
+import { DAY_MS } from '../../schemas/quantities.js';
+import { yamlName } from '../../schemas/yaml-name.js';
 import { choicesOf } from '../../values/generators.js';
-import type { Domain } from './domain.js';
+import { type Domain, domainOf } from './domain.js';
 
 /** `greater` is at least `by` above `less`, or the two refer to different rows. */
 export interface Relation {
@@ -19,11 +22,17 @@ export interface Draft {
   created: boolean;
   links: ForeignKey[];
   owner?: ForeignKey;
+  /** The links that lead a user to the owner, where no user owns that. */
+  through: ThroughLink[];
+  /** Set where the rows of several users have one owner. */
+  sharesOwner?: boolean;
   uniques: UniqueKey[];
   domains: Map<string, Domain>;
   relations: Relation[];
   /** By column: a value that only an owner's first row has. */
   firsts: Map<string, Value>;
+  /** The columns that are left to their defaults, because nothing else is known to meet a CHECK, each with that reason. */
+  defaulted: Map<string, string>;
   /** The users' `since`, or the table's `time`. */
   time?: string;
   /** Set where a key that several tables share is given one value throughout. */
@@ -31,6 +40,31 @@ export interface Draft {
   todayMs: number;
   endMs: number;
   warn(message: string): void;
+}
+
+/** A draft that knows only a table's types. The `required` columns are never null. */
+export function plainDraft(table: CatalogTable, endMs: number, required: (string | undefined)[] = []): Draft {
+  const domains = new Map(
+    table.columns.map((column) => [
+      column.name,
+      domainOf({ ...column, nullable: column.nullable && !required.includes(column.name) }),
+    ]),
+  );
+  return {
+    table,
+    spec: {},
+    created: false,
+    links: [],
+    through: [],
+    uniques: table.uniques,
+    domains,
+    relations: [],
+    firsts: new Map(),
+    defaulted: new Map(),
+    todayMs: Math.floor(Date.now() / DAY_MS) * DAY_MS,
+    endMs,
+    warn: () => {},
+  };
 }
 
 export function columnIn({ table }: Draft, name: string): CatalogColumn {
@@ -59,11 +93,6 @@ export function isFixed(draft: Draft, name: string): boolean {
   const override = overrideOf(draft, name);
   const listed = domainIn(draft, name).values ?? choicesOf(override) ?? override.sequence ?? override.default;
   return Boolean(linkOf(draft, name) || name === draft.time || listed || columnIn(draft, name).counted);
-}
-
-/** A name as YAML needs it written. */
-export function yamlName(name: string): string {
-  return /^[a-z_][\w.]*$/i.test(name) && !/^(null|true|false)$/i.test(name) ? name : JSON.stringify(name);
 }
 
 /** Says where in the config a column's generator goes. */

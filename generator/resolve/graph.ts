@@ -1,8 +1,9 @@
 import { implies } from '../../database/links.js';
 import type { Catalog, CatalogColumn, ForeignKey } from '../../schemas/catalog.js';
 import { badInput } from '../../schemas/errors.js';
+import { yamlName } from '../../schemas/yaml-name.js';
 import { ANYTHING, type Domain, domainOf, intersect, signatureOf } from './domain.js';
-import { columnIn, type Draft, domainIn, linkOf, yamlName } from './draft.js';
+import { columnIn, type Draft, domainIn, linkOf } from './draft.js';
 
 // What foreign keys mean for the tables as a whole: which can be kept, what they ask of their parents, and the order.
 
@@ -11,6 +12,20 @@ export interface Graph {
   drafts: Map<string, Draft>;
   /** The tables that hold rows already, with what new rows ask of their columns. */
   kept: Map<string, Map<string, Domain>>;
+  /** Set where the database's encoding lacks the characters above it. */
+  maxCodePoint?: number;
+  /** The tenant key that its tables share, if they share one. */
+  tenancy?: { table?: string; columns: Map<string, string> };
+}
+
+/** Whether a table's rows are users, or belong to them. */
+export function isPersonal({ drafts }: Pick<Graph, 'drafts'>, table: string, users: string): boolean {
+  let name: string | undefined = table;
+  for (let steps = 0; name !== undefined && name !== users && steps <= drafts.size; steps++) {
+    const draft = drafts.get(name);
+    name = draft?.through[0]?.table ?? draft?.owner?.parent;
+  }
+  return name === users;
 }
 
 interface Place {
@@ -96,22 +111,27 @@ function pin({ drafts, kept }: Graph, { table, column }: Place): void {
 /** Marks a kept column of which only the first value is used. */
 export const SINGLE = 'a shared key';
 
-/** Two keys that share a column, such as a tenant, must pick parents that agree on it. They do if it has one value. */
-export function settleOverlaps(graph: Graph, draft: Draft, users: string): void {
+/** Two keys that share a column must pick parents that agree on it. They do if `agrees` says so, or if it has one value. */
+export function settleOverlaps(
+  graph: Graph,
+  draft: Draft,
+  users: string,
+  agrees: (link: ForeignKey, column: string) => boolean,
+): void {
   const name = draft.table.name;
   for (const link of draft.links) {
     for (const column of link.columns) {
-      if (!draft.links.includes(link) || linkOf(draft, column) === link) continue;
+      if (!draft.links.includes(link) || linkOf(draft, column) === link || agrees(link, column)) continue;
       const theirs = { table: link.parent, column: link.parentColumns[link.columns.indexOf(column)] ?? '' };
       const origins = [originOf(graph.drafts, { table: name, column }), originOf(graph.drafts, theirs)];
-      const isPersonal = ({ table, column: key }: Place): boolean => {
+      const isOwned = ({ table, column: key }: Place): boolean => {
         const origin = graph.drafts.get(table);
         return (
           (table === users || origin?.owner !== undefined) &&
           !(origin?.table.primaryKey.slice(0, -1).includes(key) || /tenant|org/i.test(key))
         );
       };
-      if (!origins.some(isPersonal)) {
+      if (!origins.some(isOwned)) {
         for (const origin of origins) pin(graph, origin);
         draft.warn(
           `Every row has the same ${origins[0]?.table}.${origins[0]?.column}, because several foreign keys of one table must agree on it.`,

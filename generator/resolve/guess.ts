@@ -1,3 +1,4 @@
+import { sumOf } from '../../schemas/arrays.js';
 import type { CatalogColumn } from '../../schemas/catalog.js';
 import { isTime, type Value } from '../../schemas/dataset.js';
 import type { GeneratorSpec, Literal } from '../../schemas/generators.js';
@@ -5,6 +6,7 @@ import { choicesOf } from '../../values/generators.js';
 import { HISTORY_DAYS } from '../../values/limits.js';
 import { nounOf, snake } from '../names.js';
 import { allows, type Domain, patternWithin } from './domain.js';
+import type { Hints } from './hints.js';
 
 // Believable values from a column's name, type and constraints. Each rule is tried on "table_noun.column_name".
 
@@ -72,6 +74,10 @@ const NUMBER_RULES: Rules = [
   [/(duration|seconds|length|_time)$/, { exponential: { mean: 180 } }],
   [/(count|views|likes|clicks)$/, { zipf: { max: 1000, exponent: 1.5 } }],
   [/[._]id$/, { zipf: { max: 10_000 } }],
+  [
+    /(score|points|rank|position|order|ordering|index|weight|depth|version|number|step|sum|width|height)$|\.(num|n|total|max|min)_/,
+    between(1, 1000),
+  ],
 ];
 
 const OBJECT: GeneratorSpec = {
@@ -93,6 +99,48 @@ function bulkOf({ uniform, logNormal, exponential, zipf }: GeneratorSpec): [numb
     : [zipf || exponential ? 1 : 0, zipf?.max ?? 5 * (exponential?.mean ?? 0.2)];
 }
 
+/**
+ * A list of values with their weights. Most rows keep the default, and the values that a partial index is made for are
+ * common. `others` are the values that would be guessed without such hints.
+ */
+function weighted(column: CatalogColumn, others: [Value, number][], { fallback, indexed }: Hints): GeneratorSpec {
+  const isFlag =
+    new Set([fallback ?? 0, ...indexed, ...others.map(([value]) => value)]).size === 2 && column.type !== 'text';
+  const rest = others.filter(([value]) => value !== fallback && !indexed.includes(value));
+  const common = indexed.filter((value) => value !== fallback);
+  const hasHint = fallback !== undefined || common.length > 0;
+  const restWeight = hasHint ? (isFlag ? 1 : 6) / sumOf(rest, ([, weight]) => weight) : 1;
+  const weights: [Value, number][] = [
+    ...(fallback === undefined ? [] : [[fallback, 19] as [Value, number]]),
+    ...common.map((value): [Value, number] => [value, 12 / common.length]),
+    ...rest.map(([value, weight]): [Value, number] => [value, weight * restWeight]),
+  ];
+  return { choice: Object.fromEntries(weights.map(([value, weight]) => [literalOf(value, column), weight])) };
+}
+
+/** An integer with a default of 0 or 1 is a flag or an enum, unless its name says that it is an amount. */
+function listedNumber(name: string, column: CatalogColumn, domain: Domain, hints: Hints): GeneratorSpec | undefined {
+  const usual = rule(NUMBER_RULES, name);
+  const listed = usual && choicesOf(usual);
+  const hasHint =
+    hints.indexed.length > 0 ||
+    hints.fallback === 0 ||
+    hints.fallback === 1 ||
+    (listed && hints.fallback !== undefined);
+  if (column.type !== 'integer' || hints.isInKey || !hasHint || (usual && !listed)) return undefined;
+  const others = (
+    listed ?? [
+      [0, 1],
+      [1, 1],
+    ]
+  ).map(([value, weight]): [Value, number] => [Number(value), Number(weight)]);
+  return weighted(
+    column,
+    others.filter(([value]) => allows(domain, value)),
+    hints,
+  );
+}
+
 function number(name: string, { type }: CatalogColumn, domain: Domain): GeneratorSpec {
   const { min, max } = domain;
   const share = type === 'real' && /(score|probability|ratio|share|confidence|weight|discount)$/.test(name);
@@ -108,7 +156,7 @@ function number(name: string, { type }: CatalogColumn, domain: Domain): Generato
   return { ...between(from, to), decimals: to - from < 1 ? 6 : decimals };
 }
 
-function text(name: string, column: CatalogColumn, domain: Domain): GeneratorSpec {
+function text(name: string, column: CatalogColumn, domain: Domain, hints: Hints): GeneratorSpec {
   if (column.pattern) return { pattern: column.pattern };
   const usual = /uuid/i.test(column.default ?? '') ? { uuid: true as const } : rule(TEXT_RULES, name);
   if (domain.patterns.length > 0)
@@ -117,23 +165,20 @@ function text(name: string, column: CatalogColumn, domain: Domain): GeneratorSpe
     };
   if (usual?.uuid && domain.maxLength === 32 && !domain.letterCase)
     return { pattern: '[0-9a-f]{12}4[0-9a-f]{3}[89ab][0-9a-f]{15}' };
-  // The default is the one value that the application is known to use.
-  const fallback = /^'([^']+)'(::[\w ]+)?$/.exec(column.default ?? '')?.[1];
-  const known = fallback !== undefined && allows(domain, fallback) ? fallback : undefined;
-  if (known !== undefined && !usual) return { value: known };
-  if (usual?.choice) {
-    const cased = (value: string): string =>
-      known === known?.toLowerCase() && known
-        ? value.toLowerCase()
-        : known === known?.toUpperCase() && known
-          ? value.toUpperCase()
-          : value;
-    const weights = [
-      ...Object.entries(usual.choice).map(([value, weight]) => [cased(value), weight] as const),
-      ...(known ? [[known, 20] as const] : []),
-    ];
-    const fitting = weights.filter(([value]) => allows(domain, value));
-    if (fitting.length > 1) return { choice: Object.fromEntries(fitting) as Record<string, number> };
+  // The default and the indexed values are the only ones that the application is known to use.
+  const indexed = hints.isInKey && !usual?.choice ? [] : hints.indexed;
+  const known = [hints.fallback ?? [], ...indexed].flat().map(String);
+  if (hints.fallback !== undefined && indexed.length === 0 && !usual) return { value: hints.fallback };
+  if (usual?.choice || indexed.length > 0) {
+    const isUpper =
+      known.length > 0 && known.every((value) => value !== value.toLowerCase() && value === value.toUpperCase());
+    const others = (choicesOf(usual ?? {}) ?? [['other', 1]])
+      .map(([value, weight]): [Value, number] => [
+        isUpper ? String(value).toUpperCase() : String(value),
+        Number(weight),
+      ])
+      .filter(([value]) => allows(domain, value));
+    if (others.length + known.length > 1) return weighted(column, others, { ...hints, indexed });
   } else if (
     usual?.uuid
       ? domain.minLength <= 36 && domain.maxLength >= 36
@@ -155,20 +200,32 @@ function literalOf(value: Value, { type }: CatalogColumn): Literal {
   return new Date(value).toISOString().slice(type === 'time' ? 11 : 0);
 }
 
-function scalar(name: string, column: CatalogColumn, domain: Domain): GeneratorSpec {
+const USUALLY_TRUE = /(?<!in|un|de)(active|enabled|verified|confirmed|visible|published|open)/;
+const RARELY_TRUE =
+  /delet|ban|block|admin|archiv|disabl|staff|super|hidden|mute|remov|spam|nsfw|suspend|locked|inactive|deactiv|cancel|revok|refund/;
+
+function scalar(name: string, column: CatalogColumn, domain: Domain, hints: Hints): GeneratorSpec {
   const { type } = column;
   if (type === 'boolean' && domain.values?.length === 2) {
-    const mostly =
-      /active|enabled|verified|confirmed|visible|published|open/.test(name) || /true|1/.test(column.default ?? '');
-    return {
-      choice: { true: mostly ? 9 : /delet|ban|block|admin|archiv|disabl|staff|super/.test(name) ? 0.05 : 1, false: 1 },
-    };
+    const own = name.slice(name.lastIndexOf('.'));
+    const odds = USUALLY_TRUE.test(own) ? 9 : RARELY_TRUE.test(own) ? 0.05 : 1;
+    // Indexes for both values say nothing about which is more common.
+    return weighted(
+      column,
+      [
+        [1, odds],
+        [0, 1],
+      ],
+      hints.indexed.length === 2 ? { ...hints, indexed: [] } : hints,
+    );
   }
   // Earlier values of a list are more common, as they tend to be.
   if (domain.values)
-    return {
-      choice: Object.fromEntries(domain.values.map((value, index) => [literalOf(value, column), 1 / (index + 1)])),
-    };
+    return weighted(
+      column,
+      domain.values.map((value, index) => [value, 1 / (index + 1)]),
+      hints,
+    );
   if (type === 'json' || domain.json) {
     if (domain.json === 'array' || (!domain.json?.startsWith('o') && /tags|labels|list|ids$/.test(name)))
       return listOf(faker('word.noun'), domain);
@@ -177,7 +234,8 @@ function scalar(name: string, column: CatalogColumn, domain: Domain): GeneratorS
   if (type === 'uuid') return { uuid: true };
   if (type === 'bytes') return { bytes: Math.max(domain.minLength, Math.min(16, domain.maxLength)) };
   if (type === 'time') return between(domain.min, domain.max);
-  if (!isTime(type)) return (type === 'text' ? text : number)(name, column, domain);
+  if (type === 'text') return text(name, column, domain, hints);
+  if (!isTime(type)) return listedNumber(name, column, domain, hints) ?? number(name, column, domain);
   const born = BIRTH.test(name) && domain.min < Date.UTC(1990, 0) && domain.max > Date.UTC(1960, 0);
   return born ? { between: { from: '1950-01-01', to: '2005-12-31' } } : { recent: { days: HISTORY_DAYS } };
 }
@@ -187,7 +245,7 @@ function listOf(element: GeneratorSpec, { minLength, maxLength }: Domain): Gener
   return { array: { of: element, min, max: Math.min(maxLength, min + 3) } };
 }
 
-export function guessGenerator(table: string, column: CatalogColumn, domain: Domain): GeneratorSpec {
+export function guessGenerator(table: string, column: CatalogColumn, domain: Domain, hints: Hints): GeneratorSpec {
   const name = `${nounOf(table)}.${snake(column.name)}`;
   const holdsNumbers = column.array
     ? column.type === 'real'
@@ -199,20 +257,30 @@ export function guessGenerator(table: string, column: CatalogColumn, domain: Dom
         Math.max(domain.minLength, column.vector && column.length ? 0 : EMBEDDING_DIMENSIONS),
       ),
     };
-  if (!column.array) return scalar(name, column, domain);
+  if (!column.array) return scalar(name, column, domain, hints);
   return listOf(
-    scalar(name.replace(/s$/, ''), column, { ...domain, minLength: 0, maxLength: column.length ?? Infinity }),
+    scalar(
+      name.replace(/s$/, ''),
+      column,
+      { ...domain, minLength: 0, maxLength: column.length ?? Infinity },
+      { indexed: [], isInKey: false },
+    ),
     domain,
   );
 }
 
+/** Times at which a row stops being live. Few rows have reached the first kind, and more of them the second. */
+const WITHDRAWN =
+  /(delet|archiv|remov|discard|cancel|revok|bann|lock|suspend|refund|terminat|disabl|deactivat|hidden|silenc|purg|destroy|void|withdraw|unsubscrib|retir|reject|fail|trash)/;
+const ENDED =
+  /(^|_)(end|ends|ended|ending|expir[a-z]+|closed|finished|resolved|dismissed|stopped|left|read|superseded|until|valid_to)(_|$)/;
+
 /** The share of a nullable column that is null, unless the config says. */
-export function guessNulls({ name, default: fallback }: CatalogColumn): number {
-  if (
-    /(delet|archiv|remov|discard|cancel|revok|bann|lock|suspend|refund)[a-z]*_(at|on|date|until)$|^(reset|unlock|recovery)_/.test(
-      snake(name),
-    )
-  )
-    return 0.97;
-  return fallback === undefined || /^null/i.test(fallback) ? 0.05 : 0;
+export function guessNulls({ name, type, default: fallback }: CatalogColumn, hints: Hints): number {
+  const words = snake(name);
+  const isMoment = (isTime(type) || /_(at|on|date|until)$/.test(words)) && !/^last_/.test(words);
+  if ((isMoment && WITHDRAWN.test(words)) || /^(reset|unlock|recovery)_/.test(words)) return 0.97;
+  if (hints.nulls === 'always') return 0.9;
+  if (fallback !== undefined && !/^null/i.test(fallback)) return 0;
+  return isMoment && ENDED.test(words) && hints.nulls !== 'never' ? 0.9 : 0.05;
 }

@@ -8,6 +8,7 @@ import type { KeptRows } from '../blueprint.js';
 import { constantOf } from './constants.js';
 import { allows, type Domain } from './domain.js';
 import { SINGLE } from './graph.js';
+import type { Ground } from './ground.js';
 
 /** New rows refer to no more than this many of an existing table's, unless it is the users'. */
 const MAX_PARENTS = 100_000;
@@ -15,7 +16,7 @@ const MAX_USERS = 99_999_999;
 
 /** Reads the keys that new rows may refer to. They stay text, so that no digit is lost. */
 export async function readKept(
-  reader: Reader,
+  { reader, stayingRows }: Ground,
   table: CatalogTable,
   asked: Map<string, Domain>,
   users?: { since?: string },
@@ -24,7 +25,14 @@ export async function readKept(
   const columnOf = (name: string): CatalogColumn =>
     table.columns.find((column) => column.name === name) as CatalogColumn;
   const since = users?.since === undefined ? [] : [users.since];
-  const all = await readKeys(reader, table.name, keys, since, users ? MAX_USERS : MAX_PARENTS);
+  const all = await readKeys(
+    reader as Reader,
+    table.name,
+    keys,
+    since,
+    users ? MAX_USERS : MAX_PARENTS,
+    stayingRows?.(table.name),
+  );
   const rules = [...asked].map(([name, domain], index) => ({ index, domain, type: columnOf(name).type }));
   const rows = all.filter((row) =>
     rules.every(({ index, domain, type }) => {

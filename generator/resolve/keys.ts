@@ -12,7 +12,9 @@ import type { Graph } from './graph.js';
 // Uniqueness by construction: for each unique key, some of its columns are made to count the rows.
 
 /** Numbered values stay different under these. */
-const HARMLESS = /^(lower|upper|trim|btrim|md5|coalesce|ifnull|unaccent|nullif)$/;
+const HARMLESS =
+  /^(lower|upper|[blr]?trim|md5|sha\d+|digest|encode|hex|coalesce|ifnull|unaccent|nullif|(regexp_)?replace|reverse)$/;
+const CONCATENATION = /^(\|\||concat|concat_ws)$/;
 
 /** The column whose different values make a part of a key differ. `byDay` if only their days do. */
 function carrierOf(part: Expression, draft: Draft): { name: string; byDay: boolean } | undefined {
@@ -22,6 +24,13 @@ function carrierOf(part: Expression, draft: Draft): { name: string; byDay: boole
     return generated ? carrierOf(generated, draft) : { name: part.column, byDay: false };
   }
   const [first, second] = part.args;
+  // A numbered text ends in digits of a fixed width, so whatever stands before it cannot make two of them equal.
+  if (CONCATENATION.test(part.call)) {
+    const carriers = part.args.flatMap((arg) => carrierOf(arg, draft) ?? []);
+    return carriers.findLast(({ name }) => !linkOf(draft, name) && !domainIn(draft, name).values) ?? carriers.at(-1);
+  }
+  if (/^[-+*]$/.test(part.call) && columnsIn(part).length === 1)
+    return part.args.flatMap((arg) => carrierOf(arg, draft) ?? [])[0];
   const truncates =
     part.call === 'date_trunc' &&
     first &&
@@ -38,6 +47,9 @@ function carrierOf(part: Expression, draft: Draft): { name: string; byDay: boole
 }
 
 const keyOn = (name: string, columns: string[]): UniqueKey => ({ name, parts: columns.map((column) => ({ column })) });
+
+const keyPartOf = ({ copied = 0 }: ForeignKey, columns: string[]): string[] =>
+  columns.slice(0, columns.length - copied);
 
 /** Besides those declared: the keys that links refer to, the users' id, sequences, and whatever the config calls unique. */
 export function addImpliedKeys(graph: Graph, draft: Draft, userId: string | undefined): void {
@@ -58,7 +70,7 @@ export function addImpliedKeys(graph: Graph, draft: Draft, userId: string | unde
   draft.uniques = [
     ...alone.map(({ name }) => keyOn(name, [name])),
     ...draft.uniques,
-    ...referring.map(({ parentColumns }) => keyOn(parentColumns.join(', '), parentColumns)),
+    ...referring.map((link) => keyPartOf(link, link.parentColumns)).map((key) => keyOn(key.join(', '), key)),
   ];
 }
 
@@ -70,7 +82,7 @@ function covers({ catalog, drafts }: Graph, names: string[], link: ForeignKey): 
     id !== undefined &&
     parent?.uniques.some(({ parts }) => parts.length === 1 && columnsIn(parts[0] as Expression)[0] === id);
   return (
-    link.columns.every((name) => names.includes(name)) ||
+    keyPartOf(link, link.columns).every((name) => names.includes(name)) ||
     (counted === true && names.includes(link.columns[link.parentColumns.indexOf(id)] as string))
   );
 }
@@ -82,7 +94,40 @@ export function addKeys(graph: Graph, draft: Draft, table: Table, estimate: numb
   const taken = new Set<Column | Link>();
   const sizeOf = ({ make, limits }: Column): number => numberingOf(make, limits, draft.endMs).size;
 
-  function count(name: string, perOwner: boolean, parts: (Column | Link)[]): string[] {
+  /** Makes the links of a key that counts over the whole table fit that counter. Says whether it counts by tenant. */
+  function spanTable(name: string, picks: Link[], isAlone: boolean): boolean {
+    // Two rows that avoid their own owners may land on one parent.
+    for (const link of picks) if (isAlone && !link.apart?.side && draft.relations.length === 0) link.apart = undefined;
+    // How many tenants there are cannot depend on the rows that each of them has.
+    if (table.name === graph.tenancy?.table) for (const link of picks) link.inTenant = false;
+    const inTenant = picks.filter((link) => link.inTenant);
+    if (inTenant.length > 0 && size.kind === 'rows' && !picks.some((link) => link.home && !link.inTenant)) return true;
+    for (const link of inTenant) {
+      link.inTenant = false;
+      draft.warn(
+        `Rows of ${table.name} may refer to another tenant's rows of ${link.parent}, because ${name} must be unique.`,
+      );
+    }
+    return false;
+  }
+
+  /** A tenant is no part of the counter if another part is. A user's workspaces differ from each other by themselves. */
+  function countedParts(perOwner: boolean, parts: (Column | Link)[]): (Column | Link)[] {
+    const isTenant = (part: Column | Link): boolean =>
+      'pick' in part
+        ? part.home === 'always' || (part.inTenant === true && part.parent === graph.tenancy?.table)
+        : false;
+    const others = parts.filter((part) => !isTenant(part));
+    const home = perOwner && others.find((part) => 'pick' in part && part.home);
+    if (home) return [home];
+    return others.length > 0 ? others : parts;
+  }
+
+  function count(name: string, perOwner: boolean, given: (Column | Link)[]): string[] {
+    const parts = countedParts(perOwner, given);
+    const picks = parts.filter((part) => 'pick' in part);
+    const perTenant = !perOwner && spanTable(name, picks, parts.length === 1);
+    for (const link of picks) link.home &&= parts.length === 1 ? 'first' : undefined;
     const described = parts.map((part): Key['parts'][number] => {
       taken.add(part);
       if ('pick' in part) {
@@ -95,8 +140,8 @@ export function addKeys(graph: Graph, draft: Draft, table: Table, estimate: numb
       return { column: part.name };
     });
     const narrowedBy = parts.flatMap((part) => ('pick' in part ? [] : (domainIn(draft, part.name).narrowedBy ?? [])));
-    table.keys.push({ name: narrowedBy[0] ?? `its key ${name}`, perOwner, parts: described });
-    const columns = parts.flatMap((part) =>
+    table.keys.push({ name: narrowedBy[0] ?? `its key ${name}`, perOwner, perTenant, parts: described });
+    const columns = (perTenant ? given : parts).flatMap((part) =>
       'pick' in part ? (draft.links[links.indexOf(part)]?.columns ?? []) : [part.name],
     );
     return [...(perOwner ? (draft.owner?.columns ?? []) : []), ...columns];
@@ -106,7 +151,14 @@ export function addKeys(graph: Graph, draft: Draft, table: Table, estimate: numb
     const carriers = parts.flatMap((part) => carrierOf(part, draft) ?? []);
     const names = carriers.map((carrier) => carrier.name);
     const columns = table.columns.filter((column) => names.includes(column.name));
-    const perOwner = draft.owner !== undefined && covers(graph, names, draft.owner);
+    // Where each user is a tenant, the rows of two users refer to different parents.
+    const isWithinUser =
+      size.kind === 'perUser' &&
+      graph.tenancy?.table === draft.owner?.parent &&
+      columns.length > 1 &&
+      columns.every(({ copies }) => copies && (links[copies.link]?.inTenant || links[copies.link]?.pick === 'owner'));
+    const perOwner =
+      draft.owner !== undefined && !draft.sharesOwner && (covers(graph, names, draft.owner) || isWithinUser);
     const done = settled.some((key) =>
       key.every((column) => names.includes(column) || (perOwner && draft.owner?.columns.includes(column))),
     );
@@ -141,6 +193,7 @@ export function addKeys(graph: Graph, draft: Draft, table: Table, estimate: numb
     const free = columns.filter(
       (column) =>
         !column.copies &&
+        (column.name !== table.tenant?.column || table.name === graph.tenancy?.table) &&
         !column.when &&
         column.first === undefined &&
         !ordered(column) &&
@@ -150,7 +203,7 @@ export function addKeys(graph: Graph, draft: Draft, table: Table, estimate: numb
     );
     const roomOf = (column: Column): number =>
       sizeOf(column.make.uniform && !isOverridden(draft, column.name) ? { ...column, make: {} } : column);
-    const most = size.kind === 'perUser' ? size.max : size.kind === 'perParent' ? 2 * size.mean + 1 : 1;
+    const most = size.kind === 'perUser' ? size.max : size.kind === 'perParent' ? (size.max ?? 2 * size.mean + 1) : 1;
     const ordinal = perOwner
       ? free.find((column) => column.type === 'integer' && !choicesOf(column.make) && roomOf(column) >= most)
       : undefined;

@@ -2,17 +2,11 @@ import type { ForeignKey } from '../../schemas/catalog.js';
 import type { Link, Table } from '../blueprint.js';
 import { isShared } from '../names.js';
 import { type Draft, domainIn, linkOf, overrideOf } from './draft.js';
-import { type Graph, originOf } from './graph.js';
+import { type Graph, isPersonal, originOf } from './graph.js';
+import { staysInTenant, tenantLinkOf } from './tenants.js';
 
 const SELF_NULLS = 0.5;
 const OTHER_NULLS = 0.05;
-
-/** Whether a table's rows are users, or belong to them. */
-function isPersonal({ drafts }: Graph, table: string, users: string): boolean {
-  let name: string | undefined = table;
-  while (name !== undefined && name !== users) name = drafts.get(name)?.owner?.parent;
-  return name === users;
-}
 
 /** Whether a table's rows are made in the order of time. */
 function isInTimeOrder({ drafts }: Graph, table: string): boolean {
@@ -42,27 +36,43 @@ function pickOf(graph: Graph, draft: Draft, key: ForeignKey, users: string): Pic
   return { pick: isInTimeOrder(graph, name) && isInTimeOrder(graph, parent) && !isReferredTo ? 'current' : 'own' };
 }
 
+/** Whether the rows of another table belong to what a link picks. */
+function isFollowed({ drafts }: Graph, { table }: Draft, key: ForeignKey): boolean {
+  return [...drafts.values()].some(({ through }) =>
+    through.some((step) => step.table === table.name && step.link.columns.every((name) => key.columns.includes(name))),
+  );
+}
+
 /** Says how each of a table's foreign keys picks its parent's row, in the order of `draft.links`. */
 export function linksFor(graph: Graph, draft: Draft, users: string): Link[] {
   const links = draft.links.map((key): Link => {
     const own = key.columns.filter((name) => linkOf(draft, name) === key);
     const nullable = own.every((name) => domainIn(draft, name).nulls !== 'never');
     const overrides = key.columns.map((name) => overrideOf(draft, name));
-    const { pick, through } = pickOf(graph, draft, key, users);
+    const home = isFollowed(graph, draft, key) ? 'first' : key === tenantLinkOf(graph, draft) ? 'always' : undefined;
+    const inTenant = staysInTenant(graph, draft, key);
+    const isTenant = key.parent === graph.tenancy?.table && inTenant;
+    const { pick, through } = home ? { pick: 'any' as const, through: undefined } : pickOf(graph, draft, key, users);
     const ownerIndex = draft.links.indexOf(draft.owner as ForeignKey);
     return {
       parent: key.parent,
       parentColumns: key.parentColumns,
       pick,
       through,
+      home,
+      inTenant,
       zipf: overrides.find((spec) => spec.references?.zipf !== undefined)?.references?.zipf ?? 1,
       nullable,
       nulls: nullable
         ? (overrides.find((spec) => spec.nulls !== undefined)?.nulls ??
-          (pick === 'earlier' ? SELF_NULLS : pick === 'own' || pick === 'inherited' ? 0 : OTHER_NULLS))
+          (pick === 'earlier'
+            ? SELF_NULLS
+            : pick === 'own' || pick === 'inherited' || home || isTenant
+              ? 0
+              : OTHER_NULLS))
         : 0,
       // Nobody follows or pays themselves.
-      apart: pick === 'any' && key.parent === draft.owner?.parent ? { link: ownerIndex } : undefined,
+      apart: pick === 'any' && !isTenant && key.parent === draft.owner?.parent ? { link: ownerIndex } : undefined,
     };
   });
   for (const { kind, less, greater } of draft.relations) {
@@ -76,6 +86,8 @@ export function linksFor(graph: Graph, draft: Draft, users: string): Link[] {
     const side = kind === 'differs' ? undefined : other === high ? 'after' : 'before';
     Object.assign(links[other] as Link, {
       pick: 'any',
+      home: undefined,
+      inTenant: links[other]?.inTenant && !side,
       apart: { link: base, side: side ?? links[other]?.apart?.side },
     });
     if (links[base]?.pick !== 'owner') Object.assign(links[base] as Link, { pick: 'any' });

@@ -1,20 +1,18 @@
 import { DAY_MS } from '../../schemas/quantities.js';
+import { periodOf as generatorPeriodOf } from '../../values/generators.js';
 import { recentWindow } from '../../values/limits.js';
 import type { Table } from '../blueprint.js';
 import { ANYTHING, intersect, stepOf } from './domain.js';
-import { columnIn, type Draft, domainIn } from './draft.js';
+import { columnIn, type Draft, domainIn, isOverridden, overrideOf } from './draft.js';
 
 const dayOf = (ms: number): string => new Date(ms).toISOString().slice(0, 10);
 
 /** When a table's rows can happen. */
 export function periodOf(draft: Draft): Table['period'] {
   const { time, endMs } = draft;
-  return recentWindow(
-    time === undefined
-      ? { type: 'timestamp' }
-      : { ...domainIn(draft, time), type: 'timestamp', step: stepOf(columnIn(draft, time)) },
-    endMs,
-  );
+  if (time === undefined) return recentWindow({ type: 'timestamp' }, endMs);
+  const limits = { ...domainIn(draft, time), type: 'timestamp' as const, step: stepOf(columnIn(draft, time)) };
+  return generatorPeriodOf(overrideOf(draft, time), limits, endMs);
 }
 
 /** Where constraints end a table's history early, users sign up before that. */
@@ -22,11 +20,12 @@ export function settlePeriods(drafts: Draft[], users: Draft | undefined): void {
   for (const draft of drafts.filter(({ spec }) => spec.perUser && spec.time)) {
     const { fromMs, toMs } = periodOf(draft);
     if (Math.abs(toMs - draft.endMs) <= DAY_MS) continue;
-    draft.warn(
-      `${draft.table.name} gets times from ${dayOf(fromMs)} to ${dayOf(toMs - 1)}, since it has no room for those just before the end, ${dayOf(draft.endMs)}. A query on recent days will find nothing there.`,
-    );
+    if (!isOverridden(draft, draft.time ?? ''))
+      draft.warn(
+        `${draft.table.name} gets times from ${dayOf(fromMs)} to ${dayOf(toMs - 1)}, since it has no room for those just before the end, ${dayOf(draft.endMs)}. A query on recent days will find nothing there.`,
+      );
     const since = users?.time;
-    if (!users || since === undefined) continue;
+    if (!users || since === undefined || isOverridden(users, since)) continue;
     users.domains.set(
       since,
       intersect(domainIn(users, since), { ...ANYTHING, max: toMs - DAY_MS }, columnIn(users, since)) ??

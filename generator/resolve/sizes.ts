@@ -6,6 +6,7 @@ import type { Blueprint, Size } from '../blueprint.js';
 import { usualRows } from '../names.js';
 import { defaultMaxEvents } from '../power-law.js';
 import { type Draft, domainIn } from './draft.js';
+import { isPersonal } from './graph.js';
 
 /** The flags, which beat the config. */
 export interface Scale {
@@ -71,26 +72,35 @@ function sizeOf(draft: Draft, frame: Frame, parentRows: number): Size {
   } = frame;
   if (table.name === users.table) return { kind: 'rows', rows: users.rows };
   const profiled = like?.rows[table.name];
+  const isOnePerUser = drafts.some(({ through }) => through.some(({ link }) => link.parent === table.name));
   if (!owner)
     return {
       kind: 'rows',
-      rows: draft.single ? 1 : (profiled ?? spec.rows ?? usualRows(table, draft.links.length)),
+      rows: draft.single
+        ? 1
+        : (profiled ?? spec.rows ?? (isOnePerUser ? users.rows : usualRows(table, draft.links.length))),
     };
   const perOwner =
     like && profiled !== undefined ? profiled / (like.rows[owner.parent] || like.activity.users) : undefined;
   if (spec.perParent)
-    return { kind: 'perParent', mean: parentRows === 0 ? 0 : (perOwner ?? spec.perParent.mean ?? DEFAULT_CHILDREN) };
+    return {
+      kind: 'perParent',
+      mean: parentRows === 0 ? 0 : (perOwner ?? spec.perParent.mean ?? DEFAULT_CHILDREN),
+      max: spec.perParent.max,
+    };
 
-  const parent = drafts.find((other) => other.table.name === owner.parent)?.spec;
-  if (owner.parent !== users.table && (spec.oneToOne || !(parent?.perUser ?? parent?.oneToOne))) {
+  const graph = { drafts: new Map(drafts.map((other) => [other.table.name, other])) };
+  if (owner.parent !== users.table && (spec.oneToOne || !isPersonal(graph, table.name, users.table))) {
     throw badInput(
       `${table.name}.${owner.columns.join(', ')} refers to ${owner.parent}, and not to a user in ${users.table}.`,
-      `Make dataset.tables.${table.name} a perParent in the config.`,
+      `Make dataset.tables.${table.name} a perParent in the config${spec.perUser ? `, or give its perUser a "through": the table whose rows lead a user to ${owner.parent}` : ''}.`,
     );
   }
   if (spec.perUser) return perUserSize(draft, frame);
   // A user without this row could have no events either.
-  const carries = drafts.some((other) => other.spec.perUser && other.owner?.parent === table.name);
+  const carries = drafts.some(
+    (other) => other.spec.perUser && (other.through[0]?.table ?? other.owner?.parent) === table.name,
+  );
   return { kind: 'oneToOne', share: Math.min(1, perOwner ?? spec.oneToOne?.share ?? (carries ? 1 : DEFAULT_SHARE)) };
 }
 

@@ -1,5 +1,5 @@
 import { idColumnOf } from '../../database/links.js';
-import type { Catalog, CatalogColumn, CatalogTable } from '../../schemas/catalog.js';
+import { type Catalog, type CatalogColumn, type CatalogTable, tableWith } from '../../schemas/catalog.js';
 import {
   COLUMN_KINDS,
   type ColumnSpec,
@@ -69,7 +69,7 @@ function newTable(dataset: DatasetSpec, name: string): CatalogTable {
   });
   const indexes = spec.indexes ?? (owner === undefined || primaryKey[0] === owner ? [] : [[owner]]);
   const uniques = primaryKey.length > 0 ? [{ name: 'key', parts: primaryKey.map((column) => ({ column })) }] : [];
-  return { name, columns, primaryKey, uniques, indexes, foreignKeys: [], checks: [], triggers: [] };
+  return { ...tableWith(name, columns), primaryKey, uniques, indexes };
 }
 
 /** A new column that refers to another takes its type. */

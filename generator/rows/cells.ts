@@ -8,6 +8,7 @@ import type { Stream } from '../../values/random.js';
 import type { Bound, Column, Table } from '../blueprint.js';
 import { digitOf } from './digits.js';
 import type { Cell, Row, Source } from './row.js';
+import { tenantKeys } from './tenants.js';
 
 const FOLLOWS_WITHIN_MS = 7 * DAY_MS;
 
@@ -15,11 +16,12 @@ const FOLLOWS_WITHIN_MS = 7 * DAY_MS;
 const REMEMBERED_KEYS = 65_536;
 
 /** A few parents have most of the children, so their keys are made once. */
-function remembered(key: Cell): Cell {
-  const indexes = new Float64Array(REMEMBERED_KEYS).fill(-1);
-  const keys = Array<Value>(REMEMBERED_KEYS).fill(null);
+function remembered(key: Cell, parents: number): Cell {
+  const size = Math.min(REMEMBERED_KEYS, 2 ** Math.ceil(Math.log2(Math.max(1, parents))));
+  const indexes = new Float64Array(size).fill(-1);
+  const keys = Array<Value>(size).fill(null);
   return (row) => {
-    const slot = row.index & (REMEMBERED_KEYS - 1);
+    const slot = row.index & (size - 1);
     if (indexes[slot] !== row.index) {
       keys[slot] = key(row);
       indexes[slot] = row.index;
@@ -43,16 +45,35 @@ function generatorOf(
   }
 }
 
+type Numbered = (number: number, row: number) => Value;
+
+/** Each value that is taken has a spare number after the table's own, so the values still differ from each other. */
+function avoiding(nth: Numbered, taken: string[], count: number): Numbered {
+  const spares = new Map(taken.map((value, place) => [value, count + place]));
+  return (number, row) => {
+    let value = nth(number, row);
+    for (let tries = 0; tries < taken.length; tries++) {
+      const spare = spares.get(String(value).toLowerCase());
+      if (spare === undefined) break;
+      value = nth(spare, row);
+    }
+    return value;
+  };
+}
+
 function ownValues(source: Source, table: Table, column: Column, context: ValueContext): Cell {
   const { name, make, limits, copies } = column;
   if (copies) {
     const pick = source.picker(table, copies.link);
-    const key = remembered(source.cell(table.links[copies.link]?.parent ?? '', copies.column));
+    const parent = table.links[copies.link]?.parent ?? '';
+    const key = remembered(source.cell(parent, copies.column), source.layout(parent).rows);
     return (row) => {
-      const parent = pick(row);
-      return parent ? key(parent) : null;
+      const picked = pick(row);
+      return picked ? key(picked) : null;
     };
   }
+  if (name === table.tenant?.column && table.name !== source.blueprint.tenancy?.table)
+    return tenantKeys(source, table, column);
   const usual = generatorOf(table, column, context);
   if (column.rising) {
     const gap = Math.floor(2 ** 32 / source.layout(table.name).rows);
@@ -62,7 +83,10 @@ function ownValues(source: Source, table: Table, column: Column, context: ValueC
   if (digit) {
     const { size, values } = numberingOf(make, limits, context.endMs);
     const alone = digit.key.parts.length === 1 && !digit.key.perOwner;
-    const nth = values(alone ? source.layout(table.name).rows : size, usual, context.streamFor());
+    const count = alone ? source.layout(table.name).rows : size;
+    const { taken = [] } = column;
+    const numbered = values(Math.min(size, count + taken.length), usual, context.streamFor());
+    const nth = taken.length > 0 ? avoiding(numbered, taken, count) : numbered;
     return (row) => nth(digit.at(row), row.index);
   }
   const { first } = column;

@@ -4,6 +4,8 @@ import type { Row, Source } from './row.js';
 
 type Part = Key['parts'][number];
 
+const tenantsOf = ({ blueprint }: Source): number => blueprint.tenancy?.tenants ?? 1;
+
 /** A lone link that may be null sets no limit: rows beyond its parents get none. */
 function isOpen({ links }: Table, { parts: [part, ...others] }: Key): boolean {
   return others.length === 0 && part !== undefined && 'link' in part && links[part.link]?.nullable === true;
@@ -14,14 +16,18 @@ export function capacityOf(
   source: Source,
   table: Table,
   perOwner: boolean,
-): (owner: number) => { rows: number; key?: string } {
+): (owner: number, user?: number) => { rows: number; key?: string } {
   const keys = table.keys
     .filter((key) => key.perOwner === perOwner && !isOpen(table, key))
-    .map(({ name, parts }) => ({ name, radices: parts.map((part) => source.radix(table, part)) }));
-  return (owner) =>
+    .map(({ name, parts, perTenant }) => ({
+      name,
+      counters: perTenant ? tenantsOf(source) : 1,
+      radices: parts.map((part) => source.radix(table, part)),
+    }));
+  return (owner, user) =>
     keys.reduce(
-      (least, { name, radices }) => {
-        const rows = radices.reduce((product, radix) => product * radix(owner), 1);
+      (least, { name, counters, radices }) => {
+        const rows = radices.reduce((product, radix) => product * radix(owner, user), counters);
         return rows < least.rows ? { rows, key: name } : least;
       },
       { rows: Infinity } as { rows: number; key?: string },
@@ -41,7 +47,8 @@ export function digitOf(
   if (!key) return undefined;
   const { perOwner, parts } = key;
   const place = parts.findIndex(is);
-  const counter = perOwner ? (row: Row): number => row.ordinal : (row: Row): number => row.index;
+  const counters = key.perTenant ? tenantsOf(source) : 1;
+  const counter = perOwner ? (row: Row): number => row.ordinal : (row: Row): number => Math.floor(row.index / counters);
   if (parts.length === 1 && parts.every((part) => 'column' in part)) return { key, at: counter };
 
   const radices = parts.map((part) => source.radix(table, part));
@@ -52,9 +59,10 @@ export function digitOf(
     key,
     at(row) {
       const owner = row.owner?.index ?? 0;
+      const user = perOwner && table.size.kind === 'perUser' ? row.root : undefined;
       let stride = 1;
-      for (let before = 0; before < place; before++) stride *= radices[before]?.(owner) ?? 1;
-      const radix = radices[place]?.(owner) ?? 1;
+      for (let before = 0; before < place; before++) stride *= radices[before]?.(owner, user) ?? 1;
+      const radix = radices[place]?.(owner, user) ?? 1;
       if (open && counter(row) >= radix) return -1;
       return (
         (Math.floor(counter(row) / stride) + Math.floor(shift(perOwner ? owner : 0, counter(row) % stride) * radix)) %

@@ -1,8 +1,9 @@
 import { wholeAt } from '../../schemas/arrays.js';
 import { badInput } from '../../schemas/errors.js';
 import { counted, formatNumber } from '../../schemas/quantities.js';
-import { permutation, randomOf, streamOf } from '../../values/random.js';
+import { permutation, randomOf } from '../../values/random.js';
 import type { Table } from '../blueprint.js';
+import { perParentLayout } from './children.js';
 import { capacityOf } from './digits.js';
 import { perUserLayout, sinceOf } from './per-user.js';
 import { type Layout, type Row, rowAt, type Source } from './row.js';
@@ -32,47 +33,12 @@ function oneToOne(source: Source, table: Table, rows: number): Layout {
   });
 }
 
-/** Children follow their parents' order. The number before any parent is a formula, so no slice needs another. */
-function perParent(source: Source, table: Table, parent: Layout, wanted: number): Layout {
-  const [each, inAll] = [capacityOf(source, table, true)(0), capacityOf(source, table, false)(0)];
-  const mean = Math.min(wanted, each.rows, inAll.rows / parent.rows);
-  const wobble = Math.max(0, Math.min(mean - 1, each.rows - mean));
-  const stream = streamOf(source.blueprint.seed, table.name, 'children');
-  const before = (index: number): number =>
-    Math.floor(mean * index + (index % parent.rows === 0 ? 0 : wobble * stream(index)));
-  const parts = Math.ceil(mean);
-  let last: { index: number; rows: Row[] } | undefined;
-  return {
-    rows: before(parent.rows),
-    slices: parent.slices * parts,
-    limitedBy: mean < wanted ? (mean === each.rows ? each : inAll).key : undefined,
-    slice(index) {
-      const [whole, part] = [Math.floor(index / parts), index % parts];
-      if (last?.index !== whole) last = { index: whole, rows: parent.slice(whole) };
-      const edge = (number: number): number => Math.floor((number * (last?.rows.length ?? 0)) / parts);
-      const rows: Row[] = [];
-      for (const owner of last.rows.slice(edge(part), edge(part + 1))) {
-        const [first, end] = [before(owner.index), before(owner.index + 1)];
-        for (let child = first; child < end; child++)
-          rows.push({ index: child, root: owner.root, ordinal: child - first, timeMs: owner.timeMs, owner });
-      }
-      return rows;
-    },
-  };
-}
-
 /** Decides how many rows a table and each of its owners has. Memory follows the number of users. */
 export function layoutFor(source: Source, table: Table): Layout {
   const { size } = table;
   const { users } = source.blueprint;
   if (size.kind === 'perUser') return perUserLayout(source, table, size);
-  if (size.kind === 'perParent')
-    return perParent(
-      source,
-      table,
-      source.layout(table.links.find(({ pick }) => pick === 'owner')?.parent ?? ''),
-      size.mean,
-    );
+  if (size.kind === 'perParent') return perParentLayout(source, table, size);
 
   // Rounding down leaves at least one user without a row whenever the share is under 1.
   const wanted = size.kind === 'rows' ? size.rows : Math.floor(users.rows * size.share);

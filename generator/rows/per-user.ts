@@ -5,6 +5,7 @@ import { nearestPowerLaw, powerLawCounts } from '../power-law.js';
 import { profileCounts } from '../profile/counts.js';
 import { capacityOf } from './digits.js';
 import { Lifetimes } from './lifetimes.js';
+import { ownersFor } from './owners.js';
 import { type Layout, type Row, rowAt, type Source } from './row.js';
 import { Timeline } from './timeline.js';
 
@@ -33,11 +34,10 @@ function countsByRank({ blueprint }: Source, size: PerUser, most: number, total:
 
 export function perUserLayout(source: Source, table: Table, size: PerUser): Layout {
   const { users, seed } = source.blueprint;
-  const parent = table.links.find(({ pick }) => pick === 'owner')?.parent ?? '';
-  const owners = parent === users.table ? undefined : source.byRoot(parent, 'first');
+  const owners = ownersFor(source, table);
   const signedUp = sinceOf(source);
   const lifetimes = new Lifetimes(
-    new Float64Array(users.rows).map((_, user) => owners?.[user]?.timeMs || signedUp(user)),
+    new Float64Array(users.rows).map((_, user) => owners.first(user)?.timeMs || signedUp(user)),
     table.period,
   );
 
@@ -45,17 +45,18 @@ export function perUserLayout(source: Source, table: Table, size: PerUser): Layo
   const ordering = table.links.find(({ apart, nullable }) => apart?.side && !nullable)?.apart?.side;
   // The first and the last user have nobody on one side.
   const lonely = ordering && (ordering === 'after' ? users.rows - 1 : 0);
-  const widest = [perOwner(0), perOwner(users.rows - 1)].reduce((a, b) => (b.rows > a.rows ? b : a));
+  const roomOf = (user: number): ReturnType<typeof perOwner> => perOwner(owners.first(user)?.index ?? user, user);
+  let widest = roomOf(0);
+  for (let user = 1; user < users.rows && widest.rows < size.max; user++)
+    if (roomOf(user).rows > widest.rows) widest = roomOf(user);
   const longest = lifetimes.starts.reduce((most, _, user) => Math.max(most, lifetimes.capacity(user)), 0);
   const byRank = countsByRank(source, size, Math.min(widest.rows, longest), inAll.rows);
   // All tables share one ranking, so a heavy user is heavy in each of them.
   const ranks = permutation(users.rows, randomOf(seed, 'ranks'));
   let left = inAll.rows;
   const counts = ranks.map((rank, user) => {
-    const absent = user === lonely || (owners && !owners[user]);
-    const count = absent
-      ? 0
-      : Math.min(at(byRank, rank), perOwner(owners?.[user]?.index ?? user).rows, lifetimes.capacity(user), left);
+    const absent = user === lonely || !owners.first(user);
+    const count = absent ? 0 : Math.min(at(byRank, rank), roomOf(user).rows, lifetimes.capacity(user), left);
     left -= count;
     return count;
   });
@@ -72,14 +73,9 @@ export function perUserLayout(source: Source, table: Table, size: PerUser): Layo
         const made: Row[] = [];
         for (let offset = from; offset < Math.min(to, roots.length); offset++) {
           const root = wholeAt(roots, offset);
-          const owner = owners?.[root] ?? rowAt(root);
-          made.push({
-            index: firstRow + offset,
-            root,
-            ordinal: wholeAt(ordinals, offset),
-            timeMs: floatAt(timesMs, offset),
-            owner,
-          });
+          const ordinal = wholeAt(ordinals, offset);
+          const timeMs = floatAt(timesMs, offset);
+          made.push({ index: firstRow + offset, root, ordinal, timeMs, owner: owners.of(root, ordinal, timeMs) });
         }
         return made;
       },

@@ -1,4 +1,4 @@
-import { at } from '../../schemas/arrays.js';
+import { at, entryOf, firstIndex } from '../../schemas/arrays.js';
 import { badInput } from '../../schemas/errors.js';
 import { scatter, streamOf, zipfRank } from '../../values/random.js';
 import type { Link, Table } from '../blueprint.js';
@@ -19,45 +19,107 @@ export function candidatesFor(source: Source, { parent, parentColumns }: Link): 
 }
 
 /** How many rows a link can pick, given the row that it must keep apart from. */
-export function roomFor({ apart }: Link, count: number, other: number): number {
+function roomFor({ apart }: Link, count: number, other: number): number {
   if (!apart) return count;
   return apart.side === 'after' ? count - 1 - other : apart.side === 'before' ? other : count - 1;
 }
 
+/** A link to the tenants picks only among those that have rows. */
+function allCandidates(source: Source, link: Link): Candidates {
+  const all = source.candidates(link);
+  const { table, tenants = all.count } = source.blueprint.tenancy ?? {};
+  return link.home && link.parent === table ? { ...all, count: Math.min(all.count, tenants) } : all;
+}
+
+/** See `Source.radix`. */
+export function radixOfLink(source: Source, table: Table, link: Link): (owner: number, user?: number) => number {
+  if (!link.inTenant) {
+    const { count } = allCandidates(source, link);
+    return (owner) => roomFor(link, count, owner);
+  }
+  const groups = source.tenantGroups(link.parent);
+  const least = [...groups.values()].reduce(
+    (fewest, { count }) => Math.min(fewest, count),
+    groups.size > 0 ? Infinity : 0,
+  );
+  const { users, tables } = source.blueprint;
+  const hasUsersTenant =
+    table.tenant?.from === 'owner' && tables.some(({ name, tenant }) => name === users.table && tenant);
+  const tenantOf = hasUsersTenant ? source.tenant(users.table) : undefined;
+  return (_, user) => {
+    const count = tenantOf && user !== undefined ? (groups.get(tenantOf(rowAt(user)))?.count ?? 0) : least;
+    return Math.max(0, roomFor(link, count, 0));
+  };
+}
+
+/** The number of candidates that lie before a row of their table. */
+const placeOf = ({ count, at: candidate }: Candidates, row: Row): number =>
+  firstIndex(0, count, (place) => candidate(place).index >= row.index);
+
+/** Picks among some rows of the parent: by the key's counter, by the user's number, or else by popularity. */
+function chooser(source: Source, table: Table, index: number): (among: Candidates, row: Row) => Row | undefined {
+  const link = at(table.links, index);
+  const stream = streamOf(source.blueprint.seed, table.name, JSON.stringify([link.parent, index]), 'values');
+  const digit = digitOf(source, table, (part) => 'link' in part && part.link === index);
+  const other = link.apart && source.picker(table, link.apart.link);
+  const side = link.apart?.side;
+  // Row n of a table pairs with row n of a parent that it has to itself.
+  const paired = digit?.key.parts.length === 1 && !digit.key.perOwner;
+  const tenants = link.inTenant ? (source.blueprint.tenancy?.tenants ?? 1) : 1;
+  const laws = new Map<number, { rank(position: number): number; spread(place: number): number }>();
+  const lawOf = (size: number) =>
+    laws.get(size) ?? entryOf(laws, size, () => ({ rank: zipfRank(size, link.zipf, stream), spread: scatter(size) }));
+
+  function placeAmong(room: number, row: Row): number {
+    if (side) return digit ? digit.at(row) : Math.floor(stream(row.index) * room);
+    const { rank, spread } = lawOf(room);
+    if (link.home && !paired) {
+      const further = link.home === 'first' ? spread(row.ordinal % room) - spread(0) + room : 0;
+      return (Math.floor(row.root / tenants) + further) % room;
+    }
+    const drawn = digit ? digit.at(row) : rank(row.index) - 1;
+    return drawn < 0 || paired ? drawn : spread(drawn);
+  }
+
+  return (among, row) => {
+    const avoided = other?.(row);
+    const taken = avoided ? (link.inTenant ? placeOf(among, avoided) : avoided.index) : among.count - 1;
+    const room = roomFor(link, among.count, taken);
+    const place = room > 0 ? placeAmong(room, row) : -1;
+    if (place < 0) return undefined;
+    return among.at(side === 'after' ? taken + 1 + place : other && place >= taken ? place + 1 : place);
+  };
+}
+
 function anyRow(source: Source, table: Table, index: number): Picker {
   const link = at(table.links, index);
-  const { count, at: candidate } = source.candidates(link);
-  if (count <= (link.apart ? 1 : 0)) {
+  const all = allCandidates(source, link);
+  if (all.count <= (link.apart ? 1 : 0)) {
     if (link.nullable) return () => undefined;
     throw badInput(
       `${table.name} needs rows of ${link.parent}, which would have too few.`,
       `Give ${link.parent} more rows in the config.`,
     );
   }
-  const stream = streamOf(source.blueprint.seed, table.name, JSON.stringify([link.parent, index]), 'values');
-  const digit = digitOf(source, table, (part) => 'link' in part && part.link === index);
-  const other = link.apart && source.picker(table, link.apart.link);
-  const side = link.apart?.side;
-  const size = side ? 1 : roomFor(link, count, 0);
-  const [rank, spread] = [zipfRank(size, link.zipf, stream), scatter(size)];
-  // Row n of a table pairs with row n of a parent that it has to itself.
-  const paired = digit?.key.parts.length === 1 && !digit.key.perOwner;
+  const choose = chooser(source, table, index);
+  if (!link.inTenant) return (row) => choose(all, row);
+  const [groups, tenantOf] = [source.tenantGroups(link.parent), source.tenant(table.name)];
+  // If the tenant has no such row and the key cannot be null, another tenant's row is used.
   return (row) => {
-    const taken = other?.(row)?.index ?? count - 1;
-    const room = roomFor(link, count, taken);
-    const drawn = digit ? digit.at(row) : side ? Math.floor(stream(row.index) * room) : rank(row.index) - 1;
-    if (drawn < 0 || room === 0) return undefined;
-    const place = side || paired ? drawn : spread(drawn);
-    return candidate(side === 'after' ? taken + 1 + place : other && place >= taken ? place + 1 : place);
+    const own = groups.get(tenantOf(row));
+    return (own && choose(own, row)) ?? (link.nullable ? undefined : choose(all, row));
   };
 }
 
 function withinTable(source: Source, table: Table, link: Link): Picker {
   if (link.pick === 'self') return (row) => row;
-  const { count, at: candidate } = source.candidates(link);
+  const all = source.candidates(link);
   const stream = streamOf(source.blueprint.seed, table.name, JSON.stringify(link.parentColumns), 'earlier');
+  const inTenant = link.inTenant && link.pick === 'earlier';
   return (row) => {
-    const before = Math.min(row.index, count);
+    const own = inTenant ? source.tenantGroups(table.name).get(source.tenant(table.name)(row)) : undefined;
+    const { count, at: candidate } = own ?? all;
+    const before = own ? placeOf(own, row) : Math.min(row.index, count);
     const picked =
       before === 0 ? row : candidate(link.pick === 'previous' ? before - 1 : Math.floor(stream(row.index) * before));
     const repeats = link.pick === 'previous' && row.index > count;
@@ -89,7 +151,7 @@ function latestAt(source: Source, table: string): Picker {
 }
 
 /** The parent's row that goes with this one, if there is any. */
-function related(source: Source, table: Table, { pick, parent, through = 0 }: Link): Picker | undefined {
+function related(source: Source, table: Table, { pick, parent, through = 0, inTenant }: Link): Picker | undefined {
   if (pick === 'inherited') {
     const owner = source.blueprint.tables.find(
       ({ name }) => name === table.links.find((link) => link.pick === 'owner')?.parent,
@@ -102,7 +164,14 @@ function related(source: Source, table: Table, { pick, parent, through = 0 }: Li
     source.byRoot(parent, pick === 'own' ? 'last' : 'first'),
     pick === 'own' ? undefined : latestAt(source, parent),
   ];
-  return (row) => now?.(row) ?? anyTime[row.root];
+  const own: Picker = (row) => now?.(row) ?? anyTime[row.root];
+  if (!inTenant) return own;
+  // A user who is a member of several tenants has rows in each.
+  const [ours, theirs] = [source.tenant(table.name), source.tenant(parent)];
+  return (row) => {
+    const found = own(row);
+    return found && theirs(found) === ours(row) ? found : undefined;
+  };
 }
 
 export function pickerFor(source: Source, table: Table, index: number): Picker {

@@ -53,6 +53,11 @@ export interface Source {
   picker(table: Table, link: number): (row: Row) => Row | undefined;
   /** Each root's first or last row in a table. */
   byRoot(table: string, end: 'first' | 'last'): (Row | undefined)[];
-  /** How many values a part of a key can take, for the rows of one owner. */
-  radix(table: Table, part: Key['parts'][number]): (owner: number) => number;
+  /** Each root's rows in a table, or the first few where it has many. */
+  ownedRows(table: string): Row[][];
+  tenant(table: string): (row: Row) => string;
+  /** The rows of a table by tenant. */
+  tenantGroups(table: string): Map<string, Candidates>;
+  /** How many values a part of a key can take, for the rows of one owner. Without the user, it is the least for any. */
+  radix(table: Table, part: Key['parts'][number]): (owner: number, user?: number) => number;
 }

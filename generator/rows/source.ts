@@ -7,8 +7,10 @@ import { streamOf } from '../../values/random.js';
 import type { Blueprint, Column, Key, Link, Table } from '../blueprint.js';
 import { cellFor } from './cells.js';
 import { layoutFor, listed } from './layouts.js';
-import { candidatesFor, pickerFor, roomFor } from './picks.js';
+import { ownedRowsFor } from './owners.js';
+import { candidatesFor, pickerFor, radixOfLink } from './picks.js';
 import type { Candidates, Cell, Layout, Row, Source } from './row.js';
+import { groupsFor, tenantsFor } from './tenants.js';
 
 const UNDER_WAY = Symbol('under way');
 
@@ -79,12 +81,20 @@ export class RowSource implements Source {
     });
   }
 
-  radix(table: Table, part: Key['parts'][number]): (owner: number) => number {
-    if ('link' in part) {
-      const link = at(table.links, part.link);
-      const { count } = this.candidates(link);
-      return (owner) => roomFor(link, count, owner);
-    }
+  ownedRows(table: string): Row[][] {
+    return this.once(['owned rows', table], () => ownedRowsFor(this, table));
+  }
+
+  tenant(table: string): (row: Row) => string {
+    return this.once(['tenants', table], () => tenantsFor(this, table));
+  }
+
+  tenantGroups(table: string): Map<string, Candidates> {
+    return this.once(['rows by tenant', table], () => groupsFor(this, table));
+  }
+
+  radix(table: Table, part: Key['parts'][number]): (owner: number, user?: number) => number {
+    if ('link' in part) return radixOfLink(this, table, at(table.links, part.link));
     const { make, limits } = this.column(table.name, part.column);
     const { size } = numberingOf(make, limits, this.blueprint.endMs);
     return () => size;

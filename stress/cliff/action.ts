@@ -74,14 +74,36 @@ function underLoad(cliff: Cliff, phase: PhaseResult): string {
   return `History is not the problem: what fails in ${phase.name} does not depend on a user's events.`;
 }
 
+/** Why a query's data shows too little about history. */
+export interface DataCaveat {
+  cure: string;
+  isInconclusive: boolean;
+}
+
+function indexAdvice({ missingIndexes = [] }: Cliff): string | undefined {
+  if (missingIndexes.length === 0) return undefined;
+  const tables = [...new Set(missingIndexes.map(({ table }) => table))].join(' and ');
+  return `The query scans ${tables} for want of an index. Run ${missingIndexes.map(({ sql }) => `${sql};`).join(' ')} and measure again.`;
+}
+
 /** What to do, from the sweep and, where a load phase failed its checks, from that phase too. */
-export function actionFor(cliff: Cliff, located: Located, failedPhase?: PhaseResult): string {
-  const { missingIndexes = [] } = cliff;
-  if (missingIndexes.length > 0) {
-    // While every request pays for a scan, the sweep says little about history.
-    const tables = [...new Set(missingIndexes.map(({ table }) => table))].join(' and ');
-    return `The query scans ${tables} for want of an index. Run ${missingIndexes.map(({ sql }) => `${sql};`).join(' ')} and measure again.`;
-  }
+export function actionFor(cliff: Cliff, located: Located, failedPhase?: PhaseResult, caveat?: DataCaveat): string {
+  // While every request pays for a scan, the sweep says little about history.
+  const index = indexAdvice(cliff);
+  if (!caveat || (!caveat.isInconclusive && (index || located.status === 'found')))
+    return index ?? fromLatency(cliff, located, failedPhase);
+  const isSlow = failedPhase !== undefined || located.status === 'found' || located.status === 'everywhere';
+  const slow = cliff.failure ? `Requests fail (${cliff.failure}).` : 'The query is too slow even on this data.';
+  const seen = index ?? (isSlow || cliff.failure ? slow : undefined);
+  const shown = caveat.isInconclusive
+    ? 'The data does not exercise the query'
+    : 'The data exercises the query only lightly';
+  return [seen, `${shown}, so this run does not show how it copes with long histories.`, caveat.cure]
+    .filter(Boolean)
+    .join(' ');
+}
+
+function fromLatency(cliff: Cliff, located: Located, failedPhase?: PhaseResult): string {
   if (cliff.failure === RATE_LIMITED)
     return 'The sweep was rate limited, so it says little about history: raise the limit for the test, and measure again.';
   if (cliff.failure && located.status === 'found')

@@ -1,4 +1,4 @@
-import type { MissingIndex } from '../../database/reads.js';
+import type { MissingIndex } from '../../database/query/indexes.js';
 import type { CliffResult } from '../../schemas/result.js';
 import type { Population } from '../population.js';
 import type { Target } from '../targets/target.js';

@@ -26,7 +26,8 @@ export function openTarget({ target, db, seed }: { target: TargetSpec; db: strin
       'Leave that out, or change the target.',
     );
   }
-  if (query !== undefined) return queryTarget(db, query, { pool, timeoutMs });
+  if (query !== undefined)
+    return queryTarget(db, query, { pool, timeoutMs, params: target.params, secrets: target.secrets });
   return scenario === undefined
     ? httpTarget(target, timeoutMs, seed)
     : scenarioTarget(scenario, target, timeoutMs, seed);

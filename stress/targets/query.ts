@@ -1,9 +1,10 @@
 import type { QueryAnswer, QueryConnection, QueryPlan } from '../../database/engine.js';
 import { engineOf, locate } from '../../database/open.js';
-import { compileQuery } from '../../database/sql/query.js';
+import { compileQuery, refuseUnusedParams } from '../../database/sql/query.js';
 import { badInput, unavailable } from '../../schemas/errors.js';
 import type { User } from '../../schemas/population.js';
 import { counted } from '../../schemas/quantities.js';
+import { isSecretName, Secrets } from '../http/secrets.js';
 import { ConnectionPool } from './pool.js';
 import { type Reply, type Target, TIMEOUT } from './target.js';
 
@@ -12,11 +13,20 @@ const LOST = 'connection lost';
 export interface QuerySettings {
   pool: number;
   timeoutMs: number;
+  params?: Record<string, string>;
+  secrets?: string[];
 }
 
 /** Runs a SQL query for each user through a bounded pool. The timeout covers the wait for a connection too. */
-export function queryTarget(db: string, text: string, { pool: size, timeoutMs }: QuerySettings): Target {
-  const query = compileQuery(text, engineOf(db));
+export function queryTarget(db: string, text: string, settings: QuerySettings): Target {
+  const { pool: size, timeoutMs, params = {}, secrets = [] } = settings;
+  const hidden = Secrets.of([
+    ...secrets,
+    ...Object.entries(params).flatMap(([name, value]) => (isSecretName(name) ? value : [])),
+  ]);
+  const query = compileQuery(text, engineOf(db), params);
+  refuseUnusedParams([query]);
+  const namesUser = query.values.includes(null);
   const description = { method: 'SQL', url: '' };
   const pool = new ConnectionPool(async () => (await locate(db)).connectQuery(query, timeoutMs));
   let lastFailure: Extract<QueryAnswer, { kind: string }> | undefined;
@@ -60,10 +70,10 @@ export function queryTarget(db: string, text: string, { pool: size, timeoutMs }:
   return {
     description,
     measures: { series: new Map(), firstToken: [] },
-    namesUser: query.parameters > 0,
+    namesUser,
     names: [],
     timeoutMs,
-    reads: query.reads,
+    query: namesUser ? query : undefined,
     settings: { pool: size },
     async open() {
       description.url = (await locate(db)).label;
@@ -77,15 +87,15 @@ export function queryTarget(db: string, text: string, { pool: size, timeoutMs }:
         return unavailable(`The connection to ${description.url} was lost.`, 'Check that the database is running.');
       if (error === undefined || lastFailure?.kind !== 'invalid') return undefined;
       return badInput(
-        `--query fails on ${description.url}: ${lastFailure.message}.`,
+        `--query fails on ${description.url}: ${hidden.scrub(lastFailure.message)}.`,
         lastFailure.code === '42P18'
           ? 'Give each :user_id whose type is not plain a cast, as in :user_id::bigint.'
           : 'Give one SELECT that only reads, with :user_id for the id.',
       );
     },
 
-    async review(others, turn) {
-      if (turn.signal?.aborted) return {};
+    async review(others, turn, isExplained) {
+      if (turn.signal?.aborted || isExplained) return {};
       // A short run may have met only users who have nothing.
       for (const user of seen.answers > 0 ? others : [])
         if (!seen.varied) await new Promise((resolve) => send(user, resolve, turn));
@@ -95,13 +105,17 @@ export function queryTarget(db: string, text: string, { pool: size, timeoutMs }:
           'Check its conditions, that :user_id is compared with the id of the users, and that the data reaches the dates that it asks for.',
         );
       }
-      if (seen.varied || query.parameters === 0 || seen.events.size < 2) return {};
+      if (seen.varied || !namesUser || seen.events.size < 2) return {};
       const message =
         'The query gave the same answer for light users and for the heaviest. If that is not meant, it may be finding none of their rows, and be fast for that reason.';
       return { warnings: [{ code: 'same-answer', message }] };
     },
 
-    explain: (user): Promise<QueryPlan> => pool.use((connection) => connection.explain(user)),
+    async explain(user): Promise<QueryPlan> {
+      const plan = await pool.use((connection) => connection.explain(user));
+      return { ...plan, lines: plan.lines.map((line) => hidden.scrub(line)) };
+    },
+    scrub: (text) => hidden.scrub(text),
     close: () => pool.close(),
   };
 }

@@ -1,5 +1,5 @@
 import type { QueryPlan } from '../../database/engine.js';
-import type { Reads } from '../../database/sql/query.js';
+import type { UserQuery } from '../../database/sql/query.js';
 import type { Conversation } from '../../schemas/conversation.js';
 import type { JsonObject } from '../../schemas/json.js';
 import type { User } from '../../schemas/population.js';
@@ -110,7 +110,8 @@ export interface Target {
   /** Whether it sends journeys, which wait for the service only during their steps, and may need no users. */
   readonly journeys?: boolean;
   readonly timeoutMs: number;
-  readonly reads?: Reads;
+  /** The SQL that it runs, where that names a user. */
+  readonly query?: UserQuery;
   /** The columns of a user that it reads. */
   readonly columns?: string[];
   /** The names of its requests, where they are known beforehand. */
@@ -133,8 +134,13 @@ export interface Target {
   send(user: User, done: (reply: Reply) => void, turn: Turn): void;
   /** For the first request only: the error to stop with if this reply means that the run is set up wrongly. */
   diagnose(reply: Reply): Error | undefined;
-  /** After the run: throws if the replies together show that it measured nothing. It may ask for `others` to be sure. */
-  review(others: User[], turn: Turn): Promise<Review>;
+  /**
+   * After the run: throws if the replies together show that it measured nothing. It may ask for `others` to be sure.
+   * It does not throw if `isExplained`: a check already says that the run measured too little.
+   */
+  review(others: User[], turn: Turn, isExplained?: boolean): Promise<Review>;
+  /** Hides its secrets in a text that quotes its query. */
+  scrub?(text: string): string;
   explain?(user: User): Promise<QueryPlan>;
   close(): Promise<void>;
 }

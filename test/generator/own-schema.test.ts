@@ -188,12 +188,11 @@ describe.each(engines)("a user's own schema on $name", (engine) => {
     ]);
   });
 
-  test('users who are there already get a history, and no company', async () => {
+  test('users who are there already get a history, where no other number of users is asked for', async () => {
     const app = await project(
       engine,
       `${SHOP} insert into users values (7, '2026-01-01'), (8, '2026-02-01'), (20, '2026-02-20'), (21, '2020-01-01')`,
     );
-    await expect(app.generate(shop())).rejects.toMatchObject(refusal(/already holds 4 users/));
     await app.generate(shop(), { users: undefined, end: '2026-03-01', avgEvents: 5, maxEvents: 14 });
     expect(
       await app.sql('select count(*) as n from orders o join users u on u.id = o.user_id where placed >= joined'),

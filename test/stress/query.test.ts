@@ -24,11 +24,39 @@ test.each([
 });
 
 test.each([
+  [
+    'postgres',
+    'where a = $1 or $1 is null and b = $2',
+    { 2: 'x' },
+    'where a = $1 or $1 is null and b = $2',
+    [null, 'x'],
+  ],
+  [
+    'postgres',
+    "where d ? 'k' and a = ? and b % s = ?",
+    { 1: 'x' },
+    "where d ? 'k' and a = $1 and b % s = $2",
+    ['x', null],
+  ],
+  ['postgres', 'where a = %(user_id)s and b = %(kind)s', { kind: 'x' }, 'where a = $1 and b = $2', [null, 'x']],
+  [
+    'sqlite',
+    'where a = ?1 and b = @kind and c = ?1',
+    { ':kind': 'x' },
+    'where a = ? and b = ? and c = ?',
+    [null, 'x', null],
+  ],
+])('on %s the parameter without a value takes the user in %s', (engine, text, params, sql, values) => {
+  expect(compileQuery(`select 1 ${text}`, engine, params)).toMatchObject({ sql: `select 1 ${sql}`, values });
+});
+
+test.each([
   ['-- nothing', /is empty/],
   ['delete from t', /not a SELECT/],
   ['select 1;\ndrop table t', /line 1: a second statement/],
   ['select\n:userId', /line 2: the parameter :userId/],
-  ['select $1', /the parameter \$1/],
+  ['select $1, $2', /the parameter \$2/],
+  ['select :user_id, ?', /the parameter \? \(number 1\)/],
   ['select {{user.id}}', /written :user_id/],
 ])('%j is refused', (text, message) => {
   expect(() => compileQuery(text, 'postgres')).toThrow(message);
@@ -140,7 +168,7 @@ describe.each(engines)('--query on a $name database that cliffgate did not fill'
     const before = await cliffOf();
     expect(before.plans).toMatchObject([
       { lines: expect.arrayContaining([expect.stringMatching(/scan/i)]) },
-      { events: 1001 },
+      { events: 300 },
     ]);
     await app.sql(/CREATE INDEX [^;]+/.exec(before.action)[0]);
     const after = await cliffOf();

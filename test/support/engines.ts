@@ -15,7 +15,7 @@ const parsers = {
   [TIMESTAMPTZ]: (text) => new Date(text).toISOString(),
 };
 
-async function onPostgres(url, text) {
+export async function onPostgres(url, text) {
   const client = new pg.Client({
     connectionString: url,
     types: { getTypeParser: (oid) => parsers[oid] ?? pg.types.getTypeParser(oid) },

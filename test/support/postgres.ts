@@ -36,10 +36,10 @@ async function fromContainer() {
 }
 
 /** A server of its own on loopback, which can be halted and started again. With `tls`, it takes no plain connection. */
-export async function startPostgres(tls) {
+export async function startPostgres(tls, programs = installed()) {
   const folder = mkdtempSync(join(tmpdir(), 'cliffgate-postgres-'));
   if (USER) chownSync(folder, USER.uid, USER.gid);
-  const [bin, port] = [installed() ?? (await embedded(folder)), await freePort()];
+  const [bin, port] = [programs ?? (await embedded(folder)), await freePort()];
   const options = { ...USER, cwd: folder, env: { LC_ALL: 'C' } };
   writeFileSync(join(folder, 'password'), 'test-password');
   const flags = ['--username=postgres', '--pwfile=password', '--auth=password', '--encoding=UTF8', '--locale=C.UTF-8'];

@@ -1,0 +1,92 @@
+import {
+  type Block,
+  type Condition,
+  columnOf,
+  equality,
+  inArm,
+  isArmChoice,
+  lineageOf,
+  type Source,
+  type Term,
+  uncast,
+} from './model.js';
+
+// Turns a WHERE or an ON into separate conditions, and settles what each of them means for the blocks that it names.
+
+/** Unions inside unions multiply the copies of a condition. */
+const MAX_ARM_DEPTH = 3;
+
+const partsOf = (term: Term): Term[] => (term.call === 'row' ? term.args : [term]);
+
+function conjunctsOf(term: Term): Term[] {
+  if (term.call === 'and') return term.args.flatMap(conjunctsOf);
+  const [left, right] = term.args;
+  if (term.call !== '=' || left?.call !== 'row' || right?.call !== 'row') return [term];
+  return left.args.map((arg, index) => equality(arg, right.args[index] ?? right));
+}
+
+/** A copy of a condition for each arm of the unions whose columns it names. */
+function forEachArm(condition: Condition): Condition[] {
+  const choice = condition.term.sql.find(isArmChoice);
+  if (!choice) return [condition];
+  if (condition.arms.length >= MAX_ARM_DEPTH) return [];
+  return choice.arms.flatMap((arm, index) =>
+    forEachArm({ ...condition, term: inArm(condition.term, choice.arms, index), arms: [...condition.arms, arm] }),
+  );
+}
+
+/** The subquery whose result a term is compared with for equality, and the values that it is compared with. */
+function comparedSubquery(term: Term): { subquery: Term; values: Term[] } | undefined {
+  const [left, right] = term.args;
+  if (term.call === 'in select' && left) return { subquery: term, values: partsOf(left) };
+  if (!left || !right || !(term.call === '=' || term.call === '= any' || term.call === 'is')) return undefined;
+  if (uncast(right).call === 'select') return { subquery: uncast(right), values: partsOf(left) };
+  return uncast(left).call === 'select' ? { subquery: uncast(left), values: partsOf(right) } : undefined;
+}
+
+/** Sets the kind of the subqueries that decide a term, and returns the equalities that they imply. */
+function settleSubqueries(term: Term, kind: Block['kind']): Condition[] {
+  if (term.call === 'not') return term.args.flatMap((arg) => settleSubqueries(arg, 'excluded'));
+  if (term.call === 'or' || term.call === 'and')
+    return term.args.flatMap((arg) => settleSubqueries(arg, kind === 'excluded' ? kind : 'optional'));
+  const { subquery = term, values = [] } = comparedSubquery(term) ?? {};
+  const { block, selected = [] } = subquery;
+  if (!block || (subquery.call !== 'exists' && values.length === 0)) return [];
+  block.kind = kind;
+  return values.flatMap((value, index) => {
+    const other = selected[index];
+    return other ? [{ term: equality(value, other), block, arms: [], implied: true }] : [];
+  });
+}
+
+/** The optional blocks that lie between a source and a block around it. */
+function optionalBetween({ block }: Source, outer: Block): Block[] {
+  const lineage = lineageOf(block);
+  return lineage.slice(0, Math.max(0, lineage.indexOf(outer))).filter(({ kind }) => kind === 'optional');
+}
+
+/** `WHERE r.x = 1` makes a LEFT JOIN of r an inner join, and `WHERE r.id IS NULL` makes it a test for absence. */
+function settleOuterJoins({ term, block }: Condition, earlier: Condition[]): void {
+  for (const use of term.args.flatMap((arg) => columnOf(arg) ?? [])) {
+    const { source, column } = use;
+    const isJoinKey = ({ term: on, block: own }: Condition): boolean =>
+      own === source.block && on.call === '=' && on.args.some((arg) => columnOf(arg) === use);
+    const neverNull = (): boolean =>
+      source.table.columns.some(({ name, nullable }) => name === column && !nullable) || earlier.some(isJoinKey);
+    const kind = /^(=|in|= any)$/.test(term.call ?? '')
+      ? 'required'
+      : term.call === 'is null' && neverNull()
+        ? 'excluded'
+        : 'optional';
+    for (const between of optionalBetween(source, block)) between.kind = kind;
+  }
+}
+
+/** Adds the conditions of a WHERE or an ON that belongs to a block. */
+export function addConditions(conditions: Condition[], whole: Term, block: Block): void {
+  for (const term of conjunctsOf(whole)) {
+    const own: Condition = { term, block, arms: [] };
+    settleOuterJoins(own, conditions);
+    conditions.push(...[own, ...settleSubqueries(term, 'required')].flatMap(forEachArm));
+  }
+}

@@ -1,0 +1,86 @@
+import { sql } from 'kysely';
+import { sumOf } from '../../schemas/arrays.js';
+import type { Reader } from '../engine.js';
+import { asText, attempt } from '../rows.js';
+import type { Term } from './model.js';
+import { renderSource, renderTerm, withoutAliases } from './render.js';
+import { type Route, stepsOf } from './routes.js';
+
+/** By user id. A user without rows is absent. */
+export type RowsByUser = Map<string, number>;
+
+/** A route is not followed beyond a step that pairs users with more rows than this, as "users who liked the same" can. */
+const MAX_PAIRS = 50_000_000;
+
+const numbered = (expressions: string[]): string[] =>
+  expressions.map((expression, index) => `${expression} as j${index}`);
+const joinOn = (expressions: string[]): string =>
+  expressions.map((expression, index) => `reached.j${index} = ${expression}`).join(' and ');
+
+/** The rows of a route's source, each with the id of a user who reaches it as `k`, and the values of `carried`. */
+function reachedRows(reader: Reader, route: Route, carried: Term[]): string {
+  const render = (term: Term): string => renderTerm(term, reader);
+  const table = renderSource(route.source, reader);
+  const keys = route.keys.map(({ own }) => render(own));
+  const selected = (key: string): string => [`${key} as k`, ...numbered(carried.map(render))].join(', ');
+  if (route.previous)
+    return `select ${selected('reached.k')} from ${table} join ${joinValues(reader, route)} on ${joinOn(keys)}`;
+  // A row that names one user under two keys counts once.
+  const differs = (key: string, index: number): string[] =>
+    keys.slice(0, index).map((earlier) => `(${earlier} is null or ${earlier} <> ${key})`);
+  return keys
+    .map(
+      (key, index) => `select ${selected(key)} from ${table} where ${['1 = 1', ...differs(key, index)].join(' and ')}`,
+    )
+    .join(' union all ');
+}
+
+/** For each user, the distinct values by which a route's source is joined. */
+function joinValues(reader: Reader, { previous, keys }: Route): string {
+  const rows = reachedRows(
+    reader,
+    previous as Route,
+    keys.flatMap(({ other }) => other ?? []),
+  );
+  return `(select distinct * from (${rows}) pairs) reached`;
+}
+
+/** The last table is grouped before it is joined, so the count needs no index. */
+function countingSql(reader: Reader, route: Route): string {
+  if (!route.previous) return `select k, count(*) as n from (${reachedRows(reader, route, [])}) pairs group by k`;
+  const keys = route.keys.map(({ own }) => renderTerm(own, reader));
+  const places = keys.map((_, index) => index + 1).join(', ');
+  const grouped = `select ${numbered(keys).join(', ')}, count(*) as n from ${renderSource(route.source, reader)} group by ${places}`;
+  const on = joinOn(keys.map((_, index) => `grouped.j${index}`));
+  return `select reached.k, sum(n) as n from ${joinValues(reader, route)} join (${grouped}) grouped on ${on} group by reached.k`;
+}
+
+async function countRoute(reader: Reader, route: Route): Promise<RowsByUser | undefined> {
+  const counts: RowsByUser = new Map();
+  for (const way of [route, ...route.alternatives]) {
+    if (stepsOf(way).some(({ keys }) => keys.length === 0)) return undefined;
+    const query = sql<{ id: string; n: unknown }>`select ${asText(reader, sql`k`)} as id, n
+      from (${sql.raw(countingSql(reader, way))}) counted where k is not null`;
+    const found = await attempt(reader, () => query.execute(reader.sql));
+    if (!found) return undefined;
+    for (const { id, n } of found.rows) counts.set(id, (counts.get(id) ?? 0) + Number(n));
+  }
+  return counts;
+}
+
+/** Counts each user's rows on the routes that can lead to many. A route that cannot be counted is left out. */
+export async function countRoutes(reader: Reader, routes: Route[]): Promise<Map<Route, RowsByUser>> {
+  const counted = new Map<Route, RowsByUser>();
+  const bySql = new Map<string, RowsByUser | undefined>();
+  const isPassable = (step: Route): boolean =>
+    step.unique || sumOf(counted.get(step)?.values() ?? [Number.POSITIVE_INFINITY], Number) <= MAX_PAIRS;
+  for (const route of routes.filter(({ unique }) => !unique)) {
+    if (route.previous && !stepsOf(route.previous).every(isPassable)) continue;
+    // A feature query often reads one table in the same way many times.
+    const signature = [route, ...route.alternatives].map((way) => withoutAliases(countingSql(reader, way))).join();
+    if (!bySql.has(signature)) bySql.set(signature, await countRoute(reader, route));
+    const counts = bySql.get(signature);
+    if (counts) counted.set(route, counts);
+  }
+  return counted;
+}

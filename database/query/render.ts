@@ -1,0 +1,53 @@
+import type { User } from '../../schemas/population.js';
+import type { Reader } from '../engine.js';
+import { quote } from '../quote.js';
+import { type ColumnUse, isColumn, type Source, type Term } from './model.js';
+
+export type Dialect = Pick<Reader, 'pathOf' | 'literal' | 'rowIdentity'>;
+
+const qualified = ({ source, column }: ColumnUse): string => `${source.alias}.${quote(column)}`;
+
+/** A known term as SQL for one user. Its parameters become literals. */
+export function renderTerm({ sql }: Term, dialect: Dialect, user?: User, column = qualified): string {
+  return sql
+    .map((piece) => {
+      if (typeof piece === 'string') return piece;
+      if (isColumn(piece)) return column(piece);
+      if (!('parameter' in piece)) return 'null';
+      return piece.value === undefined ? dialect.literal(user?.id ?? '', user?.isTextId) : dialect.literal(piece.value);
+    })
+    .join('');
+}
+
+export function renderSource({ table, alias }: Source, { pathOf }: Dialect): string {
+  return `${pathOf(table.name).map(quote).join('.')} ${alias}`;
+}
+
+/** The same text for two statements that differ only in which uses of the tables they were written for. */
+export function withoutAliases(statement: string): string {
+  const aliases = [...new Set(statement.match(/cliffgate_\d+/g))];
+  return statement.replace(/cliffgate_\d+/g, (alias) => `#${aliases.indexOf(alias)}`);
+}
+
+const SECRET_NAME =
+  /(^|_)(secret|token|password|passwd|credentials?|signature|digest|(api|access|private|auth)_?key)($|_)/i;
+const MAX_SHOWN = 160;
+
+/** Whether a term compares a column that is named like a secret. Its constants are then never printed or saved. */
+export function holdsSecret({ sql }: Term): boolean {
+  return sql.some((piece) => isColumn(piece) && SECRET_NAME.test(piece.column));
+}
+
+/** A term for a message: each column with its table's name, and each parameter by its name. */
+export function describeTerm(term: Term): string {
+  const hidden = holdsSecret(term);
+  const text = term.sql
+    .map((piece) => {
+      if (typeof piece === 'string') return /^(\w?'|\$)/.test(piece) && (hidden || piece.length > 42) ? "'***'" : piece;
+      if (isColumn(piece)) return `${piece.source.table.name}.${piece.column}`;
+      if (!('parameter' in piece)) return '…';
+      return piece.value === undefined ? ':user_id' : `${/^\d/.test(piece.parameter) ? '$' : ':'}${piece.parameter}`;
+    })
+    .join('');
+  return text.length > MAX_SHOWN ? `${text.slice(0, MAX_SHOWN)}…` : text;
+}

@@ -1,0 +1,225 @@
+import { groupBy } from '../../schemas/arrays.js';
+import { type CatalogTable, columnsIn, type Expression, isUniqueBy } from '../../schemas/catalog.js';
+import { canSelect, joinSidesOf, subqueryAlternatives, userKeysIn } from './links.js';
+import {
+  type Condition,
+  columnOf,
+  enclosed,
+  equality,
+  isColumn,
+  isConstant,
+  isKnown,
+  isUser,
+  lineageOf,
+  type QueryModel,
+  readsUser,
+  type Source,
+  sourcesIn,
+  type Term,
+} from './model.js';
+
+/** How a query gets from the user's id to the rows of one source. */
+export interface Route {
+  source: Source;
+  /** The source that it is joined to. Absent where it is compared with the user's id. */
+  previous?: Route;
+  /**
+   * Expressions on the source. After a join, each equals its `other` on the previous source. Otherwise any one of them
+   * equals the user's id. There are none where the rows are found by another kind of test.
+   */
+  keys: { own: Term; other?: Term }[];
+  /** Further ways to the same source, where the query has an OR. */
+  alternatives: Route[];
+  /** The tests that select its rows. */
+  tests: Term[];
+  /** The query's conditions that these tests stand for. */
+  conditions: Condition[];
+  /** Whether a unique key bounds the rows that one user, or one row of the previous source, leads to. */
+  unique: boolean;
+  /** The lower it is, the fewer rows the route is likely to reach. */
+  cost: number;
+}
+
+const COSTS = { user: 0, join: 1, sharedKey: 10, otherTest: 100 };
+
+export function stepsOf(route: Route): Route[] {
+  return route.previous ? [...stepsOf(route.previous), route] : [route];
+}
+
+/** The columns of a route's keys that are plain columns. */
+export function keyColumnsOf({ keys }: Pick<Route, 'keys'>): string[] {
+  return keys.flatMap(({ own }) => columnOf(own)?.column ?? []);
+}
+
+/** Whether a condition decides which rows of a source the query uses. The ON of a LEFT JOIN does not, for its left side. */
+export function restricts({ block }: Condition, source: Source): boolean {
+  const around = lineageOf(source.block);
+  return lineageOf(block).every((one) => around.includes(one) || one.kind === 'required');
+}
+
+/** The columns of a source that the query compares with constants for equality. */
+export function fixedColumnsOf({ conditions }: QueryModel, source: Source): string[] {
+  return conditions.flatMap((condition) => {
+    const { call = '', args } = condition.term;
+    const [column, ...others] = args.filter((arg) => !isConstant(arg)).map(columnOf);
+    const isFixed = /^(=|in|= any)$/.test(call) && others.length === 0 && column?.source === source;
+    return isFixed && restricts(condition, source) ? column.column : [];
+  });
+}
+
+function literalsIn(expression: Expression): string[] {
+  if ('literal' in expression) return typeof expression.literal === 'string' ? [expression.literal] : [];
+  return 'args' in expression ? expression.args.flatMap(literalsIn) : [];
+}
+
+/** Whether a query seems to keep to the rows of a partial index: it tests the same columns, against the same strings. */
+export function keepsTo({ conditions }: QueryModel, source: Source, where: Expression): boolean {
+  const pieces = conditions.filter(({ term }) => sourcesIn(term).includes(source)).flatMap(({ term }) => term.sql);
+  const isTested = (name: string): boolean =>
+    pieces.some((use) => isColumn(use) && use.source === source && use.column === name);
+  const isNamed = (text: string): boolean =>
+    pieces.some((piece) =>
+      typeof piece === 'string' ? piece === `'${text}'` : 'value' in piece && piece.value === text,
+    );
+  return columnsIn(where).every(isTested) && literalsIn(where).every(isNamed);
+}
+
+function isBounded(model: QueryModel, source: Source, columns: string[]): boolean {
+  const uniques = source.table.uniques.flatMap(({ where, ...key }) =>
+    !where || keepsTo(model, source, where) ? key : [],
+  );
+  return isUniqueBy({ ...source.table, uniques }, [...columns, ...fixedColumnsOf(model, source)]);
+}
+
+function anyOf(tests: Term[]): Term {
+  const sql = tests.flatMap((test, index) => [...(index > 0 ? [' or '] : []), ...enclosed(test)]);
+  return tests.length === 1 ? (tests[0] as Term) : { sql, call: 'or', args: tests };
+}
+
+function fromUser(model: QueryModel, condition: Condition): Route[] {
+  const { term } = condition;
+  const bySource = groupBy(userKeysIn(term), ({ key }) => sourcesIn(key)[0] as Source);
+  if (bySource.size === 0) {
+    const [source, ...others] = sourcesIn(term);
+    if (!source || others.length > 0 || !readsUser(term) || !isKnown(term) || !canSelect(term)) return [];
+    return [
+      {
+        source,
+        keys: [],
+        alternatives: [],
+        tests: [term],
+        conditions: [condition],
+        unique: false,
+        cost: COSTS.otherTest,
+      },
+    ];
+  }
+  return [...bySource].map(([source, found]) => {
+    const subqueries = subqueryAlternatives(term).filter((test) => sourcesIn(test).every((other) => other === source));
+    const keys = found.map(({ key }) => ({ own: key }));
+    const isPlain = term.call !== 'or';
+    return {
+      source,
+      keys,
+      alternatives: [],
+      tests: [isPlain ? term : anyOf([...found.map(({ test }) => test), ...subqueries])],
+      conditions: isPlain ? [condition] : [],
+      unique: subqueries.length === 0 && keys.every((key) => isBounded(model, source, keyColumnsOf({ keys: [key] }))),
+      cost: COSTS.user,
+    };
+  });
+}
+
+/** Whether many rows of a table have one value of a column because they belong to one thing, such as a tenant. */
+function isSharedKey(table: CatalogTable, column: string | undefined, joinedTo: string | undefined): boolean {
+  if (column === undefined || isUniqueBy(table, [column])) return false;
+  return column === joinedTo || table.foreignKeys.some(({ columns }) => columns.includes(column));
+}
+
+/** The route that extends another by some conditions between its source and a new one. */
+function joined(model: QueryModel, previous: Route, source: Source, conditions: Condition[]): Route | undefined {
+  const equalities = conditions.filter(({ term }) => joinSidesOf(term));
+  const keys = equalities.map(({ term }) => {
+    const [left, right] = joinSidesOf(term) as [Term, Term];
+    return sourcesIn(left)[0] === source ? { own: left, other: right } : { own: right, other: left };
+  });
+  const used = equalities.length > 0 ? equalities : conditions.filter(({ term }) => canSelect(term));
+  if (used.length === 0) return undefined;
+  const unique = keys.length > 0 && isBounded(model, source, keyColumnsOf({ keys }));
+
+  // If a.user_id is the user's id and equals b.user_id, so does b.user_id.
+  const [userKey] =
+    previous.previous || previous.tests[0]?.call === 'or' || previous.keys.length > 1 ? [] : previous.keys;
+  const user = previous.tests[0]?.args.find(isUser);
+  const same = userKey && keys.find(({ other }) => columnOf(other) && columnOf(other) === columnOf(userKey.own));
+  const typeOf = (term: Term): string | undefined => {
+    const use = columnOf(term);
+    return use?.source.table.columns.find(({ name }) => name === use.column)?.type;
+  };
+  if (same && user && typeOf(same.own) === typeOf(same.other) && userKey.own.call === undefined) {
+    const tests = [equality(same.own, user)];
+    return { source, keys: [{ own: same.own }], alternatives: [], tests, conditions: [], unique, cost: previous.cost };
+  }
+  const shared = keys.every(({ own, other }) =>
+    isSharedKey(previous.source.table, columnOf(other)?.column, columnOf(own)?.column),
+  );
+  const cost = keys.length === 0 ? COSTS.otherTest : shared && !unique ? COSTS.sharedKey : COSTS.join;
+  const tests = used.map(({ term }) => term);
+  return { source, previous, keys, alternatives: [], tests, conditions: used, unique, cost: previous.cost + cost };
+}
+
+function joinsFrom(model: QueryModel, route: Route, isAllowed: (condition: Condition, to: Source) => boolean): Route[] {
+  const pairs = model.conditions.flatMap((condition) => {
+    const sources = sourcesIn(condition.term);
+    const to = sources.find((source) => source !== route.source);
+    const isPair = to && sources.length === 2 && sources.includes(route.source) && isKnown(condition.term);
+    return isPair && isAllowed(condition, to) ? [{ condition, to }] : [];
+  });
+  return [...groupBy(pairs, ({ to }) => to)].flatMap(
+    ([to, found]) =>
+      joined(
+        model,
+        route,
+        to,
+        found.map(({ condition }) => condition),
+      ) ?? [],
+  );
+}
+
+/** `a = :user_id OR a IN (SELECT …)` reaches rows through the subquery too. */
+function addAlternatives(model: QueryModel, route: Route, routes: Route[]): void {
+  const blocks = route.previous ? [] : route.tests.flatMap(subqueryAlternatives).map(({ block }) => block);
+  const isAlternative = ({ block }: Condition, to: Source): boolean => to === route.source && blocks.includes(block);
+  route.alternatives = routes
+    .filter((other) => blocks.includes(other.source.block) && !stepsOf(other).includes(route))
+    .flatMap((other) => joinsFrom(model, other, isAlternative));
+}
+
+/** For each source that the user's id leads to, the route that is likely to reach the fewest rows. Earlier steps come first. */
+export function findRoutes(model: QueryModel): Route[] {
+  const routes: Route[] = [];
+  let open = model.conditions.flatMap((condition) =>
+    fromUser(model, condition).filter(({ source }) => restricts(condition, source)),
+  );
+  while (open.length > 0) {
+    const best = open.reduce((a, b) => (b.cost < a.cost ? b : a));
+    routes.push(best);
+    open = [...open, ...joinsFrom(model, best, restricts)].filter(
+      ({ source }) => !routes.some((route) => route.source === source),
+    );
+  }
+  for (const route of routes) if (route.keys.length > 0) addAlternatives(model, route, routes);
+  return routes;
+}
+
+/** Whether the user's id may lead to many rows by a way that no route shows, as through a function. */
+export function hasHiddenRoute({ conditions, functions }: QueryModel, routes: Route[]): boolean {
+  const isHidden = ({ term }: Condition): boolean =>
+    !isKnown(term) &&
+    canSelect(term) &&
+    term.args.some((arg) => {
+      const use = columnOf(arg);
+      return use && !routes.some(({ source }) => source === use.source) && !isUniqueBy(use.source.table, [use.column]);
+    });
+  return functions.some(readsUser) || conditions.some(isHidden);
+}

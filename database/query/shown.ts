@@ -1,0 +1,30 @@
+import type { ShownCondition } from '../../schemas/exercise.js';
+import { columnOf, isColumn, type Term, uncast } from './model.js';
+import { describeTerm, holdsSecret } from './render.js';
+
+/** A plain string or number as YAML. */
+function yamlLiteral(term: Term): string | undefined {
+  const text = describeTerm(uncast(term));
+  if (/^(-?[\d.]+|true|false)$/i.test(text)) return text;
+  return /^'([^']|'')*'$/.test(text) && text !== "'***'" ? text : undefined;
+}
+
+/** A generator whose values pass a simple test of one column. */
+function generatorFor(term: Term): string | undefined {
+  const [first, ...others] = term.args;
+  if (columnOf(term)) return 'value: true';
+  if (first && columnOf(first) && others.length === 0)
+    return { not: 'value: false', 'is null': 'nulls: 90%' }[term.call ?? ''];
+  if (term.call === 'not' && first?.call === 'is null') return 'nulls: 0%';
+  if (!first || !columnOf(first) || !(term.call === '=' || term.call === 'in') || holdsSecret(term)) return undefined;
+  const values = others.map(yamlLiteral);
+  return values.includes(undefined) ? undefined : `choice: [${values.join(', ')}]`;
+}
+
+/** Tests that hold together, for a message. */
+export function showCondition(tests: Term[]): ShownCondition {
+  const text = tests.map(describeTerm).join(' AND ');
+  const [use, ...others] = new Set(tests.flatMap(({ sql }) => sql.filter(isColumn)));
+  if (!use || others.length > 0 || !tests[0]) return { text };
+  return { text, column: { table: use.source.table.name, name: use.column, generator: generatorFor(tests[0]) } };
+}

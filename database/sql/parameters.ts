@@ -1,0 +1,49 @@
+import type { EngineName } from '../engine.js';
+import { markOf, type Token } from './tokens.js';
+
+/** The words that a value follows. After any other word, Postgres reads `?` and `%` as operators. */
+const BEFORE_VALUE =
+  /^(select|where|and|or|not|on|in|is|from|when|then|else|case|between|like|ilike|limit|offset|having|by|interval|zone|first|next)$/;
+
+function expectsValue(previous: Token | undefined): boolean {
+  const mark = markOf(previous);
+  return previous?.kind === 'symbol' ? mark !== ')' && mark !== ']' : BEFORE_VALUE.test(mark);
+}
+
+/**
+ * Replaces the tokens of each parameter by one token of the kind `parameter`. Its text is the parameter's name, or its
+ * number from 1. It reads `:name`, `$1`, `?`, Python's `%s` and `%(name)s`, and SQLite's `?1`, `@name` and `$name`.
+ */
+export function withParameters(tokens: Token[], engine: EngineName, isKnown: (name: string) => boolean): Token[] {
+  const merged: Token[] = [];
+  let brackets = 0;
+  let unnamed = 0;
+
+  /** The name of the parameter that starts at a token, and how many tokens it has. */
+  function parameterAt(index: number): [name: string, length: number] | undefined {
+    const mark = markOf(tokens[index]);
+    const following = tokens[index + 1];
+    const next = following?.start === tokens[index]?.end ? following : undefined;
+    const isValue = expectsValue(merged.at(-1));
+    // In brackets a colon slices an array.
+    if (mark === ':' && next?.kind === 'word' && (brackets === 0 || isKnown(next.text))) return [next.text, 2];
+    if (mark === '$' && (next?.kind === 'number' || next?.kind === 'word')) return [next.text, 2];
+    if (engine === 'sqlite' && mark === '@' && next?.kind === 'word') return [next.text, 2];
+    if (engine === 'sqlite' && mark === '?' && next?.kind === 'number') return [next.text, 2];
+    if (mark === '?' && (engine === 'sqlite' || isValue)) return [String(++unnamed), 1];
+    if (mark !== '%' || !isValue) return undefined;
+    if (markOf(next) === 's') return [String(++unnamed), 2];
+    const [name, close, format] = tokens.slice(index + 2, index + 5);
+    return markOf(next) === '(' && name && markOf(close) === ')' && markOf(format) === 's' ? [name.text, 5] : undefined;
+  }
+
+  for (let index = 0; index < tokens.length; ) {
+    const token = tokens[index] as Token;
+    const [name, length = 1] = parameterAt(index) ?? [];
+    brackets += Number(markOf(token) === '[') - Number(markOf(token) === ']');
+    index += length;
+    const end = tokens[index - 1]?.end ?? token.end;
+    merged.push(name === undefined ? token : { kind: 'parameter', text: name, start: token.start, end });
+  }
+  return merged;
+}

@@ -1,0 +1,55 @@
+import { sql } from 'kysely';
+import { joinSidesOf } from '../../../database/query/links.js';
+import { columnOf, type QueryModel, type Source, type Term } from '../../../database/query/model.js';
+import { renderSource, renderTerm } from '../../../database/query/render.js';
+import { quote } from '../../../database/quote.js';
+import { asText, attempt } from '../../../database/rows.js';
+import { setColumn } from '../plan.js';
+import type { PlanContext } from './context.js';
+import type { Wanted } from './values.js';
+
+// A condition on a key, or on a lookup table that holds rows, decides which parents the new rows must refer to.
+
+const MAX_LISTED_KEYS = 20;
+
+/** For a test such as `store_id = 7`. Returns false if it lists no values, or if no row can be given them. */
+export function planKeyValues(context: PlanContext, table: string, column: string, wanted: Wanted[]): boolean {
+  const { schema, plan, holdingRows } = context;
+  const choice = [...new Set(wanted.flatMap(({ values = [] }) => values))];
+  if (choice.length === 0) return false;
+  const link = schema.linkOn(table, column);
+  if (link && link !== plan.owners.get(table)?.link && (schema.isGuessed(link) || holdingRows.includes(link.parent))) {
+    setColumn(plan, table, column, { choice });
+    return true;
+  }
+  // The parent gets just the rows that the query asks for.
+  const parent = link?.parent ?? table;
+  if (parent === schema.users.table.name || plan.owners.has(parent) || !plan.tables.has(parent)) return false;
+  plan.rows.set(parent, choice.length);
+  setColumn(plan, parent, link?.parentColumns[link.columns.indexOf(column)] ?? column, { choice });
+  return true;
+}
+
+/** gen leaves a lookup table that holds rows alone. So the rows that are joined to it get the keys that pass its tests. */
+export async function planSeededFilter(
+  context: PlanContext,
+  model: QueryModel,
+  source: Source,
+  tests: Term[],
+): Promise<void> {
+  const { reader, schema, plan } = context;
+  if (tests.length === 0) return;
+  for (const { term } of model.conditions) {
+    const sides = joinSidesOf(term)?.flatMap((side) => columnOf(side) ?? []) ?? [];
+    const key = sides.find((side) => side.source === source);
+    const other = sides.find((side) => side.source !== source);
+    const table = other?.source.table.name ?? '';
+    if (!key || !other || !plan.tables.has(table) || schema.linkOn(table, other.column)?.parent !== source.table.name)
+      continue;
+    const where = tests.map((test) => `(${renderTerm(test, reader)})`).join(' and ');
+    const query = sql<{ key: string }>`select ${asText(reader, sql.raw(`${source.alias}.${quote(key.column)}`))} as key
+      from ${sql.raw(`${renderSource(source, reader)} where ${where}`)} order by 1 limit ${sql.lit(MAX_LISTED_KEYS)}`;
+    const choice = (await attempt(reader, () => query.execute(reader.sql)))?.rows.map((row) => row.key) ?? [];
+    if (choice.length > 0) setColumn(plan, table, other.column, { choice });
+  }
+}

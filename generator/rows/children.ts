@@ -1,0 +1,62 @@
+import { wholeAt } from '../../schemas/arrays.js';
+import { randomOf, shuffle, streamOf } from '../../values/random.js';
+import type { Size, Table } from '../blueprint.js';
+import { nearestPowerLaw } from '../power-law.js';
+import { capacityOf } from './digits.js';
+import type { Layout, Row, Source } from './row.js';
+
+/** The number of children that the parents before a given one have. It needs no other slice. */
+type ChildrenBefore = (parent: number) => number;
+
+/** The counts of a heavy tail repeat after so many parents, which bounds their memory. */
+const TAIL_PERIOD = 65_536;
+
+function evenChildren(seed: number, table: string, parents: number, mean: number, most: number): ChildrenBefore {
+  const wobble = Math.max(0, Math.min(mean - 1, most - mean));
+  const stream = streamOf(seed, table, 'children');
+  return (index) => Math.floor(mean * index + (index % parents === 0 ? 0 : wobble * stream(index)));
+}
+
+function heavyTailedChildren(seed: number, table: string, parents: number, mean: number, most: number): ChildrenBefore {
+  // Periods of equal length keep the total from passing the mean.
+  const period = Math.ceil(parents / Math.ceil(parents / TAIL_PERIOD));
+  const counts = shuffle(nearestPowerLaw(period, mean, most), randomOf(seed, table, 'children'));
+  const before = new Uint32Array(period + 1);
+  for (const [index, count] of counts.entries()) before[index + 1] = wholeAt(before, index) + count;
+  return (index) => Math.floor(index / period) * wholeAt(before, period) + wholeAt(before, index % period);
+}
+
+/** Children follow their parents' order. */
+export function perParentLayout(source: Source, table: Table, size: Extract<Size, { kind: 'perParent' }>): Layout {
+  const parent = source.layout(table.links.find(({ pick }) => pick === 'owner')?.parent ?? '');
+  const [each, inAll] = [capacityOf(source, table, true)(0), capacityOf(source, table, false)(0)];
+  const mean = Math.min(size.mean, each.rows, inAll.rows / parent.rows);
+  const most = Math.min(each.rows, size.max ?? Number.POSITIVE_INFINITY);
+  const hasTail = size.max !== undefined && parent.rows > 0 && most > 2 * mean && mean === size.mean;
+  const before = (hasTail ? heavyTailedChildren : evenChildren)(
+    source.blueprint.seed,
+    table.name,
+    parent.rows,
+    Math.min(mean, most),
+    most,
+  );
+  const parts = Math.ceil(mean);
+  let last: { index: number; rows: Row[] } | undefined;
+  return {
+    rows: before(parent.rows),
+    slices: parent.slices * parts,
+    limitedBy: mean < size.mean ? (mean === each.rows ? each : inAll).key : undefined,
+    slice(index) {
+      const [whole, part] = [Math.floor(index / parts), index % parts];
+      if (last?.index !== whole) last = { index: whole, rows: parent.slice(whole) };
+      const edge = (number: number): number => Math.floor((number * (last?.rows.length ?? 0)) / parts);
+      const rows: Row[] = [];
+      for (const owner of last.rows.slice(edge(part), edge(part + 1))) {
+        const [first, end] = [before(owner.index), before(owner.index + 1)];
+        for (let child = first; child < end; child++)
+          rows.push({ index: child, root: owner.root, ordinal: child - first, timeMs: owner.timeMs, owner });
+      }
+      return rows;
+    },
+  };
+}

@@ -1,0 +1,99 @@
+import { describe, expect, test } from 'vitest';
+import { generate } from '../../index.js';
+import { engines, postgres } from '../support/engines.js';
+import { project, refusal } from '../support/schema.js';
+
+const SEEDED = `
+  create table personas (id integer primary key);
+  create table users (id integer primary key, persona_id integer not null unique references personas,
+    code text not null unique check (length(code) = 2), seen integer);
+  create table profiles (user_id integer primary key references users on delete cascade);
+  create table posts (id integer primary key, user_id integer not null references users on delete cascade, created_at timestamp not null);
+  create table logins (user_id integer not null references users on delete cascade, created_at timestamp not null);
+  insert into personas values (1), (2);
+  insert into users values (1, 1, '00', 0), (2, 2, 'A1', 0);
+  insert into profiles values (1);
+  insert into posts values (1, 1, '2020-01-01');`;
+
+describe.each(engines)('rows that a $name database holds before gen', (engine) => {
+  test('get new rows beside them, and are all that --replace keeps', async () => {
+    const app = await project(engine, SEEDED);
+    const dataset = await app.init();
+    const counts = () =>
+      Promise.all(
+        ['personas', 'users', 'profiles', 'posts', 'logins'].map((table) => app.one(`select count(*) from ${table}`)),
+      );
+    const { extended } = await app.generate(dataset, { users: 1000, avgEvents: 5 });
+    expect([extended.toSorted(), await counts()]).toEqual([
+      ['personas', 'posts', 'profiles', 'users'],
+      [1002, 1002, 901, 5001, 5000],
+    ]);
+
+    // The admin goes on using the application.
+    await app.sql("update users set seen = 9 where id = 1; insert into logins values (1, '2020-01-02')");
+    await app.generate(await app.init('--replace'), { users: 100, avgEvents: 5, maxEvents: 50, replace: true });
+    expect(await counts()).toEqual([102, 102, 91, 501, 501]);
+    expect(await app.sql('select id, seen from users where id <= 2 order by id')).toEqual([
+      { id: 1, seen: 9 },
+      { id: 2, seen: 0 },
+    ]);
+
+    await app.sql('update users set seen = -1 where id = 50');
+    await expect(app.generate(dataset, { replace: true })).rejects.toMatchObject(refusal(/"users" have changed/));
+  });
+
+  test("are never deleted along with a row of gen's that they have come to refer to", async () => {
+    const app = await project(
+      engine,
+      `${SEEDED} alter table users add invited_by integer references users on delete cascade`,
+    );
+    const dataset = await app.init();
+    await app.generate(dataset);
+    await app.sql('update users set invited_by = 50 where id = 1');
+    await expect(app.generate(dataset, { replace: true })).rejects.toMatchObject(
+      refusal(/Rows of "users", which gen did not write/),
+    );
+  });
+
+  test('a key that only the config knows is named in an error about its table', async () => {
+    const app = await project(
+      engine,
+      'create table users (id integer primary key); create table links (other integer not null check (other % 2 = 1))',
+    );
+    const links = { columns: { other: { references: { table: 'users' } } } };
+    await expect(app.generate({ users: { table: 'users' }, tables: { links } })).rejects.toMatchObject(
+      refusal(/check/i, /does not declare links\.other -> users/),
+    );
+    expect((await app.init()).tables.links).toEqual({ rows: 1000 });
+  });
+});
+
+describe('on Postgres', () => {
+  test('views over views are refreshed in order, and one that cannot be is warned of', async () => {
+    const app = await project(
+      postgres,
+      `create table users (id integer primary key);
+       create materialized view z as select count(*) as n from users with no data;
+       create view plain as select n from z; create materialized view a as select n from plain with no data;
+       create materialized view broken as select 1 / (id - id) from users; create materialized view apart as select 1 with no data`,
+    );
+    const { refreshedViews, warnings } = await app.generate({ users: { table: 'users' } });
+    expect([refreshedViews, await app.one('select n from a')]).toEqual([['z', 'a'], 300]);
+    expect(warnings).toContainEqual({
+      code: 'view-not-refreshed',
+      message: expect.stringMatching(/broken.*division by zero/),
+    });
+  });
+
+  test('a LATIN1 database gets words that it can hold', async () => {
+    const app = await project(postgres, 'select');
+    const name = `${new URL(app.db).pathname.slice(1)}_latin`;
+    await app.sql(`create database ${name} encoding 'LATIN1' locale 'C' template template0`);
+    try {
+      const db = Object.assign(new URL(app.db), { pathname: name }).href;
+      expect((await generate({ db, users: 500, avgEvents: 3, maxEvents: 50, threads: 1 })).rows.profiles).toBe(460);
+    } finally {
+      await app.sql(`drop database ${name} with (force)`);
+    }
+  });
+});

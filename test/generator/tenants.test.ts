@@ -1,0 +1,90 @@
+import { describe, expect, test } from 'vitest';
+import { engines, sqlite } from '../support/engines.js';
+import { project } from '../support/schema.js';
+
+const DECLARED = `
+  create table orgs (id integer primary key);
+  create table users (id integer primary key, org_id integer not null references orgs, boss_id integer references users, unique (org_id, id));
+  create table products (id integer primary key, org_id integer not null references orgs, unique (org_id, id));
+  create table tags (id integer primary key, org_id integer not null references orgs);
+  create table product_tags (org_id integer not null references orgs, product_id integer references products, tag_id integer references tags, primary key (product_id, tag_id));
+  create table orders (id integer primary key, org_id integer not null, user_id integer not null, product_id integer not null, helper_id integer not null references users,
+    created_at timestamp not null, foreign key (org_id, user_id) references users (org_id, id), foreign key (org_id, product_id) references products (org_id, id));
+  create table lines (order_id integer not null references orders, product_id integer not null references products, primary key (order_id, product_id));
+  create table wishes (user_id integer references users, product_id integer references products, primary key (user_id, product_id))`;
+
+const WITHOUT_TABLE = `
+  create table users (id integer primary key, tenant_id text not null);
+  create table products (id integer primary key, tenant_id text not null);
+  create table orders (id integer primary key, tenant_id text not null, user_id integer not null, product_id integer not null, created_at timestamp not null)`;
+
+describe.each(engines)('rows that share a tenant key on $name', (engine) => {
+  /** The rows of a join, and those of them in which two tenants meet. */
+  const mixed = async (app, from, a, b) =>
+    Object.values(
+      (await app.sql(`select count(*) as n, count(*) filter (where ${a} <> ${b}) as mixed from ${from}`))[0],
+    );
+
+  test('refer only to their own tenant, through plain, composite and unique keys', async () => {
+    const app = await project(engine, DECLARED);
+    const { rows, warnings } = await app.generate(await app.init());
+    expect([warnings, await app.one('select count(distinct org_id) from orders')]).toEqual([[], 25]);
+    for (const [table, from] of [
+      ['orders', 'orders a join users b on b.id = a.helper_id'],
+      ['lines', 'lines l join orders a on a.id = l.order_id join products b on b.id = l.product_id'],
+      ['wishes', 'wishes w join users a on a.id = w.user_id join products b on b.id = w.product_id'],
+      ['product_tags', 'product_tags a join tags b on b.id = a.tag_id'],
+      ['product_tags', 'product_tags a join products b on b.id = a.product_id'],
+    ])
+      expect(await mixed(app, from, 'a.org_id', 'b.org_id')).toEqual([rows[table], 0]);
+    expect(await mixed(app, 'users a join users b on b.id = a.boss_id', 'a.org_id', 'b.org_id')).toEqual([
+      expect.toSatisfy((n) => n > 100),
+      0,
+    ]);
+  });
+
+  test('agree though the key refers to no table', async () => {
+    const app = await project(engine, WITHOUT_TABLE);
+    await app.generate(await app.init());
+    const from = 'orders o join users u on u.id = o.user_id join products p on p.id = o.product_id';
+    expect([
+      await mixed(app, from, 'o.tenant_id', 'u.tenant_id'),
+      await mixed(app, from, 'o.tenant_id', 'p.tenant_id'),
+    ]).toEqual(Array(2).fill([13_500, 0]));
+    expect(await app.one('select count(distinct tenant_id) from orders')).toBe(25);
+  });
+});
+
+test('histories behind workspaces and runs are the same rows on any number of threads', async () => {
+  const ddl = `
+    create table orgs (id integer primary key);
+    create table users (id integer primary key, org_id integer not null references orgs);
+    create table spaces (id integer primary key, org_id integer not null references orgs);
+    create table seats (user_id integer references users, space_id integer references spaces, primary key (user_id, space_id));
+    create table runs (id integer primary key, space_id integer not null references spaces, at timestamp not null);
+    create table steps (run_id integer not null references runs, at timestamp not null);
+    create table points (run_id integer not null references runs, n integer not null, primary key (run_id, n))`;
+  const dataset = {
+    users: { table: 'users' },
+    events: ['steps'],
+    tables: {
+      orgs: { rows: 5 },
+      spaces: { rows: 1000 },
+      seats: { perUser: { column: 'user_id', mean: 2, max: 20 } },
+      runs: { perUser: { column: 'space_id', through: 'seats', mean: 3, max: 100 }, time: 'at' },
+      steps: { perUser: { column: 'run_id' }, time: 'at' },
+      points: { perParent: { column: 'run_id', mean: 12, max: 2000 } },
+    },
+  };
+  const [alone, shared] = await Promise.all(
+    [1, 3].map(async (threads) => {
+      const app = await project(sqlite, ddl);
+      const { activity } = await app.generate(dataset, { users: 3000, threads, end: '2026-01-01' });
+      const most = await app.one('select max(n) from points');
+      const early = await app.one('select count(*) from steps s join runs r on r.id = s.run_id where s.at < r.at');
+      return { activity, most, early, tables: await app.one('select tables from _cliffgate') };
+    }),
+  );
+  expect(shared).toEqual(alone);
+  expect(alone).toMatchObject({ most: 2000, early: 0, tables: expect.stringContaining('fingerprint') });
+});
