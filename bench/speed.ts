@@ -1,10 +1,11 @@
 // The figures of docs/performance.md. It needs Linux, two idle cores, and the tools that each part names.
-// Usage: npm run bench [-- sqlite postgres million load worker help]
+// Usage: npm run bench [-- sqlite postgres million init load worker help]
 // CLIFFGATE_BENCH_POSTGRES is the URL of a database whose tables may be dropped.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { million, postgres, sqlite } from './speed/gen.js';
+import { init } from './speed/init.js';
 import { load } from './speed/load.js';
 import { CLIFFGATE, compare, rounds, timed } from './speed/measure.js';
 import { worker } from './speed/worker.js';
@@ -21,7 +22,15 @@ async function help(): Promise<void> {
   );
 }
 
-const PARTS: Record<string, (folder: string) => Promise<void>> = { sqlite, postgres, million, load, worker, help };
+const PARTS: Record<string, (folder: string) => Promise<void>> = {
+  sqlite,
+  postgres,
+  million,
+  init,
+  load,
+  worker,
+  help,
+};
 
 console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.versions.node}`);
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)) {

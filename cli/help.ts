@@ -8,7 +8,7 @@ const URL_FLAG = "--url 'http://localhost:8080/features/{{user.id}}'";
 const EXAMPLES: Record<string, string[]> = {
   cliffgate: ['gen --users 100000', `gate ${URL_FLAG}`],
   demo: ['demo'],
-  init: ['init --db postgres://localhost/staging'],
+  init: ['init --db postgres://localhost/staging --query @features.sql'],
   profile: ['profile events.csv --user-column customer_id'],
   gen: ['gen --users 100000 --db postgres://localhost/staging'],
   serve: ['serve --features precomputed'],

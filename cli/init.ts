@@ -3,6 +3,7 @@ import { dirname, join, relative, resolve as resolvePath } from 'node:path';
 import { z } from 'zod';
 import type { Database } from '../database/engine.js';
 import { locate } from '../database/open.js';
+import { countRows } from '../database/rows.js';
 import { compileQuery, refuseUnusedParams, type UserQuery } from '../database/sql/query.js';
 import { readConfig } from '../files/config.js';
 import { Variables } from '../files/variables.js';
@@ -27,6 +28,8 @@ export interface InitFlags {
   replace?: boolean;
 }
 
+/** A database with no more users than this holds only what its setup left there. */
+const MAX_SEEDED_USERS = 20;
 const SCHEMA_FILE = 'cliffgate.schema.json';
 
 /** How the config names a Postgres database: never with a password. */
@@ -61,8 +64,9 @@ async function readQueries({ queries = [], params }: InitFlags, { engine }: Data
 
 /** Says what `gen` would make of the config, and returns the next step. */
 async function nextStep(database: Database, { dataset, holdingRows }: Survey): Promise<string> {
-  if ([dataset.users.table, ...(dataset.events ?? [])].every((table) => holdingRows.includes(table)))
-    return 'The users and their events are there already. Next: cliffgate cliff --query @features.sql, or cliffgate profile. If those rows are only seeds, first run: cliffgate gen --users 100000';
+  const isFilled = [dataset.users.table, ...(dataset.events ?? [])].every((table) => holdingRows.includes(table));
+  if (isFilled && (await database.read((reader) => countRows(reader, dataset.users.table))) > MAX_SEEDED_USERS)
+    return 'The users and their events are there already. Next: cliffgate cliff --query @features.sql, or cliffgate profile';
   try {
     for (const message of await validateDataset(database, dataset)) tell(`Warning: ${message}`);
     return `Next: cliffgate gen${holdingRows.includes(dataset.users.table) ? ' --users 100000' : ''}`;

@@ -39,10 +39,11 @@ export interface Link {
   parent: string;
   parentColumns: string[];
   /**
+   * `user` is the user whom the row was made for, where it belongs to their workspace or account.
    * `own` is the user's last row in the parent, and `current` their latest at the row's time. `inherited` is the row
    * that the owner's own link picks. `earlier`, `previous` and `self` are within one table.
    */
-  pick: 'owner' | 'any' | 'own' | 'current' | 'inherited' | 'earlier' | 'previous' | 'self';
+  pick: 'owner' | 'user' | 'any' | 'own' | 'current' | 'inherited' | 'earlier' | 'previous' | 'self';
   /** For `inherited`: that link's place among the owner's. */
   through?: number;
   /**
@@ -107,6 +108,8 @@ export interface Table {
 export interface KeptRows {
   rows: number;
   columns: Map<string, Value[]>;
+  /** Of the tenants: so many of the first have rows in all the other tables that hold rows. */
+  served?: number;
 }
 
 export interface Blueprint {
@@ -114,8 +117,8 @@ export interface Blueprint {
   /** In the order of writing. */
   tables: Table[];
   kept: Map<string, KeptRows>;
-  /** The tenants' table and key, if they have one, and how many of them have rows. */
-  tenancy?: { table?: string; column?: string; tenants: number };
+  /** The tenants' table if they have one, the column that holds their key in each table, and how many of them have rows. */
+  tenancy?: { table?: string; columns: Map<string, string>; tenants: number };
   events: string[];
   like?: Profile;
   seed: number;

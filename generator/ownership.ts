@@ -1,11 +1,12 @@
 import type { Reader, TableRows, Writer } from '../database/engine.js';
 import { readManifest } from '../database/manifest.js';
 import { quote } from '../database/quote.js';
-import { hasRows, ownRows } from '../database/rows.js';
+import { countRows, hasRows, ownRows } from '../database/rows.js';
 import type { Catalog } from '../schemas/catalog.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import { badInput } from '../schemas/errors.js';
 import type { Manifest } from '../schemas/manifest.js';
+import { counted } from '../schemas/quantities.js';
 import type { Ground } from './resolve/ground.js';
 
 /** What `gen` may do to the tables that it finds. */
@@ -25,7 +26,7 @@ async function claimEarlier(
 ): Promise<Pick<Claim, 'drop' | 'clear'>> {
   const drop: string[] = [];
   const clear: TableRows[] = [];
-  for (const [table, { columns, fingerprint, seeded }] of Object.entries(earlier)) {
+  for (const [table, { rows, columns, fingerprint, seeded }] of Object.entries(earlier)) {
     const present = catalog.get(table)?.columns.map(({ name }) => name);
     if (!present) continue;
     if (columns) {
@@ -37,9 +38,11 @@ async function claimEarlier(
     const where = seeded && present.includes(seeded.column) ? ownRows(reader, seeded) : undefined;
     if (!(await hasRows(reader, table, where))) continue;
     if (isWriter(reader) && fingerprint !== (await reader.fingerprint({ table, where }))) {
+      const added = (await countRows(reader, table, where)) - rows;
+      const undo = added > 0 ? `Delete the ${counted(added, 'row')} added since then` : 'Undo those changes';
       throw badInput(
         `The rows of table "${table}" have changed since gen wrote them, so --replace would delete rows that are not its own.`,
-        'Empty the table yourself, or choose another --db.',
+        `${undo}, or delete gen's rows yourself, or choose another --db.`,
       );
     }
     clear.push(where && (await hasRows(reader, table, `not (${where})`)) ? { table, where } : { table });
@@ -62,7 +65,7 @@ async function refuseDependants(reader: Reader, catalog: Catalog, going: TableRo
       if (!(await hasRows(reader, name, own ? `not (${own.where}) and ${refers}` : refers))) continue;
       throw badInput(
         `Rows of "${name}", which gen did not write, refer to rows of "${parent}" that --replace would delete.`,
-        `${own ? 'Delete those rows' : `Empty "${name}"`} yourself, or choose another --db.`,
+        `Delete those rows of "${name}" yourself, or choose another --db.`,
       );
     }
   }

@@ -67,11 +67,13 @@ function doubtText(doubt: Doubt): string {
     case 'no-events':
       return 'No table seems to hold a history, so no user is heavier than another. Give one a perUser in the config, or run init again with --replace --query @FILE.';
     case 'shared-parent':
-      return `Each user gets a row of ${doubt.parent} to themselves, and ${doubt.table} hangs off that. For fewer and larger ones, set dataset.tables.${yamlName(doubt.parent)}.rows. If requests name such a row and not a user, give --user-table ${doubt.parent}.`;
+      return `Each user gets their own row in ${doubt.parent}, and their rows in ${doubt.table} belong to it. To make users share them, set dataset.tables.${yamlName(doubt.parent)}.rows. If requests name a row of ${doubt.parent} and not a user, run init again with --replace --user-table ${doubt.parent}.`;
     case 'owners':
       return `Only the names say whose rows these are: ${doubt.keys.map(keyText).join(', ')}. If one is wrong, change that table's perUser and references in the config.`;
     case 'unmet-condition':
-      return `init found no values that pass ${doubt.condition}. Give such values under ${place}.columns.`;
+      return `init found no values that pass ${doubt.condition}. Give such values under ${place} in the config, for example: columns: { NAME: { choice: [1, 2] } }`;
+    case 'windows-differ':
+      return `The queries read periods of ${doubt.table}.${doubt.column} that do not overlap, so each finds only a part of the rows. For more, give each query a config of its own.`;
     case 'short-window':
       return `The query reads only the last hours of ${doubt.table}.${doubt.column}, so the config has fixed times just before now. When those have passed out of the window, run init and gen again with --replace.`;
     case 'events-beside-lookup':

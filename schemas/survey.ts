@@ -10,6 +10,7 @@ export type Doubt =
   /** Only their names say that these columns hold the owners of the events. */
   | { code: 'owners'; keys: UndeclaredKey[] }
   | { code: 'unmet-condition'; table: string; condition: string }
+  | { code: 'windows-differ'; table: string; column: string }
   | { code: 'short-window'; table: string; column: string }
   | { code: 'events-beside-lookup'; table: string };
 

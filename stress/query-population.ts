@@ -64,7 +64,10 @@ export async function readQuery(
 function regroupedBy({ source, previous, keys }: Route, { tables }: DatasetSpec): string[] {
   const owner = tables[source.table.name]?.perUser?.column;
   const columns = previous ? [] : keyColumnsOf({ keys });
-  return owner === undefined || columns.length === 0 || columns.includes(owner)
+  const ownersKey = source.table.foreignKeys.flatMap((key) => (key.columns.includes(owner ?? '') ? key.columns : []));
+  return owner === undefined ||
+    columns.length === 0 ||
+    columns.some((column) => column === owner || ownersKey.includes(column))
     ? []
     : [`${source.table.name} by ${columns.join(' or ')}`];
 }

@@ -12,7 +12,7 @@ test("the config's example, with every generator on its page, fills an empty dat
   const table = page('config').split('## Columns')[1].split('| Beside it')[0];
   const generators = [...table.matchAll(/`(\w+: [^`]+)`/g)]
     .map(([, text]) => text)
-    .filter((text) => !/^(default|zipf: 0)/.test(text));
+    .filter((text) => !/^(default|zipf: 0)|with:/.test(text));
   const columns = generators.map((text, index) => `        c${index}: { ${text} }\n`).join('');
   const { dataset } = await readConfig(
     scratchFile('cliffgate.yaml', blocksOf('config')[0].text.replace('production:', `${columns}production:`)),

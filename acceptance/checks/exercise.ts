@@ -71,11 +71,11 @@ function describe(finding: ExerciseFinding): string {
 }
 
 function configLineFor({ column }: ShownCondition): string {
-  if (!column) return '';
+  if (!column) return 'make its columns agree under dataset.tables in the config';
   const place = `dataset.tables.${yamlName(column.table)}`;
   return column.generator
-    ? ` Or add this under ${place} in the config before that gen: columns: { ${yamlName(column.name)}: { ${column.generator} } }`
-    : ` Or give ${column.name} values that pass, under ${place}.columns in the config.`;
+    ? `add this under ${place} in the config: columns: { ${yamlName(column.name)}: { ${column.generator} } }`
+    : `give ${column.name} values that pass, under ${place}.columns in the config`;
 }
 
 function cureFor(finding: ExerciseFinding, isGenerated: boolean): string {
@@ -85,12 +85,14 @@ function cureFor(finding: ExerciseFinding, isGenerated: boolean): string {
     const bounded = finding.code === 'no-tail' ? ` If production has no more rows than this, add ${SKIP}.` : '';
     return `Test on data that has such rows, or fill an empty copy of the schema: run "cliffgate init --query" with this query, and then "cliffgate gen".${bounded}`;
   }
+  if (finding.code === 'no-tail' && finding.isEventTable)
+    return 'Run "cliffgate gen --replace" with a higher --max-events or a lower --avg-events. If gen warns that a key holds the table back, give the tables of that key more rows.';
   const again = 'Run "cliffgate init --replace --query" with this query, and then "cliffgate gen --replace".';
-  if (finding.code === 'no-tail')
-    return finding.isEventTable
-      ? 'Run "cliffgate gen --replace" with a higher --max-events, or a lower --avg-events.'
-      : again;
-  return finding.code === 'filtered' && finding.condition ? again + configLineFor(finding.condition) : again;
+  const byHand =
+    finding.code === 'no-tail'
+      ? `give dataset.tables.${yamlName(finding.table)} a perUser in the config, and add it to dataset.events`
+      : configLineFor(finding.condition ?? { text: '' });
+  return `${again} If the config came from this query already, ${byHand}`.replace(/\w$/, '$&.');
 }
 
 /** The findings in words, and the cure for the first of them. */

@@ -107,6 +107,12 @@ export function columnOf(term: Term): ColumnUse | undefined {
   return isColumn(piece) && rest.length === 0 ? piece : undefined;
 }
 
+/** A term without the casts and the changes of case or spaces around it. Equal values stay equal under those. */
+export function untidied(term: Term): Term {
+  const { call = '', args } = uncast(term);
+  return /^(lower|upper|[blr]?trim)$/.test(call) && args[0] && args.length === 1 ? untidied(args[0]) : uncast(term);
+}
+
 /** Whether a term is the user's id, apart from casts. */
 export function isUser(term: Term): boolean {
   const { sql } = uncast(term);

@@ -1,5 +1,5 @@
 import type { ShownCondition } from '../../schemas/exercise.js';
-import { columnOf, isColumn, type Term, uncast } from './model.js';
+import { columnOf, isColumn, readsUser, type Term, uncast } from './model.js';
 import { describeTerm, holdsSecret } from './render.js';
 
 /** A plain string or number as YAML. */
@@ -25,6 +25,7 @@ function generatorFor(term: Term): string | undefined {
 export function showCondition(tests: Term[]): ShownCondition {
   const text = tests.map(describeTerm).join(' AND ');
   const [use, ...others] = new Set(tests.flatMap(({ sql }) => sql.filter(isColumn)));
-  if (!use || others.length > 0 || !tests[0]) return { text };
+  const isWritten = use?.source.table.columns.some(({ name, generated }) => name === use.column && !generated);
+  if (!use || !isWritten || others.length > 0 || !tests[0] || readsUser(tests[0])) return { text };
   return { text, column: { table: use.source.table.name, name: use.column, generator: generatorFor(tests[0]) } };
 }

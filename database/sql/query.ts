@@ -45,7 +45,7 @@ function requireValues(text: string, parameters: Token[], params: Map<string, st
     text,
     other,
     `the parameter ${shown} has no value`,
-    `Give --param ${other.text}=VALUE, or write :user_id there if it is the user's id.`,
+    `Give --param ${other.text}=VALUE, or --param ${other.text}=:user_id if it is the user's id too.`,
   );
 }
 
@@ -75,12 +75,15 @@ export function compileQuery(given: string, engine: EngineName, values: Record<s
   const params = new Map(Object.entries(values).map(([name, value]) => [name.replace(/^[:$?@]/, ''), value]));
   if ([...params.keys()].some(isUser))
     throw badInput('--param gives :user_id a value, but cliffgate chooses the users.', 'Leave that --param out.');
+  // A pasted query may have the user's id in several numbered parameters.
   const tokens = withParameters(tokenize(text, engine), engine, (name) => isUser(name) || params.has(name));
+  const aliases = [...params].flatMap(([name, value]) => (value === `:${USER}` ? name : []));
+  for (const name of aliases) params.delete(name);
   while (markOf(tokens.at(-1)) === ';') tokens.pop();
   requireOneSelect(text, tokens);
   requireValues(
     text,
-    tokens.filter(({ kind }) => kind === 'parameter'),
+    tokens.filter(({ kind, text: name }) => kind === 'parameter' && !aliases.includes(name)),
     params,
   );
   return { text, tokens, params, ...bind({ text, tokens, params }, engine) };

@@ -57,7 +57,12 @@ function readIndexes(
     });
     const condition = tokens.slice(closing(tokens, firstBracket(tokens)) + 2);
     const where = condition.length > 0 ? parse(condition) : undefined;
-    if (unique) found.uniques.push({ name, parts, where });
+    if (unique)
+      found.uniques.push({
+        name: sql === null ? `(${columns.map((column) => column.name).join(', ')})` : name,
+        parts,
+        where,
+      });
     const names = columns.map((column) => column.name);
     const leading = names.slice(0, [...names, null].indexOf(null)) as string[];
     found.indexes.push(leading);

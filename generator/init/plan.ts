@@ -1,7 +1,7 @@
 import type { ForeignKey } from '../../schemas/catalog.js';
 import type { ColumnSpec } from '../../schemas/dataset.js';
-import { isPersona, isTenantName } from '../names.js';
-import { chooseEvents } from './events.js';
+import { isPersona, isSession, isTenantName } from '../names.js';
+import { chooseEvents, looksLikeHistory } from './events.js';
 import { findOwners, type Owners, ownerChainOf, possibleSharedParents, type SharedParents } from './owners.js';
 import { isExclusive, type Schema } from './schema.js';
 
@@ -51,6 +51,9 @@ export function guessPlan(schema: Schema): Plan {
   const plan = emptyPlan(schema.catalog.keys());
   const possible = possibleSharedParents(schema, findOwners(schema, plan.tables, new Map()));
   const widest = findOwners(schema, plan.tables, possible);
+  const hasDirectHistory = [...widest].some(
+    ([name, { link }]) => link.parent === schema.users.table.name && looksLikeHistory(schema, name) && !isSession(name),
+  );
   // A tenant's price list is no history: it is what the users' own rows refer to.
   const isLookedUp = (name: string): boolean =>
     [...widest].some(
@@ -61,7 +64,9 @@ export function guessPlan(schema: Schema): Plan {
     );
   const isOwnHistory = (name: string): boolean => {
     const { link, through } = widest.get(ownerChainOf(widest, name).at(-1) ?? '') ?? {};
-    return !link || !through || isPersona(link.parent) || !isLookedUp(name);
+    if (!link || !through || isPersona(link.parent)) return true;
+    // Giving each user a tenant of their own is worth it only where the users have no history themselves.
+    return !isLookedUp(name) && (through[0] !== schema.users.table.name || !hasDirectHistory);
   };
   const { events, runnersUp } = chooseEvents(schema, new Map([...widest].filter(([name]) => isOwnHistory(name))));
 

@@ -166,7 +166,9 @@ export function addKeys(graph: Graph, draft: Draft, table: Table, estimate: numb
     if (done || (perOwner && size.kind === 'oneToOne') || columns.length < new Set(names).size) return undefined;
     if (columns.some(({ nulls }) => nulls === 1)) return undefined;
     if (names.length === 0 && parts.some((part) => columnsIn(part).length > 0)) {
-      draft.warn(`gen cannot tell what keeps ${name} of ${table.name} unique, and leaves that to chance.`);
+      draft.warn(
+        `gen cannot tell what keeps ${name} of ${table.name} unique, so two rows may collide. If gen fails on that, give one of its text columns "unique: true" in the config.`,
+      );
       return undefined;
     }
     for (const column of columns)

@@ -19,6 +19,7 @@ function pickOf(graph: Graph, draft: Draft, key: ForeignKey, users: string): Pic
   const [{ name }, { parent, columns }] = [draft.table, key];
   if (key === draft.owner) return { pick: 'owner' };
   if (parent === name) return { pick: 'earlier' };
+  if (draft.through.length > 0 && key === draft.links.find((link) => link.parent === users)) return { pick: 'user' };
   if (parent === users || !isPersonal(graph, parent, users) || !isPersonal(graph, name, users)) {
     // A row has the tenant, or the user, that its owner has under the same name.
     const owner = graph.drafts.get(draft.owner?.parent ?? '');

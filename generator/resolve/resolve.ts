@@ -22,7 +22,7 @@ import { periodOf, settlePeriods } from './periods.js';
 import { settleSeeded, tablesToExtend } from './seeded.js';
 import { DEFAULT_USERS, type Scale, type Sized, sizeTables } from './sizes.js';
 import { completeCatalog } from './tables.js';
-import { agreesOnTenant, countTenants, findTenancy, tenantSourceOf } from './tenants.js';
+import { agreesOnTenant, countTenants, findTenancy, keepServedTenants, tenantSourceOf } from './tenants.js';
 
 export interface Order extends Scale {
   dataset: DatasetSpec;
@@ -103,6 +103,8 @@ function settleConstraints(graph: Graph, users: string, userId: string): Draft[]
   forEach((draft) =>
     settleOverlaps(graph, draft, users, (link, column) => agreesOnTenant(graph, draft, link, column, users)),
   );
+  for (const [table, column] of graph.tenancy?.columns ?? [])
+    if (!graph.kept.get(table)?.has(column)) graph.kept.get(table)?.set(column, ANYTHING);
   const ordered = writingOrder(graph);
   forEach((draft) => narrowParents(graph, draft));
   forEach((draft) => addImpliedKeys(graph, draft, draft.table.name === users ? userId : undefined));
@@ -192,6 +194,7 @@ export async function resolve(ground: Ground, order: Order): Promise<Resolved> {
   const drafts = settleConstraints(graph, dataset.users.table, userId);
 
   const kept = await readKeptRows(ground, graph, dataset);
+  keepServedTenants(graph, kept);
   const users = {
     table: dataset.users.table,
     rows: countUsers(order, kept.get(dataset.users.table)),
@@ -205,8 +208,8 @@ export async function resolve(ground: Ground, order: Order): Promise<Resolved> {
     );
   const sizes = sizeTables({ users, events, kept, scale: order, drafts });
   const rowsOf = (table: string): number => sizes.get(table)?.estimate ?? kept.get(table)?.rows ?? 0;
-  const { table: tenantTable, columns: tenantColumns } = graph.tenancy ?? {};
-  const tenants = countTenants(graph, rowsOf, users);
+  const tenantTable = graph.tenancy?.table;
+  const tenants = Math.min(countTenants(graph, sizes, rowsOf, users), kept.get(tenantTable ?? '')?.served ?? Infinity);
   for (const draft of drafts)
     draft.sharesOwner = draft.through.some(
       ({ link }) => (link.parent === tenantTable ? tenants : rowsOf(link.parent)) < users.rows,
@@ -223,7 +226,7 @@ export async function resolve(ground: Ground, order: Order): Promise<Resolved> {
     extended,
     tables.map((table) => ({ table, rows: rowsOf(table.name) })),
   );
-  const tenancy = tenantColumns && { table: tenantTable, column: tenantColumns.get(tenantTable ?? ''), tenants };
+  const tenancy = graph.tenancy && { ...graph.tenancy, tenants };
   const blueprint = { users, tables, kept, tenancy, events, like, seed, endMs };
   return {
     blueprint,

@@ -1,9 +1,11 @@
 import { groupBy } from '../../schemas/arrays.js';
 import { columnsIn, type ForeignKey } from '../../schemas/catalog.js';
-import type { Table } from '../blueprint.js';
+import type { Value } from '../../schemas/dataset.js';
+import type { KeptRows, Table } from '../blueprint.js';
 import { isTenantName } from '../names.js';
 import { type Draft, domainIn, isOverridden, linkOf } from './draft.js';
 import { type Graph, isPersonal, originOf } from './graph.js';
+import type { Sized } from './sizes.js';
 
 // Where several tables carry one tenant key, a row refers only to rows of its own tenant.
 
@@ -51,6 +53,15 @@ function tenancyOf(keys: KeyColumn[], graph: Graph): Tenancy | undefined {
       .reverse()
       .map((key) => [key.draft.table.name, key.column]),
   );
+  // A table that holds rows has its tenants already.
+  for (const name of graph.kept.keys()) {
+    const { columns: own = [], foreignKeys = [] } = graph.catalog.get(name) ?? {};
+    const declared = foreignKeys.find(
+      ({ parent, parentColumns }) => parent === origin?.table && parentColumns.length === 1,
+    );
+    const key = own.find((other) => other.name === (declared?.columns[0] ?? column));
+    if (key && !key.nullable && name !== origin?.table) columns.set(name, key.name);
+  }
   const isShared = [...graph.drafts.values()].some(
     ({ table, links }) =>
       links.filter(({ parent }) => columns.has(parent)).length + Number(columns.has(table.name)) > 1,
@@ -73,10 +84,9 @@ export function findTenancy(graph: Graph, users: string): Tenancy | undefined {
 export function tenantSourceOf(graph: Graph, table: string, depth = 0): Table['tenant'] {
   const draft = graph.drafts.get(table);
   const column = graph.tenancy?.columns.get(table);
-  const isKnown = draft !== undefined || table === graph.tenancy?.table;
   if (draft?.owner && depth < graph.drafts.size && tenantSourceOf(graph, draft.owner.parent, depth + 1))
     return { from: 'owner', column };
-  return isKnown && column !== undefined ? { from: 'column', column } : undefined;
+  return column !== undefined ? { from: 'column', column } : undefined;
 }
 
 /** The link that gives a row its tenant, where its owner does not. */
@@ -115,9 +125,18 @@ export function agreesOnTenant(graph: Graph, draft: Draft, link: ForeignKey, col
   return isReliable(link.parent) && !isInTableKey && !isOrdered;
 }
 
-/** How many tenants have rows. Each of them must have a row in every table that others pick from. */
+/** The most rows that one user has in a table, if a unique key gives each of them another parent by a link. */
+function distinctParentsOf(draft: Draft, link: ForeignKey, { size }: Sized): number {
+  const isInKey = draft.uniques.some(({ parts }) =>
+    parts.flatMap(columnsIn).every((name) => link.columns.includes(name) || draft.owner?.columns.includes(name)),
+  );
+  return isInKey && size.kind === 'perUser' ? size.max : 0;
+}
+
+/** How many tenants have rows. Each must have enough rows in every table that others pick from. */
 export function countTenants(
   graph: Graph,
+  sizes: Map<string, Sized>,
   rowsOf: (table: string) => number,
   users: { table: string; rows: number },
 ): number {
@@ -128,15 +147,39 @@ export function countTenants(
   const isOnePerUser = [...drafts.values()].some(({ through }) =>
     through.some(({ link }) => link.parent === tenancy.table),
   );
+  const limitOf = (draft: Draft, link: ForeignKey): number => {
+    // A user's row that names another user needs a second user in the tenant.
+    const needsCompany = link.parent === draft.owner?.parent;
+    const isOfUsers = isPersonal(graph, link.parent, users.table) && (needsCompany || !isOnePerUser);
+    const distinct = distinctParentsOf(draft, link, sizes.get(draft.table.name) as Sized) + Number(needsCompany);
+    return Math.min(isOfUsers ? users.rows / USERS_PER_TENANT : Infinity, rowsOf(link.parent) / Math.max(1, distinct));
+  };
   const limits = [...drafts.values()].flatMap((draft) =>
     draft.links
       .filter(
         (link) =>
           link.parent !== tenancy.table && link.parent !== draft.table.name && staysInTenant(graph, draft, link),
       )
-      .map(({ parent }) =>
-        isPersonal(graph, parent, users.table) && !isOnePerUser ? users.rows / USERS_PER_TENANT : rowsOf(parent),
-      ),
+      .map((link) => limitOf(draft, link)),
   );
   return Math.max(1, Math.floor(limits.reduce((a, b) => Math.min(a, b), tenants)));
+}
+
+/** Of the tenants that are there already, new rows go only to those that have a row in each table that holds rows. */
+export function keepServedTenants({ tenancy }: Graph, kept: Map<string, KeptRows>): void {
+  const keysOf = (table = ''): Value[] | undefined => kept.get(table)?.columns.get(tenancy?.columns.get(table) ?? '');
+  const tenants = kept.get(tenancy?.table ?? '');
+  const keys = keysOf(tenancy?.table);
+  if (!tenants || !keys) return;
+  const served = [...kept.keys()].flatMap((table) => (keysOf(table) ? new Set(keysOf(table)) : []));
+  const isServed = keys.map((key) => served.every((set) => set.has(key)));
+  if (!isServed.includes(true)) return;
+  // Those come first, and the others stay for the rows that name them.
+  const order = [...keys.keys()].sort((a, b) => Number(isServed[b]) - Number(isServed[a]));
+  for (const [name, values] of tenants.columns)
+    tenants.columns.set(
+      name,
+      order.map((place) => values[place] ?? null),
+    );
+  tenants.served = isServed.filter(Boolean).length;
 }

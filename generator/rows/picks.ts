@@ -42,9 +42,8 @@ export function radixOfLink(source: Source, table: Table, link: Link): (owner: n
     (fewest, { count }) => Math.min(fewest, count),
     groups.size > 0 ? Infinity : 0,
   );
-  const { users, tables } = source.blueprint;
-  const hasUsersTenant =
-    table.tenant?.from === 'owner' && tables.some(({ name, tenant }) => name === users.table && tenant);
+  const { users, tenancy } = source.blueprint;
+  const hasUsersTenant = table.tenant?.from === 'owner' && tenancy?.columns.has(users.table);
   const tenantOf = hasUsersTenant ? source.tenant(users.table) : undefined;
   return (_, user) => {
     const count = tenantOf && user !== undefined ? (groups.get(tenantOf(rowAt(user)))?.count ?? 0) : least;
@@ -152,6 +151,7 @@ function latestAt(source: Source, table: string): Picker {
 
 /** The parent's row that goes with this one, if there is any. */
 function related(source: Source, table: Table, { pick, parent, through = 0, inTenant }: Link): Picker | undefined {
+  if (pick === 'user') return (row) => rowAt(row.root);
   if (pick === 'inherited') {
     const owner = source.blueprint.tables.find(
       ({ name }) => name === table.links.find((link) => link.pick === 'owner')?.parent,

@@ -16,7 +16,7 @@ export function tenantsFor(source: Source, name: string): (row: Row) => string {
     const ofOwner = source.tenant(ownerOf(table));
     return (row) => ofOwner(row.owner as Row);
   }
-  const key = source.cell(name, table?.tenant?.column ?? tenancy?.column ?? '');
+  const key = source.cell(name, tenancy?.columns.get(name) ?? '');
   return (row) => String(key(row));
 }
 

@@ -121,6 +121,29 @@ describe.each(engines)('init --query on $name', (engine) => {
       'jobs',
     ],
     [
+      'generated columns',
+      `${USERS} create table sales (user_id integer not null, amount integer not null, created_at timestamp not null,
+         day date generated always as (date(created_at)) stored, big boolean generated always as (amount > 100000) stored)`,
+      `select count(*) from sales where user_id = :user_id and big and day > date(${ago('30 days')})`,
+      'sales',
+    ],
+    [
+      'a join that ignores case',
+      'create table users (id integer primary key, email text not null); create table mails (recipient text not null, sent_at timestamp)',
+      'select count(*) from users u join mails m on lower(m.recipient) = lower(u.email) where u.id = :user_id',
+      'mails',
+    ],
+    ...(engine === postgres
+      ? [
+          [
+            'what arrays and JSON hold',
+            `${USERS} create table hits (user_id integer, tags text[], ids integer[], a jsonb, b jsonb, created_at timestamp)`,
+            `select count(*) from hits where user_id = $1 and tags @> array['gift'] and 7 = any (ids) and a @> '{"x": "y"}' and (b ->> 'score')::float > 0.5`,
+            'hits',
+          ],
+        ]
+      : []),
+    [
       'users who are known by their address',
       'create table members (id integer primary key, email text not null unique); create table mails (member_email text not null, sent_at timestamp)',
       'select count(*) from mails where member_email = ?',
@@ -145,6 +168,16 @@ describe.each(engines)('init --query on $name', (engine) => {
     expect(Object.keys(app.dataset.tables)).toEqual(['orders', 'shops']);
     for (const state of ["it''s", 'lost'])
       expect(await app.one(`select count(*) from orders where state = '${state}'`)).toBeGreaterThan(0.4 * 13_500);
+  });
+
+  test('queries whose windows do not overlap each get a part of the rows', async () => {
+    const tests = [`created_at > ${ago('7 days')}`, `created_at < ${ago('30 days')}`];
+    const app = await planned(
+      `${USERS} create table hits (user_id integer, created_at timestamp not null)`,
+      tests.map((test) => `select count(*) from hits where user_id = :user_id and ${test}`),
+    );
+    for (const test of tests)
+      expect(await app.one(`select count(*) from hits where ${test}`)).toBeGreaterThan(0.1 * 13_500);
   });
 
   test('a tenant can be the heavy entity, and its rows refer only to its own', async () => {

@@ -43,6 +43,29 @@ describe.each(engines)('rows that share a tenant key on $name', (engine) => {
     ]);
   });
 
+  test('go only to tenants that a seeded lookup table serves', async () => {
+    const app = await project(
+      engine,
+      `create table orgs (id integer primary key); insert into orgs values (1), (2), (3), (4);
+       create table users (id integer primary key, org_id integer not null references orgs);
+       create table kinds (id integer primary key, org_id integer not null references orgs); insert into kinds values (7, 2), (8, 4), (9, 4);
+       create table orders (user_id integer not null references users, kind_id integer not null references kinds, created_at timestamp not null)`,
+    );
+    await app.generate(await app.init());
+    const from = 'orders o join users u on u.id = o.user_id join kinds k on k.id = o.kind_id';
+    expect([
+      await mixed(app, from, 'u.org_id', 'k.org_id'),
+      await app.one('select count(distinct org_id) from users'),
+    ]).toEqual([[13_500, 0], 2]);
+  });
+
+  test('keep their heavy tail where each row needs another parent of the tenant', async () => {
+    const app = await project(engine, `${WITHOUT_TABLE}; create unique index once on orders (user_id, product_id)`);
+    const { activity } = await app.generate(await app.init());
+    const from = 'orders o join products p on p.id = o.product_id';
+    expect([activity.max, await mixed(app, from, 'o.tenant_id', 'p.tenant_id')]).toEqual([1000, [13_500, 0]]);
+  });
+
   test('agree though the key refers to no table', async () => {
     const app = await project(engine, WITHOUT_TABLE);
     await app.generate(await app.init());

@@ -38,6 +38,7 @@ test.each([
     "where d ? 'k' and a = $1 and b % s = $2",
     ['x', null],
   ],
+  ['sqlite', 'where a = ? or b = ?', { 2: ':user_id' }, 'where a = ? or b = ?', [null, null]],
   ['postgres', 'where a = %(user_id)s and b = %(kind)s', { kind: 'x' }, 'where a = $1 and b = $2', [null, 'x']],
   [
     'sqlite',

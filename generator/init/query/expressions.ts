@@ -8,7 +8,7 @@ import type { Expression } from '../../../schemas/catalog.js';
 const call = (name: string, ...args: Expression[]): Expression => ({ call: name, args });
 
 /** The value of a constant term as text. The database works it out, so any of its functions may stand there. */
-async function evaluate(reader: Reader, term: Term): Promise<string | null> {
+export async function evaluate(reader: Reader, term: Term): Promise<string | null> {
   const value = asText(reader, sql.raw(`(${renderTerm(term, reader)})`));
   const found = await attempt(reader, () =>
     sql<{ value: string | null }>`select ${value} as value`.execute(reader.sql),
@@ -38,21 +38,4 @@ export async function expressionOf(reader: Reader, term: Term): Promise<Expressi
   if (name === 'is true' || name === 'is false') return call('is', first, { literal: name === 'is true' });
   if (quantifier === 'any' || quantifier === 'all') return call(operator, first, call(quantifier, second));
   return call(name, ...args);
-}
-
-/** A test of one key of a JSON column against text, such as `properties ->> 'kind' = 'sale'`. */
-export async function jsonTestOf(
-  reader: Reader,
-  { call: name, args }: Term,
-): Promise<{ column: string; key: string; values: string[] } | undefined> {
-  const [field, ...others] = args;
-  const [owner, path] = field ? uncast(field).args : [];
-  const column = owner && columnOf(owner)?.column;
-  const isField = field && /^(->>|json_extract|jsonb?_extract_path_text)$/.test(uncast(field).call ?? '');
-  if (!isField || !path || column === undefined || !(name === '=' || name === 'in') || !others.every(isConstant))
-    return undefined;
-  const key = (await evaluate(reader, path))?.replace(/^\$\./, '');
-  const values: string[] = [];
-  for (const other of others) values.push((await evaluate(reader, other)) ?? '');
-  return key && !/[.[]/.test(key) ? { column, key, values } : undefined;
 }

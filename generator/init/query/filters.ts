@@ -11,7 +11,7 @@ import {
 import { describeTerm, holdsSecret } from '../../../database/query/render.js';
 import { restricts } from '../../../database/query/routes.js';
 import { entryOf, groupBy } from '../../../schemas/arrays.js';
-import { type CatalogTable, columnsIn } from '../../../schemas/catalog.js';
+import { type CatalogColumn, type CatalogTable, columnsIn, type Expression } from '../../../schemas/catalog.js';
 import { isTime } from '../../../schemas/dataset.js';
 import type { Doubt } from '../../../schemas/survey.js';
 import { withHiddenTime } from '../../names.js';
@@ -21,11 +21,12 @@ import { applyColumnChecks } from '../../resolve/constraints.js';
 import { columnIn, type Draft, plainDraft } from '../../resolve/draft.js';
 import { ownerChainOf } from '../owners.js';
 import { setColumn } from '../plan.js';
+import { contentTestOf } from './contents.js';
 import type { PlanContext } from './context.js';
-import { asTest, expressionOf, jsonTestOf } from './expressions.js';
+import { asTest, expressionOf } from './expressions.js';
 import { planKeyValues, planSeededFilter } from './key-values.js';
 import { generatorWithin, type Wanted } from './values.js';
-import { findWindow, generatorFor, reachesNow, SHORT_WINDOW_MS, type TimeWindow } from './windows.js';
+import { commonWindow, findWindow, generatorFor, reachesNow, SHORT_WINDOW_MS, type TimeWindow } from './windows.js';
 
 // Chooses values that pass the queries' conditions on single tables.
 
@@ -54,20 +55,25 @@ class TableFilters {
   readonly doubts: Doubt[] = [];
   private readonly draft: Draft;
   private readonly wanted = new Map<string, Wanted[]>();
-  private readonly windows = new Map<string, TimeWindow[]>();
+  private readonly windows = new Map<string, Map<QueryModel, TimeWindow[]>>();
 
   constructor(
     private readonly context: PlanContext,
     private readonly table: CatalogTable,
   ) {
     const time = context.schema.timeOf(table.name);
-    const columns = table.columns.map((column) => withHiddenTime(column, column.name === time));
+    // SQLite declares no type for many generated columns.
+    const isComputedTime = ({ generated }: CatalogColumn): boolean =>
+      generated !== undefined && 'call' in generated && /^date(time)?$/.test(generated.call);
+    const columns = table.columns.map((column) =>
+      withHiddenTime(column, column.name === time || isComputedTime(column)),
+    );
     this.draft = plainDraft({ ...table, columns }, context.nowMs);
     applyColumnChecks(this.draft);
   }
 
   /** Adds the conditions of one use. */
-  async add(terms: Term[]): Promise<void> {
+  async add(terms: Term[], query: QueryModel): Promise<void> {
     const isOfTime = (term: Term): boolean => {
       const [name = '', ...others] = columnsOf(term);
       return others.length === 0 && isTime(columnIn(this.draft, name).type) && !isNullTest(term);
@@ -75,15 +81,17 @@ class TableFilters {
     const open = terms.filter((term) => !holdsSecret(term) || isNullTest(term));
     for (const term of terms) if (!open.includes(term)) this.miss(term);
     for (const [name, tests] of groupBy(open.filter(isOfTime), (term) => columnsOf(term).join()))
-      await this.addWindow(name, tests);
+      await this.addWindow(name, tests, query);
 
     let way = ALWAYS;
     const tested = new Set<string>();
     for (const term of open.filter((one) => !isOfTime(one))) {
-      if (await this.addJsonTest(term)) continue;
-      const ways = waysOf(asTest(await expressionOf(this.context.reader, term)), true, this.draft).filter(
-        ({ relations }) => relations.length === 0,
-      );
+      if (await this.addContentTest(term)) continue;
+      const ways = waysOf(
+        this.fromWritten(asTest(await expressionOf(this.context.reader, term))),
+        true,
+        this.draft,
+      ).filter(({ relations }) => relations.length === 0);
       const [met] = ways
         .filter((one) => both(this.draft, one, this.draft))
         .flatMap((one) => both(way, one, this.draft) ?? []);
@@ -100,13 +108,10 @@ class TableFilters {
     const { plan, schema, nowMs } = this.context;
     const { name: table } = this.table;
     for (const [name, windows] of this.windows) {
-      // The widest window holds the narrower ones.
-      const widest = windows.reduce((a, b) => (b.oldestMs - b.youngestMs > a.oldestMs - a.youngestMs ? b : a));
-      setColumn(plan, table, name, {
-        ...generatorFor(widest, nowMs),
-        nulls: columnIn(this.draft, name).nullable ? 0 : undefined,
-      });
-      if (reachesNow(widest) && widest.oldestMs <= SHORT_WINDOW_MS)
+      const { window, isShared } = commonWindow([...windows.values()]);
+      setColumn(plan, table, name, { ...generatorFor(window, nowMs), nulls: 0 });
+      if (!isShared) this.doubts.push({ code: 'windows-differ', table, column: name });
+      if (reachesNow(window) && window.oldestMs <= SHORT_WINDOW_MS)
         this.doubts.push({ code: 'short-window', table, column: name });
     }
     // One row of a user or of a container decides for a whole history, so all such rows pass.
@@ -132,20 +137,39 @@ class TableFilters {
     this.doubts.push({ code: 'unmet-condition', table: this.table.name, condition: describeTerm(term) });
   }
 
-  private async addWindow(name: string, tests: Term[]): Promise<void> {
+  /** An expression with each generated column replaced by what the database computes it from. */
+  private fromWritten(expression: Expression): Expression {
+    if ('call' in expression) return { ...expression, args: expression.args.map((arg) => this.fromWritten(arg)) };
+    const generated = 'column' in expression ? columnIn(this.draft, expression.column).generated : undefined;
+    return generated ? this.fromWritten(generated) : expression;
+  }
+
+  private async addWindow(name: string, tests: Term[], query: QueryModel): Promise<void> {
     const { reader, nowMs } = this.context;
     const window = await findWindow(reader, columnIn(this.draft, name), tests, nowMs);
-    if (window) entryOf(this.windows, name, () => []).push(window);
+    // A day that is computed from a time passes when that time does.
+    const [written = '', ...others] = columnsIn(this.fromWritten({ column: name }));
+    if (window && others.length === 0 && written !== '' && isTime(columnIn(this.draft, written).type))
+      entryOf(
+        entryOf(this.windows, written, () => new Map()),
+        query,
+        () => [],
+      ).push(window);
     else for (const term of tests) this.miss(term);
   }
 
-  private async addJsonTest(term: Term): Promise<boolean> {
-    const test = await jsonTestOf(this.context.reader, term);
-    if (!test) return false;
-    const { plan } = this.context;
+  private async addContentTest(term: Term): Promise<boolean> {
+    const { reader, plan } = this.context;
+    const test = await contentTestOf(reader, term);
+    if (!test || columnIn(this.draft, test.column).generated) return false;
     const earlier = plan.columns.get(this.table.name)?.[test.column]?.object;
-    const choice = [...new Set([...Object.values(earlier?.[test.key]?.choice ?? []), ...test.values])];
-    setColumn(plan, this.table.name, test.column, { object: { ...earlier, [test.key]: { choice } } });
+    const { object, value } = test.generator;
+    setColumn(
+      plan,
+      this.table.name,
+      test.column,
+      object ? { object: { ...earlier, ...object }, value: undefined } : { value, object: undefined },
+    );
     return true;
   }
 }
@@ -167,7 +191,7 @@ export async function planFilters(context: PlanContext, models: QueryModel[]): P
       name !== schema.users.table.name;
     const filters = new TableFilters(context, schema.table(name));
     for (const { model, source, terms } of own)
-      await (isLeftAlone ? planSeededFilter(context, model, source, terms) : filters.add(terms));
+      await (isLeftAlone ? planSeededFilter(context, model, source, terms) : filters.add(terms, model));
     if (!isLeftAlone) filters.finish();
     doubts.push(...filters.doubts);
   }

@@ -4,6 +4,7 @@ import { columnOf, type QueryModel, type Source, type Term } from '../../../data
 import { renderSource, renderTerm } from '../../../database/query/render.js';
 import { quote } from '../../../database/quote.js';
 import { asText, attempt } from '../../../database/rows.js';
+import { isTenantName } from '../../names.js';
 import { setColumn } from '../plan.js';
 import type { PlanContext } from './context.js';
 import type { Wanted } from './values.js';
@@ -19,6 +20,11 @@ export function planKeyValues(context: PlanContext, table: string, column: strin
   if (choice.length === 0) return false;
   const link = schema.linkOn(table, column);
   if (link && link !== plan.owners.get(table)?.link && (schema.isGuessed(link) || holdingRows.includes(link.parent))) {
+    // All rows of the dataset go to the tenant that the query asks for, so that they still agree with each other.
+    for (const name of isTenantName(link.parent) ? plan.tables : [])
+      for (const { parent, columns } of schema.linksOf(name))
+        if (parent === link.parent && columns.length === 1 && !holdingRows.includes(name))
+          setColumn(plan, name, columns.join(), { choice });
     setColumn(plan, table, column, { choice });
     return true;
   }

@@ -1,6 +1,14 @@
 import type { Reader } from '../../../database/engine.js';
 import { analyseQuery } from '../../../database/query/analyse.js';
-import { isColumn, isExcluded, type QueryModel, sourcesIn } from '../../../database/query/model.js';
+import {
+  columnOf,
+  isColumn,
+  isExcluded,
+  isUser,
+  type QueryModel,
+  sourcesIn,
+  untidied,
+} from '../../../database/query/model.js';
 import { describeTerm } from '../../../database/query/render.js';
 import { findRoutes, type Route, stepsOf } from '../../../database/query/routes.js';
 import { UnreadableQuery } from '../../../database/query/syntax.js';
@@ -24,6 +32,14 @@ interface Analysed {
   routes: Route[];
 }
 
+/** For planning, `lower(a) = lower(b)` is a join of `a` with `b`. */
+function plainKeysOf({ keys, tests, previous }: Route): Route['keys'] {
+  if (keys.length > 0 || previous)
+    return keys.map(({ own, other }) => ({ own: untidied(own), other: other && untidied(other) }));
+  const sides = tests.flatMap(({ call, args }) => (call === '=' ? args.map(untidied) : []));
+  return sides.some(isUser) ? sides.filter(columnOf).map((own) => ({ own })) : [];
+}
+
 async function analyse(reader: Reader, catalog: Catalog, query: UserQuery, label: string): Promise<Analysed> {
   const model = await analyseQuery(reader, catalog, query, true).catch((error: unknown) => {
     if (!(error instanceof UnreadableQuery)) throw error;
@@ -35,6 +51,7 @@ async function analyse(reader: Reader, catalog: Catalog, query: UserQuery, label
       `${label} compares no column of a table with the user's id, so init cannot tell whose rows it reads.`,
       'Write a condition such as user_id = :user_id. If a function reads the tables, give the SELECT inside it.',
     );
+  for (const route of routes) route.keys = plainKeysOf(route);
   return { model, routes };
 }
 

@@ -66,6 +66,26 @@ export async function findWindow(
   return undefined;
 }
 
+/**
+ * One window for all queries, from each query's windows. A query's widest holds its narrower ones. The queries get the
+ * times that all of them read or, if there are none, a period that reaches a little way into each window.
+ */
+export function commonWindow(byQuery: TimeWindow[][]): { window: TimeWindow; isShared: boolean } {
+  const widest = byQuery.map((windows) =>
+    windows.reduce((a, b) => (b.oldestMs - b.youngestMs > a.oldestMs - a.youngestMs ? b : a)),
+  );
+  const youngest = widest.map(({ youngestMs }) => youngestMs);
+  const { storedAs } = at(widest, 0);
+  const shared = {
+    youngestMs: Math.max(...youngest),
+    oldestMs: Math.min(...widest.map(({ oldestMs }) => oldestMs)),
+    storedAs,
+  };
+  if (shared.youngestMs <= shared.oldestMs) return { window: shared, isShared: true };
+  const oldestMs = Math.max(...widest.map((one) => Math.min(one.oldestMs, 1.5 * one.youngestMs + DAY_MS)));
+  return { window: { youngestMs: Math.min(...youngest), oldestMs, storedAs }, isShared: false };
+}
+
 /** Data ends at the last midnight, so a window that is shorter than this would hold too little of it. */
 export const SHORT_WINDOW_MS = 2 * DAY_MS;
 
