@@ -52,6 +52,8 @@ export interface Reader {
   catalog(): Promise<Catalog>;
   /** What a name in a query stands for. The path may start with a schema. */
   relationAt(path: string[]): Promise<Relation | undefined>;
+  /** Whether one of these functions is the database's own and may read tables. */
+  hasStoredFunction(names: string[]): Promise<boolean>;
   /** The columns of a table or view in order, or undefined if there is none by that name. */
   columnsOf(table: string): Promise<string[] | undefined>;
 }

@@ -17,6 +17,10 @@ export type ExerciseFinding =
   | { code: 'no-tail'; table: string; heaviest: number; median: number; isEventTable: boolean }
   /** `rows` are those of the `users` heaviest users. */
   | { code: 'filtered'; table: string; users: number; rows: number; passing: number; condition?: ShownCondition }
+  /** The user's id is compared with the key of a table whose rows belong to users by another column. */
+  | { code: 'not-owner'; table: string; owner: string; condition: ShownCondition }
+  /** A condition could not be counted, and the query answers heavy and ordinary users alike. */
+  | { code: 'same-answer'; condition: ShownCondition }
   /** The database could not evaluate a condition apart from the query. */
   | { code: 'untested'; condition: ShownCondition };
 

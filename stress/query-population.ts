@@ -47,6 +47,7 @@ export async function readQuery(
       isDated: dataset?.tables[table]?.perUser !== undefined && dataset.tables[table].time !== undefined,
       isGenerated: manifest !== undefined && Object.hasOwn(manifest.tables, table),
       followsProfile: isEventTable && hasProfile === true,
+      owner: isEventTable ? dataset.tables[table]?.perUser?.column : undefined,
     };
   };
   const known = { dialect: reader, largest: new Map(), isGenerated: manifest !== undefined, roleOf };

@@ -65,6 +65,10 @@ function describe(finding: ExerciseFinding): string {
       const cause = condition ? ` The condition ${condition.text} removes ${passing === 0 ? 'them' : 'the most'}.` : '';
       return `The query keeps ${formatNumber(passing)} of the ${counted(rows, 'row')} that ${whose} in ${table} (${formatShare(passing / rows)}).${cause}`;
     }
+    case 'not-owner':
+      return `The condition ${finding.condition.text} compares the user's id with the table's own key, so it does not find that user's rows.`;
+    case 'same-answer':
+      return `The query gives the heaviest users and the median user the same answer, so the condition ${finding.condition.text} probably removes their rows.`;
     case 'untested':
       return `The condition ${finding.condition.text} could not be evaluated by itself, so the rows that it removes were not counted.`;
   }
@@ -81,6 +85,10 @@ function configLineFor({ column }: ShownCondition): string {
 function cureFor(finding: ExerciseFinding, isGenerated: boolean): string {
   if (finding.code === 'unmeasured' || finding.code === 'no-route' || finding.code === 'untested')
     return `Check yourself that the heaviest users' rows are read, and then add ${SKIP}.`;
+  if (finding.code === 'not-owner')
+    return `Compare :user_id with ${finding.table}.${finding.owner}. If the query is right as it is, add ${SKIP}.`;
+  if (finding.code === 'same-answer')
+    return `Test on data whose values pass that condition. If the answer is right as it is, add ${SKIP}.`;
   if (!isGenerated) {
     const bounded = finding.code === 'no-tail' ? ` If production has no more rows than this, add ${SKIP}.` : '';
     return `Test on data that has such rows, or fill an empty copy of the schema: run "cliffgate init --query" with this query, and then "cliffgate gen".${bounded}`;
@@ -138,6 +146,7 @@ export function judgeExercise({ check, isSkipped, isOwn, scrub }: ExercisePlan, 
       ? {
           cure: findings[0] ? scrub(cureFor(findings[0], exercise.isGenerated)) : text,
           isInconclusive: !isSound && !isSkipped,
+          isUnmeasured: table === undefined,
         }
       : undefined,
   };

@@ -47,6 +47,15 @@ async function readerOf(client: pg.Client, label: string): Promise<Reader> {
     catalog: () => readCatalog(client),
     relationAt: (path) => readRelation(client, path.map(quote).join('.')),
     sql: new Kysely<AnyTables>({ dialect: new PostgresDialect({ pool }) }),
+    async hasStoredFunction(names) {
+      const { rows } = await client.query(
+        `select 1 from pg_proc p join pg_language l on l.oid = p.prolang
+         where proname = any($1) and provolatile <> 'i' and lanname not in ('c', 'internal')
+           and pronamespace <> 'pg_catalog'::regnamespace`,
+        [names],
+      );
+      return rows.length > 0;
+    },
     async columnsOf(table) {
       const { rows } = await client.query<{ attname: string }>(
         'select attname from pg_attribute where attrelid = to_regclass($1) and attnum > 0 and not attisdropped order by attnum',

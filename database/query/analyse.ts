@@ -40,6 +40,7 @@ function hasAggregate(part: unknown): boolean {
 /** Walks a SELECT and everything inside it, and collects its sources and conditions. */
 class Analyser implements TermContext {
   readonly model: QueryModel = { sources: [], conditions: [], functions: [] };
+  readonly called = new Set<string>();
 
   constructor(
     readonly params: Map<string, string>,
@@ -48,6 +49,9 @@ class Analyser implements TermContext {
 
   readStatement(statement: Statement, block: Block): Columns {
     const top: Scope = { statement, resolutions: [], depth: 0, relations: [], ctes: [], expanding: [], block };
+    const all = { first: 0, last: statement.tokens.length - 1 };
+    // The query's own statement comes before those of its views.
+    this.model.statement ??= { sql: sqlOf(top, all, 0, this.params), args: [] };
     return this.readSubquery(statement.select, top, block);
   }
 
@@ -228,5 +232,5 @@ export async function analyseQuery(
   const statement = await parseSelect(text, tokens, reader.engine);
   const analyser = new Analyser(params, await findRelations(reader, catalog, statement, throughMaterializedViews));
   analyser.readStatement(statement, { kind: 'required' });
-  return analyser.model;
+  return { ...analyser.model, callsStoredFunction: await reader.hasStoredFunction([...analyser.called]) };
 }

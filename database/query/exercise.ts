@@ -4,7 +4,7 @@ import type { User } from '../../schemas/population.js';
 import { joinSidesOf } from './links.js';
 import { isExcluded, type QueryModel, sourcesIn } from './model.js';
 import { type Prober, type Reach, total } from './prober.js';
-import { hasHiddenRoute, type Route, stepsOf } from './routes.js';
+import { hasHiddenRoute, keyColumnsOf, type Route, stepsOf } from './routes.js';
 import { showCondition } from './shown.js';
 
 // Decides whether the data gives a query real work for the heaviest users.
@@ -18,6 +18,8 @@ export interface TableRole {
   isGenerated: boolean;
   /** It was made to be like a profile, so its tail is production's. */
   followsProfile: boolean;
+  /** The column that says whose a row is, where a user can have many. */
+  owner?: string;
 }
 
 export interface ExerciseInput {
@@ -129,6 +131,19 @@ async function tailProblems(history: Reach, input: ExerciseInput, prober: Prober
   return [{ code: 'no-tail', table, heaviest, median, isEventTable: role.isEventTable }];
 }
 
+/** `orders.id = :user_id` finds a row for each user, but it is somebody else's. */
+function foreignLookup(route: Route, { roleOf }: ExerciseInput): ExerciseFinding[] {
+  const [{ source, keys, tests } = route] = stepsOf(route);
+  const { name: table, primaryKey, foreignKeys } = source.table;
+  const { owner } = roleOf(table);
+  const isOwnId = (column: string): boolean =>
+    column !== owner && primaryKey.join() === column && !foreignKeys.some(({ columns }) => columns.includes(column));
+  const columns = keyColumnsOf({ keys });
+  return owner !== undefined && columns.length > 0 && columns.every(isOwnId)
+    ? [{ code: 'not-owner', table, owner, condition: showCondition(tests) }]
+    : [];
+}
+
 export async function findExercise(input: ExerciseInput, prober: Prober): Promise<Findings> {
   const { model, routes, heavyUsers } = input;
   const mayBeLong = routes.some((route) => !route.unique && (input.largest.get(route) ?? 2) > 1);
@@ -159,6 +174,11 @@ export async function findExercise(input: ExerciseInput, prober: Prober): Promis
   }
   if (total(main.passing) > 0) Object.assign(findings, await emptySources(main, reaches, users, input, prober));
   if (!findings.isLookup) findings.problems.push(...(await tailProblems(main, input, prober)));
-  for (const { term } of prober.untested) findings.doubts.push({ code: 'untested', condition: showCondition([term]) });
+  else findings.problems.push(...foreignLookup(main.route, input));
+  const uncounted = prober.uncounted(main.route).map(({ term }) => term);
+  // Where a count cannot say what a condition keeps, the query's own answers show whether the history reaches them.
+  if (uncounted.length > 0 && !findings.isLookup && (await prober.answersAlike([...users, input.medianUser])))
+    findings.problems.push({ code: 'same-answer', condition: showCondition(uncounted.slice(0, 1)) });
+  else for (const term of uncounted) findings.doubts.push({ code: 'untested', condition: showCondition([term]) });
   return findings;
 }

@@ -66,6 +66,10 @@ export interface QueryModel {
   conditions: Condition[];
   /** The functions in FROM. They may read tables that the model does not show. */
   functions: Term[];
+  /** It passes a column or the user's id to a stored function, which may read tables too. */
+  callsStoredFunction?: boolean;
+  /** The whole query. */
+  statement?: Term;
 }
 
 export const leaf = (piece: Piece): Term => ({ sql: [piece], args: [] });

@@ -22,6 +22,8 @@ const blocksIn = (term: Term): Block[] => [...(term.block ? [term.block] : []), 
 export class ProbeSql {
   /** The conditions that can remove rows of the route's source. A join comes before the conditions on what it joins. */
   readonly filters: Condition[];
+  /** The conditions on its path that also read something other than a table, such as a function in FROM or an aggregate. */
+  readonly unknownFilters: Condition[];
   private readonly steps: Route[];
   /** The blocks whose conditions hold for the route's rows. */
   private readonly blocks: Set<Block>;
@@ -39,6 +41,10 @@ export class ProbeSql {
       excluded >= 0 ? lineage.slice(0, excluded + 1) : this.steps.flatMap(({ source }) => lineageOf(source.block)),
     );
     this.filters = this.connected(model.conditions.filter((condition) => this.applies(condition)));
+    this.unknownFilters = model.conditions.filter(
+      ({ term, block }) =>
+        !isKnown(term) && this.blocks.has(block) && sourcesIn(term).some((source) => this.isOnPath(source)),
+    );
   }
 
   /** The rows that the route reaches for a user and that meet `filters`. */

@@ -3,7 +3,7 @@ import type { User } from '../../schemas/population.js';
 import type { QueryConnection, QueryFailure } from '../engine.js';
 import type { Condition, QueryModel } from './model.js';
 import { ProbeSql } from './probe-sql.js';
-import { type Dialect, withoutAliases } from './render.js';
+import { type Dialect, renderTerm, withoutAliases } from './render.js';
 import type { Route } from './routes.js';
 
 /** What a query finds in one source for some users, in their order. */
@@ -60,6 +60,25 @@ export class Prober {
   async matchesAnyone(route: Route): Promise<boolean> {
     const [found] = await this.ask([this.sqlFor(route).anyRow()]).catch(() => []);
     return found === 1;
+  }
+
+  /** The conditions on a route's rows that no count includes. */
+  uncounted(route: Route): Condition[] {
+    return [...this.untested, ...this.sqlFor(route).unknownFilters];
+  }
+
+  /** Whether the query itself gives some users as many rows and the same first row, apart from their own ids. */
+  async answersAlike(users: User[]): Promise<boolean> {
+    const answers = new Set<string>();
+    for (const user of users) {
+      if (!this.model.statement || this.signal?.aborted) return false;
+      const answer = await this.connection.runOther(renderTerm(this.model.statement, this.dialect, user));
+      if ('kind' in answer) return false;
+      const first = answer.rows === 0 ? [] : (JSON.parse(answer.first) as unknown[]);
+      answers.add(JSON.stringify([answer.rows, first.filter((value) => String(value) !== user.id)]));
+      if (answers.size > 1) return false;
+    }
+    return true;
   }
 
   private sqlFor(route: Route): ProbeSql {

@@ -213,7 +213,7 @@ export function findRoutes(model: QueryModel): Route[] {
 }
 
 /** Whether the user's id may lead to many rows by a way that no route shows, as through a function. */
-export function hasHiddenRoute({ conditions, functions }: QueryModel, routes: Route[]): boolean {
+export function hasHiddenRoute({ conditions, functions, callsStoredFunction }: QueryModel, routes: Route[]): boolean {
   const isHidden = ({ term }: Condition): boolean =>
     !isKnown(term) &&
     canSelect(term) &&
@@ -221,5 +221,5 @@ export function hasHiddenRoute({ conditions, functions }: QueryModel, routes: Ro
       const use = columnOf(arg);
       return use && !routes.some(({ source }) => source === use.source) && !isUniqueBy(use.source.table, [use.column]);
     });
-  return functions.some(readsUser) || conditions.some(isHidden);
+  return callsStoredFunction === true || functions.some(readsUser) || conditions.some(isHidden);
 }

@@ -1,12 +1,14 @@
 import type { A_Expr, ColumnRef, FuncCall, Node, SelectStmt, SubLink } from 'libpg-query';
 import { markOf } from '../sql/tokens.js';
-import { type Block, columnOf, leaf, type Term, UNKNOWN } from './model.js';
+import { type Block, columnOf, isConstant, leaf, type Term, UNKNOWN } from './model.js';
 import { findColumn, type Relation, resolveAs, type Scope, sqlOf } from './scope.js';
 import { spanOf } from './syntax.js';
 
 /** What reading an expression needs from the reader of the whole query. */
 export interface TermContext {
   params: Map<string, string>;
+  /** The functions whose arguments are not constant. */
+  called: Set<string>;
   readSubquery(select: SelectStmt, outer: Scope, block: Block): Relation['columns'];
 }
 
@@ -130,6 +132,8 @@ export function termOf(node: Node, scope: Scope, context: TermContext): Term {
     resolveAs(scope, span, scope.depth, leaf(UNKNOWN));
     return leaf(UNKNOWN);
   }
+  if ('FuncCall' in node && !shape.args.every(isConstant))
+    context.called.add(namesOf(node.FuncCall.funcname).at(-1) ?? '');
   const sql = sqlOf(scope, span, since, context.params);
   return negated ? { sql, call: 'not', args: [{ ...shape, sql: ['not (', ...sql, ')'] }] } : { ...shape, sql };
 }

@@ -28,6 +28,8 @@ function readerOf(connection: Sqlite.Database, label: string): Reader {
     catalog: async () => readCatalog(connection),
     relationAt: async (path) => readRelation(connection, path.at(-1) ?? ''),
     sql: new Kysely<AnyTables>({ dialect: new SqliteDialect({ database: connection }) }),
+    // SQLite has no stored functions.
+    hasStoredFunction: async () => false,
     async columnsOf(table) {
       const columns = connection.prepare<[string], string>('select name from pragma_table_xinfo(?)').pluck().all(table);
       return columns.length > 0 ? columns : undefined;

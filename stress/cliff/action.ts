@@ -78,6 +78,8 @@ function underLoad(cliff: Cliff, phase: PhaseResult): string {
 export interface DataCaveat {
   cure: string;
   isInconclusive: boolean;
+  /** What the query reads could not be found out. */
+  isUnmeasured?: boolean;
 }
 
 function indexAdvice({ missingIndexes = [] }: Cliff): string | undefined {
@@ -95,9 +97,9 @@ export function actionFor(cliff: Cliff, located: Located, failedPhase?: PhaseRes
   const isSlow = failedPhase !== undefined || located.status === 'found' || located.status === 'everywhere';
   const slow = cliff.failure ? `Requests fail (${cliff.failure}).` : 'The query is too slow even on this data.';
   const seen = index ?? (isSlow || cliff.failure ? slow : undefined);
-  const shown = caveat.isInconclusive
-    ? 'The data does not exercise the query'
-    : 'The data exercises the query only lightly';
+  const shown = caveat.isUnmeasured
+    ? 'It is not known whether the data exercises the query'
+    : `The data ${caveat.isInconclusive ? 'does not exercise the query' : 'exercises the query only lightly'}`;
   return [seen, `${shown}, so this run does not show how it copes with long histories.`, caveat.cure]
     .filter(Boolean)
     .join(' ');

@@ -264,6 +264,27 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
       ]).toEqual(['inconclusive', ['data.exercised >= 1%']]);
   });
 
+  test('a condition that cannot be counted gets a warning, and is inconclusive if every user gets the same answer', async () => {
+    const ofKinds = (kinds) =>
+      sweep(`with wanted(kind) as (values ${kinds}) select count(*) from orders o join wanted w on w.kind = o.kind
+        where o.buyer_id = :user_id`);
+    expect((await ofKinds("('refund'), ('loan')")).exercised).toMatchObject({
+      outcome: 'inconclusive',
+      note: expect.stringContaining('orders.kind'),
+    });
+    const found = await ofKinds("('sale'), ('gift')");
+    expect(found.exercised.outcome).toBe('pass');
+    expect(JSON.stringify(found)).toContain('could not be evaluated by itself');
+  });
+
+  test("a lookup of an event by its own key is not a lookup of the user's row", async () => {
+    const ofOrders = { ...dataset, events: ['orders'] };
+    expect((await sweepQuery(app, ofOrders, 'select kind from orders where id = :user_id')).exercised).toMatchObject({
+      outcome: 'inconclusive',
+      note: expect.stringContaining('Compare :user_id with orders.buyer_id'),
+    });
+  });
+
   test("a population file's heavy users are looked for in the database", async () => {
     const outcomeFor = async (heavy) => {
       const population = join(app.cwd, 'users.csv');
@@ -291,4 +312,16 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
       stderr: expect.stringContaining('"knd"'),
     });
   });
+});
+
+test('a lookup that calls a stored function is inconclusive, unless the function is immutable', async () => {
+  const app = await project(
+    postgres,
+    `${SHOP}
+    create function spend_of(who integer) returns bigint language sql stable as 'select count(*) from bans where user_id = who';
+    create function doubled(n integer) returns integer language sql immutable as 'select 2 * n';`,
+  );
+  const outcomeOf = async (name) =>
+    (await sweepQuery(app, dataset, `select ${name}(id) from users where id = :user_id`)).exercised.outcome;
+  expect([await outcomeOf('spend_of'), await outcomeOf('doubled')]).toEqual(['inconclusive', 'pass']);
 });
