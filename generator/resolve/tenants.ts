@@ -150,7 +150,9 @@ export function countTenants(
   const limitOf = (draft: Draft, link: ForeignKey): number => {
     // A user's row that names another user needs a second user in the tenant.
     const needsCompany = link.parent === draft.owner?.parent;
-    const isOfUsers = isPersonal(graph, link.parent, users.table) && (needsCompany || !isOnePerUser);
+    const isOfUsers = isPersonal(graph, link.parent, users.table);
+    // Users keep a tenant of their own, even if a unique key then leaves them fewer rows in some table.
+    if (isOfUsers && isOnePerUser && !needsCompany) return Number.POSITIVE_INFINITY;
     const distinct = distinctParentsOf(draft, link, sizes.get(draft.table.name) as Sized) + Number(needsCompany);
     return Math.min(isOfUsers ? users.rows / USERS_PER_TENANT : Infinity, rowsOf(link.parent) / Math.max(1, distinct));
   };

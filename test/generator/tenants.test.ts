@@ -25,6 +25,24 @@ describe.each(engines)('rows that share a tenant key on $name', (engine) => {
       (await app.sql(`select count(*) as n, count(*) filter (where ${a} <> ${b}) as mixed from ${from}`))[0],
     );
 
+  test("leave each user an account of their own, beside a unique key on the account's other rows", async () => {
+    const app = await project(
+      engine,
+      `create table accounts (id integer primary key);
+      create table users (id integer primary key, account_id integer not null references accounts);
+      create table posts (id integer primary key, account_id integer not null references accounts, created_at timestamp not null);
+      create table stats (id integer primary key, account_id integer not null unique references accounts);
+      create table lists (id integer primary key, account_id integer not null references accounts);
+      create table pins (account_id integer not null references accounts, list_id integer not null references lists, unique (account_id, list_id))`,
+    );
+    const { rows } = await app.generate(await app.init('--user-table', 'users'));
+    expect(await app.one('select count(distinct account_id) from users')).toBe(rows.users);
+    expect(await mixed(app, 'pins a join lists b on b.id = a.list_id', 'a.account_id', 'b.account_id')).toEqual([
+      rows.pins,
+      0,
+    ]);
+  });
+
   test('refer only to their own tenant, through plain, composite and unique keys', async () => {
     const app = await project(engine, DECLARED);
     const { rows, warnings } = await app.generate(await app.init());
