@@ -21,7 +21,7 @@ type Parse = (tokens: Token[]) => Expression;
 /** SQLite's names ignore the case of ASCII letters, and of those alone. */
 const folded = (name: string): string => name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
 const among = (names: string[], name: string): string | undefined =>
-  names.find((other) => folded(other) === folded(name));
+  names.includes(name) ? name : names.find((other) => folded(other) === folded(name));
 const firstBracket = (tokens: Token[]): number => tokens.findIndex((token) => markOf(token) === '(');
 
 /** What is in the brackets after each use of a keyword, with the name of its constraint if it has one. */

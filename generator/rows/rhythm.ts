@@ -17,6 +17,19 @@ function hourWeight(hour: number): number {
   );
 }
 
+/** Most tables of a schema have one period, so the latest positions are kept and shared. */
+let latest: { key: string; positions: Float64Array } | undefined;
+
+function positionsOf(startMs: number, hours: number, flat: boolean): Float64Array {
+  const key = `${startMs} ${hours} ${flat}`;
+  if (latest?.key === key) return latest.positions;
+  const positions = new Float64Array(hours + 1);
+  for (let hour = 0; hour < hours; hour++)
+    positions[hour + 1] = floatAt(positions, hour) + (flat ? 1 : hourWeight(startMs / HOUR_MS + hour));
+  latest = { key, positions };
+  return positions;
+}
+
 /**
  * A clock that runs fast in busy hours and slowly in quiet ones. Events spread evenly over its
  * positions have a daily and weekly rhythm in real time.
@@ -36,10 +49,7 @@ export class Rhythm {
   ) {
     this.startMs = Math.floor(earliestMs / DAY_MS) * DAY_MS;
     const hours = Math.ceil((endMs - this.startMs) / HOUR_MS);
-    this.positions = new Float64Array(hours + 1);
-    for (let hour = 0; hour < hours; hour++) {
-      this.positions[hour + 1] = floatAt(this.positions, hour) + (flat ? 1 : hourWeight(this.startMs / HOUR_MS + hour));
-    }
+    this.positions = positionsOf(this.startMs, hours, flat);
   }
 
   positionOf(timeMs: number): number {
