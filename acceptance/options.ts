@@ -1,12 +1,12 @@
 import { z } from 'zod';
+import { formatShare } from '../base/quantities.js';
 import { type DatasetInput, datasetOption } from '../schemas/dataset.js';
 import * as option from '../schemas/options.js';
-import type { Pulse } from '../schemas/pulse.js';
-import { formatShare } from '../schemas/quantities.js';
+import type { Pulse } from '../schemas/snapshot.js';
 import { type TargetOptions, targetSchema } from '../schemas/target.js';
-import type { Agency } from '../stress/crew/messages.js';
 import { MAX_RATE } from '../stress/load/pacers.js';
 import type { LoadProgress } from '../stress/load/session.js';
+import type { Agency } from '../stress/shards/messages.js';
 
 export interface RunOptions {
   target: TargetOptions;

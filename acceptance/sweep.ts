@@ -1,9 +1,9 @@
-import { counted } from '../schemas/quantities.js';
+import { counted } from '../base/quantities.js';
 import type { CheckResult, CliffResult, PhaseResult, Warning } from '../schemas/result.js';
-import { actionFor } from '../stress/cliff/action.js';
-import { runSweep } from '../stress/cliff/run.js';
-import { BUDGET_REACHED } from '../stress/models/ledger.js';
-import type { Population } from '../stress/population.js';
+import { runSweep } from '../stress/experiments/cliff/run.js';
+import type { Population } from '../stress/population/population.js';
+import { BUDGET_REACHED } from '../targets/http/llm/token-budget.js';
+import { actionFor } from './advice/cliff.js';
 import type { Check } from './checks/parse.js';
 import { type CliffFigures, judgeCliff } from './checks/parts.js';
 import { isRequestCheck } from './checks/requests.js';

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { formatMs, formatNumber, formatShare } from '../schemas/quantities.js';
+import { formatMs, formatNumber, formatShare } from '../base/quantities.js';
 import type { Result } from '../schemas/result.js';
 
 const [FIRST_TOKEN_MS, STREAM_MS, ROUNDS] = [200, 5000, 3];

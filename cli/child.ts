@@ -1,4 +1,4 @@
-import { CliffgateError, type ErrorKind, messageOf } from '../schemas/errors.js';
+import { CliffgateError, type ErrorKind, messageOf } from '../base/errors.js';
 import { scoreAll } from '../serving/score-all.js';
 import { type ServeOptions, serve } from '../serving/serve.js';
 

@@ -1,9 +1,9 @@
+import { badInput } from '../base/errors.js';
 import type { Cluster } from '../cluster/dispatch.js';
 import { type Spellings, Variables } from '../files/variables.js';
-import { badInput } from '../schemas/errors.js';
 import { flagOf, parseOptions } from '../schemas/options.js';
 import type { TargetSpec } from '../schemas/target.js';
-import type { Agency } from '../stress/crew/messages.js';
+import type { Agency } from '../stress/shards/messages.js';
 
 export interface ClusterFlags {
   queue?: string;
@@ -36,6 +36,6 @@ export async function clusterOf<F extends ClusterFlags & { db?: string; threads?
 
 /** Refuses, before anything is sent, a target that could not travel. */
 export async function agencyOf(cluster: Cluster, target: TargetSpec): Promise<Agency> {
-  await (await import('../cluster/load/parcel.js')).packTarget(target, cluster.spellings);
-  return new (await import('../cluster/load/agency.js')).WorkerAgency(cluster);
+  await (await import('../cluster/load/job-payload.js')).packTarget(target, cluster.spellings);
+  return new (await import('../cluster/load/provider.js')).WorkerAgency(cluster);
 }

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { Command } from 'commander';
-import { HIDDEN, isPlainHeader, Secrets, withoutQueryValues } from '../stress/http/secrets.js';
-import { skeletonOf } from '../stress/requests/template.js';
+import { skeletonOf } from '../targets/http/requests/template.js';
+import { HIDDEN, isPlainHeader, Secrets, withoutQueryValues } from '../targets/secrets.js';
 
 const isPlaceholder = (value: string): boolean => value.includes('{{') && skeletonOf(value.trim()) === '1';
 const unlessFile = (value: string): string => (value.startsWith('@') ? value : HIDDEN);

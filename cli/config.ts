@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
+import { badInput } from '../base/errors.js';
 import type { ConfigUse } from '../files/config.js';
 import { type Spellings, Variables } from '../files/variables.js';
 import { CONFIG_FILE, type Config } from '../schemas/config.js';
-import { badInput } from '../schemas/errors.js';
 import { placeProblemsWith } from './exit.js';
 
 export interface ConfigFlags {

@@ -1,6 +1,6 @@
 import { constants } from 'node:os';
+import { CliffgateError, ConfigError, codeOf, listing, messageOf } from '../base/errors.js';
 import type { Placer } from '../files/config.js';
-import { CliffgateError, ConfigError, codeOf, listing, messageOf } from '../schemas/errors.js';
 import type { Result } from '../schemas/result.js';
 
 export const EXIT = { done: 0, blocked: 1, input: 2, inconclusive: 3, unavailable: 4 } as const;

@@ -1,12 +1,12 @@
 import { join } from 'node:path';
+import { at } from '../base/arrays.js';
+import { CliffgateError } from '../base/errors.js';
 import { compare } from '../report/compare/compare.js';
 import { comparisonBody, comparisonText } from '../report/compare/outputs.js';
 import type { Markup } from '../report/html/markup.js';
 import { runBody } from '../report/html/run.js';
 import { banner } from '../report/html/top.js';
 import { terminalText } from '../report/terminal.js';
-import { at } from '../schemas/arrays.js';
-import { CliffgateError } from '../schemas/errors.js';
 import type { Result } from '../schemas/result.js';
 import { EXIT, exitCodeOf, explainFailure, interruptSignal } from './exit.js';
 import { type Monitor, type MonitorFlags, startMonitor } from './monitor/monitor.js';

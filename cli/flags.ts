@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
-import { badInput } from '../schemas/errors.js';
+import { badInput } from '../base/errors.js';
+import { parseDurationMs, parseNumber, parseShare } from '../base/quantities.js';
 import { LABEL, LABEL_RULE } from '../schemas/label.js';
-import { parseDurationMs, parseNumber, parseShare } from '../schemas/quantities.js';
 
 // Flags are only read here. Their ranges and defaults belong to the library, which checks them for programs too.
 

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve as resolvePath } from 'node:path';
 import { z } from 'zod';
+import { badInput, CliffgateError } from '../base/errors.js';
 import type { Database } from '../database/engine.js';
 import { locate } from '../database/open.js';
 import { countRows } from '../database/rows.js';
@@ -12,7 +13,6 @@ import { validateDataset } from '../generator/init/validate.js';
 import { configText } from '../generator/init/yaml.js';
 import { doubtsText, surveyText } from '../report/schema.js';
 import { CONFIG_FILE, configSchema } from '../schemas/config.js';
-import { badInput, CliffgateError } from '../schemas/errors.js';
 import { DEFAULT_DB } from '../schemas/options.js';
 import type { Survey } from '../schemas/survey.js';
 import { print, tell } from './output.js';

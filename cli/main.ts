@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
-import { codeOf } from '../schemas/errors.js';
+import { codeOf } from '../base/errors.js';
 import { EXIT, explainFailure } from './exit.js';
 import { tell } from './output.js';
 import { program } from './program.js';

@@ -1,9 +1,9 @@
 import { type Once, prepareOnce } from '../acceptance/commands/once.js';
 import type { RunOptions } from '../acceptance/options.js';
+import { badInput } from '../base/errors.js';
+import { counted } from '../base/quantities.js';
 import { conversationText } from '../report/conversation.js';
 import { printable } from '../report/layout.js';
-import { badInput } from '../schemas/errors.js';
-import { counted } from '../schemas/quantities.js';
 import { EXIT } from './exit.js';
 import { print } from './output.js';
 import { type RunFlags, splitFlags } from './plan.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { DEFAULT_SLO_MS, type RunOptions } from '../acceptance/options.js';
-import { badInput } from '../schemas/errors.js';
+import { badInput } from '../base/errors.js';
 import type { Result } from '../schemas/result.js';
 import { commandLineOf } from './command-line.js';
 import { type OutputFlags, type Planned, runAndReport } from './finish.js';

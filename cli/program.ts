@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { description, version } from '../schemas/version.js';
+import { description, version } from '../base/version.js';
 import { addBatch } from './commands/batch.js';
 import { addCliff } from './commands/cliff.js';
 import { addDemo } from './commands/demo.js';

@@ -1,7 +1,7 @@
 import cliProgress from 'cli-progress';
+import { at } from '../base/arrays.js';
+import { formatMs, formatNumber } from '../base/quantities.js';
 import type { GenerateProgress } from '../generator/write.js';
-import { at } from '../schemas/arrays.js';
-import { formatMs, formatNumber } from '../schemas/quantities.js';
 import type { LoadProgress } from '../stress/load/session.js';
 import { tell } from './output.js';
 

@@ -1,5 +1,5 @@
+import { badInput } from '../base/errors.js';
 import { readText } from '../files/text.js';
-import { badInput } from '../schemas/errors.js';
 
 export async function textOrFile(text: string): Promise<string> {
   return text.startsWith('@') ? readText(text.slice(1)) : text;

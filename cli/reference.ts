@@ -1,9 +1,9 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { builtFile } from '../schemas/built.js';
-import { CliffgateError, unavailable } from '../schemas/errors.js';
+import { builtFile } from '../base/built-file.js';
+import { CliffgateError, unavailable } from '../base/errors.js';
 import type { ServeOptions } from '../serving/serve.js';
-import type { Job } from '../stress/job/run.js';
+import type { Job } from '../stress/experiments/batch/run.js';
 import type { Report, Task } from './child.js';
 
 export const REFERENCE_PATH = '/features/{{user.id}}';

@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { at } from '../base/arrays.js';
+import { badInput } from '../base/errors.js';
 import { readResult } from '../files/json.js';
 import { compare } from '../report/compare/compare.js';
 import { comparisonText } from '../report/compare/outputs.js';
 import { terminalText } from '../report/terminal.js';
-import { at } from '../schemas/arrays.js';
-import { badInput } from '../schemas/errors.js';
 import type { Result } from '../schemas/result.js';
 import { print, tell, wantsColour } from './output.js';
 import { appendStepSummary, saveReports } from './reports.js';

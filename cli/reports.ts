@@ -1,13 +1,13 @@
 import { appendFileSync, existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { at } from '../base/arrays.js';
+import { badInput, messageOf } from '../base/errors.js';
 import { compare } from '../report/compare/compare.js';
 import { comparisonHtml, comparisonMarkdown } from '../report/compare/outputs.js';
 import { runHtml } from '../report/html/run.js';
 import { junitXml } from '../report/junit.js';
 import { SIGNATURE } from '../report/layout.js';
 import { runMarkdown } from '../report/markdown.js';
-import { at } from '../schemas/arrays.js';
-import { badInput, messageOf } from '../schemas/errors.js';
 import type { Result } from '../schemas/result.js';
 import { tell } from './output.js';
 import { saveFile } from './save.js';

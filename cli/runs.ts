@@ -1,8 +1,8 @@
 import { existsSync, mkdtempSync, readdirSync, rmdirSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { badInput, messageOf } from '../base/errors.js';
+import { counted } from '../base/quantities.js';
 import { readResult } from '../files/json.js';
-import { badInput, messageOf } from '../schemas/errors.js';
-import { counted } from '../schemas/quantities.js';
 import type { Result, Warning } from '../schemas/result.js';
 import { requireOwnReports } from './reports.js';
 import { saveFile } from './save.js';

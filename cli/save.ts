@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { badInput, messageOf, unavailable } from '../schemas/errors.js';
+import { badInput, messageOf, unavailable } from '../base/errors.js';
 
 /** Refuses, before the work is done, a file that may not be written. */
 export function requireRoom(path: string, flag: string, replace: boolean | undefined): void {

@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
+import { badInput, messageOf, unavailable } from '../base/errors.js';
 import { CSV_HEADER, csvRows } from '../report/csv.js';
-import { badInput, messageOf, unavailable } from '../schemas/errors.js';
 import type { Result } from '../schemas/result.js';
 import { requireRoom } from './save.js';
 

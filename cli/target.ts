@@ -1,9 +1,9 @@
 import { configuredChecks } from '../acceptance/checks/select.js';
 import type { RunOptions } from '../acceptance/options.js';
+import { badInput } from '../base/errors.js';
+import type { JsonObject } from '../base/json.js';
 import { Variables } from '../files/variables.js';
 import type { Config } from '../schemas/config.js';
-import { badInput } from '../schemas/errors.js';
-import type { JsonObject } from '../schemas/json.js';
 import { flagOf } from '../schemas/options.js';
 import type { Result } from '../schemas/result.js';
 import { kindOfTarget, type TargetSpec, takesKey, targetSchema } from '../schemas/target.js';

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
+import { type CliffgateError, unavailable } from '../base/errors.js';
+import { counted, formatMs } from '../base/quantities.js';
 import { engineOf } from '../database/open.js';
 import { serverOf } from '../database/postgres/connect.js';
 import type { Spellings } from '../files/variables.js';
-import { type CliffgateError, unavailable } from '../schemas/errors.js';
 import * as option from '../schemas/options.js';
-import { counted, formatMs } from '../schemas/quantities.js';
 import type { Warning } from '../schemas/result.js';
 import { errorIn, type JobData } from './jobs.js';
 import { type Jobs, type Messages, QueueLink } from './queue.js';

@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { badInput, CliffgateError, unavailable } from '../schemas/errors.js';
-import { fieldsOf, tryJson } from '../schemas/json.js';
-import { problemsText, validate } from '../schemas/problems.js';
-import { version } from '../schemas/version.js';
+import { badInput, CliffgateError, unavailable } from '../base/errors.js';
+import { fieldsOf, tryJson } from '../base/json.js';
+import { problemsText, validate } from '../base/problems.js';
+import { version } from '../base/version.js';
 
 /** Every live worker listens here, so that a message to it counts them. */
 export const WORKERS_TOPIC = 'workers';

@@ -9,9 +9,9 @@ import {
   Worker,
   type WorkerOptions,
 } from 'bullmq';
+import { badInput, messageOf, unavailable } from '../base/errors.js';
 import { engineOf } from '../database/open.js';
 import { driverUrl, labelOf } from '../database/postgres/url.js';
-import { badInput, messageOf, unavailable } from '../schemas/errors.js';
 import { QUEUE_SCHEMA } from '../schemas/manifest.js';
 
 // Jobs go through a BullMQ queue. Messages go through its relay, whose leases say who is alive by the server's clock.

@@ -1,7 +1,7 @@
+import { badInput, type CliffgateError } from '../base/errors.js';
+import { isObject } from '../base/json.js';
 import { escapeVariables, type Spellings, withoutVariables } from '../files/variables.js';
-import { badInput, type CliffgateError } from '../schemas/errors.js';
-import { isObject } from '../schemas/json.js';
-import { holdsToken, isSecretName, Secrets } from '../stress/http/secrets.js';
+import { holdsToken, isSecretName, Secrets } from '../targets/secrets.js';
 
 // Nothing that looks like a secret may enter the queue. It travels as the name of a variable, which each worker fills in.
 

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import type { Job } from 'bullmq';
-import { CliffgateError, messageOf, unavailable } from '../schemas/errors.js';
-import { version } from '../schemas/version.js';
-import { Secrets } from '../stress/http/secrets.js';
+import { CliffgateError, messageOf, unavailable } from '../base/errors.js';
+import { version } from '../base/version.js';
+import { Secrets } from '../targets/secrets.js';
 import { Slices } from './gen/slices.js';
 import { parseJob, reasonOf, WORKERS_TOPIC } from './jobs.js';
 import { type ShardSettings, sendShard } from './load/shard.js';

@@ -1,7 +1,7 @@
+import { badInput, ConfigError } from '../base/errors.js';
+import { nearestName, suggestion } from '../base/problems.js';
 import type { Catalog, CatalogColumn, CatalogTable, ForeignKey } from '../schemas/catalog.js';
 import { type DatasetSpec, ownerColumn, ownerKey, throughTables } from '../schemas/dataset.js';
-import { badInput, ConfigError } from '../schemas/errors.js';
-import { nearestName, suggestion } from '../schemas/problems.js';
 
 // How a config's tables are joined: by the keys that the schema declares, and by those that only the config knows.
 

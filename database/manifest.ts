@@ -1,4 +1,4 @@
-import { badInput, refuseNewerFormat } from '../schemas/errors.js';
+import { badInput, refuseNewerFormat } from '../base/errors.js';
 import { MANIFEST_FORMAT, MANIFEST_TABLE, type Manifest, manifestSchema } from '../schemas/manifest.js';
 import type { Reader, Writer } from './engine.js';
 

@@ -1,4 +1,4 @@
-import { badInput } from '../schemas/errors.js';
+import { badInput } from '../base/errors.js';
 import type { Database, Encoder, EngineName } from './engine.js';
 import { encode as encodePostgres } from './postgres/encode.js';
 import { encode as encodeSqlite } from './sqlite/encode.js';

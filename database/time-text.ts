@@ -1,6 +1,6 @@
-import { entryOf } from '../schemas/arrays.js';
+import { entryOf } from '../base/arrays.js';
+import { DAY_MS } from '../base/quantities.js';
 import { isTime, type Storage } from '../schemas/dataset.js';
-import { DAY_MS } from '../schemas/quantities.js';
 
 const TWO_DIGITS = Array.from({ length: 60 }, (_, number) => String(number).padStart(2, '0'));
 const ISO_ENDINGS = Array.from({ length: 1000 }, (_, number) => `.${String(number).padStart(3, '0')}Z`);

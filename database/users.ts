@@ -1,8 +1,8 @@
 import { type RawBuilder, sql } from 'kysely';
+import { badInput } from '../base/errors.js';
+import { exactJson } from '../base/json.js';
 import type { Catalog } from '../schemas/catalog.js';
 import { type DatasetSpec, eventTables } from '../schemas/dataset.js';
-import { badInput } from '../schemas/errors.js';
-import { exactJson } from '../schemas/json.js';
 import type { UserCounts } from '../schemas/population.js';
 import { tableId } from './ddl.js';
 import type { Reader } from './engine.js';

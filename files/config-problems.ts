@@ -1,7 +1,7 @@
+import { badInput, CliffgateError, listing, type Problem } from '../base/errors.js';
+import { itemsOf } from '../base/json.js';
+import { problemsOf, validate } from '../base/problems.js';
 import { configSchema } from '../schemas/config.js';
-import { badInput, CliffgateError, listing, type Problem } from '../schemas/errors.js';
-import { itemsOf } from '../schemas/json.js';
-import { problemsOf, validate } from '../schemas/problems.js';
 
 export function refusal(problems: string[]): Error {
   return badInput(

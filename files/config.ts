@@ -1,9 +1,9 @@
 import { dirname, isAbsolute, join } from 'node:path';
 import type { z } from 'zod';
+import { badInput, type Problem, refuseNewerFormat } from '../base/errors.js';
+import { fieldsOf, isObject, type JsonObject, overlay } from '../base/json.js';
+import { problemsOf, validate } from '../base/problems.js';
 import { CONFIG_FORMAT, type Config, type ConfiguredTarget, configSchema } from '../schemas/config.js';
-import { badInput, type Problem, refuseNewerFormat } from '../schemas/errors.js';
-import { fieldsOf, isObject, type JsonObject, overlay } from '../schemas/json.js';
-import { problemsOf, validate } from '../schemas/problems.js';
 import type { RequestSpec, TargetSpec } from '../schemas/target.js';
 import { problemsOfChecks, problemsOfUnfilled, refusal } from './config-problems.js';
 import { readText } from './text.js';

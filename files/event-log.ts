@@ -1,6 +1,6 @@
-import { badInput } from '../schemas/errors.js';
-import { jsonText } from '../schemas/json.js';
-import { MAX_FILE_USERS, tooLarge } from '../schemas/limits.js';
+import { badInput } from '../base/errors.js';
+import { jsonText } from '../base/json.js';
+import { MAX_FILE_USERS, tooLarge } from '../base/limits.js';
 import { sniffLines, streamJsonLines } from './json-lines.js';
 import { findHeading, streamTable, type TableRow, TITLE_ROWS, widthOf } from './table.js';
 import { peek } from './text.js';

@@ -1,6 +1,6 @@
-import { badInput } from '../schemas/errors.js';
-import { exactJson, isObject, type JsonObject, replaceOutsideStrings } from '../schemas/json.js';
-import { requireWithin } from '../schemas/limits.js';
+import { badInput } from '../base/errors.js';
+import { exactJson, isObject, type JsonObject, replaceOutsideStrings } from '../base/json.js';
+import { requireWithin } from '../base/limits.js';
 import { streamLines } from './table.js';
 import { peek } from './text.js';
 

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
-import { badInput, refuseNewerFormat } from '../schemas/errors.js';
-import { MAX_HELD_CHARACTERS, requireWithin } from '../schemas/limits.js';
+import { badInput, refuseNewerFormat } from '../base/errors.js';
+import { MAX_HELD_CHARACTERS, requireWithin } from '../base/limits.js';
 import { PROFILE_FORMAT, type Profile, profileSchema } from '../schemas/profile.js';
 import { RESULT_FORMAT, type Result, resultSchema } from '../schemas/result.js';
 import { readText } from './text.js';

@@ -1,6 +1,6 @@
-import { sumOf } from '../schemas/arrays.js';
-import { badInput } from '../schemas/errors.js';
-import { MAX_FILE_USERS, MAX_HELD_CHARACTERS, tooLarge } from '../schemas/limits.js';
+import { sumOf } from '../base/arrays.js';
+import { badInput } from '../base/errors.js';
+import { MAX_FILE_USERS, MAX_HELD_CHARACTERS, tooLarge } from '../base/limits.js';
 import type { UserCounts } from '../schemas/population.js';
 import { findHeading, streamLines, streamTable, type TableRow, TITLE_ROWS, widthOf } from './table.js';
 import { peek } from './text.js';

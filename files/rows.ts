@@ -1,6 +1,6 @@
-import { badInput } from '../schemas/errors.js';
-import type { JsonObject } from '../schemas/json.js';
-import { MAX_HELD_CHARACTERS, MAX_VALUE_ROWS, tooLarge } from '../schemas/limits.js';
+import { badInput } from '../base/errors.js';
+import type { JsonObject } from '../base/json.js';
+import { MAX_HELD_CHARACTERS, MAX_VALUE_ROWS, tooLarge } from '../base/limits.js';
 import { sniffLines, streamJsonLines } from './json-lines.js';
 import { streamTable, type TableRow, TITLE_ROWS, widthOf } from './table.js';
 import { peek } from './text.js';

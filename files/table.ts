@@ -1,8 +1,8 @@
 import { pipeline, Readable } from 'node:stream';
 import { CsvError, type Options, parse } from 'csv-parse';
 import { parse as parseAll } from 'csv-parse/sync';
-import { badInput } from '../schemas/errors.js';
-import { MAX_TEXT_CHARACTERS, tooLarge } from '../schemas/limits.js';
+import { badInput } from '../base/errors.js';
+import { MAX_TEXT_CHARACTERS, tooLarge } from '../base/limits.js';
 import { peek, streamText } from './text.js';
 
 export interface TableRow {

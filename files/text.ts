@@ -1,8 +1,8 @@
 import { createReadStream } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { badInput, CliffgateError, codeOf, messageOf } from '../schemas/errors.js';
-import { MAX_TEXT_CHARACTERS, tooLarge } from '../schemas/limits.js';
+import { badInput, CliffgateError, codeOf, messageOf } from '../base/errors.js';
+import { MAX_TEXT_CHARACTERS, tooLarge } from '../base/limits.js';
 
 function encodingOf(bytes: Buffer): string {
   // Without a byte-order mark, UTF-16 shows in the zero half of an ASCII first character.

@@ -1,6 +1,6 @@
-import { badInput } from '../schemas/errors.js';
-import { isObject, type JsonObject, tryJson } from '../schemas/json.js';
-import { MAX_CONFIG_VALUES, MAX_DEPTH, MAX_TEXT_CHARACTERS, tooDeep } from '../schemas/limits.js';
+import { badInput } from '../base/errors.js';
+import { isObject, type JsonObject, tryJson } from '../base/json.js';
+import { MAX_CONFIG_VALUES, MAX_DEPTH, MAX_TEXT_CHARACTERS, tooDeep } from '../base/limits.js';
 
 const VARIABLE = /\$(\$?)\{(\w+)\}/g;
 

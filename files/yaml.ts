@@ -11,7 +11,7 @@ import {
   parseDocument,
   visit,
 } from 'yaml';
-import { badInput } from '../schemas/errors.js';
+import { badInput } from '../base/errors.js';
 import {
   MAX_ALIASES,
   MAX_CONFIG_CHARACTERS,
@@ -19,7 +19,7 @@ import {
   requireWithin,
   tooDeep,
   tooLarge,
-} from '../schemas/limits.js';
+} from '../base/limits.js';
 import { readText } from './text.js';
 
 export interface Yaml {

@@ -1,7 +1,7 @@
+import { builtFile } from '../base/built-file.js';
+import { startThreads, type Threads } from '../base/thread-pool.js';
 import type { Batch, EngineName } from '../database/engine.js';
 import { encoderFor } from '../database/open.js';
-import { startThreads, type Threads } from '../database/threads.js';
-import { builtFile } from '../schemas/built.js';
 import type { Blueprint } from './blueprint.js';
 import type { RowSource } from './rows/source.js';
 

@@ -1,5 +1,5 @@
+import { CliffgateError, ConfigError } from '../base/errors.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
-import { CliffgateError, ConfigError } from '../schemas/errors.js';
 
 // A key that only the config knows may be a wrong guess of init. So an error about a table names that table's such keys.
 

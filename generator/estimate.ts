@@ -1,5 +1,5 @@
+import { sumOf } from '../base/arrays.js';
 import type { EngineName } from '../database/engine.js';
-import { sumOf } from '../schemas/arrays.js';
 import type { Storage, Value } from '../schemas/dataset.js';
 import type { RowSource } from './rows/source.js';
 

@@ -1,4 +1,4 @@
-import { entryOf } from '../schemas/arrays.js';
+import { entryOf } from '../base/arrays.js';
 import type { CatalogColumn, CatalogTable } from '../schemas/catalog.js';
 
 // What names say about tables and columns, whichever convention they follow.

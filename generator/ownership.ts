@@ -1,13 +1,13 @@
+import { badInput } from '../base/errors.js';
+import { counted } from '../base/quantities.js';
 import type { Reader, TableRows, Writer } from '../database/engine.js';
 import { readManifest } from '../database/manifest.js';
 import { quote } from '../database/quote.js';
 import { countRows, hasRows, ownRows } from '../database/rows.js';
 import type { Catalog } from '../schemas/catalog.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
-import { badInput } from '../schemas/errors.js';
 import type { Manifest } from '../schemas/manifest.js';
-import { counted } from '../schemas/quantities.js';
-import type { Ground } from './resolve/ground.js';
+import type { Ground } from './resolve/database-state.js';
 
 /** What `gen` may do to the tables that it finds. */
 export interface Claim extends Ground {

@@ -1,6 +1,6 @@
-import { firstIndex } from '../schemas/arrays.js';
-import { badInput } from '../schemas/errors.js';
-import { counted, formatNumber } from '../schemas/quantities.js';
+import { firstIndex } from '../base/arrays.js';
+import { badInput } from '../base/errors.js';
+import { counted, formatNumber } from '../base/quantities.js';
 
 /** The heaviest user has exactly the maximum, one user has one event and one has none. */
 export const PINNED_USERS = 3;

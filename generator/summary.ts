@@ -1,8 +1,8 @@
+import { at, wholeAt } from '../base/arrays.js';
+import { counted, formatNumber } from '../base/quantities.js';
 import { describeActivity } from '../schemas/activity.js';
-import { at, wholeAt } from '../schemas/arrays.js';
 import type { GenerateSummary } from '../schemas/generated.js';
 import { unlikeFigures } from '../schemas/profile.js';
-import { counted, formatNumber } from '../schemas/quantities.js';
 import type { Warning } from '../schemas/result.js';
 import { forTable } from './blame.js';
 import type { Table } from './blueprint.js';

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
+import { sumOf } from '../base/arrays.js';
 import { createIndexes, createTable } from '../database/ddl.js';
 import type { Batch, Depot, RefreshedView, Writer } from '../database/engine.js';
 import { writeManifest } from '../database/manifest.js';
 import { ownRows } from '../database/rows.js';
-import { sumOf } from '../schemas/arrays.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import { FEATURE_TABLE, MANIFEST_FORMAT, type Manifest } from '../schemas/manifest.js';
 import type { Warning } from '../schemas/result.js';

@@ -1,4 +1,4 @@
-import { counted } from '../schemas/quantities.js';
+import { counted } from '../base/quantities.js';
 import type { CheckResult, Outcome, Result, Unit } from '../schemas/result.js';
 import { columns, NONE, show } from './layout.js';
 

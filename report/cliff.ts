@@ -1,4 +1,4 @@
-import { counted, formatMs, formatNumber } from '../schemas/quantities.js';
+import { counted, formatMs, formatNumber } from '../base/quantities.js';
 import type { CliffResult } from '../schemas/result.js';
 import { type Block, columns, linesOf, show, showBand, showTimings, table } from './layout.js';
 

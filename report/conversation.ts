@@ -1,5 +1,5 @@
+import { counted, formatMs, formatNumber } from '../base/quantities.js';
 import type { Conversation } from '../schemas/conversation.js';
-import { counted, formatMs, formatNumber } from '../schemas/quantities.js';
 import { printable } from './layout.js';
 
 function message(mark: string, start: string, headers: Record<string, string>, body: string): string[] {

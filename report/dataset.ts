@@ -1,7 +1,7 @@
+import { sumOf } from '../base/arrays.js';
+import { formatBytes, formatMs, formatNumber, formatShare } from '../base/quantities.js';
 import type { Activity } from '../schemas/activity.js';
-import { sumOf } from '../schemas/arrays.js';
 import type { GenerateSummary } from '../schemas/generated.js';
-import { formatBytes, formatMs, formatNumber, formatShare } from '../schemas/quantities.js';
 import { columns, printable } from './layout.js';
 
 export function activityLine({ median, p99, max, topShare }: Activity, tables: string[] = []): string {

@@ -1,4 +1,4 @@
-import { formatBytes, formatMs, formatNumber, formatShare } from '../schemas/quantities.js';
+import { formatBytes, formatMs, formatNumber, formatShare } from '../base/quantities.js';
 import type { Unit } from '../schemas/result.js';
 import type { Chart } from './charts/chart.js';
 

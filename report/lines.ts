@@ -1,5 +1,5 @@
-import { sumOf } from '../schemas/arrays.js';
-import { counted, formatMs, formatShare } from '../schemas/quantities.js';
+import { sumOf } from '../base/arrays.js';
+import { counted, formatMs, formatShare } from '../base/quantities.js';
 import type { BatchResult, BlastResult, CapacityResult, Result } from '../schemas/result.js';
 import { activityLine } from './dataset.js';
 import { type Block, show, table } from './layout.js';

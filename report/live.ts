@@ -1,7 +1,7 @@
-import { entryOf, sumOf } from '../schemas/arrays.js';
-import type { Pulse } from '../schemas/pulse.js';
-import { formatNumber } from '../schemas/quantities.js';
+import { entryOf, sumOf } from '../base/arrays.js';
+import { formatNumber } from '../base/quantities.js';
 import type { Moment, Touches } from '../schemas/result.js';
+import type { Pulse } from '../schemas/snapshot.js';
 import type { Plane } from './charts/chart.js';
 import { eventsAxis, sloRule, touchSeries, waitAxis } from './charts/cliff.js';
 import { timeCharts } from './charts/load.js';

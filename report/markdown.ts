@@ -1,4 +1,4 @@
-import { groupBy } from '../schemas/arrays.js';
+import { groupBy } from '../base/arrays.js';
 import type { Result, Warning } from '../schemas/result.js';
 import { checkCells, OUTCOMES, worstFirst } from './checks.js';
 import { cliffHeadline } from './cliff.js';

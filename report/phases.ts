@@ -1,4 +1,4 @@
-import { counted, formatMs, formatNumber } from '../schemas/quantities.js';
+import { counted, formatMs, formatNumber } from '../base/quantities.js';
 import type { PhaseResult, Result } from '../schemas/result.js';
 import { type Block, NONE, show, showBand, showTimings, table } from './layout.js';
 

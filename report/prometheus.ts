@@ -1,6 +1,6 @@
 import { Counter, Gauge, type Metric, Registry } from 'prom-client';
-import { entryOf, sumOf } from '../schemas/arrays.js';
-import { BUCKETS_MS, type Counts, type Pulse } from '../schemas/pulse.js';
+import { entryOf, sumOf } from '../base/arrays.js';
+import { BUCKETS_MS, type Counts, type Pulse } from '../schemas/snapshot.js';
 
 type Labels = { run: string; phase: string };
 

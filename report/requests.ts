@@ -1,5 +1,5 @@
-import { groupBy } from '../schemas/arrays.js';
-import { counted, formatMs, formatNumber, formatShare } from '../schemas/quantities.js';
+import { groupBy } from '../base/arrays.js';
+import { counted, formatMs, formatNumber, formatShare } from '../base/quantities.js';
 import type { NullShares, PhaseResult, Result } from '../schemas/result.js';
 import { type Block, show, showBand, table } from './layout.js';
 import { FIGURES, firstTokenColumns, latencyCells } from './phases.js';

@@ -1,8 +1,8 @@
+import { counted, formatNumber } from '../base/quantities.js';
+import { yamlName } from '../base/yaml-name.js';
 import { type TableSpec, throughTables } from '../schemas/dataset.js';
 import type { Profile } from '../schemas/profile.js';
-import { counted, formatNumber } from '../schemas/quantities.js';
 import type { Doubt, Survey, UndeclaredKey } from '../schemas/survey.js';
-import { yamlName } from '../schemas/yaml-name.js';
 import { activityLine } from './dataset.js';
 import { columns, printable } from './layout.js';
 

@@ -1,4 +1,4 @@
-import { counted, formatNumber } from '../schemas/quantities.js';
+import { counted, formatNumber } from '../base/quantities.js';
 import type { PhaseResult, Result, StreamResult } from '../schemas/result.js';
 import { type Block, show, table } from './layout.js';
 import { FIGURES, latencyCells } from './phases.js';

@@ -1,4 +1,4 @@
-import { counted } from '../schemas/quantities.js';
+import { counted } from '../base/quantities.js';
 import type { CheckResult, Result } from '../schemas/result.js';
 import { actionFor, goAhead } from './action.js';
 import { boundsOf } from './checks.js';

@@ -1,5 +1,5 @@
 import { styleText } from 'node:util';
-import { isObject } from '../schemas/json.js';
+import { isObject } from '../base/json.js';
 import type { Result } from '../schemas/result.js';
 import { checkTable, type Paint, verdictLine } from './checks.js';
 import { cliffText } from './cliff.js';

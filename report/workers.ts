@@ -1,4 +1,4 @@
-import { formatNumber } from '../schemas/quantities.js';
+import { formatNumber } from '../base/quantities.js';
 import type { PhaseResult, Result } from '../schemas/result.js';
 import { type Block, NONE, show, table } from './layout.js';
 import { latencyCells } from './phases.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { at, sumOf } from './arrays.js';
+import { at, sumOf } from '../base/arrays.js';
 
 /** How events are spread over users. */
 export const activitySchema = z.object({

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { DAY_MS, parseDurationMs, parseNumber, parseShare } from './quantities.js';
+import { DAY_MS, parseDurationMs, parseNumber, parseShare } from '../base/quantities.js';
 
 /** A number, or text that a parser reads as one. */
 function written(parse: (text: string) => number | undefined, number: z.ZodNumber, error: string, takesNumber = true) {

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { badInput } from './errors.js';
-import { problemsText, validate } from './problems.js';
-import { formatMs, formatNumber } from './quantities.js';
+import { badInput } from '../base/errors.js';
+import { problemsText, validate } from '../base/problems.js';
+import { formatMs, formatNumber } from '../base/quantities.js';
 
 export const DEFAULT_DB = 'cliffgate.db';
 

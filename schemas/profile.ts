@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { formatNumber, formatShare } from '../base/quantities.js';
 import { type Activity, activitySchema } from './activity.js';
-import { formatNumber, formatShare } from './quantities.js';
 
 export const PROFILE_FORMAT = 1;
 

@@ -355,7 +355,6 @@ export type FailureExample = z.infer<typeof failureSchema>;
 export type NullShares = z.infer<typeof nullsSchema>;
 export type Moment = z.infer<typeof momentSchema>;
 export type Touches = z.infer<typeof sweptSchema>;
-export type Spread = z.infer<typeof spreadSchema>;
 export type Outcome = CheckResult['outcome'];
 export type Unit = CheckResult['unit'];
 

@@ -1,6 +1,6 @@
+import { badInput } from '../base/errors.js';
 import type { Reader } from '../database/engine.js';
 import { requireManifest } from '../database/manifest.js';
-import { badInput } from '../schemas/errors.js';
 import { referenceDataset } from '../schemas/reference.js';
 import { type Model, trainModel } from './model.js';
 

@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import type { FastifyInstance } from 'fastify';
 import { z } from 'zod';
-import type { JsonObject } from '../schemas/json.js';
+import type { JsonObject } from '../base/json.js';
+import { problemsText } from '../base/problems.js';
+import { formatShare } from '../base/quantities.js';
+import { estimateTokens } from '../base/token-estimate.js';
 import * as option from '../schemas/options.js';
-import { problemsText } from '../schemas/problems.js';
-import { formatShare } from '../schemas/quantities.js';
-import { estimateTokens } from '../schemas/tokens.js';
 import { Slots } from './slots.js';
 
 export interface MockModelOptions {

@@ -1,6 +1,6 @@
+import { at, sumOf } from '../base/arrays.js';
+import { DAY_MS } from '../base/quantities.js';
 import type { Reader } from '../database/engine.js';
-import { at, sumOf } from '../schemas/arrays.js';
-import { DAY_MS } from '../schemas/quantities.js';
 import { type Features, featurePage, RECENT_DAYS, toFeatures } from './features.js';
 
 /** The chance of a purchase in the next 30 days. */

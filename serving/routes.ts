@@ -1,5 +1,5 @@
 import type { FastifyError, FastifyInstance, FastifyReply } from 'fastify';
-import { CliffgateError } from '../schemas/errors.js';
+import { CliffgateError } from '../base/errors.js';
 import type { Features } from './features.js';
 import type { FeatureStore } from './store.js';
 

@@ -1,5 +1,5 @@
+import { unavailable } from '../base/errors.js';
 import type { Database, Pool } from '../database/engine.js';
-import { unavailable } from '../schemas/errors.js';
 import { FEATURE_TABLE } from '../schemas/manifest.js';
 import { openDataset, type ServedDataset } from './dataset.js';
 import { type Features, toFeatures } from './features.js';

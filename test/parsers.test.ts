@@ -2,11 +2,11 @@ import Sqlite from 'better-sqlite3';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseCheck } from '../acceptance/checks/parse.js';
+import { parseDurationMs, parseNumber, parseShare } from '../base/quantities.js';
 import { parseExpression } from '../database/sql/expression.js';
 import { tokenize } from '../database/sql/tokens.js';
-import { parseDurationMs, parseNumber, parseShare } from '../schemas/quantities.js';
-import { Placeholders } from '../stress/requests/placeholders.js';
-import { compileTemplate, inHeader, inJson, inUrl } from '../stress/requests/template.js';
+import { Placeholders } from '../targets/http/requests/placeholders.js';
+import { compileTemplate, inHeader, inJson, inUrl } from '../targets/http/requests/template.js';
 
 function always(...args) {
   const holds = args.pop();

@@ -1,8 +1,8 @@
 import type { Faker, LocaleDefinition } from '@faker-js/faker';
-import { at } from '../schemas/arrays.js';
-import { badInput, messageOf } from '../schemas/errors.js';
+import { at } from '../base/arrays.js';
+import { badInput, messageOf } from '../base/errors.js';
+import { suggestion } from '../base/problems.js';
 import type { GeneratorSpec } from '../schemas/generators.js';
-import { suggestion } from '../schemas/problems.js';
 import type { Stream } from './random.js';
 
 /** Loaded locales, by their codes. */

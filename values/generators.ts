@@ -1,6 +1,6 @@
-import { at } from '../schemas/arrays.js';
+import { at } from '../base/arrays.js';
+import { badInput } from '../base/errors.js';
 import { isTime, type Value } from '../schemas/dataset.js';
-import { badInput } from '../schemas/errors.js';
 import type { GeneratorSpec, Literal } from '../schemas/generators.js';
 import { fakerValues, type Locales } from './faker.js';
 import { fitCharacters, fitText, type Limits, numberFitter, recentWindow, snap, toValue } from './limits.js';

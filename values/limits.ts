@@ -1,6 +1,6 @@
+import { DAY_MS, parseTime } from '../base/quantities.js';
 import { type ColumnType, isTime, type Value } from '../schemas/dataset.js';
 import type { Literal } from '../schemas/generators.js';
-import { DAY_MS, parseTime } from '../schemas/quantities.js';
 
 /** What a column can hold. Both ends of each range are included. */
 export interface Limits {

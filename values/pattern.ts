@@ -1,5 +1,5 @@
 import ret, { type Token, type Tokens, type types as Types } from 'ret';
-import { at, sumOf } from '../schemas/arrays.js';
+import { at, sumOf } from '../base/arrays.js';
 import type { Limits } from './limits.js';
 
 /** One shape of text that a regular expression matches: the choices at each place. */

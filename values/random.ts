@@ -1,5 +1,5 @@
 import seedrandom from 'seedrandom';
-import { countUpTo } from '../schemas/arrays.js';
+import { countUpTo } from '../base/arrays.js';
 
 /** A uniform number in (0, 1) for each position and draw. Seekable, so any split of the work gives the same numbers. */
 export type Stream = (position: number, draw?: number) => number;

@@ -1,10 +1,10 @@
-import { badInput } from '../../schemas/errors.js';
-import { formatMs, formatNumber } from '../../schemas/quantities.js';
+import { badInput } from '../../base/errors.js';
+import { formatMs, formatNumber } from '../../base/quantities.js';
 import type { CheckResult, PhaseResult, Result } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
-import { latencyInterval, throughputInterval } from '../../stress/statistics/blocks.js';
-import { seriesOf } from '../../stress/streams/figures.js';
-import { isSaturated } from '../../stress/summary.js';
+import { latencyInterval, throughputInterval } from '../../stress/metrics/statistics/blocks.js';
+import { seriesOf } from '../../stress/metrics/stream-figures.js';
+import { isSaturated } from '../../stress/metrics/summary.js';
 import { type Bound, holds, judged, skipped, UNKNOWN } from './judge.js';
 import { type CliffFigures, cliffInterval, judgeCliff } from './parts.js';
 import { judgedOn } from './requests.js';

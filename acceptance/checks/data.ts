@@ -1,9 +1,9 @@
+import { formatNumber, formatShare } from '../../base/quantities.js';
 import type { Activity } from '../../schemas/activity.js';
 import { FIGURE_NAMES, isNear, PROFILE_TOLERANCE } from '../../schemas/profile.js';
-import { formatNumber, formatShare } from '../../schemas/quantities.js';
 import type { CheckResult } from '../../schemas/result.js';
-import type { Population } from '../../stress/population.js';
-import { exactly } from '../../stress/statistics/binomial.js';
+import { exactly } from '../../stress/metrics/statistics/binomial.js';
+import type { Population } from '../../stress/population/population.js';
 import { judged } from './judge.js';
 import type { Check } from './parse.js';
 

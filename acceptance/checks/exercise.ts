@@ -1,11 +1,11 @@
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
+import { counted, formatNumber, formatShare } from '../../base/quantities.js';
+import { yamlName } from '../../base/yaml-name.js';
 import type { Exercise, ExerciseFinding, ShownCondition } from '../../schemas/exercise.js';
-import { counted, formatNumber, formatShare } from '../../schemas/quantities.js';
 import type { CheckResult, Warning } from '../../schemas/result.js';
-import { yamlName } from '../../schemas/yaml-name.js';
-import type { DataCaveat } from '../../stress/cliff/action.js';
-import { exactly } from '../../stress/statistics/binomial.js';
-import type { Target } from '../../stress/targets/target.js';
+import { exactly } from '../../stress/metrics/statistics/binomial.js';
+import type { Target } from '../../targets/target.js';
+import type { DataCaveat } from '../advice/cliff.js';
 import { judged, skipped, UNKNOWN } from './judge.js';
 import { type Check, parseCheck } from './parse.js';
 import type { Named } from './select.js';

@@ -1,5 +1,5 @@
 import { type CheckResult, finiteOrNull, type Outcome, type Result } from '../../schemas/result.js';
-import { type Interval, storable } from '../../stress/statistics/binomial.js';
+import { type Interval, storable } from '../../stress/metrics/statistics/binomial.js';
 import type { Check } from './parse.js';
 
 export type Bound = Pick<Check, 'expression' | 'unit' | 'operator' | 'limit'>;

@@ -1,8 +1,8 @@
-import { sumOf } from '../../schemas/arrays.js';
+import { sumOf } from '../../base/arrays.js';
 import type { CheckResult, WorkerResult } from '../../schemas/result.js';
-import type { BlastRun } from '../../stress/blast.js';
-import { exactly, shareInterval } from '../../stress/statistics/binomial.js';
-import { TIMEOUT } from '../../stress/targets/target.js';
+import type { BlastRun } from '../../stress/experiments/blast.js';
+import { exactly, shareInterval } from '../../stress/metrics/statistics/binomial.js';
+import { TIMEOUT } from '../../targets/target.js';
 import { judged, UNKNOWN } from './judge.js';
 
 // A target that dies is blocked even in a phase that has no check of its own. These appear only when they do not pass.

@@ -1,13 +1,18 @@
-import { counted, formatMs, formatNumber } from '../../schemas/quantities.js';
+import { counted, formatMs, formatNumber } from '../../base/quantities.js';
 import { type CheckResult, finiteOrNull, type Warning } from '../../schemas/result.js';
-import { partOf } from '../../stress/breakdown.js';
 import type { PhaseRun } from '../../stress/load/session.js';
-import { rateAsMs } from '../../stress/recording/streams.js';
-import { exactly, type Interval } from '../../stress/statistics/binomial.js';
-import { breachInterval, errorInterval, latencyInterval, throughputInterval } from '../../stress/statistics/blocks.js';
-import { seriesOf, tokenThroughputInterval } from '../../stress/streams/figures.js';
-import { isSaturated } from '../../stress/summary.js';
-import { TIMEOUT } from '../../stress/targets/target.js';
+import { partOf } from '../../stress/metrics/breakdown.js';
+import { exactly, type Interval } from '../../stress/metrics/statistics/binomial.js';
+import {
+  breachInterval,
+  errorInterval,
+  latencyInterval,
+  throughputInterval,
+} from '../../stress/metrics/statistics/blocks.js';
+import { seriesOf, tokenThroughputInterval } from '../../stress/metrics/stream-figures.js';
+import { rateAsMs } from '../../stress/metrics/streams.js';
+import { isSaturated } from '../../stress/metrics/summary.js';
+import { TIMEOUT } from '../../targets/target.js';
 import { holds, outcomeOf } from './judge.js';
 import type { Check } from './parse.js';
 import { figureOf, independentInterval, isRequestCheck, judgedOn } from './requests.js';

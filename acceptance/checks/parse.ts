@@ -1,8 +1,8 @@
-import { badInput } from '../../schemas/errors.js';
-import { parseBytes, parseDurationMs, parseNumber, parseShare } from '../../schemas/quantities.js';
+import { badInput } from '../../base/errors.js';
+import { parseBytes, parseDurationMs, parseNumber, parseShare } from '../../base/quantities.js';
 import type { Unit } from '../../schemas/result.js';
 import { SERIES, type Series } from '../../schemas/streams.js';
-import { rateAsMs } from '../../stress/recording/streams.js';
+import { rateAsMs } from '../../stress/metrics/streams.js';
 
 export type Operator = '<' | '<=' | '>' | '>=';
 

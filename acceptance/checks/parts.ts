@@ -1,8 +1,8 @@
-import { sumOf } from '../../schemas/arrays.js';
-import { formatNumber } from '../../schemas/quantities.js';
+import { sumOf } from '../../base/arrays.js';
+import { formatNumber } from '../../base/quantities.js';
 import type { BatchResult, CheckResult, CliffResult } from '../../schemas/result.js';
-import type { BlastRun } from '../../stress/blast.js';
-import { exactly, type Interval } from '../../stress/statistics/binomial.js';
+import type { BlastRun } from '../../stress/experiments/blast.js';
+import { exactly, type Interval } from '../../stress/metrics/statistics/binomial.js';
 import { type Bound, holds, judged, UNKNOWN } from './judge.js';
 import type { Check } from './parse.js';
 

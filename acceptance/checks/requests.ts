@@ -1,6 +1,6 @@
+import type { Tally } from '../../base/histogram.js';
 import type { CheckResult } from '../../schemas/result.js';
-import type { Tally } from '../../stress/recording/tally.js';
-import { exactly, type Interval, quantileInterval, shareInterval } from '../../stress/statistics/binomial.js';
+import { exactly, type Interval, quantileInterval, shareInterval } from '../../stress/metrics/statistics/binomial.js';
 import { type Bound, judged } from './judge.js';
 import type { Check } from './parse.js';
 

@@ -1,6 +1,6 @@
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import type { Result } from '../../schemas/result.js';
-import { isJudgedOnFirstToken, type Target } from '../../stress/targets/target.js';
+import { isJudgedOnFirstToken, type Target } from '../../targets/target.js';
 import { type Check, PARTS, parseCheck } from './parse.js';
 
 /** What is known of a target before it is loaded. */

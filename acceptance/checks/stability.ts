@@ -1,9 +1,9 @@
-import { at, sumOf } from '../../schemas/arrays.js';
-import { formatMs, formatNumber, formatShare } from '../../schemas/quantities.js';
+import { at, sumOf } from '../../base/arrays.js';
+import { formatMs, formatNumber, formatShare } from '../../base/quantities.js';
 import type { PhaseRun } from '../../stress/load/session.js';
-import type { Window } from '../../stress/recording/windows.js';
-import { shareInterval } from '../../stress/statistics/binomial.js';
-import { blocksOf } from '../../stress/statistics/blocks.js';
+import { shareInterval } from '../../stress/metrics/statistics/binomial.js';
+import { blocksOf } from '../../stress/metrics/statistics/blocks.js';
+import type { Window } from '../../stress/metrics/windows.js';
 import { holds } from './judge.js';
 import type { Check } from './parse.js';
 

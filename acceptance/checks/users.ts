@@ -1,11 +1,11 @@
-import { at } from '../../schemas/arrays.js';
-import { counted, formatMs, formatNumber } from '../../schemas/quantities.js';
+import { at } from '../../base/arrays.js';
+import { counted, formatMs, formatNumber } from '../../base/quantities.js';
 import type { CheckResult, Outcome } from '../../schemas/result.js';
-import type { Stratum } from '../../stress/cliff/sweep.js';
-import { loneBreach, type Touch, tallyOf, withoutLoneSpike } from '../../stress/cliff/touch.js';
-import type { EdgeRun } from '../../stress/edge.js';
-import type { Population } from '../../stress/population.js';
-import { exactly } from '../../stress/statistics/binomial.js';
+import type { Stratum } from '../../stress/experiments/cliff/sweep.js';
+import { loneBreach, type Touch, tallyOf, withoutLoneSpike } from '../../stress/experiments/cliff/touch.js';
+import type { EdgeRun } from '../../stress/experiments/edge.js';
+import { exactly } from '../../stress/metrics/statistics/binomial.js';
+import type { Population } from '../../stress/population/population.js';
 import { holds } from './judge.js';
 import { figureOf, independentInterval, judgedOn, type RequestCheck } from './requests.js';
 

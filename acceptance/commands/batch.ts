@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import type { BatchResult, Result } from '../../schemas/result.js';
-import { type Job, runJob } from '../../stress/job/run.js';
+import { type Job, runJob } from '../../stress/experiments/batch/run.js';
 import { judgeBatch } from '../checks/parts.js';
 import { parseChecks, withDefaults } from '../checks/select.js';
 import { resultOf } from '../run.js';

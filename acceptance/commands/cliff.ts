@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import { parseOptions } from '../../schemas/options.js';
 import type { Result } from '../../schemas/result.js';
-import type { Population } from '../../stress/population.js';
-import { openTarget } from '../../stress/targets/open.js';
+import type { Population } from '../../stress/population/population.js';
+import { openTarget } from '../../targets/open.js';
 import { judgeData } from '../checks/data.js';
 import { EXERCISED, planExercise } from '../checks/exercise.js';
 import { skipped } from '../checks/judge.js';

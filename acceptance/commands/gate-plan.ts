@@ -1,11 +1,11 @@
 import { z } from 'zod';
+import { badInput } from '../../base/errors.js';
 import { productionSchema } from '../../schemas/config.js';
-import { badInput } from '../../schemas/errors.js';
 import { parseOptions } from '../../schemas/options.js';
 import { FIGURE_NAMES, type Profile, profileOption } from '../../schemas/profile.js';
 import { type Result, resultSchema } from '../../schemas/result.js';
-import { openTarget } from '../../stress/targets/open.js';
-import { isJudgedOnFirstToken, type Target } from '../../stress/targets/target.js';
+import { openTarget } from '../../targets/open.js';
+import { isJudgedOnFirstToken, type Target } from '../../targets/target.js';
 import { type Comparison, comparisonsWith, requireComparable } from '../checks/baseline.js';
 import { EXERCISED, type ExercisePlan, planExercise } from '../checks/exercise.js';
 import type { Check } from '../checks/parse.js';

@@ -1,11 +1,11 @@
 import type { CheckResult, Result } from '../../schemas/result.js';
-import { type BlastRun, runBlast } from '../../stress/blast.js';
-import { type EdgeRun, runEdge } from '../../stress/edge.js';
+import { type BlastRun, runBlast } from '../../stress/experiments/blast.js';
+import { type EdgeRun, runEdge } from '../../stress/experiments/edge.js';
 import type { Load } from '../../stress/load/run.js';
 import type { PhaseRun } from '../../stress/load/session.js';
-import type { Traffic } from '../../stress/population.js';
-import { throughputInterval } from '../../stress/statistics/blocks.js';
-import { summarise } from '../../stress/summary.js';
+import { throughputInterval } from '../../stress/metrics/statistics/blocks.js';
+import { summarise } from '../../stress/metrics/summary.js';
+import type { Traffic } from '../../stress/population/population.js';
 import { boundOf, type Comparison, compareCliff, comparePhase, mismatch } from '../checks/baseline.js';
 import { compareData, judgeData } from '../checks/data.js';
 import { type Bound, judged, skipped, UNKNOWN } from '../checks/judge.js';

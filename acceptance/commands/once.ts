@@ -1,10 +1,10 @@
 import { z } from 'zod';
+import { badInput } from '../../base/errors.js';
 import type { Conversation } from '../../schemas/conversation.js';
-import { badInput } from '../../schemas/errors.js';
 import { parseOptions } from '../../schemas/options.js';
+import { probe } from '../../stress/load/prepare.js';
 import { probeTurn } from '../../stress/load/session.js';
-import { probe } from '../../stress/prepare.js';
-import { openTarget } from '../../stress/targets/open.js';
+import { openTarget } from '../../targets/open.js';
 import { type RunOptions, runFields } from '../options.js';
 import { inSession } from '../run.js';
 

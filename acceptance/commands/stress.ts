@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import * as option from '../../schemas/options.js';
 import type { CheckResult, Result } from '../../schemas/result.js';
-import { ramp } from '../../stress/capacity.js';
+import { ramp } from '../../stress/experiments/capacity.js';
 import { MAX_RATE, parsePace } from '../../stress/load/pacers.js';
 import type { Load } from '../../stress/load/run.js';
 import type { PhaseRun } from '../../stress/load/session.js';
-import { openTarget } from '../../stress/targets/open.js';
+import { openTarget } from '../../targets/open.js';
 import { EXERCISED, planExercise } from '../checks/exercise.js';
 import { verdictOf } from '../checks/judge.js';
 import { judgeLoad, shortRunWarnings } from '../checks/load.js';

@@ -1,8 +1,8 @@
 import { powerLawCounts } from '../../generator/power-law.js';
-import { describeCliff } from '../../stress/cliff/describe.js';
-import { locateCliff } from '../../stress/cliff/locate.js';
-import { Sweep } from '../../stress/cliff/sweep.js';
-import { Population } from '../../stress/population.js';
+import { describeCliff } from '../../stress/experiments/cliff/describe.js';
+import { locateCliff } from '../../stress/experiments/cliff/locate.js';
+import { Sweep } from '../../stress/experiments/cliff/sweep.js';
+import { Population } from '../../stress/population/population.js';
 import { type Random, randomOf, standardNormal } from '../../values/random.js';
 
 /** A made-up service, and the count from which its p95 of first touches is over 200 ms. */

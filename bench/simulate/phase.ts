@@ -2,7 +2,7 @@ import { judgeLoad } from '../../acceptance/checks/load.js';
 import { parseCheck } from '../../acceptance/checks/parse.js';
 import type { CheckResult } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
-import { Recorder, type Sample } from '../../stress/recording/recorder.js';
+import { Recorder, type Sample } from '../../stress/metrics/recorder.js';
 
 export type Simulated = Pick<Sample, 'atMs' | 'latencyMs'> & Partial<Sample>;
 

@@ -106,7 +106,7 @@ export async function million(folder: string): Promise<void> {
     if (users === 1e6) megabytes.push(ended.megabytes);
     return ended.seconds;
   };
-  const loading = `const { loadPopulation } = await import(${JSON.stringify(resolve('dist/stress/load-population.js'))});
+  const loading = `const { loadPopulation } = await import(${JSON.stringify(resolve('dist/stress/population/load.js'))});
     await loadPopulation({ db: 'cliffgate.db' });`;
   const seconds = await rounds({
     '100,000 users': gen(1e5),

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { resolve } from 'node:path';
 import { median } from 'simple-statistics';
-import { formatNumber } from '../../schemas/quantities.js';
+import { formatNumber } from '../../base/quantities.js';
 
 export const CLIFFGATE = [process.execPath, resolve('dist/cli/main.js')];
 export const JITI = [process.execPath, resolve('node_modules/.bin/jiti')];

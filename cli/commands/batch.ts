@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import type { ConfigFlags } from '../config.js';
 import { interruptSignal } from '../exit.js';
 import type { OutputFlags } from '../finish.js';

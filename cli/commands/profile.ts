@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
+import { badInput } from '../../base/errors.js';
 import type { ProfileOptions } from '../../generator/profile/profile.js';
-import { badInput } from '../../schemas/errors.js';
 import type { ConfigFlags } from '../config.js';
 import { addFlags, configFlags, dbFlag, jsonFlag, textFlag, userTableFlag } from '../flags.js';
 import { print, printJson, tell } from '../output.js';

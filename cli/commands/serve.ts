@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import type { ServeOptions } from '../../serving/serve.js';
 import type { ConfigFlags } from '../config.js';
 import { interruptSignal } from '../exit.js';

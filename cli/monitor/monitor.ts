@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { builtFile } from '../../base/built-file.js';
+import { badInput, messageOf, unavailable } from '../../base/errors.js';
 import type { LiveRun } from '../../report/live.js';
-import { builtFile } from '../../schemas/built.js';
-import { badInput, messageOf, unavailable } from '../../schemas/errors.js';
-import type { Pulse } from '../../schemas/pulse.js';
+import type { Pulse } from '../../schemas/snapshot.js';
 import { tell } from '../output.js';
 
 export interface MonitorFlags {

@@ -2,10 +2,10 @@ import { once } from 'node:events';
 import { createServer, type RequestListener, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { parentPort, workerData } from 'node:worker_threads';
+import { codeOf } from '../../base/errors.js';
 import { page } from '../../report/html/page.js';
 import { LiveView } from '../../report/live.js';
 import { Exporter } from '../../report/prometheus.js';
-import { codeOf } from '../../schemas/errors.js';
 import type { Listening, Message, MonitorFlags } from './monitor.js';
 
 // Serves those who watch a run, on a thread of its own so that none of them can hold up the load.

@@ -1,8 +1,8 @@
-import { atDepot } from '../../database/postgres/depot.js';
+import { badInput } from '../../base/errors.js';
+import { atDepot } from '../../database/postgres/staging-tables.js';
 import { Variables } from '../../files/variables.js';
 import { type SlicePool, startPool } from '../../generator/batches.js';
 import type { Blueprint } from '../../generator/blueprint.js';
-import { badInput } from '../../schemas/errors.js';
 import { decode } from '../codec.js';
 import type { SliceJob } from '../jobs.js';
 

@@ -1,8 +1,8 @@
+import { badInput, unavailable } from '../../base/errors.js';
+import { version } from '../../base/version.js';
 import type { Depot } from '../../database/engine.js';
 import { engineOf } from '../../database/open.js';
 import type { Spread } from '../../generator/write.js';
-import { badInput, unavailable } from '../../schemas/errors.js';
-import { version } from '../../schemas/version.js';
 import { encode } from '../codec.js';
 import { type Cluster, Dispatch, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';
 import { type SliceJob, WORKERS_TOPIC } from '../jobs.js';

@@ -4,15 +4,15 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { builtFile } from '../../schemas/built.js';
-import { messageOf } from '../../schemas/errors.js';
-import type { FromHand } from '../../stress/crew/messages.js';
-import { Secrets } from '../../stress/http/secrets.js';
+import { builtFile } from '../../base/built-file.js';
+import { messageOf } from '../../base/errors.js';
+import type { FromHand } from '../../stress/shards/messages.js';
+import { Secrets } from '../../targets/secrets.js';
+import { Line } from '../channel.js';
 import { type LoadJob, validated } from '../jobs.js';
-import { Line } from '../line.js';
 import type { Messages } from '../queue.js';
+import type { Unpacking } from './job-payload.js';
 import { topicsOf, toWorkerSchema } from './messages.js';
-import type { Unpacking } from './parcel.js';
 
 /** For the requests in flight and a scenario's teardown, once the coordinator is gone. */
 const WIND_DOWN_MS = 3000;

@@ -1,5 +1,5 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { actAsHand } from '../../stress/crew/hand.js';
-import { unpackParcel } from './parcel.js';
+import { actAsHand } from '../../stress/shards/shard-worker.js';
+import { unpackParcel } from './job-payload.js';
 
 await actAsHand(parentPort as MessagePort, () => unpackParcel(workerData));

@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { groupBy } from '../../schemas/arrays.js';
+import { groupBy } from '../../base/arrays.js';
 import type {
   Catalog,
   CatalogColumn,

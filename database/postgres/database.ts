@@ -1,13 +1,13 @@
 import { Kysely, PostgresDialect, type PostgresPool } from 'kysely';
 import pg from 'pg';
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import type { AnyTables, Database, DepotTable, Reader } from '../engine.js';
 import { quote } from '../quote.js';
 import { readCatalog, readRelation } from './catalog.js';
 import { clientConfig, connected, NO_TRANSACTION_TIMEOUT, textForms } from './connect.js';
-import { createDepot, dropDepots, holdDepot } from './depot.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
+import { createDepot, dropDepots, holdDepot } from './staging-tables.js';
 import { labelOf } from './url.js';
 import { writerOf } from './writer.js';
 

@@ -1,6 +1,6 @@
 import pg from 'pg';
-import { badInput, codeOf, messageOf, unavailable } from '../../schemas/errors.js';
-import { unfit } from '../unfit.js';
+import { badInput, codeOf, messageOf, unavailable } from '../../base/errors.js';
+import { unfit } from '../rejected-row.js';
 
 /** Explains a failure to connect. */
 export function explainConnect(error: unknown, label: string): Error {

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { messageOf } from '../../schemas/errors.js';
+import { messageOf } from '../../base/errors.js';
 import type { BoundQuery, QueryAnswer, QueryConnection, QueryFailure } from '../engine.js';
 import { NAME_OF, ROOT_OF } from './catalog-sql.js';
 import { clientConfig, connect } from './connect.js';

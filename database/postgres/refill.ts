@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import type { TableRows } from '../engine.js';
 import { quote } from '../quote.js';
 import { FIRING, OWNS, ROOT_OF, SEQUENCE_OF } from './catalog-sql.js';

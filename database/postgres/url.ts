@@ -1,5 +1,5 @@
 import { userInfo } from 'node:os';
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 
 // pg reads a URL much as psql does. Where it does not, the URL is rewritten.
 

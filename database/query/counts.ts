@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { sumOf } from '../../schemas/arrays.js';
+import { sumOf } from '../../base/arrays.js';
 import type { Reader } from '../engine.js';
 import { asText, attempt } from '../rows.js';
 import type { Term } from './model.js';

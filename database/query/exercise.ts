@@ -1,4 +1,4 @@
-import { groupBy } from '../../schemas/arrays.js';
+import { groupBy } from '../../base/arrays.js';
 import { type Exercise, type ExerciseFinding, LOW_SHARE } from '../../schemas/exercise.js';
 import type { User } from '../../schemas/population.js';
 import { joinSidesOf } from './links.js';

@@ -1,4 +1,4 @@
-import { sumOf } from '../../schemas/arrays.js';
+import { sumOf } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
 import type { QueryConnection, QueryFailure } from '../engine.js';
 import type { Condition, QueryModel } from './model.js';

@@ -1,4 +1,4 @@
-import { groupBy } from '../../schemas/arrays.js';
+import { groupBy } from '../../base/arrays.js';
 import { type CatalogTable, columnsIn, type Expression, isUniqueBy } from '../../schemas/catalog.js';
 import { canSelect, joinSidesOf, subqueryAlternatives, userKeysIn } from './links.js';
 import {

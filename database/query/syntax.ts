@@ -1,6 +1,6 @@
 import type { SelectStmt } from 'libpg-query';
-import { firstIndex } from '../../schemas/arrays.js';
-import { messageOf } from '../../schemas/errors.js';
+import { firstIndex } from '../../base/arrays.js';
+import { messageOf } from '../../base/errors.js';
 import type { EngineName } from '../engine.js';
 import { closing, markOf, type Token } from '../sql/tokens.js';
 import { inPostgresSyntax } from './sqlite-syntax.js';

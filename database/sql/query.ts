@@ -1,4 +1,4 @@
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import type { BoundQuery, EngineName } from '../engine.js';
 import { withParameters } from './parameters.js';
 import { markOf, type Token, tokenize } from './tokens.js';

@@ -1,5 +1,5 @@
 import type Sqlite from 'better-sqlite3';
-import { groupBy } from '../../schemas/arrays.js';
+import { groupBy } from '../../base/arrays.js';
 import type { Catalog, CatalogColumn, CatalogTable, Expression, ForeignKey } from '../../schemas/catalog.js';
 import type { Relation } from '../engine.js';
 import { parseExpression } from '../sql/expression.js';

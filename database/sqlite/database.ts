@@ -2,7 +2,7 @@ import { existsSync, rmSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type Sqlite from 'better-sqlite3';
 import { Kysely, SqliteDialect } from 'kysely';
-import { badInput, codeOf } from '../../schemas/errors.js';
+import { badInput, codeOf } from '../../base/errors.js';
 import type { AnyTables, Database, Reader } from '../engine.js';
 import { readCatalog, readRelation } from './catalog.js';
 import { connectToRead, connectToWrite } from './connect.js';

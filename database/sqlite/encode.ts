@@ -1,4 +1,4 @@
-import { floatAt } from '../../schemas/arrays.js';
+import { floatAt } from '../../base/arrays.js';
 import type { Storage, Value } from '../../schemas/dataset.js';
 import type { Batch, PackedCells } from '../engine.js';
 import { timeFormatter } from '../time-text.js';

@@ -1,5 +1,5 @@
-import { badInput, codeOf, messageOf, unavailable } from '../../schemas/errors.js';
-import { unfit } from '../unfit.js';
+import { badInput, codeOf, messageOf, unavailable } from '../../base/errors.js';
+import { unfit } from '../rejected-row.js';
 
 /** Turns a driver's error into one that names a cure. Other errors pass unchanged. */
 export function explain(error: unknown, file: string): unknown {

@@ -1,6 +1,6 @@
 import type Sqlite from 'better-sqlite3';
 import { workerData } from 'piscina';
-import { codeOf, messageOf } from '../../schemas/errors.js';
+import { codeOf, messageOf } from '../../base/errors.js';
 import { connectToRead } from './connect.js';
 
 export interface Question {

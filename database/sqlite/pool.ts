@@ -1,6 +1,6 @@
-import { builtFile } from '../../schemas/built.js';
+import { builtFile } from '../../base/built-file.js';
+import { startThreads } from '../../base/thread-pool.js';
 import type { Pool } from '../engine.js';
-import { startThreads } from '../threads.js';
 import { explain } from './errors.js';
 import type { Answer, Question } from './pool-worker.js';
 

@@ -1,6 +1,6 @@
 import { Worker } from 'node:worker_threads';
 import Sqlite from 'better-sqlite3';
-import { codeOf, messageOf } from '../../schemas/errors.js';
+import { codeOf, messageOf } from '../../base/errors.js';
 import type { User } from '../../schemas/population.js';
 import type { BoundQuery, QueryAnswer, QueryPlan } from '../engine.js';
 import { explainQuery } from './query-plan.js';

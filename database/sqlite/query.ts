@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { builtFile } from '../../schemas/built.js';
-import { unavailable } from '../../schemas/errors.js';
+import { builtFile } from '../../base/built-file.js';
+import { unavailable } from '../../base/errors.js';
 import type { BoundQuery, QueryAnswer, QueryConnection, QueryFailure, QueryPlan } from '../engine.js';
 import type { Order } from './query-child.js';
 

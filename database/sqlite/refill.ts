@@ -1,5 +1,5 @@
 import type Sqlite from 'better-sqlite3';
-import { badInput } from '../../schemas/errors.js';
+import { badInput } from '../../base/errors.js';
 import type { TableRows } from '../engine.js';
 import { quote } from '../quote.js';
 import { markOf, tokenize } from '../sql/tokens.js';

@@ -1,10 +1,10 @@
+import { groupBy } from '../../base/arrays.js';
+import { badInput } from '../../base/errors.js';
 import type { Reader } from '../../database/engine.js';
 import { readManifest } from '../../database/manifest.js';
 import { hasRows, ownRows } from '../../database/rows.js';
 import type { UserQuery } from '../../database/sql/query.js';
-import { groupBy } from '../../schemas/arrays.js';
 import type { Catalog } from '../../schemas/catalog.js';
-import { badInput } from '../../schemas/errors.js';
 import type { Doubt, Survey } from '../../schemas/survey.js';
 import { isBookkeeping, isPersona, isTenantName } from '../names.js';
 import { type Ownership, ownerChainOf } from './owners.js';

@@ -1,7 +1,7 @@
+import { groupBy, sumOf } from '../../base/arrays.js';
+import { badInput } from '../../base/errors.js';
 import { idColumnOf, tableNamed } from '../../database/links.js';
-import { groupBy, sumOf } from '../../schemas/arrays.js';
 import { type Catalog, type CatalogTable, isUniqueBy } from '../../schemas/catalog.js';
-import { badInput } from '../../schemas/errors.js';
 import { nounOf, snake } from '../names.js';
 
 /** From the surest names to the least sure. */

@@ -1,6 +1,6 @@
+import { DAY_MS } from '../../base/quantities.js';
 import type { Database } from '../../database/engine.js';
 import type { DatasetSpec } from '../../schemas/dataset.js';
-import { DAY_MS } from '../../schemas/quantities.js';
 import { tableOf, withReferences } from '../blame.js';
 import { claimTables } from '../ownership.js';
 import { resolve } from '../resolve/resolve.js';

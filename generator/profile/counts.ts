@@ -1,5 +1,5 @@
+import { at, firstIndex, sumOf } from '../../base/arrays.js';
 import { heavyCount } from '../../schemas/activity.js';
-import { at, firstIndex, sumOf } from '../../schemas/arrays.js';
 import type { Profile } from '../../schemas/profile.js';
 
 /** Adds up the profile's users from the lightest, a stretch at a time. A stretch may end inside a user. */

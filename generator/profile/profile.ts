@@ -1,16 +1,16 @@
 import { z } from 'zod';
+import { at } from '../../base/arrays.js';
+import { badInput } from '../../base/errors.js';
+import { counted } from '../../base/quantities.js';
 import { readManifest } from '../../database/manifest.js';
 import { locate } from '../../database/open.js';
 import { countRows } from '../../database/rows.js';
 import { readUserCounts } from '../../database/users.js';
 import { readEventLog } from '../../files/event-log.js';
 import { describeActivity, heavyCount } from '../../schemas/activity.js';
-import { at } from '../../schemas/arrays.js';
 import { type DatasetInput, type DatasetSpec, datasetOption, eventTables } from '../../schemas/dataset.js';
-import { badInput } from '../../schemas/errors.js';
 import * as option from '../../schemas/options.js';
 import { PROFILE_FORMAT, type Profile } from '../../schemas/profile.js';
-import { counted } from '../../schemas/quantities.js';
 import { survey } from '../init/survey.js';
 import { isBookkeeping } from '../names.js';
 

@@ -1,7 +1,7 @@
+import { badInput } from '../../base/errors.js';
 import { columnNamed } from '../../database/links.js';
 import type { CatalogColumn } from '../../schemas/catalog.js';
 import { type ColumnSpec, isTime, type Value } from '../../schemas/dataset.js';
-import { badInput } from '../../schemas/errors.js';
 import { type GeneratorSpec, kindsIn, type Literal } from '../../schemas/generators.js';
 import { choicesOf } from '../../values/generators.js';
 import { type Limits, toValue } from '../../values/limits.js';

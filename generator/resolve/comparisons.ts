@@ -1,5 +1,5 @@
+import { DAY_MS } from '../../base/quantities.js';
 import type { CatalogColumn, Expression } from '../../schemas/catalog.js';
-import { DAY_MS } from '../../schemas/quantities.js';
 import { amountOf, constantOf } from './constants.js';
 import { ANYTHING, type Domain, isOrdered, stepOf } from './domain.js';
 import { type Draft, isFixed, linkOf, type Relation } from './draft.js';

@@ -1,6 +1,6 @@
+import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 import type { CatalogColumn, Expression } from '../../schemas/catalog.js';
 import { isTime, type Value } from '../../schemas/dataset.js';
-import { DAY_MS, HOUR_MS } from '../../schemas/quantities.js';
 import { toValue } from '../../values/limits.js';
 
 // The constant parts of constraints, in the units of the column that they are compared with.

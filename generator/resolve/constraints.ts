@@ -1,7 +1,7 @@
-import { sumOf } from '../../schemas/arrays.js';
+import { sumOf } from '../../base/arrays.js';
+import { badInput } from '../../base/errors.js';
 import { type CheckConstraint, columnsIn, type Expression } from '../../schemas/catalog.js';
 import { isTime } from '../../schemas/dataset.js';
-import { badInput } from '../../schemas/errors.js';
 import { choicesOf } from '../../values/generators.js';
 import { toValue } from '../../values/limits.js';
 import type { Way } from './comparisons.js';

@@ -1,6 +1,6 @@
+import { DAY_MS } from '../../base/quantities.js';
 import type { CatalogColumn } from '../../schemas/catalog.js';
 import { isTime, type Value } from '../../schemas/dataset.js';
-import { DAY_MS } from '../../schemas/quantities.js';
 import { fitText, type Limits, snap } from '../../values/limits.js';
 import { patternSlots, patternText } from '../../values/pattern.js';
 import { streamOf } from '../../values/random.js';

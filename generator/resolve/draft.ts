@@ -1,9 +1,9 @@
+import { DAY_MS } from '../../base/quantities.js';
+import { yamlName } from '../../base/yaml-name.js';
 import type { ThroughLink } from '../../database/links.js';
 import type { CatalogColumn, CatalogTable, ForeignKey, UniqueKey } from '../../schemas/catalog.js';
 import { COLUMN_KINDS, type ColumnSpec, type TableSpec, type Value } from '../../schemas/dataset.js';
 import { kindsIn } from '../../schemas/generators.js';
-import { DAY_MS } from '../../schemas/quantities.js';
-import { yamlName } from '../../schemas/yaml-name.js';
 import { choicesOf } from '../../values/generators.js';
 import { type Domain, domainOf } from './domain.js';
 

@@ -1,7 +1,7 @@
+import { badInput } from '../../base/errors.js';
+import { yamlName } from '../../base/yaml-name.js';
 import { implies } from '../../database/links.js';
 import type { Catalog, CatalogColumn, ForeignKey } from '../../schemas/catalog.js';
-import { badInput } from '../../schemas/errors.js';
-import { yamlName } from '../../schemas/yaml-name.js';
 import { ANYTHING, type Domain, domainOf, intersect, signatureOf } from './domain.js';
 import { columnIn, type Draft, domainIn, linkOf } from './draft.js';
 

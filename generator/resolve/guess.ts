@@ -1,4 +1,4 @@
-import { sumOf } from '../../schemas/arrays.js';
+import { sumOf } from '../../base/arrays.js';
 import type { CatalogColumn } from '../../schemas/catalog.js';
 import { isTime, type Value } from '../../schemas/dataset.js';
 import type { GeneratorSpec, Literal } from '../../schemas/generators.js';

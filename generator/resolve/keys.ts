@@ -1,8 +1,8 @@
+import { badInput } from '../../base/errors.js';
+import { DAY_MS } from '../../base/quantities.js';
 import { idColumnOf } from '../../database/links.js';
 import { columnsIn, type Expression, type ForeignKey, type UniqueKey } from '../../schemas/catalog.js';
 import { isTime } from '../../schemas/dataset.js';
-import { badInput } from '../../schemas/errors.js';
-import { DAY_MS } from '../../schemas/quantities.js';
 import { choicesOf } from '../../values/generators.js';
 import { numberingOf } from '../../values/numbering.js';
 import type { Column, Key, Link, Table } from '../blueprint.js';

@@ -1,8 +1,8 @@
+import { ConfigError } from '../../base/errors.js';
+import { nearestName } from '../../base/problems.js';
 import { columnNamed, tableNamed } from '../../database/links.js';
 import type { Catalog, CatalogTable } from '../../schemas/catalog.js';
 import { type DatasetSpec, OWNER_KEYS, type TableSpec } from '../../schemas/dataset.js';
-import { ConfigError } from '../../schemas/errors.js';
-import { nearestName } from '../../schemas/problems.js';
 
 /** A name in the config, with the path of keys at which it stands. */
 type Mention = [name: string | undefined, ...keys: string[]];

@@ -1,4 +1,4 @@
-import { DAY_MS } from '../../schemas/quantities.js';
+import { DAY_MS } from '../../base/quantities.js';
 import { periodOf as generatorPeriodOf } from '../../values/generators.js';
 import { recentWindow } from '../../values/limits.js';
 import type { Table } from '../blueprint.js';

@@ -1,13 +1,13 @@
+import { badInput } from '../../base/errors.js';
+import { formatNumber } from '../../base/quantities.js';
 import type { Reader } from '../../database/engine.js';
 import { idColumnOf, linksOf, ownerLinkOf, throughLinksOf, userIdOf } from '../../database/links.js';
 import { countRows, readDistinct } from '../../database/rows.js';
 import { type Catalog, isUniqueBy } from '../../schemas/catalog.js';
 import { type DatasetSpec, ownerColumn } from '../../schemas/dataset.js';
-import { badInput } from '../../schemas/errors.js';
-import { formatNumber } from '../../schemas/quantities.js';
 import type { Table } from '../blueprint.js';
 import { PINNED_USERS } from '../power-law.js';
-import type { Ground } from './ground.js';
+import type { Ground } from './database-state.js';
 
 // Migrations and setup steps leave rows behind, such as an admin and their profile. gen adds its own rows beside those.
 

@@ -1,6 +1,6 @@
-import { sumOf } from '../../schemas/arrays.js';
+import { sumOf } from '../../base/arrays.js';
+import { badInput } from '../../base/errors.js';
 import { columnsIn } from '../../schemas/catalog.js';
-import { badInput } from '../../schemas/errors.js';
 import type { Profile } from '../../schemas/profile.js';
 import type { Blueprint, Size } from '../blueprint.js';
 import { usualRows } from '../names.js';

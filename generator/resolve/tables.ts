@@ -1,3 +1,4 @@
+import { badInput } from '../../base/errors.js';
 import { idColumnOf } from '../../database/links.js';
 import { type Catalog, type CatalogColumn, type CatalogTable, tableWith } from '../../schemas/catalog.js';
 import {
@@ -8,7 +9,6 @@ import {
   isTime,
   ownerColumn,
 } from '../../schemas/dataset.js';
-import { badInput } from '../../schemas/errors.js';
 import { kindsIn } from '../../schemas/generators.js';
 import { choicesOf } from '../../values/generators.js';
 import { withHiddenTime } from '../names.js';

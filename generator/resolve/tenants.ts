@@ -1,4 +1,4 @@
-import { groupBy } from '../../schemas/arrays.js';
+import { groupBy } from '../../base/arrays.js';
 import { columnsIn, type ForeignKey } from '../../schemas/catalog.js';
 import type { Value } from '../../schemas/dataset.js';
 import type { KeptRows, Table } from '../blueprint.js';

@@ -1,6 +1,6 @@
+import { CliffgateError, ConfigError } from '../../base/errors.js';
+import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 import { isTime, type Value } from '../../schemas/dataset.js';
-import { CliffgateError, ConfigError } from '../../schemas/errors.js';
-import { DAY_MS, HOUR_MS } from '../../schemas/quantities.js';
 import { type ValueContext, valueGenerator } from '../../values/generators.js';
 import { snap } from '../../values/limits.js';
 import { numberingOf } from '../../values/numbering.js';

@@ -1,4 +1,4 @@
-import { wholeAt } from '../../schemas/arrays.js';
+import { wholeAt } from '../../base/arrays.js';
 import { randomOf, shuffle, streamOf } from '../../values/random.js';
 import type { Size, Table } from '../blueprint.js';
 import { nearestPowerLaw } from '../power-law.js';

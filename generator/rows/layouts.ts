@@ -1,6 +1,6 @@
-import { wholeAt } from '../../schemas/arrays.js';
-import { badInput } from '../../schemas/errors.js';
-import { counted, formatNumber } from '../../schemas/quantities.js';
+import { wholeAt } from '../../base/arrays.js';
+import { badInput } from '../../base/errors.js';
+import { counted, formatNumber } from '../../base/quantities.js';
 import { permutation, randomOf } from '../../values/random.js';
 import type { Table } from '../blueprint.js';
 import { perParentLayout } from './children.js';

@@ -1,5 +1,5 @@
-import { floatAt } from '../../schemas/arrays.js';
-import { DAY_MS, HOUR_MS } from '../../schemas/quantities.js';
+import { floatAt } from '../../base/arrays.js';
+import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 import type { Table } from '../blueprint.js';
 import { BUSIEST_WEIGHT, Rhythm } from './rhythm.js';
 

@@ -1,4 +1,4 @@
-import { floatAt, wholeAt } from '../../schemas/arrays.js';
+import { floatAt, wholeAt } from '../../base/arrays.js';
 
 const CROWDED = 32;
 

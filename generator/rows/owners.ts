@@ -1,4 +1,4 @@
-import { at, firstIndex } from '../../schemas/arrays.js';
+import { at, firstIndex } from '../../base/arrays.js';
 import { streamOf } from '../../values/random.js';
 import type { Table, Through } from '../blueprint.js';
 import { type Row, rowAt, type Source } from './row.js';

@@ -1,4 +1,4 @@
-import { at, floatAt, sumOf, wholeAt } from '../../schemas/arrays.js';
+import { at, floatAt, sumOf, wholeAt } from '../../base/arrays.js';
 import { permutation, randomOf, streamOf } from '../../values/random.js';
 import type { Size, Table } from '../blueprint.js';
 import { nearestPowerLaw, powerLawCounts } from '../power-law.js';

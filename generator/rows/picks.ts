@@ -1,5 +1,5 @@
-import { at, entryOf, firstIndex } from '../../schemas/arrays.js';
-import { badInput } from '../../schemas/errors.js';
+import { at, entryOf, firstIndex } from '../../base/arrays.js';
+import { badInput } from '../../base/errors.js';
 import { scatter, streamOf, zipfRank } from '../../values/random.js';
 import type { Link, Table } from '../blueprint.js';
 import { digitOf } from './digits.js';

@@ -1,5 +1,5 @@
-import { at, countUpTo, floatAt } from '../../schemas/arrays.js';
-import { DAY_MS, HOUR_MS } from '../../schemas/quantities.js';
+import { at, countUpTo, floatAt } from '../../base/arrays.js';
+import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 
 /** Activity by day of the week, from Sunday. */
 const WEEKDAY_WEIGHTS = [1.25, 0.9, 0.85, 0.85, 0.9, 1.05, 1.3];

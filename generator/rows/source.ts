@@ -1,6 +1,6 @@
-import { at } from '../../schemas/arrays.js';
+import { at } from '../../base/arrays.js';
+import { badInput } from '../../base/errors.js';
 import type { Value } from '../../schemas/dataset.js';
-import { badInput } from '../../schemas/errors.js';
 import { type Locales, loadLocales } from '../../values/faker.js';
 import { numberingOf } from '../../values/numbering.js';
 import { streamOf } from '../../values/random.js';

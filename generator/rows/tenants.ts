@@ -1,4 +1,4 @@
-import { at, entryOf } from '../../schemas/arrays.js';
+import { at, entryOf } from '../../base/arrays.js';
 import type { Value } from '../../schemas/dataset.js';
 import type { Column, Table } from '../blueprint.js';
 import type { Candidates, Cell, Row, Source } from './row.js';

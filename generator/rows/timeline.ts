@@ -1,4 +1,4 @@
-import { at, firstIndex, floatAt, wholeAt } from '../../schemas/arrays.js';
+import { at, firstIndex, floatAt, wholeAt } from '../../base/arrays.js';
 import type { Stream } from '../../values/random.js';
 import type { Lifetimes } from './lifetimes.js';
 import { sortedOrder } from './order.js';

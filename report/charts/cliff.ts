@@ -1,4 +1,4 @@
-import { counted, formatMs, formatNumber, formatShare } from '../../schemas/quantities.js';
+import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
 import type { CliffResult, Touches } from '../../schemas/result.js';
 import { showBand } from '../layout.js';
 import type { Axis, Plane, Point, Series, Tone } from './chart.js';

@@ -1,5 +1,5 @@
-import { at } from '../../schemas/arrays.js';
-import { formatMs } from '../../schemas/quantities.js';
+import { at } from '../../base/arrays.js';
+import { formatMs } from '../../base/quantities.js';
 import type { BlastResult, Moment, PhaseResult, Result } from '../../schemas/result.js';
 import { show } from '../layout.js';
 import type { Axis, Bars, Plane, Point, Series, Tone } from './chart.js';

@@ -1,5 +1,5 @@
-import { groupBy } from '../../schemas/arrays.js';
-import { counted } from '../../schemas/quantities.js';
+import { groupBy } from '../../base/arrays.js';
+import { counted } from '../../base/quantities.js';
 import type { Result, Warning } from '../../schemas/result.js';
 import { showBounds } from '../checks.js';
 import { type Block, NONE, show, table } from '../layout.js';

@@ -1,4 +1,4 @@
-import { at } from '../../schemas/arrays.js';
+import { at } from '../../base/arrays.js';
 import type { PhaseResult, Result, Unit } from '../../schemas/result.js';
 
 /** Infinite where it falls among failures, or lies beyond what was tested. */

@@ -1,4 +1,4 @@
-import { counted } from '../../schemas/quantities.js';
+import { counted } from '../../base/quantities.js';
 import type { Bars, Plane } from '../charts/chart.js';
 import { cliffMarks, eventsAxis, percentileSeries, sloRule, waitAxis } from '../charts/cliff.js';
 import { rampCharts } from '../charts/load.js';

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { builtFile } from '../../schemas/built.js';
+import { builtFile } from '../../base/built-file.js';
 import { SIGNATURE } from '../layout.js';
 import { Markup, markup } from './markup.js';
 import { STYLE } from './style.js';

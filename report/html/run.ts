@@ -1,4 +1,4 @@
-import { counted, formatMs } from '../../schemas/quantities.js';
+import { counted, formatMs } from '../../base/quantities.js';
 import type { Result } from '../../schemas/result.js';
 import type { Chart } from '../charts/chart.js';
 import { cliffCharts } from '../charts/cliff.js';

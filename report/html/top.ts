@@ -1,4 +1,4 @@
-import { groupBy } from '../../schemas/arrays.js';
+import { groupBy } from '../../base/arrays.js';
 import type { CheckResult, Warning } from '../../schemas/result.js';
 import { checkCells, OUTCOMES, worstFirst } from '../checks.js';
 import { NONE } from '../layout.js';

@@ -1,9 +1,9 @@
-import { sumOf } from '../../schemas/arrays.js';
+import { sumOf } from '../../base/arrays.js';
+import { Tally } from '../../base/histogram.js';
 import { finiteOrNull } from '../../schemas/result.js';
-import { Tally } from '../recording/tally.js';
-import { isJudgedOnFirstToken } from '../targets/target.js';
-import { Pulses } from './pulse.js';
+import { isJudgedOnFirstToken } from '../../targets/target.js';
 import type { Session } from './session.js';
+import { Pulses } from './snapshots.js';
 
 export const TICK_MS = 250;
 const TICKS_PER_PULSE = 4;

@@ -1,6 +1,6 @@
-import { at } from '../../schemas/arrays.js';
-import { badInput } from '../../schemas/errors.js';
-import { parseDurationMs, parseNumber } from '../../schemas/quantities.js';
+import { at } from '../../base/arrays.js';
+import { badInput } from '../../base/errors.js';
+import { parseDurationMs, parseNumber } from '../../base/quantities.js';
 import { streamOf } from '../../values/random.js';
 
 /** When request n is due, in milliseconds from the start of the phase. Never falls as n rises. */

@@ -1,13 +1,13 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import { firstIndex } from '../../schemas/arrays.js';
-import { BUDGET_REACHED } from '../models/ledger.js';
-import type { Picker } from '../population.js';
-import { Recorder } from '../recording/recorder.js';
-import { type Shard, shareOf } from './board.js';
-import type { Flight } from './flight.js';
+import { firstIndex } from '../../base/arrays.js';
+import { BUDGET_REACHED } from '../../targets/http/llm/token-budget.js';
+import { Recorder } from '../metrics/recorder.js';
+import type { Picker } from '../population/population.js';
+import type { Flight } from './in-flight.js';
 import type { Observer } from './observer.js';
 import { evenPace, type NamedPace } from './pacers.js';
 import { type PhaseRun, type Session, watched } from './session.js';
+import { type Shard, shareOf } from './shared-counters.js';
 
 /** Either a number of requests kept in flight, or a rate that is offered whatever the target does. */
 export type Load = { concurrency: number; gradualStartMs?: number } | { rate: number; pace?: NamedPace };

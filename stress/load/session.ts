@@ -1,13 +1,13 @@
-import { sumOf } from '../../schemas/arrays.js';
+import { sumOf } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
-import type { Pulse } from '../../schemas/pulse.js';
 import type { PhaseResult } from '../../schemas/result.js';
-import type { Picker } from '../population.js';
-import type { Recorder, Sample } from '../recording/recorder.js';
-import type { Target, Turn } from '../targets/target.js';
-import { Flight, type Sending } from './flight.js';
+import type { Pulse } from '../../schemas/snapshot.js';
+import type { Target, Turn } from '../../targets/target.js';
+import type { Recorder, Sample } from '../metrics/recorder.js';
+import type { Picker } from '../population/population.js';
+import { type Health, Watch } from './event-loop-monitor.js';
+import { Flight, type Sending } from './in-flight.js';
 import { type Observer, observerOf, TICK_MS, type Tick } from './observer.js';
-import { type Health, Watch } from './watch.js';
 
 export interface LoadProgress {
   phase: string;

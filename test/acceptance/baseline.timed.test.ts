@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { comparePhase } from '../../acceptance/checks/baseline.js';
 import { phaseOf } from '../../bench/simulate/phase.js';
-import { summarise } from '../../stress/summary.js';
+import { summarise } from '../../stress/metrics/summary.js';
 import { randomOf, standardNormal } from '../../values/random.js';
 import { run, runJson, skipping, words } from '../support/cli.js';
 import { plant, populationFile, wait } from '../support/planted.js';

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:tls';
 import { createPostgresBackend, Queue } from 'bullmq';
 import { expect, onTestFinished, test } from 'vitest';
-import { version } from '../../schemas/version.js';
+import { version } from '../../base/version.js';
 import { run, start, words } from '../support/cli.js';
 import { on, startWorkers, testCluster } from '../support/cluster.js';
 import { postgres } from '../support/engines.js';

@@ -4,7 +4,7 @@ import { powerLawPopulation, sweepOf } from '../../bench/simulate/cliffs.js';
 import { judge, phaseOf } from '../../bench/simulate/phase.js';
 import { terminalText } from '../../report/terminal.js';
 import { resultSchema } from '../../schemas/result.js';
-import { summarise } from '../../stress/summary.js';
+import { summarise } from '../../stress/metrics/summary.js';
 
 const textOf = (parts) =>
   terminalText(resultSchema.parse(resultOf('gate', new Date(), false, { settings: {}, checks: [], ...parts })), false);

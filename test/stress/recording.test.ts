@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Tally } from '../../base/histogram.js';
 import { phaseOf } from '../../bench/simulate/phase.js';
-import { Tally } from '../../stress/recording/tally.js';
-import { shareInterval, trialsToProve } from '../../stress/statistics/binomial.js';
-import { summarise } from '../../stress/summary.js';
+import { shareInterval, trialsToProve } from '../../stress/metrics/statistics/binomial.js';
+import { summarise } from '../../stress/metrics/summary.js';
 
 const latencies = fc.array(fc.double({ min: 1, max: 100_000, noNaN: true }), { minLength: 1, maxLength: 300 });
 

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { resultOf } from '../../acceptance/run.js';
 import { judge, phaseOf } from '../../bench/simulate/phase.js';
-import { summarise } from '../../stress/summary.js';
+import { summarise } from '../../stress/metrics/summary.js';
 
 /** The result of 1,000 simulated requests at 100 a second, which take from `ms` to 10% more. */
 export function simulated(ms, { checks = [], failEvery = 0, ...parts } = {}) {

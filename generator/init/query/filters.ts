@@ -1,3 +1,4 @@
+import { entryOf, groupBy } from '../../../base/arrays.js';
 import {
   isColumn,
   isExcluded,
@@ -10,7 +11,6 @@ import {
 } from '../../../database/query/model.js';
 import { describeTerm, holdsSecret } from '../../../database/query/render.js';
 import { restricts } from '../../../database/query/routes.js';
-import { entryOf, groupBy } from '../../../schemas/arrays.js';
 import { type CatalogColumn, type CatalogTable, columnsIn, type Expression } from '../../../schemas/catalog.js';
 import { isTime } from '../../../schemas/dataset.js';
 import type { Doubt } from '../../../schemas/survey.js';

@@ -1,3 +1,4 @@
+import { badInput } from '../../../base/errors.js';
 import type { Reader } from '../../../database/engine.js';
 import { analyseQuery } from '../../../database/query/analyse.js';
 import {
@@ -14,7 +15,6 @@ import { findRoutes, type Route, stepsOf } from '../../../database/query/routes.
 import { UnreadableQuery } from '../../../database/query/syntax.js';
 import type { UserQuery } from '../../../database/sql/query.js';
 import type { Catalog } from '../../../schemas/catalog.js';
-import { badInput } from '../../../schemas/errors.js';
 import type { Doubt } from '../../../schemas/survey.js';
 import { isBelonging, isContainer, isMembership } from '../../names.js';
 import { looksLikeHistory } from '../events.js';

@@ -1,7 +1,7 @@
+import { badInput, CliffgateError } from '../../../base/errors.js';
 import { columnOf } from '../../../database/query/model.js';
 import type { Route } from '../../../database/query/routes.js';
 import { type Catalog, type CatalogTable, isUniqueBy } from '../../../schemas/catalog.js';
-import { badInput, CliffgateError } from '../../../schemas/errors.js';
 import { nounOf, snake } from '../../names.js';
 import { compatible, tablesMeantBy, type Users } from '../keys.js';
 import { findUserTable, userIdIn } from '../users.js';

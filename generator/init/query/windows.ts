@@ -1,13 +1,13 @@
 import { sql } from 'kysely';
+import { at } from '../../../base/arrays.js';
+import { DAY_MS } from '../../../base/quantities.js';
 import type { Reader } from '../../../database/engine.js';
 import type { Term } from '../../../database/query/model.js';
 import { renderTerm } from '../../../database/query/render.js';
 import { attempt } from '../../../database/rows.js';
 import { timeFormatter } from '../../../database/time-text.js';
-import { at } from '../../../schemas/arrays.js';
 import type { CatalogColumn } from '../../../schemas/catalog.js';
 import type { ColumnSpec, TimeForm } from '../../../schemas/dataset.js';
-import { DAY_MS } from '../../../schemas/quantities.js';
 import { HISTORY_DAYS } from '../../../values/limits.js';
 
 // A time window can be written in many ways. So the database is asked which of many times pass the query's own test.

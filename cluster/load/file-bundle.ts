@@ -1,0 +1,93 @@
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { dirname, join, parse, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { badInput, codeOf } from '../../base/errors.js';
+import { readRows } from '../../files/rows.js';
+import { readText } from '../../files/text.js';
+import { withoutVariables } from '../../files/variables.js';
+import type { RequestSpec, TargetSpec } from '../../schemas/target.js';
+import { holdsToken, isSecretName } from '../../targets/secrets.js';
+import { literalSecret } from '../secrets.js';
+
+/** The files that a target reads, by their paths from the root, so that they lie beside each other on a worker too. */
+export type Luggage = Map<string, Uint8Array>;
+
+type FileKind = 'code' | 'rows' | 'prompts' | 'text';
+
+const MAX_BYTES = 200_000_000;
+const LOCAL_IMPORT = /\b(?:from|import|require)\s*\(?\s*['"](\.{1,2}\/[^'"]*)['"]/g;
+/** Narrower than the names of a target's secrets, since code has many a `key` and `session` that is none. */
+const WRITTEN_SECRET = /(passw(or)?d|passphrase|secret|api[_-]?key)['"]?\s*[:=]\s*(['"`])[^'"`${]{4,}\3/i;
+const ON_WORKERS = `Put the file on each worker, give its path as '\${NAME}'`;
+
+/** Changes the path of each file of a target, in place. */
+async function movePaths(target: TargetSpec, move: (path: string, kind: FileKind) => Promise<string>): Promise<void> {
+  const requests: RequestSpec[] = [target, ...Object.values(target.requests ?? {})];
+  for (const request of requests) {
+    request.promptFile &&= await move(request.promptFile, 'prompts');
+    if (typeof request.expect?.schema === 'string') request.expect.schema = await move(request.expect.schema, 'text');
+  }
+  for (const value of Object.values(target.values ?? {})) if (value.file) value.file = await move(value.file, 'rows');
+  for (const key of ['ca', 'cert'] as const)
+    if (target[key] && !target[key].includes('-----BEGIN')) target[key] = await move(target[key], 'text');
+  target.scenario &&= await move(target.scenario, 'code');
+}
+
+async function importsOf(path: string, source: string): Promise<string[]> {
+  const jiti = (await import('jiti')).createJiti(import.meta.url, { fsCache: false });
+  const parentURL = pathToFileURL(path).href;
+  return [...source.matchAll(LOCAL_IMPORT)]
+    .flatMap(([, name = '']) => jiti.esmResolve(name, { parentURL, try: true }) ?? [])
+    .map((url) => fileURLToPath(url));
+}
+
+/** Gathers the files of a target, and points it at them. A path that holds a variable is a worker's own. */
+export async function packLuggage(target: TargetSpec): Promise<Luggage> {
+  const luggage: Luggage = new Map();
+  let bytes = 0;
+
+  async function add(path: string): Promise<string> {
+    const name = resolve(path)
+      .slice(parse(resolve(path)).root.length)
+      .replaceAll('\\', '/');
+    const content = await readFile(path).catch((error: unknown) => {
+      throw badInput(`Cannot read ${path} (${codeOf(error)}).`, 'Check the path and the file.');
+    });
+    bytes += luggage.has(name) ? 0 : content.length;
+    if (bytes > MAX_BYTES) throw badInput('The files for the workers are over 200 MB.', `${ON_WORKERS}.`);
+    luggage.set(name, new Uint8Array(content));
+    return name;
+  }
+
+  const read = new Set<string>();
+  async function gather(path: string, kind: FileKind): Promise<string> {
+    if (withoutVariables(path) !== path) return path;
+    const text = await readText(path);
+    if (holdsToken(text) || (kind === 'code' && WRITTEN_SECRET.test(text)))
+      throw literalSecret(path, kind === 'code' ? 'Read it from process.env' : ON_WORKERS);
+    const { rows = [] } = kind === 'rows' || kind === 'prompts' ? await readRows(path, []) : {};
+    if (kind === 'rows' && rows.some((row) => Object.keys(row).some(isSecretName)))
+      throw literalSecret(path, ON_WORKERS);
+    for (const image of kind === 'prompts' ? new Set(rows.flatMap(({ image, images = image }) => images || [])) : [])
+      if (!/^(https?|data):/i.test(`${image}`)) await add(resolve(dirname(path), `${image}`));
+    read.add(resolve(path));
+    for (const imported of kind === 'code' ? await importsOf(resolve(path), text) : [])
+      if (!read.has(imported)) await gather(imported, 'code');
+    return add(path);
+  }
+
+  await movePaths(target, gather);
+  return luggage;
+}
+
+/** Writes the files into a folder, and points the target at them. A scenario finds packages where the worker was started. */
+export async function unpackLuggage(target: TargetSpec, luggage: Luggage, folder: string): Promise<void> {
+  const pathOf = (name: string): string => join(folder, 'files', name);
+  for (const [name, content] of luggage) {
+    mkdirSync(dirname(pathOf(name)), { recursive: true });
+    writeFileSync(pathOf(name), content);
+  }
+  if (target.scenario) symlinkSync(resolve('node_modules'), join(folder, 'node_modules'), 'junction');
+  await movePaths(target, async (name) => (luggage.has(name) ? pathOf(name) : name));
+}

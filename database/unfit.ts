@@ -1,9 +1,0 @@
-import { badInput } from '../schemas/errors.js';
-
-/** For a row that the database refused. */
-export function unfit(cause: string): Error {
-  return badInput(
-    cause,
-    'Nothing was written. Give that column values that fit, under dataset.tables.TABLE.columns in the config.',
-  );
-}

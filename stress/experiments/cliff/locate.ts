@@ -1,0 +1,106 @@
+import { at, groupBy } from '../../../base/arrays.js';
+import { type Interval, shareInterval } from '../../metrics/statistics/binomial.js';
+import { bandOf } from '../../population/population.js';
+import { crossingBounds, crossingOf, jumpsAt, near } from './crossing.js';
+import { findRise, type Split } from './split.js';
+import { breaches, type Slo, type Touch, withoutLoneSpike } from './touch.js';
+
+export type Located =
+  | { status: 'found'; events: number; step: boolean; bounds(): { low: number; high: number } }
+  | { status: 'none' | 'everywhere' }
+  | { status: 'unclear'; reason: 'few samples' | 'borderline' | 'not by history' };
+
+function shareOver(touches: Touch[], { limitMs }: Slo): Interval {
+  return shareInterval(touches.filter((touch) => breaches(touch, limitMs)).length, touches.length);
+}
+
+function isOver(touches: Touch[], slo: Slo): boolean {
+  const { observed, low } = shareOver(touches, slo);
+  return low > 1 - slo.quantile && observed * touches.length > 1.5;
+}
+
+/** Where the breaches begin: the heavier side is surely over the SLO, and the lighter side is not. */
+function findOnset(touches: Touch[], slo: Slo): Split | undefined {
+  const [keys, flags] = [touches.map((touch) => touch.events), touches.map((touch) => breaches(touch, slo.limitMs))];
+  const split = findRise(keys, flags, 0);
+  if (!split) return undefined;
+  const [lighter, heavier] = [touches.slice(0, split.index), touches.slice(split.index)];
+  // Even a single user makes a cliff if they breach again when asked again, while the others hold.
+  const recurs = heavier.every(
+    ({ repeat, ...first }) => repeat && breaches(first, slo.limitMs) && breaches(repeat, slo.limitMs),
+  );
+  if (isOver(lighter, slo)) return findOnset(lighter, slo);
+  const holds = shareOver(lighter, slo).observed <= (1 - slo.quantile) / 2;
+  return (recurs && holds) || (isOver(heavier, slo) && findRise(keys, flags)) ? split : undefined;
+}
+
+/** Whether the heaviest users are back under the SLO, as when features are precomputed for them alone. */
+function recovers(touches: Touch[], slo: Slo): boolean {
+  const fall = findRise(
+    touches.map((touch) => touch.events),
+    touches.map((touch) => !breaches(touch, slo.limitMs)),
+  );
+  return fall !== undefined && shareOver(touches.slice(fall.index), slo).observed <= 1 - slo.quantile;
+}
+
+function found(touches: Touch[], split: Split, slo: Slo): Located {
+  const eventsAt = (index: number): number => at(touches, index).events;
+  const between = Math.ceil(Math.sqrt((eventsAt(split.index - 1) + 1) * eventsAt(split.index)) - 1e-9);
+  const [low, high] = [eventsAt(split.lowIndex - 1) + 1, eventsAt(split.highIndex)];
+  if (!jumpsAt(touches, between)) {
+    const first = crossingOf(near(touches, between), slo);
+    const nearby = near(touches, first > 0 && first <= high ? first : between);
+    const crossing = crossingOf(nearby, slo);
+    if (crossing > eventsAt(0) && crossing <= high) {
+      const bounds = (): { low: number; high: number } => {
+        const resampled = crossingBounds(nearby, slo);
+        return {
+          low: Math.floor(Math.min(crossing, resampled.low)),
+          high: Math.min(high, Math.ceil(Math.max(crossing, resampled.high))),
+        };
+      };
+      return { status: 'found', events: Math.ceil(crossing), step: false, bounds };
+    }
+  }
+  return { status: 'found', events: between, step: jumpsAt(touches, between), bounds: () => ({ low, high }) };
+}
+
+/**
+ * Finds the event count from which the SLO's percentile of first touches stays over its limit.
+ * `census` says that no user was left unasked, so that what was observed is all there is to know.
+ */
+export function locateCliff(unsorted: Touch[], slo: Slo, census: boolean): Located {
+  const allowed = 1 - slo.quantile;
+  const touches = unsorted.toSorted((a, b) => a.events - b.events);
+  if (touches.length === 0) return { status: 'unclear', reason: 'few samples' };
+
+  const onset = findOnset(touches, slo);
+  if (onset) {
+    if (recovers(touches.slice(onset.index), slo)) return { status: 'unclear', reason: 'not by history' };
+    if (shareOver(touches.slice(0, onset.index), slo).observed > allowed)
+      return { status: 'unclear', reason: 'borderline' };
+    return found(touches, onset, slo);
+  }
+
+  const heavierHalf = touches.slice(Math.floor(touches.length / 2));
+  const lightest = touches.slice(0, Math.max(30, Math.ceil(touches.length / 3)));
+  // In a short sweep the lightest thirty reach far up, so their lighter half must breach too.
+  const halves = [lightest.slice(0, Math.ceil(lightest.length / 2)).filter((touch) => !touch.heavy), heavierHalf];
+  if (isOver(lightest, slo) && halves.every((half) => shareOver(half, slo).observed > allowed))
+    return { status: 'everywhere' };
+
+  const bands = [...groupBy(touches, (touch) => bandOf(touch.events)).values()].map((band) =>
+    withoutLoneSpike(band, slo.limitMs),
+  );
+  // With so many bands one would look bad by chance, so a band must be well over.
+  if (bands.some((band) => isOver(band, { ...slo, quantile: 1 - Math.min(2 * allowed, 0.75) }))) {
+    return { status: 'unclear', reason: isOver(heavierHalf.slice(-30), slo) ? 'borderline' : 'not by history' };
+  }
+  const heaviest = at(touches, touches.length - 1).events;
+  const calm = bands.flat();
+  const trendCrosses = crossingOf(near(calm, heaviest), slo);
+  if (trendCrosses > heaviest / 3 && trendCrosses <= heaviest) return { status: 'unclear', reason: 'borderline' };
+  const { observed, high } = shareOver(calm.slice(Math.floor(calm.length / 2)), slo);
+  if ((census ? observed : high) <= allowed) return { status: 'none' };
+  return { status: 'unclear', reason: observed > allowed / 2 ? 'borderline' : 'few samples' };
+}

@@ -1,0 +1,80 @@
+import type { User } from '../../../schemas/population.js';
+import { isJudgedOnFirstToken } from '../../../targets/target.js';
+import { randomOf } from '../../../values/random.js';
+import { ask, type PhaseRun, type Session, watched } from '../../load/session.js';
+import { Recorder } from '../../metrics/recorder.js';
+import type { Population } from '../../population/population.js';
+import { describeCliff } from './describe.js';
+import { type Located, locateCliff } from './locate.js';
+import { plansOf } from './plans.js';
+import { type Stratum, Sweep } from './sweep.js';
+import type { Slo } from './touch.js';
+
+export interface SweepSettings {
+  slo: Slo;
+  durationMs: number;
+  heavyLimitsMs: number[];
+  warmedUsers: User[];
+}
+
+export interface SweepRun {
+  /** First touches of light users, first touches of heavy users, and repeats. */
+  phases: PhaseRun[];
+  heavyBands: Stratum[];
+  located: Located;
+  /** The user from whose request on every one failed, if the sweep ended that way. */
+  failingFrom?: User;
+  cliff: ReturnType<typeof describeCliff>;
+}
+
+/** Sweeps the bands against a real target, one request at a time, and locates the cliff. */
+export async function runSweep(session: Session, population: Population, settings: SweepSettings): Promise<SweepRun> {
+  const { slo, durationMs, heavyLimitsMs } = settings;
+  const recorders = { light: new Recorder(), heavy: new Recorder(), repeat: new Recorder() };
+  const touchedIds = new Set(settings.warmedUsers.map((user) => user.id));
+  let failingFrom: User | undefined;
+  const { value: sweep, health } = await watched(
+    session,
+    { name: 'sweep', recorders: Object.values(recorders), durationMs, sweeping: true },
+    async (flight) => {
+      const planned = new Sweep(
+        { population, slo, heavyLimitsMs, touchedIds, random: randomOf(session.seed, 'sweep') },
+        {
+          async ask(user, kind) {
+            const sample = await ask(flight, user, recorders[kind]);
+            if (!sample) return undefined;
+            const { error, timingMs, firstToken } = sample;
+            const { ms: latencyMs, lagMs } = firstToken ?? { ms: sample.latencyMs, lagMs: sample.lagMs };
+            failingFrom = error === undefined ? undefined : (failingFrom ?? user);
+            return { latencyMs, failed: error !== undefined, error, lagMs, timingMs };
+          },
+          spent: () => flight.elapsedMs() / durationMs,
+          stopped: () => session.signal?.aborted === true,
+        },
+      );
+      await planned.run();
+      return { planned, elapsedMs: flight.elapsedMs() };
+    },
+  );
+  const { touches, isCensus, strata } = sweep.planned;
+  const located = locateCliff(touches, slo, isCensus);
+  return {
+    phases: Object.entries(recorders).map(([name, recorder]) => ({
+      name,
+      load: { concurrency: 1 },
+      steady: false,
+      interleaved: true,
+      durationMs: sweep.elapsedMs,
+      recorder,
+      health,
+    })),
+    heavyBands: strata.filter((stratum) => stratum.heavy),
+    located,
+    failingFrom,
+    cliff: {
+      ...(isJudgedOnFirstToken(session.target) && { metric: 'ttft' }),
+      ...describeCliff(touches, located, slo, population),
+      ...(await plansOf(session.target, population)),
+    },
+  };
+}

@@ -1,0 +1,146 @@
+import { entryOf } from '../../base/arrays.js';
+import type { User } from '../../schemas/population.js';
+import type { Reply, Turn } from '../../targets/target.js';
+import type { Recorder, Sample } from '../metrics/recorder.js';
+import type { Picker } from '../population/population.js';
+import type { Watch } from './event-loop-monitor.js';
+import { probeTurn, type Session } from './session.js';
+import { Board, type Shard } from './shared-counters.js';
+import type { Pulses } from './snapshots.js';
+
+const PART_OF_REPLY: Reply = { answered: true };
+/** Without it, a limit of this machine would be tried again as fast as the CPU allows. */
+const UNSENT_PAUSE_MS = 100;
+
+export interface Sending {
+  /** The users of a phase of load. Without it, requests are probes. */
+  traffic?: Picker;
+  sweeping?: boolean;
+  pulses?: Pulses;
+  shard?: Shard;
+}
+
+/** The requests in flight in one phase. Every way of sending load times and records its requests here. */
+export class Flight {
+  readonly startedAt: number;
+  readonly board: Board;
+  count = 0;
+  private onLanded: (() => void) | undefined;
+  private readonly turns = new Map<Recorder, Turn>();
+
+  constructor(
+    readonly session: Session,
+    private readonly watch: Watch,
+    private readonly sending: Sending = {},
+  ) {
+    this.startedAt = sending.shard?.startAt ?? performance.now();
+    this.board = sending.shard?.board ?? new Board();
+  }
+
+  elapsedMs(): number {
+    return performance.now() - this.startedAt;
+  }
+
+  /** Latency runs from `dueMs` where there is a schedule, so that being held up does not hide a delay. */
+  send(user: User, recorder: Recorder, dueMs?: number, then?: (sample?: Sample) => void): void {
+    const { target } = this.session;
+    const sentMs = this.elapsedMs();
+    const waits = !target.journeys;
+    this.count++;
+    if (waits) this.board.startWaiting(sentMs);
+    const done = (reply: Reply): void => {
+      if (reply.unsent) {
+        recorder.notSent++;
+        if (waits) this.board.stopWaiting();
+        setTimeout(() => {
+          then?.();
+          this.land();
+        }, UNSENT_PAUSE_MS);
+        return;
+      }
+      const sample = this.sampleOf(reply, user, dueMs ?? sentMs, sentMs);
+      if (!reply.abandoned) recorder.record(sample, reply, target.journeys ? 'journey' : 'request');
+      if (!reply.abandoned && !(reply.untimed && reply.error === undefined)) this.sending.pulses?.record(sample);
+      if (waits) this.hear(reply, recorder);
+      // Sending the next request before this one is counted out keeps a silence unbroken across timeouts.
+      then?.(reply.abandoned ? undefined : sample);
+      if (waits) this.board.stopWaiting();
+      this.land();
+    };
+    target.send(user, done, this.turns.get(recorder) ?? this.turnFor(recorder));
+  }
+
+  /** Resolves when nothing is in flight. */
+  async landed(): Promise<void> {
+    if (this.count === 0) return;
+    await new Promise<void>((resolve) => {
+      this.onLanded = resolve;
+    });
+  }
+
+  private land(): void {
+    if (--this.count === 0) this.onLanded?.();
+  }
+
+  /** Returns the generator's lag. */
+  private hear({ answered, untimed }: Reply, recorder: Recorder): number {
+    const nowMs = this.elapsedMs();
+    const lagMs = this.watch.delayMs(this.startedAt + nowMs);
+    recorder.recordSilence(this.board.silenceMs(nowMs, lagMs), lagMs);
+    // A service that answers only invalid bodies is still stalled.
+    if (answered && !untimed) this.board.heard(nowMs);
+    return lagMs;
+  }
+
+  private sampleOf(reply: Reply, user: User, atMs: number, sentMs: number): Sample {
+    const doneMs = this.elapsedMs();
+    const sendLagMs = sentMs - atMs;
+    const waitedMs = reply.latencyMs ?? doneMs - sentMs;
+    const lagMs = sendLagMs + Math.min(reply.lagMs ?? this.watch.delayMs(this.startedAt + doneMs), waitedMs);
+    const { id: userId, events } = reply.user ?? user;
+    const { error, timingMs, firstToken } = reply;
+    return {
+      atMs,
+      latencyMs: sendLagMs + waitedMs,
+      tookMs: doneMs - atMs,
+      sendLagMs,
+      lagMs,
+      userId,
+      events,
+      error,
+      timingMs,
+      firstToken,
+    };
+  }
+
+  private turnFor(recorder: Recorder): Turn {
+    const { traffic, sweeping } = this.sending;
+    return entryOf(this.turns, recorder, () => ({
+      ...probeTurn(this.session),
+      sweeping,
+      ...(traffic && {
+        probing: false,
+        other: traffic,
+        samples: (user: User) => recorder.samples(user.events),
+      }),
+      heard: () => this.hear(PART_OF_REPLY, recorder),
+      aside: () => {
+        this.board.stopWaiting();
+        return () => this.board.startWaiting(this.elapsedMs());
+      },
+      step: (name, kind, user) => {
+        const sentMs = this.elapsedMs();
+        if (kind === 'request') this.board.startWaiting(sentMs);
+        return (reply) => {
+          const sample = this.sampleOf(reply, user, sentMs, sentMs);
+          if (!reply.abandoned) recorder.recordStep(sample, { ...reply, name }, kind);
+          if (kind === 'request') {
+            this.hear(reply, recorder);
+            this.board.stopWaiting();
+          }
+          return sample.lagMs;
+        };
+      },
+    }));
+  }
+}

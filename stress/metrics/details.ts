@@ -1,0 +1,82 @@
+import { entryOf } from '../../base/arrays.js';
+import { Tally } from '../../base/histogram.js';
+import type { FailureExample } from '../../schemas/result.js';
+import { RATE_LIMITED, type Reply } from '../../targets/target.js';
+import { Nulls } from './nulls.js';
+import type { Sample } from './recorder.js';
+
+const EXAMPLES_PER_KIND = 3;
+const MAX_KINDS = 50;
+/** Further values of the header share one group. */
+const MAX_GROUPS = 50;
+
+type Example = Omit<FailureExample, 'phase'>;
+
+/** What replies say beside how long they took. Two of these add up as recorders do. */
+export class Details {
+  readonly firstByte = new Tally(2);
+  readonly groups = new Map<string, { latency: Tally; ttft: Tally }>();
+  readonly examples = new Map<string, Example[]>();
+  /** By the name of the request, or the empty string. */
+  readonly nulls = new Map<string, Nulls>();
+  /** Replies with status 429, the requests that ended with one, and those sent again after one. */
+  readonly limits = { replies: 0, failed: 0, retries: 0 };
+  /** When the first request that got a 429 was due. */
+  firstLimitedMs = Number.POSITIVE_INFINITY;
+
+  record(reply: Reply, { userId, events, atMs, latencyMs, sendLagMs }: Sample): void {
+    const { error, group, firstByteMs, limited, features, detail, name, stream } = reply;
+    if (error !== undefined && detail && this.wantsExample(error, userId)) {
+      const whose = userId ? { user: userId, events } : {};
+      this.addExample({ kind: error, request: name, ...whose, detail: detail() });
+    }
+    if (limited) {
+      this.limits.replies += limited;
+      this.limits.retries += reply.retries ?? 0;
+      if (error === RATE_LIMITED) this.limits.failed++;
+      this.firstLimitedMs = Math.min(this.firstLimitedMs, atMs);
+    }
+    if (reply.untimed) return;
+    if (firstByteMs !== undefined && error === undefined) this.firstByte.record(firstByteMs);
+    if (group !== undefined) {
+      const [{ latency, ttft }, failed] = [this.group(group), error !== undefined];
+      latency.record(latencyMs, failed);
+      if (stream?.ttft || (failed && stream?.series.includes('ttft')))
+        ttft.record(sendLagMs + (stream.ttft?.ms ?? 0), failed);
+    }
+    for (const { events, values } of features ?? []) this.nullsOf(name ?? '').record(events, values);
+  }
+
+  add(other: Details): void {
+    this.firstByte.add(other.firstByte);
+    for (const [value, { latency, ttft }] of other.groups) {
+      this.group(value).latency.add(latency);
+      this.group(value).ttft.add(ttft);
+    }
+    for (const example of [...other.examples.values()].flat())
+      if (this.wantsExample(example.kind, example.user)) this.addExample(example);
+    for (const [name, nulls] of other.nulls) this.nullsOf(name).add(nulls);
+    for (const count of ['replies', 'failed', 'retries'] as const) this.limits[count] += other.limits[count];
+    this.firstLimitedMs = Math.min(this.firstLimitedMs, other.firstLimitedMs);
+  }
+
+  /** The examples of a kind are of different users. */
+  private wantsExample(kind: string, user = ''): boolean {
+    const kept = this.examples.get(kind);
+    if (!kept) return this.examples.size < MAX_KINDS;
+    return kept.length < EXAMPLES_PER_KIND && !kept.some((example) => (example.user ?? '') === user);
+  }
+
+  private addExample(example: Example): void {
+    entryOf(this.examples, example.kind, () => []).push(example);
+  }
+
+  private group(value: string): { latency: Tally; ttft: Tally } {
+    const fits = this.groups.size < MAX_GROUPS || this.groups.has(value);
+    return entryOf(this.groups, fits ? value : '(other)', () => ({ latency: new Tally(), ttft: new Tally() }));
+  }
+
+  private nullsOf(name: string): Nulls {
+    return entryOf(this.nulls, name, () => new Nulls());
+  }
+}

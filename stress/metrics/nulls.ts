@@ -1,0 +1,63 @@
+import { entryOf } from '../../base/arrays.js';
+import { isObject, type JsonObject } from '../../base/json.js';
+import type { NullShares } from '../../schemas/result.js';
+import { bandOf, bandRange } from '../population/population.js';
+
+/** A reply that is keyed by ids cannot grow the generator's memory. */
+const MAX_FEATURES = 500;
+const MAX_DEPTH = 4;
+const NAME_CHARACTERS = 100;
+
+interface Band {
+  samples: number;
+  /** By feature, the samples in which it had a value. */
+  filled: Map<string, number>;
+}
+
+/** How often each feature of one request is null or absent, by band of user. */
+export class Nulls {
+  private readonly names = new Set<string>();
+  private readonly bands = new Map<number, Band>();
+
+  record(events: number, values: JsonObject): void {
+    const band = this.band(bandOf(events));
+    band.samples++;
+    const visit = (fields: JsonObject, prefix: string, depth: number): void => {
+      for (const key in fields) {
+        const [name, value] = [(prefix + key).slice(0, NAME_CHARACTERS), fields[key]];
+        if (isObject(value) && depth < MAX_DEPTH) visit(value, `${name}.`, depth + 1);
+        this.count(band, name, value === null || value === undefined ? 0 : 1);
+      }
+    };
+    visit(values, '', 1);
+  }
+
+  add(other: Nulls): void {
+    for (const [index, { samples, filled }] of other.bands) {
+      this.band(index).samples += samples;
+      for (const [name, count] of filled) this.count(this.band(index), name, count);
+    }
+  }
+
+  /** An object is left out where its fields are listed. */
+  shares(): Omit<NullShares, 'request'> {
+    const bands = [...this.bands].sort(([a], [b]) => a - b);
+    const names = [...this.names];
+    const leaves = names.filter((name) => !names.some((other) => other.startsWith(`${name}.`)));
+    const sharesOf = (name: string): number[] =>
+      bands.map(([, { samples, filled }]) => Math.max(0, samples - (filled.get(name) ?? 0)) / samples);
+    return {
+      bands: bands.map(([index, { samples }]) => ({ ...bandRange(index), samples })),
+      features: Object.fromEntries(leaves.map((name) => [name, sharesOf(name)])),
+    };
+  }
+
+  private count({ filled }: Band, name: string, amount: number): void {
+    if (this.names.size < MAX_FEATURES) this.names.add(name);
+    if (this.names.has(name)) filled.set(name, (filled.get(name) ?? 0) + amount);
+  }
+
+  private band(index: number): Band {
+    return entryOf(this.bands, index, () => ({ samples: 0, filled: new Map() }));
+  }
+}

@@ -1,0 +1,104 @@
+import { sumOf } from '../../base/arrays.js';
+import { counted, DAY_MS, formatNumber } from '../../base/quantities.js';
+import { finiteOrNull, type PhaseResult, type Result, type StreamResult, type Warning } from '../../schemas/result.js';
+import type { Series } from '../../schemas/streams.js';
+import type { PhaseRun } from '../load/session.js';
+import { latencyOf } from './percentiles.js';
+import { Recorder } from './recorder.js';
+import { exactly, type Interval, storable } from './statistics/binomial.js';
+import { latencyInterval, throughputInterval } from './statistics/blocks.js';
+import { rateAsMs } from './streams.js';
+
+/** One-sided, at 95%. */
+const Z = 1.645;
+
+/** One series of a phase, as a phase of its own whose latencies are that series. */
+export function seriesOf(timed: PhaseRun, series: Series): PhaseRun {
+  return { ...timed, recorder: timed.recorder.streams.series.get(series) ?? new Recorder(), timed };
+}
+
+/** The mean of something that the replies to a phase's requests, or in its journeys, add up to. */
+function perSuccess({ recorder }: PhaseRun, sum: number): number {
+  return sum / recorder.total.succeeded;
+}
+
+/** Output tokens a second: the successes a second, times the tokens that each has. */
+export function tokenThroughputInterval(phase: PhaseRun, scale = 1): Interval {
+  const { series, sums } = phase.recorder.streams;
+  if (phase.interleaved || !series.has('tokenRate')) return exactly(Number.NaN);
+  if (sums.output === 0) return exactly(0);
+  const { observed, low, high } = throughputInterval(phase, scale);
+  const mean = perSuccess(phase, sums.output);
+  const error = Z * Math.sqrt(Math.max(0, sums.outputSquared / sums.output ** 2 - 1 / sums.counted) / scale);
+  return { observed: observed * mean, low: low * mean * Math.max(0, 1 - error), high: high * mean * (1 + error) };
+}
+
+/** Absent where nothing was streamed and no model asked. */
+export function streamOf(phase: PhaseRun): StreamResult | undefined {
+  const { series, sums } = phase.recorder.streams;
+  if (series.size === 0 && sums.replies === 0) return undefined;
+  const figuresOf = (name: Series): ReturnType<typeof latencyOf> => latencyOf(seriesOf(phase, name).recorder.total);
+  const [ttft, tpot, gap] = [figuresOf('ttft'), figuresOf('tpot'), figuresOf('gap')];
+  const rateAt = (quantile: number): number | null =>
+    finiteOrNull(rateAsMs(seriesOf(phase, 'tokenRate').recorder.total.quantileMs(1 - quantile)));
+  const ifAny = (count: number, sum: number): number | null => (count > 0 ? sum : null);
+  return {
+    ttftMs: ttft.latencyMs,
+    tpotMs: tpot.latencyMs,
+    gapMs: gap.latencyMs,
+    censoredPercentiles: Object.entries({ ttft, tpot, gap }).flatMap(([name, { censoredPercentiles }]) =>
+      censoredPercentiles.map((p) => `${name}.${p}`),
+    ),
+    tokenRate: { p5: rateAt(0.05), p50: rateAt(0.5), p95: rateAt(0.95) },
+    tokenThroughput: finiteOrNull(tokenThroughputInterval(phase).observed),
+    replies: sums.replies,
+    chunks: sums.chunks,
+    inputTokens: ifAny(sums.counted, sums.input),
+    cachedInputTokens: ifAny(sums.counted, sums.cached),
+    outputTokens: ifAny(sums.counted, sums.output),
+    estimated: sums.estimated,
+    truncated: ifAny(sums.stated, sums.truncated),
+    short: sums.short,
+    cost: ifAny(sums.priced, sums.cost),
+    ttftP95: storable(latencyInterval(seriesOf(phase, 'ttft'), 0.95)),
+  };
+}
+
+/** The cost of a request and of a day, from the phases of load that have the last one's traffic. A sweep is not traffic. */
+export function withDailyCost(usage: Result['usage'], loads: PhaseRun[], costRate?: number): Result['usage'] {
+  const last = loads.findLast(({ recorder }) => recorder.streams.sums.priced > 0);
+  if (!usage?.cost || !last) return usage;
+  const alike = loads.filter(({ load }) => load.traffic === last.load.traffic);
+  const perRequest =
+    sumOf(alike, ({ recorder }) => recorder.streams.sums.cost) / sumOf(alike, ({ recorder }) => recorder.sent);
+  const { sent, total } = last.recorder;
+  const sentRate = (throughputInterval(last).observed * sent) / total.succeeded || (1000 * sent) / last.durationMs;
+  const rate = costRate ?? (last.steady ? last.load.rate : undefined) ?? sentRate;
+  const perDay = (perRequest * rate * DAY_MS) / 1000;
+  const cost = { perRequest: finiteOrNull(perRequest), perDay: finiteOrNull(perDay), rate: finiteOrNull(rate) };
+  return { ...usage, cost: { ...usage.cost, ...cost } };
+}
+
+export function streamWarnings(phases: PhaseResult[], usage: Result['usage']): Warning[] {
+  const sum = (key: 'estimated' | 'short'): number => sumOf(phases, ({ stream }) => stream?.[key] ?? 0);
+  const of = (key: 'estimated' | 'short'): string => `${formatNumber(sum(key))} of the model's replies`;
+  const spent = counted((usage?.inputTokens ?? 0) + (usage?.outputTokens ?? 0), 'token');
+  const warnings: [unknown, string, string][] = [
+    [
+      sum('estimated') > 0,
+      'tokens-estimated',
+      `${of('estimated')} had no usage, so their tokens are estimated from their text, and so are the time per token, token rates and cost.`,
+    ],
+    [
+      sum('short') > 0,
+      'short-outputs',
+      `${of('short')} were shorter than asked, so the load was lighter than meant. The server may not honour ignore_eos; try a --prompt that needs a long answer.`,
+    ],
+    [
+      usage?.budget?.reached,
+      'budget-reached',
+      `The run was stopped after ${spent}, since one more request could have gone beyond its budget.`,
+    ],
+  ];
+  return warnings.flatMap(([applies, code, message]) => (applies ? [{ code, message }] : []));
+}

@@ -1,0 +1,137 @@
+import { spreadOf, type Tally } from '../../base/histogram.js';
+import { counted, formatMs, formatShare } from '../../base/quantities.js';
+import {
+  finiteOrNull,
+  type PhaseResult,
+  type RequestResult,
+  type Warning,
+  type WorkerResult,
+} from '../../schemas/result.js';
+import type { PhaseRun } from '../load/session.js';
+import { bandRange } from '../population/population.js';
+import { partOf, rateLimitOf } from './breakdown.js';
+import { latencyOf } from './percentiles.js';
+import { exactly, storable } from './statistics/binomial.js';
+import { latencyInterval, throughputInterval } from './statistics/blocks.js';
+import { streamOf } from './stream-figures.js';
+import { Timings } from './timings.js';
+
+/** Whether the generator's thread had no time to spare, so that it and not the target set the pace. */
+export function isSaturated({ health }: PhaseRun): boolean {
+  return health.loopShare > 0.9;
+}
+
+function firstTokensOf(ttft: Tally | undefined): { ttftP50Ms?: number | null; ttftP95Ms?: number | null } {
+  if (!ttft?.count) return {};
+  return { ttftP50Ms: finiteOrNull(ttft.quantileMs(0.5)), ttftP95Ms: finiteOrNull(ttft.quantileMs(0.95)) };
+}
+
+function throughputOf(phase: PhaseRun): ReturnType<typeof storable> {
+  return storable(phase.interleaved ? exactly(Number.NaN) : throughputInterval(phase));
+}
+
+/** What a phase and each of its named requests have alike. */
+function figuresOf(phase: PhaseRun): Omit<RequestResult, 'name' | 'kind'> {
+  const { total, sent, errors } = phase.recorder;
+  return {
+    sent,
+    succeeded: sent - total.failed,
+    failed: total.failed,
+    throughput: throughputOf(phase).observed,
+    ...latencyOf(total),
+    errors: Object.fromEntries([...errors].sort(([, a], [, b]) => b - a)),
+    stream: streamOf(phase),
+  };
+}
+
+function healthOf(phase: PhaseRun): PhaseResult['generator'] {
+  const { recorder, health } = phase;
+  return {
+    threads: health.threads,
+    cpuShare: finiteOrNull(health.cpuShare),
+    loopShare: finiteOrNull(health.loopShare),
+    loopDelayMaxMs: health.loopDelayMaxMs,
+    sendLagP99Ms: finiteOrNull(recorder.sendLag.quantileMs(0.99)),
+    lagP95Ms: finiteOrNull(recorder.lag.quantileMs(0.95)),
+    saturated: isSaturated(phase),
+  };
+}
+
+/** Bands are left out where requests name no user. */
+export function summarise(phase: PhaseRun, byBand: boolean): PhaseResult {
+  const { recorder } = phase;
+  const { total, parts, details } = recorder;
+  const bands = [...recorder.bands].filter(([, { tally }]) => tally.count > 0).sort(([a], [b]) => a - b);
+  const timings = new Timings();
+  for (const [, band] of bands) timings.add(band.timings);
+  const requests = [...parts]
+    .sort(([a, first], [b, second]) => first.kind.localeCompare(second.kind) || a.localeCompare(b))
+    .map(([name, { kind }]) => ({ name, kind, ...figuresOf(partOf(phase, name)) }));
+  const groups = [...details.groups]
+    .sort(([, a], [, b]) => b.latency.count - a.latency.count)
+    .map(([value, { latency, ttft }]) => ({
+      value,
+      sent: latency.count,
+      failed: latency.failed,
+      ...latencyOf(latency),
+      ...firstTokensOf(ttft),
+    }));
+  return {
+    name: phase.name,
+    load: phase.load,
+    durationMs: phase.durationMs,
+    scheduled: recorder.scheduled,
+    notSent: recorder.notSent,
+    ...figuresOf(phase),
+    requests: requests.length > 0 ? requests : undefined,
+    groups: groups.length > 0 ? groups : undefined,
+    firstByteMs: spreadOf(details.firstByte) ?? undefined,
+    rateLimit: rateLimitOf(phase),
+    stallMs: total.count === 0 ? null : recorder.stallMs,
+    bands: (byBand ? bands : []).map(([band, { tally, timings }]) => ({
+      ...bandRange(band),
+      samples: tally.count,
+      failed: tally.failed,
+      p50Ms: finiteOrNull(tally.quantileMs(0.5)),
+      p95Ms: finiteOrNull(tally.quantileMs(0.95)),
+      ...firstTokensOf(recorder.streams.series.get('ttft')?.bands.get(band)?.tally),
+      serverTimingMs: timings.meansMs(),
+    })),
+    serverTimingMs: timings.meansMs(),
+    intervals: {
+      p50: storable(latencyInterval(phase, 0.5)),
+      p95: storable(latencyInterval(phase, 0.95)),
+      throughput: throughputOf(phase),
+    },
+    generator: healthOf(phase),
+  };
+}
+
+/** One worker's part of a phase. */
+export function summariseShard(shard: PhaseRun): WorkerResult['phases'][number] {
+  const { stream: _, ...figures } = figuresOf(shard);
+  return { name: shard.name, notSent: shard.recorder.notSent, ...figures, generator: healthOf(shard) };
+}
+
+/** Says where the generator, and not the target, shaped a phase's figures. */
+export function generatorWarnings(phase: PhaseResult): Warning[] {
+  const { name, generator, notSent } = phase;
+  const warnings: Warning[] = [];
+  const lagMs = generator.lagP95Ms ?? 0;
+  const lagged =
+    lagMs > 10 && lagMs > 0.25 * (phase.stream?.ttftMs.p95 ?? phase.latencyMs.p95 ?? Number.POSITIVE_INFINITY);
+  // The few requests of `edge` are over before a share of busy time means anything.
+  if ((generator.saturated && name !== 'edge') || lagged) {
+    warnings.push({
+      code: 'generator-saturated',
+      message: `In ${name} the load generator was ${generator.saturated ? `busy ${formatShare(generator.loopShare ?? 0)} of the time` : 'held up'}, with a lag of ${formatMs(lagMs)} at p95. The service may be faster than measured; give the generator a core of its own, or more with --threads or --workers.`,
+    });
+  }
+  if (notSent > 0) {
+    warnings.push({
+      code: 'rate-not-offered',
+      message: `In ${name}, ${counted(notSent, 'request')} went unsent, because --max-in-flight was reached or the generator fell behind or met a limit of its machine.`,
+    });
+  }
+  return warnings;
+}

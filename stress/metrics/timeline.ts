@@ -1,0 +1,25 @@
+import { finiteOrNull, type Moment } from '../../schemas/result.js';
+import type { PhaseRun } from '../load/session.js';
+
+const [MIN_MOMENTS, MAX_MOMENTS] = [5, 50];
+/** Fewer requests in each would make its percentiles jump about. */
+const REQUESTS_PER_MOMENT = 20;
+
+/** A phase of load over time. `originAt` is when the run began, on the clock of `performance.now()`. */
+export function timelineOf({ recorder, durationMs, health }: PhaseRun, originAt: number): Moment[] {
+  const count = Math.max(MIN_MOMENTS, Math.min(MAX_MOMENTS, Math.floor(recorder.total.count / REQUESTS_PER_MOMENT)));
+  const rounded = (value: number): number | null => finiteOrNull(Number(value.toPrecision(4)));
+  return recorder.windows.spans(durationMs, count).map(({ fromMs, widthMs: wholeMs, tally, finished }) => {
+    const widthMs = Math.min(wholeMs, durationMs - fromMs);
+    return {
+      atMs: Number((health.startedAt - originAt + fromMs).toFixed(3)),
+      widthMs: Number(widthMs.toFixed(3)),
+      sent: tally.count,
+      failed: tally.failed,
+      throughput: rounded((1000 * finished) / widthMs),
+      p50Ms: rounded(tally.quantileMs(0.5)),
+      p95Ms: rounded(tally.quantileMs(0.95)),
+      p99Ms: rounded(tally.quantileMs(0.99)),
+    };
+  });
+}

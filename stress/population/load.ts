@@ -1,0 +1,122 @@
+import { badInput } from '../../base/errors.js';
+import type { Reader } from '../../database/engine.js';
+import { tableNamed } from '../../database/links.js';
+import { readManifest, requireManifest } from '../../database/manifest.js';
+import { locate } from '../../database/open.js';
+import { countRows } from '../../database/rows.js';
+import type { UserQuery } from '../../database/sql/query.js';
+import { hasTextIds, readSparseUsers, readUserColumns, readUserCounts } from '../../database/users.js';
+import { readPopulation } from '../../files/population.js';
+import { describeActivity } from '../../schemas/activity.js';
+import { type DatasetSpec, eventTables } from '../../schemas/dataset.js';
+import { DEFAULT_DB } from '../../schemas/options.js';
+import type { UserCounts } from '../../schemas/population.js';
+import type { Profile } from '../../schemas/profile.js';
+import { type Known, Population } from './population.js';
+import type { QueryReading } from './query.js';
+
+export interface PopulationSource {
+  db: string;
+  population?: string;
+  dataset?: DatasetSpec;
+  like?: Profile;
+  /** The tables whose rows are to be counted. */
+  counted?: string[];
+  /** Only the rows that it reads count as events, since a user's other rows cannot slow it. */
+  query?: UserQuery;
+  /** Of one run of the query. */
+  timeoutMs?: number;
+  signal?: AbortSignal;
+  /** Of the user table, or of the file. */
+  columns?: string[];
+}
+
+async function countTables(reader: Reader, tables: string[]): Promise<Known['rows']> {
+  const catalog = tables.length > 0 ? await reader.catalog() : new Map();
+  const rows: Record<string, number> = {};
+  for (const table of tables)
+    rows[table] = await countRows(reader, tableNamed(catalog, table, ['production', 'rows', table]).name);
+  return rows;
+}
+
+/** The users, and for a query what it reads. */
+type Loaded = [Population, QueryReading?];
+
+/** The analysis of SQL is loaded only for a query. */
+const forQueries = (): Promise<typeof import('./query.js')> => import('./query.js');
+
+async function fromDatabase(
+  reader: Reader,
+  { dataset: given, like, counted = [], query, columns = [] }: PopulationSource,
+): Promise<Loaded> {
+  const manifest = await (given ? readManifest : requireManifest)(reader);
+  const dataset = given ?? (manifest?.spec as DatasetSpec);
+  const catalog = await reader.catalog();
+  const profile = like ?? manifest?.profile;
+  const reading =
+    query &&
+    (await (await forQueries()).readQuery(reader, catalog, query, { dataset, manifest, hasProfile: Boolean(profile) }));
+  const ids = reading ? (await readUserCounts(reader, catalog, { ...dataset, events: [] })).ids : [];
+  const history = reading && (await (await forQueries()).countHistory(reader, reading, dataset, ids));
+  const users: UserCounts = history ? { ids, events: history.events } : await readUserCounts(reader, catalog, dataset);
+  const whole = profile && history ? await readUserCounts(reader, catalog, dataset) : undefined;
+  if (users.ids.length === 0)
+    throw badInput(
+      `${dataset.users.table} in ${reader.label} holds no users.`,
+      `Run "cliffgate gen${manifest ? ' --replace' : ''}".`,
+    );
+  users.columns = await readUserColumns(reader, catalog, dataset, columns);
+  const population = new Population(users, {
+    sparseIds: await readSparseUsers(reader, catalog, dataset),
+    hasTextIds: query && (await hasTextIds(reader, catalog, dataset)),
+    seed: manifest?.seed,
+    dataset: { source: reader.label, end: manifest?.end },
+    eventTables: history ? [history.table] : eventTables(dataset),
+    profile,
+    wholeActivity: whole && describeActivity(Uint32Array.from(whole.events).sort()),
+    rows: await countTables(reader, counted),
+    missingIndexes: reading?.missingIndexes,
+    regrouped: history?.regrouped,
+  });
+  return [population, reading];
+}
+
+async function fromFile(
+  file: string,
+  { db, dataset, like, counted = [], query, columns }: PopulationSource,
+): Promise<Loaded> {
+  const known: Known = { profile: like, rows: {}, dataset: { source: file } };
+  const population = new Population(await readPopulation(file, columns), known);
+  if (counted.length === 0 && !query) return [population];
+  return (await locate(db)).read(async (reader) => {
+    known.rows = await countTables(reader, counted);
+    if (!query) return [population];
+    const reading = await (await forQueries()).readQuery(reader, await reader.catalog(), query, {
+      dataset,
+      manifest: await readManifest(reader),
+    });
+    known.missingIndexes = reading.missingIndexes;
+    return [population, reading];
+  });
+}
+
+/** Whether users were named, or are in the default database. */
+export async function hasUsers({ db, population, dataset }: PopulationSource): Promise<boolean> {
+  return population !== undefined || dataset !== undefined || db !== DEFAULT_DB || (await locate(db)).exists();
+}
+
+/** The users of a file if one is named. Otherwise those of the database, in the dataset's tables or the ones that `gen` wrote. */
+export async function loadPopulation(source: PopulationSource): Promise<Population> {
+  const [population, reading] =
+    source.population === undefined
+      ? await (await locate(source.db)).read((reader) => fromDatabase(reader, source))
+      : await fromFile(source.population, source);
+  if (reading)
+    population.known.exercise = await (await forQueries()).probeQuery(
+      await locate(source.db),
+      reading,
+      population,
+      source,
+    );
+  return population;
+}

@@ -1,0 +1,81 @@
+import type { CliffgateError } from '../../base/errors.js';
+import type { User, UserCounts } from '../../schemas/population.js';
+import type { Warning } from '../../schemas/result.js';
+import type { TargetSpec } from '../../schemas/target.js';
+import type { Numbering } from '../../targets/http/requests/placeholders.js';
+import type { Handover, Totals } from '../../targets/target.js';
+import type { Tick } from '../load/observer.js';
+import type { PhasePlan } from '../load/run.js';
+import type { PhaseRun } from '../load/session.js';
+import type { Gathered } from '../load/snapshots.js';
+import type { Packed } from '../metrics/pack.js';
+import type { Traffic } from '../population/population.js';
+
+// A hand is a thread that sends one shard of each phase, in this process or on a worker.
+
+/** What every hand of a run is started with. */
+export interface Briefing {
+  target: TargetSpec;
+  seed: number;
+  maxInFlight: number;
+  /** Without it, a hand makes a first request of its own, and runs a scenario's setup and teardown. */
+  handover?: Handover;
+  users?: UserCounts;
+  warmedUsers: User[];
+  wantsPulses: boolean;
+}
+
+/** A phase, with its pace by name. Without traffic it is a warm-up. */
+export interface Order {
+  plan: Omit<PhasePlan, 'users' | 'load' | 'shard' | 'observer'>;
+  load: { concurrency: number; gradualStartMs?: number } | { rate: number; pace?: string };
+  traffic?: Traffic;
+  index: number;
+  count: number;
+  /** On the clock of the hand's `sharedNow`. */
+  startAt: number;
+  /** Without it, the hand keeps a trace. */
+  board?: SharedArrayBuffer;
+}
+
+export type Task = { open: { index: number } } | { order: Order };
+
+export type ToHand = (Task & { numbering: Numbering }) | 'clock' | 'stop' | 'finish';
+
+export interface Answers {
+  clock: number;
+  open: { counters: Uint32Array };
+  order: { counters: Uint32Array; phase: Packed<PhaseRun>; trace?: Uint8Array };
+  finish: { totals: Packed<Totals>; warnings: Warning[] };
+}
+
+export type PackedTick = Packed<Tick & { gathered?: Gathered }>;
+
+export type FromHand =
+  | { answer: Answers[keyof Answers] }
+  | { tick: PackedTick }
+  | { failure: Pick<CliffgateError, 'kind' | 'message' | 'hint'> };
+
+export interface Hand {
+  /** Only a worker has these. */
+  readonly worker?: { label: string; lost: boolean; clockErrorMs: number };
+  onTick: ((tick: PackedTick) => void) | undefined;
+  tell(message: ToHand): void;
+  /** Resolves with nothing if the hand is lost. */
+  ask<K extends keyof Answers>(message: ToHand): Promise<Answers[K] | undefined>;
+}
+
+/** Where hands come from. Once `hire` is called, `dismiss` must follow. */
+export interface Agency {
+  readonly sharesMemory: boolean;
+  readonly warnings: Warning[];
+  hire(briefing: Briefing, signal: AbortSignal | undefined): Promise<Hand[]>;
+  /** Readies the hands for a phase, and says how long they need to hear of it before it starts. */
+  leadMs(): Promise<number>;
+  dismiss(): Promise<void>;
+}
+
+/** Milliseconds on a clock that all threads of a machine share, and that is never set. */
+export function sharedNow(): number {
+  return Number(process.hrtime.bigint()) / 1e6;
+}

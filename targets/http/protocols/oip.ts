@@ -1,0 +1,54 @@
+import { randomUUID } from 'node:crypto';
+import { badInput } from '../../../base/errors.js';
+import { fieldsOf, itemsOf, type JsonObject } from '../../../base/json.js';
+import { columnsOf, featuresOfPrediction, malformed, modelIn, type Protocol, readFeatures } from './protocol.js';
+
+const MAX_RANK = 8;
+const DATATYPES: Record<string, string> = { string: 'BYTES', boolean: 'BOOL', bigint: 'INT64' };
+
+function shapeOf(value: unknown): number[] {
+  return Array.isArray(value) ? [value.length, ...shapeOf(value[0])] : [];
+}
+
+/** The first dimension is the entities', and a single value is a row of one. */
+function tensorOf(name: string, column: unknown[], datatype?: string): JsonObject {
+  const rows = column.map((value) => (Array.isArray(value) ? value : [value]));
+  const data = rows.flat(MAX_RANK);
+  return { name, shape: shapeOf(rows), datatype: datatype ?? DATATYPES[typeof data[0]] ?? 'FP32', data };
+}
+
+/** The Open Inference Protocol of KServe v2 and Triton. */
+export const oip: Protocol = {
+  takes: ['model', 'datatypes', 'nullable'],
+  payload: ['inputs'],
+  route: (settings) => `/v2/models/${modelIn(settings)}/infer`,
+
+  body(entities, { datatypes = {} }) {
+    const columns = columnsOf(entities);
+    const stray = Object.keys(datatypes).find((name) => !(name in columns));
+    if (stray !== undefined) throw badInput(`datatypes names ${stray}, which is not among the inputs.`, 'Correct it.');
+    const inputs = Object.entries(columns).map(([name, column]) => tensorOf(name, column, datatypes[name]));
+    return { id: randomUUID(), inputs };
+  },
+
+  read(reply, sent, settings) {
+    if (sent.id !== undefined && reply.id !== sent.id) return { error: 'wrong id', why: `Sent ${sent.id}.` };
+    const outputs = itemsOf(reply.outputs)
+      .map(fieldsOf)
+      .map(({ name, shape, data }) => ({ name: `${name}`, shape, data: itemsOf(data).flat(MAX_RANK) }));
+    if (outputs.length === 0) return malformed('It has no outputs.');
+    const misfit = outputs.find(
+      ({ shape, data }) => !Array.isArray(shape) || shape.reduce((size, length) => size * length, 1) !== data.length,
+    );
+    if (misfit) return { error: 'wrong shape', why: `The data of ${misfit.name} does not fit its shape.` };
+    // A model need not have a row of output for each entity.
+    const asked = settings.entities ?? 1;
+    const length = outputs.every(({ shape }) => itemsOf(shape)[0] === asked) ? asked : 1;
+    const rowOf = (data: unknown[], row: number): unknown[] =>
+      data.slice((row * data.length) / length, ((row + 1) * data.length) / length);
+    const entities = Array.from({ length }, (_, row) =>
+      featuresOfPrediction(Object.fromEntries(outputs.map(({ name, data }) => [name, rowOf(data, row)]))),
+    );
+    return readFeatures(entities, settings);
+  },
+};

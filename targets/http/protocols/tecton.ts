@@ -1,0 +1,51 @@
+import { badInput } from '../../../base/errors.js';
+import { fieldsOf, itemsOf, type JsonObject } from '../../../base/json.js';
+import { type Entity, malformed, type Protocol, readFeatures } from './protocol.js';
+
+/** Tecton writes 64-bit integers as text, and a join key is never a fraction. */
+function keysOf({ inputs, context }: Entity): JsonObject {
+  const keys = Object.entries(inputs).map(([name, value]) => [name, value === null ? null : String(value)]);
+  return { joinKeyMap: Object.fromEntries(keys), requestContextMap: context };
+}
+
+export const tecton: Protocol = {
+  takes: ['model', 'workspace', 'context', 'nullable'],
+  keyScheme: 'Tecton-key',
+  payload: ['params.joinKeyMap', 'params.join_key_map', 'params.requestData', 'params.request_data'],
+  route: ({ entities = 1 }) => `/api/v1/feature-service/get-features${entities > 1 ? '-batch' : ''}`,
+
+  body(entities, { model, workspace }, given) {
+    const params = fieldsOf(given.params);
+    if (!(model ?? params.featureServiceName) || !(workspace ?? params.workspaceName))
+      throw badInput('Tecton needs a feature service and a workspace.', 'Give target.model and target.workspace.');
+    const keys = entities.map(keysOf);
+    return {
+      params: {
+        workspaceName: workspace,
+        featureServiceName: model,
+        ...(keys.length > 1 ? { requestData: keys } : keys[0]),
+        metadataOptions: { includeNames: true, includeServingStatus: true },
+      },
+    };
+  },
+
+  /** Features come by position. In a batch, `result` and each `status` are lists. */
+  read({ result, metadata }, sent, settings) {
+    const params = fieldsOf(sent.params);
+    const rows = [result].flat().map((row) => itemsOf(fieldsOf(row).features));
+    const described = itemsOf(fieldsOf(metadata).features).map(fieldsOf);
+    if (
+      rows.length !== (itemsOf(params.requestData ?? params.request_data).length || 1) ||
+      rows.some((row) => row.length === 0)
+    )
+      return malformed('It needs features for each entity.');
+    const entities = rows.map((row, entity) =>
+      row.map((value, index) => {
+        const { name = index, status } = described[index] ?? {};
+        const isMissing = String([status].flat()[entity]).endsWith('MISSING_DATA');
+        return { name: String(name), value, status: isMissing ? 'MISSING_DATA' : undefined };
+      }),
+    );
+    return readFeatures(entities, settings);
+  },
+};

@@ -1,0 +1,20 @@
+import { itemsOf } from '../../../base/json.js';
+import { featuresOfPrediction, malformed, modelIn, type Protocol, readFeatures } from './protocol.js';
+
+/** TensorFlow Serving's predict API, which is also KServe's v1. */
+export const tfserving: Protocol = {
+  takes: ['model', 'nullable'],
+  payload: ['instances', 'inputs'],
+  route: (settings) => `/v1/models/${modelIn(settings)}:predict`,
+  body: (entities) => ({ instances: entities.map(({ inputs }) => inputs) }),
+
+  read({ predictions, outputs }, { instances }, settings) {
+    if (instances === undefined)
+      return outputs === undefined
+        ? malformed('It has no outputs.')
+        : readFeatures([featuresOfPrediction(outputs)], settings);
+    if (!Array.isArray(predictions) || predictions.length !== (itemsOf(instances).length || 1))
+      return malformed('It needs a prediction for each instance.');
+    return readFeatures(predictions.map(featuresOfPrediction), settings);
+  },
+};

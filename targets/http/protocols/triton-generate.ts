@@ -1,0 +1,32 @@
+import { badInput } from '../../../base/errors.js';
+import { fieldsOf } from '../../../base/json.js';
+import { type ModelProtocol, textIn } from './model.js';
+import { modelIn } from './protocol.js';
+
+/** Triton's generate extension. It hands `parameters` to the model as inputs where they have those names. */
+export const tritonGenerate: ModelProtocol = {
+  prompts: ['text_input'],
+  optional: ['ignore_eos', 'exclude_input_in_output'],
+  statesFinish: false,
+
+  route(path, settings) {
+    if (settings.api) throw badInput('--api is for --protocol openai.', 'Leave it out.');
+    const route = settings.stream === false ? 'generate' : 'generate_stream';
+    return { path: path.endsWith('/') ? `${path}v2/models/${modelIn(settings)}/${route}` : path, api: 'completions' };
+  },
+
+  body: ({ messages, stream, limit, exact, refused }) => ({
+    text_input: messages[0]?.content,
+    parameters: {
+      stream,
+      max_tokens: limit,
+      ignore_eos: (exact && !refused.has('ignore_eos')) || undefined,
+      // Without a stream, the vLLM backend would repeat the prompt in its output.
+      exclude_input_in_output: (!stream && !refused.has('exclude_input_in_output')) || undefined,
+    },
+  }),
+
+  isStreamed: (sent, path) => !/\/generate(\?|$)/.test(path) && fieldsOf(sent.parameters).stream !== false,
+  limitIn: (sent) => sent.max_tokens ?? fieldsOf(sent.parameters).max_tokens,
+  read: (json) => ({ text: [json.text_output].flat().map(textIn).join(''), finishes: [] }),
+};

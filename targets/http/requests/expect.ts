@@ -1,0 +1,116 @@
+import { isDeepStrictEqual } from 'node:util';
+import { badInput, messageOf } from '../../../base/errors.js';
+import { exactJson, isObject, jsonText, tryJson } from '../../../base/json.js';
+import { requireWithin } from '../../../base/limits.js';
+import { readText } from '../../../files/text.js';
+import type { ExpectSpec } from '../../../schemas/target.js';
+import { isSecretName } from '../../secrets.js';
+import { headerOf, type ReplyHeaders } from '../transport/transport.js';
+import { parsePath, valuesAt } from './paths.js';
+import type { Draw, Placeholders } from './placeholders.js';
+import { compileTemplate, compileValue, hasPlaceholder, inHeader } from './template.js';
+
+export interface Failure {
+  /** Its kind. There are few, so that they can be counted. */
+  error: string;
+  /** What is particular to this one. */
+  why?: string;
+}
+
+export interface JsonReply {
+  json: unknown;
+  text: string;
+}
+
+export type HeaderRule = (headers: ReplyHeaders, draw: Draw) => Failure | undefined;
+export type JsonRule = (reply: JsonReply, draw: Draw) => Failure | undefined;
+
+const KINDS: Record<string, string> = { string: 'text', boolean: 'a boolean', object: 'a map or a list' };
+
+export function headerRules({ headers = {} }: ExpectSpec, placeholders: Placeholders): HeaderRule[] {
+  return Object.entries(headers).map(([written, value]) => {
+    const name = written.toLowerCase();
+    const wanted = value === true ? undefined : compileTemplate(value, inHeader, placeholders);
+    return (given, draw) => {
+      const found = headerOf(given, name);
+      if (found === undefined) return { error: `missing header ${name}` };
+      // So that application/json matches application/json; charset=utf-8.
+      const matches = !wanted || [found, found.split(';')[0]?.trim()].includes(wanted(draw));
+      return matches
+        ? undefined
+        : {
+            error: `wrong header ${name}`,
+            why: isSecretName(name) ? undefined : `Expected ${wanted?.(draw)}, and got ${found}.`,
+          };
+    };
+  });
+}
+
+function presence(text: string, mayBeNull: boolean): JsonRule {
+  const path = parsePath(text);
+  return ({ json }) => {
+    const values = valuesAt(json, path);
+    if (values.includes(undefined)) return { error: `missing ${text}` };
+    return !mayBeNull && values.includes(null) ? { error: `null ${text}` } : undefined;
+  };
+}
+
+function equality(text: string, value: unknown, placeholders: Placeholders): JsonRule {
+  const [path, wantedFor] = [parsePath(text), compileValue(value, placeholders)];
+  // An id is text here and may be a number there. So is a long number in YAML.
+  const byDigits = typeof value === 'string' && (hasPlaceholder(value) || /^\d{16,}$/.test(value));
+  return (reply, draw) => {
+    const wanted = wantedFor(draw);
+    const equals = (found: unknown): boolean =>
+      isDeepStrictEqual(found, wanted) ||
+      (byDigits && ['number', 'bigint'].includes(typeof found) && String(found) === wanted);
+    const values = valuesAt(/\d{16}/.test(reply.text) ? exactJson(reply.text) : reply.json, path);
+    if (values.includes(undefined)) return { error: `missing ${text}` };
+    const wrong = values.find((found) => !equals(found));
+    if (wrong === undefined) return undefined;
+    // The value itself is shown only within the reply, where its name says whether it is a secret.
+    const kind =
+      typeof wrong === typeof wanted || wrong === null ? '' : `, and got ${KINDS[typeof wrong] ?? 'a number'}`;
+    return { error: `wrong ${text}`, why: `Expected ${jsonText(wanted)}${kind}.` };
+  };
+}
+
+export function jsonRules(spec: ExpectSpec, placeholders: Placeholders): JsonRule[] {
+  return [
+    ...[...(spec.present ?? []), ...(spec.features ? [spec.features] : [])].map((path) => presence(path, true)),
+    ...(spec.notNull ?? []).map((path) => presence(path, false)),
+    ...Object.entries(spec.equals ?? {}).map(([path, value]) => equality(path, value, placeholders)),
+  ];
+}
+
+/** Draft 2020-12 unless the schema names 2019-09 or an earlier one, which is read as draft 7. */
+export async function schemaRule(given: NonNullable<ExpectSpec['schema']>): Promise<JsonRule> {
+  const [name, written] =
+    typeof given === 'string'
+      ? [given, requireWithin(given, tryJson(await readText(given)))]
+      : ['expect.schema', given];
+  if (!isObject(written)) throw badInput(`${name} is not a JSON object.`, 'Give a JSON Schema, as JSON.');
+  const { $schema: draft = '', ...schema } = written;
+  const Validator = /draft-0/.test(`${draft}`)
+    ? (await import('ajv')).Ajv
+    : /2019/.test(`${draft}`)
+      ? (await import('ajv/dist/2019.js')).Ajv2019
+      : (await import('ajv/dist/2020.js')).Ajv2020;
+  // An unknown keyword is refused, since a misspelt one would check nothing. OpenAPI's own are let through.
+  const ajv = new Validator({ strict: false, strictSchema: true, logger: false });
+  const extensions = JSON.stringify(schema).match(/(?<=")x-[\w-]+(?=":)/g) ?? [];
+  ajv.addVocabulary([...new Set(['example', 'discriminator', 'components', 'externalDocs', 'xml', ...extensions])]);
+  (await import('ajv-formats')).default.default(ajv);
+  try {
+    const validate = ajv.compile(schema);
+    return ({ json }) =>
+      validate(json)
+        ? undefined
+        : { error: 'schema mismatch', why: `${ajv.errorsText(validate.errors, { dataVar: 'reply' })}.` };
+  } catch (error) {
+    throw badInput(
+      `${name} is not a JSON Schema that can be used: ${messageOf(error)}.`,
+      'Correct it, and put what it refers to in the same file.',
+    );
+  }
+}

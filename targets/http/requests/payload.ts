@@ -1,0 +1,130 @@
+import { badInput } from '../../../base/errors.js';
+import { exactJson, fieldsOf, isObject, type JsonObject, jsonText, overlay, tryJson } from '../../../base/json.js';
+import { requireWithin } from '../../../base/limits.js';
+import type { Series } from '../../../schemas/streams.js';
+import type { RequestSpec } from '../../../schemas/target.js';
+import type { Turn } from '../../target.js';
+import type { ModelUse } from '../llm/payload.js';
+import type { Ledger } from '../llm/token-budget.js';
+import type { Entity, Protocol } from '../protocols/protocol.js';
+import type { Asked } from './judge.js';
+import { parsePath, valuesAt } from './paths.js';
+import type { Draw, Placeholders } from './placeholders.js';
+import { compileTemplate, compileValue, inBody, inJson, PLACEHOLDER, skeletonOf, type Template } from './template.js';
+
+/** A request's body, or its lack of one. */
+export interface Payload {
+  contentType?: string;
+  /** The form of a JSON body, with a 1 for each placeholder. */
+  skeleton?: unknown;
+  model?: ModelUse;
+  /** What is measured of its reply beside the latency. */
+  series?: readonly Series[];
+  /** Its reply is a stream of tokens, so a user waits for the first and not for the last. */
+  firstToken?: boolean;
+  /** Reads its files. */
+  load?(): Promise<void>;
+  build(draw: Draw, turn: Turn): Asked & { body?: string };
+}
+
+/** What a request has from its target. */
+export interface Surroundings {
+  placeholders: Placeholders;
+  ledger: Ledger;
+  timeoutMs: number;
+  seed: number;
+  /** Its own, or the empty string. */
+  name: string;
+}
+
+const DEFAULT_INPUTS = { user_id: '{{user.id}}' };
+
+function contentTypeOf(body: string): string {
+  const isWholeValue = body.trim().replace(PLACEHOLDER, '') === '' && !/\{\{\s*(user|env)\./.test(body);
+  if (isWholeValue || /^\s*(\[|\{(?!\{))/.test(body)) return 'application/json';
+  return /^[\w.%-]+=\S*$/.test(skeletonOf(body)) ? 'application/x-www-form-urlencoded' : 'text/plain';
+}
+
+/** A map is sent as JSON, or as a form where the Content-Type says so. */
+function bodyText(body: NonNullable<RequestSpec['body']>, contentType = ''): string {
+  if (typeof body === 'string') return body;
+  if (!/x-www-form-urlencoded/i.test(contentType)) return jsonText(body);
+  const encoded = (text: string): string =>
+    text
+      .split(PLACEHOLDER)
+      .map((piece, index) => (index % 2 === 1 ? `{{${piece}}}` : encodeURIComponent(piece)))
+      .join('');
+  return Object.entries(body)
+    .map(([name, value]) => `${encoded(name)}=${encoded(typeof value === 'string' ? value : jsonText(value))}`)
+    .join('&');
+}
+
+export function plainPayload(
+  { body }: RequestSpec,
+  givenType: string | undefined,
+  placeholders: Placeholders,
+): Payload {
+  if (body === undefined) return { build: (draw) => ({ draw, users: [draw.user] }) };
+  const text = bodyText(body, givenType);
+  if (text.trim() === '') throw badInput('--body is empty.', 'Fill it, or leave it out and give --method POST.');
+  const contentType = givenType ?? contentTypeOf(text);
+  const template = compileTemplate(text, inBody(contentType), placeholders);
+  const skeleton = requireWithin('--body', tryJson(skeletonOf(text)));
+  if (!givenType && skeleton === undefined && (contentType === 'application/json' || /^\s*(\/[/*]|```)/.test(text)))
+    throw badInput(
+      '--body looks like JSON, and is not valid.',
+      'Correct it, or give a Content-Type --header to send it as it is.',
+    );
+  return { contentType, skeleton, build: (draw) => ({ draw, users: [draw.user], body: template(draw) }) };
+}
+
+/** The fields that the user adds to a protocol's body. `given` has a 1 for each placeholder. */
+export function ownFields(
+  spec: RequestSpec,
+  placeholders: Placeholders,
+  { bodyOfText, check }: Pick<Protocol, 'bodyOfText' | 'check'> = {},
+): { given: JsonObject; own: Template } {
+  const written = bodyText(spec.body ?? {});
+  const text = isObject(tryJson(skeletonOf(written))) || !bodyOfText ? written : jsonText(bodyOfText(written));
+  const given = requireWithin('--body', tryJson(skeletonOf(text)));
+  if (!isObject(given))
+    throw badInput(`With --protocol ${spec.protocol}, --body must be a JSON object.`, 'Correct it, or leave it out.');
+  check?.(spec, fieldsOf(tryJson(text) ?? given));
+  return { given, own: compileTemplate(text, inJson, placeholders) };
+}
+
+/** The protocol builds the body, and the user's own fields are laid over it. One that already holds the entities is sent as it is. */
+export function protocolPayload(spec: RequestSpec, protocol: Protocol, placeholders: Placeholders): Payload {
+  const { given, own } = ownFields(spec, placeholders, protocol);
+  const reader = (sent: JsonObject) => (reply: JsonObject) => protocol.read(reply, sent, spec);
+  const contentType = 'application/json';
+
+  const held = protocol.payload.find((path) => valuesAt(given, parsePath(path))[0] !== undefined);
+  if (held !== undefined) {
+    if ((spec.inputs ?? spec.entities ?? spec.context ?? spec.datatypes) !== undefined)
+      throw badInput(`The body holds ${held}, so it is sent as it is.`, `Leave out ${held}, or inputs and entities.`);
+    const build: Payload['build'] = (draw) => {
+      const body = own(draw);
+      return { draw, users: [draw.user], body, read: reader(fieldsOf(exactJson(body))) };
+    };
+    return { contentType, skeleton: given, build };
+  }
+
+  const entity = { inputs: spec.inputs ?? protocol.defaultInputs?.(given) ?? DEFAULT_INPUTS, context: spec.context };
+  const entityOf = compileValue(entity, placeholders) as (draw: Draw) => Entity;
+  const count = { length: spec.entities ?? 1 };
+  const assemble = (entities: Entity[], over: unknown): JsonObject =>
+    fieldsOf(overlay(protocol.body(entities, spec, given), over));
+  return {
+    contentType,
+    skeleton: assemble(
+      Array.from(count, () => entity),
+      given,
+    ),
+    build(draw, { other }) {
+      const draws = Array.from(count, (_, index) => (index === 0 ? draw : { user: other() }));
+      const sent = assemble(draws.map(entityOf), exactJson(own(draw)));
+      return { draw, users: draws.map(({ user }) => user), body: jsonText(sent), read: reader(sent) };
+    },
+  };
+}

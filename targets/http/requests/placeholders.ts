@@ -1,0 +1,149 @@
+import { randomUUID } from 'node:crypto';
+import { at } from '../../../base/arrays.js';
+import { badInput } from '../../../base/errors.js';
+import { fieldsOf, isObject } from '../../../base/json.js';
+import { nearestName } from '../../../base/problems.js';
+import { readRows } from '../../../files/rows.js';
+import type { User } from '../../../schemas/population.js';
+import type { ValueSpec } from '../../../schemas/target.js';
+import { type Locales, loadLocales } from '../../../values/faker.js';
+import { jsonValues } from '../../../values/generators.js';
+import { streamOf } from '../../../values/random.js';
+import { isSecretName } from '../../secrets.js';
+
+/** The values of one request, or of one entity in it. A name has one value throughout. */
+export interface Draw {
+  user: User;
+  drawn?: Map<string, unknown>;
+}
+
+export interface Placeholder {
+  read(draw: Draw): unknown;
+  /** Whether its text may stand for a number: an id, or a cell of a table. */
+  isUntyped(): boolean;
+}
+
+/** For each name, the number of its next value, and how far that moves with each draw. */
+export interface Numbering {
+  counters: Uint32Array;
+  step: number;
+}
+
+const FRESH: Record<string, () => unknown> = { uuid: randomUUID, now: () => new Date().toISOString() };
+const RESERVED = ['user', 'env', 'faker', ...Object.keys(FRESH)];
+const typed = (): boolean => false;
+
+/** The text of all that a draw holds, other than under names like a secret's. */
+export function shownIn({ user, drawn }: Draw): string[] {
+  const texts = (entries: Iterable<[string, unknown]>): string[] =>
+    [...entries].flatMap(([name, value]) =>
+      isSecretName(name) ? [] : isObject(value) ? texts(Object.entries(value)) : [String(value)],
+    );
+  return [user.id, String(user.events), ...texts([...Object.entries(user.columns ?? {}), ...(drawn ?? [])])];
+}
+
+/** What `{{name}}` can stand for in the requests of one target. */
+export class Placeholders implements Numbering {
+  namesUser = false;
+  readonly columns = new Set<string>();
+  /** The environment's variables that are used. */
+  readonly secrets: string[] = [];
+  counters: Uint32Array = new Uint32Array();
+  step = 1;
+  private readonly specs: Map<string, ValueSpec>;
+  private readonly fields = new Map<string, Set<string>>();
+  private readonly sources = new Map(Object.entries(FRESH));
+  private readonly tables = new Set<string>();
+
+  constructor(
+    values: Record<string, ValueSpec>,
+    private readonly seed: number,
+  ) {
+    this.specs = new Map(Object.entries(values));
+    const unfit = [...this.specs.keys()].find((name) => RESERVED.includes(name) || !/^[\w-]+$/.test(name));
+    if (unfit !== undefined)
+      throw badInput(
+        `A value cannot be named "${unfit}".`,
+        `Use letters, digits, _ and -, and none of ${RESERVED.join(', ')}.`,
+      );
+  }
+
+  compile(name: string): Placeholder {
+    const [, source = '', field] = /^([^.]*)(?:\.(.+))?$/.exec(name) ?? [];
+    if (source === 'user' && field) return this.ofUser(field);
+    if (source === 'env' && field) return this.ofEnvironment(field);
+    if (source === 'faker' && field) this.specs.set(name, { faker: field });
+    const [key, part] = source === 'faker' ? [name] : [source, field];
+    const spec = this.specs.get(key);
+    const hasPart = part === undefined || spec?.file !== undefined || Object.hasOwn(spec?.object ?? {}, part);
+    if (!(spec ?? this.sources.has(key)) || !hasPart) {
+      const known = [
+        'user.id',
+        'user.COLUMN',
+        'env.NAME',
+        'faker.MODULE.METHOD',
+        ...this.sources.keys(),
+        ...this.specs.keys(),
+      ];
+      const meant = nearestName(name, known);
+      throw badInput(
+        `There is no placeholder {{${name}}}.${meant ? ` Did you mean {{${meant}}}?` : ''}`,
+        `Use ${[...new Set(known)].join(', ')}, or add it to target.values.`,
+      );
+    }
+    if (part !== undefined) this.fields.set(key, (this.fields.get(key) ?? new Set()).add(part));
+    return {
+      read: (draw) =>
+        part === undefined ? this.valueIn(draw, key) : (fieldsOf(this.valueIn(draw, key))[part] ?? null),
+      isUntyped: () => this.tables.has(key),
+    };
+  }
+
+  /** The next value of a name in `values`. */
+  next(name: string): unknown {
+    const source = this.sources.get(name);
+    if (!source) throw new Error(`There is no value "${name}" in target.values.`);
+    return source();
+  }
+
+  /** Once every template is compiled. */
+  async load(): Promise<void> {
+    const locales = await loadLocales([...this.specs.values()]);
+    this.counters = new Uint32Array(new SharedArrayBuffer(Uint32Array.BYTES_PER_ELEMENT * this.specs.size));
+    for (const [index, [name, spec]] of [...this.specs].entries()) {
+      const valueAt = await this.valuesOf(name, spec, locales);
+      // A generator that cannot work fails now, and not under load.
+      valueAt(0);
+      this.sources.set(name, () => valueAt(Atomics.add(this.counters, index, this.step)));
+    }
+  }
+
+  private async valuesOf(name: string, spec: ValueSpec, locales: Locales): Promise<(row: number) => unknown> {
+    const streamFor = (...path: string[]) => streamOf(this.seed, 'values', ...path);
+    if (spec.file === undefined) return jsonValues(spec, {}, { endMs: Date.now(), locales, streamFor }, name);
+    const { rows, typed } = await readRows(spec.file, [...(this.fields.get(name) ?? [])]);
+    if (!typed) this.tables.add(name);
+    return (row) => at(rows, row % rows.length);
+  }
+
+  private valueIn(draw: Draw, name: string): unknown {
+    draw.drawn ??= new Map();
+    if (!draw.drawn.has(name)) draw.drawn.set(name, this.next(name));
+    return draw.drawn.get(name);
+  }
+
+  private ofUser(field: string): Placeholder {
+    this.namesUser = true;
+    if (field === 'id') return { read: ({ user }) => user.id, isUntyped: () => true };
+    if (field === 'events') return { read: ({ user }) => user.events, isUntyped: typed };
+    this.columns.add(field);
+    return { read: ({ user }) => user.columns?.[field] ?? null, isUntyped: typed };
+  }
+
+  private ofEnvironment(name: string): Placeholder {
+    const value = process.env[name];
+    if (!value) throw badInput(`{{env.${name}}} needs a variable that is not set.`, 'Set it in the environment.');
+    this.secrets.push(value);
+    return { read: () => value, isUntyped: () => true };
+  }
+}

@@ -1,0 +1,59 @@
+import type { Transform } from 'node:stream';
+import * as zlib from 'node:zlib';
+import { headerOf, type ReplyHeaders } from './transport.js';
+
+/** The most of a reply that is held for inspection, before and after decoding. */
+export const MAX_BODY_BYTES = 16 * 2 ** 20;
+
+export const UNDECODABLE = 'undecodable reply';
+
+type Decoder = (bytes: Buffer, options: { maxOutputLength: number }) => Buffer;
+
+/** Some servers leave out the zlib wrapper that `deflate` calls for. Its first byte ends in 8. */
+const inflate: Decoder = (bytes, options) =>
+  ((bytes[0] ?? 0) & 15) === 8 ? zlib.inflateSync(bytes, options) : zlib.inflateRawSync(bytes, options);
+
+const DECODERS = new Map<string, Decoder | undefined>([
+  ['identity', (bytes) => bytes],
+  ['gzip', zlib.gunzipSync],
+  ['x-gzip', zlib.gunzipSync],
+  ['deflate', inflate],
+  ['br', zlib.brotliDecompressSync],
+  // From Node 22.15.
+  ['zstd', Reflect.get(zlib, 'zstdDecompressSync')],
+]);
+
+/** A body as text, or undefined if it cannot be decoded. */
+export function bodyText(chunks: Uint8Array[], headers: ReplyHeaders): string | undefined {
+  let bytes: Buffer = Buffer.concat(chunks);
+  const codings =
+    bytes.length > 0
+      ? headerOf(headers, 'content-encoding')
+          ?.toLowerCase()
+          .match(/[\w-]+/g)
+      : [];
+  try {
+    for (const coding of codings?.reverse() ?? []) {
+      const decode = DECODERS.get(coding);
+      if (!decode) return undefined;
+      bytes = decode(bytes, { maxOutputLength: MAX_BODY_BYTES });
+    }
+  } catch {
+    return undefined;
+  }
+  return bytes.toString('utf8', bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);
+}
+
+const STREAM_DECODERS = new Map<string, (() => Transform) | undefined>([
+  ['gzip', zlib.createUnzip],
+  ['x-gzip', zlib.createUnzip],
+  ['deflate', zlib.createUnzip],
+  ['br', zlib.createBrotliDecompress],
+  ['zstd', Reflect.get(zlib, 'createZstdDecompress')],
+]);
+
+/** For a body that is read as it comes. Undefined if it needs no decoding, and null if it cannot be decoded. */
+export function streamDecoder(headers: ReplyHeaders): Transform | undefined | null {
+  const coding = headerOf(headers, 'content-encoding')?.trim().toLowerCase() || 'identity';
+  return coding === 'identity' ? undefined : (STREAM_DECODERS.get(coding)?.() ?? null);
+}

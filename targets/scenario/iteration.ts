@@ -1,0 +1,50 @@
+import { setTimeout } from 'node:timers/promises';
+import { at } from '../../base/arrays.js';
+import { DAY_MS } from '../../base/quantities.js';
+import { type Random, weightedIndex } from '../../values/random.js';
+import type { Reply, Turn } from '../target.js';
+import type { Task, UserType, VirtualUser } from './define.js';
+import type { Journey } from './journey.js';
+
+type Type = UserType<Record<string, unknown>, unknown>;
+
+function* tasksOf(
+  { sequence, tasks = [], picks = 1 }: Type,
+  probing: boolean,
+  random: Random,
+): Iterable<Task<Record<string, unknown>, unknown>> {
+  if (sequence || probing) return yield* sequence ?? tasks.map(({ run }) => run);
+  const pick = weightedIndex(tasks.length, (index) => at(tasks, index).weight ?? 1);
+  for (let picked = 0; picked < picks; picked++) yield at(tasks, pick(random())).run;
+}
+
+function thinkMsOf({ thinkMs = 0 }: Type, vu: VirtualUser<Record<string, unknown>, unknown>, random: Random): number {
+  if (typeof thinkMs !== 'function')
+    return Array.isArray(thinkMs) ? thinkMs[0] + random() * (thinkMs[1] - thinkMs[0]) : thinkMs;
+  const ms = thinkMs(vu);
+  if (ms >= 0 && ms <= DAY_MS) return ms;
+  throw new Error('thinkMs must return a number of milliseconds.');
+}
+
+/** Takes a virtual user from its start hook to its stop hook. A failure ends its tasks. */
+export async function travel(journey: Journey, type: Type, { probing, signal }: Turn, random: Random): Promise<Reply> {
+  async function think(): Promise<void> {
+    const ms = probing || !type.thinkMs ? 0 : await journey.attempt((vu) => thinkMsOf(type, vu, random));
+    if (ms) await journey.setAside(setTimeout(ms, undefined, { signal }).catch(() => {}));
+  }
+
+  if (type.start) await journey.attempt(type.start);
+  // A user who is turned away thinks too, or a failing service would be sent far more than a working one.
+  if (journey.failure) await think();
+  for (const task of tasksOf(type, probing, random)) {
+    journey.interrupted ||= !probing && signal?.aborted === true;
+    if (journey.failure || journey.interrupted) break;
+    await journey.attempt(task);
+    await think();
+  }
+  if (type.stop) await journey.attempt(type.stop, true);
+  const reply = await journey.end();
+  // A journey without requests would otherwise never let timers or signals run.
+  await new Promise(setImmediate);
+  return reply;
+}
