@@ -2,11 +2,11 @@ import { z } from 'zod';
 import { formatShare } from '../base/quantities.js';
 import { type DatasetInput, datasetOption } from '../schemas/dataset.js';
 import * as option from '../schemas/options.js';
-import type { Pulse } from '../schemas/snapshot.js';
+import type { MetricsSnapshot } from '../schemas/snapshot.js';
 import { type TargetOptions, targetSchema } from '../schemas/target.js';
 import { MAX_RATE } from '../stress/load/pacers.js';
 import type { LoadProgress } from '../stress/load/session.js';
-import type { Agency } from '../stress/shards/messages.js';
+import type { WorkerProvider } from '../stress/shards/messages.js';
 
 export interface RunOptions {
   target: TargetOptions;
@@ -52,7 +52,7 @@ export const runFields = {
   signal: option.signalOption,
   onProgress: option.callback<LoadProgress>(),
   // For the command line alone.
-  onPulse: option.callback<Pulse>(),
+  onSnapshot: option.callback<MetricsSnapshot>(),
 };
 
 export const sweepFields = {
@@ -67,7 +67,7 @@ export const loadFields = {
   threads: option.whole(1, 256).optional(),
   maxInFlight: option.whole(1, 1_000_000).default(DEFAULT_MAX_IN_FLIGHT),
   // For the command line alone.
-  agency: z.custom<Agency>().optional(),
+  workerProvider: z.custom<WorkerProvider>().optional(),
 };
 
 export const skipChecksField = z.array(z.string()).default([]);
@@ -77,5 +77,5 @@ export function shareField(min: number, fallback: number): z.ZodDefault<z.ZodNum
 }
 
 export type RunSettings = z.output<z.ZodObject<typeof runFields>> &
-  Partial<Pick<z.output<z.ZodObject<typeof loadFields>>, 'maxInFlight' | 'threads' | 'rate' | 'agency'>>;
+  Partial<Pick<z.output<z.ZodObject<typeof loadFields>>, 'maxInFlight' | 'threads' | 'rate' | 'workerProvider'>>;
 export type SweepSettings = z.output<z.ZodObject<typeof sweepFields>>;

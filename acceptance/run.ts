@@ -6,17 +6,17 @@ import type { User } from '../schemas/population.js';
 import { RESULT_FORMAT, type Result, type Warning } from '../schemas/result.js';
 import { lastingError, preflight, settle, warmUpPlan, warmUpUsers } from '../stress/load/prepare.js';
 import { type Load, type PhasePlan, runPhase } from '../stress/load/run.js';
-import { type PhaseRun, probeTurn, type Session } from '../stress/load/session.js';
+import { type PhaseRun, probeContext, type Session } from '../stress/load/session.js';
 import { detailsOf, rateLimitWarnings } from '../stress/metrics/breakdown.js';
 import { streamWarnings, withDailyCost } from '../stress/metrics/stream-figures.js';
 import { generatorWarnings, summarise } from '../stress/metrics/summary.js';
 import { timelineOf } from '../stress/metrics/timeline.js';
 import { hasUsers, loadPopulation, type PopulationSource } from '../stress/population/load.js';
-import { inTurn, type Picker, type Population, type Traffic } from '../stress/population/population.js';
-import { Crew } from '../stress/shards/coordinator.js';
-import { agencyFor } from '../stress/shards/threads.js';
+import { inTurn, type Population, type Traffic, type UserPicker } from '../stress/population/population.js';
+import { Coordinator } from '../stress/shards/coordinator.js';
+import { workerProviderFor } from '../stress/shards/threads.js';
 import { isModelProtocol } from '../targets/http/protocols/all.js';
-import { NOBODY, type Target } from '../targets/target.js';
+import { NO_USER, type Target } from '../targets/target.js';
 import { type ExercisePlan, type ExerciseVerdict, judgeExercise, reportedExercise } from './checks/exercise.js';
 import { verdictOf } from './checks/judge.js';
 import { judgeBudget, judgeDeath, judgeWorkers } from './checks/liveness.js';
@@ -99,8 +99,8 @@ export async function inSession<T>(
   options: FrameSettings,
   work: (session: Session, population: Population | undefined, warmedUsers: User[]) => Promise<T>,
 ): Promise<T> {
-  const { seed, onProgress, onPulse, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = options;
-  const signal = AbortSignal.any([options.signal, target.ledger?.signal].flatMap((one) => one ?? []));
+  const { seed, onProgress, onSnapshot, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = options;
+  const signal = AbortSignal.any([options.signal, target.tokenBudget?.signal].flatMap((one) => one ?? []));
   // Every virtual user who is thinking listens for it, and every stream that is held.
   setMaxListeners(0, signal);
   try {
@@ -110,9 +110,9 @@ export async function inSession<T>(
     const population = wanted
       ? await loadPopulation({ ...options, query: target.query, timeoutMs: target.timeoutMs, columns: target.columns })
       : undefined;
-    const warmedUsers = population ? warmUpUsers(population, seed) : [NOBODY];
+    const warmedUsers = population ? warmUpUsers(population, seed) : [NO_USER];
     const other = inTurn(warmedUsers);
-    return await work({ target, seed, other, signal, onProgress, onPulse, maxInFlight }, population, warmedUsers);
+    return await work({ target, seed, other, signal, onProgress, onSnapshot, maxInFlight }, population, warmedUsers);
   } finally {
     await target.close();
   }
@@ -134,7 +134,7 @@ function runOf(
   population: Population | undefined,
   warmedUsers: User[],
   warmupMs: number,
-  crew: Crew | undefined,
+  crew: Coordinator | undefined,
 ): Run {
   const { target, seed } = session;
   const lightUser = at(warmedUsers, 0);
@@ -156,7 +156,7 @@ function runOf(
       runs.some(({ recorder }) => recorder.total.failed > 0) ? lastingError(session, lightUser) : undefined,
     async load(plan, traffic) {
       await this.settle();
-      const users = (): Picker => population?.picker(population.all, traffic, seed, plan.name) ?? (() => NOBODY);
+      const users = (): UserPicker => population?.picker(population.all, traffic, seed, plan.name) ?? (() => NO_USER);
       const phase = await (crew?.run(plan, traffic) ?? runPhase(session, { ...plan, users: users() }));
       if (population && target.namesUser) phase.load.traffic = traffic;
       this.record(phase);
@@ -175,25 +175,25 @@ export function runAgainst(
   const [startedAt, originAt] = [new Date(), performance.now()];
   const { command, target } = frame;
   // A warm-up would spend the budget on what is not measured.
-  const { signal, warmupMs = target.ledger?.isLimited ? 0 : DEFAULT_WARMUP_MS } = options;
-  const agency = agencyFor(target, options);
+  const { signal, warmupMs = target.tokenBudget?.isLimited ? 0 : DEFAULT_WARMUP_MS } = options;
+  const workerProvider = workerProviderFor(target, options);
   return inSession(frame, options, async (session, population, warmedUsers) => {
-    await target.open?.(probeTurn(session));
+    await target.open?.(probeContext(session));
     await preflight(session, at(warmedUsers, 0));
     frame.requireUsers?.();
     const warmUp = warmupMs > 0 && warmUpPlan(warmupMs, frame.load);
 
     const [runs, loads]: [PhaseRun[], PhaseRun[]] = [[], []];
-    const crew = agency && new Crew(session, agency);
+    const crew = workerProvider && new Coordinator(session, workerProvider);
     const run = runOf(session, { runs, loads }, population, warmedUsers, warmupMs, crew);
     const found = population?.known.exercise;
     run.exercise = frame.exercise && found && judgeExercise(frame.exercise, found);
     let findings: Findings;
-    let crewed: Awaited<ReturnType<Crew['finish']>> | undefined;
+    let crewed: Awaited<ReturnType<Coordinator['finish']>> | undefined;
     try {
       await crew?.open({ target: options.target, users: population?.counts(), warmedUsers });
       // Where a crew sends the only load, this thread need not be warm, and could not keep the rate.
-      if (warmUp && !(agency && frame.load)) await runPhase(session, { ...warmUp, users: session.other });
+      if (warmUp && !(workerProvider && frame.load)) await runPhase(session, { ...warmUp, users: session.other });
       if (warmUp) await crew?.run(warmUp);
       findings = await work(run);
       crewed = await crew?.finish();
@@ -212,7 +212,7 @@ export function runAgainst(
       usage,
     } = await target.review(
       population?.spread() ?? [],
-      probeTurn(session),
+      probeContext(session),
       exercised?.checks[0]?.outcome === 'inconclusive',
     );
     if (usage?.budget?.reached && findings.checks.length > 0) findings.checks.push(judgeBudget());

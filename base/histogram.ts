@@ -4,7 +4,7 @@ import { floatAt } from './arrays.js';
 /** Two digits make a histogram an eighth the size, for where there are many of them. */
 export type Digits = 2 | 3;
 
-export interface PackedTally {
+export interface PackedHistogram {
   digits: Digits;
   failed: number;
   maxMs: number;
@@ -16,7 +16,7 @@ export interface PackedTally {
  * The latencies of a set of requests, in bounded memory, to 0.1% (or 1% with two digits).
  * Failed requests rank above all others, so failing fast never improves a figure.
  */
-export class Tally {
+export class Histogram {
   failed = 0;
   /** The longest that any request took, failed or not. */
   maxMs = 0;
@@ -27,20 +27,20 @@ export class Tally {
     this.micros.autoResize = true;
   }
 
-  static merged(tallies: Tally[]): Tally {
-    const sum = new Tally(tallies[0]?.digits);
-    for (const tally of tallies) sum.add(tally);
+  static merged(histograms: Histogram[]): Histogram {
+    const sum = new Histogram(histograms[0]?.digits);
+    for (const histogram of histograms) sum.add(histogram);
     return sum;
   }
 
-  static unpack({ digits, failed, maxMs, packedCounts }: PackedTally): Tally {
-    const tally = Object.assign(new Tally(digits), { failed, maxMs });
+  static unpack({ digits, failed, maxMs, packedCounts }: PackedHistogram): Histogram {
+    const histogram = Object.assign(new Histogram(digits), { failed, maxMs });
     for (let index = 0; index < packedCounts.length; index += 2)
-      tally.micros.recordValueWithCount(floatAt(packedCounts, index), floatAt(packedCounts, index + 1));
-    return tally;
+      histogram.micros.recordValueWithCount(floatAt(packedCounts, index), floatAt(packedCounts, index + 1));
+    return histogram;
   }
 
-  pack(): PackedTally {
+  pack(): PackedHistogram {
     const { digits, failed, maxMs, micros } = this;
     const pairs: number[] = [];
     for (let index = 0; index < micros.countsArrayLength; index++) {
@@ -64,7 +64,7 @@ export class Tally {
     else this.micros.recordValue(Math.max(0, Math.round(ms * 1000)));
   }
 
-  add(other: Tally): void {
+  add(other: Histogram): void {
     this.failed += other.failed;
     this.maxMs = Math.max(this.maxMs, other.maxMs);
     if (other.succeeded > 0) this.micros.add(other.micros);
@@ -95,6 +95,8 @@ export class Tally {
 }
 
 /** Of times among which nothing failed. */
-export function spreadOf(tally: Tally): { p50: number; p95: number; max: number } | null {
-  return tally.count === 0 ? null : { p50: tally.quantileMs(0.5), p95: tally.quantileMs(0.95), max: tally.maxMs };
+export function spreadOf(histogram: Histogram): { p50: number; p95: number; max: number } | null {
+  return histogram.count === 0
+    ? null
+    : { p50: histogram.quantileMs(0.5), p95: histogram.quantileMs(0.95), max: histogram.maxMs };
 }

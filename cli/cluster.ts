@@ -3,7 +3,7 @@ import type { Cluster } from '../cluster/dispatch.js';
 import { type Spellings, Variables } from '../files/variables.js';
 import { flagOf, parseOptions } from '../schemas/options.js';
 import type { TargetSpec } from '../schemas/target.js';
-import type { Agency } from '../stress/shards/messages.js';
+import type { WorkerProvider } from '../stress/shards/messages.js';
 
 export interface ClusterFlags {
   queue?: string;
@@ -35,7 +35,7 @@ export async function clusterOf<F extends ClusterFlags & { db?: string; threads?
 }
 
 /** Refuses, before anything is sent, a target that could not travel. */
-export async function agencyOf(cluster: Cluster, target: TargetSpec): Promise<Agency> {
+export async function agencyOf(cluster: Cluster, target: TargetSpec): Promise<WorkerProvider> {
   await (await import('../cluster/load/job-payload.js')).packTarget(target, cluster.spellings);
-  return new (await import('../cluster/load/provider.js')).WorkerAgency(cluster);
+  return new (await import('../cluster/load/provider.js')).QueueWorkerProvider(cluster);
 }

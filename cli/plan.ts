@@ -46,7 +46,7 @@ export async function runTargets<O extends RunOptions>(
       label,
       commandLine: commandLineOf(command, aim.options.target.secrets, more),
       run: (monitor) =>
-        resultOnTarget({ ...aim, options: { ...aim.options, onPulse: monitor?.begin(live, label ?? '') } }, prepare),
+        resultOnTarget({ ...aim, options: { ...aim.options, onSnapshot: monitor?.begin(live, label ?? '') } }, prepare),
     });
   }
   await runAndReport(output, Array.from({ length: repeat }, () => plans).flat(), baseline);

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { builtFile } from '../base/built-file.js';
 import { CliffgateError, unavailable } from '../base/errors.js';
 import type { ServeOptions } from '../serving/serve.js';
-import type { Job } from '../stress/experiments/batch/run.js';
+import type { BatchJob } from '../stress/experiments/batch/run.js';
 import type { Report, Task } from './child.js';
 
 export const REFERENCE_PATH = '/features/{{user.id}}';
@@ -36,7 +36,7 @@ export async function withReference<T>(
 }
 
 /** The job that scores every user with the reference model. */
-export function referenceJob(db: string): { job: Job; rowsScored: () => number } {
+export function referenceJob(db: string): { job: BatchJob; rowsScored: () => number } {
   let report: Report | undefined;
   return {
     job: {

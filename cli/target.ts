@@ -161,7 +161,7 @@ export async function aimOf<O extends RunOptions>(
   const options = {
     ...pick(false),
     target,
-    ...(cluster && { agency: await agencyOf(cluster, target) }),
+    ...(cluster && { workerProvider: await agencyOf(cluster, target) }),
     dataset: config.dataset,
     checks: [...configured, ...checks],
   } as unknown as O;

@@ -10,7 +10,7 @@ const [MORE, LAST] = ['+', '.'];
  * Carries messages both ways between two processes, in order and of any size. It is cut for good as soon as one can have gone
  * missing: the other side has hung up or lost its lease, or this side has lost the queue.
  */
-export class Line {
+export class Channel {
   private readonly cutter = new AbortController();
   readonly cut: AbortSignal = this.cutter.signal;
   private sending: Promise<void> = Promise.resolve();

@@ -1,10 +1,10 @@
 import { type CreateTableBuilder, sql } from 'kysely';
 import type { CatalogTable } from '../schemas/catalog.js';
-import type { Reader, Writer } from './engine.js';
+import type { DatabaseReader, Writer } from './engine.js';
 
 type NewTable = Pick<CatalogTable, 'columns' | 'primaryKey' | 'indexes'>;
 
-export function tableId(reader: Reader, table: string): ReturnType<typeof sql.id> {
+export function tableId(reader: DatabaseReader, table: string): ReturnType<typeof sql.id> {
   return sql.id(...reader.pathOf(table));
 }
 
@@ -35,6 +35,6 @@ export async function createIndexes(writer: Writer, name: string, table: NewTabl
     await sql`create index ${named(...columns, 'idx')} on ${id} (${idsOf(columns)})`.execute(writer.sql);
 }
 
-export async function dropTables(reader: Reader, tables: string[]): Promise<void> {
+export async function dropTables(reader: DatabaseReader, tables: string[]): Promise<void> {
   for (const table of tables) await sql`drop table if exists ${tableId(reader, table)}`.execute(reader.sql);
 }

@@ -34,7 +34,7 @@ export interface Relation {
   materialized?: boolean;
 }
 
-export interface Reader {
+export interface DatabaseReader {
   /** Names the database in messages; never holds a password. */
   readonly label: string;
   readonly engine: EngineName;
@@ -72,13 +72,13 @@ export interface Swap {
   finish(): Promise<void>;
 }
 
-export interface DepotTable extends Omit<LoadTarget, 'fresh'> {
+export interface StagingTable extends Omit<LoadTarget, 'fresh'> {
   /** Its definition, if it is to be created. */
   created?: Pick<CatalogTable, 'columns' | 'primaryKey' | 'indexes'>;
 }
 
 /** Where other processes load slices of a writer's tables, each slice once. */
-export interface Depot {
+export interface StagingTables {
   readonly id: string;
   delivered(): Promise<{ slices: number; rows: number }>;
   /** In place of `load`, for the table at that place in the depot. A fresh one is created by this. */
@@ -98,7 +98,7 @@ export interface RefreshedView {
 }
 
 /** Works inside one transaction. */
-export interface Writer extends Reader {
+export interface Writer extends DatabaseReader {
   readonly types: Record<ColumnType, ColumnDataType>;
   /** Whether a primary key can be added to a table after its rows. */
   readonly addsKeysLater: boolean;
@@ -112,7 +112,7 @@ export interface Writer extends Reader {
   stage(oldTables: string[], newTables: string[]): Promise<Swap>;
   load(target: LoadTarget, batches: AsyncIterable<Batch>): Promise<void>;
   /** Only where other processes can write. They are handed the `plan`. It must come before `refill`. */
-  openDepot?(tables: DepotTable[], plan: string): Promise<Depot>;
+  openStagingTables?(tables: StagingTable[], plan: string): Promise<StagingTables>;
   analyze(table: string): Promise<void>;
   /** Refreshes the materialized views that read these tables. Absent where the engine has none. */
   refreshViews?(tables: string[]): Promise<RefreshedView[]>;
@@ -180,7 +180,7 @@ export interface Database {
   /** Builds queries in this engine's dialect, for a pool to run. */
   readonly builder: Kysely<AnyTables>;
   /** Sees one consistent state of the database, and cannot change it. */
-  read<T>(work: (reader: Reader) => Promise<T>): Promise<T>;
+  read<T>(work: (reader: DatabaseReader) => Promise<T>): Promise<T>;
   /** Commits if `work` resolves and leaves no trace if it does not. One writer at a time. */
   write<T>(mode: WriteMode, work: (writer: Writer) => Promise<T>): Promise<T>;
   pool(size: number): Promise<Pool>;

@@ -1,6 +1,6 @@
 import { badInput, refuseNewerFormat } from '../base/errors.js';
 import { MANIFEST_FORMAT, MANIFEST_TABLE, type Manifest, manifestSchema } from '../schemas/manifest.js';
-import type { Reader, Writer } from './engine.js';
+import type { DatabaseReader, Writer } from './engine.js';
 
 function parseRow(row: Record<string, unknown>): Manifest | undefined {
   try {
@@ -21,7 +21,7 @@ function parseRow(row: Record<string, unknown>): Manifest | undefined {
 }
 
 /** The manifest, or undefined if `gen` never wrote here. */
-export async function readManifest(reader: Reader): Promise<Manifest | undefined> {
+export async function readManifest(reader: DatabaseReader): Promise<Manifest | undefined> {
   if (!(await reader.columnsOf(MANIFEST_TABLE))) return undefined;
   const row = await reader.sql.selectFrom(MANIFEST_TABLE).selectAll().executeTakeFirst();
   if (!row) return undefined;
@@ -35,7 +35,7 @@ export async function readManifest(reader: Reader): Promise<Manifest | undefined
 }
 
 /** The manifest of a finished dataset whose tables are all still there. */
-export async function requireManifest(reader: Reader): Promise<Manifest> {
+export async function requireManifest(reader: DatabaseReader): Promise<Manifest> {
   const manifest = await readManifest(reader);
   if (!manifest?.complete) {
     throw badInput(

@@ -1,7 +1,7 @@
 import { badInput } from '../base/errors.js';
 
 /** For a row that the database refused. */
-export function unfit(cause: string): Error {
+export function rejectedRow(cause: string): Error {
   return badInput(
     cause,
     'Nothing was written. Give that column values that fit, under dataset.tables.TABLE.columns in the config.',

@@ -1,18 +1,18 @@
 import { type RawBuilder, sql } from 'kysely';
 import type { SeededRows } from '../schemas/manifest.js';
 import { tableId } from './ddl.js';
-import type { Reader } from './engine.js';
+import type { DatabaseReader } from './engine.js';
 import { quote } from './quote.js';
 
 const where = (condition = '1 = 1'): RawBuilder<unknown> => sql.raw(`(${condition})`);
 
 /** `condition` is SQL, here and below. */
-export async function hasRows(reader: Reader, table: string, condition?: string): Promise<boolean> {
+export async function hasRows(reader: DatabaseReader, table: string, condition?: string): Promise<boolean> {
   const query = sql`select 1 from ${tableId(reader, table)} where ${where(condition)} limit 1`;
   return (await query.execute(reader.sql)).rows.length > 0;
 }
 
-export async function countRows(reader: Reader, table: string, condition?: string): Promise<number> {
+export async function countRows(reader: DatabaseReader, table: string, condition?: string): Promise<number> {
   const query = sql<{
     n: unknown;
   }>`select count(*) as n from ${tableId(reader, table)}${condition ? sql` where ${where(condition)}` : sql``}`;
@@ -21,7 +21,7 @@ export async function countRows(reader: Reader, table: string, condition?: strin
 
 /** The values of a column, as text, without null. */
 export async function readDistinct(
-  reader: Reader,
+  reader: DatabaseReader,
   table: string,
   column: string,
   condition?: string,
@@ -34,14 +34,14 @@ export async function readDistinct(
 }
 
 /** The condition that finds gen's own rows among the seeded ones. It is never null. */
-export function ownRows(reader: Reader, { column, values }: SeededRows): string {
+export function ownRows(reader: DatabaseReader, { column, values }: SeededRows): string {
   const text = asText(reader, sql.id(column)).compile(reader.sql).sql;
   const seeded = values.map((value) => reader.literal(value, true)).join(', ');
   return `${quote(column)} is not null${values.length > 0 ? ` and ${text} not in (${seeded})` : ''}`;
 }
 
 /** A value as text, which keeps every digit of a large key. Bytes are `\x` and hex on both engines. */
-export function asText(reader: Reader, value: RawBuilder<unknown>): RawBuilder<string> {
+export function asText(reader: DatabaseReader, value: RawBuilder<unknown>): RawBuilder<string> {
   return reader.engine === 'postgres'
     ? sql`cast(${value} as text)`
     : sql`iif(typeof(${value}) = 'blob', '\\x' || lower(hex(${value})), cast(${value} as text))`;
@@ -49,7 +49,7 @@ export function asText(reader: Reader, value: RawBuilder<unknown>): RawBuilder<s
 
 /** The first rows that have all of `keys`, in their order, as text: the keys and then the other columns. */
 export async function readKeys(
-  reader: Reader,
+  reader: DatabaseReader,
   table: string,
   keys: string[],
   others: string[],
@@ -69,7 +69,7 @@ export async function readKeys(
 }
 
 /** Runs statements that the database may refuse, and keeps the transaction usable. Undefined if it refuses. */
-export async function attempt<T>(reader: Reader, work: () => Promise<T>): Promise<T | undefined> {
+export async function attempt<T>(reader: DatabaseReader, work: () => Promise<T>): Promise<T | undefined> {
   await sql`savepoint attempt`.execute(reader.sql);
   const result = await work().catch(async () => void (await sql`rollback to attempt`.execute(reader.sql)));
   await sql`release attempt`.execute(reader.sql);

@@ -5,7 +5,7 @@ import type { Catalog } from '../schemas/catalog.js';
 import { type DatasetSpec, eventTables } from '../schemas/dataset.js';
 import type { UserCounts } from '../schemas/population.js';
 import { tableId } from './ddl.js';
-import type { Reader } from './engine.js';
+import type { DatabaseReader } from './engine.js';
 import { columnNamed, type Hop, pathToUsers, tableNamed, userIdOf } from './links.js';
 import { asText, countRows } from './rows.js';
 
@@ -20,7 +20,7 @@ function equal(left: RawBuilder<unknown>[], right: RawBuilder<unknown>[]): RawBu
 }
 
 /** A table's rows by user, as `k0` and `n`. It groups before each join, so it needs no index. */
-function rowsByUser(reader: Reader, table: string, path: Hop[], userId: string): RawBuilder<unknown> {
+function rowsByUser(reader: DatabaseReader, table: string, path: Hop[], userId: string): RawBuilder<unknown> {
   const grouped = (columns: string[], amount: RawBuilder<unknown>, from: RawBuilder<unknown>): RawBuilder<unknown> => {
     const keys = ids('t', columns);
     const named = keys.map((key, index) => sql`${key} as ${sql.id(`k${index}`)}`);
@@ -49,7 +49,11 @@ function rowsByUser(reader: Reader, table: string, path: Hop[], userId: string):
 const MAX_AT_ONCE = 2_000_000;
 
 /** On SQLite, where an index finds each user's rows, counting them in one statement takes a third of the time. */
-async function countedByIndex(reader: Reader, catalog: Catalog, dataset: DatasetSpec): Promise<UserCounts | undefined> {
+async function countedByIndex(
+  reader: DatabaseReader,
+  catalog: Catalog,
+  dataset: DatasetSpec,
+): Promise<UserCounts | undefined> {
   const paths = eventTables(dataset).map((table) => ({ table, path: pathToUsers(catalog, dataset, table) }));
   if (reader.engine !== 'sqlite' || paths.some(({ path }) => path.length !== 1)) return undefined;
   const id = sql.id('u', userIdOf(catalog, dataset));
@@ -74,7 +78,11 @@ async function countedByIndex(reader: Reader, catalog: Catalog, dataset: Dataset
 }
 
 /** Every user, in the order of their ids, with the number of rows that the event tables really hold for them. */
-export async function readUserCounts(reader: Reader, catalog: Catalog, dataset: DatasetSpec): Promise<UserCounts> {
+export async function readUserCounts(
+  reader: DatabaseReader,
+  catalog: Catalog,
+  dataset: DatasetSpec,
+): Promise<UserCounts> {
   const userId = userIdOf(catalog, dataset);
   const id = sql.id('u', userId);
   const users = sql`${tableId(reader, dataset.users.table)} u where ${id} is not null`;
@@ -105,7 +113,7 @@ export async function readUserCounts(reader: Reader, catalog: Catalog, dataset: 
 
 /** Columns of the user table as JSON values, by id. */
 export async function readUserColumns(
-  reader: Reader,
+  reader: DatabaseReader,
   catalog: Catalog,
   dataset: DatasetSpec,
   names: string[],
@@ -131,7 +139,11 @@ export async function readUserColumns(
 }
 
 /** For each one-to-one table, a user who has no row in it and a user whose row is null wherever it may be. */
-export async function readSparseUsers(reader: Reader, catalog: Catalog, dataset: DatasetSpec): Promise<string[]> {
+export async function readSparseUsers(
+  reader: DatabaseReader,
+  catalog: Catalog,
+  dataset: DatasetSpec,
+): Promise<string[]> {
   const id = sql.id('u', userIdOf(catalog, dataset));
   const found: string[] = [];
   for (const [table, { oneToOne }] of Object.entries(dataset.tables)) {
@@ -156,7 +168,7 @@ export async function readSparseUsers(reader: Reader, catalog: Catalog, dataset:
 }
 
 /** Only SQLite needs to know: Postgres converts a parameter to the type that it is compared with. */
-export async function hasTextIds(reader: Reader, catalog: Catalog, dataset: DatasetSpec): Promise<boolean> {
+export async function hasTextIds(reader: DatabaseReader, catalog: Catalog, dataset: DatasetSpec): Promise<boolean> {
   if (reader.engine !== 'sqlite') return false;
   const [table, id] = [tableId(reader, dataset.users.table), sql.id(userIdOf(catalog, dataset))];
   const others = sql`select 1 from ${table} where typeof(${id}) not in ('text', 'null') limit 1`;

@@ -12,7 +12,7 @@ import { tableOf, withReferences } from './blame.js';
 import { estimateBytes } from './estimate.js';
 import { claimTables, refuseStrangers } from './ownership.js';
 import { PINNED_USERS } from './power-law.js';
-import type { Ground } from './resolve/database-state.js';
+import type { DatabaseState } from './resolve/database-state.js';
 import { resolve } from './resolve/resolve.js';
 import { RowSource } from './rows/source.js';
 import { summarise } from './summary.js';
@@ -69,7 +69,7 @@ export const generateOptions = z.strictObject({
   spread: z.custom<Spread>().optional(),
 });
 
-const NO_DATABASE: Ground = { catalog: new Map(), holdsRows: async () => false };
+const NO_DATABASE: DatabaseState = { catalog: new Map(), holdsRows: async () => false };
 
 type Planned = Omit<GenerateSummary, 'durationMs'>;
 
@@ -103,7 +103,7 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateS
   const dataset = own ?? referenceDataset();
   const database = await locate(db);
 
-  async function plan(ground: Ground): Promise<[RowSource, Planned]> {
+  async function plan(ground: DatabaseState): Promise<[RowSource, Planned]> {
     if (!own) await refuseStrangers(ground, dataset, database.label);
     const { blueprint, warnings, leftAlone, extended } = await resolve(ground, {
       ...scale,

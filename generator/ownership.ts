@@ -1,26 +1,26 @@
 import { badInput } from '../base/errors.js';
 import { counted } from '../base/quantities.js';
-import type { Reader, TableRows, Writer } from '../database/engine.js';
+import type { DatabaseReader, TableRows, Writer } from '../database/engine.js';
 import { readManifest } from '../database/manifest.js';
 import { quote } from '../database/quote.js';
 import { countRows, hasRows, ownRows } from '../database/rows.js';
 import type { Catalog } from '../schemas/catalog.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import type { Manifest } from '../schemas/manifest.js';
-import type { Ground } from './resolve/database-state.js';
+import type { DatabaseState } from './resolve/database-state.js';
 
 /** What `gen` may do to the tables that it finds. */
-export interface Claim extends Ground {
+export interface Claim extends DatabaseState {
   /** Created by an earlier `gen`. */
   drop: string[];
   /** What an earlier `gen` wrote into the user's own tables. */
   clear: TableRows[];
 }
 
-const isWriter = (reader: Reader): reader is Writer => 'lock' in reader;
+const isWriter = (reader: DatabaseReader): reader is Writer => 'lock' in reader;
 
 async function claimEarlier(
-  reader: Reader,
+  reader: DatabaseReader,
   catalog: Catalog,
   earlier: Manifest['tables'],
 ): Promise<Pick<Claim, 'drop' | 'clear'>> {
@@ -51,7 +51,7 @@ async function claimEarlier(
 }
 
 /** Deleting a parent would cascade into such rows, or leave them dangling. */
-async function refuseDependants(reader: Reader, catalog: Catalog, going: TableRows[]): Promise<void> {
+async function refuseDependants(reader: DatabaseReader, catalog: Catalog, going: TableRows[]): Promise<void> {
   const goingFrom = (name: string): TableRows | undefined => going.find(({ table }) => table === name);
   for (const { name, foreignKeys } of catalog.values()) {
     const own = goingFrom(name);
@@ -72,7 +72,7 @@ async function refuseDependants(reader: Reader, catalog: Catalog, going: TableRo
 }
 
 /** Applies the overwrite rules: no row that is there is changed, and `replace` renews only what `gen` wrote. */
-export async function claimTables(reader: Reader, dataset: DatasetSpec, replace: boolean): Promise<Claim> {
+export async function claimTables(reader: DatabaseReader, dataset: DatasetSpec, replace: boolean): Promise<Claim> {
   const earlier = await readManifest(reader);
   if (earlier?.complete && !replace)
     throw badInput(
@@ -95,7 +95,7 @@ export async function claimTables(reader: Reader, dataset: DatasetSpec, replace:
 
 /** Without a config, a table that only shares a name with one of the reference dataset's is someone else's. */
 export async function refuseStrangers(
-  { catalog, holdsRows }: Ground,
+  { catalog, holdsRows }: DatabaseState,
   reference: DatasetSpec,
   label: string,
 ): Promise<void> {

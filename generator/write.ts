@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { sumOf } from '../base/arrays.js';
 import { createIndexes, createTable } from '../database/ddl.js';
-import type { Batch, Depot, RefreshedView, Writer } from '../database/engine.js';
+import type { Batch, RefreshedView, StagingTables, Writer } from '../database/engine.js';
 import { writeManifest } from '../database/manifest.js';
 import { ownRows } from '../database/rows.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
@@ -26,7 +26,7 @@ export interface Spread {
   warnings: Warning[];
   pack(blueprint: Blueprint): Promise<string>;
   /** Resolves when every slice is in the depot. `slices` has their number for each table. */
-  fill(depot: Depot, slices: number[], onRows: (rows: number) => void, signal?: AbortSignal): Promise<void>;
+  fill(staging: StagingTables, slices: number[], onRows: (rows: number) => void, signal?: AbortSignal): Promise<void>;
 }
 
 interface WriteOptions {
@@ -64,35 +64,35 @@ export async function writeDataset(
     }
   }
 
-  async function filledDepot(spread: Spread): Promise<Depot | undefined> {
-    const depot = await writer.openDepot?.(tables, await spread.pack(source.blueprint));
-    if (!depot) return undefined;
+  async function fillStagingTables(spread: Spread): Promise<StagingTables | undefined> {
+    const staging = await writer.openStagingTables?.(tables, await spread.pack(source.blueprint));
+    if (!staging) return undefined;
     const onRows = (delivered: number): void => {
       rows = delivered;
       options.onProgress?.({ step: 'rows', rows, totalRows });
     };
     await spread.fill(
-      depot,
+      staging,
       tables.map(({ name }) => source.layout(name).slices),
       onRows,
       options.signal,
     );
     if (rows !== totalRows) throw new Error(`The workers loaded ${rows} rows of ${totalRows}.`);
-    return depot;
+    return staging;
   }
 
-  const depot = options.spread && (await filledDepot(options.spread));
+  const staging = options.spread && (await fillStagingTables(options.spread));
   const namesOf = (created: boolean): string[] =>
     tables.filter((table) => Boolean(table.created) === created).map(({ name }) => name);
   const restore = await writer.refill(namesOf(false), clear);
   const swap = await writer.stage([FEATURE_TABLE, ...drop], namesOf(true));
-  const maker = await startBatchMaker(source, writer.engine, depot ? 1 : options.threads);
+  const maker = await startBatchMaker(source, writer.engine, staging ? 1 : options.threads);
   try {
     for (const [part, { name: table, columns, created }] of tables.entries()) {
       const target = { name: created ? swap.stagedName(table) : table, columns, fresh: Boolean(created) };
-      if (depot) {
+      if (staging) {
         await report('indexes');
-        await forTable(table, () => depot.collect(part, target));
+        await forTable(table, () => staging.collect(part, target));
         continue;
       }
       if (created) await createTable(writer, target.name, created);

@@ -1,7 +1,7 @@
 import { entryOf, sumOf } from '../base/arrays.js';
 import { formatNumber } from '../base/quantities.js';
 import type { Moment, Touches } from '../schemas/result.js';
-import type { Pulse } from '../schemas/snapshot.js';
+import type { MetricsSnapshot } from '../schemas/snapshot.js';
 import type { Plane } from './charts/chart.js';
 import { eventsAxis, sloRule, touchSeries, waitAxis } from './charts/cliff.js';
 import { timeCharts } from './charts/load.js';
@@ -35,7 +35,7 @@ export class LiveView {
 
   constructor(private readonly run: LiveRun) {}
 
-  add({ phase, atMs, widthMs, latency, errors, p50Ms, p95Ms, p99Ms, touches, firstToken }: Pulse): void {
+  add({ phase, atMs, widthMs, latency, errors, p50Ms, p95Ms, p99Ms, touches, firstToken }: MetricsSnapshot): void {
     const [sent, failed] = [latency.count, sumOf(Object.values(errors), Number)];
     const counts = entryOf(this.counts, phase, () => ({ sent: 0, failed: 0 }));
     counts.sent += sent;

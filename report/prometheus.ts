@@ -1,6 +1,6 @@
 import { Counter, Gauge, type Metric, Registry } from 'prom-client';
 import { entryOf, sumOf } from '../base/arrays.js';
-import { BUCKETS_MS, type Counts, type Pulse } from '../schemas/snapshot.js';
+import { BUCKETS_MS, type Counts, type MetricsSnapshot } from '../schemas/snapshot.js';
 
 type Labels = { run: string; phase: string };
 
@@ -75,7 +75,7 @@ export class Exporter {
       this.registry.registerMetric(histogram as unknown as Metric);
   }
 
-  add(run: string, { phase, errors, latency, firstToken, inFlight }: Pulse): void {
+  add(run: string, { phase, errors, latency, firstToken, inFlight }: MetricsSnapshot): void {
     const labels = { run, phase };
     const failed = sumOf(Object.values(errors), Number);
     this.requests.inc({ ...labels, outcome: 'succeeded' }, latency.count - failed);

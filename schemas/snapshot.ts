@@ -11,7 +11,7 @@ export interface Counts {
 }
 
 /** The requests that ended in about one second of a phase, for those who watch a run. */
-export interface Pulse {
+export interface MetricsSnapshot {
   phase: string;
   /** When that time began, on the clock of `performance.now()`. */
   atMs: number;

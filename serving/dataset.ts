@@ -1,5 +1,5 @@
 import { badInput } from '../base/errors.js';
-import type { Reader } from '../database/engine.js';
+import type { DatabaseReader } from '../database/engine.js';
 import { requireManifest } from '../database/manifest.js';
 import { referenceDataset } from '../schemas/reference.js';
 import { type Model, trainModel } from './model.js';
@@ -11,7 +11,7 @@ export interface ServedDataset {
   model: Model;
 }
 
-export async function openDataset(reader: Reader): Promise<ServedDataset> {
+export async function openDataset(reader: DatabaseReader): Promise<ServedDataset> {
   const manifest = await requireManifest(reader);
   const served = Object.entries(referenceDataset().tables);
   const holds = (table: string, columns = {}): boolean =>

@@ -1,6 +1,6 @@
 import { at, sumOf } from '../base/arrays.js';
 import { DAY_MS } from '../base/quantities.js';
-import type { Reader } from '../database/engine.js';
+import type { DatabaseReader } from '../database/engine.js';
 import { type Features, featurePage, RECENT_DAYS, toFeatures } from './features.js';
 
 /** The chance of a purchase in the next 30 days. */
@@ -72,7 +72,7 @@ function fitModel(examples: Example[]): Model {
 }
 
 /** Learns who purchased in the dataset's last 30 days from their features as they stood before those days. */
-export async function trainModel({ sql }: Reader, endMs: number): Promise<Model> {
+export async function trainModel({ sql }: DatabaseReader, endMs: number): Promise<Model> {
   const cutoffMs = endMs - RECENT_DAYS * DAY_MS;
   const before = await featurePage(sql, cutoffMs, '', TRAINING_USERS);
   const after = await featurePage(sql, endMs, '', TRAINING_USERS);

@@ -1,4 +1,4 @@
-import { headerOf, type ReplyHeaders, type Wire } from './http/transport/transport.js';
+import { type HttpRequest, headerOf, type ReplyHeaders } from './http/transport/transport.js';
 
 // Nothing says which header or query value is a secret, so all of them are hidden but those known not to be.
 
@@ -80,7 +80,7 @@ function inJson(text: string): string {
   return JSON.stringify(text).slice(1, -1);
 }
 
-export function textOf(body: Wire['body']): string {
+export function textOf(body: HttpRequest['body']): string {
   return typeof body === 'string' ? body : Buffer.from(body ?? []).toString();
 }
 
@@ -97,7 +97,7 @@ export class Secrets {
   }
 
   /** With those that a request and its reply's cookies hold. `shown` are values of ours in it, such as the user's id. */
-  with({ headers, path, body }: Wire, replyHeaders: ReplyHeaders, shown: Iterable<string>): Secrets {
+  with({ headers, path, body }: HttpRequest, replyHeaders: ReplyHeaders, shown: Iterable<string>): Secrets {
     const base = new Secrets(this.values, new Set([...this.shown, ...shown]));
     const pairs = [
       ...Object.entries(headers).filter(([name]) => !isPlainHeader(name)),
@@ -136,7 +136,7 @@ export class Secrets {
     return this.scrub(withoutQueryValues(path, (name, value) => this.isShown(name, decoded(value))));
   }
 
-  requestHeaders({ headers }: Wire): Record<string, string> {
+  requestHeaders({ headers }: HttpRequest): Record<string, string> {
     const show = (name: string, value: string): string =>
       isPlainHeader(name) || this.isShown(name, decoded(value))
         ? this.scrub(value)

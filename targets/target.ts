@@ -6,7 +6,7 @@ import type { User } from '../schemas/population.js';
 import type { RequestKind, Result } from '../schemas/result.js';
 import type { Series } from '../schemas/streams.js';
 import type { ModelTerms } from './http/llm/payload.js';
-import type { Ledger } from './http/llm/token-budget.js';
+import type { TokenBudget } from './http/llm/token-budget.js';
 import type { Numbering } from './http/requests/placeholders.js';
 import type { StreamSample, Timed } from './http/streams/reader.js';
 import type { ConnectionLog } from './http/transport/connector.js';
@@ -49,7 +49,7 @@ export interface Reply {
 }
 
 /** What a target is told of the phase in which it is asked. */
-export interface Turn {
+export interface RequestContext {
   /** Outside load, a target with several requests or journeys tries each in turn, with no think time, and the slowest counts. */
   probing: boolean;
   /** Of a stream of tokens, only the first one matters. */
@@ -87,7 +87,7 @@ export interface Handover {
 /** What a target counts over a whole run. */
 export interface Totals {
   log: ConnectionLog;
-  ledger: Ledger['totals'];
+  tokenBudget: TokenBudget['totals'];
 }
 
 export interface Spreading {
@@ -119,7 +119,7 @@ export interface Target {
   /** Absent where that is not known beforehand. */
   readonly measures?: Measures;
   /** Where it may ask models. */
-  readonly ledger?: Ledger;
+  readonly tokenBudget?: TokenBudget;
   /** Whatever else of it shapes the load. */
   readonly settings?: Result['settings'];
   /** Absent where its load cannot come from several threads or workers. */
@@ -127,18 +127,18 @@ export interface Target {
   /** Reads its files. Called once, before the users are read. */
   load?(): Promise<void>;
   /** Called once, before the first request. */
-  open?(turn: Turn): Promise<void>;
+  open?(turn: RequestContext): Promise<void>;
   /** Awaited between requests that are sent one at a time, so that clearing up after one is not charged to the next. */
   ready?(): Promise<void>;
   /** Calls `done` exactly once, later, and within a bounded time. */
-  send(user: User, done: (reply: Reply) => void, turn: Turn): void;
+  send(user: User, done: (reply: Reply) => void, turn: RequestContext): void;
   /** For the first request only: the error to stop with if this reply means that the run is set up wrongly. */
   diagnose(reply: Reply): Error | undefined;
   /**
    * After the run: throws if the replies together show that it measured nothing. It may ask for `others` to be sure.
    * It does not throw if `isExplained`: a check already says that the run measured too little.
    */
-  review(others: User[], turn: Turn, isExplained?: boolean): Promise<Review>;
+  review(others: User[], turn: RequestContext, isExplained?: boolean): Promise<Review>;
   /** Hides its secrets in a text that quotes its query. */
   scrub?(text: string): string;
   explain?(user: User): Promise<QueryPlan>;
@@ -153,14 +153,14 @@ export const TIMEOUT = 'timeout';
 export const RATE_LIMITED = 'http 429';
 
 /** Stands in where a target names no user. */
-export const NOBODY: User = { id: '', events: 0 };
+export const NO_USER: User = { id: '', events: 0 };
 
 /** A probe: tries each in turn as a step of its own, and answers for all with the first failure and the slowest time. */
 export async function slowestOf(
   tries: { name: string; send(done: (reply: Reply) => void): void }[],
   kind: RequestKind,
   user: User,
-  turn: Turn,
+  turn: RequestContext,
 ): Promise<Reply> {
   let [slowest, error]: [Reply, string?] = [{ answered: false, latencyMs: 0 }];
   let firstToken: Timed | undefined;

@@ -1,7 +1,7 @@
 import { sumOf } from '../../base/arrays.js';
 import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
 import type { CliffResult, PhaseResult } from '../../schemas/result.js';
-import type { Located } from '../../stress/experiments/cliff/locate.js';
+import type { CliffLocation } from '../../stress/experiments/cliff/locate.js';
 import { RATE_LIMITED } from '../../targets/target.js';
 
 type Cliff = Omit<CliffResult, 'action'>;
@@ -11,7 +11,7 @@ const HISTORY_SHARE = 0.5;
 /** The advice covers the users who cause this much of the work that is due to history. */
 const COVERED_SHARE = 0.9;
 
-const UNCLEAR: Record<Extract<Located, { status: 'unclear' }>['reason'], string> = {
+const UNCLEAR: Record<Extract<CliffLocation, { status: 'unclear' }>['reason'], string> = {
   'few samples': 'Too few users were measured to place a cliff: raise --sweep-duration.',
   borderline:
     'Latency is too close to the SLO to place a cliff: raise --sweep-duration, or try a lower --slo to see the trend.',
@@ -89,7 +89,12 @@ function indexAdvice({ missingIndexes = [] }: Cliff): string | undefined {
 }
 
 /** What to do, from the sweep and, where a load phase failed its checks, from that phase too. */
-export function actionFor(cliff: Cliff, located: Located, failedPhase?: PhaseResult, caveat?: DataCaveat): string {
+export function actionFor(
+  cliff: Cliff,
+  located: CliffLocation,
+  failedPhase?: PhaseResult,
+  caveat?: DataCaveat,
+): string {
   // While every request pays for a scan, the sweep says little about history.
   const index = indexAdvice(cliff);
   if (!caveat || (!caveat.isInconclusive && (index || located.status === 'found')))
@@ -105,7 +110,7 @@ export function actionFor(cliff: Cliff, located: Located, failedPhase?: PhaseRes
     .join(' ');
 }
 
-function fromLatency(cliff: Cliff, located: Located, failedPhase?: PhaseResult): string {
+function fromLatency(cliff: Cliff, located: CliffLocation, failedPhase?: PhaseResult): string {
   if (cliff.failure === RATE_LIMITED)
     return 'The sweep was rate limited, so it says little about history: raise the limit for the test, and measure again.';
   if (cliff.failure && located.status === 'found')

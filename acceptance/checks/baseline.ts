@@ -5,11 +5,11 @@ import type { PhaseRun } from '../../stress/load/session.js';
 import { latencyInterval, throughputInterval } from '../../stress/metrics/statistics/blocks.js';
 import { seriesOf } from '../../stress/metrics/stream-figures.js';
 import { isSaturated } from '../../stress/metrics/summary.js';
-import { type Bound, holds, judged, skipped, UNKNOWN } from './judge.js';
+import { holds, judged, skipped, type Threshold, UNKNOWN } from './judge.js';
 import { type CliffFigures, cliffInterval, judgeCliff } from './parts.js';
 import { judgedOn } from './requests.js';
 
-export interface Comparison {
+export interface BaselineComparison {
   phase: string;
   metric: 'p50' | 'p95' | 'ttft.p95' | 'throughput' | 'events';
 }
@@ -29,11 +29,11 @@ export function requireComparable(baseline: Result): void {
 }
 
 /** Throughput is compared only at fixed concurrency, since at a fixed rate it is the rate. */
-export function comparisonsWith(baseline: Result, loadPhases: string[]): Comparison[] {
+export function comparisonsWith(baseline: Result, loadPhases: string[]): BaselineComparison[] {
   const phases = baseline.phases.filter(({ name }) => loadPhases.includes(name));
   return [
     ...(baseline.cliff ? [{ phase: 'cliff', metric: 'events' } as const] : []),
-    ...phases.flatMap(({ name, load, stream }): Comparison[] => [
+    ...phases.flatMap(({ name, load, stream }): BaselineComparison[] => [
       { phase: name, metric: 'p50' },
       { phase: name, metric: 'p95' },
       ...(stream?.ttftP95.observed ? [{ phase: name, metric: 'ttft.p95' } as const] : []),
@@ -42,7 +42,7 @@ export function comparisonsWith(baseline: Result, loadPhases: string[]): Compari
   ];
 }
 
-export function boundOf({ phase, metric }: Comparison, limit = Number.NaN): Bound {
+export function thresholdOf({ phase, metric }: BaselineComparison, limit = Number.NaN): Threshold {
   const unit = metric === 'events' ? 'events' : metric === 'throughput' ? 'perSecond' : 'ms';
   return {
     expression: `${phase}.${metric} holds its baseline`,
@@ -64,7 +64,7 @@ export function mismatch(baseline: Result, current: Pick<Result, 'settings' | 'p
     .filter((key) => before.get(key) !== now.get(key))
     .map((key) => `${key} was ${before.get(key) ?? 'not set'} and is ${now.get(key) ?? 'not set'}`);
   if (differences.length === 0) return undefined;
-  const bound: Bound = {
+  const bound: Threshold = {
     expression: 'baseline has the same data and load',
     unit: 'count',
     operator: '<=',
@@ -77,7 +77,7 @@ export function mismatch(baseline: Result, current: Pick<Result, 'settings' | 'p
  * Only a regression beyond the noise fails. One within it passes, unless it is glaring. `exactLimit` is the limit had the
  * baseline no noise, since a noisy one sets a limit that anything meets.
  */
-function beyondNoise(result: CheckResult, bound: Bound, exactLimit: number, was: string): CheckResult {
+function beyondNoise(result: CheckResult, bound: Threshold, exactLimit: number, was: string): CheckResult {
   const { observed, outcome } = result;
   const eased = observed === null ? Number.NaN : bound.operator === '<=' ? observed / GLARING : observed * GLARING;
   const passes = outcome === 'inconclusive' && !result.censored && holds(bound, eased);
@@ -101,7 +101,7 @@ function beyondNoise(result: CheckResult, bound: Bound, exactLimit: number, was:
  * are much narrower than its drift between runs, so there the tolerance comes on top of the bound.
  */
 export function comparePhase(
-  comparison: Comparison,
+  comparison: BaselineComparison,
   before: PhaseResult,
   phase: PhaseRun,
   tolerance: number,
@@ -112,9 +112,9 @@ export function comparePhase(
   const was =
     metric === 'ttft.p95' ? before.stream?.ttftP95 : before.intervals[metric === 'events' ? 'throughput' : metric];
   const { observed = null, low = null, high = null } = was ?? {};
-  if (!observed) return skipped(boundOf(comparison), 'The baseline has no such figure.');
+  if (!observed) return skipped(thresholdOf(comparison), 'The baseline has no such figure.');
   if (metric === 'throughput') {
-    const bound = boundOf(comparison, (low ?? 0) * (1 - tolerance));
+    const bound = thresholdOf(comparison, (low ?? 0) * (1 - tolerance));
     const result = beyondNoise(
       judged(bound, throughputInterval(now), total.count),
       bound,
@@ -127,12 +127,12 @@ export function comparePhase(
   }
   if (high === null)
     return judged(
-      boundOf(comparison),
+      thresholdOf(comparison),
       UNKNOWN,
       0,
       'The baseline has too few samples. Record it with a longer --duration.',
     );
-  const bound = boundOf(comparison, Math.max(observed * (1 + tolerance), high, observed + RESOLUTION_MS));
+  const bound = thresholdOf(comparison, Math.max(observed * (1 + tolerance), high, observed + RESOLUTION_MS));
   const quantile = metric === 'p50' ? 0.5 : 0.95;
   const interval = latencyInterval(now, quantile);
   const lagless = { ...interval, low: Math.max(0, interval.low - (lag.quantileMs(quantile) || 0)) };
@@ -141,14 +141,14 @@ export function comparePhase(
 }
 
 export function compareCliff(
-  comparison: Comparison,
+  comparison: BaselineComparison,
   before: CliffFigures,
   now: CliffFigures,
   tolerance: number,
 ): CheckResult {
   const { low } = cliffInterval(before);
-  if (!(low > 0)) return skipped(boundOf(comparison), `The baseline's cliff has the status "${before.status}".`);
-  const bound = boundOf(comparison, Math.floor(low * (1 - tolerance)));
+  if (!(low > 0)) return skipped(thresholdOf(comparison), `The baseline's cliff has the status "${before.status}".`);
+  const bound = thresholdOf(comparison, Math.floor(low * (1 - tolerance)));
   const was = before.events === null ? 'no cliff' : `${formatNumber(before.events)} events`;
   const result = judgeCliff(bound, now);
   const exactLimit = (before.events ?? low) * (1 - tolerance);

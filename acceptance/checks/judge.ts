@@ -2,23 +2,23 @@ import { type CheckResult, finiteOrNull, type Outcome, type Result } from '../..
 import { type Interval, storable } from '../../stress/metrics/statistics/binomial.js';
 import type { Check } from './parse.js';
 
-export type Bound = Pick<Check, 'expression' | 'unit' | 'operator' | 'limit'>;
+export type Threshold = Pick<Check, 'expression' | 'unit' | 'operator' | 'limit'>;
 
 export const UNKNOWN: Interval = { observed: Number.NaN, low: Number.NaN, high: Number.NaN };
 
-export function holds({ operator, limit }: Bound, value: number): boolean {
+export function holds({ operator, limit }: Threshold, value: number): boolean {
   return { '<': value < limit, '<=': value <= limit, '>': value > limit, '>=': value >= limit }[operator];
 }
 
 /** Passes when even the worse bound holds, and fails when not even the better one does. */
-export function outcomeOf(check: Bound, { low, high }: Interval): Outcome {
+export function outcomeOf(check: Threshold, { low, high }: Interval): Outcome {
   if (Number.isNaN(low) || Number.isNaN(high)) return 'inconclusive';
   if (holds(check, low) !== holds(check, high)) return 'inconclusive';
   return holds(check, low) ? 'pass' : 'fail';
 }
 
 /** No samples is never a pass. */
-export function judged(check: Bound, interval: Interval, samples: number, note?: string): CheckResult {
+export function judged(check: Threshold, interval: Interval, samples: number, note?: string): CheckResult {
   const known = samples > 0 ? interval : UNKNOWN;
   return {
     expression: check.expression,
@@ -32,7 +32,7 @@ export function judged(check: Bound, interval: Interval, samples: number, note?:
   };
 }
 
-export function skipped(check: Bound, note?: string): CheckResult {
+export function skipped(check: Threshold, note?: string): CheckResult {
   return { ...judged(check, UNKNOWN, 0), outcome: 'skipped', note };
 }
 

@@ -3,7 +3,7 @@ import { formatNumber } from '../../base/quantities.js';
 import type { BatchResult, CheckResult, CliffResult } from '../../schemas/result.js';
 import type { BlastRun } from '../../stress/experiments/blast.js';
 import { exactly, type Interval } from '../../stress/metrics/statistics/binomial.js';
-import { type Bound, holds, judged, UNKNOWN } from './judge.js';
+import { holds, judged, type Threshold, UNKNOWN } from './judge.js';
 import type { Check } from './parse.js';
 
 // Checks on the parts of a result that are not phases of requests.
@@ -17,7 +17,7 @@ export function cliffInterval({ status, events, low, high, testedUpTo }: CliffFi
   return status === 'everywhere' ? exactly(0) : UNKNOWN;
 }
 
-export function judgeCliff(check: Bound, cliff: CliffFigures): CheckResult {
+export function judgeCliff(check: Threshold, cliff: CliffFigures): CheckResult {
   const result = judged(
     check,
     cliffInterval(cliff),

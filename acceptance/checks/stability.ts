@@ -30,8 +30,8 @@ const CLIMB_MS = 2;
 /** A climb matters if it would reach the limit within this many phases. */
 const HORIZON_PHASES = 60;
 
-function badIn({ tally, maxLagMs }: Window, { overMs }: Bad): number {
-  return tally.breaches(overMs + maxLagMs);
+function badIn({ histogram, maxLagMs }: Window, { overMs }: Bad): number {
+  return histogram.breaches(overMs + maxLagMs);
 }
 
 /** The longest unbroken time in which most requests were bad, or in which a bad one was all there was. */
@@ -41,8 +41,8 @@ function spell({ recorder: { windows }, durationMs }: Phase, bad: Bad): Objectio
   let heldUntilMs = 0;
   windows.upTo(durationMs).forEach((window, index) => {
     const [startMs, requests] = [index * windows.widthMs, badIn(window, bad)];
-    if (requests > 0) heldUntilMs = Math.max(heldUntilMs, startMs + window.tally.maxMs - window.maxLagMs);
-    const isBad = window.tally.count > 0 ? requests > window.tally.count / 2 : heldUntilMs > startMs;
+    if (requests > 0) heldUntilMs = Math.max(heldUntilMs, startMs + window.histogram.maxMs - window.maxLagMs);
+    const isBad = window.histogram.count > 0 ? requests > window.histogram.count / 2 : heldUntilMs > startMs;
     // The requests that a freeze holds up were sent in the window before its first empty one.
     current = isBad ? { ms: current.ms + windows.widthMs, requests: current.requests + requests } : { ms: 0, requests };
     if (current.ms > longest.ms) longest = current;
@@ -60,11 +60,11 @@ function badEnding(phase: Phase, bad: Bad): Objection | undefined {
   const last = blocksOf(phase).slice(-2);
   const { observed, low } = shareInterval(
     sumOf(last, (block) => badIn(block, bad)),
-    sumOf(last, ({ tally }) => tally.count),
+    sumOf(last, ({ histogram }) => histogram.count),
   );
   const final = at(last, last.length - 1);
   // Trouble that was over before the end is a spike like any other, and the whole phase's figure allows for it.
-  const lasted = badIn(final, bad) >= bad.allowed * final.tally.count;
+  const lasted = badIn(final, bad) >= bad.allowed * final.histogram.count;
   if (!(lasted && low > Math.min(2 * bad.allowed, (1 + bad.allowed) / 2))) return undefined;
   return {
     outcome: 'inconclusive',
@@ -74,7 +74,7 @@ function badEnding(phase: Phase, bad: Bad): Objection | undefined {
 
 function climb(phase: Phase, { overMs }: Bad): Objection | undefined {
   const medians = blocksOf(phase)
-    .map(({ tally }) => tally.quantileMs(0.5))
+    .map(({ histogram }) => histogram.quantileMs(0.5))
     .filter(Number.isFinite);
   if (!phase.steady || medians.length < 8) return undefined;
   const rising = sumOf(

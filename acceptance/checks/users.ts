@@ -1,8 +1,8 @@
 import { at } from '../../base/arrays.js';
 import { counted, formatMs, formatNumber } from '../../base/quantities.js';
 import type { CheckResult, Outcome } from '../../schemas/result.js';
-import type { Stratum } from '../../stress/experiments/cliff/sweep.js';
-import { loneBreach, type Touch, tallyOf, withoutLoneSpike } from '../../stress/experiments/cliff/touch.js';
+import type { SweepBand } from '../../stress/experiments/cliff/sweep.js';
+import { histogramOf, loneBreach, type Touch, withoutLoneSpike } from '../../stress/experiments/cliff/touch.js';
 import type { EdgeRun } from '../../stress/experiments/edge.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Population } from '../../stress/population/population.js';
@@ -13,15 +13,19 @@ import { figureOf, independentInterval, judgedOn, type RequestCheck } from './re
 
 const SEVERITY: Outcome[] = ['pass', 'inconclusive', 'fail'];
 
-function judgeBand(check: RequestCheck, band: Stratum, population: Population): CheckResult {
+function judgeBand(check: RequestCheck, band: SweepBand, population: Population): CheckResult {
   const touches = withoutLoneSpike(band.touches, check.bad.overMs);
-  const tally = tallyOf(touches);
+  const histogram = histogramOf(touches);
   const isCensus = band.untouched === 0;
-  const result = judgedOn(check, isCensus ? exactly(figureOf(check, tally)) : independentInterval(check, tally), tally);
+  const result = judgedOn(
+    check,
+    isCensus ? exactly(figureOf(check, histogram)) : independentInterval(check, histogram),
+    histogram,
+  );
   const [least, most] = [band.from, band.to - 1].map((rank) => formatNumber(population.user(rank).events));
   const asked = `${formatNumber(touches.length)} of ${counted(band.to - band.from, 'user')} asked`;
   const where = `Worst band: ${least === most ? most : `${least} to ${most}`} events, ${asked}.`;
-  const lagless = tallyOf(touches.map((touch) => ({ ...touch, latencyMs: touch.latencyMs - touch.lagMs })));
+  const lagless = histogramOf(touches.map((touch) => ({ ...touch, latencyMs: touch.latencyMs - touch.lagMs })));
   if (result.outcome === 'fail' && holds(check, figureOf(check, lagless))) {
     return {
       ...result,
@@ -38,7 +42,7 @@ function judgeBand(check: RequestCheck, band: Stratum, population: Population): 
 }
 
 /** The check must hold on first touches in every band of heavy users; the worst band's figures are shown. */
-export function judgeHeavy(check: RequestCheck, bands: Stratum[], population: Population): CheckResult {
+export function judgeHeavy(check: RequestCheck, bands: SweepBand[], population: Population): CheckResult {
   const size = (result: CheckResult): number => (result.censored ? Number.MAX_VALUE : (result.observed ?? 0));
   const results = bands
     .map((band) => judgeBand(check, band, population))

@@ -1,13 +1,13 @@
 import { basename } from 'node:path';
 import { badInput } from '../../base/errors.js';
 import type { BatchResult, Result } from '../../schemas/result.js';
-import { type Job, runJob } from '../../stress/experiments/batch/run.js';
+import { type BatchJob, runJob } from '../../stress/experiments/batch/run.js';
 import { judgeBatch } from '../checks/parts.js';
 import { parseChecks, withDefaults } from '../checks/select.js';
 import { resultOf } from '../run.js';
 
 export interface BatchOptions {
-  job: Job;
+  job: BatchJob;
   /** For the reference job alone, which can say afterwards how many rows it scored. */
   rowsScored?: () => number;
   checks: string[];

@@ -6,7 +6,7 @@ import { FIGURE_NAMES, type Profile, profileOption } from '../../schemas/profile
 import { type Result, resultSchema } from '../../schemas/result.js';
 import { openTarget } from '../../targets/open.js';
 import { isJudgedOnFirstToken, type Target } from '../../targets/target.js';
-import { type Comparison, comparisonsWith, requireComparable } from '../checks/baseline.js';
+import { type BaselineComparison, comparisonsWith, requireComparable } from '../checks/baseline.js';
 import { EXERCISED, type ExercisePlan, planExercise } from '../checks/exercise.js';
 import type { Check } from '../checks/parse.js';
 import { type Named, parseChecks, SCOPES, skipper, withDefaults } from '../checks/select.js';
@@ -103,7 +103,7 @@ export interface GatePlan {
   target: Target;
   /** In the order of the phases, the skipped ones included. */
   checks: Check[];
-  comparisons: Comparison[];
+  comparisons: BaselineComparison[];
   exercise?: ExercisePlan;
   isSkipped(check: Named): boolean;
   /** The phases that will run. */

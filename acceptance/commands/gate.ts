@@ -6,9 +6,9 @@ import type { PhaseRun } from '../../stress/load/session.js';
 import { throughputInterval } from '../../stress/metrics/statistics/blocks.js';
 import { summarise } from '../../stress/metrics/summary.js';
 import type { Traffic } from '../../stress/population/population.js';
-import { boundOf, type Comparison, compareCliff, comparePhase, mismatch } from '../checks/baseline.js';
+import { type BaselineComparison, compareCliff, comparePhase, mismatch, thresholdOf } from '../checks/baseline.js';
 import { compareData, judgeData } from '../checks/data.js';
-import { type Bound, judged, skipped, UNKNOWN } from '../checks/judge.js';
+import { judged, skipped, type Threshold, UNKNOWN } from '../checks/judge.js';
 import { judgeBlastCrash } from '../checks/liveness.js';
 import { judgeLoad, shortRunWarnings } from '../checks/load.js';
 import type { Check } from '../checks/parse.js';
@@ -82,7 +82,7 @@ async function measure(
   return measured;
 }
 
-function notRun(check: Bound): CheckResult {
+function notRun(check: Threshold): CheckResult {
   return judged(check, UNKNOWN, 0, 'The run ended before this phase.');
 }
 
@@ -100,7 +100,7 @@ function judge(
 }
 
 function compare(
-  comparison: Comparison,
+  comparison: BaselineComparison,
   baseline: Result,
   { swept, loads }: Measured,
   tolerance: number,
@@ -161,7 +161,7 @@ async function runGate(plan: GatePlan, run: Run): Promise<Findings> {
     plan.isSkipped(check) ? skipped(check) : (judge(check, measured, run) ?? notRun(check)),
   );
   const comparisons = (like ? plan.comparisons : []).map((comparison) => {
-    const bound = boundOf(comparison);
+    const bound = thresholdOf(comparison);
     return plan.isSkipped(comparison)
       ? skipped(bound)
       : ((like && compare(comparison, like, measured, tolerance)) ?? notRun(bound));

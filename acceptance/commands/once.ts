@@ -3,7 +3,7 @@ import { badInput } from '../../base/errors.js';
 import type { Conversation } from '../../schemas/conversation.js';
 import { parseOptions } from '../../schemas/options.js';
 import { probe } from '../../stress/load/prepare.js';
-import { probeTurn } from '../../stress/load/session.js';
+import { probeContext } from '../../stress/load/session.js';
 import { openTarget } from '../../targets/open.js';
 import { type RunOptions, runFields } from '../options.js';
 import { inSession } from '../run.js';
@@ -26,7 +26,7 @@ export function prepareOnce(given: RunOptions, seen: Once): () => Promise<void> 
   return () =>
     inSession({ target, needsUsers: 'if named' }, options, async (session, population) => {
       const user = session.other();
-      const turn = { ...probeTurn(session), show };
+      const turn = { ...probeContext(session), show };
       if (population) seen.user = { id: user.id, events: user.events };
       await target.open?.(turn);
       const reply = await probe(session, user, turn);

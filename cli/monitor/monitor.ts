@@ -4,7 +4,7 @@ import { Worker } from 'node:worker_threads';
 import { builtFile } from '../../base/built-file.js';
 import { badInput, messageOf, unavailable } from '../../base/errors.js';
 import type { LiveRun } from '../../report/live.js';
-import type { Pulse } from '../../schemas/snapshot.js';
+import type { MetricsSnapshot } from '../../schemas/snapshot.js';
 import { tell } from '../output.js';
 
 export interface MonitorFlags {
@@ -13,12 +13,12 @@ export interface MonitorFlags {
   metricsHost?: string;
 }
 
-export type Message = { begin: LiveRun; label: string } | { pulse: Pulse } | { end: string };
+export type Message = { begin: LiveRun; label: string } | { pulse: MetricsSnapshot } | { end: string };
 export type Listening = { live?: string; metrics?: string; refused?: string };
 
 export interface Monitor {
   /** Returns what takes the pulses of that run. */
-  begin(run: LiveRun, label: string): (pulse: Pulse) => void;
+  begin(run: LiveRun, label: string): (pulse: MetricsSnapshot) => void;
   /** A page that is open is left with this markup. */
   end(body: string): Promise<void>;
 }

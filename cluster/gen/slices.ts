@@ -1,5 +1,5 @@
 import { badInput } from '../../base/errors.js';
-import { atDepot } from '../../database/postgres/staging-tables.js';
+import { withStagingTables } from '../../database/postgres/staging-tables.js';
 import { Variables } from '../../files/variables.js';
 import { type SlicePool, startPool } from '../../generator/batches.js';
 import type { Blueprint } from '../../generator/blueprint.js';
@@ -19,17 +19,17 @@ export class Slices {
     clearTimeout(this.timer);
     const url = String(new Variables(() => '--db').fill(db));
     try {
-      return await atDepot(url, run, async (depot) => {
+      return await withStagingTables(url, run, async (staging) => {
         if (this.current?.run !== run) {
           await this.close();
-          const blueprint = decode(await depot.plan()) as Blueprint;
+          const blueprint = decode(await staging.plan()) as Blueprint;
           this.current = { run, blueprint, pool: await startPool(blueprint, 1) };
         }
         const { blueprint, pool } = this.current;
         const table = blueprint.tables[part]?.name;
         if (table === undefined)
           throw badInput('A job names no table of its dataset.', 'See who else writes to the queue.');
-        const isNew = await depot.deliver(part, slice, () => pool.run({ engine: 'postgres', table, slice }));
+        const isNew = await staging.deliver(part, slice, () => pool.run({ engine: 'postgres', table, slice }));
         return isNew ? `Loaded slice ${slice} of ${table}.` : `Slice ${slice} of ${table} was in already.`;
       });
     } finally {

@@ -1,6 +1,6 @@
 import { badInput, unavailable } from '../../base/errors.js';
 import { version } from '../../base/version.js';
-import type { Depot } from '../../database/engine.js';
+import type { StagingTables } from '../../database/engine.js';
 import { engineOf } from '../../database/open.js';
 import type { Spread } from '../../generator/write.js';
 import { encode } from '../codec.js';
@@ -15,7 +15,7 @@ export async function spreadOver(cluster: Cluster): Promise<Spread> {
   const db = spelledOut(cluster.db ?? '', cluster.spellings, '--db');
 
   async function fill(
-    depot: Depot,
+    staging: StagingTables,
     slices: number[],
     onRows: (rows: number) => void,
     signal?: AbortSignal,
@@ -23,7 +23,7 @@ export async function spreadOver(cluster: Cluster): Promise<Spread> {
     const jobs = slices.flatMap((count, table) =>
       Array.from(
         { length: count },
-        (_, slice): SliceJob => ({ version, run: depot.id, kind: 'slice', db, table, slice }),
+        (_, slice): SliceJob => ({ version, run: staging.id, kind: 'slice', db, table, slice }),
       ),
     );
     const dispatch = new Dispatch(cluster.queue);
@@ -41,7 +41,7 @@ export async function spreadOver(cluster: Cluster): Promise<Spread> {
       await dispatch.add(jobs);
       // The database, and not the queue, knows which slices are in.
       await dispatch.until(async () => {
-        const delivered = await depot.delivered();
+        const delivered = await staging.delivered();
         onRows(delivered.rows);
         if ((await countWorkers()) > 0) seenAt = performance.now();
         allDone = delivered.slices === jobs.length;

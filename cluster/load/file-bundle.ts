@@ -11,7 +11,7 @@ import { holdsToken, isSecretName } from '../../targets/secrets.js';
 import { literalSecret } from '../secrets.js';
 
 /** The files that a target reads, by their paths from the root, so that they lie beside each other on a worker too. */
-export type Luggage = Map<string, Uint8Array>;
+export type FileBundle = Map<string, Uint8Array>;
 
 type FileKind = 'code' | 'rows' | 'prompts' | 'text';
 
@@ -43,8 +43,8 @@ async function importsOf(path: string, source: string): Promise<string[]> {
 }
 
 /** Gathers the files of a target, and points it at them. A path that holds a variable is a worker's own. */
-export async function packLuggage(target: TargetSpec): Promise<Luggage> {
-  const luggage: Luggage = new Map();
+export async function packFiles(target: TargetSpec): Promise<FileBundle> {
+  const luggage: FileBundle = new Map();
   let bytes = 0;
 
   async function add(path: string): Promise<string> {
@@ -82,7 +82,7 @@ export async function packLuggage(target: TargetSpec): Promise<Luggage> {
 }
 
 /** Writes the files into a folder, and points the target at them. A scenario finds packages where the worker was started. */
-export async function unpackLuggage(target: TargetSpec, luggage: Luggage, folder: string): Promise<void> {
+export async function unpackFiles(target: TargetSpec, luggage: FileBundle, folder: string): Promise<void> {
   const pathOf = (name: string): string => join(folder, 'files', name);
   for (const [name, content] of luggage) {
     mkdirSync(dirname(pathOf(name)), { recursive: true });

@@ -2,12 +2,12 @@ import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
 import { type Spellings, Variables } from '../../files/variables.js';
 import { type TargetSpec, targetSchema } from '../../schemas/target.js';
-import type { Briefing } from '../../stress/shards/messages.js';
+import type { WorkerConfig } from '../../stress/shards/messages.js';
 import { isSecretName } from '../../targets/secrets.js';
 import { decode, encode } from '../codec.js';
 import { validated } from '../jobs.js';
 import { spelledOut } from '../secrets.js';
-import { type Luggage, packLuggage, unpackLuggage } from './file-bundle.js';
+import { type FileBundle, packFiles, unpackFiles } from './file-bundle.js';
 
 // A briefing in the form that travels: with its files, and without its secrets.
 
@@ -33,15 +33,15 @@ const listsSchema = z.strictObject({ ids: z.array(z.string()), events: z.array(z
 export async function packTarget(
   { secrets = [], ...given }: TargetSpec,
   spellings: Spellings,
-): Promise<{ target: TargetSpec; luggage: Luggage }> {
+): Promise<{ target: TargetSpec; luggage: FileBundle }> {
   // Those that are only a variable's value come back when a worker fills that variable in.
   const own = secrets.filter((secret) => spellings.has(secret) || !Object.values(process.env).includes(secret));
   const target = spelledOut({ ...given, secrets: own }, spellings, 'target');
-  return { target, luggage: await packLuggage(target) };
+  return { target, luggage: await packFiles(target) };
 }
 
-export async function packParcel(
-  { target, users, handover: _, ...rest }: Briefing,
+export async function packJobPayload(
+  { target, users, handover: _, ...rest }: WorkerConfig,
   spellings: Spellings,
 ): Promise<string> {
   const secret = Object.keys(rest.warmedUsers[0]?.columns ?? {}).find(isSecretName);
@@ -64,14 +64,14 @@ export interface Unpacking {
   allowScenarios: boolean;
 }
 
-export async function unpackParcel({ parcel, folder, allowScenarios }: Unpacking): Promise<Briefing> {
+export async function unpackJobPayload({ parcel, folder, allowScenarios }: Unpacking): Promise<WorkerConfig> {
   const { target: spelled, luggage, users, ...rest } = validated(parcelSchema, decode(parcel));
   if (spelled.scenario !== undefined && !allowScenarios)
     throw badInput(
       'It does not run scenarios.',
       'Start it with --allow-scenarios, if you trust all who can write to the queue.',
     );
-  await unpackLuggage(spelled, luggage, folder);
+  await unpackFiles(spelled, luggage, folder);
   const variables = new Variables((keys) => keys.join('.'));
   const isSet = (secret: string): boolean => Boolean(process.env[secret.slice(2, -1)]);
   const target = variables.fill({ ...spelled, secrets: spelled.secrets?.filter(isSet) }, ['target']) as TargetSpec;

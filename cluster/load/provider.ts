@@ -2,19 +2,19 @@ import { unavailable } from '../../base/errors.js';
 import { version } from '../../base/version.js';
 import type { Warning } from '../../schemas/result.js';
 import {
-  type Agency,
-  type Briefing,
-  type FromHand,
-  type Hand,
+  type FromShardWorker,
+  type ShardWorker,
   sharedNow,
-  type ToHand,
+  type ToShardWorker,
+  type WorkerConfig,
+  type WorkerProvider,
 } from '../../stress/shards/messages.js';
-import { Asker } from '../../stress/shards/rpc-client.js';
-import { Line } from '../channel.js';
+import { RpcClient } from '../../stress/shards/rpc-client.js';
+import { Channel } from '../channel.js';
 import { type Cluster, Dispatch, newRun, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';
 import { type LoadJob, validated } from '../jobs.js';
 import type { Messages } from '../queue.js';
-import { packParcel } from './job-payload.js';
+import { packJobPayload } from './job-payload.js';
 import { fromWorkerSchema, topicsOf } from './messages.js';
 
 const CLOCK_READINGS = 5;
@@ -22,22 +22,22 @@ const CLOCK_READINGS = 5;
 const LEAD_MS = 150;
 
 /** One worker's place in a run. Whoever takes its job first has it, and nobody after them. */
-class Seat extends Asker {
+class Seat extends RpcClient {
   readonly worker = { label: '', lost: false, clockErrorMs: 0 };
-  readonly line: Line;
+  readonly line: Channel;
   /** The worker's clock less ours. */
   private offsetMs = 0;
 
   constructor(messages: Messages, job: LoadJob, name: (label: string) => string) {
     super();
     const topics = topicsOf(job);
-    this.line = new Line(messages, { own: topics.coordinator, other: topics.worker }, (given) => {
+    this.line = new Channel(messages, { own: topics.coordinator, other: topics.worker }, (given) => {
       const message = validated(fromWorkerSchema, given);
       if ('failure' in message)
         this.hear({
           failure: { ...message.failure, message: `Worker ${this.worker.label}: ${message.failure.message}` },
         });
-      else if (!('hello' in message)) this.hear(message as FromHand);
+      else if (!('hello' in message)) this.hear(message as FromShardWorker);
       else if (this.worker.label) this.line.hangUp();
       else {
         this.worker.label = name(message.hello);
@@ -50,7 +50,7 @@ class Seat extends Asker {
     });
   }
 
-  tell(message: ToHand): void {
+  tell(message: ToShardWorker): void {
     const isOrder = typeof message === 'object' && 'order' in message;
     void this.line.send(
       isOrder ? { ...message, order: { ...message.order, startAt: message.order.startAt + this.offsetMs } } : message,
@@ -74,7 +74,7 @@ class Seat extends Asker {
 }
 
 /** Hires workers through the queue, with one job for each. It serves one run at a time. */
-export class WorkerAgency implements Agency {
+export class QueueWorkerProvider implements WorkerProvider {
   readonly sharesMemory = false;
   warnings: Warning[] = [];
   private seats: Seat[] = [];
@@ -82,10 +82,10 @@ export class WorkerAgency implements Agency {
 
   constructor(private readonly cluster: Cluster) {}
 
-  async hire(briefing: Briefing, signal: AbortSignal | undefined): Promise<Hand[]> {
+  async start(briefing: WorkerConfig, signal: AbortSignal | undefined): Promise<ShardWorker[]> {
     const { cluster } = this;
     // Before the queue is opened, since packing millions of users could outlast a lease.
-    const parcel = await packParcel(briefing, cluster.spellings);
+    const parcel = await packJobPayload(briefing, cluster.spellings);
     this.warnings = await sharedServerWarnings(cluster);
     const dispatch = new Dispatch(cluster.queue);
     this.dispatch = dispatch;
@@ -114,7 +114,7 @@ export class WorkerAgency implements Agency {
     return LEAD_MS + 2 * Math.max(...(await Promise.all(this.seats.map((seat) => seat.readClock()))));
   }
 
-  async dismiss(): Promise<void> {
+  async stop(): Promise<void> {
     for (const { line } of this.seats) line.hangUp();
     await this.dispatch?.close();
   }

@@ -6,9 +6,9 @@ import { setTimeout } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { builtFile } from '../../base/built-file.js';
 import { messageOf } from '../../base/errors.js';
-import type { FromHand } from '../../stress/shards/messages.js';
+import type { FromShardWorker } from '../../stress/shards/messages.js';
 import { Secrets } from '../../targets/secrets.js';
-import { Line } from '../channel.js';
+import { Channel } from '../channel.js';
 import { type LoadJob, validated } from '../jobs.js';
 import type { Messages } from '../queue.js';
 import type { Unpacking } from './job-payload.js';
@@ -41,7 +41,7 @@ export async function sendShard(job: LoadJob, messages: Messages, settings: Shar
     started.on('error', (error) => log(`The load failed: ${Secrets.of([]).scrub(messageOf(error))}`));
     let saidAll = false;
     ended = new Promise((resolve) => {
-      started.on('exit', resolve).on('message', (message: FromHand) => {
+      started.on('exit', resolve).on('message', (message: FromShardWorker) => {
         saidAll = 'failure' in message || ('answer' in message && 'totals' in Object(message.answer));
         if ('failure' in message) log(`Refused: ${message.failure.message}`);
         void line.send(message);
@@ -53,7 +53,7 @@ export async function sendShard(job: LoadJob, messages: Messages, settings: Shar
     return started;
   }
 
-  const line = new Line(messages, { own: topics.worker, other: topics.coordinator }, (given) => {
+  const line = new Channel(messages, { own: topics.worker, other: topics.coordinator }, (given) => {
     const message = validated(toWorkerSchema, given);
     if (typeof message === 'object' && 'parcel' in message) thread ??= start(message.parcel);
     else thread?.postMessage(message);

@@ -1,5 +1,5 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { actAsHand } from '../../stress/shards/shard-worker.js';
-import { unpackParcel } from './job-payload.js';
+import { runShardWorker } from '../../stress/shards/shard-worker.js';
+import { unpackJobPayload } from './job-payload.js';
 
-await actAsHand(parentPort as MessagePort, () => unpackParcel(workerData));
+await runShardWorker(parentPort as MessagePort, () => unpackJobPayload(workerData));

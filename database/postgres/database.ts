@@ -1,13 +1,13 @@
 import { Kysely, PostgresDialect, type PostgresPool } from 'kysely';
 import pg from 'pg';
 import { badInput } from '../../base/errors.js';
-import type { AnyTables, Database, DepotTable, Reader } from '../engine.js';
+import type { AnyTables, Database, DatabaseReader, StagingTable } from '../engine.js';
 import { quote } from '../quote.js';
 import { readCatalog, readRelation } from './catalog.js';
 import { clientConfig, connected, NO_TRANSACTION_TIMEOUT, textForms } from './connect.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
-import { createDepot, dropDepots, holdDepot } from './staging-tables.js';
+import { createStagingTables, dropStagingTables, holdStagingTables } from './staging-tables.js';
 import { labelOf } from './url.js';
 import { writerOf } from './writer.js';
 
@@ -23,7 +23,7 @@ const MAY_IDLE = `set local idle_in_transaction_session_timeout = 0; ${NO_TRANSA
 /** SQL_ASCII stores any bytes. Every other encoding holds at least ASCII. */
 const MAX_CODE_POINTS = new Map(Object.entries({ UTF8: 0x10ffff, SQL_ASCII: 0x10ffff, LATIN1: 0xff }));
 
-async function readerOf(client: pg.Client, label: string): Promise<Reader> {
+async function readerOf(client: pg.Client, label: string): Promise<DatabaseReader> {
   // With row security on, a table whose rows are hidden from us would pass for empty. Off, reading it is an error.
   await client.query(`${textForms('local')}; set local row_security = off`);
   const { rows: schemas } = await client.query<{ name: string }>(
@@ -71,10 +71,10 @@ export function postgresDatabase(url: string): Database {
 
   const using = <T>(work: (client: pg.Client) => Promise<T>): Promise<T> => connected(url, label, work);
 
-  function commitDepot(tables: DepotTable[], plan: string): Promise<string> {
+  function commitStagingTables(tables: StagingTable[], plan: string): Promise<string> {
     return using(async (client) => {
       await client.query(`begin; ${MAY_IDLE}; set local lock_timeout = '${TABLE_WAIT}'`);
-      const id = await createDepot(client, writerOf(client, await readerOf(client, label), []), tables, plan);
+      const id = await createStagingTables(client, writerOf(client, await readerOf(client, label), []), tables, plan);
       await client.query('commit');
       return id;
     });
@@ -106,28 +106,28 @@ export function postgresDatabase(url: string): Database {
         if (!mode.wait) await client.query(`set local lock_timeout = '${TABLE_WAIT}'`);
         const unvacuumed: string[] = [];
         const writer = writerOf(client, await readerOf(client, label), unvacuumed);
-        let depot: string | undefined;
+        let staging: string | undefined;
         let result: Awaited<ReturnType<typeof work>>;
         try {
           result = await work({
             ...writer,
             async stage(...tables) {
-              await dropDepots(client, (id) => id !== depot);
+              await dropStagingTables(client, (id) => id !== staging);
               return writer.stage(...tables);
             },
-            async openDepot(tables, plan) {
-              depot = await commitDepot(tables, plan);
+            async openStagingTables(tables, plan) {
+              staging = await commitStagingTables(tables, plan);
               unvacuumed.push(...tables.map(({ name }) => writer.pathOf(name).map(quote).join('.')));
-              return holdDepot(client, writer, depot);
+              return holdStagingTables(client, writer, staging);
             },
           });
           await client.query('commit');
         } finally {
           // What a lost connection leaves, the next gen drops.
-          if (depot)
+          if (staging)
             await client
               .query('rollback')
-              .then(() => dropDepots(client, (id) => id === depot))
+              .then(() => dropStagingTables(client, (id) => id === staging))
               .catch(() => {});
         }
         // The rows are in by now, so a failure here is none of the write's. Autovacuum would do the same later.

@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { badInput, codeOf, messageOf, unavailable } from '../../base/errors.js';
-import { unfit } from '../rejected-row.js';
+import { rejectedRow } from '../rejected-row.js';
 
 /** Explains a failure to connect. */
 export function explainConnect(error: unknown, label: string): Error {
@@ -38,7 +38,7 @@ export function explain(error: unknown, label: string): unknown {
     return unavailable(`The connection to ${label} was lost.`, 'Check that Postgres is running, then run again.');
   if (!(error instanceof pg.DatabaseError)) return error;
   if (code === '2BP01') return badInput(cause, `Drop what depends on it first: ${error.detail}.`);
-  if (/^2[23]/.test(code)) return unfit(`${cause}${error.where ? ` (${error.where.split(/[:\n]/)[0]})` : ''}`);
+  if (/^2[23]/.test(code)) return rejectedRow(`${cause}${error.where ? ` (${error.where.split(/[:\n]/)[0]})` : ''}`);
   if (code === '55P03') return unavailable(cause, 'Another session holds a lock on the tables. End its transaction.');
   if (/row-level security/.test(cause)) return unavailable(cause, "Connect as the table's owner, or with BYPASSRLS.");
   if (code === '42501' || code === '25006') return unavailable(cause, 'Connect as a user who has that right.');

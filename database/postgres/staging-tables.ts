@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import pg from 'pg';
 import { badInput } from '../../base/errors.js';
 import { createTable } from '../ddl.js';
-import type { Batch, Depot, DepotTable, Writer } from '../engine.js';
+import type { Batch, StagingTable, StagingTables, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { connected, NO_TRANSACTION_TIMEOUT, textForms } from './connect.js';
 import { copyInto } from './copy.js';
@@ -26,7 +26,7 @@ async function endSuppliers(client: pg.Client, id: string): Promise<void> {
 }
 
 /** Drops the depots of this schema whose ids are chosen. */
-export async function dropDepots(client: pg.Client, isChosen: (id: string) => boolean): Promise<void> {
+export async function dropStagingTables(client: pg.Client, isChosen: (id: string) => boolean): Promise<void> {
   const { rows } = await client.query<{ id: string; names: string[] }>(
     `select substring(tablename from $1) as id, array_agg(tablename::text) as names from pg_tables
      where schemaname = current_schema() and tablename ~ $1 and pg_has_role(tableowner, 'USAGE') group by 1`,
@@ -39,14 +39,14 @@ export async function dropDepots(client: pg.Client, isChosen: (id: string) => bo
 }
 
 /** Creates a depot's tables. `writer` works on `client`, in a transaction of its own. */
-export async function createDepot(
+export async function createStagingTables(
   client: pg.Client,
   writer: Writer,
-  tables: DepotTable[],
+  tables: StagingTable[],
   plan: string,
 ): Promise<string> {
   const id = randomBytes(8).toString('hex');
-  await dropDepots(client, () => true);
+  await dropStagingTables(client, () => true);
   for (const [part, { name, columns, created }] of tables.entries()) {
     if (created) await createTable(writer, nameIn(id, part), created);
     else
@@ -65,7 +65,7 @@ export async function createDepot(
 }
 
 /** The writer's side of a depot, within its transaction. */
-export async function holdDepot(client: pg.Client, { pathOf }: Writer, id: string): Promise<Depot> {
+export async function holdStagingTables(client: pg.Client, { pathOf }: Writer, id: string): Promise<StagingTables> {
   await client.query(`select pg_advisory_xact_lock(${LOCK})`, [id]);
   return {
     id,
@@ -97,7 +97,7 @@ export interface Supply {
 }
 
 /** The side of another process, which loads slices for as long as the writer lives. */
-export function atDepot<T>(url: string, id: string, work: (supply: Supply) => Promise<T>): Promise<T> {
+export function withStagingTables<T>(url: string, id: string, work: (supply: Supply) => Promise<T>): Promise<T> {
   const label = labelOf(url);
   return connected(url, label, async (client) => {
     const first = async <V>(text: string, values: unknown[] = []): Promise<V | undefined> =>

@@ -1,13 +1,13 @@
 import type pg from 'pg';
 import { dropTables } from '../ddl.js';
-import type { Reader, Writer } from '../engine.js';
+import type { DatabaseReader, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { copyInto } from './copy.js';
 import { refill } from './refill.js';
 import { refreshViews } from './views.js';
 
 /** Adds to `unvacuumed` the tables that were loaded without FREEZE. */
-export function writerOf(client: pg.Client, reader: Reader, unvacuumed: string[]): Writer {
+export function writerOf(client: pg.Client, reader: DatabaseReader, unvacuumed: string[]): Writer {
   const quoted = (table: string): string => reader.pathOf(table).map(quote).join('.');
   return {
     ...reader,

@@ -1,6 +1,6 @@
 import type { Alias, CommonTableExpr, JoinExpr, Node, RangeVar, ResTarget, SelectStmt } from 'libpg-query';
 import type { Catalog } from '../../schemas/catalog.js';
-import type { Reader } from '../engine.js';
+import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
 import type { UserQuery } from '../sql/query.js';
 import { addConditions } from './conditions.js';
@@ -224,7 +224,7 @@ class Analyser implements TermContext {
  * A materialized view is a table, unless `throughMaterializedViews` asks for the tables that it is made from.
  */
 export async function analyseQuery(
-  reader: Reader,
+  reader: DatabaseReader,
   catalog: Catalog,
   { text, tokens, params }: UserQuery,
   throughMaterializedViews = false,

@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import { sumOf } from '../../base/arrays.js';
-import type { Reader } from '../engine.js';
+import type { DatabaseReader } from '../engine.js';
 import { asText, attempt } from '../rows.js';
 import type { Term } from './model.js';
 import { renderSource, renderTerm, withoutAliases } from './render.js';
@@ -18,7 +18,7 @@ const joinOn = (expressions: string[]): string =>
   expressions.map((expression, index) => `reached.j${index} = ${expression}`).join(' and ');
 
 /** The rows of a route's source, each with the id of a user who reaches it as `k`, and the values of `carried`. */
-function reachedRows(reader: Reader, route: Route, carried: Term[]): string {
+function reachedRows(reader: DatabaseReader, route: Route, carried: Term[]): string {
   const render = (term: Term): string => renderTerm(term, reader);
   const table = renderSource(route.source, reader);
   const keys = route.keys.map(({ own }) => render(own));
@@ -36,7 +36,7 @@ function reachedRows(reader: Reader, route: Route, carried: Term[]): string {
 }
 
 /** For each user, the distinct values by which a route's source is joined. */
-function joinValues(reader: Reader, { previous, keys }: Route): string {
+function joinValues(reader: DatabaseReader, { previous, keys }: Route): string {
   const rows = reachedRows(
     reader,
     previous as Route,
@@ -46,7 +46,7 @@ function joinValues(reader: Reader, { previous, keys }: Route): string {
 }
 
 /** The last table is grouped before it is joined, so the count needs no index. */
-function countingSql(reader: Reader, route: Route): string {
+function countingSql(reader: DatabaseReader, route: Route): string {
   if (!route.previous) return `select k, count(*) as n from (${reachedRows(reader, route, [])}) pairs group by k`;
   const keys = route.keys.map(({ own }) => renderTerm(own, reader));
   const places = keys.map((_, index) => index + 1).join(', ');
@@ -55,7 +55,7 @@ function countingSql(reader: Reader, route: Route): string {
   return `select reached.k, sum(n) as n from ${joinValues(reader, route)} join (${grouped}) grouped on ${on} group by reached.k`;
 }
 
-async function countRoute(reader: Reader, route: Route): Promise<RowsByUser | undefined> {
+async function countRoute(reader: DatabaseReader, route: Route): Promise<RowsByUser | undefined> {
   const counts: RowsByUser = new Map();
   for (const way of [route, ...route.alternatives]) {
     if (stepsOf(way).some(({ keys }) => keys.length === 0)) return undefined;
@@ -69,7 +69,7 @@ async function countRoute(reader: Reader, route: Route): Promise<RowsByUser | un
 }
 
 /** Counts each user's rows on the routes that can lead to many. A route that cannot be counted is left out. */
-export async function countRoutes(reader: Reader, routes: Route[]): Promise<Map<Route, RowsByUser>> {
+export async function countRoutes(reader: DatabaseReader, routes: Route[]): Promise<Map<Route, RowsByUser>> {
   const counted = new Map<Route, RowsByUser>();
   const bySql = new Map<string, RowsByUser | undefined>();
   const isPassable = (step: Route): boolean =>

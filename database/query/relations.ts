@@ -1,6 +1,6 @@
 import type { RangeVar } from 'libpg-query';
 import { type Catalog, type CatalogTable, tableWith } from '../../schemas/catalog.js';
-import type { Reader } from '../engine.js';
+import type { DatabaseReader } from '../engine.js';
 import { tokenize } from '../sql/tokens.js';
 import { parseSelect, type Statement, walk } from './syntax.js';
 
@@ -17,7 +17,7 @@ const pathOf = ({ schemaname, relname = '' }: RangeVar): string[] => (schemaname
 
 /** Looks up every name that a statement has in a FROM, and the names in the views among those. */
 export async function findRelations(
-  reader: Reader,
+  reader: DatabaseReader,
   catalog: Catalog,
   statement: Statement,
   throughMaterializedViews: boolean,

@@ -1,9 +1,9 @@
 import type { User } from '../../schemas/population.js';
-import type { Reader } from '../engine.js';
+import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
 import { type ColumnUse, isColumn, type Source, type Term } from './model.js';
 
-export type Dialect = Pick<Reader, 'pathOf' | 'literal' | 'rowIdentity'>;
+export type Dialect = Pick<DatabaseReader, 'pathOf' | 'literal' | 'rowIdentity'>;
 
 const qualified = ({ source, column }: ColumnUse): string => `${source.alias}.${quote(column)}`;
 

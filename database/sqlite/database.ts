@@ -3,7 +3,7 @@ import { dirname, resolve } from 'node:path';
 import type Sqlite from 'better-sqlite3';
 import { Kysely, SqliteDialect } from 'kysely';
 import { badInput, codeOf } from '../../base/errors.js';
-import type { AnyTables, Database, Reader } from '../engine.js';
+import type { AnyTables, Database, DatabaseReader } from '../engine.js';
 import { readCatalog, readRelation } from './catalog.js';
 import { connectToRead, connectToWrite } from './connect.js';
 import { explain } from './errors.js';
@@ -16,7 +16,7 @@ const LONG_WAIT_MS = 600_000;
 /** Enough for the readers of a running service to finish their queries. */
 const SHORT_WAIT_MS = 5000;
 
-function readerOf(connection: Sqlite.Database, label: string): Reader {
+function readerOf(connection: Sqlite.Database, label: string): DatabaseReader {
   return {
     label,
     engine: 'sqlite',

@@ -1,5 +1,5 @@
 import { badInput, codeOf, messageOf, unavailable } from '../../base/errors.js';
-import { unfit } from '../rejected-row.js';
+import { rejectedRow } from '../rejected-row.js';
 
 /** Turns a driver's error into one that names a cure. Other errors pass unchanged. */
 export function explain(error: unknown, file: string): unknown {
@@ -16,7 +16,7 @@ export function explain(error: unknown, file: string): unknown {
       return badInput(`${file} is not a SQLite database.`, 'Choose another --db.');
     case 'CONSTRAINT':
     case 'MISMATCH':
-      return unfit(cause);
+      return rejectedRow(cause);
     case 'BUSY':
       return unavailable(`${file} is locked by another process.`, 'Wait for it to finish, such as a running gen.');
     case 'FULL':

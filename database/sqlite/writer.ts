@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type Sqlite from 'better-sqlite3';
 import type { Storage, Value } from '../../schemas/dataset.js';
 import { dropTables } from '../ddl.js';
-import type { PackedCells, Reader, Writer } from '../engine.js';
+import type { DatabaseReader, PackedCells, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { decoder } from './encode.js';
 import { refill } from './refill.js';
@@ -25,7 +25,7 @@ function joined(texts: string[]): string {
   return `concat_ws(',', ${parts.join()})`;
 }
 
-export function writerOf(connection: Sqlite.Database, reader: Reader): Writer {
+export function writerOf(connection: Sqlite.Database, reader: DatabaseReader): Writer {
   return {
     ...reader,
     types: {

@@ -1,6 +1,6 @@
 import { groupBy } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
-import type { Reader } from '../../database/engine.js';
+import type { DatabaseReader } from '../../database/engine.js';
 import { readManifest } from '../../database/manifest.js';
 import { hasRows, ownRows } from '../../database/rows.js';
 import type { UserQuery } from '../../database/sql/query.js';
@@ -16,7 +16,7 @@ import { findUserTable, otherUserTables, userIdIn } from './users.js';
 /** Of each kind of doubt, the alternatives that are named. */
 const MAX_NAMED = 4;
 
-async function tablesHoldingRows(reader: Reader, catalog: Catalog): Promise<string[]> {
+async function tablesHoldingRows(reader: DatabaseReader, catalog: Catalog): Promise<string[]> {
   const written = new Map(Object.entries((await readManifest(reader))?.tables ?? {}));
   const holding: string[] = [];
   for (const name of catalog.keys()) {
@@ -59,7 +59,7 @@ function guess(catalog: Catalog, userTable: string | undefined): { schema: Schem
 
 /** Makes a dataset for a schema: for the tables that some queries read, or without queries for all of them. */
 export async function survey(
-  reader: Reader,
+  reader: DatabaseReader,
   whole: Catalog,
   userTable?: string,
   queries: UserQuery[] = [],

@@ -1,12 +1,12 @@
 import { badInput } from '../../base/errors.js';
-import type { Reader } from '../../database/engine.js';
+import type { DatabaseReader } from '../../database/engine.js';
 import { readKeys } from '../../database/rows.js';
 import type { CatalogColumn, CatalogTable } from '../../schemas/catalog.js';
 import { isTime, type Value } from '../../schemas/dataset.js';
 import { toValue } from '../../values/limits.js';
 import type { KeptRows } from '../blueprint.js';
 import { constantOf } from './constants.js';
-import type { Ground } from './database-state.js';
+import type { DatabaseState } from './database-state.js';
 import { allows, type Domain } from './domain.js';
 import { SINGLE } from './graph.js';
 
@@ -16,7 +16,7 @@ const MAX_USERS = 99_999_999;
 
 /** Reads the keys that new rows may refer to. They stay text, so that no digit is lost. */
 export async function readKept(
-  { reader, stayingRows }: Ground,
+  { reader, stayingRows }: DatabaseState,
   table: CatalogTable,
   asked: Map<string, Domain>,
   users?: { since?: string },
@@ -26,7 +26,7 @@ export async function readKept(
     table.columns.find((column) => column.name === name) as CatalogColumn;
   const since = users?.since === undefined ? [] : [users.since];
   const all = await readKeys(
-    reader as Reader,
+    reader as DatabaseReader,
     table.name,
     keys,
     since,

@@ -10,7 +10,7 @@ import { PINNED_USERS } from '../power-law.js';
 import { caveatsOf } from './caveats.js';
 import { columnsFor } from './columns.js';
 import { applyConstraints } from './constraints.js';
-import type { Ground } from './database-state.js';
+import type { DatabaseState } from './database-state.js';
 import { ANYTHING } from './domain.js';
 import { type Draft, overrideOf, plainDraft } from './draft.js';
 import { readKept } from './existing-rows.js';
@@ -61,7 +61,7 @@ function startDraft(catalog: Catalog, table: CatalogTable, { dataset, endMs }: O
 }
 
 /** Sorts the config's tables, and their parents, into those that get rows and those that are only referred to. */
-async function sortTables(ground: Ground, graph: Graph, order: Order, extended: Set<string>): Promise<void> {
+async function sortTables(ground: DatabaseState, graph: Graph, order: Order, extended: Set<string>): Promise<void> {
   const { catalog, drafts, kept } = graph;
   const { users, tables } = order.dataset;
   const isKept = async (name: string): Promise<boolean> =>
@@ -113,7 +113,7 @@ function settleConstraints(graph: Graph, users: string, userId: string): Draft[]
 }
 
 async function readKeptRows(
-  ground: Ground,
+  ground: DatabaseState,
   { catalog, kept }: Graph,
   { users }: DatasetSpec,
 ): Promise<Blueprint['kept']> {
@@ -175,7 +175,7 @@ function lateUserWarnings({ users, kept, endMs }: Blueprint): string[] {
 }
 
 /** Joins a spec with what the database says, and settles how every row will be made. It writes nothing. */
-export async function resolve(ground: Ground, order: Order): Promise<Resolved> {
+export async function resolve(ground: DatabaseState, order: Order): Promise<Resolved> {
   const { dataset, seed, endMs, like } = order;
   const { catalog, created } = completeCatalog(ground.catalog, dataset);
   const warnings = new Set(lookalikeWarnings(ground.catalog, dataset, created));

@@ -1,13 +1,13 @@
 import { badInput } from '../../base/errors.js';
 import { formatNumber } from '../../base/quantities.js';
-import type { Reader } from '../../database/engine.js';
+import type { DatabaseReader } from '../../database/engine.js';
 import { idColumnOf, linksOf, ownerLinkOf, throughLinksOf, userIdOf } from '../../database/links.js';
 import { countRows, readDistinct } from '../../database/rows.js';
 import { type Catalog, isUniqueBy } from '../../schemas/catalog.js';
 import { type DatasetSpec, ownerColumn } from '../../schemas/dataset.js';
 import type { Table } from '../blueprint.js';
 import { PINNED_USERS } from '../power-law.js';
-import type { Ground } from './database-state.js';
+import type { DatabaseState } from './database-state.js';
 
 // Migrations and setup steps leave rows behind, such as an admin and their profile. gen adds its own rows beside those.
 
@@ -16,8 +16,8 @@ const MAX_SEEDED = 100_000;
 /** While there is no user, a table of users' rows that holds more than this is real data, and is left alone. */
 const MAX_OWNERLESS = 1000;
 
-const countStaying = ({ reader, stayingRows }: Ground, table: string): Promise<number> =>
-  countRows(reader as Reader, table, stayingRows?.(table));
+const countStaying = ({ reader, stayingRows }: DatabaseState, table: string): Promise<number> =>
+  countRows(reader as DatabaseReader, table, stayingRows?.(table));
 
 /** The tables of the config whose rows lead up to the users, and the parents that each user needs one row of. */
 function tablesOfUsers(catalog: Catalog, dataset: DatasetSpec): Set<string> {
@@ -43,7 +43,7 @@ function tablesOfUsers(catalog: Catalog, dataset: DatasetSpec): Set<string> {
  * there are none: those users get a history instead.
  */
 export async function tablesToExtend(
-  ground: Ground,
+  ground: DatabaseState,
   catalog: Catalog,
   dataset: DatasetSpec,
   askedUsers: number | undefined,
@@ -81,14 +81,16 @@ function avoid(table: Table, name: string, values: string[], rows: number): void
 
 /** Keeps new keys apart from the seeded ones, and notes for each table how a later `--replace` can tell gen's rows. */
 export async function settleSeeded(
-  ground: Ground,
+  ground: DatabaseState,
   catalog: Catalog,
   dataset: DatasetSpec,
   extended: Set<string>,
   tables: { table: Table; rows: number }[],
 ): Promise<void> {
   const valuesOf = async (table: string, column: string): Promise<string[]> =>
-    extended.has(table) ? readDistinct(ground.reader as Reader, table, column, ground.stayingRows?.(table)) : [];
+    extended.has(table)
+      ? readDistinct(ground.reader as DatabaseReader, table, column, ground.stayingRows?.(table))
+      : [];
   for (const { table, rows } of tables) {
     const { name } = table;
     for (const { parts, perOwner } of table.keys) {

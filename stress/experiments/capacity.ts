@@ -13,7 +13,7 @@ export interface RampPlan {
   ceiling: number;
 }
 
-export interface Step {
+export interface RampStep {
   level: number;
   phase: PhaseRun;
 }
@@ -23,24 +23,24 @@ const FLAT_GAIN = 0.25;
 /** Errors have climbed when their share is surely this much above the first step's. */
 const ERROR_RISE = 0.01;
 
-const throughputOf = (step: Step): number => throughputInterval(step.phase).observed || 0;
-const errorsOf = ({ phase: { recorder } }: Step) => shareInterval(recorder.total.failed, recorder.total.count);
+const throughputOf = (step: RampStep): number => throughputInterval(step.phase).observed || 0;
+const errorsOf = ({ phase: { recorder } }: RampStep) => shareInterval(recorder.total.failed, recorder.total.count);
 
 /** Whether a step failed to beat the best step before it. */
-function isFlat(steps: Step[], index: number): boolean {
+function isFlat(steps: RampStep[], index: number): boolean {
   if (index < 1) return false;
   const best = steps.slice(0, index).reduce((a, b) => (throughputOf(b) > throughputOf(a) ? b : a));
   const step = at(steps, index);
   return throughputOf(step) <= throughputOf(best) * (1 + FLAT_GAIN * (step.level / at(steps, index - 1).level - 1));
 }
 
-function errorsClimbed(steps: Step[]): boolean {
+function errorsClimbed(steps: RampStep[]): boolean {
   const [first, last] = [errorsOf(at(steps, 0)), errorsOf(at(steps, steps.length - 1))];
   return last.low > Math.min(0.5, first.observed + ERROR_RISE) && (steps.length === 1 || last.observed > first.high);
 }
 
 /** Beyond saturation a queue's latency rises in proportion to the load. A cliff is worse than that, or loses throughput. */
-function latencyGrowth(steps: Step[]): CapacityResult['latencyGrowth'] {
+function latencyGrowth(steps: RampStep[]): CapacityResult['latencyGrowth'] {
   if (steps.length < 2) return null;
   const fell = steps.slice(1).some((step, index) => {
     const before = at(steps, index);
@@ -51,7 +51,7 @@ function latencyGrowth(steps: Step[]): CapacityResult['latencyGrowth'] {
   return fell ? 'cliff' : 'smooth';
 }
 
-function describe(steps: Step[], status: CapacityResult['status']): Omit<CapacityResult, 'passedPhase'> {
+function describe(steps: RampStep[], status: CapacityResult['status']): Omit<CapacityResult, 'passedPhase'> {
   const peak = Math.max(0, ...steps.map(throughputOf));
   const knee = peak > 0 ? steps.find((step) => throughputOf(step) >= 0.95 * peak)?.phase : undefined;
   return {
@@ -68,8 +68,8 @@ export async function ramp(
   plan: RampPlan,
   runStep: (level: number) => Promise<PhaseRun>,
   signal?: AbortSignal,
-): Promise<{ steps: Step[]; capacity: Omit<CapacityResult, 'passedPhase'> }> {
-  const steps: Step[] = [];
+): Promise<{ steps: RampStep[]; capacity: Omit<CapacityResult, 'passedPhase'> }> {
+  const steps: RampStep[] = [];
   const end = (status: CapacityResult['status'], whole = steps) => ({ steps, capacity: describe(whole, status) });
   const flattened = () => (steps.slice(-2).every(({ phase }) => isSaturated(phase)) ? 'generator' : 'saturated');
   for (let level = plan.start; ; level = Math.min(plan.ceiling, level + (plan.step ?? level))) {

@@ -1,5 +1,5 @@
 import type { User } from '../../schemas/population.js';
-import { ask, type PhaseRun, type Session, watched } from '../load/session.js';
+import { ask, monitored, type PhaseRun, type Session } from '../load/session.js';
 import { Recorder, type Sample } from '../metrics/recorder.js';
 import type { Population } from '../population/population.js';
 
@@ -17,7 +17,7 @@ export async function runEdge(session: Session, population: Population): Promise
   const recorder = new Recorder();
   const users = population.edgeUsers();
   const failures: EdgeRun['failures'] = [];
-  const { value: durationMs, health } = await watched(
+  const { value: durationMs, health } = await monitored(
     session,
     { name: 'edge', recorders: [recorder] },
     async (flight) => {

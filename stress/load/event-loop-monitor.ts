@@ -1,7 +1,7 @@
 const TICK_MS = 1;
 
 /** What the generator's own process was doing during a phase. */
-export interface Health {
+export interface GeneratorHealth {
   /** On the clock of `performance.now()`. */
   startedAt: number;
   /** Absent for one. */
@@ -14,7 +14,7 @@ export interface Health {
 }
 
 /** Watches this thread's event loop, so that delays of our own are not taken for the target's. */
-export class Watch {
+export class EventLoopMonitor {
   private readonly startedAt = performance.now();
   private readonly cpuAtStart = process.cpuUsage();
   private readonly loopAtStart = performance.eventLoopUtilization();
@@ -36,7 +36,7 @@ export class Watch {
     return this.lastDelayMs + Math.max(0, now - this.lastTickAt - TICK_MS);
   }
 
-  stop(): Health {
+  stop(): GeneratorHealth {
     clearInterval(this.timer);
     const now = performance.now();
     const { user, system } = process.cpuUsage(this.cpuAtStart);

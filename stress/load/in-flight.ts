@@ -1,40 +1,40 @@
 import { entryOf } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
-import type { Reply, Turn } from '../../targets/target.js';
+import type { Reply, RequestContext } from '../../targets/target.js';
 import type { Recorder, Sample } from '../metrics/recorder.js';
-import type { Picker } from '../population/population.js';
-import type { Watch } from './event-loop-monitor.js';
-import { probeTurn, type Session } from './session.js';
-import { Board, type Shard } from './shared-counters.js';
-import type { Pulses } from './snapshots.js';
+import type { UserPicker } from '../population/population.js';
+import type { EventLoopMonitor } from './event-loop-monitor.js';
+import { probeContext, type Session } from './session.js';
+import { type Shard, SharedCounters } from './shared-counters.js';
+import type { SnapshotCollector } from './snapshots.js';
 
 const PART_OF_REPLY: Reply = { answered: true };
 /** Without it, a limit of this machine would be tried again as fast as the CPU allows. */
 const UNSENT_PAUSE_MS = 100;
 
-export interface Sending {
+export interface SendOptions {
   /** The users of a phase of load. Without it, requests are probes. */
-  traffic?: Picker;
+  traffic?: UserPicker;
   sweeping?: boolean;
-  pulses?: Pulses;
+  pulses?: SnapshotCollector;
   shard?: Shard;
 }
 
 /** The requests in flight in one phase. Every way of sending load times and records its requests here. */
-export class Flight {
+export class InFlightRequests {
   readonly startedAt: number;
-  readonly board: Board;
+  readonly board: SharedCounters;
   count = 0;
   private onLanded: (() => void) | undefined;
-  private readonly turns = new Map<Recorder, Turn>();
+  private readonly turns = new Map<Recorder, RequestContext>();
 
   constructor(
     readonly session: Session,
-    private readonly watch: Watch,
-    private readonly sending: Sending = {},
+    private readonly watch: EventLoopMonitor,
+    private readonly sending: SendOptions = {},
   ) {
     this.startedAt = sending.shard?.startAt ?? performance.now();
-    this.board = sending.shard?.board ?? new Board();
+    this.board = sending.shard?.board ?? new SharedCounters();
   }
 
   elapsedMs(): number {
@@ -113,10 +113,10 @@ export class Flight {
     };
   }
 
-  private turnFor(recorder: Recorder): Turn {
+  private turnFor(recorder: Recorder): RequestContext {
     const { traffic, sweeping } = this.sending;
     return entryOf(this.turns, recorder, () => ({
-      ...probeTurn(this.session),
+      ...probeContext(this.session),
       sweeping,
       ...(traffic && {
         probing: false,

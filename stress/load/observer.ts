@@ -1,9 +1,9 @@
 import { sumOf } from '../../base/arrays.js';
-import { Tally } from '../../base/histogram.js';
+import { Histogram } from '../../base/histogram.js';
 import { finiteOrNull } from '../../schemas/result.js';
 import { isJudgedOnFirstToken } from '../../targets/target.js';
 import type { Session } from './session.js';
-import { Pulses } from './snapshots.js';
+import { SnapshotCollector } from './snapshots.js';
 
 export const TICK_MS = 250;
 const TICKS_PER_PULSE = 4;
@@ -13,23 +13,23 @@ export interface Tick {
   elapsedMs: number;
   sent: number;
   inFlight: number;
-  totals: Tally[];
+  totals: Histogram[];
 }
 
 /** Follows one phase, for those who watch the run. */
 export interface Observer {
   /** Is given every sample. */
-  pulses?: Pulses;
+  pulses?: SnapshotCollector;
   tick(state: Tick): void;
   end(state: Tick): void;
 }
 
 export function observerOf(
-  { onProgress, onPulse, target }: Session,
+  { onProgress, onSnapshot, target }: Session,
   { name, durationMs, sweeping = false }: { name: string; durationMs?: number; sweeping?: boolean },
 ): Observer {
-  const pulses = onPulse && new Pulses(name, sweeping, isJudgedOnFirstToken(target));
-  const beat = ({ inFlight }: Tick): void => pulses && onPulse(pulses.take(inFlight));
+  const pulses = onSnapshot && new SnapshotCollector(name, sweeping, isJudgedOnFirstToken(target));
+  const beat = ({ inFlight }: Tick): void => pulses && onSnapshot(pulses.take(inFlight));
   let ticks = 0;
   return {
     pulses,
@@ -38,8 +38,8 @@ export function observerOf(
       if (++ticks % TICKS_PER_PULSE === 0) beat(state);
       if (!onProgress) return;
       const { elapsedMs, sent, totals } = state;
-      const all = totals.length === 1 && totals[0] ? totals[0] : Tally.merged(totals);
-      const failed = sumOf(totals, (tally) => tally.failed);
+      const all = totals.length === 1 && totals[0] ? totals[0] : Histogram.merged(totals);
+      const failed = sumOf(totals, (histogram) => histogram.failed);
       const at = (quantile: number): number | null => finiteOrNull(all.quantileMs(quantile));
       onProgress({
         phase: name,

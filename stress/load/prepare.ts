@@ -4,7 +4,7 @@ import { RATE_LIMITED, type Reply, TIMEOUT } from '../../targets/target.js';
 import { randomOf } from '../../values/random.js';
 import type { Population } from '../population/population.js';
 import type { Load, PhasePlan } from './run.js';
-import { type PhaseRun, probeTurn, type Session } from './session.js';
+import { type PhaseRun, probeContext, type Session } from './session.js';
 
 const WARM_USERS = 50;
 const WARM_CONCURRENCY = 10;
@@ -13,7 +13,7 @@ const LIVENESS_TRIES = 10;
 const LIVENESS_PAUSE_MS = 100;
 
 /** One request that is not recorded. */
-export function probe(session: Session, user: User, turn = probeTurn(session)): Promise<Reply> {
+export function probe(session: Session, user: User, turn = probeContext(session)): Promise<Reply> {
   return new Promise((resolve) => session.target.send(user, resolve, turn));
 }
 

@@ -2,11 +2,11 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import { firstIndex } from '../../base/arrays.js';
 import { BUDGET_REACHED } from '../../targets/http/llm/token-budget.js';
 import { Recorder } from '../metrics/recorder.js';
-import type { Picker } from '../population/population.js';
-import type { Flight } from './in-flight.js';
+import type { UserPicker } from '../population/population.js';
+import type { InFlightRequests } from './in-flight.js';
 import type { Observer } from './observer.js';
 import { evenPace, type NamedPace } from './pacers.js';
-import { type PhaseRun, type Session, watched } from './session.js';
+import { monitored, type PhaseRun, type Session } from './session.js';
 import { type Shard, shareOf } from './shared-counters.js';
 
 /** Either a number of requests kept in flight, or a rate that is offered whatever the target does. */
@@ -15,7 +15,7 @@ export type Load = { concurrency: number; gradualStartMs?: number } | { rate: nu
 export interface PhasePlan {
   name: string;
   load: Load;
-  users: Picker;
+  users: UserPicker;
   /** The phase ends at whichever comes first. */
   durationMs?: number;
   requests?: number;
@@ -35,7 +35,7 @@ const NAP_MS = 100;
 const WHOLE = { index: 0, count: 1 };
 const UNLIMITED = Number.POSITIVE_INFINITY;
 
-async function sleepUntil(flight: Flight, dueMs: number, stopped: () => boolean | undefined): Promise<void> {
+async function sleepUntil(flight: InFlightRequests, dueMs: number, stopped: () => boolean | undefined): Promise<void> {
   for (let leftMs = dueMs - flight.elapsedMs(); leftMs > 0 && !stopped(); leftMs = dueMs - flight.elapsedMs())
     await setTimeout(Math.min(NAP_MS, leftMs));
 }
@@ -43,7 +43,7 @@ async function sleepUntil(flight: Flight, dueMs: number, stopped: () => boolean 
 /** Each of the two ways of sending resolves with the length of time over which it offered load. */
 async function atConcurrency(
   { signal }: Session,
-  flight: Flight,
+  flight: InFlightRequests,
   recorder: Recorder,
   { users, shard, durationMs = UNLIMITED, requests = UNLIMITED }: PhasePlan,
   { concurrency, gradualStartMs = 0 }: Extract<Load, { concurrency: number }>,
@@ -71,7 +71,7 @@ async function atConcurrency(
 
 async function atRate(
   { signal, seed, maxInFlight }: Session,
-  flight: Flight,
+  flight: InFlightRequests,
   recorder: Recorder,
   { users, shard, durationMs = UNLIMITED, requests: inAll = Number.MAX_SAFE_INTEGER }: PhasePlan,
   { rate, pace }: Extract<Load, { rate: number }>,
@@ -108,7 +108,7 @@ async function atRate(
 export async function runPhase(session: Session, plan: PhasePlan): Promise<PhaseRun> {
   const { name, load } = plan;
   const recorder = new Recorder(plan.durationMs);
-  const { value: durationMs, health } = await watched(
+  const { value: durationMs, health } = await monitored(
     session,
     { ...plan, recorders: [recorder], traffic: plan.probing ? undefined : plan.users },
     async (flight) => {

@@ -1,12 +1,12 @@
 import { sumOf } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
 import type { PhaseResult } from '../../schemas/result.js';
-import type { Pulse } from '../../schemas/snapshot.js';
-import type { Target, Turn } from '../../targets/target.js';
+import type { MetricsSnapshot } from '../../schemas/snapshot.js';
+import type { RequestContext, Target } from '../../targets/target.js';
 import type { Recorder, Sample } from '../metrics/recorder.js';
-import type { Picker } from '../population/population.js';
-import { type Health, Watch } from './event-loop-monitor.js';
-import { Flight, type Sending } from './in-flight.js';
+import type { UserPicker } from '../population/population.js';
+import { EventLoopMonitor, type GeneratorHealth } from './event-loop-monitor.js';
+import { InFlightRequests, type SendOptions } from './in-flight.js';
 import { type Observer, observerOf, TICK_MS, type Tick } from './observer.js';
 
 export interface LoadProgress {
@@ -27,12 +27,12 @@ export interface Session {
   target: Target;
   seed: number;
   /** The light users who are set aside for warming up, in turn. */
-  other: Picker;
+  other: UserPicker;
   /** At a fixed rate, a request that would exceed this many in flight is counted as not sent. */
   maxInFlight: number;
   signal?: AbortSignal;
   onProgress?: (progress: LoadProgress) => void;
-  onPulse?: (pulse: Pulse) => void;
+  onSnapshot?: (pulse: MetricsSnapshot) => void;
 }
 
 export interface PhaseRun {
@@ -47,7 +47,7 @@ export interface PhaseRun {
   /** The time over which load was offered. */
   durationMs: number;
   recorder: Recorder;
-  health: Health;
+  health: GeneratorHealth;
   /** Where this is one named request of a phase: that phase. */
   whole?: PhaseRun;
   /** That part is a request or transaction within journeys. */
@@ -57,7 +57,7 @@ export interface PhaseRun {
 }
 
 /** For a request outside load, whose steps are not recorded. */
-export function probeTurn({ other, signal }: Session): Turn {
+export function probeContext({ other, signal }: Session): RequestContext {
   return {
     probing: true,
     signal,
@@ -70,14 +70,14 @@ export function probeTurn({ other, signal }: Session): Turn {
 }
 
 /** Runs `work` while watching the generator and reporting progress. */
-export async function watched<T>(
+export async function monitored<T>(
   session: Session,
-  phase: { name: string; recorders: Recorder[]; durationMs?: number; observer?: Observer } & Sending,
-  work: (flight: Flight) => Promise<T>,
-): Promise<{ value: T; health: Health }> {
-  const watch = new Watch();
+  phase: { name: string; recorders: Recorder[]; durationMs?: number; observer?: Observer } & SendOptions,
+  work: (flight: InFlightRequests) => Promise<T>,
+): Promise<{ value: T; health: GeneratorHealth }> {
+  const watch = new EventLoopMonitor();
   const { recorders, observer = observerOf(session, phase) } = phase;
-  const flight = new Flight(session, watch, { ...phase, pulses: observer.pulses });
+  const flight = new InFlightRequests(session, watch, { ...phase, pulses: observer.pulses });
   const state = (): Tick => ({
     elapsedMs: flight.elapsedMs(),
     sent: sumOf(recorders, ({ sent }) => sent),
@@ -96,7 +96,7 @@ export async function watched<T>(
 }
 
 /** One request, for the phases that send one at a time. Nothing, if it was not counted. */
-export async function ask(flight: Flight, user: User, recorder: Recorder): Promise<Sample | undefined> {
+export async function ask(flight: InFlightRequests, user: User, recorder: Recorder): Promise<Sample | undefined> {
   await flight.session.target.ready?.();
   return new Promise((resolve) => flight.send(user, recorder, undefined, resolve));
 }

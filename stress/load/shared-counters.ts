@@ -1,7 +1,7 @@
 const [WAITING, SENT] = [0, 1];
 
 /** What all the threads of a phase must see alike. A silence on one of them is no stall while another hears replies. */
-export class Board {
+export class SharedCounters {
   private readonly counts: Int32Array;
   private readonly silentSinceMs: Float64Array;
 
@@ -41,7 +41,7 @@ export interface Shard {
   count: number;
   /** When the phase starts, on this thread's clock of `performance.now()`. */
   startAt: number;
-  board: Board;
+  board: SharedCounters;
 }
 
 /** The shard's part of a whole number. The parts add up to it. */

@@ -1,11 +1,11 @@
-import { Tally } from '../../base/histogram.js';
+import { Histogram } from '../../base/histogram.js';
 import { finiteOrNull } from '../../schemas/result.js';
-import { BUCKETS_MS, type Counts, type Pulse } from '../../schemas/snapshot.js';
+import { BUCKETS_MS, type Counts, type MetricsSnapshot } from '../../schemas/snapshot.js';
 import { type Plotted, touchesOf } from '../experiments/cliff/touch.js';
 import type { Sample } from '../metrics/recorder.js';
 
 interface Times {
-  tally: Tally;
+  histogram: Histogram;
   sumMs: number;
 }
 
@@ -17,21 +17,21 @@ export interface Gathered {
 }
 
 function nothing(): Gathered {
-  const none = (): Times => ({ tally: new Tally(2), sumMs: 0 });
+  const none = (): Times => ({ histogram: new Histogram(2), sumMs: 0 });
   return { latency: none(), firstToken: none(), errors: new Map(), touches: [] };
 }
 
 function note(times: Times, ms: number, failed: boolean): void {
-  times.tally.record(ms, failed);
+  times.histogram.record(ms, failed);
   times.sumMs += ms;
 }
 
-function countsOf({ tally, sumMs }: Times): Counts {
-  return { within: BUCKETS_MS.map((ms) => tally.count - tally.breaches(ms)), count: tally.count, sumMs };
+function countsOf({ histogram, sumMs }: Times): Counts {
+  return { within: BUCKETS_MS.map((ms) => histogram.count - histogram.breaches(ms)), count: histogram.count, sumMs };
 }
 
 /** Gathers the samples of one phase until they are taken as a pulse. */
-export class Pulses {
+export class SnapshotCollector {
   private sinceAt = performance.now();
   private gathered = nothing();
   private readonly asked = new Set<string | undefined>();
@@ -56,7 +56,7 @@ export class Pulses {
   /** What another thread has gathered under load. */
   add(other: Gathered): void {
     for (const part of ['latency', 'firstToken'] as const) {
-      this.gathered[part].tally.add(other[part].tally);
+      this.gathered[part].histogram.add(other[part].histogram);
       this.gathered[part].sumMs += other[part].sumMs;
     }
     for (const [kind, count] of other.errors) this.countErrors(kind, count);
@@ -68,9 +68,9 @@ export class Pulses {
     return gathered;
   }
 
-  take(inFlight: number): Pulse {
+  take(inFlight: number): MetricsSnapshot {
     const [{ latency, firstToken, errors, touches }, atMs] = [this.drain(), this.sinceAt];
-    const at = (quantile: number): number | null => finiteOrNull(latency.tally.quantileMs(quantile));
+    const at = (quantile: number): number | null => finiteOrNull(latency.histogram.quantileMs(quantile));
     this.sinceAt = performance.now();
     return {
       phase: this.phase,

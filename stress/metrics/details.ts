@@ -1,5 +1,5 @@
 import { entryOf } from '../../base/arrays.js';
-import { Tally } from '../../base/histogram.js';
+import { Histogram } from '../../base/histogram.js';
 import type { FailureExample } from '../../schemas/result.js';
 import { RATE_LIMITED, type Reply } from '../../targets/target.js';
 import { Nulls } from './nulls.js';
@@ -14,8 +14,8 @@ type Example = Omit<FailureExample, 'phase'>;
 
 /** What replies say beside how long they took. Two of these add up as recorders do. */
 export class Details {
-  readonly firstByte = new Tally(2);
-  readonly groups = new Map<string, { latency: Tally; ttft: Tally }>();
+  readonly firstByte = new Histogram(2);
+  readonly groups = new Map<string, { latency: Histogram; ttft: Histogram }>();
   readonly examples = new Map<string, Example[]>();
   /** By the name of the request, or the empty string. */
   readonly nulls = new Map<string, Nulls>();
@@ -71,9 +71,9 @@ export class Details {
     entryOf(this.examples, example.kind, () => []).push(example);
   }
 
-  private group(value: string): { latency: Tally; ttft: Tally } {
+  private group(value: string): { latency: Histogram; ttft: Histogram } {
     const fits = this.groups.size < MAX_GROUPS || this.groups.has(value);
-    return entryOf(this.groups, fits ? value : '(other)', () => ({ latency: new Tally(), ttft: new Tally() }));
+    return entryOf(this.groups, fits ? value : '(other)', () => ({ latency: new Histogram(), ttft: new Histogram() }));
   }
 
   private nullsOf(name: string): Nulls {

@@ -1,4 +1,4 @@
-import { type PackedTally, Tally } from '../../base/histogram.js';
+import { Histogram, type PackedHistogram } from '../../base/histogram.js';
 
 /** A value as data that can be sent to another thread. */
 export type Packed<T> = { packed: unknown; of?: T };
@@ -13,10 +13,12 @@ function convert(value: unknown, special: (part: object) => unknown): unknown {
 }
 
 export function pack<T>(value: T): Packed<T> {
-  return { packed: convert(value, (part) => (part instanceof Tally ? part.pack() : undefined)) };
+  return { packed: convert(value, (part) => (part instanceof Histogram ? part.pack() : undefined)) };
 }
 
-/** Only its tallies have their methods again. That is enough to `add` it to one of its kind, and for nothing else. */
+/** Only its histograms have their methods again. That is enough to `add` it to one of its kind, and for nothing else. */
 export function unpack<T>({ packed }: Packed<T>): T {
-  return convert(packed, (part) => ('packedCounts' in part ? Tally.unpack(part as PackedTally) : undefined)) as T;
+  return convert(packed, (part) =>
+    'packedCounts' in part ? Histogram.unpack(part as PackedHistogram) : undefined,
+  ) as T;
 }

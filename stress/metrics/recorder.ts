@@ -1,5 +1,5 @@
 import { entryOf } from '../../base/arrays.js';
-import { Tally } from '../../base/histogram.js';
+import { Histogram } from '../../base/histogram.js';
 import type { RequestKind } from '../../schemas/result.js';
 import type { Timed } from '../../targets/http/streams/reader.js';
 import type { Reply } from '../../targets/target.js';
@@ -27,7 +27,7 @@ export interface Sample {
 }
 
 interface Band {
-  tally: Tally;
+  histogram: Histogram;
   timings: Timings;
   asked: number;
 }
@@ -37,11 +37,11 @@ const [FIRST_SAMPLES, SAMPLE_EVERY] = [100, 64];
 
 /** Holds one phase as histograms. Recorders add up to what a single one would have held. */
 export class Recorder {
-  readonly total = new Tally();
+  readonly total = new Histogram();
   /** The same requests with the generator's lag taken off: the best that the target can have done. */
-  readonly withoutLag = new Tally();
-  readonly lag = new Tally(2);
-  readonly sendLag = new Tally(2);
+  readonly withoutLag = new Histogram();
+  readonly lag = new Histogram(2);
+  readonly sendLag = new Histogram(2);
   readonly windows: Windows;
   readonly bands = new Map<number, Band>();
   readonly errors = new Map<string, number>();
@@ -106,7 +106,7 @@ export class Recorder {
     this.windows.record(atMs, latencyMs, failed, lagMs, tookMs);
     this.busyMs += tookMs;
     const band = this.band(bandOf(events));
-    band.tally.record(latencyMs, failed);
+    band.histogram.record(latencyMs, failed);
     band.timings.record(timingMs);
     if (failed) this.countErrors(error, 1);
   }
@@ -119,8 +119,8 @@ export class Recorder {
   add(other: Recorder): void {
     for (const part of ['total', 'withoutLag', 'lag', 'sendLag'] as const) this[part].add(other[part]);
     this.windows.add(other.windows);
-    for (const [index, { tally, timings }] of other.bands) {
-      this.band(index).tally.add(tally);
+    for (const [index, { histogram, timings }] of other.bands) {
+      this.band(index).histogram.add(histogram);
       this.band(index).timings.add(timings);
     }
     for (const [kind, count] of other.errors) this.countErrors(kind, count);
@@ -140,7 +140,7 @@ export class Recorder {
   }
 
   private band(index: number): Band {
-    return entryOf(this.bands, index, () => ({ tally: new Tally(), timings: new Timings(), asked: 0 }));
+    return entryOf(this.bands, index, () => ({ histogram: new Histogram(), timings: new Timings(), asked: 0 }));
   }
 
   private part(name: string, kind: RequestKind): Recorder {

@@ -1,4 +1,4 @@
-import { spreadOf, type Tally } from '../../base/histogram.js';
+import { type Histogram, spreadOf } from '../../base/histogram.js';
 import { counted, formatMs, formatShare } from '../../base/quantities.js';
 import {
   finiteOrNull,
@@ -21,7 +21,7 @@ export function isSaturated({ health }: PhaseRun): boolean {
   return health.loopShare > 0.9;
 }
 
-function firstTokensOf(ttft: Tally | undefined): { ttftP50Ms?: number | null; ttftP95Ms?: number | null } {
+function firstTokensOf(ttft: Histogram | undefined): { ttftP50Ms?: number | null; ttftP95Ms?: number | null } {
   if (!ttft?.count) return {};
   return { ttftP50Ms: finiteOrNull(ttft.quantileMs(0.5)), ttftP95Ms: finiteOrNull(ttft.quantileMs(0.95)) };
 }
@@ -61,7 +61,7 @@ function healthOf(phase: PhaseRun): PhaseResult['generator'] {
 export function summarise(phase: PhaseRun, byBand: boolean): PhaseResult {
   const { recorder } = phase;
   const { total, parts, details } = recorder;
-  const bands = [...recorder.bands].filter(([, { tally }]) => tally.count > 0).sort(([a], [b]) => a - b);
+  const bands = [...recorder.bands].filter(([, { histogram }]) => histogram.count > 0).sort(([a], [b]) => a - b);
   const timings = new Timings();
   for (const [, band] of bands) timings.add(band.timings);
   const requests = [...parts]
@@ -88,13 +88,13 @@ export function summarise(phase: PhaseRun, byBand: boolean): PhaseResult {
     firstByteMs: spreadOf(details.firstByte) ?? undefined,
     rateLimit: rateLimitOf(phase),
     stallMs: total.count === 0 ? null : recorder.stallMs,
-    bands: (byBand ? bands : []).map(([band, { tally, timings }]) => ({
+    bands: (byBand ? bands : []).map(([band, { histogram, timings }]) => ({
       ...bandRange(band),
-      samples: tally.count,
-      failed: tally.failed,
-      p50Ms: finiteOrNull(tally.quantileMs(0.5)),
-      p95Ms: finiteOrNull(tally.quantileMs(0.95)),
-      ...firstTokensOf(recorder.streams.series.get('ttft')?.bands.get(band)?.tally),
+      samples: histogram.count,
+      failed: histogram.failed,
+      p50Ms: finiteOrNull(histogram.quantileMs(0.5)),
+      p95Ms: finiteOrNull(histogram.quantileMs(0.95)),
+      ...firstTokensOf(recorder.streams.series.get('ttft')?.bands.get(band)?.histogram),
       serverTimingMs: timings.meansMs(),
     })),
     serverTimingMs: timings.meansMs(),

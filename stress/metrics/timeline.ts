@@ -9,17 +9,17 @@ const REQUESTS_PER_MOMENT = 20;
 export function timelineOf({ recorder, durationMs, health }: PhaseRun, originAt: number): Moment[] {
   const count = Math.max(MIN_MOMENTS, Math.min(MAX_MOMENTS, Math.floor(recorder.total.count / REQUESTS_PER_MOMENT)));
   const rounded = (value: number): number | null => finiteOrNull(Number(value.toPrecision(4)));
-  return recorder.windows.spans(durationMs, count).map(({ fromMs, widthMs: wholeMs, tally, finished }) => {
+  return recorder.windows.spans(durationMs, count).map(({ fromMs, widthMs: wholeMs, histogram, finished }) => {
     const widthMs = Math.min(wholeMs, durationMs - fromMs);
     return {
       atMs: Number((health.startedAt - originAt + fromMs).toFixed(3)),
       widthMs: Number(widthMs.toFixed(3)),
-      sent: tally.count,
-      failed: tally.failed,
+      sent: histogram.count,
+      failed: histogram.failed,
       throughput: rounded((1000 * finished) / widthMs),
-      p50Ms: rounded(tally.quantileMs(0.5)),
-      p95Ms: rounded(tally.quantileMs(0.95)),
-      p99Ms: rounded(tally.quantileMs(0.99)),
+      p50Ms: rounded(histogram.quantileMs(0.5)),
+      p95Ms: rounded(histogram.quantileMs(0.95)),
+      p99Ms: rounded(histogram.quantileMs(0.99)),
     };
   });
 }

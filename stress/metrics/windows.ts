@@ -1,8 +1,8 @@
-import { Tally } from '../../base/histogram.js';
+import { Histogram } from '../../base/histogram.js';
 
 export interface Window {
   /** The requests that were due in this window. */
-  tally: Tally;
+  histogram: Histogram;
   /** The successes that ended in it. */
   finished: number;
   /** The generator's worst lag on those that were due in it. */
@@ -15,9 +15,9 @@ export type Span = Window & { fromMs: number; widthMs: number };
 const MAX_WINDOWS = 256;
 
 function mergedWindow(windows: Window[]): Window {
-  const sum: Window = { tally: new Tally(2), finished: 0, maxLagMs: 0 };
-  for (const { tally, finished, maxLagMs } of windows) {
-    sum.tally.add(tally);
+  const sum: Window = { histogram: new Histogram(2), finished: 0, maxLagMs: 0 };
+  for (const { histogram, finished, maxLagMs } of windows) {
+    sum.histogram.add(histogram);
     sum.finished += finished;
     sum.maxLagMs = Math.max(sum.maxLagMs, maxLagMs);
   }
@@ -32,7 +32,7 @@ export class Windows {
   /** The least time that a success took, think time included. */
   quickestMs = Number.POSITIVE_INFINITY;
   /** How long after the end of the phase each late success came. */
-  private readonly overshoots = new Tally();
+  private readonly overshoots = new Histogram();
 
   constructor(durationMs?: number) {
     this.widthMs = durationMs === undefined ? 0.125 : durationMs / 100;
@@ -41,7 +41,7 @@ export class Windows {
 
   record(atMs: number, latencyMs: number, failed: boolean, lagMs: number, tookMs = latencyMs): void {
     const window = this.at(atMs);
-    window.tally.record(latencyMs, failed);
+    window.histogram.record(latencyMs, failed);
     if (lagMs > window.maxLagMs) window.maxLagMs = lagMs;
     if (failed) return;
     if (tookMs < this.quickestMs) this.quickestMs = tookMs;
@@ -54,7 +54,7 @@ export class Windows {
   dueBetween(fromMs: number, toMs: number): number {
     const overlap = (index: number): number =>
       Math.max(0, Math.min(index + 1, toMs / this.widthMs) - Math.max(index, fromMs / this.widthMs));
-    return this.windows.reduce((sum, { tally }, index) => sum + tally.count * overlap(index), 0);
+    return this.windows.reduce((sum, { histogram }, index) => sum + histogram.count * overlap(index), 0);
   }
 
   /** Both must be of the same phase, so that one's width is a doubling of the other's. */

@@ -1,5 +1,5 @@
 import { badInput } from '../../base/errors.js';
-import type { Reader } from '../../database/engine.js';
+import type { DatabaseReader } from '../../database/engine.js';
 import { tableNamed } from '../../database/links.js';
 import { readManifest, requireManifest } from '../../database/manifest.js';
 import { locate } from '../../database/open.js';
@@ -12,7 +12,7 @@ import { type DatasetSpec, eventTables } from '../../schemas/dataset.js';
 import { DEFAULT_DB } from '../../schemas/options.js';
 import type { UserCounts } from '../../schemas/population.js';
 import type { Profile } from '../../schemas/profile.js';
-import { type Known, Population } from './population.js';
+import { Population, type PopulationFacts } from './population.js';
 import type { QueryReading } from './query.js';
 
 export interface PopulationSource {
@@ -31,7 +31,7 @@ export interface PopulationSource {
   columns?: string[];
 }
 
-async function countTables(reader: Reader, tables: string[]): Promise<Known['rows']> {
+async function countTables(reader: DatabaseReader, tables: string[]): Promise<PopulationFacts['rows']> {
   const catalog = tables.length > 0 ? await reader.catalog() : new Map();
   const rows: Record<string, number> = {};
   for (const table of tables)
@@ -46,7 +46,7 @@ type Loaded = [Population, QueryReading?];
 const forQueries = (): Promise<typeof import('./query.js')> => import('./query.js');
 
 async function fromDatabase(
-  reader: Reader,
+  reader: DatabaseReader,
   { dataset: given, like, counted = [], query, columns = [] }: PopulationSource,
 ): Promise<Loaded> {
   const manifest = await (given ? readManifest : requireManifest)(reader);
@@ -85,7 +85,7 @@ async function fromFile(
   file: string,
   { db, dataset, like, counted = [], query, columns }: PopulationSource,
 ): Promise<Loaded> {
-  const known: Known = { profile: like, rows: {}, dataset: { source: file } };
+  const known: PopulationFacts = { profile: like, rows: {}, dataset: { source: file } };
   const population = new Population(await readPopulation(file, columns), known);
   if (counted.length === 0 && !query) return [population];
   return (await locate(db)).read(async (reader) => {

@@ -8,7 +8,7 @@ import type { Result } from '../../schemas/result.js';
 import { randomOf, weightedIndex } from '../../values/random.js';
 
 export type Traffic = 'activity' | 'uniform';
-export type Picker = () => User;
+export type UserPicker = () => User;
 
 /** Ranks from `from` up to, and not including, `to`. */
 export interface Ranks {
@@ -17,7 +17,7 @@ export interface Ranks {
 }
 
 /** What a database says about its users, beside their counts. */
-export interface Known {
+export interface PopulationFacts {
   /** Users who lack data that others have, such as a profile. */
   sparseIds?: string[];
   /** Tells generated datasets of one shape apart. */
@@ -47,7 +47,7 @@ export function bandRange(band: number): { minEvents: number; maxEvents: number 
   return { minEvents: Math.floor(2 ** (band - 1)), maxEvents: 2 ** band - 1 };
 }
 
-export function inTurn(users: User[]): Picker {
+export function inTurn(users: User[]): UserPicker {
   let next = 0;
   return () => at(users, next++ % users.length);
 }
@@ -83,7 +83,7 @@ export class Population {
 
   constructor(
     { ids, events, columns }: UserCounts,
-    readonly known: Known = {},
+    readonly known: PopulationFacts = {},
   ) {
     const order = risingOrder(events);
     this.ids = Array.from(order, (index) => at(ids, index));
@@ -119,7 +119,7 @@ export class Population {
   }
 
   /** An endless seeded sequence of users. */
-  picker({ from, to }: Ranks, traffic: Traffic, seed: number, phase: string): Picker {
+  picker({ from, to }: Ranks, traffic: Traffic, seed: number, phase: string): UserPicker {
     const random = randomOf(seed, 'users', phase);
     const pick =
       traffic === 'uniform'

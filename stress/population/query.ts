@@ -1,4 +1,4 @@
-import type { Database, Reader } from '../../database/engine.js';
+import type { Database, DatabaseReader } from '../../database/engine.js';
 import { analyseQuery } from '../../database/query/analyse.js';
 import { countRoutes } from '../../database/query/counts.js';
 import { findExercise, hasTail, type TableRole, unmeasured } from '../../database/query/exercise.js';
@@ -35,7 +35,7 @@ const HEAVY_USERS = 20;
 const MIN_PROBE_TIMEOUT_MS = 60_000;
 
 export async function readQuery(
-  reader: Reader,
+  reader: DatabaseReader,
   catalog: Catalog,
   query: UserQuery,
   { dataset, manifest, hasProfile }: { dataset?: DatasetSpec; manifest?: Manifest; hasProfile?: boolean },
@@ -75,7 +75,7 @@ function regroupedBy({ source, previous, keys }: Route, { tables }: DatasetSpec)
 
 /** Each user's rows in the largest table on the query's routes. Undefined if no route that was counted holds a history. */
 export async function countHistory(
-  reader: Reader,
+  reader: DatabaseReader,
   reading: QueryReading,
   dataset: DatasetSpec,
   ids: string[],

@@ -4,32 +4,39 @@ import type { Spreading } from '../../targets/target.js';
 import { observerOf } from '../load/observer.js';
 import type { PhasePlan } from '../load/run.js';
 import type { PhaseRun, Session } from '../load/session.js';
-import { Board } from '../load/shared-counters.js';
+import { SharedCounters } from '../load/shared-counters.js';
 import { unpack } from '../metrics/pack.js';
 import { summariseShard } from '../metrics/summary.js';
 import type { Traffic } from '../population/population.js';
 import { follow, merged } from './merge.js';
-import { type Agency, type Answers, type Briefing, type Hand, sharedNow, type Task } from './messages.js';
+import {
+  type ShardResponses,
+  type ShardTask,
+  type ShardWorker,
+  sharedNow,
+  type WorkerConfig,
+  type WorkerProvider,
+} from './messages.js';
 
 /** The hands that send a run's phases of load. Probes, the sweep and the blast stay on the caller's thread. */
-export class Crew {
-  private hands: Hand[] = [];
-  private readonly shards = new Map<Hand, WorkerResult['phases']>();
+export class Coordinator {
+  private hands: ShardWorker[] = [];
+  private readonly shards = new Map<ShardWorker, WorkerResult['phases']>();
   private readonly stop = (): void => {
     for (const hand of this.hands) hand.tell('stop');
   };
 
   constructor(
     private readonly session: Session,
-    private readonly agency: Agency,
+    private readonly workerProvider: WorkerProvider,
   ) {}
 
   /** Once the first request has been made. Whether or not it succeeds, `close` must follow. */
-  async open(given: Pick<Briefing, 'target' | 'users' | 'warmedUsers'>): Promise<void> {
-    const { seed, maxInFlight, onPulse, signal } = this.session;
-    const handover = this.agency.sharesMemory ? this.spreading.handover() : undefined;
-    const briefing = { ...given, seed, maxInFlight, handover, wantsPulses: onPulse !== undefined };
-    this.hands = await this.agency.hire(briefing, signal);
+  async open(given: Pick<WorkerConfig, 'target' | 'users' | 'warmedUsers'>): Promise<void> {
+    const { seed, maxInFlight, onSnapshot, signal } = this.session;
+    const handover = this.workerProvider.sharesMemory ? this.spreading.handover() : undefined;
+    const briefing = { ...given, seed, maxInFlight, handover, wantsPulses: onSnapshot !== undefined };
+    this.hands = await this.workerProvider.start(briefing, signal);
     if (signal?.aborted) this.stop();
     signal?.addEventListener('abort', this.stop);
     await this.askEach<'open'>(this.hands, (index) => ({ open: { index } }));
@@ -38,7 +45,7 @@ export class Crew {
   /** The whole load is shared among the hands that are left. Without traffic, it asks for the users set aside for warming up. */
   async run(whole: Omit<PhasePlan, 'users'>, traffic?: Traffic): Promise<PhaseRun> {
     const { load, ...plan } = whole;
-    const leadMs = await this.agency.leadMs();
+    const leadMs = await this.workerProvider.leadMs();
     const hands = this.hands
       .filter(({ worker }) => !worker?.lost)
       .slice(0, 'rate' in load ? this.session.maxInFlight : load.concurrency);
@@ -49,14 +56,14 @@ export class Crew {
       traffic,
       count: hands.length,
       startAt: sharedNow() + leadMs,
-      board: this.agency.sharesMemory ? new Board().memory : undefined,
+      board: this.workerProvider.sharesMemory ? new SharedCounters().memory : undefined,
     };
     const unfollow = follow(hands, observerOf(this.session, plan), startedAt);
     const answers = await this.askEach<'order'>(hands, (index) => ({ order: { ...order, index } })).finally(unfollow);
     for (const [hand, answer] of answers)
       if (hand.worker && traffic) entryOf(this.shards, hand, () => []).push(summariseShard(merged(whole, [answer], 0)));
     const phase = merged(whole, [...answers.values()], startedAt);
-    if (this.agency.sharesMemory) phase.health.threads = hands.length;
+    if (this.workerProvider.sharesMemory) phase.health.threads = hands.length;
     return { ...phase, isPartial: answers.size < Math.max(1, hands.length) };
   }
 
@@ -69,28 +76,28 @@ export class Crew {
     );
     return {
       workers: workers.length > 0 ? workers : undefined,
-      warnings: [...this.agency.warnings, ...answers.flatMap((answer) => answer?.warnings ?? [])],
+      warnings: [...this.workerProvider.warnings, ...answers.flatMap((answer) => answer?.warnings ?? [])],
     };
   }
 
   async close(): Promise<void> {
     this.session.signal?.removeEventListener('abort', this.stop);
-    await this.agency.dismiss();
+    await this.workerProvider.stop();
   }
 
   /** The answers of those that were not lost. Hands that cannot share the counters of values take their numbers in turn. */
   private async askEach<K extends 'open' | 'order'>(
-    hands: Hand[],
-    taskOf: (index: number) => Task,
-  ): Promise<Map<Hand, Answers[K]>> {
-    const [{ counters }, { sharesMemory }] = [this.spreading.numbering, this.agency];
+    hands: ShardWorker[],
+    taskOf: (index: number) => ShardTask,
+  ): Promise<Map<ShardWorker, ShardResponses[K]>> {
+    const [{ counters }, { sharesMemory }] = [this.spreading.numbering, this.workerProvider];
     const asked = hands.map((hand, index) => {
       const numbering = sharesMemory
         ? { counters, step: 1 }
         : { counters: counters.map((next) => next + index), step: hands.length };
       return hand.ask<K>({ ...taskOf(index), numbering });
     });
-    const answers = new Map<Hand, Answers[K]>();
+    const answers = new Map<ShardWorker, ShardResponses[K]>();
     for (const [index, answer] of (await Promise.all(asked)).entries()) {
       if (!answer) continue;
       answers.set(at(hands, index), answer);

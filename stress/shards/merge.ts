@@ -4,11 +4,15 @@ import { describeLoad, type PhasePlan } from '../load/run.js';
 import type { PhaseRun } from '../load/session.js';
 import { unpack } from '../metrics/pack.js';
 import { Recorder } from '../metrics/recorder.js';
-import type { Answers, Hand } from './messages.js';
+import type { ShardResponses, ShardWorker } from './messages.js';
 import { stallIn } from './trace.js';
 
 /** A phase as one thread would have recorded it. The generator's health is that of its worst hand. */
-export function merged(plan: Omit<PhasePlan, 'users'>, answers: Answers['order'][], startedAt: number): PhaseRun {
+export function merged(
+  plan: Omit<PhasePlan, 'users'>,
+  answers: ShardResponses['order'][],
+  startedAt: number,
+): PhaseRun {
   const shards = answers.map(({ phase }) => unpack(phase));
   const recorder = new Recorder(plan.durationMs);
   for (const shard of shards) recorder.add(shard.recorder);
@@ -25,8 +29,8 @@ export function merged(plan: Omit<PhasePlan, 'users'>, answers: Answers['order']
 }
 
 /** Gives an observer the sum of the hands' ticks, until the function that this returns is called. */
-export function follow(hands: Hand[], observer: Observer, startedAt: number): () => void {
-  const latest = new Map<Hand, Tick>();
+export function follow(hands: ShardWorker[], observer: Observer, startedAt: number): () => void {
+  const latest = new Map<ShardWorker, Tick>();
   for (const hand of hands) {
     hand.onTick = (packed) => {
       const { gathered, ...tick } = unpack(packed);

@@ -14,7 +14,7 @@ import type { Traffic } from '../population/population.js';
 // A hand is a thread that sends one shard of each phase, in this process or on a worker.
 
 /** What every hand of a run is started with. */
-export interface Briefing {
+export interface WorkerConfig {
   target: TargetSpec;
   seed: number;
   maxInFlight: number;
@@ -26,7 +26,7 @@ export interface Briefing {
 }
 
 /** A phase, with its pace by name. Without traffic it is a warm-up. */
-export interface Order {
+export interface ShardPlan {
   plan: Omit<PhasePlan, 'users' | 'load' | 'shard' | 'observer'>;
   load: { concurrency: number; gradualStartMs?: number } | { rate: number; pace?: string };
   traffic?: Traffic;
@@ -38,11 +38,11 @@ export interface Order {
   board?: SharedArrayBuffer;
 }
 
-export type Task = { open: { index: number } } | { order: Order };
+export type ShardTask = { open: { index: number } } | { order: ShardPlan };
 
-export type ToHand = (Task & { numbering: Numbering }) | 'clock' | 'stop' | 'finish';
+export type ToShardWorker = (ShardTask & { numbering: Numbering }) | 'clock' | 'stop' | 'finish';
 
-export interface Answers {
+export interface ShardResponses {
   clock: number;
   open: { counters: Uint32Array };
   order: { counters: Uint32Array; phase: Packed<PhaseRun>; trace?: Uint8Array };
@@ -51,28 +51,28 @@ export interface Answers {
 
 export type PackedTick = Packed<Tick & { gathered?: Gathered }>;
 
-export type FromHand =
-  | { answer: Answers[keyof Answers] }
+export type FromShardWorker =
+  | { answer: ShardResponses[keyof ShardResponses] }
   | { tick: PackedTick }
   | { failure: Pick<CliffgateError, 'kind' | 'message' | 'hint'> };
 
-export interface Hand {
+export interface ShardWorker {
   /** Only a worker has these. */
   readonly worker?: { label: string; lost: boolean; clockErrorMs: number };
   onTick: ((tick: PackedTick) => void) | undefined;
-  tell(message: ToHand): void;
+  tell(message: ToShardWorker): void;
   /** Resolves with nothing if the hand is lost. */
-  ask<K extends keyof Answers>(message: ToHand): Promise<Answers[K] | undefined>;
+  ask<K extends keyof ShardResponses>(message: ToShardWorker): Promise<ShardResponses[K] | undefined>;
 }
 
 /** Where hands come from. Once `hire` is called, `dismiss` must follow. */
-export interface Agency {
+export interface WorkerProvider {
   readonly sharesMemory: boolean;
   readonly warnings: Warning[];
-  hire(briefing: Briefing, signal: AbortSignal | undefined): Promise<Hand[]>;
+  start(briefing: WorkerConfig, signal: AbortSignal | undefined): Promise<ShardWorker[]>;
   /** Readies the hands for a phase, and says how long they need to hear of it before it starts. */
   leadMs(): Promise<number>;
-  dismiss(): Promise<void>;
+  stop(): Promise<void>;
 }
 
 /** Milliseconds on a clock that all threads of a machine share, and that is never set. */

@@ -4,18 +4,25 @@ import { at } from '../../base/arrays.js';
 import { CliffgateError } from '../../base/errors.js';
 import type { Numbering } from '../../targets/http/requests/placeholders.js';
 import { openTarget } from '../../targets/open.js';
-import { NOBODY, type Spreading } from '../../targets/target.js';
+import { NO_USER, type Spreading } from '../../targets/target.js';
 import { randomOf } from '../../values/random.js';
 import { type Observer, observerOf, type Tick } from '../load/observer.js';
 import { parsePace } from '../load/pacers.js';
 import { preflight } from '../load/prepare.js';
 import { runPhase } from '../load/run.js';
-import { probeTurn, type Session } from '../load/session.js';
-import { Board, shareOf } from '../load/shared-counters.js';
+import { probeContext, type Session } from '../load/session.js';
+import { SharedCounters, shareOf } from '../load/shared-counters.js';
 import { pack } from '../metrics/pack.js';
 import { inTurn, Population } from '../population/population.js';
-import { type Answers, type Briefing, type FromHand, type Order, sharedNow, type ToHand } from './messages.js';
-import { TracingBoard } from './trace.js';
+import {
+  type FromShardWorker,
+  type ShardPlan,
+  type ShardResponses,
+  sharedNow,
+  type ToShardWorker,
+  type WorkerConfig,
+} from './messages.js';
+import { TracingCounters } from './trace.js';
 
 /** A copy of the target, which sends its shard of each phase. */
 class Copy {
@@ -25,10 +32,10 @@ class Copy {
   private readonly population: Population | undefined;
 
   constructor(
-    private readonly briefing: Briefing,
+    private readonly briefing: WorkerConfig,
     index: number,
     signal: AbortSignal,
-    private readonly post: (message: FromHand) => void,
+    private readonly post: (message: FromShardWorker) => void,
   ) {
     const { seed, maxInFlight, users, warmedUsers } = briefing;
     // The schedule is the same for every hand, and all other choices are its own.
@@ -39,26 +46,26 @@ class Copy {
     this.session = { target, seed, other: inTurn(warmedUsers), maxInFlight, signal };
   }
 
-  async open(numbering: Numbering): Promise<Answers['open']> {
+  async open(numbering: Numbering): Promise<ShardResponses['open']> {
     const [{ target }, { handover, warmedUsers }] = [this.session, this.briefing];
     await target.load?.();
     Object.assign(this.spreading.numbering, numbering);
     if (handover) this.spreading.adopt(handover);
-    await target.open?.(probeTurn(this.session));
+    await target.open?.(probeContext(this.session));
     if (!handover) await preflight(this.session, at(warmedUsers, 0));
     return { counters: numbering.counters };
   }
 
-  async run(order: Order, numbering: Numbering): Promise<Answers['order']> {
+  async run(order: ShardPlan, numbering: Numbering): Promise<ShardResponses['order']> {
     const { session, population } = this;
     const { plan, load, traffic, index, count } = order;
     Object.assign(this.spreading.numbering, numbering);
     const users = traffic
-      ? (population?.picker(population.all, traffic, this.ownSeed, plan.name) ?? (() => NOBODY))
+      ? (population?.picker(population.all, traffic, this.ownSeed, plan.name) ?? (() => NO_USER))
       : session.other;
-    const tracing = order.board ? undefined : new TracingBoard(order, 'rate' in load ? count : load.concurrency);
+    const tracing = order.board ? undefined : new TracingCounters(order, 'rate' in load ? count : load.concurrency);
     const startAt = order.startAt - sharedNow() + performance.now();
-    const shard = { index, count, startAt, board: tracing ?? new Board(order.board) };
+    const shard = { index, count, startAt, board: tracing ?? new SharedCounters(order.board) };
     const paced =
       'rate' in load ? { rate: load.rate, pace: load.pace === undefined ? undefined : parsePace(load.pace) } : load;
     const phase = await runPhase(
@@ -68,8 +75,8 @@ class Copy {
     return { counters: numbering.counters, phase: pack(phase), trace: tracing?.trace() };
   }
 
-  async finish(): Promise<Answers['finish']> {
-    const { warnings = [] } = await this.session.target.review([], probeTurn(this.session));
+  async finish(): Promise<ShardResponses['finish']> {
+    const { warnings = [] } = await this.session.target.review([], probeContext(this.session));
     return { totals: pack(this.spreading.totals()), warnings };
   }
 
@@ -78,23 +85,23 @@ class Copy {
   }
 
   private forwarding(name: string): Observer {
-    const onPulse = this.briefing.wantsPulses ? () => {} : undefined;
-    const { pulses } = observerOf({ ...this.session, onPulse }, { name });
+    const onSnapshot = this.briefing.wantsPulses ? () => {} : undefined;
+    const { pulses } = observerOf({ ...this.session, onSnapshot }, { name });
     const tick = (state: Tick): void => this.post({ tick: pack({ ...state, gathered: pulses?.drain() }) });
     return { pulses, tick, end: tick };
   }
 }
 
 /** Makes this thread a hand, until it is told to finish or fails. */
-export async function actAsHand(port: MessagePort, brief: () => Promise<Briefing>): Promise<void> {
-  const post = (message: FromHand): void => port.postMessage(message);
+export async function runShardWorker(port: MessagePort, brief: () => Promise<WorkerConfig>): Promise<void> {
+  const post = (message: FromShardWorker): void => port.postMessage(message);
   const stop = new AbortController();
   setMaxListeners(0, stop.signal);
-  port.on('message', (message: ToHand) => message === 'stop' && stop.abort());
+  port.on('message', (message: ToShardWorker) => message === 'stop' && stop.abort());
   let copy: Copy | undefined;
-  let last: FromHand | undefined;
+  let last: FromShardWorker | undefined;
   try {
-    for await (const [message] of on(port, 'message') as AsyncIterable<[ToHand]>) {
+    for await (const [message] of on(port, 'message') as AsyncIterable<[ToShardWorker]>) {
       if (message === 'finish') break;
       if (message === 'stop') continue;
       if (message === 'clock') post({ answer: sharedNow() });

@@ -1,4 +1,4 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { actAsHand } from './shard-worker.js';
+import { runShardWorker } from './shard-worker.js';
 
-await actAsHand(parentPort as MessagePort, async () => workerData);
+await runShardWorker(parentPort as MessagePort, async () => workerData);

@@ -1,5 +1,5 @@
 import { at } from '../../base/arrays.js';
-import { Board, type Shard, shareOf } from '../load/shared-counters.js';
+import { type Shard, SharedCounters, shareOf } from '../load/shared-counters.js';
 
 // Hands that share no memory cannot see each other's replies. Each keeps a trace, and the stall is found in all together.
 
@@ -7,7 +7,7 @@ const STEP_MS = 5;
 /** What a hand did in a step. Of several hands' states, the highest is that of them all. */
 const [IDLE, LAGGING, WAITING, HEARD] = [0, 1, 2, 3];
 
-export class TracingBoard extends Board {
+export class TracingCounters extends SharedCounters {
   private states = new Uint8Array(1024);
   private steps = 0;
   private claimed = 0;

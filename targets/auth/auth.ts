@@ -1,9 +1,9 @@
 import { badInput } from '../../base/errors.js';
 import type { AuthSpec } from '../../schemas/target.js';
-import { type Wire, withHeaders } from '../http/transport/transport.js';
+import { type HttpRequest, withHeaders } from '../http/transport/transport.js';
 
 export interface Auth {
-  sign(wire: Wire): Wire;
+  sign(wire: HttpRequest): HttpRequest;
   /** Absent while requests can be signed. Otherwise it resolves with whether they now can. */
   renewal?(): Promise<boolean> | undefined;
 }

@@ -5,7 +5,7 @@ import { counted, DAY_MS } from '../../base/quantities.js';
 import type { OAuth2Spec } from '../../schemas/target.js';
 import { bodyText } from '../http/transport/body.js';
 import type { Answer } from '../http/transport/exchange.js';
-import { type Wire, withHeaders } from '../http/transport/transport.js';
+import { type HttpRequest, withHeaders } from '../http/transport/transport.js';
 import { type Auth, basicHeader } from './auth.js';
 
 /** For a token that says nothing of its life. */
@@ -15,7 +15,7 @@ const [RENEW_AT, USE_UNTIL] = [0.5, 0.9];
 const PAUSE_MS = 250;
 
 /** The client credentials grant of RFC 6749, 4.4. */
-function tokenRequest({ tokenUrl, clientId, clientSecret, params, credentialsIn }: OAuth2Spec): Wire {
+function tokenRequest({ tokenUrl, clientId, clientSecret, params, credentialsIn }: OAuth2Spec): HttpRequest {
   if (!/^https?:/i.test(tokenUrl) || !URL.canParse(tokenUrl))
     throw badInput('target.auth.oauth2.tokenUrl is not an http or https URL.', 'Correct it.');
   const { origin, pathname, search } = new URL(tokenUrl);
@@ -43,7 +43,7 @@ function lifetimeMs(token: string, expiresIn: unknown): number {
 
 /** One token for all requests, renewed in the background, so that none waits unless the issuer is slow or away. */
 export class OAuth2 implements Auth {
-  private readonly request: Wire;
+  private readonly request: HttpRequest;
   private header = { authorization: '' };
   private usableUntil = 0;
   private fetching: Promise<boolean> | undefined;
@@ -54,12 +54,12 @@ export class OAuth2 implements Auth {
 
   constructor(
     spec: OAuth2Spec,
-    private readonly exchange: (wire: Wire) => Promise<Answer>,
+    private readonly exchange: (wire: HttpRequest) => Promise<Answer>,
   ) {
     this.request = tokenRequest(spec);
   }
 
-  sign(wire: Wire): Wire {
+  sign(wire: HttpRequest): HttpRequest {
     return withHeaders(wire, this.header);
   }
 

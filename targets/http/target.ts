@@ -2,7 +2,7 @@ import { at } from '../../base/arrays.js';
 import type { TargetSpec } from '../../schemas/target.js';
 import { randomOf, weightedIndex } from '../../values/random.js';
 import { slowestOf, type Target } from '../target.js';
-import { Ledger } from './llm/token-budget.js';
+import { TokenBudget } from './llm/token-budget.js';
 import { Caller } from './requests/caller.js';
 import { type Entry, entriesOf } from './requests/mix.js';
 import { Placeholders } from './requests/placeholders.js';
@@ -13,12 +13,12 @@ import { type Done, senderOf } from './requests/sender.js';
 export function httpTarget(target: TargetSpec, timeoutMs: number, seed: number): Target {
   const placeholders = new Placeholders(target.values ?? {}, seed);
   const entries = entriesOf(target);
-  const ledger = new Ledger(target);
+  const tokenBudget = new TokenBudget(target);
   const requests = entries.map(({ spec, what, name = '' }) =>
-    compileRequest(spec, what, { placeholders, ledger, timeoutMs, seed, name }),
+    compileRequest(spec, what, { placeholders, tokenBudget, timeoutMs, seed, name }),
   );
-  ledger.requireFit(entries.filter((_, index) => at(requests, index).model).map(({ spec }) => spec));
-  const caller = new Caller(target, timeoutMs, placeholders.secrets, ledger);
+  tokenBudget.requireFit(entries.filter((_, index) => at(requests, index).model).map(({ spec }) => spec));
+  const caller = new Caller(target, timeoutMs, placeholders.secrets, tokenBudget);
   const senders = entries.map((entry, index) => senderOf(entry, at(requests, index), caller, seed));
   const [first, random] = [at(senders, 0), randomOf(seed, 'requests')];
   const pick = weightedIndex(entries.length, (index) => at(entries, index).weight);
@@ -55,7 +55,7 @@ export function httpTarget(target: TargetSpec, timeoutMs: number, seed: number):
       series: new Map(senders.map(({ name }, index) => [name, at(requests, index).series ?? []])),
       firstToken: senders.filter((_, index) => at(requests, index).firstToken).map(({ name }) => name),
     },
-    ledger,
+    tokenBudget,
     timeoutMs,
     get settings() {
       const shapes = entries.map(shapeOf);

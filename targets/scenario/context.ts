@@ -6,16 +6,16 @@ import type { RequestKind } from '../../schemas/result.js';
 import { NAME, NAME_RULE, type TargetSpec } from '../../schemas/target.js';
 import type { Auth } from '../auth/auth.js';
 import { Completion } from '../http/llm/completion.js';
-import { Ledger, requirePrices } from '../http/llm/token-budget.js';
+import { requirePrices, TokenBudget } from '../http/llm/token-budget.js';
 import { isModelProtocol, MODEL_PROTOCOLS } from '../http/protocols/all.js';
 import { checkedHeaders, parseAddress } from '../http/requests/address.js';
 import { Caller } from '../http/requests/caller.js';
 import { Placeholders } from '../http/requests/placeholders.js';
 import { compileTemplate, inHeader, type Template } from '../http/requests/template.js';
 import type { ExchangeRules } from '../http/transport/exchange.js';
-import type { Wire } from '../http/transport/transport.js';
+import type { HttpRequest } from '../http/transport/transport.js';
 import { withoutQueryValues } from '../secrets.js';
-import { NOBODY } from '../target.js';
+import { NO_USER } from '../target.js';
 import { Jar } from './cookies.js';
 import type { ScenarioRequest, VirtualUser } from './define.js';
 import { wireOf } from './request.js';
@@ -25,7 +25,7 @@ const MAX_NAMES = 100;
 const DEFAULT_TASK_TIMEOUT_MS = 60_000;
 
 /** What the journeys of a scenario share. */
-export class Stage {
+export class ScenarioContext {
   readonly caller: Caller;
   readonly placeholders: Placeholders;
   readonly publicUrl: string;
@@ -57,8 +57,8 @@ export class Stage {
       compileTemplate(value, inHeader, this.placeholders),
     ]);
     this.readUser = this.placeholders.namesUser;
-    this.caller = new Caller(spec, timeoutMs, this.placeholders.secrets, new Ledger(spec));
-    this.caller.ledger.requireFit([spec]);
+    this.caller = new Caller(spec, timeoutMs, this.placeholders.secrets, new TokenBudget(spec));
+    this.caller.tokenBudget.requireFit([spec]);
     requirePrices(spec, true);
     this.auth = spec.auth ? this.caller.client.auth(spec.auth) : undefined;
     this.origin = base?.origin;
@@ -84,12 +84,12 @@ export class Stage {
 
   read(user: User): VirtualUser['user'] {
     this.readUser = true;
-    this.readNobody ||= user === NOBODY;
+    this.readNobody ||= user === NO_USER;
     return { columns: {}, ...user };
   }
 
   /** Where the target has a URL, its headers and credentials go to that origin alone. */
-  address(request: ScenarioRequest, user: User): { wire: Wire; rules: ExchangeRules } {
+  address(request: ScenarioRequest, user: User): { wire: HttpRequest; rules: ExchangeRules } {
     const wire = wireOf(request, this.spec, () => this.read(user));
     const isOwn = this.origin === undefined || wire.origin === this.origin;
     const draw = { user };
@@ -102,7 +102,7 @@ export class Stage {
   }
 
   /** The reader of a request that names a protocol. */
-  completionFor({ protocol }: ScenarioRequest, { path, body }: Wire): Completion | undefined {
+  completionFor({ protocol }: ScenarioRequest, { path, body }: HttpRequest): Completion | undefined {
     if (protocol === undefined) return undefined;
     const sent = tryJson(`${body}`);
     if (!isModelProtocol(protocol) || !isObject(sent))
@@ -110,12 +110,12 @@ export class Stage {
         `A request's protocol is ${Object.keys(MODEL_PROTOCOLS).join(' or ')}, and needs a JSON body.`,
         'Correct the request.',
       );
-    const { ledger } = this.caller;
+    const { tokenBudget } = this.caller;
     return new Completion({
       protocol: MODEL_PROTOCOLS[protocol],
       sent,
       path,
-      ledger,
+      tokenBudget,
       prices: this.spec,
       keepsText: true,
     });

@@ -1,7 +1,7 @@
 import type { CookieJar } from 'tough-cookie';
 import { entryOf } from '../../base/arrays.js';
 import type { Cookies } from '../http/transport/exchange.js';
-import { type ReplyHeaders, type Wire, withHeaders } from '../http/transport/transport.js';
+import { type HttpRequest, type ReplyHeaders, withHeaders } from '../http/transport/transport.js';
 
 /** One virtual user's cookies. Unlike a browser's they are kept apart by port, since another port is another service. */
 export class Jar implements Cookies {
@@ -9,14 +9,14 @@ export class Jar implements Cookies {
 
   constructor(private readonly newJar: () => CookieJar) {}
 
-  addTo(wire: Wire): Wire {
+  addTo(wire: HttpRequest): HttpRequest {
     if (this.byPort.size === 0) return wire;
     const url = urlOf(wire);
     const held = this.byPort.get(url.port)?.getCookieStringSync(url.href);
     return held ? withHeaders(wire, { cookie: wire.headers.cookie ? `${wire.headers.cookie}; ${held}` : held }) : wire;
   }
 
-  takeFrom(wire: Wire, headers: ReplyHeaders): void {
+  takeFrom(wire: HttpRequest, headers: ReplyHeaders): void {
     for (const cookie of [headers['set-cookie'] ?? []].flat()) {
       const url = urlOf(wire);
       entryOf(this.byPort, url.port, this.newJar).setCookieSync(cookie, url.href, { ignoreError: true });
@@ -29,7 +29,7 @@ export class Jar implements Cookies {
   }
 }
 
-function urlOf({ origin, path, headers }: Wire): URL {
+function urlOf({ origin, path, headers }: HttpRequest): URL {
   const url = new URL(origin + path);
   if (headers.host) url.hostname = headers.host.replace(/:\d+$/, '');
   return url;

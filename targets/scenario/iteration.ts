@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { at } from '../../base/arrays.js';
 import { DAY_MS } from '../../base/quantities.js';
 import { type Random, weightedIndex } from '../../values/random.js';
-import type { Reply, Turn } from '../target.js';
+import type { Reply, RequestContext } from '../target.js';
 import type { Task, UserType, VirtualUser } from './define.js';
 import type { Journey } from './journey.js';
 
@@ -27,7 +27,12 @@ function thinkMsOf({ thinkMs = 0 }: Type, vu: VirtualUser<Record<string, unknown
 }
 
 /** Takes a virtual user from its start hook to its stop hook. A failure ends its tasks. */
-export async function travel(journey: Journey, type: Type, { probing, signal }: Turn, random: Random): Promise<Reply> {
+export async function runIteration(
+  journey: Journey,
+  type: Type,
+  { probing, signal }: RequestContext,
+  random: Random,
+): Promise<Reply> {
   async function think(): Promise<void> {
     const ms = probing || !type.thinkMs ? 0 : await journey.attempt((vu) => thinkMsOf(type, vu, random));
     if (ms) await journey.setAside(setTimeout(ms, undefined, { signal }).catch(() => {}));

@@ -1,8 +1,8 @@
 import { badInput, CliffgateError, messageOf } from '../../base/errors.js';
 import type { User } from '../../schemas/population.js';
 import { excerpt } from '../http/requests/caller.js';
-import type { Reply, Turn } from '../target.js';
-import type { Stage } from './context.js';
+import type { Reply, RequestContext } from '../target.js';
+import type { ScenarioContext } from './context.js';
 import type { ScenarioRequest, VirtualUser } from './define.js';
 import { Steps, Unwind } from './steps.js';
 
@@ -20,9 +20,9 @@ export class Journey {
   private over = false;
 
   constructor(
-    private readonly stage: Stage,
+    private readonly stage: ScenarioContext,
     private readonly user: User,
-    private readonly turn: Turn,
+    private readonly turn: RequestContext,
   ) {
     this.steps = new Steps(this, stage, user, turn);
   }
@@ -104,7 +104,7 @@ export class Journey {
 
   private virtualUser(mayGoOn: () => boolean): VirtualUser<Record<string, unknown>, unknown> {
     const { stage, user } = this;
-    const addressed = (name: string, request: ScenarioRequest): ReturnType<Stage['address']> => {
+    const addressed = (name: string, request: ScenarioRequest): ReturnType<ScenarioContext['address']> => {
       if (!mayGoOn()) throw new Unwind('The journey is over.');
       stage.claim(name, 'request');
       return stage.address(request, user);

@@ -5,7 +5,7 @@ import type { TargetSpec } from '../../schemas/target.js';
 import { checkedHeaders, checkedMethod, joinUrl, parseAddress } from '../http/requests/address.js';
 import { hasPlaceholder, percentEncoded } from '../http/requests/template.js';
 import type { Answer } from '../http/transport/exchange.js';
-import { headerOf, type Wire } from '../http/transport/transport.js';
+import { type HttpRequest, headerOf } from '../http/transport/transport.js';
 import type { ScenarioReply, ScenarioRequest } from './define.js';
 
 const KEYS = ['url', 'method', 'headers', 'body', 'status', 'redirects', 'protocol'];
@@ -17,12 +17,12 @@ function unfilled(): Error {
 }
 
 export interface Encoded {
-  body?: Wire['body'];
+  body?: HttpRequest['body'];
   contentType?: string;
 }
 
 /** A scenario's request, without its body and the target's own headers. `userOf` is called only if the URL names the user. */
-export function wireOf(request: ScenarioRequest, { url: base }: TargetSpec, userOf: () => User): Wire {
+export function wireOf(request: ScenarioRequest, { url: base }: TargetSpec, userOf: () => User): HttpRequest {
   const stray = Object.keys(request ?? {}).find((key) => !KEYS.includes(key));
   if (typeof request?.url !== 'string' || stray !== undefined)
     throw badInput(

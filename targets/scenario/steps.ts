@@ -3,12 +3,12 @@ import { DAY_MS } from '../../base/quantities.js';
 import type { User } from '../../schemas/population.js';
 import { NO_TOKEN } from '../http/requests/caller.js';
 import { type Judgement, readBody, statusFailure } from '../http/requests/judge.js';
-import type { Reader } from '../http/streams/reader.js';
+import type { ResponseReader } from '../http/streams/reader.js';
 import { Watcher } from '../http/streams/watcher.js';
 import type { Answer } from '../http/transport/exchange.js';
-import { isSuccess, type Wire } from '../http/transport/transport.js';
-import type { Reply, Turn } from '../target.js';
-import type { Stage } from './context.js';
+import { type HttpRequest, isSuccess } from '../http/transport/transport.js';
+import type { Reply, RequestContext } from '../target.js';
+import type { ScenarioContext } from './context.js';
 import type { Jar } from './cookies.js';
 import type { EventPattern, ScenarioReply, ScenarioRequest, ScenarioStream } from './define.js';
 import type { Journey } from './journey.js';
@@ -20,7 +20,7 @@ export class Unwind extends Error {}
 /** A secret in an exception's message is looked for among those of this many requests. */
 const REMEMBERED = 10;
 
-type Address = ReturnType<Stage['address']>;
+type Address = ReturnType<ScenarioContext['address']>;
 
 function requireMs(ms: number, what: string): number {
   if (ms >= 0 && ms <= DAY_MS) return ms;
@@ -39,15 +39,15 @@ export class Steps {
 
   constructor(
     private readonly journey: Journey,
-    private readonly stage: Stage,
+    private readonly stage: ScenarioContext,
     private readonly user: User,
-    private readonly turn: Turn,
+    private readonly turn: RequestContext,
   ) {
     this.jar = stage.newJar();
   }
 
   request<Json>(name: string, request: ScenarioRequest, to: Address): Promise<ScenarioReply<Json>> {
-    let completion: ReturnType<Stage['completionFor']>;
+    let completion: ReturnType<ScenarioContext['completionFor']>;
     const performed = this.perform(name, request, to, (wire) => {
       completion = this.stage.completionFor(request, wire);
       return completion;
@@ -112,7 +112,7 @@ export class Steps {
     name: string,
     request: ScenarioRequest,
     to: Address,
-    readerFor: (wire: Wire) => Reader | undefined,
+    readerFor: (wire: HttpRequest) => ResponseReader | undefined,
   ): Promise<{ answer: Answer; body: string }> {
     const { journey, turn, user } = this;
     const { body, contentType } = await encode(request.body);

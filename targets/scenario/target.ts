@@ -5,12 +5,12 @@ import type { User } from '../../schemas/population.js';
 import type { Warning } from '../../schemas/result.js';
 import type { TargetSpec } from '../../schemas/target.js';
 import { randomOf, weightedIndex } from '../../values/random.js';
-import { NOBODY, type Reply, slowestOf, type Target, type Turn } from '../target.js';
-import { Stage } from './context.js';
-import { travel } from './iteration.js';
+import { NO_USER, type Reply, type RequestContext, slowestOf, type Target } from '../target.js';
+import { ScenarioContext } from './context.js';
+import { runIteration } from './iteration.js';
 import { Journey } from './journey.js';
 import { type LoadedScenario, loadScenario } from './source.js';
-import { catchStrays } from './uncaught-errors.js';
+import { catchUncaughtErrors } from './uncaught-errors.js';
 
 function wordsOn({ error, detail }: Reply): string {
   return [error, detail?.()].filter(Boolean).join(': ').replace(/\.?$/, '.');
@@ -18,7 +18,7 @@ function wordsOn({ error, detail }: Reply): string {
 
 /** Each request of this target is one virtual user's whole journey. */
 export function scenarioTarget(path: string, spec: TargetSpec, timeoutMs: number, seed: number): Target {
-  const stage = new Stage(path, spec, timeoutMs, seed);
+  const stage = new ScenarioContext(path, spec, timeoutMs, seed);
   // Tasks draw in the order in which replies come. Types draw apart from them, so that the seed alone fixes their mix.
   const [random, typeRandom] = [randomOf(seed, 'scenario'), randomOf(seed, 'types')];
   const strays: unknown[] = [];
@@ -31,17 +31,17 @@ export function scenarioTarget(path: string, spec: TargetSpec, timeoutMs: number
   /** Its setup and teardown are another thread's. */
   let isCopy = false;
 
-  async function journeyOf(index: number, user: User, turn: Turn): Promise<Reply> {
+  async function journeyOf(index: number, user: User, turn: RequestContext): Promise<Reply> {
     const [name, type] = at(types, index);
     const journey = new Journey(stage, user, turn);
-    const reply = await travel(journey, type, turn, random);
+    const reply = await runIteration(journey, type, turn, random);
     // Whose it was cannot be known, so it is charged to the next journey that ends well.
     if (strays.length > 0 && !reply.error) journey.fail(strays.shift());
     return { ...reply, ...journey.failure, name: types.length > 1 ? name : undefined };
   }
 
-  async function hook(code: Parameters<Journey['attempt']>[0], turn: Turn): Promise<[unknown, Reply]> {
-    const journey = new Journey(stage, NOBODY, turn);
+  async function hook(code: Parameters<Journey['attempt']>[0], turn: RequestContext): Promise<[unknown, Reply]> {
+    const journey = new Journey(stage, NO_USER, turn);
     return [await journey.attempt(code, true), await journey.end()];
   }
 
@@ -54,7 +54,7 @@ export function scenarioTarget(path: string, spec: TargetSpec, timeoutMs: number
     get columns() {
       return [...(scenario.columns ?? []), ...stage.placeholders.columns];
     },
-    ledger: stage.caller.ledger,
+    tokenBudget: stage.caller.tokenBudget,
     timeoutMs,
     settings: { ...stage.caller.client.settings, scenario: basename(path) },
 
@@ -86,7 +86,7 @@ export function scenarioTarget(path: string, spec: TargetSpec, timeoutMs: number
 
     async open(turn) {
       await stage.caller.client.open();
-      release = catchStrays(
+      release = catchUncaughtErrors(
         (error) => stage.placeOf(error) !== undefined,
         (error) => strays.length < 1000 && strays.push(error),
       );

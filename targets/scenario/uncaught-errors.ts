@@ -4,7 +4,10 @@ import { Unwind } from './steps.js';
  * Catches what a scenario throws outside its tasks, as from a timer or a promise that nothing awaits, which would end
  * the process. Anything else is thrown again. The function that it returns stops this.
  */
-export function catchStrays(isScenarios: (error: unknown) => boolean, onStray: (error: unknown) => void): () => void {
+export function catchUncaughtErrors(
+  isScenarios: (error: unknown) => boolean,
+  onStray: (error: unknown) => void,
+): () => void {
   if (process.hasUncaughtExceptionCaptureCallback()) return () => {};
   const release = (): void => process.setUncaughtExceptionCaptureCallback(null);
   process.setUncaughtExceptionCaptureCallback((error) => {

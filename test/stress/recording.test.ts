@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Tally } from '../../base/histogram.js';
+import { Histogram } from '../../base/histogram.js';
 import { phaseOf } from '../../bench/simulate/phase.js';
 import { shareInterval, trialsToProve } from '../../stress/metrics/statistics/binomial.js';
 import { summarise } from '../../stress/metrics/summary.js';
@@ -8,10 +8,10 @@ import { summarise } from '../../stress/metrics/summary.js';
 const latencies = fc.array(fc.double({ min: 1, max: 100_000, noNaN: true }), { minLength: 1, maxLength: 300 });
 
 function tallyOf(values, failures = 0) {
-  const tally = new Tally();
-  for (const value of values) tally.record(value);
-  for (let count = 0; count < failures; count++) tally.record(0.1, true);
-  return tally;
+  const histogram = new Histogram();
+  for (const value of values) histogram.record(value);
+  for (let count = 0; count < failures; count++) histogram.record(0.1, true);
+  return histogram;
 }
 
 test('a percentile is that of the sorted samples to 0.2%, and never above the maximum', () => {

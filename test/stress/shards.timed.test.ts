@@ -65,7 +65,7 @@ test('the count and the concurrency are totals, and no value or sequence of user
 
 test('an even rate stays even in sum, and progress and pulses cover every thread', async () => {
   const [progress, pulses] = [[], []];
-  const watchers = { onProgress: (one) => progress.push(one), onPulse: (one) => pulses.push(one) };
+  const watchers = { onProgress: (one) => progress.push(one), onSnapshot: (one) => pulses.push(one) };
   const { phase, seen } = await load(undefined, { rate: 10, durationMs: 3000, ...watchers });
   const gaps = seen
     .slice(1)

@@ -1,4 +1,4 @@
-import type { Reader } from '../../../database/engine.js';
+import type { DatabaseReader } from '../../../database/engine.js';
 import { columnOf, isConstant, type Term, uncast } from '../../../database/query/model.js';
 import type { GeneratorSpec } from '../../../schemas/generators.js';
 import { evaluate } from './expressions.js';
@@ -23,7 +23,7 @@ function fieldValues(operator: string, texts: string[]): GeneratorSpec | undefin
 }
 
 /** Such as `properties ->> 'kind' = 'sale'`. */
-async function fieldTestOf(reader: Reader, { call = '', args }: Term): Promise<ContentTest | undefined> {
+async function fieldTestOf(reader: DatabaseReader, { call = '', args }: Term): Promise<ContentTest | undefined> {
   const [field, ...constants] = args;
   const [owner, path] = field && FIELD.test(uncast(field).call ?? '') ? uncast(field).args : [];
   const column = owner && columnOf(owner)?.column;
@@ -36,7 +36,10 @@ async function fieldTestOf(reader: Reader, { call = '', args }: Term): Promise<C
 }
 
 /** Such as `tags @> '{gift}'` or `'gift' = ANY (tags)`. */
-async function containmentOf(reader: Reader, { call, args: [left, right] }: Term): Promise<ContentTest | undefined> {
+async function containmentOf(
+  reader: DatabaseReader,
+  { call, args: [left, right] }: Term,
+): Promise<ContentTest | undefined> {
   const [holder, part] = call === '= any' ? [right, left] : [left, right];
   const column = holder && columnOf(holder)?.column;
   if (!/^(@>|&&|= any)$/.test(call ?? '') || column === undefined || !part || !isConstant(part)) return undefined;
@@ -44,6 +47,6 @@ async function containmentOf(reader: Reader, { call, args: [left, right] }: Term
   return text === null ? undefined : { column, generator: { value: call === '= any' ? JSON.stringify([text]) : text } };
 }
 
-export async function contentTestOf(reader: Reader, term: Term): Promise<ContentTest | undefined> {
+export async function contentTestOf(reader: DatabaseReader, term: Term): Promise<ContentTest | undefined> {
   return (await fieldTestOf(reader, term)) ?? containmentOf(reader, term);
 }

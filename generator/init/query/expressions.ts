@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import type { Reader } from '../../../database/engine.js';
+import type { DatabaseReader } from '../../../database/engine.js';
 import { columnOf, isConstant, type Term, uncast } from '../../../database/query/model.js';
 import { renderTerm } from '../../../database/query/render.js';
 import { asText, attempt } from '../../../database/rows.js';
@@ -8,7 +8,7 @@ import type { Expression } from '../../../schemas/catalog.js';
 const call = (name: string, ...args: Expression[]): Expression => ({ call: name, args });
 
 /** The value of a constant term as text. The database works it out, so any of its functions may stand there. */
-export async function evaluate(reader: Reader, term: Term): Promise<string | null> {
+export async function evaluate(reader: DatabaseReader, term: Term): Promise<string | null> {
   const value = asText(reader, sql.raw(`(${renderTerm(term, reader)})`));
   const found = await attempt(reader, () =>
     sql<{ value: string | null }>`select ${value} as value`.execute(reader.sql),
@@ -24,7 +24,7 @@ export function asTest(expression: Expression): Expression {
 }
 
 /** A condition on one table in the form of a CHECK, so that what finds values for those can find values for it. */
-export async function expressionOf(reader: Reader, term: Term): Promise<Expression> {
+export async function expressionOf(reader: DatabaseReader, term: Term): Promise<Expression> {
   const use = columnOf(term);
   if (use) return { column: use.column };
   const { call: name = '?', args: terms } = uncast(term);

@@ -1,5 +1,5 @@
 import { badInput } from '../../../base/errors.js';
-import type { Reader } from '../../../database/engine.js';
+import type { DatabaseReader } from '../../../database/engine.js';
 import { analyseQuery } from '../../../database/query/analyse.js';
 import {
   columnOf,
@@ -40,7 +40,7 @@ function plainKeysOf({ keys, tests, previous }: Route): Route['keys'] {
   return sides.some(isUser) ? sides.filter(columnOf).map((own) => ({ own })) : [];
 }
 
-async function analyse(reader: Reader, catalog: Catalog, query: UserQuery, label: string): Promise<Analysed> {
+async function analyse(reader: DatabaseReader, catalog: Catalog, query: UserQuery, label: string): Promise<Analysed> {
   const model = await analyseQuery(reader, catalog, query, true).catch((error: unknown) => {
     if (!(error instanceof UnreadableQuery)) throw error;
     throw badInput(`${label} cannot be read: ${error.message}.`, 'Correct the query, or run your migrations first.');
@@ -127,7 +127,7 @@ function addGuessedEvents(schema: Schema, plan: Plan): Doubt[] {
 
 /** Plans only the tables that some queries read, so that each query finds a long history for the heaviest users. */
 export async function planFromQueries(
-  reader: Reader,
+  reader: DatabaseReader,
   catalog: Catalog,
   queries: UserQuery[],
   { userTable, holdingRows }: { userTable?: string; holdingRows: string[] },

@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import { at } from '../../../base/arrays.js';
 import { DAY_MS } from '../../../base/quantities.js';
-import type { Reader } from '../../../database/engine.js';
+import type { DatabaseReader } from '../../../database/engine.js';
 import type { Term } from '../../../database/query/model.js';
 import { renderTerm } from '../../../database/query/render.js';
 import { attempt } from '../../../database/rows.js';
@@ -31,7 +31,12 @@ const AGES_MS = [
   ...steps(5475, (step) => (step + 3) * DAY_MS),
 ];
 
-async function passingPlaces(reader: Reader, column: CatalogColumn, tests: Term[], nowMs: number): Promise<number[]> {
+async function passingPlaces(
+  reader: DatabaseReader,
+  column: CatalogColumn,
+  tests: Term[],
+  nowMs: number,
+): Promise<number[]> {
   const format = timeFormatter(column) ?? Number;
   const isNumber = column.storedAs === 'seconds' || column.storedAs === 'millis';
   const rows = AGES_MS.map((age, place) => `(${place}, ${reader.literal(String(format(nowMs - age)))})`);
@@ -45,7 +50,7 @@ async function passingPlaces(reader: Reader, column: CatalogColumn, tests: Term[
 
 /** The latest unbroken run of times that pass some tests of one column, in the past if there is one. */
 export async function findWindow(
-  reader: Reader,
+  reader: DatabaseReader,
   column: CatalogColumn,
   tests: Term[],
   nowMs: number,

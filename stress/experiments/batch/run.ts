@@ -4,7 +4,7 @@ import { constants } from 'node:os';
 import { badInput, codeOf, messageOf } from '../../../base/errors.js';
 import { memoryProbes } from './memory.js';
 
-export interface Job {
+export interface BatchJob {
   program: string;
   args: string[];
   /** Gives the job a message channel, and is called once it has started. */
@@ -25,7 +25,7 @@ const REST_FACTOR = 9;
 const KILL_AFTER_MS = 5000;
 
 /** Runs a program to its end. What it prints goes to standard error, which leaves standard output to the result. */
-export async function runJob({ program, args, connect }: Job, signal?: AbortSignal): Promise<JobRun> {
+export async function runJob({ program, args, connect }: BatchJob, signal?: AbortSignal): Promise<JobRun> {
   const startedAt = performance.now();
   // In a process group of its own, so that its whole tree can be found and stopped.
   const child = spawn(program, args, {

@@ -6,9 +6,9 @@ import { Timings } from '../../metrics/timings.js';
 import { bandOf, bandRange, type Population } from '../../population/population.js';
 import { crossingOf, jumpsAt, near } from './crossing.js';
 import { fitCurve, latencyAt } from './curve.js';
-import type { Located } from './locate.js';
+import type { CliffLocation } from './locate.js';
 import { findRise } from './split.js';
-import { type Attempt, breaches, type Slo, type Touch, tallyOf, touchesOf } from './touch.js';
+import { type Attempt, breaches, histogramOf, type Slo, type Touch, touchesOf } from './touch.js';
 
 /** Latency is flat unless the heaviest users take this many times as long as the lightest, and a millisecond more. */
 const GROWTH = 1.5;
@@ -16,7 +16,7 @@ const SUPERLINEAR_POWER = 1.5;
 /** A trend is not followed further than this many times the heaviest user tested. */
 const MAX_EXTRAPOLATION = 10;
 
-function shapeOf(touches: Touch[], located: Located): CliffResult['shape'] {
+function shapeOf(touches: Touch[], located: CliffLocation): CliffResult['shape'] {
   if (located.status === 'found' && located.step) return 'step';
   const points = touches.filter((touch) => !touch.failed);
   if (points.length < 8) return null;
@@ -55,12 +55,12 @@ function timingsOf(touches: Touch[]): Record<string, number> | undefined {
 }
 
 function figuresOf(attempts: Attempt[], { limitMs, quantile }: Slo): CliffResult['bands'][number]['first'] {
-  const tally = tallyOf(attempts);
+  const histogram = histogramOf(attempts);
   return {
-    samples: tally.count,
+    samples: histogram.count,
     breaches: attempts.filter((attempt) => breaches(attempt, limitMs)).length,
-    p50Ms: finiteOrNull(tally.quantileMs(0.5)),
-    percentileMs: finiteOrNull(tally.quantileMs(quantile)),
+    p50Ms: finiteOrNull(histogram.quantileMs(0.5)),
+    percentileMs: finiteOrNull(histogram.quantileMs(quantile)),
   };
 }
 
@@ -84,7 +84,7 @@ function failureIn(touches: Touch[], { limitMs }: Slo): string | undefined {
 /** Everything that the result says about the cliff, except what to do about it. */
 export function describeCliff(
   unsorted: Touch[],
-  located: Located,
+  located: CliffLocation,
   slo: Slo,
   population: Population,
 ): Omit<CliffResult, 'action'> {

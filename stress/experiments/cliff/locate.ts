@@ -5,7 +5,7 @@ import { crossingBounds, crossingOf, jumpsAt, near } from './crossing.js';
 import { findRise, type Split } from './split.js';
 import { breaches, type Slo, type Touch, withoutLoneSpike } from './touch.js';
 
-export type Located =
+export type CliffLocation =
   | { status: 'found'; events: number; step: boolean; bounds(): { low: number; high: number } }
   | { status: 'none' | 'everywhere' }
   | { status: 'unclear'; reason: 'few samples' | 'borderline' | 'not by history' };
@@ -43,7 +43,7 @@ function recovers(touches: Touch[], slo: Slo): boolean {
   return fall !== undefined && shareOver(touches.slice(fall.index), slo).observed <= 1 - slo.quantile;
 }
 
-function found(touches: Touch[], split: Split, slo: Slo): Located {
+function found(touches: Touch[], split: Split, slo: Slo): CliffLocation {
   const eventsAt = (index: number): number => at(touches, index).events;
   const between = Math.ceil(Math.sqrt((eventsAt(split.index - 1) + 1) * eventsAt(split.index)) - 1e-9);
   const [low, high] = [eventsAt(split.lowIndex - 1) + 1, eventsAt(split.highIndex)];
@@ -69,7 +69,7 @@ function found(touches: Touch[], split: Split, slo: Slo): Located {
  * Finds the event count from which the SLO's percentile of first touches stays over its limit.
  * `census` says that no user was left unasked, so that what was observed is all there is to know.
  */
-export function locateCliff(unsorted: Touch[], slo: Slo, census: boolean): Located {
+export function locateCliff(unsorted: Touch[], slo: Slo, census: boolean): CliffLocation {
   const allowed = 1 - slo.quantile;
   const touches = unsorted.toSorted((a, b) => a.events - b.events);
   if (touches.length === 0) return { status: 'unclear', reason: 'few samples' };

@@ -1,16 +1,16 @@
 import type { User } from '../../../schemas/population.js';
 import { isJudgedOnFirstToken } from '../../../targets/target.js';
 import { randomOf } from '../../../values/random.js';
-import { ask, type PhaseRun, type Session, watched } from '../../load/session.js';
+import { ask, monitored, type PhaseRun, type Session } from '../../load/session.js';
 import { Recorder } from '../../metrics/recorder.js';
 import type { Population } from '../../population/population.js';
 import { describeCliff } from './describe.js';
-import { type Located, locateCliff } from './locate.js';
+import { type CliffLocation, locateCliff } from './locate.js';
 import { plansOf } from './plans.js';
-import { type Stratum, Sweep } from './sweep.js';
+import { Sweep, type SweepBand } from './sweep.js';
 import type { Slo } from './touch.js';
 
-export interface SweepSettings {
+export interface SweepRunSettings {
   slo: Slo;
   durationMs: number;
   heavyLimitsMs: number[];
@@ -20,20 +20,24 @@ export interface SweepSettings {
 export interface SweepRun {
   /** First touches of light users, first touches of heavy users, and repeats. */
   phases: PhaseRun[];
-  heavyBands: Stratum[];
-  located: Located;
+  heavyBands: SweepBand[];
+  located: CliffLocation;
   /** The user from whose request on every one failed, if the sweep ended that way. */
   failingFrom?: User;
   cliff: ReturnType<typeof describeCliff>;
 }
 
 /** Sweeps the bands against a real target, one request at a time, and locates the cliff. */
-export async function runSweep(session: Session, population: Population, settings: SweepSettings): Promise<SweepRun> {
+export async function runSweep(
+  session: Session,
+  population: Population,
+  settings: SweepRunSettings,
+): Promise<SweepRun> {
   const { slo, durationMs, heavyLimitsMs } = settings;
   const recorders = { light: new Recorder(), heavy: new Recorder(), repeat: new Recorder() };
   const touchedIds = new Set(settings.warmedUsers.map((user) => user.id));
   let failingFrom: User | undefined;
-  const { value: sweep, health } = await watched(
+  const { value: sweep, health } = await monitored(
     session,
     { name: 'sweep', recorders: Object.values(recorders), durationMs, sweeping: true },
     async (flight) => {

@@ -17,7 +17,7 @@ export interface SweepPlan {
 }
 
 /** How the sweep reaches the target and the clock. */
-export interface Asker {
+export interface SweepClient {
   /** Nothing, if the request is not counted. */
   ask(user: User, kind: 'light' | 'heavy' | 'repeat'): Promise<Omit<Touch, 'events' | 'heavy'> | undefined>;
   /** The share of the time budget that is used up. */
@@ -26,7 +26,7 @@ export interface Asker {
 }
 
 /** A band's light users, or its heavy ones. */
-export interface Stratum extends Ranks {
+export interface SweepBand extends Ranks {
   heavy: boolean;
   touches: Touch[];
   /** Users in it who have not been requested. */
@@ -44,7 +44,7 @@ const TOUCHES_PER_ROUND = 20;
 /** Wide rounds show the slope, and narrow ones pin down a step. */
 const ROUND_WIDTHS = [2, 1.4, 1.15, 1.05];
 
-function strataOf(population: Population): Stratum[] {
+function strataOf(population: Population): SweepBand[] {
   const boundary = population.heavy.from;
   return Array.from({ length: bandOf(population.activity.max) + 1 }, (_, band) => bandRange(band))
     .map(({ minEvents, maxEvents }) => population.between(minEvents, maxEvents))
@@ -58,7 +58,7 @@ function strataOf(population: Population): Stratum[] {
 
 /** Chooses whom to ask, one user at a time. It touches no socket or clock itself. */
 export class Sweep {
-  readonly strata: Stratum[];
+  readonly strata: SweepBand[];
   private readonly touched = new Set<number>();
   private readonly users = new Map<Touch, User>();
   private refined = 0;
@@ -66,7 +66,7 @@ export class Sweep {
 
   constructor(
     private readonly plan: SweepPlan,
-    private readonly asker: Asker,
+    private readonly asker: SweepClient,
   ) {
     const { population, touchedIds } = plan;
     this.strata = strataOf(population);
@@ -86,9 +86,9 @@ export class Sweep {
     const { population, slo, heavyLimitsMs } = this.plan;
     const limitsMs = [slo.limitMs, ...heavyLimitsMs];
     const enough = Math.min(DOUBTFUL_HEAVY, trialsToProve(1 - slo.quantile) + 1);
-    const survey = (stratum: Stratum): number =>
+    const survey = (stratum: SweepBand): number =>
       stratum.heavy ? Math.max(SURVEY_HEAVY, enough) : Math.min(SURVEY_HEAVY, enough);
-    const isDoubtful = ({ heavy, touches }: Stratum): boolean =>
+    const isDoubtful = ({ heavy, touches }: SweepBand): boolean =>
       heavy && touches.some((touch) => breaches(touch, Math.min(...limitsMs)));
 
     await this.touchThriftily(this.shortfall(survey), 0.6);
@@ -105,7 +105,7 @@ export class Sweep {
   }
 
   /** The users who bring each stratum up to its quota, each stratum's spread over the list so that drift hits all alike. */
-  private shortfall(quotaOf: (stratum: Stratum) => number): number[] {
+  private shortfall(quotaOf: (stratum: SweepBand) => number): number[] {
     const { random } = this.plan;
     const placed = this.strata.flatMap((stratum) =>
       this.draw(stratum, quotaOf(stratum) - stratum.touches.length).map((rank, index, drawn) => ({
@@ -182,8 +182,8 @@ export class Sweep {
     touch.repeat = answer && { latencyMs: answer.latencyMs, failed: answer.failed };
   }
 
-  private mark(rank: number): Stratum {
-    const stratum = this.strata.find(({ to }) => rank < to) as Stratum;
+  private mark(rank: number): SweepBand {
+    const stratum = this.strata.find(({ to }) => rank < to) as SweepBand;
     this.touched.add(rank);
     stratum.untouched--;
     return stratum;

@@ -1,4 +1,4 @@
-import { Tally } from '../../../base/histogram.js';
+import { Histogram } from '../../../base/histogram.js';
 import type { Touches } from '../../../schemas/result.js';
 
 export interface Attempt {
@@ -28,10 +28,10 @@ export function breaches(attempt: Attempt, limitMs: number): boolean {
   return attempt.failed || attempt.latencyMs > limitMs;
 }
 
-export function tallyOf(attempts: Attempt[]): Tally {
-  const tally = new Tally();
-  for (const { latencyMs, failed } of attempts) tally.record(latencyMs, failed);
-  return tally;
+export function histogramOf(attempts: Attempt[]): Histogram {
+  const histogram = new Histogram();
+  for (const { latencyMs, failed } of attempts) histogram.record(latencyMs, failed);
+  return histogram;
 }
 
 /** The only touch of a band that breaches, if exactly one does. */

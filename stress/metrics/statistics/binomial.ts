@@ -1,6 +1,6 @@
 import betaQuantile from '@stdlib/stats-base-dists-beta-quantile';
 import { firstIndex } from '../../../base/arrays.js';
-import type { Tally } from '../../../base/histogram.js';
+import type { Histogram } from '../../../base/histogram.js';
 import { finiteOrNull, type PhaseResult } from '../../../schemas/result.js';
 
 /** Each bound is one-sided, at 95% confidence. */
@@ -34,12 +34,16 @@ export function shareInterval(hits: number, trials: number): Interval {
  * The same bounds turned into latencies: the high one is the least latency that is shown to be exceeded
  * rarely enough. `scale` asks what they would be with that many times the samples.
  */
-export function quantileInterval(tally: Tally, quantile: number, scale = 1): Interval {
-  const { count } = tally;
+export function quantileInterval(histogram: Histogram, quantile: number, scale = 1): Interval {
+  const { count } = histogram;
   const above = (rank: number): Interval => shareInterval((count - rank) * scale, count * scale);
   const highRank = firstIndex(1, count + 1, (rank) => above(rank).high <= 1 - quantile);
   const lowRank = firstIndex(0, count, (rank) => above(rank).low <= 1 - quantile);
-  return { observed: tally.quantileMs(quantile), low: tally.atRankMs(lowRank), high: tally.atRankMs(highRank) };
+  return {
+    observed: histogram.quantileMs(quantile),
+    low: histogram.atRankMs(lowRank),
+    high: histogram.atRankMs(highRank),
+  };
 }
 
 /** The fewest trials, all clean, that show a share to be under a limit. */

@@ -35,8 +35,8 @@ function standardError(values: number[]): number {
 /** Each block's quantile, rising. Where it falls among failures, the block's longest wait stands in for it. */
 function blockQuantiles(phase: Phase, quantile: number): number[] {
   return blocksOf(phase)
-    .filter(({ tally }) => tally.count > 0)
-    .map(({ tally }) => Math.max(0.001, Math.min(tally.quantileMs(quantile), tally.maxMs)))
+    .filter(({ histogram }) => histogram.count > 0)
+    .map(({ histogram }) => Math.max(0.001, Math.min(histogram.quantileMs(quantile), histogram.maxMs)))
     .sort((a, b) => a - b);
 }
 
@@ -74,7 +74,9 @@ export function latencyInterval(phase: Phase, quantile: number, scale = 1): Inte
 export function errorInterval(phase: Phase, scale = 1): Interval {
   const { total, sent } = phase.recorder;
   const interval = shareInterval(total.failed * scale, sent * scale);
-  const shares = blocksOf(phase).flatMap(({ tally }) => (tally.count > 0 ? [tally.failed / tally.count] : []));
+  const shares = blocksOf(phase).flatMap(({ histogram }) =>
+    histogram.count > 0 ? [histogram.failed / histogram.count] : [],
+  );
   const spread =
     shares.length < 2 ? 0 : (tQuantile(0.95, shares.length - 1) * standardError(shares)) / Math.sqrt(scale);
   return { ...interval, high: Math.min(1, Math.max(interval.high, interval.observed + spread)) };

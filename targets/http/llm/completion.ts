@@ -2,23 +2,23 @@ import { isObject, type JsonObject, jsonText, tryJson } from '../../../base/json
 import { estimateTokens, tokensInBytes } from '../../../base/token-estimate.js';
 import type { Prices, Series } from '../../../schemas/streams.js';
 import type { StreamEvent } from '../../scenario/define.js';
-import { TIMEOUT, type Turn } from '../../target.js';
+import { type RequestContext, TIMEOUT } from '../../target.js';
 import type { ModelProtocol, Piece } from '../protocols/model.js';
 import type { Failure } from '../requests/expect.js';
 import { readJson } from '../requests/judge.js';
 import { Cadence } from '../streams/cadence.js';
 import { ENDED_EARLY, ERROR_EVENT, Events, TOO_LARGE } from '../streams/events.js';
-import type { Conclusion, Reader, Timed, Tokens } from '../streams/reader.js';
+import type { Conclusion, ResponseReader, Timed, Tokens } from '../streams/reader.js';
 import { MAX_BODY_BYTES } from '../transport/body.js';
 import type { Answer, Line } from '../transport/exchange.js';
 import { isSuccess } from '../transport/transport.js';
-import { costOf, type Ledger, type Quote } from './token-budget.js';
+import { costOf, type Quote, type TokenBudget } from './token-budget.js';
 
 export interface Asking {
   protocol: ModelProtocol;
   sent: JsonObject;
   path: string;
-  ledger: Ledger;
+  tokenBudget: TokenBudget;
   prices: Prices;
   /** The output is to be as long as its limit. */
   exact?: boolean;
@@ -34,8 +34,8 @@ export function seriesOfModel(streamed: boolean, hasOutput: boolean): Series[] {
   return streamed ? ['ttft', 'tpot', 'gap', 'tokenRate'] : hasOutput ? ['tokenRate'] : [];
 }
 
-/** Reads one reply of a language model, streamed or whole, and charges its tokens to the ledger. */
-export class Completion implements Reader {
+/** Reads one reply of a language model, streamed or whole, and charges its tokens to the tokenBudget. */
+export class Completion implements ResponseReader {
   readonly body: Events | undefined;
   /** What the model said, if that is kept. */
   text = '';
@@ -52,7 +52,7 @@ export class Completion implements Reader {
   private done: { at: Timed; timer: NodeJS.Timeout } | undefined;
   private charge: ((used: Tokens) => void) | undefined;
   private line: Line | undefined;
-  private turn: Turn | undefined;
+  private turn: RequestContext | undefined;
 
   constructor(private readonly asking: Asking) {
     const { protocol, sent, path, prices } = asking;
@@ -71,11 +71,11 @@ export class Completion implements Reader {
   }
 
   admit(): boolean {
-    this.charge = this.asking.ledger.reserve(this.quote);
+    this.charge = this.asking.tokenBudget.reserve(this.quote);
     return this.charge !== undefined;
   }
 
-  start(line: Line, turn: Turn): void {
+  start(line: Line, turn: RequestContext): void {
     this.line = line;
     this.turn = turn;
   }
@@ -178,13 +178,13 @@ export class Completion implements Reader {
   /** A refusal is free. A request that broke off or timed out is taken to be billed, for its whole limit if nothing was seen. */
   private tokensOf({ status, error }: Answer): Tokens {
     const { usage, quote } = this;
-    const { ledger } = this.asking;
+    const { tokenBudget } = this.asking;
     const shown = tokensInBytes(this.bytes.all);
-    if (usage?.input) ledger.learn('input', usage.input, quote.inputTokens);
-    if (usage?.output && shown > 0) ledger.learn('output', usage.output, shown);
-    const asked = ledger.corrected('input', quote.inputTokens);
+    if (usage?.input) tokenBudget.learn('input', usage.input, quote.inputTokens);
+    if (usage?.output && shown > 0) tokenBudget.learn('output', usage.output, shown);
+    const asked = tokenBudget.corrected('input', quote.inputTokens);
     const seen = Math.min(
-      ledger.corrected('output', shown),
+      tokenBudget.corrected('output', shown),
       Math.max(shown, quote.outputLimit ?? Number.POSITIVE_INFINITY),
     );
     if (usage) {

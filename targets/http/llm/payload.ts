@@ -49,7 +49,7 @@ export function modelPayload(
   spec: RequestSpec,
   protocol: ModelProtocol,
   { api, path, models }: Route,
-  { placeholders, ledger, seed, name }: Surroundings,
+  { placeholders, tokenBudget, seed, name }: Surroundings,
 ): Payload {
   const { given, own } = ownFields(spec, placeholders);
   const hasOutput = api !== 'embeddings';
@@ -111,7 +111,7 @@ export function modelPayload(
       const { key, messages } = prompts?.next(draw, turn.probing) ?? { key: made++, messages: [] };
       const length = stream && turn.sweeping ? Math.min(SWEEP_OUTPUT_TOKENS, lengthOf(key)) : lengthOf(key);
       const sent = bodyOf(messages, exact ? length : maxOutputTokens, exactJson(own(draw)));
-      const reader = new Completion({ protocol, sent, path, ledger, prices: spec, exact });
+      const reader = new Completion({ protocol, sent, path, tokenBudget, prices: spec, exact });
       return { draw, users: [draw.user], body: jsonText(sent), reader };
     },
   };

@@ -29,7 +29,7 @@ export function requirePrices({ inputPrice, outputPrice, cachedInputPrice }: Pri
 }
 
 /** Every token of a run, measured or not, and the budget that they are taken from. */
-export class Ledger {
+export class TokenBudget {
   private readonly stop = new AbortController();
   readonly signal: AbortSignal = this.stop.signal;
   /** `priced` counts the requests that had a cost. */
@@ -79,7 +79,7 @@ export class Ledger {
     };
   }
 
-  add(other: Ledger['totals']): void {
+  add(other: TokenBudget['totals']): void {
     for (const key of Object.keys(other) as (keyof typeof other)[]) this.totals[key] += other[key];
   }
 

@@ -4,17 +4,17 @@ import type { Warning } from '../../../schemas/result.js';
 import type { ConnectionSpec } from '../../../schemas/target.js';
 import { HEADER_NAME } from '../../auth/auth.js';
 import { isSecretName, Secrets, textOf } from '../../secrets.js';
-import type { Reply, Review, Spreading, Turn } from '../../target.js';
-import type { Ledger } from '../llm/token-budget.js';
+import type { Reply, RequestContext, Review, Spreading } from '../../target.js';
+import type { TokenBudget } from '../llm/token-budget.js';
 import { NOT_A_STREAM } from '../streams/events.js';
-import type { Conclusion, Reader, StreamSample } from '../streams/reader.js';
+import type { Conclusion, ResponseReader, StreamSample } from '../streams/reader.js';
 import { bodyText } from '../transport/body.js';
 import { HttpClient } from '../transport/client.js';
 import { isMishap, LIMITS } from '../transport/client-errors.js';
 import { setupError, wrongVersion } from '../transport/errors.js';
 import { type Answer, Exchange, type ExchangeRules } from '../transport/exchange.js';
 import { parseServerTiming } from '../transport/server-timing.js';
-import { headerOf, isSuccess, type Wire } from '../transport/transport.js';
+import { type HttpRequest, headerOf, isSuccess } from '../transport/transport.js';
 import type { Judgement } from './judge.js';
 
 /** One request, and how to judge its answer. */
@@ -22,11 +22,11 @@ export interface Call {
   name?: string;
   /** Its method and URL, fit to be shown. */
   label: string;
-  wire: Wire;
+  wire: HttpRequest;
   rules: ExchangeRules;
   wantsBody: boolean;
   /** What it finds wrong comes before the judge's word. */
-  reader?: Reader;
+  reader?: ResponseReader;
   judge(answer: Answer): Judgement;
   /** Values in the request that are no secrets. */
   shown(): string[];
@@ -61,17 +61,21 @@ export class Caller {
     spec: ConnectionSpec,
     timeoutMs: number,
     secrets: string[],
-    readonly ledger: Ledger,
+    readonly tokenBudget: TokenBudget,
   ) {
     this.client = new HttpClient(spec, timeoutMs);
     this.secrets = Secrets.of([...(spec.secrets ?? []), ...secrets]);
-    const obstacles = { 'a budget': ledger.isLimited, '--http 3': spec.http === 3, '--connections': spec.connections };
+    const obstacles = {
+      'a budget': tokenBudget.isLimited,
+      '--http 3': spec.http === 3,
+      '--connections': spec.connections,
+    };
     this.spreading = {
       obstacle: Object.entries(obstacles).find(([, applies]) => applies)?.[0],
-      totals: () => ({ log: this.client.log, ledger: ledger.totals }),
+      totals: () => ({ log: this.client.log, tokenBudget: tokenBudget.totals }),
       absorb: (totals) => {
         this.client.log.add(totals.log);
-        ledger.add(totals.ledger);
+        tokenBudget.add(totals.tokenBudget);
       },
     };
     this.groupBy = spec.groupBy?.toLowerCase();
@@ -80,7 +84,7 @@ export class Caller {
   }
 
   /** Any wait for a token comes first, and is no part of the latency. */
-  call(call: Call, turn: Turn, done: (reply: Reply) => void): void {
+  call(call: Call, turn: RequestContext, done: (reply: Reply) => void): void {
     const renewal = call.rules.auth?.renewal?.();
     if (!renewal) {
       this.exchange(call, turn, done);
@@ -97,18 +101,18 @@ export class Caller {
   /** What the requests so far say is set up wrongly. */
   diagnose(): Error | undefined {
     this.diagnosed = true;
-    return this.problem ?? this.ledger.diagnose();
+    return this.problem ?? this.tokenBudget.diagnose();
   }
 
   review(warnings: Warning[]): Review {
     return {
       transport: this.client.review(),
-      usage: this.ledger.usage(),
+      usage: this.tokenBudget.usage(),
       warnings: [...warnings, ...this.client.warnings],
     };
   }
 
-  private exchange(call: Call, turn: Turn, done: (reply: Reply) => void): void {
+  private exchange(call: Call, turn: RequestContext, done: (reply: Reply) => void): void {
     const { reader, wire, rules } = call;
     if (reader?.admit?.() === false) return void setImmediate(done, OVER_BUDGET);
     const ended = (answer: Answer): void =>
@@ -119,7 +123,7 @@ export class Caller {
     reader?.start?.(line, turn);
   }
 
-  private replyTo(call: Call, answer: Answer, turn: Turn, conclusion?: Conclusion): Reply {
+  private replyTo(call: Call, answer: Answer, turn: RequestContext, conclusion?: Conclusion): Reply {
     const { error, why, features }: Judgement = conclusion?.failure ?? call.judge(answer);
     const { headers, firstByteMs, limited, retries } = answer;
     const [latencyMs, stream] = [conclusion?.latencyMs ?? answer.latencyMs, conclusion?.stream];

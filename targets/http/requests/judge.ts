@@ -2,7 +2,7 @@ import { fieldsOf, isObject, type JsonObject, replaceOutsideStrings, tryJson } f
 import type { User } from '../../../schemas/population.js';
 import type { ExpectSpec } from '../../../schemas/target.js';
 import type { Reply } from '../../target.js';
-import type { Reader } from '../streams/reader.js';
+import type { ResponseReader } from '../streams/reader.js';
 import { bodyText, MAX_BODY_BYTES, UNDECODABLE } from '../transport/body.js';
 import type { Answer } from '../transport/exchange.js';
 import { isSuccess } from '../transport/transport.js';
@@ -22,7 +22,7 @@ export interface Asked {
   users: User[];
   read?(reply: JsonObject): Reading;
   /** For a stream or a model's reply, which hold no features. */
-  reader?: Reader;
+  reader?: ResponseReader;
 }
 
 const NOT_FOLLOWED = 'Redirects are followed only with --redirects, and never take a body to another origin.';

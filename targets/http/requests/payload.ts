@@ -3,9 +3,9 @@ import { exactJson, fieldsOf, isObject, type JsonObject, jsonText, overlay, tryJ
 import { requireWithin } from '../../../base/limits.js';
 import type { Series } from '../../../schemas/streams.js';
 import type { RequestSpec } from '../../../schemas/target.js';
-import type { Turn } from '../../target.js';
+import type { RequestContext } from '../../target.js';
 import type { ModelUse } from '../llm/payload.js';
-import type { Ledger } from '../llm/token-budget.js';
+import type { TokenBudget } from '../llm/token-budget.js';
 import type { Entity, Protocol } from '../protocols/protocol.js';
 import type { Asked } from './judge.js';
 import { parsePath, valuesAt } from './paths.js';
@@ -24,13 +24,13 @@ export interface Payload {
   firstToken?: boolean;
   /** Reads its files. */
   load?(): Promise<void>;
-  build(draw: Draw, turn: Turn): Asked & { body?: string };
+  build(draw: Draw, turn: RequestContext): Asked & { body?: string };
 }
 
 /** What a request has from its target. */
 export interface Surroundings {
   placeholders: Placeholders;
-  ledger: Ledger;
+  tokenBudget: TokenBudget;
   timeoutMs: number;
   seed: number;
   /** Its own, or the empty string. */

@@ -2,12 +2,12 @@ import { badInput } from '../../../base/errors.js';
 import type { User } from '../../../schemas/population.js';
 import type { RequestSpec } from '../../../schemas/target.js';
 import { withoutQueryValues } from '../../secrets.js';
-import type { Turn } from '../../target.js';
+import type { RequestContext } from '../../target.js';
 import { modelPayload } from '../llm/payload.js';
 import { protocolOf } from '../protocols/all.js';
 import { scriptOf } from '../streams/script.js';
 import { WATCHED_SERIES } from '../streams/watcher.js';
-import type { Wire } from '../transport/transport.js';
+import type { HttpRequest } from '../transport/transport.js';
 import { checkedHeaders, checkedMethod, parseAddress } from './address.js';
 import { type Asked, Judge } from './judge.js';
 import { type Payload, plainPayload, protocolPayload, type Surroundings } from './payload.js';
@@ -23,9 +23,9 @@ export interface Request extends Omit<Payload, 'build' | 'contentType'> {
   headers: Record<string, string>;
   keyScheme?: string;
   judge: Judge;
-  build(user: User, turn: Turn): { wire: Wire; asked: Asked };
+  build(user: User, turn: RequestContext): { wire: HttpRequest; asked: Asked };
   /** A GET of another path on its host, with its headers. */
-  get(path: string, user: User): Wire;
+  get(path: string, user: User): HttpRequest;
 }
 
 function watched(payload: Payload, sse: NonNullable<RequestSpec['sse']>, timeoutMs: number): Payload {

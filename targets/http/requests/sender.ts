@@ -1,6 +1,6 @@
 import type { User } from '../../../schemas/population.js';
 import { randomOf } from '../../../values/random.js';
-import { RATE_LIMITED, type Reply, type Turn } from '../../target.js';
+import { RATE_LIMITED, type Reply, type RequestContext } from '../../target.js';
 import { onlyModelIn } from '../llm/lookup.js';
 import { type Answer, Exchange, type ExchangeRules } from '../transport/exchange.js';
 import type { Caller } from './caller.js';
@@ -21,8 +21,8 @@ export interface Sender {
   /** Fit to be shown. */
   url: string;
   /** Once the client is open. */
-  open(turn: Turn): Promise<void>;
-  send(user: User, done: Done, turn: Turn): void;
+  open(turn: RequestContext): Promise<void>;
+  send(user: User, done: Done, turn: RequestContext): void;
 }
 
 function judgeInvalid(answer: Answer, wanted: number[]): Judgement {
@@ -44,7 +44,7 @@ export function senderOf({ name: given, spec }: Entry, request: Request, caller:
   let rules: ExchangeRules | undefined;
   caller.client.requireFit(request.origin, request.headers);
 
-  function send(user: User, done: Done, turn: Turn): void {
+  function send(user: User, done: Done, turn: RequestContext): void {
     rules ??= caller.client.rules(auth);
     const { wire, asked } = request.build(user, turn);
     const shown = (): string[] => shownIn(asked.draw);
@@ -73,7 +73,7 @@ export function senderOf({ name: given, spec }: Entry, request: Request, caller:
   }
 
   /** The first request to a model finds out which optional fields its server takes. */
-  function negotiate(user: User, done: Done, turn: Turn): void {
+  function negotiate(user: User, done: Done, turn: RequestContext): void {
     const ended: Done = (reply) => {
       const isRefused = reply.error === 'http 400' || reply.error === 'http 422';
       if (isRefused && model?.adapt(reply.detail?.() ?? '')) return negotiate(user, done, turn);
@@ -84,7 +84,7 @@ export function senderOf({ name: given, spec }: Entry, request: Request, caller:
     send(user, ended, turn);
   }
 
-  async function open(turn: Turn): Promise<void> {
+  async function open(turn: RequestContext): Promise<void> {
     if (!model?.lookup || model.settled) return;
     const wire = request.get(model.lookup, turn.other());
     const answer = await new Promise<Answer>((done) => new Exchange(wire, caller.client.rules(auth), true, done));

@@ -1,5 +1,5 @@
 import type { Series } from '../../../schemas/streams.js';
-import type { Turn } from '../../target.js';
+import type { RequestContext } from '../../target.js';
 import type { Failure } from '../requests/expect.js';
 import type { Answer, BodyReader, Line } from '../transport/exchange.js';
 
@@ -46,12 +46,12 @@ export interface Conclusion {
 }
 
 /** Makes more of one reply than its status and JSON. */
-export interface Reader {
+export interface ResponseReader {
   /** Absent where the body is read whole, at the end. */
   readonly body?: BodyReader;
   /** Whether the request may be sent. If it says so, `start` and `finish` follow. */
   admit?(): boolean;
-  start?(line: Line, turn: Turn): void;
+  start?(line: Line, turn: RequestContext): void;
   /** Calls `done` once, now or within a bounded time. */
   finish(answer: Answer, done: (conclusion: Conclusion) => void): void;
 }

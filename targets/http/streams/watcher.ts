@@ -1,12 +1,12 @@
 import { formatMs } from '../../../base/quantities.js';
 import type { EventPattern, StreamEvent } from '../../scenario/define.js';
-import { TIMEOUT, type Turn } from '../../target.js';
+import { type RequestContext, TIMEOUT } from '../../target.js';
 import type { Failure } from '../requests/expect.js';
 import { MAX_BODY_BYTES } from '../transport/body.js';
 import type { Answer, Line } from '../transport/exchange.js';
 import { Cadence } from './cadence.js';
 import { ENDED_EARLY, ERROR_EVENT, Events, isErrorEvent, TOO_LARGE } from './events.js';
-import type { Conclusion, Reader } from './reader.js';
+import type { Conclusion, ResponseReader } from './reader.js';
 
 export const WATCHED_SERIES = ['ttft', 'gap'] as const;
 
@@ -23,7 +23,7 @@ function wordsFor({ event, data }: EventPattern): string {
  * Any stream of events, which its owner waits on, one wait at a time, and then closes. Each wait has its own time
  * limit, and resolves with nothing if the stream has failed. The latency runs to the last thing that was waited for.
  */
-export class Watcher implements Reader {
+export class Watcher implements ResponseReader {
   readonly body = new Events(
     {
       begin: () => this.onBegin(),
@@ -43,7 +43,7 @@ export class Watcher implements Reader {
   private poll: (() => void) | undefined;
   private resume: (() => void) | undefined;
   private line: Line | undefined;
-  private turn: Turn | undefined;
+  private turn: RequestContext | undefined;
 
   /** `onStart` is called once the request is on its way. */
   constructor(
@@ -52,7 +52,7 @@ export class Watcher implements Reader {
     private readonly onStart: (watcher: Watcher) => void,
   ) {}
 
-  start(line: Line, turn: Turn): void {
+  start(line: Line, turn: RequestContext): void {
     this.line = line;
     this.turn = turn;
     this.onStart(this);

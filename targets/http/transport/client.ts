@@ -10,7 +10,7 @@ import { ConnectionLog, Connector } from './connector.js';
 import { type Answer, Exchange, type ExchangeRules } from './exchange.js';
 import { http1 } from './http1.js';
 import { loadTrust, type Trust } from './tls.js';
-import type { Transport, Wire } from './transport.js';
+import type { HttpRequest, Transport } from './transport.js';
 
 function refuseConflicts({ http = 1.1, keepAlive, connections, streams, cert }: ConnectionSpec): void {
   if (http !== 2 && (connections ?? streams) !== undefined)
@@ -46,7 +46,7 @@ export class HttpClient {
   auth(spec: AuthSpec, keyScheme?: string): Auth {
     if (!spec.oauth2) return fixedAuth(spec, keyScheme);
     const { oauth2 } = spec;
-    const exchange = (wire: Wire): Promise<Answer> => {
+    const exchange = (wire: HttpRequest): Promise<Answer> => {
       const rules = { ...this.rules(), transport: this.opened().tokens, redirects: 0, retries: 0 };
       return new Promise((resolve) => new Exchange(wire, rules, true, resolve));
     };

@@ -1,14 +1,14 @@
 import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type SecureContext } from 'node:tls';
 import { entryOf } from '../../../base/arrays.js';
-import { Tally } from '../../../base/histogram.js';
+import { Histogram } from '../../../base/histogram.js';
 import type { Mishap } from './client-errors.js';
-import type { Wire } from './transport.js';
+import type { HttpRequest } from './transport.js';
 
 /** What the connections of a whole run were like. */
 export class ConnectionLog {
-  readonly connect = new Tally(2);
-  readonly tls = new Tally(2);
+  readonly connect = new Histogram(2);
+  readonly tls = new Histogram(2);
   /** The versions in which replies came. */
   readonly spoken = new Set<string>();
   readonly mishaps = new Map<string, Mishap>();
@@ -35,7 +35,7 @@ export interface ConnectorSettings {
 }
 
 /** Requests may share a connection if this is the same, since a Host header also names the server in TLS. */
-export function placeOf({ origin, headers }: Wire): string {
+export function placeOf({ origin, headers }: HttpRequest): string {
   return headers.host === undefined ? origin : `${origin} ${headers.host}`;
 }
 
@@ -45,7 +45,11 @@ export class Connector {
 
   constructor(readonly settings: ConnectorSettings) {}
 
-  open({ origin, headers }: Wire, alpn: string[], done: (error: Error | undefined, socket: Socket) => void): void {
+  open(
+    { origin, headers }: HttpRequest,
+    alpn: string[],
+    done: (error: Error | undefined, socket: Socket) => void,
+  ): void {
     const { context, insecure, timeoutMs, log } = this.settings;
     const url = new URL(origin);
     const secure = url.protocol === 'https:';
@@ -72,8 +76,8 @@ export class Connector {
       clearTimeout(timer);
       done(error, socket);
     };
-    const lap = (tally: Tally) => (): void => {
-      tally.record(performance.now() - sinceAt);
+    const lap = (histogram: Histogram) => (): void => {
+      histogram.record(performance.now() - sinceAt);
       sinceAt = performance.now();
     };
     this.sockets.add(socket);

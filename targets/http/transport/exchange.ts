@@ -5,11 +5,18 @@ import { MAX_BODY_BYTES, streamDecoder, UNDECODABLE } from './body.js';
 import { NO_CONNECTION } from './errors.js';
 import { redirected } from './redirect.js';
 import { retryWaitMs } from './retry.js';
-import { isSuccess, type Listener, type ReplyHeaders, type Sending, type Transport, type Wire } from './transport.js';
+import {
+  type HttpRequest,
+  isSuccess,
+  type Listener,
+  type PendingRequest,
+  type ReplyHeaders,
+  type Transport,
+} from './transport.js';
 
 export interface Cookies {
-  addTo(wire: Wire): Wire;
-  takeFrom(wire: Wire, headers: ReplyHeaders): void;
+  addTo(wire: HttpRequest): HttpRequest;
+  takeFrom(wire: HttpRequest, headers: ReplyHeaders): void;
 }
 
 export interface ExchangeRules {
@@ -26,7 +33,7 @@ export interface ExchangeRules {
 /** How a request ended. */
 export interface Answer {
   /** The last request that was sent for it, credentials included. */
-  readonly sent: Wire;
+  readonly sent: HttpRequest;
   /** Where no whole reply came. */
   readonly error?: string;
   /** Zero without a reply. */
@@ -62,7 +69,7 @@ const [FAILURE_BYTES, STREAM_BYTES] = [16 * 1024, 1024];
 
 /** One request, with its redirects and retries, from the first byte out to the last byte in, under one timeout. */
 export class Exchange implements Listener, Answer, Line {
-  sent: Wire;
+  sent: HttpRequest;
   error: string | undefined;
   status = 0;
   headers: ReplyHeaders = {};
@@ -80,13 +87,13 @@ export class Exchange implements Listener, Answer, Line {
   private finished = false;
   private feed: ((bytes: Uint8Array) => void) | undefined;
   private decoder: Transform | undefined;
-  private sending: Sending | undefined;
+  private sending: PendingRequest | undefined;
   private pause: NodeJS.Timeout | undefined;
   private readonly startedAt = performance.now();
   private readonly timer: NodeJS.Timeout;
 
   constructor(
-    private wire: Wire,
+    private wire: HttpRequest,
     private readonly rules: ExchangeRules,
     private readonly wantsBody: boolean,
     private readonly done: (answer: Answer) => void,

@@ -3,7 +3,7 @@ import { entryOf } from '../../../base/arrays.js';
 import { IDLE_CLOSED, isRepeatable } from './client-errors.js';
 import { type Connector, placeOf } from './connector.js';
 import { CLOSED, kindOf, RESET } from './errors.js';
-import type { Listener, ReplyHeaders, Sending, Transport, Wire } from './transport.js';
+import type { HttpRequest, Listener, PendingRequest, ReplyHeaders, Transport } from './transport.js';
 
 /** No server gives up an idle connection sooner than this. */
 const MIN_IDLE_MS = 20;
@@ -29,7 +29,7 @@ class Host {
     readonly keepAlive: boolean,
   ) {}
 
-  take(wire: Wire): Connection {
+  take(wire: HttpRequest): Connection {
     for (let found = this.idle.pop(); found; found = this.idle.pop()) {
       if (performance.now() - (found.idleSince ?? 0) < this.maxIdleMs) return found;
       void found.client.destroy();
@@ -47,7 +47,7 @@ class Host {
     return true;
   }
 
-  open(wire: Wire): Connection {
+  open(wire: HttpRequest): Connection {
     const client = new Client(wire.origin, {
       // undici's own timeouts restart with every chunk, so a dripping body would never trip them.
       headersTimeout: 0,
@@ -75,7 +75,7 @@ class Host {
   }
 }
 
-class Handler implements Dispatcher.DispatchHandler, Sending {
+class Handler implements Dispatcher.DispatchHandler, PendingRequest {
   private sentAt = 0;
   /** For how long the connection had been idle. Zero once the server has shown that it got the request. */
   private idleMs = 0;
@@ -83,7 +83,7 @@ class Handler implements Dispatcher.DispatchHandler, Sending {
   constructor(
     private readonly host: Host,
     private connection: Connection,
-    private readonly wire: Wire,
+    private readonly wire: HttpRequest,
     private listener: Listener | undefined,
   ) {
     this.dispatch();

@@ -4,7 +4,7 @@ import { TLSSocket } from 'node:tls';
 import { entryOf } from '../../../base/arrays.js';
 import { type Connector, placeOf } from './connector.js';
 import { CLOSED, kindOf, STREAM_RESET, wrongVersion } from './errors.js';
-import type { Listener, Transport, Wire } from './transport.js';
+import type { HttpRequest, Listener, Transport } from './transport.js';
 
 // Node's own client, and not undici's, which on GOAWAY drops the streams that the server is still answering and
 // sends them again. Gateways send GOAWAY every thousand requests or so.
@@ -16,7 +16,7 @@ export interface Http2Settings {
 }
 
 interface Job {
-  wire: Wire;
+  wire: HttpRequest;
   /** Absent once it has ended or is cancelled. */
   listener?: Listener;
   stream?: ClientHttp2Stream;
@@ -48,7 +48,10 @@ function finish(job: Job, error?: string): void {
   else listener?.onError(error);
 }
 
-function requestOn(session: ClientHttp2Session, { method, path, origin, body, headers }: Wire): ClientHttp2Stream {
+function requestOn(
+  session: ClientHttp2Session,
+  { method, path, origin, body, headers }: HttpRequest,
+): ClientHttp2Stream {
   const { host = origin.slice(origin.indexOf('//') + 2), connection: _, ...others } = headers;
   const length = body === undefined ? {} : { 'content-length': Buffer.byteLength(body) };
   const stream = session.request(
@@ -89,7 +92,7 @@ class Links {
     }
   }
 
-  private linkFor(wire: Wire): Link | undefined {
+  private linkFor(wire: HttpRequest): Link | undefined {
     const { connections } = this.settings;
     let best: Link | undefined;
     for (const link of this.links) {
@@ -100,7 +103,7 @@ class Links {
     return this.open(wire);
   }
 
-  private open(wire: Wire): Link {
+  private open(wire: HttpRequest): Link {
     const link: Link = { limit: this.settings.streams ?? DEFAULT_STREAMS, jobs: new Set() };
     const refuse = (kind: string): void => {
       if (link.session || !this.links.delete(link)) return;

@@ -9,7 +9,7 @@ import { isRepeatable, REPLY_LOST } from './client-errors.js';
 import type { ConnectionLog } from './connector.js';
 import { CLOSED, NO_CONNECTION } from './errors.js';
 import type { Trust } from './tls.js';
-import type { Listener, ReplyHeaders, Transport, Wire } from './transport.js';
+import type { HttpRequest, Listener, ReplyHeaders, Transport } from './transport.js';
 
 const MAX_RESENDS = 3;
 
@@ -55,7 +55,7 @@ export async function http3(trust: Trust, log: ConnectionLog): Promise<Transport
   const client = await newClient(trust);
   const reached = new Set<string>();
 
-  async function exchange(wire: Wire, listener: Listener, signal: AbortSignal): Promise<void> {
+  async function exchange(wire: HttpRequest, listener: Listener, signal: AbortSignal): Promise<void> {
     const { origin, path, method, body } = wire;
     // impit would ask for compression by itself, which the other versions do not.
     const headers = { 'accept-encoding': 'identity', ...wire.headers };

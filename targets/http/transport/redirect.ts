@@ -1,14 +1,14 @@
 import { isPlainHeader, isSecretName } from '../../secrets.js';
-import { headerOf, type ReplyHeaders, type Wire } from './transport.js';
+import { type HttpRequest, headerOf, type ReplyHeaders } from './transport.js';
 
 const REDIRECTS = [301, 302, 303, 307, 308];
 
-function queryOf({ path }: Wire): URLSearchParams {
+function queryOf({ path }: HttpRequest): URLSearchParams {
   return new URLSearchParams(/\?.*/.exec(path)?.[0]);
 }
 
 /** The other pairs stay byte for byte, since they may be signed. */
-function withoutCredentials(search: string, wire: Wire, sent: Wire): string {
+function withoutCredentials(search: string, wire: HttpRequest, sent: HttpRequest): string {
   const secrets = [...queryOf(sent)].flatMap(([name, value]) =>
     value !== '' && (isSecretName(name) || !queryOf(wire).has(name)) ? [value] : [],
   );
@@ -26,7 +26,12 @@ function withoutCredentials(search: string, wire: Wire, sent: Wire): string {
  * The request that a reply redirects to, if it does. Any header or body may hold a credential, so few headers and no
  * body go to another origin. `sent` is the request with its credentials, which the reply may repeat in its query.
  */
-export function redirected(wire: Wire, sent: Wire, status: number, replyHeaders: ReplyHeaders): Wire | undefined {
+export function redirected(
+  wire: HttpRequest,
+  sent: HttpRequest,
+  status: number,
+  replyHeaders: ReplyHeaders,
+): HttpRequest | undefined {
   const [location, from] = [headerOf(replyHeaders, 'location'), wire.origin + wire.path];
   if (!REDIRECTS.includes(status) || location === undefined || !URL.canParse(location, from)) return undefined;
   const { origin, pathname, search, protocol } = new URL(location, from);

@@ -1,5 +1,5 @@
 /** A request as it is sent. Header names are in lower case. */
-export interface Wire {
+export interface HttpRequest {
   origin: string;
   /** With its query. */
   path: string;
@@ -21,14 +21,14 @@ export interface Listener {
   onError(kind: string): void;
 }
 
-export interface Sending {
+export interface PendingRequest {
   /** The listener hears nothing more. */
   cancel(): void;
 }
 
 /** One version of HTTP. It has no timeout, and follows no redirect. */
 export interface Transport {
-  send(wire: Wire, listener: Listener): Sending;
+  send(wire: HttpRequest, listener: Listener): PendingRequest;
   close(): Promise<void>;
 }
 
@@ -37,7 +37,7 @@ export function headerOf(headers: ReplyHeaders, name: string): string | undefine
   return Array.isArray(value) ? value.join(', ') : value;
 }
 
-export function withHeaders(wire: Wire, headers: Record<string, string>): Wire {
+export function withHeaders(wire: HttpRequest, headers: Record<string, string>): HttpRequest {
   return { ...wire, headers: { ...wire.headers, ...headers } };
 }
 
