@@ -15,7 +15,6 @@ import { hasUsers, loadPopulation, type PopulationSource } from '../stress/popul
 import { inTurn, type Population, type Traffic, type UserPicker } from '../stress/population/population.js';
 import { Coordinator } from '../stress/shards/coordinator.js';
 import { workerProviderFor } from '../stress/shards/threads.js';
-import { isModelProtocol } from '../targets/http/protocols/all.js';
 import { NO_USER, type Target } from '../targets/target.js';
 import { type ExercisePlan, type ExerciseVerdict, judgeExercise, reportedExercise } from './checks/exercise.js';
 import { verdictOf } from './checks/judge.js';
@@ -49,12 +48,8 @@ export interface Run {
 }
 
 export function requireUser(target: Target, command: string, orElse = ''): void {
-  if (target.namesUser) return;
-  const cure = target.journeys
-    ? 'Use vu.user in its tasks'
-    : isModelProtocol(target.description.protocol)
-      ? "Give --tokens-per-event, so that a prompt grows with its user's history"
-      : `Put ${target.explain ? ':user_id in the query' : '{{user.id}} in the URL, a header or the body'}`;
+  const { namesUser, howToNameUser: cure } = target.describe();
+  if (namesUser) return;
   throw badInput(`The target names no user, so ${command} cannot ask for heavy ones.`, `${cure}${orElse}.`);
 }
 
@@ -100,15 +95,22 @@ export async function inSession<T>(
   work: (session: Session, population: Population | undefined, warmedUsers: User[]) => Promise<T>,
 ): Promise<T> {
   const { seed, onProgress, onSnapshot, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = options;
-  const signal = AbortSignal.any([options.signal, target.tokenBudget?.signal].flatMap((one) => one ?? []));
+  const signal = AbortSignal.any([options.signal, target.capabilities.budget?.signal].flatMap((one) => one ?? []));
   // Every virtual user who is thinking listens for it, and every stream that is held.
   setMaxListeners(0, signal);
   try {
-    await target.load?.();
+    await target.capabilities.files?.load();
     const wanted =
-      needsUsers === 'if named' ? target.namesUser && (!target.journeys || (await hasUsers(options))) : needsUsers;
+      needsUsers === 'if named'
+        ? target.describe().namesUser && (!target.capabilities.journeys || (await hasUsers(options)))
+        : needsUsers;
     const population = wanted
-      ? await loadPopulation({ ...options, query: target.query, timeoutMs: target.timeoutMs, columns: target.columns })
+      ? await loadPopulation({
+          ...options,
+          query: target.capabilities.query?.statement,
+          timeoutMs: target.describe().timeoutMs,
+          columns: target.describe().columns,
+        })
       : undefined;
     const warmedUsers = population ? warmUpUsers(population, seed) : [NO_USER];
     const other = inTurn(warmedUsers);
@@ -145,9 +147,9 @@ function runOf(
     warmedUsers,
     settings: {
       seed,
-      timeoutMs: target.timeoutMs,
+      timeoutMs: target.describe().timeoutMs,
       warmupMs,
-      ...target.settings,
+      ...target.describe().settings,
       ...(datasetSeed === undefined ? {} : { datasetSeed }),
     },
     record: (...phases) => runs.push(...phases),
@@ -158,7 +160,7 @@ function runOf(
       await this.settle();
       const users = (): UserPicker => population?.picker(population.all, traffic, seed, plan.name) ?? (() => NO_USER);
       const phase = await (crew?.run(plan, traffic) ?? runPhase(session, { ...plan, users: users() }));
-      if (population && target.namesUser) phase.load.traffic = traffic;
+      if (population && target.describe().namesUser) phase.load.traffic = traffic;
       this.record(phase);
       loads.push(phase);
       return phase;
@@ -175,10 +177,10 @@ export function runAgainst(
   const [startedAt, originAt] = [new Date(), performance.now()];
   const { command, target } = frame;
   // A warm-up would spend the budget on what is not measured.
-  const { signal, warmupMs = target.tokenBudget?.isLimited ? 0 : DEFAULT_WARMUP_MS } = options;
+  const { signal, warmupMs = target.capabilities.budget?.isLimited ? 0 : DEFAULT_WARMUP_MS } = options;
   const workerProvider = workerProviderFor(target, options);
   return inSession(frame, options, async (session, population, warmedUsers) => {
-    await target.open?.(probeContext(session));
+    await target.open(probeContext(session));
     await preflight(session, at(warmedUsers, 0));
     frame.requireUsers?.();
     const warmUp = warmupMs > 0 && warmUpPlan(warmupMs, frame.load);
@@ -210,13 +212,13 @@ export function runAgainst(
       warnings: doubts = [],
       transport,
       usage,
-    } = await target.review(
+    } = (await target.capabilities.review?.wholeRun(
       population?.spread() ?? [],
       probeContext(session),
       exercised?.checks[0]?.outcome === 'inconclusive',
-    );
+    )) ?? {};
     if (usage?.budget?.reached && findings.checks.length > 0) findings.checks.push(judgeBudget());
-    const byBand = population !== undefined && target.namesUser;
+    const byBand = population !== undefined && target.describe().namesUser;
     const phases = runs.map((phase) => ({
       ...summarise(phase, byBand),
       timeline:
@@ -225,7 +227,8 @@ export function runAgainst(
           : timelineOf(phase, originAt),
     }));
     return resultOf(command, startedAt, signal?.aborted === true, {
-      target: target.description,
+      target: target.describe().summary,
+      requestMix: target.describe().requestMix,
       transport,
       usage: withDailyCost(usage, loads, options.target.costRate),
       dataset: population?.known.dataset,

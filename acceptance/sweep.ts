@@ -2,7 +2,7 @@ import { counted } from '../base/quantities.js';
 import type { CheckResult, CliffResult, PhaseResult, Warning } from '../schemas/result.js';
 import { runSweep } from '../stress/experiments/cliff/run.js';
 import type { Population } from '../stress/population/population.js';
-import { BUDGET_REACHED } from '../targets/http/llm/token-budget.js';
+import { TARGET_EXHAUSTED } from '../targets/target.js';
 import { actionFor } from './advice/cliff.js';
 import type { Check } from './checks/parse.js';
 import { type CliffFigures, judgeCliff } from './checks/parts.js';
@@ -61,7 +61,7 @@ export async function sweepFor(
   const cliff = obituary ? { ...measured, ...NOT_PLACED } : measured;
   // More time is no cure for a sweep that its budget ended.
   const advised = <T extends string | undefined>(advice: T): T =>
-    (run.session.signal?.reason === BUDGET_REACHED ? advice?.replace('--sweep-duration', 'the budget') : advice) as T;
+    (run.session.signal?.reason === TARGET_EXHAUSTED ? advice?.replace('--sweep-duration', 'the budget') : advice) as T;
   const hidden: Warning = {
     code: 'cache-hides-cliff',
     message:

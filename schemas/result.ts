@@ -303,6 +303,20 @@ const nullsSchema = z.object({
   features: z.record(z.string(), z.array(z.number())),
 });
 
+/** The settings of one request that shape the load. A setting with its default value is absent. */
+const requestShapeSchema = z.object({
+  name: z.string().optional(),
+  weight: z.number().optional(),
+  entities: z.number().optional(),
+  invalidShare: z.number().optional(),
+  /** How long a stream is kept open, as the config gives it. */
+  hold: z.string().optional(),
+  /** The settings of a language model, such as `outputTokens`, as the config gives them. */
+  model: z.record(z.string(), z.unknown()).optional(),
+  /** The fields that the model's server refused, and that were therefore not sent. */
+  omittedFields: z.array(z.string()).optional(),
+});
+
 const warningSchema = z.object({ code: z.string(), message: z.string() });
 
 export const resultSchema = z.object({
@@ -326,6 +340,8 @@ export const resultSchema = z.object({
   eventTables: z.array(z.string()).optional(),
   /** Whatever shaped the load. Two runs can be compared only if these are equal. */
   settings: z.record(z.string(), z.union([z.string(), z.number()])),
+  /** The facts that `settings.mix` gives in words. */
+  requestMix: z.array(requestShapeSchema).optional(),
   checks: z.array(checkSchema),
   phases: z.array(phaseSchema),
   workers: z.array(workerSchema).optional(),
@@ -350,6 +366,7 @@ export type CapacityResult = z.infer<typeof capacitySchema>;
 export type BatchResult = z.infer<typeof batchSchema>;
 export type Warning = z.infer<typeof warningSchema>;
 export type RequestResult = z.infer<typeof requestSchema>;
+export type RequestShape = z.infer<typeof requestShapeSchema>;
 export type RequestKind = RequestResult['kind'];
 export type FailureExample = z.infer<typeof failureSchema>;
 export type NullShares = z.infer<typeof nullsSchema>;

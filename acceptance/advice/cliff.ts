@@ -1,8 +1,8 @@
 import { sumOf } from '../../base/arrays.js';
 import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
+import { RATE_LIMITED } from '../../schemas/failures.js';
 import type { CliffResult, PhaseResult } from '../../schemas/result.js';
 import type { CliffLocation } from '../../stress/experiments/cliff/locate.js';
-import { RATE_LIMITED } from '../../targets/target.js';
 
 type Cliff = Omit<CliffResult, 'action'>;
 

@@ -29,11 +29,11 @@ const isExerciseCheck = ({ phase, metric }: Check): boolean => phase === EXERCIS
 /** Takes the check on a query's data out of the user's checks. A query that names a user has one by default. */
 export function planExercise(
   given: Check[],
-  target: Pick<Target, 'query' | 'scrub'>,
+  { capabilities: { query } }: Target,
   isSkipped: (check: Named) => boolean,
 ): [ExercisePlan | undefined, others: Check[]] {
   const own = given.find(isExerciseCheck);
-  if (own && !target.query)
+  if (own && !query?.statement)
     throw badInput(
       `The check "${own.expression}" needs a query that reads :user_id.`,
       'Give --query, or leave the check out.',
@@ -42,9 +42,9 @@ export function planExercise(
     check: own ?? parseCheck(DEFAULT_CHECK),
     isSkipped: isSkipped(EXERCISED),
     isOwn: own !== undefined,
-    scrub: target.scrub ?? String,
+    scrub: query?.scrub ?? String,
   };
-  return [target.query && plan, given.filter((check) => !isExerciseCheck(check))];
+  return [query?.statement && plan, given.filter((check) => !isExerciseCheck(check))];
 }
 
 const SKIP = '--skip-check data.exercised';

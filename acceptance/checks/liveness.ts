@@ -1,8 +1,8 @@
 import { sumOf } from '../../base/arrays.js';
+import { categoryOf, TIMEOUT } from '../../schemas/failures.js';
 import type { CheckResult, WorkerResult } from '../../schemas/result.js';
 import type { BlastRun } from '../../stress/experiments/blast.js';
 import { exactly, shareInterval } from '../../stress/metrics/statistics/binomial.js';
-import { TIMEOUT } from '../../targets/target.js';
 import { judged, UNKNOWN } from './judge.js';
 
 // A target that dies is blocked even in a phase that has no check of its own. These appear only when they do not pass.
@@ -21,7 +21,7 @@ export function judgeBlastCrash({ alone, mixed, heavy }: BlastRun): CheckResult[
   const recorders = [alone, mixed, heavy].map(({ recorder }) => recorder);
   const lost = sumOf(
     recorders.flatMap(({ errors }) => [...errors]),
-    ([kind, count]) => (kind.startsWith('connection') ? count : 0),
+    ([kind, count]) => (categoryOf(kind) === 'connection' ? count : 0),
   );
   const sent = sumOf(recorders, ({ total }) => total.count);
   const bound = {

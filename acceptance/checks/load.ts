@@ -1,4 +1,5 @@
 import { counted, formatMs, formatNumber } from '../../base/quantities.js';
+import { TIMEOUT } from '../../schemas/failures.js';
 import { type CheckResult, finiteOrNull, type Warning } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { partOf } from '../../stress/metrics/breakdown.js';
@@ -12,7 +13,6 @@ import {
 import { seriesOf, tokenThroughputInterval } from '../../stress/metrics/stream-figures.js';
 import { rateAsMs } from '../../stress/metrics/streams.js';
 import { isSaturated } from '../../stress/metrics/summary.js';
-import { TIMEOUT } from '../../targets/target.js';
 import { holds, outcomeOf } from './judge.js';
 import type { Check } from './parse.js';
 import { figureOf, independentInterval, isRequestCheck, judgedOn } from './requests.js';

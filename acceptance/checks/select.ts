@@ -1,10 +1,10 @@
 import { badInput } from '../../base/errors.js';
 import type { Result } from '../../schemas/result.js';
-import { isJudgedOnFirstToken, type Target } from '../../targets/target.js';
+import { isJudgedOnFirstToken, type TargetDescription } from '../../targets/target.js';
 import { type Check, PARTS, parseCheck } from './parse.js';
 
 /** What is known of a target before it is loaded. */
-type Known = Pick<Target, 'names' | 'measures'>;
+type Known = Pick<TargetDescription, 'requestNames' | 'measures'>;
 
 /** What each command can check. A check without a phase holds for its load phases. */
 export const SCOPES = {
@@ -109,7 +109,7 @@ export function parseChecks(texts: string[], command: Result['command'], target:
         'Check a percentile, max, breachRate or errorRate there.',
       );
     }
-    requireRequest(check, isLoad, target.names);
+    requireRequest(check, isLoad, target.requestNames);
     requireSeries(check, isLoad, target);
     return check;
   });

@@ -22,7 +22,7 @@ export const cliffOptions = z.strictObject({ ...runFields, ...sweepFields, skipC
 export function prepareCliff(given: CliffOptions): Prepared {
   const options = parseOptions(cliffOptions, given);
   const target = openTarget(options);
-  const own = parseChecks(options.checks, 'cliff', target);
+  const own = parseChecks(options.checks, 'cliff', target.describe());
   const isSkipped = skipper(options.skipChecks, [...own, EXERCISED]);
   const [exercise, checks] = planExercise(own, target, isSkipped);
   if (checks.length > 0 && checks.every(isSkipped))

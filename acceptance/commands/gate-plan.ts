@@ -70,8 +70,8 @@ export const DEFAULT_DATA_CHECK = 'data.topShare >= 10%';
 
 /** A stream of tokens is held to its first one, since its whole time follows the length of its answer. */
 function defaultChecks(target: Target): string[] {
-  const streams = isJudgedOnFirstToken(target);
-  const { series = [], firstToken = [] } = target.measures ?? {};
+  const streams = isJudgedOnFirstToken(target.describe());
+  const { series = [], firstToken = [] } = target.describe().measures ?? {};
   const others = [...series].map(([name]) => name).filter((name) => !firstToken.includes(name));
   const latencies = (streams ? others.map((name) => `{request=${name}}`) : ['']).flatMap((request) => [
     `moderate.p95${request} < 100ms`,
@@ -119,7 +119,7 @@ export function planGate(given: GateOptions): GatePlan {
   else if (given.tolerance !== undefined)
     throw badInput('--tolerance is of a regression.', 'Add --baseline, or leave it out.');
   const target = openTarget(options);
-  const own = parseChecks(options.checks, 'gate', target);
+  const own = parseChecks(options.checks, 'gate', target.describe());
   const place = ({ phase }: Named): number => PHASE_ORDER.indexOf(phase ?? '');
   const all = withDefaults(defaultChecks(target), own, LOAD_PHASES).sort((a, b) => place(a) - place(b));
   const comparisons = baseline ? comparisonsWith(baseline, LOAD_PHASES) : [];
@@ -136,7 +136,7 @@ export function planGate(given: GateOptions): GatePlan {
   if (active.every(({ phase }) => phase === 'data'))
     throw badInput('Every check on the service is skipped, so there is nothing to approve.', 'Skip fewer checks.');
   const phases = new Set(
-    [...active, ...(target.namesUser ? INFORMATIVE.filter((part) => !isSkipped(part)) : [])].map(
+    [...active, ...(target.describe().namesUser ? INFORMATIVE.filter((part) => !isSkipped(part)) : [])].map(
       ({ phase }) => phase ?? '',
     ),
   );

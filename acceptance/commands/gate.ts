@@ -96,7 +96,7 @@ function judge(
   if (check.phase === 'blast') return blast && judgeBlast(check, blast);
   if (check.phase === 'edge' && isRequestCheck(check)) return edge && judgeEdge(check, edge);
   const phase = loads.get(check.phase ?? '');
-  return phase && judgeLoad(check, phase, { timeoutMs: session.target.timeoutMs, stallDecided: true });
+  return phase && judgeLoad(check, phase, { timeoutMs: session.target.describe().timeoutMs, stallDecided: true });
 }
 
 function compare(

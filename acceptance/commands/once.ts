@@ -28,10 +28,10 @@ export function prepareOnce(given: RunOptions, seen: Once): () => Promise<void> 
       const user = session.other();
       const turn = { ...probeContext(session), show };
       if (population) seen.user = { id: user.id, events: user.events };
-      await target.open?.(turn);
+      await target.open(turn);
       const reply = await probe(session, user, turn);
-      Object.assign(seen, { error: reply.error, detail: target.journeys ? reply.detail?.() : undefined });
-      const problem = target.diagnose(reply);
+      Object.assign(seen, { error: reply.error, detail: target.capabilities.journeys ? reply.detail?.() : undefined });
+      const problem = target.capabilities.review?.firstReply(reply);
       if (problem) throw problem;
     });
 }

@@ -127,9 +127,12 @@ export function prepareStress(given: StressOptions): Prepared {
   refuseConflicts(options, pace.steady, start);
   const durationMs = requests ? undefined : (options.durationMs ?? (options.ramp ? STEP_MS : DEFAULT_DURATION_MS));
   const target = openTarget(options);
-  const checks = parseChecks(options.checks, 'stress', target);
+  const checks = parseChecks(options.checks, 'stress', target.describe());
   const [exercise] = planExercise([], target, skipper(options.skipChecks, [EXERCISED]));
-  const rules = { timeoutMs: target.timeoutMs, stallDecided: checks.some((check) => check.metric === 'stall') };
+  const rules = {
+    timeoutMs: target.describe().timeoutMs,
+    stallDecided: checks.some((check) => check.metric === 'stall'),
+  };
   const judge = (phase: PhaseRun): CheckResult[] => checks.map((check) => judgeLoad(check, phase, rules));
 
   const loadAt = (level: number): Load => (rate ? { rate: level, pace } : { concurrency: level, gradualStartMs });

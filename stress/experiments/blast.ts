@@ -65,7 +65,7 @@ export async function runBlast(session: Session, population: Population, setting
     atRate('blast-mixed', population.light, lightRate),
     atRate('blast-heavy', population.heavy, heavyRate, { ...session, onProgress: undefined }),
   ]);
-  const ofTokens = isJudgedOnFirstToken(session.target);
+  const ofTokens = isJudgedOnFirstToken(session.target.describe());
   const waits = ofTokens ? { alone: seriesOf(alone, 'ttft'), mixed: seriesOf(mixed, 'ttft') } : { alone, mixed };
   const [before, after] = [latencyInterval(waits.alone, 0.95), latencyInterval(waits.mixed, 0.95)];
   // Light users who fail even when alone leave nothing to compare with.

@@ -1,6 +1,6 @@
 import { entryOf } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
-import type { Reply, RequestContext } from '../../targets/target.js';
+import type { Reply, RequestContext } from '../../targets/reply.js';
 import type { Recorder, Sample } from '../metrics/recorder.js';
 import type { UserPicker } from '../population/population.js';
 import type { EventLoopMonitor } from './event-loop-monitor.js';
@@ -45,13 +45,12 @@ export class InFlightRequests {
   send(user: User, recorder: Recorder, dueMs?: number, then?: (sample?: Sample) => void): void {
     const { target } = this.session;
     const sentMs = this.elapsedMs();
-    const waits = !target.journeys;
     this.count++;
-    if (waits) this.board.startWaiting(sentMs);
+    this.board.startWaiting(sentMs);
     const done = (reply: Reply): void => {
       if (reply.unsent) {
         recorder.notSent++;
-        if (waits) this.board.stopWaiting();
+        this.board.stopWaiting();
         setTimeout(() => {
           then?.();
           this.land();
@@ -59,12 +58,12 @@ export class InFlightRequests {
         return;
       }
       const sample = this.sampleOf(reply, user, dueMs ?? sentMs, sentMs);
-      if (!reply.abandoned) recorder.record(sample, reply, target.journeys ? 'journey' : 'request');
+      if (!reply.abandoned) recorder.record(sample, reply, reply.kind);
       if (!reply.abandoned && !(reply.untimed && reply.error === undefined)) this.sending.pulses?.record(sample);
-      if (waits) this.hear(reply, recorder);
+      this.hear(reply, recorder);
       // Sending the next request before this one is counted out keeps a silence unbroken across timeouts.
       then?.(reply.abandoned ? undefined : sample);
-      if (waits) this.board.stopWaiting();
+      this.board.stopWaiting();
       this.land();
     };
     target.send(user, done, this.turns.get(recorder) ?? this.turnFor(recorder));

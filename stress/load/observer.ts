@@ -28,7 +28,7 @@ export function observerOf(
   { onProgress, onSnapshot, target }: Session,
   { name, durationMs, sweeping = false }: { name: string; durationMs?: number; sweeping?: boolean },
 ): Observer {
-  const pulses = onSnapshot && new SnapshotCollector(name, sweeping, isJudgedOnFirstToken(target));
+  const pulses = onSnapshot && new SnapshotCollector(name, sweeping, isJudgedOnFirstToken(target.describe()));
   const beat = ({ inFlight }: Tick): void => pulses && onSnapshot(pulses.take(inFlight));
   let ticks = 0;
   return {

@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
+import { RATE_LIMITED, TIMEOUT } from '../../schemas/failures.js';
 import type { User } from '../../schemas/population.js';
-import { RATE_LIMITED, type Reply, TIMEOUT } from '../../targets/target.js';
+import type { Reply } from '../../targets/reply.js';
 import { randomOf } from '../../values/random.js';
 import type { Population } from '../population/population.js';
 import type { Load, PhasePlan } from './run.js';
@@ -27,7 +28,8 @@ export function warmUpUsers(population: Population, seed: number): User[] {
 
 /** Sends one real request, and throws if its reply shows that the run is set up wrongly. */
 export async function preflight(session: Session, user: User): Promise<void> {
-  const error = session.target.diagnose(await probe(session, user));
+  const reply = await probe(session, user);
+  const error = session.target.capabilities.review?.firstReply(reply);
   if (error) throw error;
 }
 

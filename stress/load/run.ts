@@ -1,6 +1,6 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { firstIndex } from '../../base/arrays.js';
-import { BUDGET_REACHED } from '../../targets/http/llm/token-budget.js';
+import { TARGET_EXHAUSTED } from '../../targets/target.js';
 import { Recorder } from '../metrics/recorder.js';
 import type { UserPicker } from '../population/population.js';
 import type { InFlightRequests } from './in-flight.js';
@@ -115,8 +115,8 @@ export async function runPhase(session: Session, plan: PhasePlan): Promise<Phase
       const offeredMs = await ('rate' in load
         ? atRate(session, flight, recorder, plan, load)
         : atConcurrency(session, flight, recorder, plan, load));
-      // A budget may run out at once, so like a count of requests it ends the phase with the last reply.
-      return session.signal?.reason === BUDGET_REACHED
+      // A target may be exhausted at once. The phase then ends with the last reply, as it does for a count of requests.
+      return session.signal?.reason === TARGET_EXHAUSTED
         ? Math.min(flight.elapsedMs(), plan.durationMs ?? UNLIMITED)
         : offeredMs;
     },

@@ -2,7 +2,8 @@ import { sumOf } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
 import type { PhaseResult } from '../../schemas/result.js';
 import type { MetricsSnapshot } from '../../schemas/snapshot.js';
-import type { RequestContext, Target } from '../../targets/target.js';
+import type { RequestContext } from '../../targets/reply.js';
+import type { Target } from '../../targets/target.js';
 import type { Recorder, Sample } from '../metrics/recorder.js';
 import type { UserPicker } from '../population/population.js';
 import { EventLoopMonitor, type GeneratorHealth } from './event-loop-monitor.js';
@@ -97,6 +98,6 @@ export async function monitored<T>(
 
 /** One request, for the phases that send one at a time. Nothing, if it was not counted. */
 export async function ask(flight: InFlightRequests, user: User, recorder: Recorder): Promise<Sample | undefined> {
-  await flight.session.target.ready?.();
+  await flight.session.target.capabilities.pool?.ready();
   return new Promise((resolve) => flight.send(user, recorder, undefined, resolve));
 }

@@ -1,7 +1,8 @@
 import { entryOf } from '../../base/arrays.js';
 import { Histogram } from '../../base/histogram.js';
+import { RATE_LIMITED } from '../../schemas/failures.js';
 import type { FailureExample } from '../../schemas/result.js';
-import { RATE_LIMITED, type Reply } from '../../targets/target.js';
+import type { Reply } from '../../targets/reply.js';
 import { Nulls } from './nulls.js';
 import type { Sample } from './recorder.js';
 

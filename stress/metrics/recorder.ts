@@ -1,8 +1,8 @@
 import { entryOf } from '../../base/arrays.js';
 import { Histogram } from '../../base/histogram.js';
 import type { RequestKind } from '../../schemas/result.js';
-import type { Timed } from '../../targets/http/streams/reader.js';
-import type { Reply } from '../../targets/target.js';
+import type { Reply } from '../../targets/reply.js';
+import type { Timed } from '../../targets/stream-sample.js';
 import { bandOf } from '../population/population.js';
 import { Details } from './details.js';
 import { Streams } from './streams.js';

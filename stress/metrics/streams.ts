@@ -1,6 +1,6 @@
 import { entryOf } from '../../base/arrays.js';
 import type { Series } from '../../schemas/streams.js';
-import type { StreamSample, Timed } from '../../targets/http/streams/reader.js';
+import type { StreamSample, Timed } from '../../targets/stream-sample.js';
 import type { Recorder, Sample } from './recorder.js';
 
 /** A rate is held as the time for a thousand tokens, so that a failure is the slowest and a percentile works as any other. */

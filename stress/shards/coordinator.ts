@@ -1,6 +1,6 @@
 import { at, entryOf } from '../../base/arrays.js';
 import type { Warning, WorkerResult } from '../../schemas/result.js';
-import type { Spreading } from '../../targets/target.js';
+import type { Sharding } from '../../targets/capabilities.js';
 import { observerOf } from '../load/observer.js';
 import type { PhasePlan } from '../load/run.js';
 import type { PhaseRun, Session } from '../load/session.js';
@@ -34,7 +34,7 @@ export class Coordinator {
   /** Once the first request has been made. Whether or not it succeeds, `close` must follow. */
   async open(given: Pick<WorkerConfig, 'target' | 'users' | 'warmedUsers'>): Promise<void> {
     const { seed, maxInFlight, onSnapshot, signal } = this.session;
-    const handover = this.workerProvider.sharesMemory ? this.spreading.handover() : undefined;
+    const handover = this.workerProvider.sharesMemory ? this.sharding.exportState() : undefined;
     const briefing = { ...given, seed, maxInFlight, handover, wantsPulses: onSnapshot !== undefined };
     this.hands = await this.workerProvider.start(briefing, signal);
     if (signal?.aborted) this.stop();
@@ -70,7 +70,7 @@ export class Coordinator {
   /** Adds the hands' connections and tokens to the target's own. */
   async finish(): Promise<{ workers?: WorkerResult[]; warnings: Warning[] }> {
     const answers = await Promise.all(this.hands.map((hand) => hand.ask<'finish'>('finish')));
-    for (const answer of answers) if (answer) this.spreading.absorb(unpack(answer.totals));
+    for (const answer of answers) if (answer) this.sharding.addTotals(unpack(answer.totals));
     const workers = this.hands.flatMap((hand) =>
       hand.worker ? { ...hand.worker, phases: this.shards.get(hand) ?? [] } : [],
     );
@@ -90,7 +90,7 @@ export class Coordinator {
     hands: ShardWorker[],
     taskOf: (index: number) => ShardTask,
   ): Promise<Map<ShardWorker, ShardResponses[K]>> {
-    const [{ counters }, { sharesMemory }] = [this.spreading.numbering, this.workerProvider];
+    const [{ counters }, { sharesMemory }] = [this.sharding.numbering, this.workerProvider];
     const asked = hands.map((hand, index) => {
       const numbering = sharesMemory
         ? { counters, step: 1 }
@@ -106,7 +106,7 @@ export class Coordinator {
     return answers;
   }
 
-  private get spreading(): Spreading {
-    return this.session.target.spreading as Spreading;
+  private get sharding(): Sharding {
+    return this.session.target.capabilities.sharding as Sharding;
   }
 }

@@ -2,8 +2,7 @@ import type { CliffgateError } from '../../base/errors.js';
 import type { User, UserCounts } from '../../schemas/population.js';
 import type { Warning } from '../../schemas/result.js';
 import type { TargetSpec } from '../../schemas/target.js';
-import type { Numbering } from '../../targets/http/requests/placeholders.js';
-import type { Handover, Totals } from '../../targets/target.js';
+import type { DrawCounters } from '../../targets/capabilities.js';
 import type { Tick } from '../load/observer.js';
 import type { PhasePlan } from '../load/run.js';
 import type { PhaseRun } from '../load/session.js';
@@ -19,7 +18,7 @@ export interface WorkerConfig {
   seed: number;
   maxInFlight: number;
   /** Without it, a hand makes a first request of its own, and runs a scenario's setup and teardown. */
-  handover?: Handover;
+  handover?: unknown;
   users?: UserCounts;
   warmedUsers: User[];
   wantsPulses: boolean;
@@ -40,13 +39,13 @@ export interface ShardPlan {
 
 export type ShardTask = { open: { index: number } } | { order: ShardPlan };
 
-export type ToShardWorker = (ShardTask & { numbering: Numbering }) | 'clock' | 'stop' | 'finish';
+export type ToShardWorker = (ShardTask & { numbering: DrawCounters }) | 'clock' | 'stop' | 'finish';
 
 export interface ShardResponses {
   clock: number;
   open: { counters: Uint32Array };
   order: { counters: Uint32Array; phase: Packed<PhaseRun>; trace?: Uint8Array };
-  finish: { totals: Packed<Totals>; warnings: Warning[] };
+  finish: { totals: Packed<unknown>; warnings: Warning[] };
 }
 
 export type PackedTick = Packed<Tick & { gathered?: Gathered }>;

@@ -2,9 +2,9 @@ import { on, setMaxListeners } from 'node:events';
 import type { MessagePort } from 'node:worker_threads';
 import { at } from '../../base/arrays.js';
 import { CliffgateError } from '../../base/errors.js';
-import type { Numbering } from '../../targets/http/requests/placeholders.js';
+import type { DrawCounters, Sharding } from '../../targets/capabilities.js';
 import { openTarget } from '../../targets/open.js';
-import { NO_USER, type Spreading } from '../../targets/target.js';
+import { NO_USER } from '../../targets/target.js';
 import { randomOf } from '../../values/random.js';
 import { type Observer, observerOf, type Tick } from '../load/observer.js';
 import { parsePace } from '../load/pacers.js';
@@ -28,7 +28,7 @@ import { TracingCounters } from './trace.js';
 class Copy {
   private readonly ownSeed: number;
   private readonly session: Session;
-  private readonly spreading: Spreading;
+  private readonly sharding: Sharding;
   private readonly population: Population | undefined;
 
   constructor(
@@ -41,25 +41,25 @@ class Copy {
     // The schedule is the same for every hand, and all other choices are its own.
     this.ownSeed = Math.floor(2 ** 32 * randomOf(seed, 'hand', String(index))());
     const target = openTarget({ target: briefing.target, db: '', seed: this.ownSeed });
-    this.spreading = target.spreading as Spreading;
+    this.sharding = target.capabilities.sharding as Sharding;
     this.population = users && new Population(users);
     this.session = { target, seed, other: inTurn(warmedUsers), maxInFlight, signal };
   }
 
-  async open(numbering: Numbering): Promise<ShardResponses['open']> {
+  async open(numbering: DrawCounters): Promise<ShardResponses['open']> {
     const [{ target }, { handover, warmedUsers }] = [this.session, this.briefing];
-    await target.load?.();
-    Object.assign(this.spreading.numbering, numbering);
-    if (handover) this.spreading.adopt(handover);
-    await target.open?.(probeContext(this.session));
+    await target.capabilities.files?.load();
+    Object.assign(this.sharding.numbering, numbering);
+    if (handover) this.sharding.importState(handover);
+    await target.open(probeContext(this.session));
     if (!handover) await preflight(this.session, at(warmedUsers, 0));
     return { counters: numbering.counters };
   }
 
-  async run(order: ShardPlan, numbering: Numbering): Promise<ShardResponses['order']> {
+  async run(order: ShardPlan, numbering: DrawCounters): Promise<ShardResponses['order']> {
     const { session, population } = this;
     const { plan, load, traffic, index, count } = order;
-    Object.assign(this.spreading.numbering, numbering);
+    Object.assign(this.sharding.numbering, numbering);
     const users = traffic
       ? (population?.picker(population.all, traffic, this.ownSeed, plan.name) ?? (() => NO_USER))
       : session.other;
@@ -76,8 +76,9 @@ class Copy {
   }
 
   async finish(): Promise<ShardResponses['finish']> {
-    const { warnings = [] } = await this.session.target.review([], probeContext(this.session));
-    return { totals: pack(this.spreading.totals()), warnings };
+    const { review } = this.session.target.capabilities;
+    const { warnings = [] } = (await review?.wholeRun([], probeContext(this.session))) ?? {};
+    return { totals: pack(this.sharding.totals()), warnings };
   }
 
   close(): Promise<void> {

@@ -46,10 +46,11 @@ function threadAgency(count: number): WorkerProvider {
 
 /** The workers' workerProvider where there is one. By default only a high rate gets threads, and never more than half the cores. */
 export function workerProviderFor(
-  { spreading, journeys }: Target,
+  target: Target,
   { workerProvider, threads: asked, rate = 0 }: { workerProvider?: WorkerProvider; threads?: number; rate?: number },
 ): WorkerProvider | undefined {
-  const obstacle = spreading ? spreading.obstacle : 'a query';
+  const { sharding, journeys } = target.capabilities;
+  const obstacle = sharding ? sharding.obstacle : target.describe().noun;
   const fitting = obstacle || journeys ? 1 : Math.min(Math.ceil(rate / RATE_PER_THREAD), availableParallelism() >> 1);
   const threads = asked ?? fitting;
   if (!workerProvider && threads <= 1) return undefined;

@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { at } from '../../base/arrays.js';
 import { DAY_MS } from '../../base/quantities.js';
 import { type Random, weightedIndex } from '../../values/random.js';
-import type { Reply, RequestContext } from '../target.js';
+import type { Reply, RequestContext } from '../reply.js';
 import type { Task, UserType, VirtualUser } from './define.js';
 import type { Journey } from './journey.js';
 

@@ -1,7 +1,7 @@
 import { badInput, CliffgateError, messageOf } from '../../base/errors.js';
 import type { User } from '../../schemas/population.js';
 import { excerpt } from '../http/requests/caller.js';
-import type { Reply, RequestContext } from '../target.js';
+import type { Reply, RequestContext } from '../reply.js';
 import type { ScenarioContext } from './context.js';
 import type { ScenarioRequest, VirtualUser } from './define.js';
 import { Steps, Unwind } from './steps.js';

@@ -43,7 +43,7 @@ const scenarioSchema = z.strictObject({
 });
 
 /** The folders of cliffgate's own code that a task calls into. A scenario may lie beside them. */
-const OWN_CODE = ['stress', 'schemas', 'values'].map((folder) =>
+const OWN_CODE = ['base', 'schemas', 'stress', 'targets', 'values'].map((folder) =>
   join(dirname(fileURLToPath(import.meta.url)), '../..', folder, sep),
 );
 

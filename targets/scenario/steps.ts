@@ -7,7 +7,7 @@ import type { ResponseReader } from '../http/streams/reader.js';
 import { Watcher } from '../http/streams/watcher.js';
 import type { Answer } from '../http/transport/exchange.js';
 import { type HttpRequest, isSuccess } from '../http/transport/transport.js';
-import type { Reply, RequestContext } from '../target.js';
+import type { Reply, RequestContext } from '../reply.js';
 import type { ScenarioContext } from './context.js';
 import type { Jar } from './cookies.js';
 import type { EventPattern, ScenarioReply, ScenarioRequest, ScenarioStream } from './define.js';

@@ -5,7 +5,12 @@ import type { User } from '../../schemas/population.js';
 import type { Warning } from '../../schemas/result.js';
 import type { TargetSpec } from '../../schemas/target.js';
 import { randomOf, weightedIndex } from '../../values/random.js';
-import { NO_USER, type Reply, type RequestContext, slowestOf, type Target } from '../target.js';
+import type { Reviewing, Sharding } from '../capabilities.js';
+import type { CallerTotals } from '../http/requests/caller.js';
+import { httpTimeoutMs } from '../http/timeout.js';
+import type { Reply, RequestContext } from '../reply.js';
+import { slowestOf } from '../slowest.js';
+import { NO_USER, type Target, type TargetType } from '../target.js';
 import { ScenarioContext } from './context.js';
 import { runIteration } from './iteration.js';
 import { Journey } from './journey.js';
@@ -17,7 +22,7 @@ function wordsOn({ error, detail }: Reply): string {
 }
 
 /** Each request of this target is one virtual user's whole journey. */
-export function scenarioTarget(path: string, spec: TargetSpec, timeoutMs: number, seed: number): Target {
+function scenarioTarget(path: string, spec: TargetSpec, timeoutMs: number, seed: number): Target {
   const stage = new ScenarioContext(path, spec, timeoutMs, seed);
   // Tasks draw in the order in which replies come. Types draw apart from them, so that the seed alone fixes their mix.
   const [random, typeRandom] = [randomOf(seed, 'scenario'), randomOf(seed, 'types')];
@@ -45,45 +50,64 @@ export function scenarioTarget(path: string, spec: TargetSpec, timeoutMs: number
     return [await journey.attempt(code, true), await journey.end()];
   }
 
+  const sharding: Sharding<{ shared: unknown }, CallerTotals> = {
+    ...stage.caller.sharding,
+    numbering: stage.placeholders,
+    exportState() {
+      try {
+        return { shared: structuredClone(stage.shared) };
+      } catch {
+        throw badInput(
+          "What the scenario's setup returns cannot be copied to other threads.",
+          'Return plain data, or leave out --threads.',
+        );
+      }
+    },
+    importState({ shared }) {
+      [stage.shared, isCopy] = [shared, true];
+    },
+  };
+
+  async function load(): Promise<void> {
+    scenario = await loadScenario(path, stage.caller.secrets);
+    types = Object.entries(scenario.users);
+    pick = weightedIndex(types.length, (index) => at(types, index)[1].weight ?? 1);
+    if (types.length > 1) for (const [name] of types) stage.claim(name, 'journey');
+    await stage.load(scenario);
+  }
+
+  const review: Reviewing = {
+    firstReply({ error }) {
+      if (stage.readNobody)
+        return badInput(
+          'The scenario reads the user, and there are no users.',
+          'Run "cliffgate gen", or give --db or --population.',
+        );
+      ignoresUser = error === undefined && !stage.readUser;
+      const problem = stage.caller.diagnose() ?? stage.misuse;
+      return (
+        problem ??
+        (error === undefined && !stage.requested
+          ? badInput('The scenario made no request.', 'Call vu.request in its tasks.')
+          : undefined)
+      );
+    },
+
+    async wholeRun() {
+      return stage.caller.review((await tearDown?.()) ?? []);
+    },
+  };
+
   return {
-    description: { method: 'SCENARIO', url: stage.publicUrl, scenario: basename(path), groupBy: spec.groupBy },
-    journeys: true,
-    get namesUser() {
-      return !ignoresUser;
-    },
-    get columns() {
-      return [...(scenario.columns ?? []), ...stage.placeholders.columns];
-    },
-    tokenBudget: stage.caller.tokenBudget,
-    timeoutMs,
-    settings: { ...stage.caller.client.settings, scenario: basename(path) },
-
-    spreading: {
-      ...stage.caller.spreading,
-      numbering: stage.placeholders,
-      handover() {
-        try {
-          return { shared: structuredClone(stage.shared) };
-        } catch {
-          throw badInput(
-            "What the scenario's setup returns cannot be copied to other threads.",
-            'Return plain data, or leave out --threads.',
-          );
-        }
-      },
-      adopt({ shared }) {
-        [stage.shared, isCopy] = [shared, true];
-      },
-    },
-
-    async load() {
-      scenario = await loadScenario(path, stage.caller.secrets);
-      types = Object.entries(scenario.users);
-      pick = weightedIndex(types.length, (index) => at(types, index)[1].weight ?? 1);
-      if (types.length > 1) for (const [name] of types) stage.claim(name, 'journey');
-      await stage.load(scenario);
-    },
-
+    describe: () => ({
+      noun: 'a scenario',
+      summary: { method: 'SCENARIO', url: stage.publicUrl, scenario: basename(path), groupBy: spec.groupBy },
+      timeoutMs,
+      namesUser: !ignoresUser,
+      howToNameUser: 'Use vu.user in its tasks',
+      settings: { ...stage.caller.client.settings, scenario: basename(path) },
+      columns: [...(scenario.columns ?? []), ...stage.placeholders.columns],
+    }),
     async open(turn) {
       await stage.caller.client.open();
       release = catchUncaughtErrors(
@@ -108,7 +132,13 @@ export function scenarioTarget(path: string, spec: TargetSpec, timeoutMs: number
       stage.shared = shared;
     },
 
-    send(user, done, turn) {
+    send(user, finished, turn) {
+      // A journey waits for the service only during its requests, and each of those reports its own reply.
+      const resume = turn.aside();
+      const done = (reply: Reply): void => {
+        resume();
+        finished({ ...reply, kind: 'journey', answered: false });
+      };
       const tries = types.map(([name], index) => ({
         name,
         send: (ended: typeof done) => void journeyOf(index, user, turn).then(ended),
@@ -117,30 +147,16 @@ export function scenarioTarget(path: string, spec: TargetSpec, timeoutMs: number
       else at(tries, pick(typeRandom())).send(done);
     },
 
-    diagnose({ error }) {
-      if (stage.readNobody)
-        return badInput(
-          'The scenario reads the user, and there are no users.',
-          'Run "cliffgate gen", or give --db or --population.',
-        );
-      ignoresUser = error === undefined && !stage.readUser;
-      const problem = stage.caller.diagnose() ?? stage.misuse;
-      return (
-        problem ??
-        (error === undefined && !stage.requested
-          ? badInput('The scenario made no request.', 'Call vu.request in its tasks.')
-          : undefined)
-      );
-    },
-
-    async review() {
-      return stage.caller.review((await tearDown?.()) ?? []);
-    },
-
     async close() {
       await tearDown?.();
       release();
       await stage.caller.client.close();
     },
+    capabilities: { files: { load }, review, sharding, budget: stage.caller.tokenBudget, journeys: true },
   };
 }
+
+export const scenarioTargetType: TargetType = {
+  accepts: ({ scenario }) => scenario !== undefined,
+  create: (spec, { seed }) => scenarioTarget(spec.scenario ?? '', spec, httpTimeoutMs(spec), seed),
+};

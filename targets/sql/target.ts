@@ -3,14 +3,19 @@ import { counted } from '../../base/quantities.js';
 import type { QueryAnswer, QueryConnection, QueryPlan } from '../../database/engine.js';
 import { engineOf, locate } from '../../database/open.js';
 import { compileQuery, refuseUnusedParams } from '../../database/sql/query.js';
+import { TIMEOUT } from '../../schemas/failures.js';
 import type { User } from '../../schemas/population.js';
+import type { Reviewing } from '../capabilities.js';
+import type { Reply } from '../reply.js';
 import { isSecretName, Secrets } from '../secrets.js';
-import { type Reply, type Target, TIMEOUT } from '../target.js';
+import { DEFAULT_TIMEOUT_MS, type Target, type TargetType } from '../target.js';
 import { ConnectionPool } from './pool.js';
 
 const LOST = 'connection lost';
 
-export interface QuerySettings {
+const DEFAULT_POOL = 10;
+
+interface QuerySettings {
   pool: number;
   timeoutMs: number;
   params?: Record<string, string>;
@@ -18,7 +23,7 @@ export interface QuerySettings {
 }
 
 /** Runs a SQL query for each user through a bounded pool. The timeout covers the wait for a connection too. */
-export function queryTarget(db: string, text: string, settings: QuerySettings): Target {
+function queryTarget(db: string, text: string, settings: QuerySettings): Target {
   const { pool: size, timeoutMs, params = {}, secrets = [] } = settings;
   const hidden = Secrets.of([
     ...secrets,
@@ -67,22 +72,8 @@ export function queryTarget(db: string, text: string, settings: QuerySettings): 
       );
   };
 
-  return {
-    description,
-    measures: { series: new Map(), firstToken: [] },
-    namesUser,
-    names: [],
-    timeoutMs,
-    query: namesUser ? query : undefined,
-    settings: { pool: size },
-    async open() {
-      description.url = (await locate(db)).label;
-      await pool.fill(size);
-    },
-    ready: () => pool.ready(),
-    send,
-
-    diagnose({ error }) {
+  const review: Reviewing = {
+    firstReply({ error }) {
       if (error === LOST)
         return unavailable(`The connection to ${description.url} was lost.`, 'Check that the database is running.');
       if (error === undefined || lastFailure?.kind !== 'invalid') return undefined;
@@ -94,7 +85,7 @@ export function queryTarget(db: string, text: string, settings: QuerySettings): 
       );
     },
 
-    async review(others, turn, isExplained) {
+    async wholeRun(others, turn, isExplained) {
       if (turn.signal?.aborted || isExplained) return {};
       // A short run may have met only users who have nothing.
       for (const user of seen.answers > 0 ? others : [])
@@ -110,12 +101,40 @@ export function queryTarget(db: string, text: string, settings: QuerySettings): 
         'The query gave the same answer for light users and for the heaviest. If that is not meant, it may be finding none of their rows, and be fast for that reason.';
       return { warnings: [{ code: 'same-answer', message }] };
     },
+  };
 
-    async explain(user): Promise<QueryPlan> {
-      const plan = await pool.use((connection) => connection.explain(user));
-      return { ...plan, lines: plan.lines.map((line) => hidden.scrub(line)) };
+  async function explain(user: User): Promise<QueryPlan> {
+    const plan = await pool.use((connection) => connection.explain(user));
+    return { ...plan, lines: plan.lines.map((line) => hidden.scrub(line)) };
+  }
+
+  return {
+    describe: () => ({
+      noun: 'a query',
+      summary: description,
+      timeoutMs,
+      namesUser,
+      howToNameUser: 'Put :user_id in the query',
+      settings: { pool: size },
+      requestNames: [],
+      measures: { series: new Map(), firstToken: [] },
+    }),
+    async open() {
+      description.url = (await locate(db)).label;
+      await pool.fill(size);
     },
-    scrub: (text) => hidden.scrub(text),
+    send,
     close: () => pool.close(),
+    capabilities: {
+      pool,
+      review,
+      query: { statement: namesUser ? query : undefined, scrub: (text) => hidden.scrub(text), explain },
+    },
   };
 }
+
+export const sqlTargetType: TargetType = {
+  accepts: ({ query }) => query !== undefined,
+  create: ({ query = '', pool = DEFAULT_POOL, timeoutMs = DEFAULT_TIMEOUT_MS, params, secrets }, { db }) =>
+    queryTarget(db, query, { pool, timeoutMs, params, secrets }),
+};

@@ -1,7 +1,7 @@
 import { median, sampleRankCorrelation } from 'simple-statistics';
 import { at, groupBy } from '../../../base/arrays.js';
+import { TIMEOUT } from '../../../schemas/failures.js';
 import { type CliffResult, finiteOrNull } from '../../../schemas/result.js';
-import { TIMEOUT } from '../../../targets/target.js';
 import { Timings } from '../../metrics/timings.js';
 import { bandOf, bandRange, type Population } from '../../population/population.js';
 import { crossingOf, jumpsAt, near } from './crossing.js';

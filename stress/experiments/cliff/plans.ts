@@ -6,14 +6,15 @@ import type { Population } from '../../population/population.js';
 export type Plans = Pick<CliffResult, 'plans' | 'missingIndexes'>;
 
 /** The query plans of a light user and of the heaviest, and the indexes for want of which they scan. */
-export async function plansOf({ explain }: Target, population: Population): Promise<Plans> {
-  if (!explain) return {};
+export async function plansOf(target: Target, population: Population): Promise<Plans> {
+  const { query } = target.capabilities;
+  if (!query) return {};
   const [light, heaviest] = [
     population.user(Math.floor(population.light.to / 2)),
     population.user(population.all.to - 1),
   ];
   // A database that the sweep has brought down has still given its result.
-  const plans = await Promise.all([light, heaviest].map(explain)).catch(() => undefined);
+  const plans = await Promise.all([light, heaviest].map(query.explain)).catch(() => undefined);
   if (!plans) return {};
   const isScanned = ({ table }: MissingIndex): boolean => plans.some(({ scanned }) => scanned.includes(table));
   return {

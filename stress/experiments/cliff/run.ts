@@ -76,7 +76,7 @@ export async function runSweep(
     located,
     failingFrom,
     cliff: {
-      ...(isJudgedOnFirstToken(session.target) && { metric: 'ttft' }),
+      ...(isJudgedOnFirstToken(session.target.describe()) && { metric: 'ttft' }),
       ...describeCliff(touches, located, slo, population),
       ...(await plansOf(session.target, population)),
     },

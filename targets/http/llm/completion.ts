@@ -1,14 +1,16 @@
 import { isObject, type JsonObject, jsonText, tryJson } from '../../../base/json.js';
 import { estimateTokens, tokensInBytes } from '../../../base/token-estimate.js';
+import { TIMEOUT } from '../../../schemas/failures.js';
 import type { Prices, Series } from '../../../schemas/streams.js';
+import type { RequestContext } from '../../reply.js';
 import type { StreamEvent } from '../../scenario/define.js';
-import { type RequestContext, TIMEOUT } from '../../target.js';
+import type { Timed, Tokens } from '../../stream-sample.js';
 import type { ModelProtocol, Piece } from '../protocols/model.js';
 import type { Failure } from '../requests/expect.js';
 import { readJson } from '../requests/judge.js';
 import { Cadence } from '../streams/cadence.js';
 import { ENDED_EARLY, ERROR_EVENT, Events, TOO_LARGE } from '../streams/events.js';
-import type { Conclusion, ResponseReader, Timed, Tokens } from '../streams/reader.js';
+import type { Conclusion, ResponseReader } from '../streams/reader.js';
 import { MAX_BODY_BYTES } from '../transport/body.js';
 import type { Answer, Line } from '../transport/exchange.js';
 import { isSuccess } from '../transport/transport.js';

@@ -1,7 +1,7 @@
 import { badInput } from '../../../base/errors.js';
 import { exactJson, fieldsOf, type JsonObject, jsonText, overlay } from '../../../base/json.js';
 import { counted } from '../../../base/quantities.js';
-import type { Warning } from '../../../schemas/result.js';
+import type { RequestShape, Warning } from '../../../schemas/result.js';
 import { modelSchema, promptSchema } from '../../../schemas/streams.js';
 import type { RequestSpec } from '../../../schemas/target.js';
 import type { ModelProtocol, Route } from '../protocols/model.js';
@@ -33,7 +33,7 @@ export interface ModelUse extends ModelTerms {
   /** Puts all back, where leaving them out did not help. */
   restore(): void;
   /** Whatever shapes the load. */
-  shape(): string;
+  shape(): Pick<RequestShape, 'model' | 'omittedFields'>;
   warnings(): Warning[];
 }
 
@@ -90,13 +90,13 @@ export function modelPayload(
       const message = `Prompts reached --max-prompt-tokens for users with ${counted(prompts.cappedFrom, 'event')} or more, so the run says nothing of longer ones. That is right only if production cuts history off there too.`;
       return [{ code: 'prompts-capped', message }];
     },
-    shape: () =>
-      [
-        ...SHAPING.flatMap((key) =>
-          Reflect.get(spec, key) === undefined ? [] : `${key} ${jsonText(Reflect.get(spec, key))}`,
-        ),
-        ...[...model.refused].map((field) => `no ${field}`),
-      ].join(', '),
+    shape() {
+      const settings = SHAPING.map((key) => [key, Reflect.get(spec, key)]).filter(([, value]) => value !== undefined);
+      return {
+        ...(settings.length > 0 && { model: Object.fromEntries(settings) }),
+        ...(model.refused.size > 0 && { omittedFields: [...model.refused] }),
+      };
+    },
   };
 
   const skeleton = bodyOf([{ role: 'user', content: '1' }], undefined, given);

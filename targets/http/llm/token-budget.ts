@@ -1,10 +1,8 @@
 import { badInput } from '../../../base/errors.js';
 import type { Result } from '../../../schemas/result.js';
 import type { Budget, Prices } from '../../../schemas/streams.js';
-import type { Tokens } from '../streams/reader.js';
-
-/** The reason with which a run is aborted when its budget has run out. */
-export const BUDGET_REACHED = Symbol('budget reached');
+import type { Tokens } from '../../stream-sample.js';
+import { TARGET_EXHAUSTED } from '../../target.js';
 
 /** What is known of a request before it is sent. */
 export interface Quote {
@@ -67,7 +65,7 @@ export class TokenBudget {
     const cost = costOf({ input, cached: 0, output, estimated: true }, prices) ?? 0;
     const tokens = spent.input + spent.output + reserved.tokens + input + output;
     if (tokens > (budget.tokenBudget ?? tokens) || spent.cost + reserved.cost + cost > (budget.costBudget ?? Infinity))
-      this.stop.abort(BUDGET_REACHED);
+      this.stop.abort(TARGET_EXHAUSTED);
     if (this.signal.aborted) return undefined;
     reserved.tokens += input + output;
     reserved.cost += cost;

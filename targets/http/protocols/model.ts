@@ -1,6 +1,6 @@
 import type { JsonObject } from '../../../base/json.js';
 import type { ProtocolSettings } from '../../../schemas/target.js';
-import type { Tokens } from '../streams/reader.js';
+import type { Tokens } from '../../stream-sample.js';
 
 export type Api = NonNullable<ProtocolSettings['api']>;
 

@@ -3,14 +3,17 @@ import type { Conversation } from '../../../schemas/conversation.js';
 import type { Warning } from '../../../schemas/result.js';
 import type { ConnectionSpec } from '../../../schemas/target.js';
 import { HEADER_NAME } from '../../auth/auth.js';
+import type { Review, Sharding } from '../../capabilities.js';
+import type { Reply, RequestContext } from '../../reply.js';
 import { isSecretName, Secrets, textOf } from '../../secrets.js';
-import type { Reply, RequestContext, Review, Spreading } from '../../target.js';
+import type { StreamSample } from '../../stream-sample.js';
 import type { TokenBudget } from '../llm/token-budget.js';
 import { NOT_A_STREAM } from '../streams/events.js';
-import type { Conclusion, ResponseReader, StreamSample } from '../streams/reader.js';
+import type { Conclusion, ResponseReader } from '../streams/reader.js';
 import { bodyText } from '../transport/body.js';
 import { HttpClient } from '../transport/client.js';
 import { isMishap, LIMITS } from '../transport/client-errors.js';
+import type { ConnectionLog } from '../transport/connector.js';
 import { setupError, wrongVersion } from '../transport/errors.js';
 import { type Answer, Exchange, type ExchangeRules } from '../transport/exchange.js';
 import { parseServerTiming } from '../transport/server-timing.js';
@@ -46,12 +49,18 @@ export function excerpt(text: string, secrets: Secrets, length = DETAIL_CHARACTE
   return whole.length > length ? `${whole.slice(0, length)}…` : whole;
 }
 
+/** What an HTTP target counts over a whole run. */
+export interface CallerTotals {
+  log: ConnectionLog;
+  tokenBudget: TokenBudget['totals'];
+}
+
 /** Makes the HTTP requests of a target, and turns their answers into replies. */
 export class Caller {
   readonly client: HttpClient;
   readonly secrets: Secrets;
   /** The part of a target's spreading over threads that is the same for all that speak HTTP. */
-  readonly spreading: Omit<Spreading, 'numbering' | 'handover' | 'adopt'>;
+  readonly sharding: Pick<Sharding<unknown, CallerTotals>, 'obstacle' | 'totals' | 'addTotals'>;
   private readonly groupBy: string | undefined;
   private readonly groups = new Map<string, string>();
   private diagnosed = false;
@@ -70,10 +79,10 @@ export class Caller {
       '--http 3': spec.http === 3,
       '--connections': spec.connections,
     };
-    this.spreading = {
+    this.sharding = {
       obstacle: Object.entries(obstacles).find(([, applies]) => applies)?.[0],
       totals: () => ({ log: this.client.log, tokenBudget: tokenBudget.totals }),
-      absorb: (totals) => {
+      addTotals: (totals) => {
         this.client.log.add(totals.log);
         tokenBudget.add(totals.tokenBudget);
       },

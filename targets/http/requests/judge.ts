@@ -1,7 +1,7 @@
 import { fieldsOf, isObject, type JsonObject, replaceOutsideStrings, tryJson } from '../../../base/json.js';
 import type { User } from '../../../schemas/population.js';
 import type { ExpectSpec } from '../../../schemas/target.js';
-import type { Reply } from '../../target.js';
+import type { Reply } from '../../reply.js';
 import type { ResponseReader } from '../streams/reader.js';
 import { bodyText, MAX_BODY_BYTES, UNDECODABLE } from '../transport/body.js';
 import type { Answer } from '../transport/exchange.js';

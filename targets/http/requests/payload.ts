@@ -3,7 +3,7 @@ import { exactJson, fieldsOf, isObject, type JsonObject, jsonText, overlay, tryJ
 import { requireWithin } from '../../../base/limits.js';
 import type { Series } from '../../../schemas/streams.js';
 import type { RequestSpec } from '../../../schemas/target.js';
-import type { RequestContext } from '../../target.js';
+import type { RequestContext } from '../../reply.js';
 import type { ModelUse } from '../llm/payload.js';
 import type { TokenBudget } from '../llm/token-budget.js';
 import type { Entity, Protocol } from '../protocols/protocol.js';

@@ -9,6 +9,7 @@ import type { ValueSpec } from '../../../schemas/target.js';
 import { type Locales, loadLocales } from '../../../values/faker.js';
 import { jsonValues } from '../../../values/generators.js';
 import { streamOf } from '../../../values/random.js';
+import type { DrawCounters } from '../../capabilities.js';
 import { isSecretName } from '../../secrets.js';
 
 /** The values of one request, or of one entity in it. A name has one value throughout. */
@@ -21,12 +22,6 @@ export interface Placeholder {
   read(draw: Draw): unknown;
   /** Whether its text may stand for a number: an id, or a cell of a table. */
   isUntyped(): boolean;
-}
-
-/** For each name, the number of its next value, and how far that moves with each draw. */
-export interface Numbering {
-  counters: Uint32Array;
-  step: number;
 }
 
 const FRESH: Record<string, () => unknown> = { uuid: randomUUID, now: () => new Date().toISOString() };
@@ -43,7 +38,7 @@ export function shownIn({ user, drawn }: Draw): string[] {
 }
 
 /** What `{{name}}` can stand for in the requests of one target. */
-export class Placeholders implements Numbering {
+export class Placeholders implements DrawCounters {
   namesUser = false;
   readonly columns = new Set<string>();
   /** The environment's variables that are used. */

@@ -1,8 +1,8 @@
 import { badInput } from '../../../base/errors.js';
 import type { User } from '../../../schemas/population.js';
 import type { RequestSpec } from '../../../schemas/target.js';
+import type { RequestContext } from '../../reply.js';
 import { withoutQueryValues } from '../../secrets.js';
-import type { RequestContext } from '../../target.js';
 import { modelPayload } from '../llm/payload.js';
 import { protocolOf } from '../protocols/all.js';
 import { scriptOf } from '../streams/script.js';

@@ -1,6 +1,7 @@
+import { RATE_LIMITED } from '../../../schemas/failures.js';
 import type { User } from '../../../schemas/population.js';
 import { randomOf } from '../../../values/random.js';
-import { RATE_LIMITED, type Reply, type RequestContext } from '../../target.js';
+import type { Reply, RequestContext } from '../../reply.js';
 import { onlyModelIn } from '../llm/lookup.js';
 import { type Answer, Exchange, type ExchangeRules } from '../transport/exchange.js';
 import type { Caller } from './caller.js';

@@ -1,4 +1,4 @@
-import type { Timed } from './reader.js';
+import type { Timed } from '../../stream-sample.js';
 
 /** When the content of one stream came, from the start of its request. */
 export class Cadence {

@@ -1,6 +1,7 @@
 import { formatMs } from '../../../base/quantities.js';
+import { TIMEOUT } from '../../../schemas/failures.js';
+import type { RequestContext } from '../../reply.js';
 import type { EventPattern, StreamEvent } from '../../scenario/define.js';
-import { type RequestContext, TIMEOUT } from '../../target.js';
 import type { Failure } from '../requests/expect.js';
 import { MAX_BODY_BYTES } from '../transport/body.js';
 import type { Answer, Line } from '../transport/exchange.js';

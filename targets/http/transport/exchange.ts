@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
+import { TIMEOUT } from '../../../schemas/failures.js';
 import type { Auth } from '../../auth/auth.js';
-import { TIMEOUT } from '../../target.js';
 import { MAX_BODY_BYTES, streamDecoder, UNDECODABLE } from './body.js';
 import { NO_CONNECTION } from './errors.js';
 import { redirected } from './redirect.js';
