@@ -6,6 +6,7 @@ import type { RequestContext } from '../../targets/reply.js';
 import type { Target } from '../../targets/target.js';
 import type { Recorder, Sample } from '../metrics/recorder.js';
 import type { UserPicker } from '../population/population.js';
+import type { Clock } from './clock.js';
 import { EventLoopMonitor, type GeneratorHealth } from './event-loop-monitor.js';
 import { InFlightRequests, type SendOptions } from './in-flight.js';
 import { type Observer, observerOf, TICK_MS, type Tick } from './observer.js';
@@ -26,6 +27,7 @@ export interface LoadProgress {
 /** What all the phases of a run share. */
 export interface Session {
   target: Target;
+  clock?: Clock;
   seed: number;
   /** The light users who are set aside for warming up, in turn. */
   other: UserPicker;
