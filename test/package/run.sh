@@ -14,7 +14,17 @@ fi
 
 cd "$app"
 echo '{ "private": true, "type": "module" }' >package.json
-npm install --no-audit --no-fund "$source" @types/node@20
+npm install --no-audit --no-fund --prefer-offline "$source"
+
+# The first line of the list is the app itself.
+max_packages=220
+packages=$(npm ls --all --parseable | tail -n +2 | wc -l)
+if [ "$packages" -gt "$max_packages" ]; then
+  echo "Installing cliffgate adds $packages packages, and the limit is $max_packages. Find a lighter dependency." >&2
+  exit 1
+fi
+
+npm install --no-audit --no-fund --prefer-offline @types/node@20
 cp "$root/test/package/program.ts" .
 "$root/node_modules/.bin/tsc" --strict --module nodenext --target es2023 --types node program.ts
 node program.js

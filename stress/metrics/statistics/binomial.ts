@@ -1,27 +1,29 @@
-import betaQuantile from '@stdlib/stats-base-dists-beta-quantile';
 import { firstIndex } from '../../../base/arrays.js';
 import type { Histogram } from '../../../base/histogram.js';
 import { finiteOrNull, type PhaseResult } from '../../../schemas/result.js';
+import { betaQuantile } from './quantiles.js';
 
 /** Each bound is one-sided, at 95% confidence. */
 const RISK = 0.05;
 
-/** An unbounded side is infinite, and a figure without samples is NaN. */
+/** An observed value and its confidence bounds. A side with no bound is infinite. A value with no samples is NaN. */
 export interface Interval {
   observed: number;
   low: number;
   high: number;
 }
 
+/** The interval of a value that has no sampling error. */
 export function exactly(observed: number): Interval {
   return { observed, low: observed, high: observed };
 }
 
+/** Converts an interval for a result file. JSON cannot hold Infinity or NaN, so they become null. */
 export function storable({ observed, low, high }: Interval): PhaseResult['intervals']['p95'] {
   return { observed: finiteOrNull(observed), low: finiteOrNull(low), high: finiteOrNull(high) };
 }
 
-/** The Clopper-Pearson bounds on a share, from independent trials. */
+/** The Clopper-Pearson bounds on a share. They assume that the trials are independent. */
 export function shareInterval(hits: number, trials: number): Interval {
   return {
     observed: hits / trials,
@@ -31,8 +33,9 @@ export function shareInterval(hits: number, trials: number): Interval {
 }
 
 /**
- * The same bounds turned into latencies: the high one is the least latency that is shown to be exceeded
- * rarely enough. `scale` asks what they would be with that many times the samples.
+ * The bounds on a latency quantile, derived from the bounds on a share. The high bound is the lowest latency for which
+ * the share of slower requests is shown to be at most `1 - quantile`. `scale` predicts the bounds for that many times
+ * the samples.
  */
 export function quantileInterval(histogram: Histogram, quantile: number, scale = 1): Interval {
   const { count } = histogram;
@@ -46,7 +49,7 @@ export function quantileInterval(histogram: Histogram, quantile: number, scale =
   };
 }
 
-/** The fewest trials, all clean, that show a share to be under a limit. */
+/** The number of trials, with no hit among them, that is needed to show that a share is under the given limit. */
 export function trialsToProve(share: number): number {
   return Math.ceil(Math.log(RISK) / Math.log(1 - share));
 }

@@ -1,28 +1,34 @@
-import tQuantile from '@stdlib/stats-base-dists-t-quantile';
 import { sampleStandardDeviation } from 'simple-statistics';
 import { at, sumOf } from '../../../base/arrays.js';
 import type { PhaseRun } from '../../load/session.js';
 import type { Windows } from '../windows.js';
 import { type Interval, quantileInterval, shareInterval } from './binomial.js';
+import { tQuantile } from './quantiles.js';
 
-// Latencies in a queue are correlated: a slow request makes the next one slow. Bounds that take samples for
-// independent are then far too narrow, so they are widened by how much consecutive blocks of the phase differ.
-// bench/calibrate.ts measures the error rates that these constants give.
+// Latencies in a queue are correlated: a slow request makes the next one slow. Bounds that assume independent samples
+// are then far too narrow. So a phase is cut into consecutive blocks of time, and the bounds are widened by how much the
+// blocks differ. bench/calibrate.ts measures the error rates that the constants below give.
+//
+// In every function, `scale` predicts the result for a run that is that many times as long.
 
 const BLOCKS = 10;
 const STANDARD_ERRORS = 4;
-/** A queue forgets its past over many times its own latency. Shorter blocks than this are not independent. */
+/** A queue's state persists for many times its latency. Blocks shorter than this many latencies are not independent. */
 const LATENCIES_PER_BLOCK = 30;
-/** One hiccup in a fast service makes blocks differ a hundredfold. No bound is widened past this many times the maximum. */
+/**
+ * One pause in a fast service can make blocks differ a hundredfold. So no bound is widened past this many times the
+ * maximum latency.
+ */
 const BEYOND_MAX = 5;
 
-type Phase = Pick<PhaseRun, 'recorder' | 'durationMs'> &
+type MeasuredPhase = Pick<PhaseRun, 'recorder' | 'durationMs'> &
   Partial<Pick<PhaseRun, 'load' | 'whole' | 'timed' | 'isStep' | 'isPartial'>>;
-type Block = ReturnType<Windows['blocks']>[number];
+type TimeBlock = ReturnType<Windows['blocks']>[number];
 
-const blocksByPhase = new WeakMap<Phase, Block[]>();
+const blocksByPhase = new WeakMap<MeasuredPhase, TimeBlock[]>();
 
-export function blocksOf(phase: Phase): Block[] {
+/** Cuts a phase into consecutive blocks of time. The blocks are cached. */
+export function blocksOf(phase: MeasuredPhase): TimeBlock[] {
   const blocks = blocksByPhase.get(phase) ?? phase.recorder.windows.blocks(phase.durationMs, BLOCKS);
   blocksByPhase.set(phase, blocks);
   return blocks;
@@ -32,35 +38,43 @@ function standardError(values: number[]): number {
   return values.length < 2 ? 0 : sampleStandardDeviation(values) / Math.sqrt(values.length);
 }
 
-/** Each block's quantile, rising. Where it falls among failures, the block's longest wait stands in for it. */
-function blockQuantiles(phase: Phase, quantile: number): number[] {
+/**
+ * The quantile of each block, in ascending order. If a block's quantile falls among its failed requests, the block's
+ * maximum latency is used instead.
+ */
+function blockQuantiles(phase: MeasuredPhase, quantile: number): number[] {
   return blocksOf(phase)
     .filter(({ histogram }) => histogram.count > 0)
     .map(({ histogram }) => Math.max(0.001, Math.min(histogram.quantileMs(quantile), histogram.maxMs)))
     .sort((a, b) => a - b);
 }
 
-/** How many blocks it takes to make one independent observation, from 1 to all of them. */
-function blocksPerObservation({ recorder, timed, durationMs }: Phase, scale = 1): number {
+/** The number of blocks that make one independent observation, from 1 to all of them. */
+function blocksPerObservation({ recorder, timed, durationMs }: MeasuredPhase, scale = 1): number {
   const { total } = timed?.recorder ?? recorder;
   const memoryMs = LATENCIES_PER_BLOCK * Math.min(total.quantileMs(0.95), total.maxMs);
   return Math.min(BLOCKS, Math.max(1, memoryMs / ((scale * durationMs) / BLOCKS)));
 }
 
-/** The factor by which a quantile of a much longer run could differ. Near 1 for a steady service, however slow. */
-function margin(phase: Phase, quantile: number, scale = 1): number {
+/**
+ * The factor by which the quantile of a much longer run could differ. It is near 1 for a steady service, however slow.
+ */
+function margin(phase: MeasuredPhase, quantile: number, scale = 1): number {
   const error = standardError(blockQuantiles(phase, quantile).map(Math.log));
   return Math.exp(STANDARD_ERRORS * error * Math.sqrt(blocksPerObservation(phase, scale) / scale));
 }
 
-/** A quantile that nine blocks of ten reach is not in doubt, however much they differ above it. */
-function floorMs(phase: Phase, quantile: number): number {
+/**
+ * The latency that the quantile reaches in nine blocks of ten. That much is certain, however much the blocks differ
+ * above it.
+ */
+function floorMs(phase: MeasuredPhase, quantile: number): number {
   const quantiles = blockQuantiles(phase, quantile);
   return quantiles.length < 2 ? 0 : at(quantiles, Math.floor(quantiles.length / BLOCKS));
 }
 
-/** In each of these, `scale` asks what the interval would be after a run that many times as long. */
-export function latencyInterval(phase: Phase, quantile: number, scale = 1): Interval {
+/** The bounds on a latency quantile, widened by how much the blocks differ. */
+export function latencyInterval(phase: MeasuredPhase, quantile: number, scale = 1): Interval {
   const { observed, low, high } = quantileInterval(phase.recorder.total, quantile, scale);
   const factor = margin(phase, quantile, scale);
   return {
@@ -70,8 +84,10 @@ export function latencyInterval(phase: Phase, quantile: number, scale = 1): Inte
   };
 }
 
-/** Failures that happened are not in doubt for having come together, so only the high bound is widened. */
-export function errorInterval(phase: Phase, scale = 1): Interval {
+/**
+ * The bounds on the error rate. Only the high bound is widened, because failures that came in a burst still happened.
+ */
+export function errorInterval(phase: MeasuredPhase, scale = 1): Interval {
   const { total, sent } = phase.recorder;
   const interval = shareInterval(total.failed * scale, sent * scale);
   const shares = blocksOf(phase).flatMap(({ histogram }) =>
@@ -82,8 +98,11 @@ export function errorInterval(phase: Phase, scale = 1): Interval {
   return { ...interval, high: Math.min(1, Math.max(interval.high, interval.observed + spread)) };
 }
 
-/** "At most `allowed` of requests over the limit" says the same as a percentile, and gets the same margin. */
-export function breachInterval(phase: Phase, limitMs: number, allowed: number, scale = 1): Interval {
+/**
+ * The bounds on the share of requests over `limitMs`. "At most `allowed` of the requests are over the limit" says the
+ * same as a percentile, so it gets that percentile's margin.
+ */
+export function breachInterval(phase: MeasuredPhase, limitMs: number, allowed: number, scale = 1): Interval {
   const { total } = phase.recorder;
   const { observed, low, high } = shareInterval(total.breaches(limitMs) * scale, total.count * scale);
   const factor = margin(phase, 1 - allowed, scale);
@@ -96,24 +115,30 @@ export function breachInterval(phase: Phase, limitMs: number, allowed: number, s
   };
 }
 
-function countedRate(phase: Phase): number {
+function countedRate(phase: MeasuredPhase): number {
   return (1000 * sumOf(blocksOf(phase), (block) => block.finished)) / phase.durationMs;
 }
 
-/** Requests that leave in waves would be counted whole in a phase that ends in the middle of one. This undoes that. */
-function waveFactor(phase: Phase): number {
-  const most = (1000 * (phase.load?.concurrency ?? Infinity)) / phase.recorder.windows.quickestMs;
-  return Math.min(1, most / countedRate(phase)) || 1;
+/**
+ * Corrects the throughput of a fixed concurrency whose requests finish in waves. A phase that ends just after a wave
+ * would count too high a rate, so the rate is capped at the concurrency divided by the quickest response time.
+ */
+function waveFactor(phase: MeasuredPhase): number {
+  const maxRate = (1000 * (phase.load?.concurrency ?? Infinity)) / phase.recorder.windows.quickestMs;
+  return Math.min(1, maxRate / countedRate(phase)) || 1;
 }
 
-/** Successes a second, of those that ended while load was offered, so that one straggler cannot dilute it. */
-export function throughputInterval(phase: Phase, scale = 1): Interval {
+/**
+ * The bounds on successes per second. Only requests that ended while load was offered are counted, so that one late
+ * response cannot lower the rate.
+ */
+export function throughputInterval(phase: MeasuredPhase, scale = 1): Interval {
   const journeys = phase.isStep ? phase.whole?.recorder.total : undefined;
-  // A late step of a journey goes on long after the phase, so its rate is taken from that of the journeys.
+  // A late step of a journey still runs long after the phase has ended, so its rate is derived from the journeys' rate.
   if (phase.whole && journeys && journeys.succeeded > journeys.failed) {
-    const each = phase.recorder.total.succeeded / journeys.succeeded;
+    const perJourney = phase.recorder.total.succeeded / journeys.succeeded;
     const { observed, low, high } = throughputInterval(phase.whole, scale);
-    return { observed: each * observed, low: each * low, high: each * high };
+    return { observed: perJourney * observed, low: perJourney * low, high: perJourney * high };
   }
   const blocks = blocksOf(phase);
   const observed = phase.recorder.sent === 0 ? Number.NaN : countedRate(phase) * waveFactor(phase.whole ?? phase);
