@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { dirname, join, relative, resolve as resolvePath } from 'node:path';
+import { dirname, join, resolve as resolvePath } from 'node:path';
 import { z } from 'zod';
 import { badInput, CliffgateError } from '../base/errors.js';
 import type { Database } from '../database/engine.js';
@@ -28,27 +28,14 @@ export interface InitFlags {
   replace?: boolean;
 }
 
-/** A database with no more users than this holds only what its setup left there. */
+/** If a database has no more users than this, its rows are assumed to be seed data from the application's setup. */
 const MAX_SEEDED_USERS = 20;
 const SCHEMA_FILE = 'cliffgate.schema.json';
 
-/** How the config names a Postgres database: never with a password. */
-function withoutPassword(url: string): { written: string; note?: string } {
-  const bare = url
-    .replace(/^([^/]+\/\/[^/:?]*):[^/?]*@/, '$1@')
-    .replace(/(?<=[?&])[^&=]*(password|passphrase|secret|token)[^&=]*=[^&]*&?/gi, '')
-    .replace(/[?&]$/, '');
-  if (bare === url) return { written: url };
-  const variable = Object.keys(process.env).find(
-    (name) => /^\w+$/.test(name) && name !== '_' && process.env[name] === url,
-  );
-  if (variable) return { written: `\${${variable}}`, note: `It takes the database from the variable ${variable}.` };
-  return { written: bare, note: 'The password is not in it: set PGPASSWORD, use ~/.pgpass, or give --db again.' };
-}
-
-/** Writes the JSON Schema beside the config, unless a file of that name is something else. */
+/** Writes the JSON Schema beside the config. A file of the same name that holds something else is left alone. */
 function saveSchema(folder: string): void {
-  const [path, schema] = [join(folder, SCHEMA_FILE), z.toJSONSchema(configSchema, { io: 'input', target: 'draft-7' })];
+  const path = join(folder, SCHEMA_FILE);
+  const schema = z.toJSONSchema(configSchema, { io: 'input', target: 'draft-7' });
   if (!existsSync(path) || readFileSync(path, 'utf8').includes(`"${schema.title}"`))
     saveFile(path, `${JSON.stringify(schema, null, 2)}\n`);
 }
@@ -62,7 +49,9 @@ async function readQueries({ queries = [], params }: InitFlags, { engine }: Data
   return compiled;
 }
 
-/** Says what `gen` would make of the config, and returns the next step. */
+/**
+ * Prints the warnings or the error that `gen` would give for the new config, and returns the next step for the user.
+ */
 async function nextStep(database: Database, { dataset, holdingRows }: Survey): Promise<string> {
   const isFilled = [dataset.users.table, ...(dataset.events ?? [])].every((table) => holdingRows.includes(table));
   if (isFilled && (await database.read((reader) => countRows(reader, dataset.users.table))) > MAX_SEEDED_USERS)
@@ -77,13 +66,18 @@ async function nextStep(database: Database, { dataset, holdingRows }: Survey): P
   }
 }
 
+/** The database comes from `--db`, or else from the config that is being replaced, or else is the default. */
+async function chooseDb(flag: string | undefined, configPath: string): Promise<string> {
+  if (flag !== undefined) return flag && String(new Variables(() => '--db').fill(flag));
+  if (!existsSync(configPath)) return DEFAULT_DB;
+  return (await readConfig(configPath, { keepsTargetKey: () => false })).db ?? DEFAULT_DB;
+}
+
+/** Inspects a database, writes a config that describes it, and tells the user what to do next. */
 export async function runInit(flags: InitFlags): Promise<void> {
-  const { db: given, config: path = CONFIG_FILE, userTable, replace } = flags;
+  const { config: path = CONFIG_FILE, userTable, replace } = flags;
   requireRoom(path, '--config', replace);
-  const db =
-    (given && String(new Variables(() => '--db').fill(given))) ??
-    (existsSync(path) ? (await readConfig(path, { keepsTargetKey: () => false })).db : undefined) ??
-    DEFAULT_DB;
+  const db = await chooseDb(flags.db, path);
   const database = await locate(db);
   if (db === '' || !database.exists())
     throw badInput(
@@ -92,11 +86,8 @@ export async function runInit(flags: InitFlags): Promise<void> {
     );
   const queries = await readQueries(flags, database);
   const found = await database.read(async (reader) => survey(reader, await reader.catalog(), userTable, queries));
-  const { written, note } =
-    database.engine === 'postgres'
-      ? withoutPassword(db)
-      : { written: relative(dirname(resolvePath(path)), db), note: undefined };
-  saveFile(path, configText(found, written, SCHEMA_FILE));
+  const { db: location, note } = database.configLocation(dirname(resolvePath(path)));
+  saveFile(path, configText(found, location, SCHEMA_FILE));
   saveSchema(dirname(path));
   print(surveyText(found));
   print(`Wrote ${path}.${note ? ` ${note}` : ''}`);

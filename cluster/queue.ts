@@ -10,21 +10,21 @@ import {
   type WorkerOptions,
 } from 'bullmq';
 import { badInput, messageOf, unavailable } from '../base/errors.js';
-import { engineOf } from '../database/open.js';
-import { driverUrl, labelOf } from '../database/postgres/url.js';
+import { driverUrl, isPostgresUrl, labelOf } from '../database/postgres/url.js';
 import { QUEUE_SCHEMA } from '../schemas/manifest.js';
 
-// Jobs go through a BullMQ queue. Messages go through its relay, whose leases say who is alive by the server's clock.
+// Jobs go through a BullMQ queue, and messages go through BullMQ's relay. The relay's leases tell which processes are
+// alive, by the server's clock. BullMQ keeps both in Postgres or in Redis, whatever engine the database under test has.
 
 const NAME = 'cliffgate';
-/** A process that has not reached the queue for this long counts as gone. */
+/** A process that has not contacted the queue for this long is considered dead. */
 export const LEASE_MS = 5000;
 const CONNECT_MS = 10_000;
 const CLOSE_MS = 3000;
 
 const JOB_OPTIONS = { removeOnComplete: true, removeOnFail: { age: 3600 } };
 const WORKER_OPTIONS = {
-  // On Postgres a job's lock goes by the workers' own clocks, so it must outlast their disagreement.
+  // On Postgres, a job's lock expires by the workers' own clocks, so it must last longer than those clocks differ.
   lockDuration: 10_000,
   lockRenewTime: 2000,
   stalledInterval: 2000,
@@ -35,7 +35,8 @@ const WORKER_OPTIONS = {
 export type Jobs = Pick<Queue, 'addBulk' | 'remove' | 'getFailed'>;
 export type Messages = Pick<Relay, 'publish' | 'subscribe' | 'on' | 'off'>;
 
-interface Part {
+/** What BullMQ's queue, worker and relay have in common. */
+interface QueueClient {
   waitUntilReady(): Promise<unknown>;
   close(): Promise<void>;
   on(event: 'error', listener: (error: Error) => void): unknown;
@@ -45,15 +46,16 @@ type Processor = (job: Job) => Promise<void>;
 
 interface Backend {
   label: string;
-  relay(): Messages & Part;
-  jobs(): Jobs & Part;
-  worker(process: Processor): Part;
+  relay(): Messages & QueueClient;
+  jobs(): Jobs & QueueClient;
+  worker(process: Processor): QueueClient;
 }
 
 const RELAY_OPTIONS = { namespace: NAME, leaseDuration: LEASE_MS, heartbeatInterval: 1000, blockTimeout: 1000 };
 
-function onPostgres(url: string): Backend {
-  // Nothing in the queue is worth a wait for the disk. A URL's options would displace BullMQ's own search path.
+function postgresBackend(url: string): Backend {
+  // The queue holds nothing that must survive a crash, so a commit does not wait for the disk. The search path is set
+  // here because options in the URL replace the search path that BullMQ sets.
   const connection = {
     connectionString: driverUrl(url, '--queue', `-c synchronous_commit=off -c search_path=${QUEUE_SCHEMA}`),
     connectionTimeoutMillis: CONNECT_MS,
@@ -62,7 +64,7 @@ function onPostgres(url: string): Backend {
   };
   return {
     label: labelOf(url, '--queue'),
-    // BullMQ migrates under an advisory lock, so that any number may start at once.
+    // BullMQ creates its tables under an advisory lock, so any number of processes may start at once.
     relay: () =>
       new Relay({
         ...RELAY_OPTIONS,
@@ -74,7 +76,7 @@ function onPostgres(url: string): Backend {
   };
 }
 
-function onRedis(url: string): Backend {
+function redisBackend(url: string): Backend {
   const parsed = URL.canParse(url) ? new URL(url) : undefined;
   if (!parsed || !/^rediss?:$/.test(parsed.protocol) || !/^(\/\d*)?$/.test(parsed.pathname) || parsed.hash) {
     throw badInput(
@@ -82,7 +84,7 @@ function onRedis(url: string): Backend {
       'Write postgres://user@host/database or redis://host:6379, with special characters percent-encoded.',
     );
   }
-  // ioredis knows the scheme in lower case only, and does not tell TLS the server's name.
+  // ioredis recognises the scheme only in lower case, and does not pass the server's name to TLS.
   const isNamed = parsed.protocol === 'rediss:' && !isIP(parsed.hostname.replace(/^\[|\]$/g, ''));
   const tls = isNamed ? { tls: { servername: parsed.hostname } } : {};
   const shared = { connection: { url: parsed.href, ...tls, retryStrategy: () => 500 }, prefix: NAME };
@@ -94,23 +96,23 @@ function onRedis(url: string): Backend {
   };
 }
 
-/** The connections of one process to the queue. Whatever is opened on it, `close` must follow. */
+/** One process's connections to the queue. After opening any of them, the caller must call `close`. */
 export class QueueLink {
-  /** Never holds a password. */
+  /** The name of the queue in messages. It never contains a password. */
   readonly label: string;
   private readonly backend: Backend;
-  private readonly parts: Part[] = [];
+  private readonly clients: QueueClient[] = [];
   private lastError: unknown;
 
   constructor(
     url: string,
     private readonly onError?: (error: Error) => void,
   ) {
-    this.backend = engineOf(url) === 'postgres' ? onPostgres(url) : onRedis(url);
+    this.backend = isPostgresUrl(url) ? postgresBackend(url) : redisBackend(url);
     this.label = this.backend.label;
   }
 
-  /** The first thing to open, since it sets up an empty database. */
+  /** Opens the relay. Call this first, because it creates BullMQ's tables in an empty database. */
   messages(): Promise<Messages> {
     return this.open(this.backend.relay());
   }
@@ -119,23 +121,23 @@ export class QueueLink {
     return this.open(this.backend.jobs());
   }
 
-  /** Takes jobs, one at a time. Its `close` waits for the one under way. */
-  work(process: Processor): Promise<Pick<Part, 'close'>> {
+  /** Starts to process jobs, one at a time. The returned `close` waits for the current job to finish. */
+  work(process: Processor): Promise<Pick<QueueClient, 'close'>> {
     return this.open(this.backend.worker(process));
   }
 
-  /** Redis' client would wait for ever on a server that is away. */
+  /** Waits for `work`, but fails after `limitMs`. The Redis client would wait for ever for a server that is down. */
   async bounded<T>(work: Promise<T>, limitMs = CONNECT_MS): Promise<T> {
     const stop = new AbortController();
-    const late = setTimeout(limitMs, undefined, { signal: stop.signal }).then(() => {
+    const timeout = setTimeout(limitMs, undefined, { signal: stop.signal }).then(() => {
       throw this.lastError ?? new Error('no answer');
     });
     try {
-      return await Promise.race([work, late]);
+      return await Promise.race([work, timeout]);
     } catch (error) {
       throw unavailable(
         `Cannot use the queue at ${this.label}: ${messageOf(error).replace(/\.$/, '')}.`,
-        'Check that its server is running, and --queue. On Postgres its user must be allowed to create a schema.',
+        'Check --queue, and that its server is running. On Postgres, the user in the URL must be allowed to create a schema.',
       );
     } finally {
       stop.abort();
@@ -143,18 +145,18 @@ export class QueueLink {
   }
 
   async close(): Promise<void> {
-    await this.bounded(Promise.all(this.parts.splice(0).map((part) => part.close())), CLOSE_MS).catch(() => {});
+    await this.bounded(Promise.all(this.clients.splice(0).map((client) => client.close())), CLOSE_MS).catch(() => {});
   }
 
-  private async open<P extends Part>(part: P): Promise<P> {
+  private async open<P extends QueueClient>(client: P): Promise<P> {
     let isReady = false;
-    this.parts.push(part);
-    part.on('error', (error) => {
+    this.clients.push(client);
+    client.on('error', (error) => {
       this.lastError = error;
       if (isReady) this.onError?.(error);
     });
-    await this.bounded(part.waitUntilReady());
+    await this.bounded(client.waitUntilReady());
     isReady = true;
-    return part;
+    return client;
   }
 }

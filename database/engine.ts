@@ -1,91 +1,133 @@
 import type { ColumnDataType, CompiledQuery, Kysely } from 'kysely';
 import type { Catalog, CatalogTable } from '../schemas/catalog.js';
 import type { ColumnType, Storage, Value } from '../schemas/dataset.js';
-import type { User } from '../schemas/population.js';
+import type { User, UserCounts } from '../schemas/population.js';
+import type { Dialect, EngineName } from './dialect.js';
 
-export type EngineName = 'sqlite' | 'postgres';
+export type { EngineName };
 
-/** Tables and columns are known only at run time. */
+/** The schema type for Kysely. It allows any name, because tables and columns are known only at run time. */
 export type AnyTables = Record<string, Record<string, unknown>>;
 
-/** For each cell its kind, and its value or the length of its part of the text. */
+/**
+ * Cells in a form that is cheap to send between threads. `kinds` says whether each cell is null, a number or text.
+ * `numbers` holds a number's value, or a text's length. `text` is all the texts joined together.
+ */
 export interface PackedCells {
   kinds: Uint8Array;
   numbers: Float64Array;
   text: string;
 }
 
-/** Rows in the form that one engine loads fastest, made by that engine's encoder, possibly on another thread. */
+/** Rows in the form that one engine loads fastest. That engine's encoder makes a batch, possibly on another thread. */
 export interface Batch {
   rows: number;
   data: PackedCells | Uint8Array;
 }
 
-/** Takes cells row after row. */
+/** Turns rows into a batch. `cells` holds all the cells of the first row, then those of the second, and so on. */
 export type Encoder = (columns: Storage[], cells: Value[]) => Batch;
 
-/** A table or a view. */
-export interface Relation {
-  /** As the catalog names it. */
+export interface TableOrView {
+  /** The name that the catalog uses. */
   name: string;
   columns: string[];
-  /** The SELECT of a view. */
+  /** The SELECT that defines a view. A table has none. */
   definition?: string;
   materialized?: boolean;
 }
 
+/** The user table, and the event tables that refer directly to it. */
+export interface UserRowsRequest {
+  userTable: string;
+  idColumn: string;
+  /** An event belongs to the user whose `userColumns` equal the event's `columns`. */
+  eventTables: { table: string; columns: string[]; userColumns: string[] }[];
+}
+
+/** Reads from a database, inside one transaction. */
 export interface DatabaseReader {
-  /** Names the database in messages; never holds a password. */
+  /** The name of the database in messages. It never contains a password. */
   readonly label: string;
   readonly engine: EngineName;
+  readonly dialect: Dialect;
   readonly sql: Kysely<AnyTables>;
-  /** The identifiers that a table's name stands for: its schema, if it names one, and the table. */
+  /** Splits a table's name into identifiers: the schema, if the name includes one, and then the table. */
   pathOf(table: string): string[];
-  /** A value as SQL, of the type that it would have as a parameter. `isText` keeps digits from becoming a number. */
+  /**
+   * Writes a value as a SQL literal, with the type that the value would have as a parameter. With `isText`, a value
+   * that consists of digits stays text.
+   */
   literal(value: string, isText?: boolean): string;
-  /** The hidden columns that tell the rows of a table without a primary key apart. */
+  /** The hidden columns that identify a row in a table that has no primary key. */
   readonly rowIdentity: string[];
-  /** Whether times have types of their own. Otherwise they are text or numbers. */
+  /** Whether the engine has types for dates and times. If it does not, they are stored as text or numbers. */
   readonly hasTimeTypes: boolean;
-  /** The highest code point up to which the database's encoding holds every character. */
+  /** The database's encoding can store every character up to this code point. */
   readonly maxCodePoint: number;
   catalog(): Promise<Catalog>;
-  /** What a name in a query stands for. The path may start with a schema. */
-  relationAt(path: string[]): Promise<Relation | undefined>;
-  /** Whether one of these functions is the database's own and may read tables. */
+  /** Finds the table or view that a name in a query refers to. The path may start with a schema. */
+  relationAt(path: string[]): Promise<TableOrView | undefined>;
+  /** Whether any of these functions is defined in the database by its users, and may read tables. */
   hasStoredFunction(names: string[]): Promise<boolean>;
-  /** The columns of a table or view in order, or undefined if there is none by that name. */
+  /** The columns of a table or view in order, or undefined if there is no table or view with that name. */
   columnsOf(table: string): Promise<string[] | undefined>;
+  /**
+   * Counts each user's events by index lookups, with the users in the order of their ids. Returns undefined if that
+   * would not be faster than grouping each table, which the caller then does. An engine may always return undefined.
+   */
+  countUserRowsByIndex(request: UserRowsRequest): Promise<UserCounts | undefined>;
+  /**
+   * Whether a parameter must be bound as text to match the values of this column, even if it looks like a number. This
+   * is always false for an engine that converts a parameter to the type of the column that it is compared with.
+   */
+  needsTextParameter(table: string, column: string): Promise<boolean>;
 }
 
 export interface LoadTarget {
   name: string;
   columns: (Storage & { name: string })[];
-  /** Created in this transaction. */
+  /** Whether the table was created in this transaction. */
   fresh: boolean;
 }
 
+/** Replaces old tables by new ones, inside a writer's transaction. */
 export interface Swap {
   /** The name under which to create and load a new table. */
   stagedName(table: string): string;
-  /** After this the old tables are gone and the new ones have their real names. */
+  /** After this call the old tables are gone, and the new tables have their real names. */
   finish(): Promise<void>;
 }
 
 export interface StagingTable extends Omit<LoadTarget, 'fresh'> {
-  /** Its definition, if it is to be created. */
+  /** The definition of the table, if the table does not exist yet and cliffgate creates it. */
   created?: Pick<CatalogTable, 'columns' | 'primaryKey' | 'indexes'>;
 }
 
-/** Where other processes load slices of a writer's tables, each slice once. */
+/** The writer's view of the staging tables. Workers load slices into these tables, and each slice is loaded once. */
 export interface StagingTables {
   readonly id: string;
+  /** How much the workers have loaded so far. */
   delivered(): Promise<{ slices: number; rows: number }>;
-  /** In place of `load`, for the table at that place in the depot. A fresh one is created by this. */
+  /**
+   * Moves the rows of the staging table at index `part` into `target`. Call it instead of `Writer.load`. If the target
+   * is `fresh`, this call creates it.
+   */
   collect(part: number, target: LoadTarget): Promise<void>;
 }
 
-/** The rows of a table that meet a SQL condition, or all of them. */
+/** A worker's view of the staging tables. */
+export interface SliceLoader {
+  /** The text that the writer gave to `openStagingTables`. */
+  plan(): Promise<string>;
+  /**
+   * Loads one slice into the staging table at index `part`, either completely or not at all. Returns false, and loads
+   * nothing, if the slice was already loaded.
+   */
+  deliver(part: number, slice: number, make: () => Promise<Batch[]>): Promise<boolean>;
+}
+
+/** The rows of a table that meet the SQL condition `where`. Without a condition, all the rows of the table. */
 export interface TableRows {
   table: string;
   where?: string;
@@ -93,37 +135,43 @@ export interface TableRows {
 
 export interface RefreshedView {
   name: string;
-  /** Why the database refused. The view is then as it was. */
+  /** Why the database refused to refresh the view. The view then keeps its old rows. */
   failure?: string;
 }
 
-/** Works inside one transaction. */
+/** Changes a database, inside one transaction. */
 export interface Writer extends DatabaseReader {
+  /** The engine's column type for each of cliffgate's types. */
   readonly types: Record<ColumnType, ColumnDataType>;
-  /** Whether a primary key can be added to a table after its rows. */
+  /** Whether a primary key can be added to a table after its rows are loaded. */
   readonly addsKeysLater: boolean;
-  /** Keeps other writers out of these tables, so that what is seen in them stays true. */
+  /** Blocks other writers from these tables, so that what this writer reads from them stays true. */
   lock(tables: string[]): Promise<void>;
   /**
-   * Readies a user's own tables to be filled or emptied: sets aside their triggers, foreign keys and plain indexes, and
-   * deletes `emptied`. The function that it returns puts all that back, checks the keys and advances the sequences.
+   * Prepares the user's own tables to be filled or emptied. It suspends their triggers, foreign keys and non-unique
+   * indexes, and deletes the rows in `emptied`. The returned function restores what was suspended, checks the foreign
+   * keys and advances the sequences.
    */
   refill(filled: string[], emptied: TableRows[]): Promise<() => Promise<void>>;
+  /** Starts to replace `oldTables` by `newTables`. */
   stage(oldTables: string[], newTables: string[]): Promise<Swap>;
   load(target: LoadTarget, batches: AsyncIterable<Batch>): Promise<void>;
-  /** Only where other processes can write. They are handed the `plan`. It must come before `refill`. */
+  /**
+   * Creates staging tables, and stores `plan` for the workers to read. Call it before `refill`. An engine has this
+   * method if, and only if, it has `Database.withStagingTables`.
+   */
   openStagingTables?(tables: StagingTable[], plan: string): Promise<StagingTables>;
   analyze(table: string): Promise<void>;
-  /** Refreshes the materialized views that read these tables. Absent where the engine has none. */
+  /** Refreshes the materialized views that read these tables. An engine without such views omits this method. */
   refreshViews?(tables: string[]): Promise<RefreshedView[]>;
-  /** A digest that changes when any of these rows does. */
+  /** Returns a digest that changes when any of these rows changes. */
   fingerprint(rows: TableRows): Promise<string>;
 }
 
 export interface WriteMode {
   /** Whether a missing SQLite file is created. */
   create: boolean;
-  /** Whether to wait for another writer, or to refuse. */
+  /** Whether to wait for another writer to finish. If false, the write fails after a short wait. */
   wait: boolean;
 }
 
@@ -134,57 +182,83 @@ export interface TimedRows {
   queryMs: number;
 }
 
-/** A fixed number of read-only connections. Queries beyond that wait their turn. */
+/** A fixed number of read-only connections. When all of them are busy, a query waits for a free one. */
 export interface Pool {
   run(query: CompiledQuery): Promise<TimedRows>;
   close(): Promise<void>;
 }
 
-/** `invalid`: the query can work for no user. `lost`: the connection is gone. */
 export interface QueryFailure {
+  /** `invalid` means that the query cannot work for any user. `lost` means that the connection is gone. */
   kind: 'timeout' | 'invalid' | 'failed' | 'lost';
+  /** The engine's own error code, or an empty string. Shared code may show the code, but must not interpret it. */
   code: string;
   message: string;
+  /** How to correct the query, if the engine knows the cure for this error. */
+  hint?: string;
 }
 
-/** `first` is the first row as text. */
+/** The result of a query, or its failure. `rows` is the number of rows, and `first` is the first row as JSON. */
 export type QueryAnswer = { rows: number; first: string; queryMs: number } | QueryFailure;
 
 export interface QueryPlan {
   lines: string[];
-  /** The tables that are read whole or by a range, and not by looking up a key. */
+  /** The tables that are read in full or by a range, rather than by looking up a key. */
   scanned: string[];
 }
 
-/** A statement with the engine's own kind of parameters. Those whose value is null take the user's id. */
+/** A statement with the engine's own placeholders. A null in `values` stands for the user's id. */
 export interface BoundQuery {
   sql: string;
   values: (string | null)[];
 }
 
-/** A read-only connection that runs a user's query, one at a time, and stops any that outlasts the timeout. */
+/** A read-only connection that runs one query at a time, and stops any query that exceeds the timeout. */
 export interface QueryConnection {
-  /** Never rejects. */
+  /** Runs the bound query for a user. It never rejects: a failure is returned as a `QueryFailure`. */
   run(user: User): Promise<QueryAnswer>;
-  /** Runs another statement, which has no parameters, within the same limits. Never rejects. */
+  /** Runs another statement, which has no parameters, under the same limits. It never rejects. */
   runOther(sql: string): Promise<QueryAnswer>;
   explain(user: User): Promise<QueryPlan>;
   isAlive(): boolean;
   close(): Promise<void>;
 }
 
-/** One database of one engine. It holds no connection itself, and explains its driver's errors as CliffgateErrors. */
+/** How a config file refers to a database. */
+export interface ConfigLocation {
+  /** The value of `db` in the config. It never contains a password. */
+  db: string;
+  /** Tells the user how the password will be found, if a password was left out. */
+  note?: string;
+}
+
+/**
+ * One database of one engine. This object holds no connection itself. Its methods turn the driver's errors into
+ * `CliffgateError`s.
+ */
 export interface Database {
   readonly engine: EngineName;
   readonly label: string;
-  /** Builds queries in this engine's dialect, for a pool to run. */
+  /** Builds queries in this engine's SQL, for a pool to run. */
   readonly builder: Kysely<AnyTables>;
-  /** Sees one consistent state of the database, and cannot change it. */
+  /** Runs `work` with a reader that sees one consistent state of the database, and cannot change it. */
   read<T>(work: (reader: DatabaseReader) => Promise<T>): Promise<T>;
-  /** Commits if `work` resolves and leaves no trace if it does not. One writer at a time. */
+  /**
+   * Runs `work` in a transaction. It commits if `work` resolves, and otherwise leaves the database unchanged. Only one
+   * writer runs at a time.
+   */
   write<T>(mode: WriteMode, work: (writer: Writer) => Promise<T>): Promise<T>;
   pool(size: number): Promise<Pool>;
   connectQuery(query: BoundQuery, timeoutMs: number): Promise<QueryConnection>;
-  /** False for a SQLite file that is yet to be created. */
+  /** Returns false for a database file that has not been created yet. */
   exists(): boolean;
+  /** How a config file in `folder` should refer to this database. */
+  configLocation(folder: string): ConfigLocation;
+  /** A text that is the same for all URLs that lead to one server. It is undefined if the engine has no server. */
+  serverId(): Promise<string | undefined>;
+  /**
+   * Lets a worker load slices into the staging tables with this id, for as long as their writer is alive. It is
+   * undefined if other processes cannot write to the database while a writer is open.
+   */
+  readonly withStagingTables: (<T>(id: string, work: (loader: SliceLoader) => Promise<T>) => Promise<T>) | undefined;
 }

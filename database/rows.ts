@@ -6,7 +6,7 @@ import { quote } from './quote.js';
 
 const where = (condition = '1 = 1'): RawBuilder<unknown> => sql.raw(`(${condition})`);
 
-/** `condition` is SQL, here and below. */
+/** Whether any row meets `condition`. In this file, a `condition` is always SQL text. */
 export async function hasRows(reader: DatabaseReader, table: string, condition?: string): Promise<boolean> {
   const query = sql`select 1 from ${tableId(reader, table)} where ${where(condition)} limit 1`;
   return (await query.execute(reader.sql)).rows.length > 0;
@@ -19,7 +19,7 @@ export async function countRows(reader: DatabaseReader, table: string, condition
   return Number((await query.execute(reader.sql)).rows[0]?.n);
 }
 
-/** The values of a column, as text, without null. */
+/** The distinct values of a column, as text and without NULL. */
 export async function readDistinct(
   reader: DatabaseReader,
   table: string,
@@ -33,21 +33,25 @@ export async function readDistinct(
   return rows.map(({ value }) => value);
 }
 
-/** The condition that finds gen's own rows among the seeded ones. It is never null. */
+/**
+ * Returns a SQL condition that is true for the rows that `gen` wrote, and false for the seeded rows that were there
+ * before. The condition is never NULL.
+ */
 export function ownRows(reader: DatabaseReader, { column, values }: SeededRows): string {
-  const text = asText(reader, sql.id(column)).compile(reader.sql).sql;
+  const text = reader.dialect.asText(quote(column));
   const seeded = values.map((value) => reader.literal(value, true)).join(', ');
   return `${quote(column)} is not null${values.length > 0 ? ` and ${text} not in (${seeded})` : ''}`;
 }
 
-/** A value as text, which keeps every digit of a large key. Bytes are `\x` and hex on both engines. */
+/** Converts an expression to text, as `Dialect.asText` describes. The expression must have no bound parameters. */
 export function asText(reader: DatabaseReader, value: RawBuilder<unknown>): RawBuilder<string> {
-  return reader.engine === 'postgres'
-    ? sql`cast(${value} as text)`
-    : sql`iif(typeof(${value}) = 'blob', '\\x' || lower(hex(${value})), cast(${value} as text))`;
+  return sql.raw(reader.dialect.asText(value.compile(reader.sql).sql));
 }
 
-/** The first rows that have all of `keys`, in their order, as text: the keys and then the other columns. */
+/**
+ * Reads the first `limit` rows in which none of `keys` is NULL, ordered by `keys`. Each row is a list of texts: first
+ * the keys, then the columns in `others`.
+ */
 export async function readKeys(
   reader: DatabaseReader,
   table: string,
@@ -68,7 +72,7 @@ export async function readKeys(
   return rows.map((row) => Object.values(row));
 }
 
-/** Runs statements that the database may refuse, and keeps the transaction usable. Undefined if it refuses. */
+/** Runs statements that the database may reject, and keeps the transaction usable. Returns undefined if they fail. */
 export async function attempt<T>(reader: DatabaseReader, work: () => Promise<T>): Promise<T | undefined> {
   await sql`savepoint attempt`.execute(reader.sql);
   const result = await work().catch(async () => void (await sql`rollback to attempt`.execute(reader.sql)));

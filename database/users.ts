@@ -7,7 +7,8 @@ import type { UserCounts } from '../schemas/population.js';
 import { tableId } from './ddl.js';
 import type { DatabaseReader } from './engine.js';
 import { columnNamed, type Hop, pathToUsers, tableNamed, userIdOf } from './links.js';
-import { asText, countRows } from './rows.js';
+import { quote } from './quote.js';
+import { asText } from './rows.js';
 
 const ids = (alias: string, columns: string[]): RawBuilder<unknown>[] => columns.map((column) => sql.id(alias, column));
 const keyNames = (columns: unknown[]): string[] => columns.map((_, index) => `k${index}`);
@@ -19,7 +20,10 @@ function equal(left: RawBuilder<unknown>[], right: RawBuilder<unknown>[]): RawBu
   );
 }
 
-/** A table's rows by user, as `k0` and `n`. It groups before each join, so it needs no index. */
+/**
+ * Returns a query that counts a table's rows for each user, with the user's id as `k0` and the count as `n`. The query
+ * groups the rows before each join, so it needs no index.
+ */
 function rowsByUser(reader: DatabaseReader, table: string, path: Hop[], userId: string): RawBuilder<unknown> {
   const grouped = (columns: string[], amount: RawBuilder<unknown>, from: RawBuilder<unknown>): RawBuilder<unknown> => {
     const keys = ids('t', columns);
@@ -27,7 +31,7 @@ function rowsByUser(reader: DatabaseReader, table: string, path: Hop[], userId: 
     return sql`select ${sql.join(named)}, ${amount} as n from ${from} group by ${sql.join(keys)}`;
   };
   const columnsAt = (level: number): string[] => path[level]?.columns ?? [userId];
-  // A user who has two seats in one workspace sees its rows once.
+  // A user who is a member of the same workspace twice must count the workspace's rows only once.
   const rowsOf = ({ parent, parentColumns, shared }: Hop, level: number): RawBuilder<unknown> => {
     const columns = [...new Set([...parentColumns, ...columnsAt(level + 1)])].map((column) => sql.id(column));
     return shared
@@ -45,73 +49,73 @@ function rowsByUser(reader: DatabaseReader, table: string, path: Hop[], userId: 
   );
 }
 
-/** Their ids are handed over as one text, which must fit a string. */
-const MAX_AT_ONCE = 2_000_000;
-
-/** On SQLite, where an index finds each user's rows, counting them in one statement takes a third of the time. */
-async function countedByIndex(
-  reader: DatabaseReader,
-  catalog: Catalog,
-  dataset: DatasetSpec,
-): Promise<UserCounts | undefined> {
-  const paths = eventTables(dataset).map((table) => ({ table, path: pathToUsers(catalog, dataset, table) }));
-  if (reader.engine !== 'sqlite' || paths.some(({ path }) => path.length !== 1)) return undefined;
-  const id = sql.id('u', userIdOf(catalog, dataset));
-  const counts = paths.flatMap(({ table, path }) =>
-    path.map(
-      ({ columns, parentColumns }) =>
-        sql`(select count(*) from ${tableId(reader, table)} t where ${equal(ids('u', parentColumns), ids('t', columns))})`,
-    ),
-  );
-  const query = sql<
-    Record<'ids' | 'events', string>
-  >`select json_group_array(id) as ids, json_group_array(n) as events from
-    (select ${asText(reader, id)} as id, ${sql.join([sql`0`, ...counts], sql` + `)} as n
-     from ${tableId(reader, dataset.users.table)} u where ${id} is not null order by ${id})`;
-  const { rows: plan } = await sql<{ detail: string }>`explain query plan ${query}`.execute(reader.sql);
-  const lookups = plan.filter(({ detail }) =>
-    /^SEARCH t USING (COVERING INDEX|INDEX|INTEGER PRIMARY|PRIMARY)/.test(detail),
-  );
-  if (lookups.length < paths.length || (await countRows(reader, dataset.users.table)) > MAX_AT_ONCE) return undefined;
-  const [row] = (await query.execute(reader.sql)).rows;
-  return row && { ids: JSON.parse(row.ids), events: JSON.parse(row.events) };
-}
-
-/** Every user, in the order of their ids, with the number of rows that the event tables really hold for them. */
-export async function readUserCounts(
-  reader: DatabaseReader,
-  catalog: Catalog,
-  dataset: DatasetSpec,
-): Promise<UserCounts> {
-  const userId = userIdOf(catalog, dataset);
-  const id = sql.id('u', userId);
-  const users = sql`${tableId(reader, dataset.users.table)} u where ${id} is not null`;
-  const twins = await sql`select 1 from ${users} group by ${id} having count(*) > 1 limit 1`.execute(reader.sql);
-  if (twins.rows.length > 0) {
+async function requireUniqueIds(reader: DatabaseReader, userTable: string, idColumn: string): Promise<void> {
+  const id = sql.id('u', idColumn);
+  const { rows: duplicates } = await sql`select 1 from ${tableId(reader, userTable)} u
+    where ${id} is not null group by ${id} having count(*) > 1 limit 1`.execute(reader.sql);
+  if (duplicates.length > 0) {
     throw badInput(
-      `Several rows of ${dataset.users.table} have the same ${userId}, so it does not say which user is meant.`,
+      `Several rows of ${userTable} have the same ${idColumn}, so that column does not identify a user.`,
       'Set dataset.users.id in the config to a column that is unique by itself.',
     );
   }
-  const counted = await countedByIndex(reader, catalog, dataset);
-  if (counted) return counted;
-  const { rows } = await sql<{ id: string }>`select ${asText(reader, id)} as id from ${users} order by ${id}`.execute(
-    reader.sql,
+}
+
+/** An event table, and the joins that lead from it to the user table. */
+interface EventPath {
+  table: string;
+  path: Hop[];
+}
+
+/** The engine is asked to count by index only if every event table refers directly to the user table. */
+async function countByIndex(
+  reader: DatabaseReader,
+  userTable: string,
+  idColumn: string,
+  paths: EventPath[],
+): Promise<UserCounts | undefined> {
+  if (paths.some(({ path }) => path.length !== 1)) return undefined;
+  const tables = paths.flatMap(({ table, path }) =>
+    path.map(({ columns, parentColumns }) => ({ table, columns, userColumns: parentColumns })),
   );
+  return reader.countUserRowsByIndex({ userTable, idColumn, eventTables: tables });
+}
+
+async function countByGrouping(
+  reader: DatabaseReader,
+  userTable: string,
+  idColumn: string,
+  paths: EventPath[],
+): Promise<UserCounts> {
+  const id = sql.id('u', idColumn);
+  const { rows } = await sql<{ id: string }>`select ${asText(reader, id)} as id from ${tableId(reader, userTable)} u
+    where ${id} is not null order by ${id}`.execute(reader.sql);
   const events = new Map(rows.splice(0).map((row) => [row.id, 0]));
-  for (const table of eventTables(dataset)) {
-    const counts = rowsByUser(reader, table, pathToUsers(catalog, dataset, table), userId);
-    const query = sql<{
-      id: string;
-      n: unknown;
-    }>`select ${asText(reader, sql`k0`)} as id, n from (${counts}) c where k0 is not null`;
+  for (const { table, path } of paths) {
+    const query = sql<{ id: string; n: unknown }>`select ${asText(reader, sql`k0`)} as id, n
+      from (${rowsByUser(reader, table, path, idColumn)}) c where k0 is not null`;
     for (const row of (await query.execute(reader.sql)).rows)
       events.set(row.id, (events.get(row.id) ?? 0) + Number(row.n));
   }
   return { ids: [...events.keys()], events: [...events.values()] };
 }
 
-/** Columns of the user table as JSON values, by id. */
+/** Reads every user, in the order of their ids, with the number of rows that the event tables hold for that user. */
+export async function readUserCounts(
+  reader: DatabaseReader,
+  catalog: Catalog,
+  dataset: DatasetSpec,
+): Promise<UserCounts> {
+  const userTable = dataset.users.table;
+  const idColumn = userIdOf(catalog, dataset);
+  await requireUniqueIds(reader, userTable, idColumn);
+  const paths = eventTables(dataset).map((table) => ({ table, path: pathToUsers(catalog, dataset, table) }));
+  return (
+    (await countByIndex(reader, userTable, idColumn, paths)) ?? countByGrouping(reader, userTable, idColumn, paths)
+  );
+}
+
+/** Reads some columns of the user table as JSON values. The result is keyed by the user's id. */
 export async function readUserColumns(
   reader: DatabaseReader,
   catalog: Catalog,
@@ -121,15 +125,9 @@ export async function readUserColumns(
   if (names.length === 0) return undefined;
   const table = tableNamed(catalog, dataset.users.table, 'The dataset');
   const columns = names.map((name) => columnNamed(table, name, `user.${name}`));
-  const selected = columns.map(({ name, type }, index) => {
-    const value = sql.id('u', name);
-    const sqlite =
-      type === 'boolean'
-        ? sql`case ${value} when 0 then 'false' when 1 then 'true' else json_quote(${value}) end`
-        : sql`case when typeof(${value}) = 'blob' then json_quote(${asText(reader, value)})
-            when ${sql.lit(Number(type === 'json'))} and json_valid(${value}) then ${value} || '' else json_quote(${value}) end`;
-    return sql`${reader.engine === 'postgres' ? sql`cast(to_json(${value}) as text)` : sqlite} as ${sql.id(`c${index}`)}`;
-  });
+  const selected = columns.map(({ name, type }, index) =>
+    sql.raw(`${reader.dialect.asJson(`u.${quote(name)}`, type)} as c${index}`),
+  );
   const { rows } = await sql<Record<string, string | null>>`
     select ${asText(reader, sql.id('u', userIdOf(catalog, dataset)))} as id, ${sql.join(selected)}
     from ${tableId(reader, table.name)} u`.execute(reader.sql);
@@ -138,7 +136,10 @@ export async function readUserColumns(
   return new Map(rows.map((row) => [`${row.id}`, valuesOf(row)]));
 }
 
-/** For each one-to-one table, a user who has no row in it and a user whose row is null wherever it may be. */
+/**
+ * Finds users with missing data. For each one-to-one table, it returns the id of one user who has no row in the table,
+ * and of one user whose row is NULL in every nullable column.
+ */
 export async function readSparseUsers(
   reader: DatabaseReader,
   catalog: Catalog,
@@ -167,10 +168,7 @@ export async function readSparseUsers(
   return found;
 }
 
-/** Only SQLite needs to know: Postgres converts a parameter to the type that it is compared with. */
-export async function hasTextIds(reader: DatabaseReader, catalog: Catalog, dataset: DatasetSpec): Promise<boolean> {
-  if (reader.engine !== 'sqlite') return false;
-  const [table, id] = [tableId(reader, dataset.users.table), sql.id(userIdOf(catalog, dataset))];
-  const others = sql`select 1 from ${table} where typeof(${id}) not in ('text', 'null') limit 1`;
-  return (await others.execute(reader.sql)).rows.length === 0;
+/** Whether a user's id must be bound as text in a query, even if the id looks like a number. */
+export function hasTextIds(reader: DatabaseReader, catalog: Catalog, dataset: DatasetSpec): Promise<boolean> {
+  return reader.needsTextParameter(dataset.users.table, userIdOf(catalog, dataset));
 }

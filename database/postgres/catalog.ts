@@ -8,13 +8,14 @@ import type {
   Expression,
   ForeignKey,
 } from '../../schemas/catalog.js';
-import type { Relation } from '../engine.js';
+import type { TableOrView } from '../engine.js';
 import { parseExpression } from '../sql/expression.js';
 import { markOf, tokenize } from '../sql/tokens.js';
-import * as ask from './catalog-sql.js';
+import * as catalogSql from './catalog-sql.js';
+import { postgresDialect } from './dialect.js';
 import { kindOf } from './types.js';
 
-interface Written {
+interface CheckRow {
   name: string;
   text: string;
 }
@@ -22,15 +23,15 @@ interface Written {
 interface TypeRow {
   oid: number;
   name: string;
-  /** What a domain is made of, or 0. */
+  /** The type that a domain is based on, or 0 if this type is not a domain. */
   base: number;
   modifier: number;
   required: boolean;
   default: string | null;
-  /** What an array holds, or 0. */
+  /** The type of an array's elements, or 0 if this type is not an array. */
   element: number;
   labels: string[];
-  checks: Written[];
+  checks: CheckRow[];
 }
 
 interface ColumnRow {
@@ -53,17 +54,17 @@ interface IndexRow {
   equal: boolean[] | null;
 }
 
-/** `value` is the column for which a domain's VALUE stands. */
+/** Parses an expression on one table. In a domain's check, the keyword VALUE stands for the column `value`. */
 type Parse = (text: string, value?: string) => Expression;
 
 function parserFor(names: string[]): Parse {
   return (text, value) =>
-    parseExpression(tokenize(text, 'postgres'), (token) =>
+    parseExpression(tokenize(text, postgresDialect.tokens), (token) =>
       value !== undefined && markOf(token) === 'value' ? value : names.find((name) => name === token.text),
     );
 }
 
-/** Follows domains and arrays down to the type whose values are written, gathering their rules on the way. */
+/** Follows domains and arrays down to the base type of a column, and collects their constraints along the way. */
 function columnOf(row: ColumnRow, types: Map<number, TypeRow>, parse: Parse): [CatalogColumn, CheckConstraint[]] {
   const checks: CheckConstraint[] = [];
   let { modifier, required, default: fallback } = row;
@@ -96,32 +97,32 @@ function addIndex(table: CatalogTable, { name, unique, primary, where, equal, ..
   table.indexes.push(columns);
   if (where) table.partialIndexes.push({ columns, where: parse(where) });
   if (primary) table.primaryKey = columns;
-  // Rows that differ in what an exclusion constraint compares with = cannot break it.
+  // Two rows cannot violate an exclusion constraint if they differ in a part that the constraint compares with =.
   const distinct = equal ? parts.filter((_, index) => equal[index]) : unique ? parts : [];
   if (distinct.length > 0) table.uniques.push({ name, parts: distinct, where: where ? parse(where) : undefined });
   else if (equal)
     table.checks.push({ name, text: `EXCLUDE (${row.parts.join(', ')})`, condition: { call: 'exclude', args: parts } });
 }
 
-export async function readRelation(client: pg.Client, quotedName: string): Promise<Relation | undefined> {
-  const { rows } = await client.query<Relation & { definition: string | null }>(ask.RELATION, [quotedName]);
+export async function readRelation(client: pg.Client, quotedName: string): Promise<TableOrView | undefined> {
+  const { rows } = await client.query<TableOrView & { definition: string | null }>(catalogSql.RELATION, [quotedName]);
   return rows[0] && { ...rows[0], definition: rows[0].definition?.replace(/;\s*$/, '') };
 }
 
 export async function readCatalog(client: pg.Client): Promise<Catalog> {
-  const tables = (await client.query<{ oid: number; name: string }>(ask.TABLES)).rows;
-  const types = new Map((await client.query<TypeRow>(ask.TYPES)).rows.map((type) => [type.oid, type]));
+  const tables = (await client.query<{ oid: number; name: string }>(catalogSql.TABLES)).rows;
+  const types = new Map((await client.query<TypeRow>(catalogSql.TYPES)).rows.map((type) => [type.oid, type]));
   async function byTable<Row>(sql: string): Promise<(oid: number) => Row[]> {
     const { rows } = await client.query<Row & { table: number }>(sql, [tables.map((table) => table.oid)]);
     const groups = groupBy(rows, (row) => row.table);
     return (oid) => groups.get(oid) ?? [];
   }
-  const columnsOf = await byTable<ColumnRow>(ask.COLUMNS);
-  const checksOf = await byTable<Written>(ask.CHECKS);
-  const partitionsOf = await byTable<{ conditions: string[] }>(ask.PARTITIONS);
-  const foreignKeysOf = await byTable<ForeignKey>(ask.FOREIGN_KEYS);
-  const indexesOf = await byTable<IndexRow>(ask.INDEXES);
-  const triggersOf = await byTable<{ name: string }>(ask.TRIGGERS);
+  const columnsOf = await byTable<ColumnRow>(catalogSql.COLUMNS);
+  const checksOf = await byTable<CheckRow>(catalogSql.CHECKS);
+  const partitionsOf = await byTable<{ conditions: string[] }>(catalogSql.PARTITIONS);
+  const foreignKeysOf = await byTable<ForeignKey>(catalogSql.FOREIGN_KEYS);
+  const indexesOf = await byTable<IndexRow>(catalogSql.INDEXES);
+  const triggersOf = await byTable<{ name: string }>(catalogSql.TRIGGERS);
 
   const catalog: Catalog = new Map();
   for (const { oid, name } of tables) {
@@ -134,7 +135,7 @@ export async function readCatalog(client: pg.Client): Promise<Catalog> {
       uniques: [],
       indexes: [],
       partialIndexes: [],
-      // Partitions that each declare one key give it once.
+      // If several partitions declare the same foreign key, it is listed only once.
       foreignKeys: [
         ...groupBy(foreignKeysOf(oid), (key) => JSON.stringify([key.columns, key.parent])).values(),
       ].flatMap((same) => same.slice(0, 1)),

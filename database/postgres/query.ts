@@ -13,10 +13,15 @@ interface PlanNode {
   Plans?: PlanNode[];
 }
 
-/** After this much longer than the statement timeout, the server is taken to be gone. */
+/** If a query runs this much longer than the statement timeout, the server is assumed to be gone. */
 const GRACE_MS = 2000;
 
-/** The tables that are read without looking up a key: whole, or by a range. */
+/** The cure for an invalid query, by SQLSTATE. 42P18 means that Postgres cannot infer the type of a parameter. */
+const HINTS = new Map([
+  ['42P18', 'Postgres cannot infer the type of a parameter. Give it a cast, as in :user_id::bigint.'],
+]);
+
+/** The tables that a plan reads in full or by a range, rather than by looking up a key. */
 function scannedIn(node: PlanNode): string[] {
   const table = node['Relation Name'];
   const lookup = (node['Index Cond'] ?? node['Recheck Cond'] ?? '').includes(' = ');
@@ -24,11 +29,15 @@ function scannedIn(node: PlanNode): string[] {
   return [...own, ...(node.Plans ?? []).flatMap(scannedIn)];
 }
 
-/** Counts the rows and keeps only the first, unparsed, so that a large answer costs this process little. */
-function timed(client: pg.Client, text: string, values: string[]): Promise<QueryAnswer> {
+/**
+ * Runs and times a query. It counts the rows and keeps only the first, so that a large result costs this process
+ * little.
+ */
+function runTimed(client: pg.Client, text: string, values: string[]): Promise<QueryAnswer> {
   return new Promise((resolve, reject) => {
     const startedAt = performance.now();
-    let [rows, first] = [0, ''];
+    let rows = 0;
+    let first = '';
     const config = { text, values, rowMode: 'array', queryMode: 'extended', types: { getTypeParser: () => String } };
     client
       .query(new pg.Query(config as pg.QueryConfig))
@@ -63,13 +72,14 @@ export async function connectQuery(
     alive = false;
   });
 
-  // A pooler such as PgBouncer gives out its own process ids. It would hand our session's settings to its other clients.
+  // A pooler such as PgBouncer reports process ids of its own, which is how it is detected. A pooler would pass this
+  // session's settings on to its other clients, so behind a pooler the settings are made for each transaction.
   const { rows } = await client.query<{ pid: number }>('select pg_backend_pid() as pid');
   const pooled = rows[0]?.pid !== Reflect.get(client, 'processID');
   const limit = `statement_timeout = ${Math.ceil(timeoutMs)}`;
   if (!pooled) await client.query(`set default_transaction_read_only = on; set ${limit}`);
 
-  async function guarded<T>(work: () => Promise<T>): Promise<T> {
+  async function withinLimits<T>(work: () => Promise<T>): Promise<T> {
     const watchdog = setTimeout(close, timeoutMs + GRACE_MS);
     try {
       if (pooled) await client.query(`begin read only; set local ${limit}`);
@@ -81,10 +91,10 @@ export async function connectQuery(
   }
 
   function run(sql: string, values: string[]): Promise<QueryAnswer> {
-    return guarded(() => timed(client, sql, values)).catch((error: unknown): QueryAnswer => {
+    return withinLimits(() => runTimed(client, sql, values)).catch((error: unknown): QueryAnswer => {
       const code = error instanceof pg.DatabaseError ? (error.code ?? '') : undefined;
       if (code === undefined || code.startsWith('57P')) void close();
-      return { kind: failureKindOf(code), code: code ?? '', message: messageOf(error) };
+      return { kind: failureKindOf(code), code: code ?? '', message: messageOf(error), hint: HINTS.get(code ?? '') };
     });
   }
 
@@ -96,7 +106,7 @@ export async function connectQuery(
     runOther: (sql) => run(sql, []),
 
     explain: ({ id }) =>
-      guarded(async () => {
+      withinLimits(async () => {
         const planned = async <T>(options: string): Promise<T[]> =>
           (
             await client.query<[T]>({

@@ -1,30 +1,37 @@
 import { userInfo } from 'node:os';
 import { badInput } from '../../base/errors.js';
+import type { ConfigLocation } from '../engine.js';
 
-// pg reads a URL much as psql does. Where it does not, the URL is rewritten.
+// A URL should mean the same to cliffgate as it does to psql. Where the pg driver would read it differently, the URL
+// is rewritten.
 
 const SSL_SETTINGS = ['sslmode', 'sslrootcert', 'sslcert', 'sslkey'];
-/** pg tries only one way to connect, so `allow` and `prefer` keep to the one that psql tries first. */
+/** The pg driver tries only one way to connect, so `allow` and `prefer` use the way that psql tries first. */
 const SSL_MODES = new Map([
   ...['disable', 'prefer', 'require', 'verify-ca', 'verify-full'].map((mode): [string, string] => [mode, mode]),
   ['allow', 'disable'],
   ['no-verify', 'prefer'],
 ]);
 
-/** Node's parser refuses a user without a host, which is how a URL asks for the default socket. */
+/** Node's URL parser rejects a user without a host, which is how a URL asks for the default socket. */
 const NO_HOST = 'no-host.invalid';
+
+export function isPostgresUrl(text: string): boolean {
+  return /^postgres(ql)?:\/\//i.test(text);
+}
 
 function parse(url: string, flag: string): URL {
   const text = url.replace('@/', `@${NO_HOST}/`).replace(/%(?![\da-f]{2})/gi, '%25');
   const parsed = URL.canParse(text) ? new URL(text) : undefined;
-  // An "@" past the host means that a password holds an unescaped "/", "?" or "#", and would be shown in part.
+  // An "@" after the host means that the password contains an unescaped "/", "?" or "#". Part of that password would
+  // then appear in messages.
   if (!parsed || /@/.test(parsed.pathname + parsed.hash + (parsed.username ? '' : parsed.search.split('=')[0]))) {
     throw badInput(
       `${flag} is not a valid Postgres URL.`,
       'Write postgres://user:password@host:5432/database, with special characters percent-encoded.',
     );
   }
-  // pg would ignore it, and open the database that has the user's name.
+  // The pg driver would ignore ?dbname=, and open the database that is named after the user.
   const name = parsed.searchParams.get('dbname');
   if (name) parsed.pathname = `/${encodeURI(name)}`;
   return parsed;
@@ -36,7 +43,21 @@ export function labelOf(url: string, flag = '--db'): string {
   return `postgres://${username ? `${username}@` : ''}${host.replace(NO_HOST, 'localhost')}${pathname}`;
 }
 
-/** pg knows only $USER, which a container often lacks. */
+/** See `Database.configLocation`. If an environment variable holds the whole URL, the config names that variable. */
+export function configLocationOf(url: string): ConfigLocation {
+  const withoutSecrets = url
+    .replace(/^([^/]+\/\/[^/:?]*):[^/?]*@/, '$1@')
+    .replace(/(?<=[?&])[^&=]*(password|passphrase|secret|token)[^&=]*=[^&]*&?/gi, '')
+    .replace(/[?&]$/, '');
+  if (withoutSecrets === url) return { db: url };
+  const variable = Object.keys(process.env).find(
+    (name) => /^\w+$/.test(name) && name !== '_' && process.env[name] === url,
+  );
+  if (variable) return { db: `\${${variable}}`, note: `It takes the database from the variable ${variable}.` };
+  return { db: withoutSecrets, note: 'The password is not in it: set PGPASSWORD, use ~/.pgpass, or give --db again.' };
+}
+
+/** The name of the operating system's user. The pg driver reads only $USER, which is often unset in a container. */
 function systemUser(): string {
   try {
     return userInfo().username;
@@ -45,7 +66,7 @@ function systemUser(): string {
   }
 }
 
-/** What to give pg. `options` are settings for the session, beside any in the URL. */
+/** Returns the URL to give to the pg driver. `options` are session settings, which are added to any in the URL. */
 export function driverUrl(url: string, flag = '--db', options?: string): string {
   const parsed = parse(url, flag);
   const settings = parsed.searchParams;
@@ -63,7 +84,7 @@ export function driverUrl(url: string, flag = '--db', options?: string): string 
     if (!mode)
       throw badInput(`The sslmode of ${flag} is not known.`, 'Use disable, require, verify-ca or verify-full.');
     settings.set('sslmode', mode);
-    // Without this, pg takes every mode for verify-full.
+    // Without this setting, the pg driver treats every mode as verify-full.
     settings.set('uselibpqcompat', 'true');
   }
   if (!(parsed.username || settings.has('user') || process.env.PGUSER)) settings.set('user', systemUser());

@@ -229,7 +229,7 @@ export async function analyseQuery(
   { text, tokens, params }: UserQuery,
   throughMaterializedViews = false,
 ): Promise<QueryModel> {
-  const statement = await parseSelect(text, tokens, reader.engine);
+  const statement = await parseSelect(text, tokens, reader.dialect);
   const analyser = new Analyser(params, await findRelations(reader, catalog, statement, throughMaterializedViews));
   analyser.readStatement(statement, { kind: 'required' });
   return { ...analyser.model, callsStoredFunction: await reader.hasStoredFunction([...analyser.called]) };

@@ -7,7 +7,7 @@ import { parseSelect, type Statement, walk } from './syntax.js';
 /** A table or a view that a query names. */
 export interface StoredRelation {
   table: CatalogTable;
-  /** The SELECT of a view. */
+  /** The SELECT that defines a view. A table has none. */
   view?: Statement;
 }
 
@@ -15,13 +15,14 @@ export type RelationFinder = (name: RangeVar) => StoredRelation | undefined;
 
 const pathOf = ({ schemaname, relname = '' }: RangeVar): string[] => (schemaname ? [schemaname, relname] : [relname]);
 
-/** Looks up every name that a statement has in a FROM, and the names in the views among those. */
+/** Looks up every table and view that a statement names in a FROM, and then those that the views name. */
 export async function findRelations(
   reader: DatabaseReader,
   catalog: Catalog,
   statement: Statement,
   throughMaterializedViews: boolean,
 ): Promise<RelationFinder> {
+  const { dialect } = reader;
   const found = new Map<string, StoredRelation | undefined>();
   const pending = [statement];
   for (const { select } of pending) {
@@ -31,7 +32,7 @@ export async function findRelations(
       if (found.has(JSON.stringify(path))) continue;
       const relation = await reader.relationAt(path);
       const sql = relation?.materialized && !throughMaterializedViews ? undefined : relation?.definition;
-      const view = sql === undefined ? undefined : await parseSelect(sql, tokenize(sql, reader.engine), reader.engine);
+      const view = sql === undefined ? undefined : await parseSelect(sql, tokenize(sql, dialect.tokens), dialect);
       if (view) pending.push(view);
       const table = relation && (catalog.get(relation.name) ?? tableWith(relation.name, relation.columns));
       found.set(JSON.stringify(path), table && { table, view });

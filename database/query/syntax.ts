@@ -1,9 +1,8 @@
 import type { SelectStmt } from 'libpg-query';
 import { firstIndex } from '../../base/arrays.js';
 import { messageOf } from '../../base/errors.js';
-import type { EngineName } from '../engine.js';
+import type { Dialect } from '../dialect.js';
 import { closing, markOf, type Token } from '../sql/tokens.js';
-import { inPostgresSyntax } from './sqlite-syntax.js';
 
 /** The indexes of a node's first and last token. */
 export interface Span {
@@ -11,7 +10,9 @@ export interface Span {
   last: number;
 }
 
-/** A SELECT as Postgres's parser reads it, with the way back from each node to the text. */
+/**
+ * A SELECT as Postgres's parser reads it, together with its text and tokens, so that a node can be traced to its text.
+ */
 export interface Statement {
   text: string;
   tokens: Token[];
@@ -20,14 +21,15 @@ export interface Statement {
   tokenAt(location: number): number;
 }
 
-/** The query cannot be analysed. The database may still run it. */
+/** Thrown when cliffgate cannot analyse a query. The database may still be able to run the query. */
 export class UnreadableQuery extends Error {}
 
-export async function parseSelect(text: string, tokens: Token[], engine: EngineName): Promise<Statement> {
+export async function parseSelect(text: string, tokens: Token[], dialect: Dialect): Promise<Statement> {
   const written = tokens.map(({ kind, start, end }) => (kind === 'parameter' ? ' $1 ' : text.slice(start, end)));
-  const spelt = engine === 'sqlite' ? inPostgresSyntax(tokens, written) : written;
-  // The parser counts bytes. Tokens that touch stay together, since several of them may be one operator.
-  const parts = spelt.map((part, index) => (tokens[index + 1]?.start === tokens[index]?.end ? part : `${part} `));
+  const rewritten = dialect.toParserSyntax(tokens, written);
+  // Tokens with no space between them stay together, because several of them may form one operator.
+  const parts = rewritten.map((part, index) => (tokens[index + 1]?.start === tokens[index]?.end ? part : `${part} `));
+  // The parser gives locations in bytes, not in characters.
   let bytes = 0;
   const ends = parts.map((part) => {
     bytes += Buffer.byteLength(part);
@@ -54,19 +56,24 @@ export function walk(node: unknown, visit: (key: string, value: unknown) => void
 
 const TIME_UNIT = /^(year|month|day|hour|minute|second)$/;
 
-/** Whether the token after `last` still belongs to an expression whose parts with a location have all been passed. */
+/**
+ * Whether the token after `last` still belongs to an expression. `last` is at or after the last part of the expression
+ * for which the parser gave a location.
+ */
 function continues(tokens: Token[], last: number): boolean {
-  const [token, next] = [tokens[last], tokens[last + 1]];
+  const token = tokens[last];
+  const next = tokens[last + 1];
   if (!token || !next) return false;
-  const [mark, nextMark] = [markOf(token), markOf(next)];
-  if (/^(\.|-|\+|is|not|collate|over|within|to)$/.test(mark) || /^[([.]$/.test(nextMark)) return true;
-  // Such as x'00' and 0x1f.
+  const mark = markOf(token);
+  const nextLexeme = markOf(next);
+  if (/^(\.|-|\+|is|not|collate|over|within|to)$/.test(mark) || /^[([.]$/.test(nextLexeme)) return true;
+  // Literals such as x'00' and 0x1f are split into two tokens.
   if (token.kind !== 'symbol' && next.kind !== 'symbol' && next.start === token.end) return true;
-  if (TIME_UNIT.test(nextMark)) return token.kind === 'string';
-  if (nextMark === 'to') return TIME_UNIT.test(mark);
-  if (nextMark === 'time') return mark === 'with' || mark === 'without';
-  if (nextMark === 'with' || nextMark === 'without') return markOf(tokens[last + 2]) === 'time';
-  return /^(zone|varying|precision)$/.test(nextMark) && token.kind === 'word';
+  if (TIME_UNIT.test(nextLexeme)) return token.kind === 'string';
+  if (nextLexeme === 'to') return TIME_UNIT.test(mark);
+  if (nextLexeme === 'time') return mark === 'with' || mark === 'without';
+  if (nextLexeme === 'with' || nextLexeme === 'without') return markOf(tokens[last + 2]) === 'time';
+  return /^(zone|varying|precision)$/.test(nextLexeme) && token.kind === 'word';
 }
 
 function depthChange(tokens: Token[], index: number): number {
@@ -75,15 +82,19 @@ function depthChange(tokens: Token[], index: number): number {
   return Number(/^(\(|\[|case)$/.test(mark)) - Number(/^(\)|\]|end)$/.test(mark));
 }
 
-/** The tokens of an expression. The parser says only where each of its parts starts, so the rest is read from the text. */
+/**
+ * Finds the tokens of an expression. The parser says only where each part starts, so the end is found from the text.
+ */
 export function spanOf({ tokens, tokenAt }: Statement, node: unknown): Span {
-  let [least, most] = [Number.POSITIVE_INFINITY, 0];
+  let least = Number.POSITIVE_INFINITY;
+  let most = 0;
   walk(node, (key, value) => {
     if (key !== 'location' || typeof value !== 'number' || value < 0) return;
     least = Math.min(least, value);
     most = Math.max(most, value);
   });
-  let [first, last] = [tokenAt(least), tokenAt(most)];
+  let first = tokenAt(least);
+  let last = tokenAt(most);
   let depth = 0;
   for (let index = first; index <= last; index++) {
     depth += depthChange(tokens, index);
@@ -94,7 +105,7 @@ export function spanOf({ tokens, tokenAt }: Statement, node: unknown): Span {
   return { first, last };
 }
 
-/** The brackets around the SELECT of the common table expression whose name is at `location`. */
+/** Finds the SELECT, with its brackets, of the common table expression whose name is at `location`. */
 export function bodySpanOf({ tokens, tokenAt }: Statement, location: number): Span {
   let first = tokenAt(location) + 1;
   if (markOf(tokens[first]) === '(') first = closing(tokens, first) + 1;

@@ -1,7 +1,7 @@
-import type { EngineName } from '../engine.js';
+import type { ParameterSyntax } from '../dialect.js';
 import { markOf, type Token } from './tokens.js';
 
-/** The words that a value follows. After any other word, Postgres reads `?` and `%` as operators. */
+/** The keywords that are followed by a value. After any other word, `?` and `%` may be operators. */
 const BEFORE_VALUE =
   /^(select|where|and|or|not|on|in|is|from|when|then|else|case|between|like|ilike|limit|offset|having|by|interval|zone|first|next)$/;
 
@@ -11,26 +11,27 @@ function expectsValue(previous: Token | undefined): boolean {
 }
 
 /**
- * Replaces the tokens of each parameter by one token of the kind `parameter`. Its text is the parameter's name, or its
- * number from 1. It reads `:name`, `$1`, `?`, Python's `%s` and `%(name)s`, and SQLite's `?1`, `@name` and `$name`.
+ * Replaces the tokens of each parameter by one token of the kind `parameter`. The text of that token is the parameter's
+ * name, or its number, counted from 1. On every engine it reads `:name`, `$name`, `$1`, `?`, and Python's `%s` and
+ * `%(name)s`. `isKnown` says whether a name is the user's id or has been given a value.
  */
-export function withParameters(tokens: Token[], engine: EngineName, isKnown: (name: string) => boolean): Token[] {
+export function withParameters(tokens: Token[], syntax: ParameterSyntax, isKnown: (name: string) => boolean): Token[] {
   const merged: Token[] = [];
   let brackets = 0;
   let unnamed = 0;
 
-  /** The name of the parameter that starts at a token, and how many tokens it has. */
+  /** If a parameter starts at this token, returns the parameter's name and its number of tokens. */
   function parameterAt(index: number): [name: string, length: number] | undefined {
     const mark = markOf(tokens[index]);
     const following = tokens[index + 1];
     const next = following?.start === tokens[index]?.end ? following : undefined;
     const isValue = expectsValue(merged.at(-1));
-    // In brackets a colon slices an array.
+    // Inside square brackets, a colon usually slices an array.
     if (mark === ':' && next?.kind === 'word' && (brackets === 0 || isKnown(next.text))) return [next.text, 2];
     if (mark === '$' && (next?.kind === 'number' || next?.kind === 'word')) return [next.text, 2];
-    if (engine === 'sqlite' && mark === '@' && next?.kind === 'word') return [next.text, 2];
-    if (engine === 'sqlite' && mark === '?' && next?.kind === 'number') return [next.text, 2];
-    if (mark === '?' && (engine === 'sqlite' || isValue)) return [String(++unnamed), 1];
+    if (next && syntax.extraForms.some(({ symbol, followedBy }) => mark === symbol && next.kind === followedBy))
+      return [next.text, 2];
+    if (mark === '?' && (isValue || !syntax.questionMarkIsOperator)) return [String(++unnamed), 1];
     if (mark !== '%' || !isValue) return undefined;
     if (markOf(next) === 's') return [String(++unnamed), 2];
     const [name, close, format] = tokens.slice(index + 2, index + 5);

@@ -1,14 +1,16 @@
 import { badInput } from '../../base/errors.js';
-import type { BoundQuery, EngineName } from '../engine.js';
+import type { EngineName, ParameterSyntax } from '../dialect.js';
+import type { BoundQuery } from '../engine.js';
+import { dialectOf } from '../open.js';
 import { withParameters } from './parameters.js';
 import { markOf, type Token, tokenize } from './tokens.js';
 
-/** One statement that reads. */
+/** The statement of a `--query`, after it has been checked and its parameters have been bound. */
 export interface UserQuery extends BoundQuery {
   /** The statement as the user wrote it. */
   text: string;
   tokens: Token[];
-  /** The values of its parameters, by name. A parameter without a value takes the user's id. */
+  /** The values of the parameters, by name. A parameter without a value takes the user's id. */
   params: Map<string, string>;
 }
 
@@ -18,7 +20,7 @@ const EXAMPLE = 'Give one SELECT, such as: select count(*) from orders where use
 const isNumbered = (name: string): boolean => /^\d+$/.test(name);
 const isUser = (name: string): boolean => name.toLowerCase() === USER;
 
-function refusal(text: string, token: Token, problem: string, hint = EXAMPLE): Error {
+function errorAt(text: string, token: Token, problem: string, hint = EXAMPLE): Error {
   return badInput(`--query, line ${text.slice(0, token.start).split('\n').length}: ${problem}.`, hint);
 }
 
@@ -27,13 +29,16 @@ function requireOneSelect(text: string, tokens: Token[]): void {
     throw badInput(tokens.length === 0 ? '--query is empty.' : '--query is not a SELECT.', `${EXAMPLE}; or @file.`);
   for (const [index, token] of tokens.entries()) {
     const next = tokens[index + 1];
-    if (markOf(token) === ';') throw refusal(text, token, 'a second statement follows');
+    if (markOf(token) === ';') throw errorAt(text, token, 'a second statement follows');
     if (markOf(token) === '{' && markOf(next) === '{' && next?.start === token.end)
-      throw refusal(text, token, 'the user is written :user_id in a query');
+      throw errorAt(text, token, 'the user is written :user_id in a query');
   }
 }
 
-/** The user's id goes to `:user_id` or, where there is none, to the one numbered parameter that has no value. */
+/**
+ * Checks that only the user's id lacks a value. The user's id goes to `:user_id`. If the query has no `:user_id`, it
+ * goes to the one numbered parameter that has no value.
+ */
 function requireValues(text: string, parameters: Token[], params: Map<string, string>): void {
   const unset = parameters.filter(({ text: name }) => !params.has(name));
   const user = unset.find(({ text: name }) => isUser(name)) ?? unset.find(({ text: name }) => isNumbered(name));
@@ -41,7 +46,7 @@ function requireValues(text: string, parameters: Token[], params: Map<string, st
   if (!other) return;
   const written = text.slice(other.start, other.end);
   const shown = /\d|\w\w/.test(written) ? written : `${written} (number ${other.text})`;
-  throw refusal(
+  throw errorAt(
     text,
     other,
     `the parameter ${shown} has no value`,
@@ -49,34 +54,37 @@ function requireValues(text: string, parameters: Token[], params: Map<string, st
   );
 }
 
-/** Rewrites each parameter as the engine's own kind. */
-function bind({ text, tokens, params }: Omit<UserQuery, keyof BoundQuery>, engine: EngineName): BoundQuery {
+/** Replaces each parameter by the engine's own placeholder. */
+function bind({ text, tokens, params }: Omit<UserQuery, keyof BoundQuery>, syntax: ParameterSyntax): BoundQuery {
   const slots: string[] = [];
   const values: BoundQuery['values'] = [];
   let sql = '';
   let copied = 0;
   for (const { text: name, start, end } of tokens.filter(({ kind }) => kind === 'parameter')) {
-    // Postgres gives one parameter one type. So each use of a name is a parameter of its own, and only $1 stays one.
-    const slot = engine === 'postgres' && text[start] === '$' ? name : `use ${start}`;
+    // An engine that can repeat a placeholder gives it a single type, but a name may be compared with columns of
+    // several types. So each use of a name gets its own placeholder, and only a parameter written as $1 is repeated.
+    const slot = syntax.canRepeatPlaceholder && text[start] === '$' ? name : `use ${start}`;
     if (!slots.includes(slot)) {
       slots.push(slot);
       values.push(params.get(name) ?? null);
     }
-    sql += text.slice(copied, start) + (engine === 'postgres' ? `$${slots.indexOf(slot) + 1}` : '?');
+    sql += text.slice(copied, start) + syntax.placeholder(slots.indexOf(slot) + 1);
     copied = end;
   }
   return { sql: sql + text.slice(copied, tokens.at(-1)?.end), values };
 }
 
-/** Checks a user's query and binds its parameters. No error quotes the query, since it may hold a secret. */
+/** Checks a user's query and binds its parameters. No error quotes the query, because it may hold a secret. */
 export function compileQuery(given: string, engine: EngineName, values: Record<string, string> = {}): UserQuery {
-  // SQLite ends a comment only at \n, and would take the rest of a file with old Mac line ends for one.
+  const dialect = dialectOf(engine);
+  // SQLite ends a line comment only at \n. In a file whose lines end in \r alone, a comment would never end.
   const text = given.replace(/\r(?!\n)/g, '\n');
   const params = new Map(Object.entries(values).map(([name, value]) => [name.replace(/^[:$?@]/, ''), value]));
   if ([...params.keys()].some(isUser))
     throw badInput('--param gives :user_id a value, but cliffgate chooses the users.', 'Leave that --param out.');
-  // A pasted query may have the user's id in several numbered parameters.
-  const tokens = withParameters(tokenize(text, engine), engine, (name) => isUser(name) || params.has(name));
+  const isKnown = (name: string): boolean => isUser(name) || params.has(name);
+  const tokens = withParameters(tokenize(text, dialect.tokens), dialect.parameters, isKnown);
+  // A pasted query may take the user's id in several numbered parameters, as with --param 2=:user_id.
   const aliases = [...params].flatMap(([name, value]) => (value === `:${USER}` ? name : []));
   for (const name of aliases) params.delete(name);
   while (markOf(tokens.at(-1)) === ';') tokens.pop();
@@ -86,10 +94,10 @@ export function compileQuery(given: string, engine: EngineName, values: Record<s
     tokens.filter(({ kind, text: name }) => kind === 'parameter' && !aliases.includes(name)),
     params,
   );
-  return { text, tokens, params, ...bind({ text, tokens, params }, engine) };
+  return { text, tokens, params, ...bind({ text, tokens, params }, dialect.parameters) };
 }
 
-/** Refuses a value that no query has a parameter for, since its name is probably misspelt. */
+/** Rejects a `--param` that no query uses, because its name is probably misspelt. */
 export function refuseUnusedParams(queries: UserQuery[]): void {
   const used = queries.flatMap(({ tokens }) => tokens.filter(({ kind }) => kind === 'parameter'));
   const unused = [...(queries[0]?.params.keys() ?? [])].find((name) => !used.some(({ text }) => text === name));

@@ -1,62 +1,60 @@
-import type { EngineName } from '../engine.js';
-
 export interface Token {
-  /** A `word` is bare, and a `name` was in quotes. Only `withParameters` makes a `parameter`. */
+  /** A `word` has no quotes, and a `name` is a quoted identifier. Only `withParameters` makes a `parameter`. */
   kind: 'word' | 'name' | 'string' | 'number' | 'symbol' | 'parameter';
-  /** Without its quotes. */
+  /** The text of the token, without its quotes. */
   text: string;
   start: number;
   end: number;
 }
 
-type Rule = [kind: Token['kind'] | 'blank', pattern: RegExp, unquote?: (match: RegExpExecArray) => string];
+/** The pattern must be sticky. Text that matches a `blank` rule makes no token. */
+type TokenRule = [kind: Token['kind'] | 'blank', pattern: RegExp, unquote?: (match: RegExpExecArray) => string];
 
-const quoted = (mark: string) => (match: RegExpExecArray) => match[0].slice(1, -1).replaceAll(mark + mark, mark);
+/** The part of a `Dialect` that says how SQL is split into tokens. */
+export interface TokenSyntax {
+  /** Rules for the engine's own kinds of quotes. They are tried before the rules of standard SQL. */
+  extraRules: TokenRule[];
+  /** Whether a block comment can contain another block comment. */
+  commentsNest: boolean;
+}
 
-const SHARED: Rule[] = [
+/** Returns a function that removes the quotes around a match, and turns each doubled quote inside it into one. */
+export function unquoter(quote: string): (match: RegExpExecArray) => string {
+  return (match) => match[0].slice(1, -1).replaceAll(quote + quote, quote);
+}
+
+const STANDARD_RULES: TokenRule[] = [
   ['blank', /\s+|--[^\r\n]*/y],
-  ['string', /'[^']*(?:''[^']*)*'/y, quoted("'")],
-  ['name', /"[^"]*(?:""[^"]*)*"/y, quoted('"')],
+  ['string', /'[^']*(?:''[^']*)*'/y, unquoter("'")],
+  ['name', /"[^"]*(?:""[^"]*)*"/y, unquoter('"')],
   ['number', /(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?/iy],
   ['word', /[a-z_\u0080-\uffff][\w$\u0080-\uffff]*/iy],
   ['symbol', /::|->>?|<@|[<>!=]=|<>|\|\||!?~~?\*?|./sy],
 ];
 
-const RULES: Record<EngineName, Rule[]> = {
-  postgres: [
-    ['string', /e'((?:[^'\\]|\\.|'')*)'/isy, (match) => (match[1] ?? '').replace(/\\(.)|'(')/gs, '$1$2')],
-    ['string', /(\$(?:[a-z_]\w*)?\$)(.*?)\1/isy, (match) => match[2] ?? ''],
-    ...SHARED,
-  ],
-  sqlite: [
-    ['name', /\[[^\]]*\]/y, (match) => match[0].slice(1, -1)],
-    ['name', /`[^`]*(?:``[^`]*)*`/y, quoted('`')],
-    ...SHARED,
-  ],
-};
-
-/** Where the comment that starts here ends. Only Postgres nests them. */
+/** The position just after the block comment that begins at `start`. */
 function commentEnd(sql: string, start: number, nests: boolean): number {
   let depth = 1;
-  const marks = nests ? /\/\*|\*\//g : /\*\//g;
-  marks.lastIndex = start + 2;
+  const delimiters = nests ? /\/\*|\*\//g : /\*\//g;
+  delimiters.lastIndex = start + 2;
   while (depth > 0) {
-    const mark = marks.exec(sql);
-    if (!mark) return sql.length;
-    depth += mark[0] === '/*' ? 1 : -1;
+    const delimiter = delimiters.exec(sql);
+    if (!delimiter) return sql.length;
+    depth += delimiter[0] === '/*' ? 1 : -1;
   }
-  return marks.lastIndex;
+  return delimiters.lastIndex;
 }
 
-/** Splits SQL as the engine would, leaving out comments. It accepts any text. */
-export function tokenize(sql: string, engine: EngineName): Token[] {
+/** Splits SQL into tokens as the engine would, and leaves out comments. It accepts any text, even invalid SQL. */
+export function tokenize(sql: string, { extraRules, commentsNest }: TokenSyntax): Token[] {
+  const rules = [...extraRules, ...STANDARD_RULES];
   const tokens: Token[] = [];
   for (let start = 0; start < sql.length; ) {
     if (sql.startsWith('/*', start)) {
-      start = commentEnd(sql, start, engine === 'postgres');
+      start = commentEnd(sql, start, commentsNest);
       continue;
     }
-    for (const [kind, pattern, unquote] of RULES[engine]) {
+    for (const [kind, pattern, unquote] of rules) {
       pattern.lastIndex = start;
       const match = pattern.exec(sql);
       if (!match) continue;
@@ -68,12 +66,12 @@ export function tokenize(sql: string, engine: EngineName): Token[] {
   return tokens;
 }
 
-/** A keyword or symbol in lower case, and the empty string for any other token. */
+/** The lower-case text of an unquoted word or a symbol. For any other token it is the empty string. */
 export function markOf(token: Token | undefined): string {
   return token?.kind === 'word' || token?.kind === 'symbol' ? token.text.toLowerCase() : '';
 }
 
-/** The index of the bracket that closes the one at `open`. */
+/** The index of the bracket that closes the bracket at index `open`, or the number of tokens if there is none. */
 export function closing(tokens: Token[], open: number): number {
   let depth = 0;
   for (let index = open; index < tokens.length; index++) {
@@ -84,11 +82,12 @@ export function closing(tokens: Token[], open: number): number {
   return tokens.length;
 }
 
-/** The items, separated by commas, inside the bracket at `open`. */
+/** The comma-separated items inside the bracket at index `open`. */
 export function itemsIn(tokens: Token[], open: number): Token[][] {
   const items: Token[][] = [];
   const close = closing(tokens, open);
-  for (let [from, index] = [open + 1, open + 1]; index <= close; index++) {
+  let from = open + 1;
+  for (let index = from; index <= close; index++) {
     const mark = markOf(tokens[index]);
     if (index < close && (mark === '(' || mark === '[')) index = Math.min(close - 1, closing(tokens, index));
     else if (index === close || mark === ',') {

@@ -1,9 +1,10 @@
 import type Sqlite from 'better-sqlite3';
 import { groupBy } from '../../base/arrays.js';
 import type { Catalog, CatalogColumn, CatalogTable, Expression, ForeignKey } from '../../schemas/catalog.js';
-import type { Relation } from '../engine.js';
+import type { TableOrView } from '../engine.js';
 import { parseExpression } from '../sql/expression.js';
 import { closing, itemsIn, markOf, type Token, tokenize } from '../sql/tokens.js';
+import { sqliteDialect } from './dialect.js';
 import { kindOf } from './types.js';
 
 interface ColumnRow {
@@ -15,16 +16,16 @@ interface ColumnRow {
   hidden: number;
 }
 
-type Ask = <Row>(sql: string, ...parameters: string[]) => Row[];
+type SelectRows = <Row>(sql: string, ...parameters: string[]) => Row[];
 type Parse = (tokens: Token[]) => Expression;
 
-/** SQLite's names ignore the case of ASCII letters, and of those alone. */
-const folded = (name: string): string => name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
-const among = (names: string[], name: string): string | undefined =>
-  names.includes(name) ? name : names.find((other) => folded(other) === folded(name));
+/** In names, SQLite ignores the case of ASCII letters, but not the case of other letters. */
+const foldCase = (name: string): string => name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+const findName = (names: string[], name: string): string | undefined =>
+  names.includes(name) ? name : names.find((other) => foldCase(other) === foldCase(name));
 const firstBracket = (tokens: Token[]): number => tokens.findIndex((token) => markOf(token) === '(');
 
-/** What is in the brackets after each use of a keyword, with the name of its constraint if it has one. */
+/** Finds the tokens in the brackets after each use of a keyword, with the name of the constraint if it has one. */
 function clauses(definition: Token[], keyword: string): { name?: string; inner: Token[] }[] {
   const found: ReturnType<typeof clauses> = [];
   for (let index = 0; index < definition.length; index++) {
@@ -38,18 +39,18 @@ function clauses(definition: Token[], keyword: string): { name?: string; inner: 
 }
 
 function readIndexes(
-  ask: Ask,
+  select: SelectRows,
   table: string,
   parse: Parse,
 ): Pick<CatalogTable, 'uniques' | 'indexes' | 'partialIndexes'> {
   const found: ReturnType<typeof readIndexes> = { uniques: [], indexes: [], partialIndexes: [] };
-  const list = ask<{ name: string; unique: number; sql: string | null }>(
+  const list = select<{ name: string; unique: number; sql: string | null }>(
     'select l.name, l."unique", m.sql from pragma_index_list(?) l left join sqlite_master m on m.name = l.name order by 1',
     table,
   );
   for (const { name, unique, sql } of list) {
-    const columns = ask<{ name: string | null }>('select name from pragma_index_info(?) order by seqno', name);
-    const tokens = tokenize(sql ?? '', 'sqlite');
+    const columns = select<{ name: string | null }>('select name from pragma_index_info(?) order by seqno', name);
+    const tokens = tokenize(sql ?? '', sqliteDialect.tokens);
     const items = itemsIn(tokens, firstBracket(tokens));
     const parts = columns.map(({ name: column }, index): Expression => {
       const item = (items[index] ?? []).filter((token) => !['asc', 'desc'].includes(markOf(token)));
@@ -71,11 +72,11 @@ function readIndexes(
   return found;
 }
 
-function readTable(ask: Ask, name: string, sql: string): CatalogTable {
-  const rows = ask<ColumnRow>('select * from pragma_table_xinfo(?) order by cid', name);
+function readTable(select: SelectRows, name: string, sql: string): CatalogTable {
+  const rows = select<ColumnRow>('select * from pragma_table_xinfo(?) order by cid', name);
   const names = rows.map((row) => row.name);
-  const parse: Parse = (tokens) => parseExpression(tokens, (token) => among(names, token.text));
-  const tokens = tokenize(sql, 'sqlite');
+  const parse: Parse = (tokens) => parseExpression(tokens, (token) => findName(names, token.text));
+  const tokens = tokenize(sql, sqliteDialect.tokens);
   const definitions = itemsIn(tokens, firstBracket(tokens));
   const primaryKey = rows
     .filter((row) => row.pk > 0)
@@ -100,27 +101,27 @@ function readTable(ask: Ask, name: string, sql: string): CatalogTable {
       text: sql.slice(inner[0]?.start, inner.at(-1)?.end),
       condition: parse(inner),
     }));
-  const { uniques, indexes, partialIndexes } = readIndexes(ask, name, parse);
+  const { uniques, indexes, partialIndexes } = readIndexes(select, name, parse);
   if (columns.some((column) => column.counted)) {
     uniques.push({ name: 'PRIMARY KEY', parts: primaryKey.map((column) => ({ column })) });
     indexes.push(primaryKey);
   }
-  const triggers = ask<{ name: string }>(
+  const triggers = select<{ name: string }>(
     "select name from sqlite_master where type = 'trigger' and tbl_name = ? collate nocase",
     name,
   ).map((trigger) => trigger.name);
   return { name, columns, primaryKey, uniques, foreignKeys: [], checks, indexes, partialIndexes, triggers };
 }
 
-/** A key may spell its parent in another case, and leave out the parent's columns. */
-function readForeignKeys(ask: Ask, table: string, catalog: Catalog): ForeignKey[] {
-  const rows = ask<{ id: number; table: string; from: string; to: string | null }>(
+/** A foreign key may write its parent's name in a different case, and may leave out the parent's columns. */
+function readForeignKeys(select: SelectRows, table: string, catalog: Catalog): ForeignKey[] {
+  const rows = select<{ id: number; table: string; from: string; to: string | null }>(
     'select * from pragma_foreign_key_list(?) order by id desc, seq',
     table,
   );
   return [...groupBy(rows, (row) => row.id).values()].map((parts) => {
     const written = parts[0]?.table ?? '';
-    const parent = catalog.get(among([...catalog.keys()], written) ?? '');
+    const parent = catalog.get(findName([...catalog.keys()], written) ?? '');
     const names = parent?.columns.map((column) => column.name) ?? [];
     const columns = parts.map((part) => part.from);
     return {
@@ -128,26 +129,26 @@ function readForeignKeys(ask: Ask, table: string, catalog: Catalog): ForeignKey[
       columns,
       parent: parent?.name ?? written,
       parentColumns: parts.map(
-        ({ to }, index) => (to === null ? parent?.primaryKey[index] : among(names, to)) ?? to ?? '',
+        ({ to }, index) => (to === null ? parent?.primaryKey[index] : findName(names, to)) ?? to ?? '',
       ),
     };
   });
 }
 
-/** Every ordinary table: no views, virtual tables or their shadows. */
+/** Reads every ordinary table. Views, virtual tables and the shadow tables of virtual tables are left out. */
 export function readCatalog(connection: Sqlite.Database): Catalog {
-  const ask: Ask = <Row>(sql: string, ...parameters: string[]) =>
+  const select: SelectRows = <Row>(sql: string, ...parameters: string[]) =>
     connection.prepare<string[], Row>(sql).all(...parameters);
-  const tables = ask<{ name: string; sql: string }>(
+  const tables = select<{ name: string; sql: string }>(
     `select m.name, m.sql from sqlite_master m join pragma_table_list l on l.name = m.name and l.schema = 'main'
      where m.type = 'table' and l.type = 'table' and m.name not like 'sqlite\\_%' escape '\\' order by m.name`,
   );
-  const catalog: Catalog = new Map(tables.map(({ name, sql }) => [name, readTable(ask, name, sql)]));
-  for (const table of catalog.values()) table.foreignKeys = readForeignKeys(ask, table.name, catalog);
+  const catalog: Catalog = new Map(tables.map(({ name, sql }) => [name, readTable(select, name, sql)]));
+  for (const table of catalog.values()) table.foreignKeys = readForeignKeys(select, table.name, catalog);
   return catalog;
 }
 
-export function readRelation(connection: Sqlite.Database, name: string): Relation | undefined {
+export function readRelation(connection: Sqlite.Database, name: string): TableOrView | undefined {
   const found = connection
     .prepare<[string], { name: string; type: string; sql: string }>(
       "select name, type, sql from sqlite_master where type in ('table', 'view') and name = ? collate nocase",
@@ -158,6 +159,6 @@ export function readRelation(connection: Sqlite.Database, name: string): Relatio
     .prepare<[string], string>('select name from pragma_table_xinfo(?)')
     .pluck()
     .all(found.name);
-  const as = tokenize(found.sql, 'sqlite').find((token) => markOf(token) === 'as');
+  const as = tokenize(found.sql, sqliteDialect.tokens).find((token) => markOf(token) === 'as');
   return { name: found.name, columns, definition: found.type === 'view' ? found.sql.slice(as?.end) : undefined };
 }

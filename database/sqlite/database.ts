@@ -1,25 +1,28 @@
 import { existsSync, rmSync, statSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { dirname, relative, resolve } from 'node:path';
 import type Sqlite from 'better-sqlite3';
 import { Kysely, SqliteDialect } from 'kysely';
 import { badInput, codeOf } from '../../base/errors.js';
 import type { AnyTables, Database, DatabaseReader } from '../engine.js';
 import { readCatalog, readRelation } from './catalog.js';
 import { connectToRead, connectToWrite } from './connect.js';
+import { sqliteDialect } from './dialect.js';
 import { explain } from './errors.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
+import { countUserRowsByIndex, holdsOnlyText } from './users.js';
 import { literalOf } from './values.js';
 import { writerOf } from './writer.js';
 
 const LONG_WAIT_MS = 600_000;
-/** Enough for the readers of a running service to finish their queries. */
+/** This is long enough for the readers of a running service to finish their queries. */
 const SHORT_WAIT_MS = 5000;
 
 function readerOf(connection: Sqlite.Database, label: string): DatabaseReader {
   return {
     label,
     engine: 'sqlite',
+    dialect: sqliteDialect,
     pathOf: (table) => [table],
     hasTimeTypes: false,
     maxCodePoint: 0x10ffff,
@@ -34,11 +37,13 @@ function readerOf(connection: Sqlite.Database, label: string): DatabaseReader {
       const columns = connection.prepare<[string], string>('select name from pragma_table_xinfo(?)').pluck().all(table);
       return columns.length > 0 ? columns : undefined;
     },
+    countUserRowsByIndex: async (request) => countUserRowsByIndex(connection, request),
+    needsTextParameter: async (table, column) => holdsOnlyText(connection, table, column),
   };
 }
 
 export function sqliteDatabase(label: string): Database {
-  // An absolute path is never taken for ":memory:" or a URI.
+  // SQLite never mistakes an absolute path for ":memory:" or for a URI.
   const file = resolve(label);
 
   function requireFile(): void {
@@ -46,8 +51,8 @@ export function sqliteDatabase(label: string): Database {
       throw badInput(`There is no database at ${label}.`, 'Run "cliffgate gen" first, or correct --db.');
   }
 
-  /** Closing a connection rolls back whatever it has not committed. */
-  async function using<T>(
+  /** Runs `work` on a new connection. Closing the connection rolls back whatever `work` has not committed. */
+  async function withConnection<T>(
     connect: () => Sqlite.Database,
     work: (connection: Sqlite.Database) => Promise<T>,
   ): Promise<T> {
@@ -69,7 +74,7 @@ export function sqliteDatabase(label: string): Database {
 
     async read(work) {
       requireFile();
-      return using(
+      return withConnection(
         () => connectToRead(file),
         (connection) => work(readerOf(connection.exec('begin'), label)),
       );
@@ -82,7 +87,7 @@ export function sqliteDatabase(label: string): Database {
       const isNew = !existsSync(file);
       let holdsLock = false;
       try {
-        return await using(
+        return await withConnection(
           () => connectToWrite(file, mode.wait ? LONG_WAIT_MS : SHORT_WAIT_MS),
           async (connection) => {
             try {
@@ -101,7 +106,8 @@ export function sqliteDatabase(label: string): Database {
           },
         );
       } catch (error) {
-        // A journal left beside the file means that the rollback failed too, as it can on a full disk.
+        // Remove the file that this failed write created. If a journal is left beside the file, the rollback failed
+        // too, which can happen on a full disk.
         if (isNew && holdsLock && (statSync(file).size === 0 || existsSync(`${file}-journal`))) {
           for (const path of [file, `${file}-journal`]) rmSync(path, { force: true });
         }
@@ -110,6 +116,9 @@ export function sqliteDatabase(label: string): Database {
     },
 
     exists: () => existsSync(file),
+    configLocation: (folder) => ({ db: relative(folder, file) }),
+    serverId: async () => undefined,
+    withStagingTables: undefined,
 
     async connectQuery(query, timeoutMs) {
       requireFile();

@@ -3,8 +3,9 @@ import { badInput } from '../../base/errors.js';
 import type { TableRows } from '../engine.js';
 import { quote } from '../quote.js';
 import { markOf, tokenize } from '../sql/tokens.js';
+import { sqliteDialect } from './dialect.js';
 
-/** The full-text indexes that keep no text of their own, and read it from one of these tables. */
+/** Finds the full-text indexes that store no text themselves, and read their text from one of these tables. */
 function searchIndexesOn(connection: Sqlite.Database, tables: string[]): string[] {
   const virtual = connection
     .prepare<[], { name: string; sql: string }>(
@@ -12,7 +13,7 @@ function searchIndexesOn(connection: Sqlite.Database, tables: string[]): string[
     )
     .all();
   const contentOf = (sql: string): string | undefined => {
-    const tokens = tokenize(sql, 'sqlite');
+    const tokens = tokenize(sql, sqliteDialect.tokens);
     const option = tokens.findIndex((token, index) => markOf(token) === 'content' && markOf(tokens[index + 1]) === '=');
     return /using\s+fts[45]/i.test(sql) && option >= 0 ? tokens[option + 2]?.text.toLowerCase() : undefined;
   };
@@ -21,9 +22,12 @@ function searchIndexesOn(connection: Sqlite.Database, tables: string[]): string[
     .map(({ name }) => name);
 }
 
-/** Other builds of SQLite take "text" for a string. This one reads such an index, but does not create it. */
-function canBeMadeAgain(connection: Sqlite.Database, sql: string): boolean {
-  const on = tokenize(sql, 'sqlite').find((token) => markOf(token) === 'on');
+/**
+ * Whether an index can be created again after it is dropped. Other builds of SQLite accept "text" in double quotes as a
+ * string. This build can read an index that is defined in that way, but cannot create one.
+ */
+function canRecreateIndex(connection: Sqlite.Database, sql: string): boolean {
+  const on = tokenize(sql, sqliteDialect.tokens).find((token) => markOf(token) === 'on');
   try {
     return Boolean(connection.prepare(`create index _cliffgate_trial ${sql.slice(on?.start)}`));
   } catch {
@@ -31,15 +35,15 @@ function canBeMadeAgain(connection: Sqlite.Database, sql: string): boolean {
   }
 }
 
-/** See `Writer.refill`. The connection has foreign keys off, so they are checked here, at the end. */
+/** See `Writer.refill`. The connection has foreign keys switched off, so the returned function checks them. */
 export async function refill(
   connection: Sqlite.Database,
   filled: string[],
   rows: TableRows[],
 ): Promise<() => Promise<void>> {
   const emptied = rows.map(({ table }) => table);
-  // In the order of their making, which is the order in which triggers fire.
-  const asides = connection
+  // The rows are in the order of creation, because that order decides the order in which triggers fire.
+  const suspended = connection
     .prepare<[string], { type: string; name: string; sql: string }>(
       `select type, name, sql from sqlite_master m
        where exists (select 1 from json_each(?) t where t.value = m.tbl_name collate nocase)
@@ -47,12 +51,12 @@ export async function refill(
        order by rowid`,
     )
     .all(JSON.stringify([...filled, ...emptied]))
-    .filter(({ type, sql }) => type === 'trigger' || canBeMadeAgain(connection, sql));
-  for (const { type, name } of asides) connection.exec(`drop ${type} ${quote(name)}`);
+    .filter(({ type, sql }) => type === 'trigger' || canRecreateIndex(connection, sql));
+  for (const { type, name } of suspended) connection.exec(`drop ${type} ${quote(name)}`);
   for (const { table, where } of rows) connection.exec(`delete from ${quote(table)}${where ? ` where ${where}` : ''}`);
   return async () => {
-    for (const { sql } of asides) connection.exec(sql);
-    // Such an index reports corruption when a row that it never saw is deleted.
+    for (const { sql } of suspended) connection.exec(sql);
+    // A full-text index that is not rebuilt reports corruption when a row that it never indexed is deleted.
     for (const index of searchIndexesOn(connection, [...filled, ...emptied]).map(quote))
       connection.exec(`insert into ${index} (${index}) values ('rebuild')`);
     for (const table of filled) {

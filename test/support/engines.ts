@@ -5,7 +5,7 @@ import pg from 'pg';
 import { inject } from 'vitest';
 import { later, scratchFolder } from './scratch.js';
 
-// The tests read and write through the drivers themselves, so that no fault in database/ can hide its own effects.
+// The tests read and write through the drivers directly, so that a bug in database/ cannot hide its own effects.
 
 const { INT8, NUMERIC, DATE, TIMESTAMPTZ } = pg.types.builtins;
 const parsers = {
@@ -39,6 +39,7 @@ function onSqlite(file, text) {
 
 export const sqlite = {
   name: 'sqlite',
+  bytes: { type: 'blob', literal: (hex) => `x'${hex}'` },
   async fresh() {
     const db = join(scratchFolder(), 'test.db');
     const sql = async (text) => onSqlite(db, text);
@@ -55,8 +56,10 @@ export const sqlite = {
 
 export const postgres = {
   name: 'postgres',
+  bytes: { type: 'bytea', literal: (hex) => `'\\x${hex}'` },
   async fresh() {
-    const [admin, name] = [inject('postgres'), `cliffgate_${randomUUID().replaceAll('-', '')}`];
+    const admin = inject('postgres');
+    const name = `cliffgate_${randomUUID().replaceAll('-', '')}`;
     await onPostgres(admin, `create database ${name}`);
     later(() => onPostgres(admin, `drop database ${name} with (force)`));
     const db = Object.assign(new URL(admin), { pathname: name }).href;
@@ -72,4 +75,5 @@ export const postgres = {
   },
 };
 
+/** Every engine. `fresh` creates an empty database, and `bytes` says how the engine declares and writes binary data. */
 export const engines = [sqlite, postgres];
