@@ -4,7 +4,7 @@ import type { User } from '../schemas/population.js';
 import type { Result } from '../schemas/result.js';
 import type { Reply, RequestContext } from './reply.js';
 
-/** What only some targets can do. Code that needs one of these asks for it by name, and never for the type of target. */
+/** Features that only some targets have. Code that needs one asks for it by name, and never for the type of target. */
 export interface Capabilities {
   files?: FileLoading;
   pool?: Pooling;

@@ -18,7 +18,7 @@ function refuseForeignKeys(spec: TargetSpec): void {
   );
 }
 
-/** Checks all that can be checked without reading a file or opening a connection. */
+/** Creates the target for a spec. It checks all that it can without reading a file or opening a connection. */
 export function openTarget({ target, db, seed }: { target: TargetSpec; db: string; seed: number }): Target {
   refuseForeignKeys(target);
   const type = TARGET_TYPES.find(({ accepts }) => accepts(target)) ?? httpTargetType;

@@ -1,64 +1,80 @@
 import type { JsonObject } from '../base/json.js';
 import type { Conversation } from '../schemas/conversation.js';
+import type { FailureKind } from '../schemas/failures.js';
 import type { User } from '../schemas/population.js';
 import type { RequestKind } from '../schemas/result.js';
 import type { StreamSample, Timed } from './stream-sample.js';
 
-/** How one request went. */
+/** The outcome of one request, journey or transaction. */
 export interface Reply {
-  /** The kind of failure, such as `http 503` or `timeout`. Absent on success. */
-  error?: string;
-  /** Default `request`. */
+  /** The kind of failure, such as `http 503` or `timeout`. It is absent on success. */
+  error?: FailureKind;
+  /** The default is `request`. */
   kind?: RequestKind;
-  /** Whether the service has just sent something. It is false after a timeout, and at the end of a journey. */
+  /**
+   * Whether the service has just sent something, which ends a stall. It is false after a timeout and at the end of a
+   * journey.
+   */
   answered: boolean;
-  /** Where less than the whole time from `send` to `done` was spent waiting for the service. */
+  /** The time spent waiting for the service. The default is the whole time from `send` to `done`. */
   latencyMs?: number;
-  /** The generator's lag on the steps that it was made of. */
+  /** For a reply that is made of several steps: the total lag of the load generator on those steps. */
   lagMs?: number;
-  /** Where the target says that its time went. */
+  /** The parts of the latency that the target reports, by name, such as those in a Server-Timing header. */
   timingMs?: Record<string, number>;
-  /** Which of several requests, or kinds of journey, it was. */
+  /** The name of the request or type of journey, if the target has several. */
   name?: string;
-  /** The heaviest user whom it asked about, where there were several. */
+  /** If the request was for several users, this is the heaviest of them. */
   user?: User;
-  /** Its latency says nothing about real traffic, as with an invalid body that is refused. */
+  /**
+   * The latency is not typical of real traffic, so it is not recorded. An invalid body that is refused is an example.
+   */
   untimed?: boolean;
-  /** It was cut short by an interruption, kept back by the budget or lost by the client, and is not counted. */
+  /** The request is not counted, because the run was interrupted, the budget stopped it, or the client lost it. */
   abandoned?: boolean;
-  /** It was abandoned at a limit of this machine, and counts as not sent. */
+  /** The request was abandoned because of a limit of this machine, and counts as not sent. */
   unsent?: boolean;
-  /** Words on the failure, without secrets. Asked for only for the first few of each kind. */
+  /** Describes the failure, without secrets. It is called only for the first few failures of each kind. */
   detail?: () => string;
   firstByteMs?: number;
-  /** What the sweep judges in place of the latency, for a stream of tokens. */
+  /** For a stream of tokens, the cliff sweep judges this time instead of the latency. */
   firstToken?: Timed;
   stream?: StreamSample;
-  /** The value of the header by which figures are broken down. */
+  /** The value of the `groupBy` header in the response. */
   group?: string;
-  /** How many replies had status 429, and how many requests were sent again for it. */
+  /** The number of responses with status 429. */
   limited?: number;
+  /** How often the request was sent again after a 429. */
   retries?: number;
-  /** The features that came for each user. */
+  /** The features that the response held for each user. */
   features?: { events: number; values: JsonObject }[];
 }
 
-/** What a target is told of the phase in which it is asked. */
+/** What a target is told about the phase that sends a request, and how it reports progress to that phase. */
 export interface RequestContext {
-  /** Outside load, a target with several requests or journeys tries each in turn, with no think time, and the slowest counts. */
+  /**
+   * A probe is a request outside the load, such as the first request or one of the cliff sweep. For a probe, a target
+   * with several requests or journeys tries each in turn, without think time, and reports the slowest.
+   */
   probing: boolean;
-  /** Of a stream of tokens, only the first one matters. */
+  /** Only the first token of a stream is measured, so the target may ask for a short output. */
   sweeping?: boolean;
   signal?: AbortSignal;
-  /** A further user, for a request about several. */
+  /** Picks another user, for a request that is about several users. */
   other(): User;
-  /** Whether to read the features in a reply that need not be read. */
+  /** Whether to read the features in a response whose body would otherwise be ignored. */
   samples(user: User): boolean;
-  /** Starts timing a step. The function that ends it returns the generator's lag on it. */
+  /** Starts timing one step. The returned function ends the step, and returns the lag of the load generator on it. */
   step(name: string, kind: RequestKind, user: User): (reply: Reply) => number;
-  /** Part of a reply has come, so the service is not stalled. Returns the generator's lag on it. */
+  /**
+   * Reports that part of a response has arrived, so the service is not stalled. Returns the lag of the load generator.
+   */
   heard(): number;
-  /** The request waits for the service no more, until the function that this returns is called, which it must be. */
+  /**
+   * Reports that the request is not waiting for the service, so silence is not a stall. The target must call the
+   * returned function when the pause ends.
+   */
   aside(): () => void;
+  /** If it is present, the target passes it each request and response, for display. */
   show?(conversation: Conversation): void;
 }

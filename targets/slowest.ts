@@ -3,17 +3,21 @@ import type { RequestKind } from '../schemas/result.js';
 import type { Reply, RequestContext } from './reply.js';
 import type { Timed } from './stream-sample.js';
 
-/** A probe: tries each in turn as a step of its own, and answers for all with the first failure and the slowest time. */
+/**
+ * Sends a probe to a target that has several requests or journeys. Each is tried in turn and recorded as a step. The
+ * combined reply has the first failure and the slowest time.
+ */
 export async function slowestOf(
-  tries: { name: string; send(done: (reply: Reply) => void): void }[],
+  attempts: { name: string; send(done: (reply: Reply) => void): void }[],
   kind: RequestKind,
   user: User,
-  turn: RequestContext,
+  context: RequestContext,
 ): Promise<Reply> {
-  let [slowest, error]: [Reply, string?] = [{ answered: false, latencyMs: 0 }];
+  let slowest: Reply = { answered: false, latencyMs: 0 };
+  let error: Reply['error'];
   let firstToken: Timed | undefined;
-  for (const { name, send } of tries) {
-    const end = turn.step(name, kind, user);
+  for (const { name, send } of attempts) {
+    const end = context.step(name, kind, user);
     const reply = await new Promise<Reply>(send);
     const lagMs = end(reply);
     if (reply.abandoned) return { answered: false, abandoned: true, unsent: reply.unsent };

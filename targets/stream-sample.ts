@@ -1,6 +1,6 @@
 import type { Series } from '../schemas/streams.js';
 
-/** A length of time, and the most of it that can be the generator's doing. */
+/** A measured time. Up to `lagMs` of it may have been caused by the load generator. */
 export interface Timed {
   ms: number;
   lagMs: number;
@@ -8,28 +8,31 @@ export interface Timed {
 
 export interface Tokens {
   input: number;
-  /** Of the input. */
+  /** How many of the input tokens came from the server's cache. */
   cached: number;
   output: number;
-  /** The server gave no usage. */
+  /** The counts are estimates, because the server did not report its usage. */
   estimated: boolean;
 }
 
-/** What one stream or completion came to. */
+/** The measurements of one stream, or of one response from a language model. */
 export interface StreamSample {
-  /** What this kind of request measures. If it failed, it is over any limit in each. */
+  /** The series that this kind of request measures. A failed request counts as over the limit in each of them. */
   series: readonly Series[];
+  /** The time to the first token. */
   ttft?: Timed;
+  /** The time per output token, after the first chunk. */
   tpot?: Timed;
+  /** The longest wait after the first chunk. */
   gap?: Timed;
-  /** Events with content. */
+  /** The number of events that had content. */
   chunks: number;
-  /** Its content is a model's tokens, so that a gap in it is a stall and its first token is what a user waits for. */
+  /** The content is a model's tokens. So a gap in the stream is a stall, and a user waits for the first token. */
   ofTokens: boolean;
   tokens?: Tokens;
   cost?: number;
-  /** It ended at the token limit. Absent where the server does not say. */
+  /** The output ended at the token limit. It is absent if the protocol does not give a finish reason. */
   truncated?: boolean;
-  /** It had clearly fewer tokens than were asked for. */
+  /** The output had clearly fewer tokens than the request asked for. */
   short?: boolean;
 }

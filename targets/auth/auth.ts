@@ -2,9 +2,10 @@ import { badInput } from '../../base/errors.js';
 import type { AuthSpec } from '../../schemas/target.js';
 import { type HttpRequest, withHeaders } from '../http/transport/transport.js';
 
+/** Adds credentials to requests. */
 export interface Auth {
-  sign(wire: HttpRequest): HttpRequest;
-  /** Absent while requests can be signed. Otherwise it resolves with whether they now can. */
+  sign(request: HttpRequest): HttpRequest;
+  /** Returns undefined while the credentials are valid. Otherwise it returns a promise of whether they were renewed. */
   renewal?(): Promise<boolean> | undefined;
 }
 
@@ -16,21 +17,29 @@ export function basicHeader(username: string, password: string): string {
 
 function inHeader(name: string, value: string): Auth {
   if (!HEADER_NAME.test(name) || /[^ -~]/.test(value))
-    throw badInput('target.auth holds a line break or a character that a header cannot.', 'Check its variables.');
+    throw badInput(
+      'target.auth holds a line break or another character that is not allowed in a header.',
+      'Check the environment variables that it uses.',
+    );
   const header = { [name.toLowerCase()]: value };
-  return { sign: (wire) => withHeaders(wire, header) };
+  return { sign: (request) => withHeaders(request, header) };
 }
 
 function inQuery(name: string, value: string): Auth {
   const pair = `${encodeURIComponent(name)}=${encodeURIComponent(value)}`;
   return {
-    // A redirect may have kept it.
-    sign: (wire) =>
-      wire.path.includes(pair) ? wire : { ...wire, path: `${wire.path}${wire.path.includes('?') ? '&' : '?'}${pair}` },
+    // After a redirect, the path may already hold the key.
+    sign: (request) =>
+      request.path.includes(pair)
+        ? request
+        : { ...request, path: `${request.path}${request.path.includes('?') ? '&' : '?'}${pair}` },
   };
 }
 
-/** The kinds that never change. `keyScheme` is what a protocol puts before an API key in Authorization. */
+/**
+ * Returns credentials that never change: basic, bearer or an API key. `keyScheme` is the word that a protocol puts
+ * before an API key in the Authorization header.
+ */
 export function fixedAuth({ bearer, basic, apiKey = '', header, query }: AuthSpec, keyScheme?: string): Auth {
   if (basic) return inHeader('authorization', basicHeader(basic.username, basic.password));
   // A secret that was read from a file often ends in a line break.

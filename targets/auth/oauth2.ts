@@ -4,17 +4,20 @@ import { fieldsOf, tryJson } from '../../base/json.js';
 import { counted, DAY_MS } from '../../base/quantities.js';
 import type { OAuth2Spec } from '../../schemas/target.js';
 import { bodyText } from '../http/transport/body.js';
-import type { Answer } from '../http/transport/exchange.js';
+import type { HttpResponse } from '../http/transport/exchange.js';
 import { type HttpRequest, withHeaders } from '../http/transport/transport.js';
 import { type Auth, basicHeader } from './auth.js';
 
-/** For a token that says nothing of its life. */
+/** The lifetime of a token when neither the response nor the token states one. */
 const ASSUMED_LIFETIME_S = 600;
-/** The shares of its life after which a token is renewed, and after which it is no longer sent. */
-const [RENEW_AT, USE_UNTIL] = [0.5, 0.9];
+/** A token is renewed after this share of its lifetime. */
+const RENEW_AT = 0.5;
+/** A token is no longer sent after this share of its lifetime. */
+const USE_UNTIL = 0.9;
+/** The shortest time between two requests for a token. */
 const PAUSE_MS = 250;
 
-/** The client credentials grant of RFC 6749, 4.4. */
+/** Builds the request for the client credentials grant (RFC 6749, section 4.4). */
 function tokenRequest({ tokenUrl, clientId, clientSecret, params, credentialsIn }: OAuth2Spec): HttpRequest {
   if (!/^https?:/i.test(tokenUrl) || !URL.canParse(tokenUrl))
     throw badInput('target.auth.oauth2.tokenUrl is not an http or https URL.', 'Correct it.');
@@ -41,7 +44,10 @@ function lifetimeMs(token: string, expiresIn: unknown): number {
   return Math.min(DAY_MS, 1000 * (seconds ?? ASSUMED_LIFETIME_S));
 }
 
-/** One token for all requests, renewed in the background, so that none waits unless the issuer is slow or away. */
+/**
+ * Keeps one token for all requests and renews it in the background. A request waits for a token only if the issuer is
+ * slow or down.
+ */
 export class OAuth2 implements Auth {
   private readonly request: HttpRequest;
   private header = { authorization: '' };
@@ -50,34 +56,35 @@ export class OAuth2 implements Auth {
   private timer: NodeJS.Timeout | undefined;
   private closed = false;
   private failure = '';
-  private unsigned = 0;
+  private unsentRequests = 0;
 
   constructor(
     spec: OAuth2Spec,
-    private readonly exchange: (wire: HttpRequest) => Promise<Answer>,
+    private readonly exchange: (request: HttpRequest) => Promise<HttpResponse>,
   ) {
     this.request = tokenRequest(spec);
   }
 
-  sign(wire: HttpRequest): HttpRequest {
-    return withHeaders(wire, this.header);
+  sign(request: HttpRequest): HttpRequest {
+    return withHeaders(request, this.header);
   }
 
   renewal(): Promise<boolean> | undefined {
     if (performance.now() < this.usableUntil) return undefined;
     return this.renew().then((renewed) => {
-      if (!renewed) this.unsigned++;
+      if (!renewed) this.unsentRequests++;
       return renewed;
     });
   }
 
   async open(): Promise<void> {
-    if (!(await this.renew())) throw this.refusal('');
+    if (!(await this.renew())) throw this.noTokenError('');
   }
 
-  /** Requests that went without a token say nothing about the service. */
+  /** Throws if any request was not sent for lack of a token, because such a run says nothing about the service. */
   review(): void {
-    if (this.unsigned > 0) throw this.refusal(` during the run, so ${counted(this.unsigned, 'request')} went unsent`);
+    if (this.unsentRequests > 0)
+      throw this.noTokenError(` during the run, so ${counted(this.unsentRequests, 'request')} could not be sent`);
   }
 
   close(): void {
@@ -85,10 +92,10 @@ export class OAuth2 implements Auth {
     clearTimeout(this.timer);
   }
 
-  private refusal(when: string): Error {
+  private noTokenError(when: string): Error {
     return unavailable(
       `${this.request.origin} gave no token (${this.failure})${when}.`,
-      'Check that it is up, and target.auth.oauth2. Some issuers want credentialsIn: body, or a scope in params.',
+      'Check that the issuer is running, and check target.auth.oauth2. Some issuers need credentialsIn: body, or a scope in params.',
     );
   }
 
@@ -105,22 +112,22 @@ export class OAuth2 implements Auth {
   }
 
   private async fetch(): Promise<boolean> {
-    const askedAt = performance.now();
+    const requestedAt = performance.now();
     const { error, status, headers, chunks } = await this.exchange(this.request);
-    const reply = fieldsOf(tryJson(bodyText(chunks, headers) ?? ''));
-    const token = reply.access_token;
+    const body = fieldsOf(tryJson(bodyText(chunks, headers) ?? ''));
+    const token = body.access_token;
     if (error || status >= 300 || typeof token !== 'string' || !/^[!-~]+$/.test(token)) {
-      // Only the standard's own codes are repeated, since an issuer may echo what it was sent.
-      const code = /^(invalid|unauthorized|unsupported|access)_[a-z_]+$/.test(`${reply.error}`) && ` ${reply.error}`;
+      // Only the error codes of the standard are shown, because other text from an issuer may repeat the secret.
+      const code = /^(invalid|unauthorized|unsupported|access)_[a-z_]+$/.test(`${body.error}`) && ` ${body.error}`;
       this.failure = error ?? (status < 300 ? 'no access_token in the reply' : `http ${status}${code || ''}`);
       await sleep(PAUSE_MS);
       this.renewIn(0);
       return false;
     }
-    const lifeMs = lifetimeMs(token, reply.expires_in);
+    const lifeMs = lifetimeMs(token, body.expires_in);
     this.header = { authorization: `Bearer ${token}` };
-    // An issuer that takes most of a token's life to answer has probably made it at the last moment.
-    const issuedAt = Math.max(askedAt, performance.now() - (1 - RENEW_AT) * lifeMs);
+    // If the issuer took most of the token's lifetime to respond, it probably made the token just before it responded.
+    const issuedAt = Math.max(requestedAt, performance.now() - (1 - RENEW_AT) * lifeMs);
     this.usableUntil = issuedAt + USE_UNTIL * lifeMs;
     this.renewIn(Math.max(PAUSE_MS, issuedAt + RENEW_AT * lifeMs - performance.now()));
     return true;

@@ -1,107 +1,157 @@
 import { at } from '../../base/arrays.js';
+import type { User } from '../../schemas/population.js';
 import type { TargetSpec } from '../../schemas/target.js';
-import { randomOf, weightedIndex } from '../../values/random.js';
-import type { Sharding } from '../capabilities.js';
+import { type Random, randomOf, weightedIndex } from '../../values/random.js';
+import type { Capabilities, Sharding } from '../capabilities.js';
+import type { RequestContext } from '../reply.js';
 import { slowestOf } from '../slowest.js';
-import type { Target, TargetDescription, TargetType } from '../target.js';
-import type { ModelTerms } from './llm/payload.js';
+import type { Measures, Target, TargetDescription, TargetType } from '../target.js';
+import type { ModelFacts } from './llm/model-state.js';
 import { TokenBudget } from './llm/token-budget.js';
 import { isModelProtocol } from './protocols/all.js';
 import { Caller, type CallerTotals } from './requests/caller.js';
-import { entriesOf } from './requests/mix.js';
+import { entriesOf, type MixEntry } from './requests/mix.js';
 import { Placeholders } from './requests/placeholders.js';
-import { compileRequest } from './requests/request.js';
+import { type CompiledRequest, compileRequest } from './requests/request.js';
 import { mixText, requestMixOf } from './requests/request-mix.js';
-import { type Done, senderOf } from './requests/sender.js';
+import { type Done, type Sender, senderOf } from './requests/sender.js';
 import { httpTimeoutMs } from './timeout.js';
 
-/** One HTTP request, or a weighted mix of them. */
-function httpTarget(target: TargetSpec, timeoutMs: number, seed: number): Target {
-  const placeholders = new Placeholders(target.values ?? {}, seed);
-  const entries = entriesOf(target);
-  const tokenBudget = new TokenBudget(target);
-  const requests = entries.map(({ spec, what, name = '' }) =>
-    compileRequest(spec, what, { placeholders, tokenBudget, timeoutMs, seed, name }),
-  );
-  tokenBudget.requireFit(entries.filter((_, index) => at(requests, index).model).map(({ spec }) => spec));
-  const caller = new Caller(target, timeoutMs, placeholders.secrets, tokenBudget);
-  const senders = entries.map((entry, index) => senderOf(entry, at(requests, index), caller, seed));
-  const [first, random] = [at(senders, 0), randomOf(seed, 'requests')];
-  const pick = weightedIndex(entries.length, (index) => at(entries, index).weight);
+/** Sends one kind of HTTP request, or a weighted mix of several. */
+class HttpTarget implements Target {
+  readonly capabilities: Capabilities;
+  private readonly placeholders: Placeholders;
+  private readonly caller: Caller;
+  // These three lists are in the same order, with one item for each kind of request.
+  private readonly entries: MixEntry[];
+  private readonly requests: CompiledRequest[];
+  private readonly senders: Sender[];
+  private readonly random: Random;
+  private readonly pickIndex: (uniform: number) => number;
 
-  function describe(): TargetDescription {
-    const model = at(requests, 0).model?.name;
-    const { protocol } = at(entries, 0).spec;
-    const requestMix = requestMixOf(entries, requests);
-    return {
-      noun: 'a URL',
-      summary: {
-        method: first.method,
-        url: first.url,
-        protocol,
-        model: model && caller.secrets.scrub(model),
-        requests:
-          target.requests &&
-          senders.map(({ name, method, url }, index) => ({ name, method, url, weight: at(entries, index).weight })),
-        groupBy: target.groupBy,
+  constructor(
+    private readonly spec: TargetSpec,
+    private readonly timeoutMs: number,
+    seed: number,
+  ) {
+    const tokenBudget = new TokenBudget(spec);
+    this.placeholders = new Placeholders(spec.values ?? {}, seed);
+    this.entries = entriesOf(spec);
+    this.requests = this.compileRequests(tokenBudget, seed);
+    this.caller = new Caller(spec, timeoutMs, this.placeholders.secrets, tokenBudget);
+    this.senders = this.entries.map((entry, index) => senderOf(entry, at(this.requests, index), this.caller, seed));
+    this.random = randomOf(seed, 'requests');
+    this.pickIndex = weightedIndex(this.entries.length, (index) => at(this.entries, index).weight);
+    this.capabilities = {
+      files: { load: () => this.loadFiles() },
+      review: {
+        firstReply: () => this.caller.diagnose(),
+        wholeRun: async () => this.caller.review(this.requests.flatMap(({ model }) => model?.warnings() ?? [])),
       },
-      timeoutMs,
-      namesUser: placeholders.namesUser,
-      howToNameUser: isModelProtocol(protocol)
-        ? "Give --tokens-per-event, so that a prompt grows with its user's history"
-        : 'Put {{user.id}} in the URL, a header or the body',
-      settings: { ...caller.client.settings, ...(requestMix && { mix: mixText(requestMix) }) },
-      requestMix,
-      columns: [...placeholders.columns],
-      requestNames: senders.flatMap(({ names }) => names),
-      measures: {
-        series: new Map(senders.map(({ name }, index) => [name, at(requests, index).series ?? []])),
-        firstToken: senders.filter((_, index) => at(requests, index).firstToken).map(({ name }) => name),
-      },
+      sharding: this.sharding(),
+      budget: tokenBudget,
     };
   }
 
-  const sharding: Sharding<(ModelTerms | undefined)[], CallerTotals> = {
-    ...caller.sharding,
-    numbering: placeholders,
-    exportState: () => requests.map(({ model }) => model && { name: model.name, refused: model.refused }),
-    importState(models) {
-      for (const [index, { model }] of requests.entries())
-        if (model) Object.assign(model, models[index], { settled: true });
-    },
-  };
-
-  async function load(): Promise<void> {
-    await placeholders.load();
-    for (const request of requests) await Promise.all([request.judge.load(), request.load?.()]);
+  describe(): TargetDescription {
+    const summary = this.summary();
+    const requestMix = requestMixOf(this.entries, this.requests);
+    return {
+      noun: 'a URL',
+      summary,
+      timeoutMs: this.timeoutMs,
+      namesUser: this.placeholders.namesUser,
+      howToNameUser: isModelProtocol(summary.protocol)
+        ? "Give --tokens-per-event, so that a prompt grows with its user's history"
+        : 'Put {{user.id}} in the URL, a header or the body',
+      settings: { ...this.caller.client.settings, ...(requestMix && { mix: mixText(requestMix) }) },
+      requestMix,
+      columns: [...this.placeholders.columns],
+      requestNames: this.senders.flatMap(({ names }) => names),
+      measures: this.measures(),
+    };
   }
 
-  return {
-    describe,
-    async open(turn) {
-      await caller.client.open();
-      for (const sender of senders) await sender.open(turn);
-    },
-    send(user, done, turn) {
-      if (senders.length === 1) return first.send(user, done, turn);
-      if (!turn.probing) return at(senders, pick(random())).send(user, done, turn);
-      const tries = senders.map(({ name, send }) => ({ name, send: (ended: Done) => send(user, ended, turn) }));
-      void slowestOf(tries, 'request', user, turn).then(done);
-    },
-    close: () => caller.client.close(),
-    capabilities: {
-      files: { load },
-      review: {
-        firstReply: () => caller.diagnose(),
-        wholeRun: async () => caller.review(requests.flatMap(({ model }) => model?.warnings() ?? [])),
+  async open(context: RequestContext): Promise<void> {
+    await this.caller.client.open();
+    for (const sender of this.senders) await sender.open(context);
+  }
+
+  send(user: User, done: Done, context: RequestContext): void {
+    const { senders } = this;
+    if (senders.length === 1) at(senders, 0).send(user, done, context);
+    else if (context.probing) this.probeEachRequest(user, done, context);
+    else at(senders, this.pickIndex(this.random())).send(user, done, context);
+  }
+
+  close(): Promise<void> {
+    return this.caller.client.close();
+  }
+
+  private compileRequests(tokenBudget: TokenBudget, seed: number): CompiledRequest[] {
+    const { entries, placeholders, timeoutMs } = this;
+    const requests = entries.map(({ spec, what, name = '' }) =>
+      compileRequest(spec, what, { placeholders, tokenBudget, timeoutMs, seed, name }),
+    );
+    const modelEntries = entries.filter((_, index) => at(requests, index).model);
+    tokenBudget.requireEnforceable(modelEntries.map(({ spec }) => spec));
+    return requests;
+  }
+
+  private async loadFiles(): Promise<void> {
+    await this.placeholders.load();
+    for (const request of this.requests) await Promise.all([request.judge.load(), request.load?.()]);
+  }
+
+  private probeEachRequest(user: User, done: Done, context: RequestContext): void {
+    const attempts = this.senders.map(({ name, send }) => ({
+      name,
+      send: (ended: Done) => send(user, ended, context),
+    }));
+    void slowestOf(attempts, 'request', user, context).then(done);
+  }
+
+  /** The first request stands for the whole target. */
+  private summary(): TargetDescription['summary'] {
+    const { spec, entries, senders } = this;
+    const first = at(senders, 0);
+    const model = at(this.requests, 0).model?.name;
+    return {
+      method: first.method,
+      url: first.url,
+      protocol: at(entries, 0).spec.protocol,
+      model: model && this.caller.secrets.scrub(model),
+      requests:
+        spec.requests &&
+        senders.map(({ name, method, url }, index) => ({ name, method, url, weight: at(entries, index).weight })),
+      groupBy: spec.groupBy,
+    };
+  }
+
+  private measures(): Measures {
+    const { requests, senders } = this;
+    return {
+      series: new Map(senders.map(({ name }, index) => [name, at(requests, index).series ?? []])),
+      firstToken: senders.filter((_, index) => at(requests, index).firstToken).map(({ name }) => name),
+    };
+  }
+
+  /** A copy is given what the original learned about each model, so that it does not ask the server again. */
+  private sharding(): Sharding<(ModelFacts | undefined)[], CallerTotals> {
+    const { requests } = this;
+    return {
+      ...this.caller.sharding,
+      numbering: this.placeholders,
+      exportState: () => requests.map(({ model }) => model && { name: model.name, refused: model.refused }),
+      importState(models) {
+        for (const [index, { model }] of requests.entries())
+          if (model) Object.assign(model, models[index], { settled: true });
       },
-      sharding,
-      budget: tokenBudget,
-    },
-  };
+    };
+  }
 }
 
 export const httpTargetType: TargetType = {
   accepts: ({ url, requests }) => (url ?? requests) !== undefined,
-  create: (spec, { seed }) => httpTarget(spec, httpTimeoutMs(spec), seed),
+  create: (spec, { seed }) => new HttpTarget(spec, httpTimeoutMs(spec), seed),
 };

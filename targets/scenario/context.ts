@@ -8,23 +8,23 @@ import type { Auth } from '../auth/auth.js';
 import { Completion } from '../http/llm/completion.js';
 import { requirePrices, TokenBudget } from '../http/llm/token-budget.js';
 import { isModelProtocol, MODEL_PROTOCOLS } from '../http/protocols/all.js';
-import { checkedHeaders, parseAddress } from '../http/requests/address.js';
 import { Caller } from '../http/requests/caller.js';
 import { Placeholders } from '../http/requests/placeholders.js';
 import { compileTemplate, inHeader, type Template } from '../http/requests/template.js';
-import type { ExchangeRules } from '../http/transport/exchange.js';
+import { checkedHeaders, parseUrl } from '../http/requests/url-and-headers.js';
+import type { ExchangeOptions } from '../http/transport/exchange.js';
 import type { HttpRequest } from '../http/transport/transport.js';
 import { withoutQueryValues } from '../secrets.js';
 import { NO_USER } from '../target.js';
-import { Jar } from './cookies.js';
+import { UserCookies } from './cookies.js';
 import type { ScenarioRequest, VirtualUser } from './define.js';
-import { wireOf } from './request.js';
-import { type LoadedScenario, placeOf } from './source.js';
+import { httpRequestOf } from './request.js';
+import { type LoadedScenario, locationOf } from './source.js';
 
 const MAX_NAMES = 100;
 const DEFAULT_TASK_TIMEOUT_MS = 60_000;
 
-/** What the journeys of a scenario share. */
+/** Holds what all the journeys of a scenario share. */
 export class ScenarioContext {
   readonly caller: Caller;
   readonly placeholders: Placeholders;
@@ -34,10 +34,10 @@ export class ScenarioContext {
   shared: unknown;
   requested = false;
   readUser: boolean;
-  /** The scenario asked who the user is in a run that has none. */
-  readNobody = false;
-  /** The first time that it called cliffgate wrongly, which is no fault of the service. */
-  misuse: Error | undefined;
+  /** The scenario read `vu.user`, but the run has no users. */
+  readMissingUser = false;
+  /** The first wrong call that the scenario made to cliffgate. Such an error is not the fault of the service. */
+  usageError: Error | undefined;
   private readonly origin: string | undefined;
   private readonly auth: Auth | undefined;
   private readonly headers: [string, Template][];
@@ -50,7 +50,7 @@ export class ScenarioContext {
     timeoutMs: number,
     seed: number,
   ) {
-    const base = spec.url === undefined ? undefined : parseAddress(spec.url, '--url');
+    const base = spec.url === undefined ? undefined : parseUrl(spec.url, '--url');
     this.placeholders = new Placeholders(spec.values ?? {}, seed);
     this.headers = Object.entries(checkedHeaders(spec.headers)).map(([name, value]) => [
       name,
@@ -58,7 +58,7 @@ export class ScenarioContext {
     ]);
     this.readUser = this.placeholders.namesUser;
     this.caller = new Caller(spec, timeoutMs, this.placeholders.secrets, new TokenBudget(spec));
-    this.caller.tokenBudget.requireFit([spec]);
+    this.caller.tokenBudget.requireEnforceable([spec]);
     requirePrices(spec, true);
     this.auth = spec.auth ? this.caller.client.auth(spec.auth) : undefined;
     this.origin = base?.origin;
@@ -71,43 +71,52 @@ export class ScenarioContext {
     await this.placeholders.load();
   }
 
-  /** Refuses a name under which figures could not be kept apart. */
+  /**
+   * Registers the name of a request, transaction or journey. Throws if results could not be recorded under that name.
+   */
   claim(name: string, kind: RequestKind): void {
     const known = this.kinds.get(name);
     if (known === kind) return;
     if (known) throw badInput(`"${name}" names both a ${known} and a ${kind}.`, 'Rename one of them.');
-    if (typeof name !== 'string' || !NAME.test(name)) throw badInput(`A ${kind} needs ${NAME_RULE}.`, 'Give it first.');
+    if (typeof name !== 'string' || !NAME.test(name))
+      throw badInput(`A ${kind} needs ${NAME_RULE}.`, 'Give the name as the first argument.');
     if (this.kinds.size >= MAX_NAMES)
-      throw badInput(`A scenario can have ${MAX_NAMES} names.`, 'Keep ids out of them.');
+      throw badInput(`A scenario can have at most ${MAX_NAMES} names.`, 'Do not put ids in the names of requests.');
     this.kinds.set(name, kind);
   }
 
   read(user: User): VirtualUser['user'] {
     this.readUser = true;
-    this.readNobody ||= user === NO_USER;
+    this.readMissingUser ||= user === NO_USER;
     return { columns: {}, ...user };
   }
 
-  /** Where the target has a URL, its headers and credentials go to that origin alone. */
-  address(request: ScenarioRequest, user: User): { wire: HttpRequest; rules: ExchangeRules } {
-    const wire = wireOf(request, this.spec, () => this.read(user));
-    const isOwn = this.origin === undefined || wire.origin === this.origin;
+  /**
+   * Resolves the URL and headers of a request. If the target has a URL, the target's headers and credentials are sent
+   * only to that origin.
+   */
+  address(request: ScenarioRequest, user: User): { httpRequest: HttpRequest; options: ExchangeOptions } {
+    const httpRequest = httpRequestOf(request, this.spec, () => this.read(user));
+    const isOwn = this.origin === undefined || httpRequest.origin === this.origin;
     const draw = { user };
     const common = Object.fromEntries(isOwn ? this.headers.map(([name, write]) => [name, write(draw)]) : []);
-    const headers = { 'user-agent': 'cliffgate', ...common, ...wire.headers };
-    this.caller.client.requireFit(wire.origin, headers);
+    const headers = { 'user-agent': 'cliffgate', ...common, ...httpRequest.headers };
+    this.caller.client.requireSupported(httpRequest.origin, headers);
     this.requested = true;
-    const rules = this.caller.client.rules(isOwn && !wire.headers.authorization ? this.auth : undefined);
-    return { wire: { ...wire, headers }, rules: isOwn ? rules : { ...rules, transport: rules.foreignTransport } };
+    const options = this.caller.client.options(isOwn && !httpRequest.headers.authorization ? this.auth : undefined);
+    return {
+      httpRequest: { ...httpRequest, headers },
+      options: isOwn ? options : { ...options, transport: options.crossOriginTransport },
+    };
   }
 
-  /** The reader of a request that names a protocol. */
+  /** Returns the reader for a request to a language model, or undefined if the request names no protocol. */
   completionFor({ protocol }: ScenarioRequest, { path, body }: HttpRequest): Completion | undefined {
     if (protocol === undefined) return undefined;
     const sent = tryJson(`${body}`);
     if (!isModelProtocol(protocol) || !isObject(sent))
       throw badInput(
-        `A request's protocol is ${Object.keys(MODEL_PROTOCOLS).join(' or ')}, and needs a JSON body.`,
+        `A request's protocol must be ${Object.keys(MODEL_PROTOCOLS).join(' or ')}, and its body must be a JSON object.`,
         'Correct the request.',
       );
     const { tokenBudget } = this.caller;
@@ -121,11 +130,11 @@ export class ScenarioContext {
     });
   }
 
-  newJar(): Jar {
-    return new Jar(() => new (this.CookieJar as typeof CookieJar)());
+  newCookies(): UserCookies {
+    return new UserCookies(() => new (this.CookieJar as typeof CookieJar)());
   }
 
-  placeOf(error: unknown): string | undefined {
-    return placeOf(error, this.path);
+  locationOf(error: unknown): string | undefined {
+    return locationOf(error, this.path);
   }
 }

@@ -1,25 +1,29 @@
 import type { CookieJar } from 'tough-cookie';
 import { entryOf } from '../../base/arrays.js';
 import type { Cookies } from '../http/transport/exchange.js';
-import { type HttpRequest, type ReplyHeaders, withHeaders } from '../http/transport/transport.js';
+import { type HttpRequest, type ResponseHeaders, withHeaders } from '../http/transport/transport.js';
 
-/** One virtual user's cookies. Unlike a browser's they are kept apart by port, since another port is another service. */
-export class Jar implements Cookies {
+/**
+ * The cookies of one virtual user. Unlike in a browser, each port has its own, because another port is another service.
+ */
+export class UserCookies implements Cookies {
   private readonly byPort = new Map<string, CookieJar>();
 
-  constructor(private readonly newJar: () => CookieJar) {}
+  constructor(private readonly newCookieJar: () => CookieJar) {}
 
-  addTo(wire: HttpRequest): HttpRequest {
-    if (this.byPort.size === 0) return wire;
-    const url = urlOf(wire);
-    const held = this.byPort.get(url.port)?.getCookieStringSync(url.href);
-    return held ? withHeaders(wire, { cookie: wire.headers.cookie ? `${wire.headers.cookie}; ${held}` : held }) : wire;
+  addTo(request: HttpRequest): HttpRequest {
+    if (this.byPort.size === 0) return request;
+    const url = urlOf(request);
+    const stored = this.byPort.get(url.port)?.getCookieStringSync(url.href);
+    return stored
+      ? withHeaders(request, { cookie: request.headers.cookie ? `${request.headers.cookie}; ${stored}` : stored })
+      : request;
   }
 
-  takeFrom(wire: HttpRequest, headers: ReplyHeaders): void {
+  takeFrom(request: HttpRequest, headers: ResponseHeaders): void {
     for (const cookie of [headers['set-cookie'] ?? []].flat()) {
-      const url = urlOf(wire);
-      entryOf(this.byPort, url.port, this.newJar).setCookieSync(cookie, url.href, { ignoreError: true });
+      const url = urlOf(request);
+      entryOf(this.byPort, url.port, this.newCookieJar).setCookieSync(cookie, url.href, { ignoreError: true });
     }
   }
 

@@ -3,22 +3,26 @@ import { at } from '../../base/arrays.js';
 import { DAY_MS } from '../../base/quantities.js';
 import { type Random, weightedIndex } from '../../values/random.js';
 import type { Reply, RequestContext } from '../reply.js';
-import type { Task, UserType, VirtualUser } from './define.js';
+import type { ScenarioTask, UserType, VirtualUser } from './define.js';
 import type { Journey } from './journey.js';
 
-type Type = UserType<Record<string, unknown>, unknown>;
+type AnyUserType = UserType<Record<string, unknown>, unknown>;
 
 function* tasksOf(
-  { sequence, tasks = [], picks = 1 }: Type,
+  { sequence, tasks = [], picks = 1 }: AnyUserType,
   probing: boolean,
   random: Random,
-): Iterable<Task<Record<string, unknown>, unknown>> {
+): Iterable<ScenarioTask<Record<string, unknown>, unknown>> {
   if (sequence || probing) return yield* sequence ?? tasks.map(({ run }) => run);
   const pick = weightedIndex(tasks.length, (index) => at(tasks, index).weight ?? 1);
   for (let picked = 0; picked < picks; picked++) yield at(tasks, pick(random())).run;
 }
 
-function thinkMsOf({ thinkMs = 0 }: Type, vu: VirtualUser<Record<string, unknown>, unknown>, random: Random): number {
+function thinkMsOf(
+  { thinkMs = 0 }: AnyUserType,
+  vu: VirtualUser<Record<string, unknown>, unknown>,
+  random: Random,
+): number {
   if (typeof thinkMs !== 'function')
     return Array.isArray(thinkMs) ? thinkMs[0] + random() * (thinkMs[1] - thinkMs[0]) : thinkMs;
   const ms = thinkMs(vu);
@@ -26,20 +30,20 @@ function thinkMsOf({ thinkMs = 0 }: Type, vu: VirtualUser<Record<string, unknown
   throw new Error('thinkMs must return a number of milliseconds.');
 }
 
-/** Takes a virtual user from its start hook to its stop hook. A failure ends its tasks. */
+/** Runs one journey: the start hook, the tasks and the stop hook. After a failure, the remaining tasks are skipped. */
 export async function runIteration(
   journey: Journey,
-  type: Type,
+  type: AnyUserType,
   { probing, signal }: RequestContext,
   random: Random,
 ): Promise<Reply> {
   async function think(): Promise<void> {
     const ms = probing || !type.thinkMs ? 0 : await journey.attempt((vu) => thinkMsOf(type, vu, random));
-    if (ms) await journey.setAside(setTimeout(ms, undefined, { signal }).catch(() => {}));
+    if (ms) await journey.excludeFromLatency(setTimeout(ms, undefined, { signal }).catch(() => {}));
   }
 
   if (type.start) await journey.attempt(type.start);
-  // A user who is turned away thinks too, or a failing service would be sent far more than a working one.
+  // A user whose start hook failed pauses too. Otherwise a failing service would get far more load than a working one.
   if (journey.failure) await think();
   for (const task of tasksOf(type, probing, random)) {
     journey.interrupted ||= !probing && signal?.aborted === true;
@@ -49,7 +53,7 @@ export async function runIteration(
   }
   if (type.stop) await journey.attempt(type.stop, true);
   const reply = await journey.end();
-  // A journey without requests would otherwise never let timers or signals run.
+  // This yields to the event loop. Otherwise journeys that make no request would block timers and signals.
   await new Promise(setImmediate);
   return reply;
 }

@@ -4,30 +4,31 @@ import { excerpt } from '../http/requests/caller.js';
 import type { Reply, RequestContext } from '../reply.js';
 import type { ScenarioContext } from './context.js';
 import type { ScenarioRequest, VirtualUser } from './define.js';
-import { Steps, Unwind } from './steps.js';
+import { type JourneyState, JourneyStopped, Steps } from './steps.js';
 
-/** One virtual user: its clock and its first failure. */
-export class Journey {
-  failure: Pick<Reply, 'error' | 'detail'> | undefined;
-  /** A task was cut short because the run was interrupted. */
+/** One journey of one virtual user. It runs the scenario's code, keeps the time and remembers the first failure. */
+export class Journey implements JourneyState {
+  failure: JourneyState['failure'];
   interrupted = false;
-  /** Or because a limit of this machine kept a request from being sent. */
   unsent = false;
   private readonly startedAt = performance.now();
   private readonly state = {};
   private readonly steps: Steps;
-  private readonly aside = { depth: 0, sinceAt: 0, ms: 0 };
+  private readonly paused = { depth: 0, sinceAt: 0, ms: 0 };
   private over = false;
 
   constructor(
-    private readonly stage: ScenarioContext,
+    private readonly scenario: ScenarioContext,
     private readonly user: User,
-    private readonly turn: RequestContext,
+    private readonly context: RequestContext,
   ) {
-    this.steps = new Steps(this, stage, user, turn);
+    this.steps = new Steps(this, scenario, user, context);
   }
 
-  /** Runs the user's code, and never throws. Code that is `closing` may still make requests after an interruption. */
+  /**
+   * Runs a task or hook of the scenario, and never throws. If `closing` is set, the code may still make requests after
+   * an interruption.
+   */
   async attempt<T>(
     code: (vu: VirtualUser<Record<string, unknown>, unknown>) => T,
     closing = false,
@@ -37,17 +38,17 @@ export class Journey {
     const timeout = new Promise<undefined>((resolve) => {
       timer = setTimeout(() => {
         late = true;
-        this.failure ??= { error: 'task timeout', detail: () => 'A task or hook outlasted taskTimeoutMs.' };
+        this.failure ??= { error: 'task timeout', detail: () => 'A task or hook took longer than taskTimeoutMs.' };
         resolve(undefined);
-      }, this.stage.taskTimeoutMs);
+      }, this.scenario.taskTimeoutMs);
     });
-    const mayGoOn = (): boolean => {
-      const stopped = !closing && !this.turn.probing && this.turn.signal?.aborted === true;
+    const mayContinue = (): boolean => {
+      const stopped = !closing && !this.context.probing && this.context.signal?.aborted === true;
       this.interrupted ||= stopped;
       return !late && !this.over && !stopped;
     };
     try {
-      return await Promise.race([code(this.virtualUser(mayGoOn)), timeout]);
+      return await Promise.race([code(this.virtualUser(mayContinue)), timeout]);
     } catch (error) {
       this.fail(error);
       return undefined;
@@ -57,34 +58,36 @@ export class Journey {
   }
 
   fail(error: unknown): void {
-    if (error instanceof Unwind) return;
-    const place = this.stage.placeOf(error);
+    if (error instanceof JourneyStopped) return;
+    const location = this.scenario.locationOf(error);
     const message = error instanceof CliffgateError ? `${error.message} ${error.hint}` : messageOf(error);
     const secrets = () =>
-      this.steps.answers.reduce(
+      this.steps.responses.reduce(
         (all, { sent, headers }) => all.with(sent, headers, [this.user.id]),
-        this.stage.caller.secrets,
+        this.scenario.caller.secrets,
       );
     if (error instanceof CliffgateError && error.kind === 'input')
-      this.stage.misuse ??= badInput(`${place ?? 'The scenario'}: ${excerpt(error.message, secrets())}`, error.hint);
+      this.scenario.usageError ??= badInput(
+        `${location ?? 'The scenario'}: ${excerpt(error.message, secrets())}`,
+        error.hint,
+      );
     this.failure ??= {
-      error: place ? `exception at ${place}` : 'exception',
+      error: location ? `exception at ${location}` : 'exception',
       detail: () => excerpt(message, secrets()).replace(/\s+/g, ' '),
     };
   }
 
-  /** Waits for something that is not the service's doing, with the clock stopped. */
-  async setAside<T>(waiting: Promise<T>): Promise<T> {
-    const { aside } = this;
-    if (aside.depth++ === 0) aside.sinceAt = performance.now();
+  async excludeFromLatency<T>(waiting: Promise<T>): Promise<T> {
+    const { paused } = this;
+    if (paused.depth++ === 0) paused.sinceAt = performance.now();
     try {
       return await waiting;
     } finally {
-      if (--aside.depth === 0) aside.ms += performance.now() - aside.sinceAt;
+      if (--paused.depth === 0) paused.ms += performance.now() - paused.sinceAt;
     }
   }
 
-  /** Requests that the user's code did not await are awaited here. */
+  /** Ends the journey. It first waits for any request that the scenario's code did not await. */
   async end(): Promise<Reply> {
     this.over = true;
     await this.steps.end();
@@ -99,36 +102,38 @@ export class Journey {
   }
 
   private clockMs(): number {
-    return performance.now() - this.startedAt - this.aside.ms;
+    return performance.now() - this.startedAt - this.paused.ms;
   }
 
-  private virtualUser(mayGoOn: () => boolean): VirtualUser<Record<string, unknown>, unknown> {
-    const { stage, user } = this;
-    const addressed = (name: string, request: ScenarioRequest): ReturnType<ScenarioContext['address']> => {
-      if (!mayGoOn()) throw new Unwind('The journey is over.');
-      stage.claim(name, 'request');
-      return stage.address(request, user);
+  private virtualUser(mayContinue: () => boolean): VirtualUser<Record<string, unknown>, unknown> {
+    const { scenario, user } = this;
+    const resolved = (name: string, request: ScenarioRequest): ReturnType<ScenarioContext['address']> => {
+      if (!mayContinue()) throw new JourneyStopped('The journey is over.');
+      scenario.claim(name, 'request');
+      return scenario.address(request, user);
     };
     return {
       get user() {
-        return stage.read(user);
+        return scenario.read(user);
       },
       state: this.state,
-      shared: stage.shared,
-      request: (name, request) => this.steps.request(name, request, addressed(name, request)),
-      stream: (name, request, content) => this.steps.stream(name, request, addressed(name, request), content),
+      shared: scenario.shared,
+      request: (name, request) => this.steps.request(name, request, resolved(name, request)),
+      stream: (name, request, content) => this.steps.stream(name, request, resolved(name, request), content),
       transaction: (name, steps) => {
-        stage.claim(name, 'transaction');
+        scenario.claim(name, 'transaction');
         return this.transaction(name, steps);
       },
-      value: <T>(name: string) => stage.placeholders.next(name) as T,
-      cookie: (name) => this.steps.jar.named(name),
+      value: <T>(name: string) => scenario.placeholders.next(name) as T,
+      cookie: (name) => this.steps.cookies.named(name),
     };
   }
 
   private async transaction<T>(name: string, steps: () => Promise<T>): Promise<T> {
-    const end = this.turn.step(name, 'transaction', this.user);
-    const [fromMs, lagBeforeMs, before] = [this.clockMs(), this.steps.lagMs, this.failure];
+    const end = this.context.step(name, 'transaction', this.user);
+    const fromMs = this.clockMs();
+    const lagBeforeMs = this.steps.lagMs;
+    const before = this.failure;
     let threw = false;
     try {
       return await steps();

@@ -42,13 +42,16 @@ const scenarioSchema = z.strictObject({
   taskTimeoutMs: milliseconds(1).optional(),
 });
 
-/** The folders of cliffgate's own code that a task calls into. A scenario may lie beside them. */
+/**
+ * The folders of cliffgate's own code that can appear in a task's stack trace. They are listed one by one, because a
+ * scenario may be in another folder of the same package.
+ */
 const OWN_CODE = ['base', 'schemas', 'stress', 'targets', 'values'].map((folder) =>
   join(dirname(fileURLToPath(import.meta.url)), '../..', folder, sep),
 );
 
-/** Where in the user's code an error was thrown, as `file.ts:12`. Undefined if it was not. */
-export function placeOf(error: unknown, scenarioPath: string): string | undefined {
+/** Returns where the scenario's code threw an error, as `file.ts:12`, or undefined if other code threw it. */
+export function locationOf(error: unknown, scenarioPath: string): string | undefined {
   const frames = (error instanceof Error ? (error.stack ?? '') : '').matchAll(
     /(?:file:\/\/)?((?:[A-Z]:\\|\/)[^()\n]*?):(\d+):\d+\)?$/gm,
   );
@@ -64,7 +67,7 @@ export function placeOf(error: unknown, scenarioPath: string): string | undefine
   return undefined;
 }
 
-/** Loads TypeScript or JavaScript with no build step. Its import of cliffgate works wherever the file is. */
+/** Loads a TypeScript or JavaScript file without a build step. The file can import cliffgate from any folder. */
 export async function loadScenario(path: string, secrets: Secrets): Promise<LoadedScenario> {
   const source = await readText(path);
   const { createJiti } = await import('jiti');
@@ -81,7 +84,7 @@ export async function loadScenario(path: string, secrets: Secrets): Promise<Load
     isDefault = exported !== module;
   } catch (error) {
     const cause = excerpt(messageOf(error).split('\n')[0]?.trim() ?? '', secrets);
-    throw badInput(`${placeOf(error, path) ?? basename(path)} cannot be loaded: ${cause}`, 'Correct the scenario.');
+    throw badInput(`${locationOf(error, path) ?? basename(path)} cannot be loaded: ${cause}`, 'Correct the scenario.');
   }
   const { error } = validate(scenarioSchema, exported);
   if (!error) return exported as LoadedScenario;

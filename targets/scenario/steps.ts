@@ -3,72 +3,91 @@ import { DAY_MS } from '../../base/quantities.js';
 import type { User } from '../../schemas/population.js';
 import { NO_TOKEN } from '../http/requests/caller.js';
 import { type Judgement, readBody, statusFailure } from '../http/requests/judge.js';
+import { EventStream } from '../http/streams/event-stream.js';
 import type { ResponseReader } from '../http/streams/reader.js';
-import { Watcher } from '../http/streams/watcher.js';
-import type { Answer } from '../http/transport/exchange.js';
+import type { HttpResponse } from '../http/transport/exchange.js';
 import { type HttpRequest, isSuccess } from '../http/transport/transport.js';
 import type { Reply, RequestContext } from '../reply.js';
 import type { ScenarioContext } from './context.js';
-import type { Jar } from './cookies.js';
+import type { UserCookies } from './cookies.js';
 import type { EventPattern, ScenarioReply, ScenarioRequest, ScenarioStream } from './define.js';
-import type { Journey } from './journey.js';
 import { encode, replyOf } from './request.js';
 
-/** Unwinds the user's code after something that is already counted. */
-export class Unwind extends Error {}
+/** Is thrown to stop the scenario's code after a failure or an interruption that has already been recorded. */
+export class JourneyStopped extends Error {}
 
-/** A secret in an exception's message is looked for among those of this many requests. */
-const REMEMBERED = 10;
+/** The number of requests that are remembered, so that their secrets can be hidden in the message of an exception. */
+const REMEMBERED_REQUESTS = 10;
 
-type Address = ReturnType<ScenarioContext['address']>;
+type ResolvedRequest = ReturnType<ScenarioContext['address']>;
+
+/** The parts of a journey that its requests change. */
+export interface JourneyState {
+  /** The first failure of the journey. */
+  failure: Pick<Reply, 'error' | 'detail'> | undefined;
+  /** A task was cut short, because the run was interrupted or a request was abandoned. */
+  interrupted: boolean;
+  /** A request could not be sent because of a limit of this machine. */
+  unsent: boolean;
+  /** Waits for something other than the service, such as think time. The wait is not part of the journey's latency. */
+  excludeFromLatency<T>(waiting: Promise<T>): Promise<T>;
+}
 
 function requireMs(ms: number, what: string): number {
   if (ms >= 0 && ms <= DAY_MS) return ms;
   throw badInput(`${what} must be a number of milliseconds.`, 'Write it like 5000.');
 }
 
-/** The requests and streams of one journey. */
+/** Sends the requests and opens the streams of one journey. */
 export class Steps {
-  readonly jar: Jar;
-  readonly answers: Pick<Answer, 'sent' | 'headers'>[] = [];
-  /** The generator's, on all of them. */
+  readonly cookies: UserCookies;
+  readonly responses: Pick<HttpResponse, 'sent' | 'headers'>[] = [];
+  /** The total lag of the load generator on these steps. */
   lagMs = 0;
   private readonly pending = new Set<Promise<unknown>>();
-  private readonly watchers = new Set<Watcher>();
+  private readonly eventStreams = new Set<EventStream>();
   private over = false;
 
   constructor(
-    private readonly journey: Journey,
-    private readonly stage: ScenarioContext,
+    private readonly journey: JourneyState,
+    private readonly scenario: ScenarioContext,
     private readonly user: User,
-    private readonly turn: RequestContext,
+    private readonly context: RequestContext,
   ) {
-    this.jar = stage.newJar();
+    this.cookies = scenario.newCookies();
   }
 
-  request<Json>(name: string, request: ScenarioRequest, to: Address): Promise<ScenarioReply<Json>> {
+  request<Json>(name: string, request: ScenarioRequest, resolved: ResolvedRequest): Promise<ScenarioReply<Json>> {
     let completion: ReturnType<ScenarioContext['completionFor']>;
-    const performed = this.perform(name, request, to, (wire) => {
-      completion = this.stage.completionFor(request, wire);
+    const performed = this.perform(name, request, resolved, (httpRequest) => {
+      completion = this.scenario.completionFor(request, httpRequest);
       return completion;
     });
-    return this.track(performed.then(({ answer, body }) => replyOf<Json>(answer, body, completion?.text)));
+    return this.track(performed.then(({ response, body }) => replyOf<Json>(response, body, completion?.text)));
   }
 
-  stream(name: string, request: ScenarioRequest, to: Address, content?: EventPattern): Promise<ScenarioStream> {
+  stream(
+    name: string,
+    request: ScenarioRequest,
+    resolved: ResolvedRequest,
+    content?: EventPattern,
+  ): Promise<ScenarioStream> {
     let onOpened = (): void => {};
     const opened = new Promise<void>((resolve) => {
       onOpened = resolve;
     });
-    const watcher = new Watcher(to.rules.timeoutMs, content, async () => {
-      if (!(await watcher.opened())) return;
-      this.watchers.add(watcher);
-      if (this.over) watcher.close();
+    const eventStream = new EventStream(resolved.options.timeoutMs, content, async () => {
+      if (!(await eventStream.opened())) return;
+      this.eventStreams.add(eventStream);
+      if (this.over) eventStream.close();
       onOpened();
     });
-    const wire = { ...to.wire, headers: { accept: 'text/event-stream', ...to.wire.headers } };
-    const finished = this.track(this.perform(name, request, { ...to, wire }, () => watcher));
-    const got = async <T>(waiting: Promise<T | undefined>): Promise<T> => {
+    const httpRequest = {
+      ...resolved.httpRequest,
+      headers: { accept: 'text/event-stream', ...resolved.httpRequest.headers },
+    };
+    const finished = this.track(this.perform(name, request, { ...resolved, httpRequest }, () => eventStream));
+    const orThrow = async <T>(waiting: Promise<T | undefined>): Promise<T> => {
       const value = await waiting;
       if (value !== undefined) return value;
       await finished;
@@ -76,27 +95,27 @@ export class Steps {
     };
     const stream: ScenarioStream = {
       waitFor: ({ withinMs, ...pattern } = {}) =>
-        got(watcher.waitFor(pattern, withinMs === undefined ? undefined : requireMs(withinMs, 'withinMs'))),
+        orThrow(eventStream.waitFor(pattern, withinMs === undefined ? undefined : requireMs(withinMs, 'withinMs'))),
       hold: async (ms) => {
-        await got(this.journey.setAside(watcher.hold(requireMs(ms, 'The time to hold'))));
-        if (this.turn.signal?.aborted && !this.turn.probing) await stream.close();
+        await orThrow(this.journey.excludeFromLatency(eventStream.hold(requireMs(ms, 'The time to hold'))));
+        if (this.context.signal?.aborted && !this.context.probing) await stream.close();
       },
       async end() {
-        await watcher.end();
+        await eventStream.end();
         await finished;
       },
       async close() {
-        watcher.close();
+        eventStream.close();
         await finished;
       },
     };
     return this.track(Promise.race([opened, finished]).then(() => stream));
   }
 
-  /** Closes the streams that are open, and awaits the requests that the user's code did not. */
+  /** Closes the open streams, and waits for the requests that the scenario's code did not await. */
   async end(): Promise<void> {
     this.over = true;
-    for (const watcher of this.watchers) watcher.close();
+    for (const eventStream of this.eventStreams) eventStream.close();
     await Promise.allSettled(this.pending);
   }
 
@@ -107,45 +126,51 @@ export class Steps {
     return work;
   }
 
-  /** Makes and records one request. It throws if that fails, or is not counted. */
+  /** Sends and records one request. Throws if the request fails or is abandoned. */
   private async perform(
     name: string,
     request: ScenarioRequest,
-    to: Address,
-    readerFor: (wire: HttpRequest) => ResponseReader | undefined,
-  ): Promise<{ answer: Answer; body: string }> {
-    const { journey, turn, user } = this;
+    resolved: ResolvedRequest,
+    readerFor: (httpRequest: HttpRequest) => ResponseReader | undefined,
+  ): Promise<{ response: HttpResponse; body: string }> {
+    const { journey, context, user } = this;
     const { body, contentType } = await encode(request.body);
-    const wire = {
-      ...to.wire,
+    const httpRequest = {
+      ...resolved.httpRequest,
       body,
-      headers: { ...(contentType ? { 'content-type': contentType } : {}), ...to.wire.headers },
+      headers: { ...(contentType ? { 'content-type': contentType } : {}), ...resolved.httpRequest.headers },
     };
-    const rules = { ...to.rules, cookies: this.jar, redirects: request.redirects ?? to.rules.redirects };
-    const reader = readerFor(wire);
-    const wantsBody = reader?.body === undefined;
-    let result: { answer: Answer; body: string } | undefined;
-    const judge = (answer: Answer): Judgement => {
-      this.answers.push({ sent: answer.sent, headers: answer.headers });
-      if (this.answers.length > REMEMBERED) this.answers.splice(1, 1);
+    const options = {
+      ...resolved.options,
+      cookies: this.cookies,
+      redirects: request.redirects ?? resolved.options.redirects,
+    };
+    const reader = readerFor(httpRequest);
+    const keepsBody = reader?.body === undefined;
+    let result: { response: HttpResponse; body: string } | undefined;
+    const judge = (response: HttpResponse): Judgement => {
+      this.responses.push({ sent: response.sent, headers: response.headers });
+      if (this.responses.length > REMEMBERED_REQUESTS) this.responses.splice(1, 1);
       const read =
-        statusFailure(answer, request.status === undefined ? undefined : [request.status].flat()) ??
-        (wantsBody || !isSuccess(answer.status) ? readBody(answer) : { text: '' });
+        statusFailure(response, request.status === undefined ? undefined : [request.status].flat()) ??
+        (keepsBody || !isSuccess(response.status) ? readBody(response) : { text: '' });
       if ('error' in read) return read;
-      result = { answer, body: read.text };
+      result = { response, body: read.text };
       return {};
     };
-    const renewal = rules.auth?.renewal?.();
-    const signed = renewal === undefined || (await journey.setAside(renewal));
-    const end = turn.step(name, 'request', user);
-    const label = `${name} (${wire.method} ${wire.origin})`;
-    const call = { name, label, wire, rules, wantsBody, reader, judge, shown: () => [user.id] };
-    const reply = signed ? await new Promise<Reply>((done) => this.stage.caller.call(call, turn, done)) : NO_TOKEN;
+    const renewal = options.auth?.renewal?.();
+    const signed = renewal === undefined || (await journey.excludeFromLatency(renewal));
+    const end = context.step(name, 'request', user);
+    const label = `${name} (${httpRequest.method} ${httpRequest.origin})`;
+    const call = { name, label, httpRequest, options, keepsBody, reader, judge, shown: () => [user.id] };
+    const reply = signed
+      ? await new Promise<Reply>((done) => this.scenario.caller.call(call, context, done))
+      : NO_TOKEN;
     this.lagMs += end(reply);
     if (result && !reply.abandoned) return result;
     journey.unsent ||= reply.unsent === true;
     if (reply.abandoned) journey.interrupted = true;
     else journey.failure ??= { error: reply.error };
-    throw new Unwind(`The request ${name} failed: ${reply.error ?? 'the run has stopped'}.`);
+    throw new JourneyStopped(`The request ${name} failed: ${reply.error ?? 'the run has stopped'}.`);
   }
 }

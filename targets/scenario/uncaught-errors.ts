@@ -1,18 +1,18 @@
-import { Unwind } from './steps.js';
+import { JourneyStopped } from './steps.js';
 
 /**
- * Catches what a scenario throws outside its tasks, as from a timer or a promise that nothing awaits, which would end
- * the process. Anything else is thrown again. The function that it returns stops this.
+ * Catches the errors that a scenario throws outside its tasks, such as in a timer or in a promise that nothing awaits.
+ * They would otherwise end the process. Any other error is thrown again. Returns a function that stops the catching.
  */
 export function catchUncaughtErrors(
-  isScenarios: (error: unknown) => boolean,
-  onStray: (error: unknown) => void,
+  isFromScenario: (error: unknown) => boolean,
+  onError: (error: unknown) => void,
 ): () => void {
   if (process.hasUncaughtExceptionCaptureCallback()) return () => {};
   const release = (): void => process.setUncaughtExceptionCaptureCallback(null);
   process.setUncaughtExceptionCaptureCallback((error) => {
-    if (error instanceof Unwind) return;
-    if (isScenarios(error)) return onStray(error);
+    if (error instanceof JourneyStopped) return;
+    if (isFromScenario(error)) return onError(error);
     release();
     process.nextTick(() => {
       throw error;

@@ -1,18 +1,21 @@
-interface Connection {
+interface PooledConnection {
   isAlive(): boolean;
   close(): Promise<void>;
 }
 
-/** A fixed number of places, taken in turn. A connection that has died is replaced by the next to take its place. */
-export class ConnectionPool<C extends Connection> {
+/**
+ * A pool with a fixed number of slots, which callers get in the order in which they ask. A dead connection is replaced
+ * by the next caller that gets its slot.
+ */
+export class ConnectionPool<C extends PooledConnection> {
   private readonly free: (C | undefined)[] = [];
-  private readonly waiting: ((place: C | undefined) => void)[] = [];
+  private readonly waiting: ((slot: C | undefined) => void)[] = [];
   private readonly open = new Set<C>();
   private closed = false;
 
   constructor(private readonly connect: () => Promise<C>) {}
 
-  /** Connecting takes a moment, which must not be charged to the first requests. */
+  /** Opens all connections in advance, so that the time to connect is not added to the first requests. */
   async fill(size: number): Promise<void> {
     const attempts = await Promise.allSettled(
       Array.from({ length: size }, async () => this.free.push(await this.renew())),
@@ -25,7 +28,7 @@ export class ConnectionPool<C extends Connection> {
     return this.hold(work, 'push');
   }
 
-  /** Resolves once the next `use` would find a live connection, or when none can be had. */
+  /** Resolves once the next `use` would find a live connection, or once an attempt to connect has failed. */
   async ready(): Promise<void> {
     await this.hold(async () => {}, 'unshift').catch(() => {});
   }
@@ -36,17 +39,17 @@ export class ConnectionPool<C extends Connection> {
   }
 
   private async hold<T>(work: (connection: C) => Promise<T>, putBack: 'push' | 'unshift'): Promise<T> {
-    let place =
+    let slot =
       this.free.length > 0
         ? this.free.shift()
         : await new Promise<C | undefined>((resolve) => this.waiting.push(resolve));
     try {
-      if (!place?.isAlive()) place = await this.renew(place);
-      return await work(place);
+      if (!slot?.isAlive()) slot = await this.renew(slot);
+      return await work(slot);
     } finally {
       const next = this.waiting.shift();
-      if (next) next(place);
-      else this.free[putBack](place);
+      if (next) next(slot);
+      else this.free[putBack](slot);
     }
   }
 

@@ -5,15 +5,15 @@ import { engineOf, locate } from '../../database/open.js';
 import { compileQuery, refuseUnusedParams } from '../../database/sql/query.js';
 import { TIMEOUT } from '../../schemas/failures.js';
 import type { User } from '../../schemas/population.js';
-import type { Reviewing } from '../capabilities.js';
-import type { Reply } from '../reply.js';
+import type { Capabilities, Review } from '../capabilities.js';
+import type { Reply, RequestContext } from '../reply.js';
 import { isSecretName, Secrets } from '../secrets.js';
-import { DEFAULT_TIMEOUT_MS, type Target, type TargetType } from '../target.js';
+import { DEFAULT_TIMEOUT_MS, type Target, type TargetDescription, type TargetType } from '../target.js';
 import { ConnectionPool } from './pool.js';
 
-const LOST = 'connection lost';
-
 const DEFAULT_POOL = 10;
+/** The SQLSTATE for a parameter whose type the database cannot infer. */
+const INDETERMINATE_DATATYPE = '42P18';
 
 interface QuerySettings {
   pool: number;
@@ -22,40 +22,90 @@ interface QuerySettings {
   secrets?: string[];
 }
 
-/** Runs a SQL query for each user through a bounded pool. The timeout covers the wait for a connection too. */
-function queryTarget(db: string, text: string, settings: QuerySettings): Target {
-  const { pool: size, timeoutMs, params = {}, secrets = [] } = settings;
-  const hidden = Secrets.of([
-    ...secrets,
-    ...Object.entries(params).flatMap(([name, value]) => (isSecretName(name) ? value : [])),
-  ]);
-  const query = compileQuery(text, engineOf(db), params);
-  refuseUnusedParams([query]);
-  const namesUser = query.values.includes(null);
-  const description = { method: 'SQL', url: '' };
-  const pool = new ConnectionPool(async () => (await locate(db)).connectQuery(query, timeoutMs));
-  let lastFailure: Extract<QueryAnswer, { kind: string }> | undefined;
-  const seen = { answers: 0, rows: false, varied: false, first: '', events: new Set<number>() };
+type QueryFailure = Extract<QueryAnswer, { kind: string }>;
 
-  async function run(connection: QueryConnection, user: User, waitMs: number): Promise<Reply> {
-    const answer = await connection.run(user);
-    if ('kind' in answer) {
-      lastFailure = answer;
-      if (answer.kind === 'timeout' || answer.kind === 'lost')
-        return { error: answer.kind === 'lost' ? LOST : TIMEOUT, answered: false };
-      // The message is left out, since it may quote the data.
-      return { error: `sql ${answer.code || 'error'}`, answered: true };
-    }
-    const signature = `${answer.rows} ${answer.first}`;
-    if (seen.answers++ === 0) seen.first = signature;
-    seen.varied ||= signature !== seen.first;
-    seen.rows ||= answer.rows > 0;
-    if (!seen.varied) seen.events.add(user.events);
-    return { answered: true, timingMs: { pool: waitMs, query: answer.queryMs } };
+function replyToFailure({ kind, code }: QueryFailure): Reply {
+  if (kind === 'timeout') return { error: TIMEOUT, answered: false };
+  if (kind === 'lost') return { error: 'connection lost', answered: false };
+  // The database's message is left out, because it may quote the data.
+  return { error: `sql ${code || 'error'}`, answered: true };
+}
+
+/** Tracks whether the results of a query differ by user. A query that finds nothing is fast, and proves nothing. */
+class ResultVariety {
+  count = 0;
+  hasRows = false;
+  varies = false;
+  /** The event counts of the users who got the same result as the first user, until a result differed. */
+  readonly eventCounts = new Set<number>();
+  private firstSignature = '';
+
+  record({ rows, first }: Exclude<QueryAnswer, QueryFailure>, user: User): void {
+    const signature = `${rows} ${first}`;
+    if (this.count++ === 0) this.firstSignature = signature;
+    this.varies ||= signature !== this.firstSignature;
+    this.hasRows ||= rows > 0;
+    if (!this.varies) this.eventCounts.add(user.events);
+  }
+}
+
+/** Runs a SQL query for each user, through a pool of connections. The timeout includes the wait for a connection. */
+class SqlTarget implements Target {
+  readonly capabilities: Capabilities;
+  private readonly secrets: Secrets;
+  private readonly pool: ConnectionPool<QueryConnection>;
+  private readonly namesUser: boolean;
+  private readonly results = new ResultVariety();
+  /** `open` fills in the URL. */
+  private readonly summary = { method: 'SQL', url: '' };
+  private lastFailure: QueryFailure | undefined;
+
+  constructor(
+    private readonly db: string,
+    sql: string,
+    private readonly settings: QuerySettings,
+  ) {
+    const { timeoutMs, params = {}, secrets = [] } = settings;
+    const secretParams = Object.entries(params).flatMap(([name, value]) => (isSecretName(name) ? value : []));
+    this.secrets = Secrets.of([...secrets, ...secretParams]);
+    const query = compileQuery(sql, engineOf(db), params);
+    refuseUnusedParams([query]);
+    this.namesUser = query.values.includes(null);
+    this.pool = new ConnectionPool(async () => (await locate(db)).connectQuery(query, timeoutMs));
+    this.capabilities = {
+      pool: this.pool,
+      review: {
+        firstReply: (reply) => this.setupErrorOf(reply),
+        wholeRun: (extraUsers, context, isExplained) => this.reviewResults(extraUsers, context, isExplained),
+      },
+      query: {
+        statement: this.namesUser ? query : undefined,
+        scrub: (text) => this.secrets.scrub(text),
+        explain: (user) => this.explain(user),
+      },
+    };
   }
 
-  const send: Target['send'] = (user, done) => {
-    const askedAt = performance.now();
+  describe(): TargetDescription {
+    return {
+      noun: 'a query',
+      summary: this.summary,
+      timeoutMs: this.settings.timeoutMs,
+      namesUser: this.namesUser,
+      howToNameUser: 'Put :user_id in the query',
+      settings: { pool: this.settings.pool },
+      requestNames: [],
+      measures: { series: new Map(), firstToken: [] },
+    };
+  }
+
+  async open(): Promise<void> {
+    this.summary.url = (await locate(this.db)).label;
+    await this.pool.fill(this.settings.pool);
+  }
+
+  send(user: User, done: (reply: Reply) => void): void {
+    const startedAt = performance.now();
     let finished = false;
     const finish = (reply: Reply): void => {
       if (finished) return;
@@ -63,78 +113,69 @@ function queryTarget(db: string, text: string, settings: QuerySettings): Target 
       clearTimeout(timer);
       done(reply.error === undefined ? reply : { ...reply, detail: () => '' });
     };
-    const timer = setTimeout(() => finish({ error: TIMEOUT, answered: false }), timeoutMs);
-    pool
-      .use(async (connection) => (finished ? undefined : run(connection, user, performance.now() - askedAt)))
+    const timer = setTimeout(() => finish({ error: TIMEOUT, answered: false }), this.settings.timeoutMs);
+    // A request that timed out while it waited for a connection does not run its query.
+    this.pool
+      .use(async (connection) => (finished ? undefined : this.run(connection, user, performance.now() - startedAt)))
       .then(
         (reply) => reply && finish(reply),
-        () => finish({ error: LOST, answered: false }),
+        () => finish({ error: 'connection lost', answered: false }),
       );
-  };
-
-  const review: Reviewing = {
-    firstReply({ error }) {
-      if (error === LOST)
-        return unavailable(`The connection to ${description.url} was lost.`, 'Check that the database is running.');
-      if (error === undefined || lastFailure?.kind !== 'invalid') return undefined;
-      return badInput(
-        `--query fails on ${description.url}: ${hidden.scrub(lastFailure.message)}.`,
-        lastFailure.code === '42P18'
-          ? 'Give each :user_id whose type is not plain a cast, as in :user_id::bigint.'
-          : 'Give one SELECT that only reads, with :user_id for the id.',
-      );
-    },
-
-    async wholeRun(others, turn, isExplained) {
-      if (turn.signal?.aborted || isExplained) return {};
-      // A short run may have met only users who have nothing.
-      for (const user of seen.answers > 0 ? others : [])
-        if (!seen.varied) await new Promise((resolve) => send(user, resolve, turn));
-      if (seen.answers > 0 && !seen.rows) {
-        throw badInput(
-          `--query returned no row in ${counted(seen.answers, 'run')}, so its speed says nothing.`,
-          'Check its conditions, that :user_id is compared with the id of the users, and that the data reaches the dates that it asks for.',
-        );
-      }
-      if (seen.varied || !namesUser || seen.events.size < 2) return {};
-      const message =
-        'The query gave the same answer for light users and for the heaviest. If that is not meant, it may be finding none of their rows, and be fast for that reason.';
-      return { warnings: [{ code: 'same-answer', message }] };
-    },
-  };
-
-  async function explain(user: User): Promise<QueryPlan> {
-    const plan = await pool.use((connection) => connection.explain(user));
-    return { ...plan, lines: plan.lines.map((line) => hidden.scrub(line)) };
   }
 
-  return {
-    describe: () => ({
-      noun: 'a query',
-      summary: description,
-      timeoutMs,
-      namesUser,
-      howToNameUser: 'Put :user_id in the query',
-      settings: { pool: size },
-      requestNames: [],
-      measures: { series: new Map(), firstToken: [] },
-    }),
-    async open() {
-      description.url = (await locate(db)).label;
-      await pool.fill(size);
-    },
-    send,
-    close: () => pool.close(),
-    capabilities: {
-      pool,
-      review,
-      query: { statement: namesUser ? query : undefined, scrub: (text) => hidden.scrub(text), explain },
-    },
-  };
+  close(): Promise<void> {
+    return this.pool.close();
+  }
+
+  private async run(connection: QueryConnection, user: User, poolWaitMs: number): Promise<Reply> {
+    const result = await connection.run(user);
+    if ('kind' in result) {
+      this.lastFailure = result;
+      return replyToFailure(result);
+    }
+    this.results.record(result, user);
+    return { answered: true, timingMs: { pool: poolWaitMs, query: result.queryMs } };
+  }
+
+  private async explain(user: User): Promise<QueryPlan> {
+    const plan = await this.pool.use((connection) => connection.explain(user));
+    return { ...plan, lines: plan.lines.map((text) => this.secrets.scrub(text)) };
+  }
+
+  private setupErrorOf({ error }: Reply): Error | undefined {
+    const { lastFailure } = this;
+    const { url } = this.summary;
+    if (error === 'connection lost')
+      return unavailable(`The connection to ${url} was lost.`, 'Check that the database is running.');
+    if (error === undefined || lastFailure?.kind !== 'invalid') return undefined;
+    return badInput(
+      `--query fails on ${url}: ${this.secrets.scrub(lastFailure.message)}.`,
+      lastFailure.code === INDETERMINATE_DATATYPE
+        ? 'Add a cast to each :user_id whose type the database cannot infer, as in :user_id::bigint.'
+        : 'Give one SELECT that only reads, with :user_id for the id.',
+    );
+  }
+
+  private async reviewResults(extraUsers: User[], context: RequestContext, isExplained?: boolean): Promise<Review> {
+    const { results } = this;
+    if (context.signal?.aborted || isExplained || results.count === 0) return {};
+    // A short run may have queried only users who have no rows.
+    for (const user of extraUsers) if (!results.varies) await new Promise((resolve) => this.send(user, resolve));
+    if (!results.hasRows) {
+      throw badInput(
+        `--query returned no row in ${counted(results.count, 'run')}, so its speed says nothing.`,
+        'Check its conditions, that :user_id is compared with the id of the users, and that the data covers the dates that it asks for.',
+      );
+    }
+    if (results.varies || !this.namesUser || results.eventCounts.size < 2) return {};
+    const message =
+      'The query gave the same answer for light users and for the heaviest. If you did not expect that, the query may be fast only because it finds none of their rows.';
+    return { warnings: [{ code: 'same-answer', message }] };
+  }
 }
 
 export const sqlTargetType: TargetType = {
   accepts: ({ query }) => query !== undefined,
   create: ({ query = '', pool = DEFAULT_POOL, timeoutMs = DEFAULT_TIMEOUT_MS, params, secrets }, { db }) =>
-    queryTarget(db, query, { pool, timeoutMs, params, secrets }),
+    new SqlTarget(db, query, { pool, timeoutMs, params, secrets }),
 };

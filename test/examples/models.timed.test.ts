@@ -20,7 +20,8 @@ test.each([
   ['approves a gateway that fails over', true, 0],
   ['blocks one that does not', false, 1],
 ])('gateway.yaml %s', async (_, failsOver, exit) => {
-  const [good, down] = [await mockModel({ firstTokenDelayMs: 300 }), await mockModel({ errorShare: 1 })];
+  const good = await mockModel({ firstTokenDelayMs: 300 });
+  const down = await mockModel({ errorShare: 1 });
   const allowed = { 'Bearer support-key': ['small'], 'Bearer research-key': ['large', 'broken'] };
   const cache = new Map();
   const { origin } = await plant(async ({ headers, body, response, reply }) => {

@@ -20,7 +20,8 @@ test('form-login.ts signs in with a CSRF token, and keeps its session', async ()
     const id = /sid=([\w-]+)/.exec(headers.cookie ?? '')?.[1];
     const session = sessions.get(id);
     if (url === '/login' && method === 'GET') {
-      const [sid, csrf] = [randomUUID(), randomUUID()];
+      const sid = randomUUID();
+      const csrf = randomUUID();
       sessions.set(sid, { csrf });
       return reply(200, `<input name="csrf" value="${csrf}">`, { 'set-cookie': `sid=${sid}; HttpOnly` });
     }

@@ -68,7 +68,7 @@ test('connections that the target closes while they are idle cause no failure an
 
 test.each([
   ['GET', 5, '1 were sent again'],
-  ['POST', 4, '0 were sent again within the same latency, and 1 are in no figure'],
+  ['POST', 4, '0 were sent again, with both attempts in their latency, and 1 are left out of the results'],
 ])('a close that crosses a %s is no failure, happens once, and is told', async (method, sent, words) => {
   let served = 0;
   const url = await raw((socket, _, idleMs) => (idleMs > 300 ? socket.end() : socket.write(OK, () => served++)));

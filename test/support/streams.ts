@@ -7,7 +7,9 @@ export const delta = (fields, reason = null) => data({ choices: [{ delta: fields
 export const said = (content) => delta({ content });
 export const usage = (input, output, more = {}) =>
   data({ choices: [], usage: { prompt_tokens: input, completion_tokens: output, ...more } });
-export const [ROLE, STOP, DONE] = [delta({ role: 'assistant', content: '' }), delta({}, 'stop'), data('[DONE]')];
+export const ROLE = delta({ role: 'assistant', content: '' });
+export const STOP = delta({}, 'stop');
+export const DONE = data('[DONE]');
 
 /** Writes text and bytes as they are. A number is the time from the start at which to go on, and null resets the connection. */
 export async function play(response, parts, headers = {}) {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { stress } from '../../index.js';
-import { Events } from '../../targets/http/streams/events.js';
+import { EventParser } from '../../targets/http/streams/event-parser.js';
 import { runJson, words } from '../support/cli.js';
 import { blockWith } from '../support/docs.js';
 import { plant, wait } from '../support/planted.js';
@@ -21,7 +21,7 @@ test.each(['\n', '\r\n', '\r'])(
         fc.uniqueArray(fc.integer({ min: 1, max: bytes.length - 1 }), { maxLength: 60, size: 'max' }),
         (cuts) => {
           const read = [];
-          const events = new Events({ event: (event) => read.push(event), overflow() {} });
+          const events = new EventParser({ event: (event) => read.push(event), overflow() {} });
           events.begin();
           const edges = [0, ...cuts.sort((a, b) => a - b), bytes.length];
           for (let index = 1; index < edges.length; index++)

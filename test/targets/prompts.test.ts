@@ -41,7 +41,8 @@ test("a prompt grows with its user's events, up to the cap", async () => {
 });
 
 test('prompts differ from their first word, within a run and between runs, unless repeats are asked for', async () => {
-  const [first, second] = [await sentFor({ prompt: 'Hello' }), await sentFor({ prompt: 'Hello' })];
+  const first = await sentFor({ prompt: 'Hello' });
+  const second = await sentFor({ prompt: 'Hello' });
   expect(new Set(first.prompts.map((prompt) => prompt.split(' ')[0])).size).toBe(601);
   expect(new Set([...first.prompts, ...second.prompts]).size).toBe(1202);
   const { prompts } = await sentFor({ repeatPrompts: '30%' });

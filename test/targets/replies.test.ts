@@ -140,7 +140,8 @@ test.each([200, 500])('an invalid body that gets %d is a failure', async (status
 
 test('the rate at which limiting began, and the rate that got through, are those planted', async () => {
   // A bucket of 20 that refills at 200 a second runs dry at about 263 a second on this slope.
-  let [tokens, last] = [20, 0];
+  let tokens = 20;
+  let last = 0;
   const limiter = ({ at }) => {
     [tokens, last] = [Math.min(20, tokens + (at - last) / 5), at];
     if (tokens < 1) return 429;

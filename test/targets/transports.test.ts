@@ -168,7 +168,8 @@ test.each([
   ['connections are added as streams run out', { streams: 10 }, undefined, 3, 30],
   ["connections are added at the server's own limit", {}, 5, 6, 30],
 ])('over HTTP/2, %s', async (_, settings, maxConcurrentStreams, connections, atOnce) => {
-  let [open, most] = [0, 0];
+  let open = 0;
+  let most = 0;
   const answer = async (stream) => {
     most = Math.max(most, ++open);
     await wait(400);

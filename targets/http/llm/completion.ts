@@ -5,141 +5,151 @@ import type { Prices, Series } from '../../../schemas/streams.js';
 import type { RequestContext } from '../../reply.js';
 import type { StreamEvent } from '../../scenario/define.js';
 import type { Timed, Tokens } from '../../stream-sample.js';
-import type { ModelProtocol, Piece } from '../protocols/model.js';
+import type { ModelOutput, ModelProtocol } from '../protocols/model.js';
 import type { Failure } from '../requests/expect.js';
 import { readJson } from '../requests/judge.js';
-import { Cadence } from '../streams/cadence.js';
-import { ENDED_EARLY, ERROR_EVENT, Events, TOO_LARGE } from '../streams/events.js';
-import type { Conclusion, ResponseReader } from '../streams/reader.js';
+import { ChunkTimes } from '../streams/chunk-times.js';
+import { EventParser, TOO_LARGE } from '../streams/event-parser.js';
+import type { ReaderResult, ResponseReader } from '../streams/reader.js';
 import { MAX_BODY_BYTES } from '../transport/body.js';
-import type { Answer, Line } from '../transport/exchange.js';
+import type { ActiveExchange, HttpResponse } from '../transport/exchange.js';
 import { isSuccess } from '../transport/transport.js';
-import { costOf, type Quote, type TokenBudget } from './token-budget.js';
+import { costOf, type TokenBudget, type TokenEstimate } from './token-budget.js';
 
-export interface Asking {
+/** One request to a language model, with the settings that are needed to read and price its response. */
+export interface CompletionRequest {
   protocol: ModelProtocol;
   sent: JsonObject;
   path: string;
   tokenBudget: TokenBudget;
   prices: Prices;
-  /** The output is to be as long as its limit. */
+  /** The model was asked to write as many tokens as its limit allows. */
   exact?: boolean;
   keepsText?: boolean;
 }
 
-const LINGER_MS = 50;
+/** How long the server has to end the response after it has sent `[DONE]`. */
+const DONE_GRACE_MS = 50;
 const FAILED_FINISHES = ['error', 'abort'];
-/** An output is short below this share of what was asked for. An estimate must be further off. */
-const [SHORT, SHORT_ESTIMATED] = [0.9, 0.5];
+/** An output counts as short if it has less than this share of the tokens that were asked for. */
+const SHORT_SHARE = 0.9;
+/** The share is lower for an estimated count, because the estimate may be wrong. */
+const SHORT_SHARE_IF_ESTIMATED = 0.5;
 
 export function seriesOfModel(streamed: boolean, hasOutput: boolean): Series[] {
   return streamed ? ['ttft', 'tpot', 'gap', 'tokenRate'] : hasOutput ? ['tokenRate'] : [];
 }
 
-/** Reads one reply of a language model, streamed or whole, and charges its tokens to the tokenBudget. */
+/** Reads one response of a language model, streamed or not, and charges its tokens to the token budget. */
 export class Completion implements ResponseReader {
-  readonly body: Events | undefined;
-  /** What the model said, if that is kept. */
+  readonly body: EventParser | undefined;
+  /** The text that the model wrote. It stays empty unless `keepsText` is set. */
   text = '';
-  private readonly cadence = new Cadence();
-  private readonly quote: Quote;
+  private readonly chunkTimes = new ChunkTimes();
+  private readonly estimate: TokenEstimate;
   private readonly choices: number;
   private readonly finishes: string[] = [];
   private readonly bytes = { first: 0, all: 0 };
-  private usage: Piece['usage'];
+  private usage: ModelOutput['usage'];
   private reasoned = false;
   private embedded = false;
   private failure: Failure | undefined;
-  private brokeOff = false;
+  private hasEnded = false;
   private done: { at: Timed; timer: NodeJS.Timeout } | undefined;
   private charge: ((used: Tokens) => void) | undefined;
-  private line: Line | undefined;
-  private turn: RequestContext | undefined;
+  private exchange: ActiveExchange | undefined;
+  private context: RequestContext | undefined;
 
-  constructor(private readonly asking: Asking) {
-    const { protocol, sent, path, prices } = asking;
+  constructor(private readonly request: CompletionRequest) {
+    const { protocol, sent, path, prices } = request;
     const limit = protocol.limitIn(sent);
     this.choices = typeof sent.n === 'number' ? sent.n : 1;
-    this.quote = {
+    this.estimate = {
       prices,
       inputTokens: estimateTokens(protocol.prompts.map((field) => sent[field])),
       outputLimit: typeof limit === 'number' ? limit * this.choices : undefined,
     };
     const overflow = (): void => {
       this.failure ??= TOO_LARGE;
-      this.line?.hangUp();
+      this.exchange?.stop();
     };
-    if (protocol.isStreamed(sent, path)) this.body = new Events({ event: (event) => this.onEvent(event), overflow });
+    if (protocol.isStreamed(sent, path))
+      this.body = new EventParser({ event: (event) => this.onEvent(event), overflow });
   }
 
   admit(): boolean {
-    this.charge = this.asking.tokenBudget.reserve(this.quote);
+    this.charge = this.request.tokenBudget.reserve(this.estimate);
     return this.charge !== undefined;
   }
 
-  start(line: Line, turn: RequestContext): void {
-    this.line = line;
-    this.turn = turn;
+  start(exchange: ActiveExchange, context: RequestContext): void {
+    this.exchange = exchange;
+    this.context = context;
   }
 
-  finish(answer: Answer, done: (conclusion: Conclusion) => void): void {
-    const isWhole = isSuccess(answer.status) && answer.error === undefined;
-    if (this.body) this.cadence.waited(isWhole ? (this.done?.at ?? this.now()) : { ms: answer.latencyMs, lagMs: 0 });
-    if (isWhole) this.failure ??= this.body ? this.endOfStream(answer, this.body) : this.whole(answer);
+  finish(response: HttpResponse, done: (readerResult: ReaderResult) => void): void {
+    const isComplete = isSuccess(response.status) && response.error === undefined;
+    if (this.body)
+      this.chunkTimes.waited(isComplete ? (this.done?.at ?? this.now()) : { ms: response.latencyMs, lagMs: 0 });
+    if (isComplete) this.failure ??= this.body ? this.endOfStream(response, this.body) : this.readWholeBody(response);
     clearTimeout(this.done?.timer);
-    const tokens = this.tokensOf(answer);
+    const tokens = this.tokensOf(response);
     this.charge?.(tokens);
-    const { cadence, finishes, asking, quote } = this;
-    const truncated = asking.protocol.statesFinish ? finishes.includes('length') : undefined;
-    const leastShare = !asking.exact ? 0 : !tokens.estimated ? SHORT : truncated ? 0 : SHORT_ESTIMATED;
+    const { chunkTimes, finishes, request, estimate } = this;
+    const truncated = request.protocol.hasFinishReason ? finishes.includes('length') : undefined;
+    const leastShare = !request.exact ? 0 : !tokens.estimated ? SHORT_SHARE : truncated ? 0 : SHORT_SHARE_IF_ESTIMATED;
     done({
       failure: this.failure,
-      latencyMs: isWhole ? this.done?.at.ms : undefined,
+      latencyMs: isComplete ? this.done?.at.ms : undefined,
       stream: {
-        series: seriesOfModel(this.body !== undefined, quote.outputLimit !== 0),
-        ttft: cadence.first,
-        tpot: cadence.perToken(this.tokensAfterFirst(tokens.output) / this.choices),
-        gap: cadence.gap,
-        chunks: cadence.chunks,
+        series: seriesOfModel(this.body !== undefined, estimate.outputLimit !== 0),
+        ttft: chunkTimes.first,
+        tpot: chunkTimes.perToken(this.tokensAfterFirst(tokens.output) / this.choices),
+        gap: chunkTimes.gap,
+        chunks: chunkTimes.chunks,
         ofTokens: true,
         tokens,
-        cost: costOf(tokens, quote.prices),
+        cost: costOf(tokens, estimate.prices),
         truncated,
-        short: tokens.output < leastShare * (quote.outputLimit ?? 0),
+        short: tokens.output < leastShare * (estimate.outputLimit ?? 0),
       },
     });
   }
 
   private onEvent({ event, data }: StreamEvent): void {
-    if (event === 'error') this.failure ??= { error: ERROR_EVENT, why: data };
-    // Gateways send events of their own, such as pings, which need not be JSON.
+    if (event === 'error') this.failure ??= { error: 'error event', why: data };
+    // Gateways add events of their own, such as pings. Only a `message` event must be JSON.
     if (data.startsWith('[DONE]')) this.onDone();
     if (data === '' || data.startsWith('[DONE]')) return;
     const json = tryJson(data);
     if (!isObject(json)) {
-      if (event === 'message') this.failure ??= { error: this.brokeOff ? ENDED_EARLY : 'malformed event', why: data };
+      if (event === 'message')
+        this.failure ??= { error: this.hasEnded ? 'stream ended early' : 'malformed event', why: data };
       return;
     }
-    // A server that fails in the middle of a stream may say so in either form.
-    if (json.error || json.object === 'error') this.failure ??= { error: ERROR_EVENT, why: data };
-    if (this.take(this.asking.protocol.read(json)) > 0) this.cadence.content(this.now());
+    // A server that fails in the middle of a stream reports it in one of these two forms.
+    if (json.error || json.object === 'error') this.failure ??= { error: 'error event', why: data };
+    if (this.addOutput(this.request.protocol.read(json)) > 0) this.chunkTimes.content(this.now());
   }
 
-  /** No client waits beyond this. Hanging up at once would lose the connection, whose end may be a packet behind. */
+  /**
+   * The latency ends at `[DONE]`, because a real client stops waiting there. The end of the response may be one packet
+   * behind, so the exchange stays open a little longer. Stopping at once would close a connection that could be reused.
+   */
   private onDone(): void {
-    this.done ??= { at: this.now(), timer: setTimeout(() => this.line?.hangUp(), LINGER_MS) };
+    this.done ??= { at: this.now(), timer: setTimeout(() => this.exchange?.stop(), DONE_GRACE_MS) };
   }
 
   private now(): Timed {
-    return { ms: this.line?.elapsedMs() ?? 0, lagMs: this.turn?.heard() ?? 0 };
+    return { ms: this.exchange?.elapsedMs() ?? 0, lagMs: this.context?.heard() ?? 0 };
   }
 
-  /** Returns the bytes of output in a piece. */
-  private take({ text, reasoning = '', other = '', finishes, usage, embedded = false }: Piece): number {
-    const bytes = Buffer.byteLength(text + reasoning + other);
+  /** Adds one part of the output to the totals, and returns its size in bytes. */
+  private addOutput({ text, reasoning = '', toolCalls = '', finishes, usage, embedded = false }: ModelOutput): number {
+    const bytes = Buffer.byteLength(text + reasoning + toolCalls);
     this.bytes.first ||= bytes;
     this.bytes.all += bytes;
-    if (this.asking.keepsText && this.bytes.all <= MAX_BODY_BYTES) this.text += text;
+    if (this.request.keepsText && this.bytes.all <= MAX_BODY_BYTES) this.text += text;
     if (finishes.length > 0 && this.finishes.length < this.choices) this.finishes.push(...finishes);
     this.usage = usage ?? this.usage;
     this.reasoned ||= reasoning !== '';
@@ -147,63 +157,70 @@ export class Completion implements ResponseReader {
     return bytes;
   }
 
-  private endOfStream(answer: Answer, events: Events): Failure | undefined {
-    this.brokeOff = true;
+  private endOfStream(response: HttpResponse, events: EventParser): Failure | undefined {
+    this.hasEnded = true;
     events.flush();
-    const unfinished = this.asking.protocol.statesFinish && this.finishes.length < this.choices;
+    const unfinished = this.request.protocol.hasFinishReason && this.finishes.length < this.choices;
     return (
       this.failure ??
-      events.notAStream(answer) ??
-      (unfinished ? { error: ENDED_EARLY, why: 'No finish_reason came.' } : this.unfit())
+      events.notAStream(response) ??
+      (unfinished ? { error: 'stream ended early', why: 'The stream had no finish_reason.' } : this.outputFailure())
     );
   }
 
-  private whole(answer: Answer): Failure | undefined {
-    const reply = readJson(answer);
+  private readWholeBody(response: HttpResponse): Failure | undefined {
+    const reply = readJson(response);
     if ('error' in reply) return reply;
     if (!isObject(reply.json)) return { error: 'malformed reply' };
     if (reply.json.error) return { error: 'error in reply', why: jsonText(reply.json.error) };
-    this.take(this.asking.protocol.read(reply.json));
-    return this.unfit();
+    this.addOutput(this.request.protocol.read(reply.json));
+    return this.outputFailure();
   }
 
-  private unfit(): Failure | undefined {
+  private outputFailure(): Failure | undefined {
     const failed = this.finishes.find((finish) => FAILED_FINISHES.includes(finish));
     if (failed) return { error: `finish_reason ${failed}` };
     if (this.bytes.all > 0 || this.embedded) return undefined;
     const why = this.finishes.includes('length')
-      ? 'The token limit came before any content. For a model that reasons unseen, give a high --max-output-tokens alone.'
-      : 'It has no content.';
+      ? 'The token limit came before any content. If the model uses hidden reasoning tokens, give a high --max-output-tokens and no --output-tokens.'
+      : 'The response has no content.';
     return { error: 'empty reply', why };
   }
 
-  /** A refusal is free. A request that broke off or timed out is taken to be billed, for its whole limit if nothing was seen. */
-  private tokensOf({ status, error }: Answer): Tokens {
-    const { usage, quote } = this;
-    const { tokenBudget } = this.asking;
+  /**
+   * Returns the tokens to charge, and estimates those that the server did not count. A refused request is free. A
+   * request that was cut off or timed out is assumed to be billed. If it timed out and was not streamed, its output is
+   * unknown, so it is charged for its whole limit.
+   */
+  private tokensOf({ status, error }: HttpResponse): Tokens {
+    const { usage, estimate } = this;
+    const { tokenBudget } = this.request;
     const shown = tokensInBytes(this.bytes.all);
-    if (usage?.input) tokenBudget.learn('input', usage.input, quote.inputTokens);
+    if (usage?.input) tokenBudget.learn('input', usage.input, estimate.inputTokens);
     if (usage?.output && shown > 0) tokenBudget.learn('output', usage.output, shown);
-    const asked = tokenBudget.corrected('input', quote.inputTokens);
+    const estimatedInput = tokenBudget.corrected('input', estimate.inputTokens);
     const seen = Math.min(
       tokenBudget.corrected('output', shown),
-      Math.max(shown, quote.outputLimit ?? Number.POSITIVE_INFINITY),
+      Math.max(shown, estimate.outputLimit ?? Number.POSITIVE_INFINITY),
     );
     if (usage) {
       const { input, cached, output } = usage;
       const estimated = input === 0 || (output === 0 && seen > 0);
-      return { input: input || asked, cached, output: output || seen, estimated };
+      return { input: input || estimatedInput, cached, output: output || seen, estimated };
     }
     if (!isSuccess(status) && error !== TIMEOUT) return { input: 0, cached: 0, output: 0, estimated: false };
-    const output = error === TIMEOUT && !this.body ? (quote.outputLimit ?? 0) : seen;
-    return { input: asked, cached: 0, output, estimated: true };
+    const output = error === TIMEOUT && !this.body ? (estimate.outputLimit ?? 0) : seen;
+    return { input: estimatedInput, cached: 0, output, estimated: true };
   }
 
-  /** The first chunk may hold several tokens, and reasoning that is not shown came before it. */
+  /**
+   * Counts the output tokens that arrived after the first chunk. The first chunk may hold several tokens, and hidden
+   * reasoning tokens were produced before it.
+   */
   private tokensAfterFirst(output: number): number {
-    const unseen = this.reasoned ? 0 : (this.usage?.reasoning ?? 0);
-    const shown = unseen < output ? output - unseen : output;
+    const hiddenReasoning = this.reasoned ? 0 : (this.usage?.reasoning ?? 0);
+    const shown = hiddenReasoning < output ? output - hiddenReasoning : output;
     const inFirst = Math.round((shown * this.bytes.first) / this.bytes.all);
-    return shown - Math.max(1, Math.min(inFirst, shown - this.cadence.chunks + 1));
+    return shown - Math.max(1, Math.min(inFirst, shown - this.chunkTimes.chunks + 1));
   }
 }

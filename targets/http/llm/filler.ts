@@ -3,7 +3,8 @@ import { at } from '../../../base/arrays.js';
 import { BYTES_PER_TOKEN } from '../../../base/token-estimate.js';
 import { randomOf } from '../../../values/random.js';
 
-// With its space, each word is one token in the common tokenizers, and as many bytes as an estimate takes a token to be.
+// Each word with its space is one token in the common tokenizers, and is `BYTES_PER_TOKEN` bytes long. So the real and
+// the estimated number of tokens agree.
 const WORDS =
   `act add age ago air all and any arm art ask bad bag bar bed big bit box boy bus but buy can cap car cat cup
 cut day did dog dry ear eat end eye fan far fat few fit fix fly for fun gas get got had has hat her him his hit hot how
@@ -12,18 +13,21 @@ own pan pay pen per pop put ran red rid run sat saw say sea see set she sit six 
 top try two use van was way who why win won yes yet you`.split(/\s+/);
 
 const POOL_WORDS = 2 ** 16;
-/** For servers that cannot be told to ignore the end of their answer. */
-const REQUEST = 'Now go on for as long as you can, and do not end.';
-const REQUEST_TOKENS = 13;
+/** Asks for a long answer in words, because some servers have no `ignore_eos` option. */
+const INSTRUCTION = 'Now go on for as long as you can, and do not end.';
+const INSTRUCTION_TOKENS = 13;
 export const TAG_TOKENS = 2;
 const TAG_RANGE = 36 ** 3;
-/** It shares no factor with the range, so first words come round only after all of it. */
+/** The stride shares no factor with `TAG_RANGE`, so a first word repeats only after all the others have been used. */
 const TAG_STRIDE = 28_837;
 
 /** Makes text of a given number of tokens. */
 export class Filler {
   private readonly pool: string;
-  /** Not from the seed: a second run must not find its prompts in the cache that the first one filled. */
+  /**
+   * These are not drawn from the seed, because a second run must not find its prompts in a cache that the first run
+   * filled.
+   */
   private readonly starts = [randomInt(TAG_RANGE), randomInt(TAG_RANGE)] as const;
 
   constructor(seed: number) {
@@ -31,21 +35,26 @@ export class Filler {
     this.pool = Array.from({ length: POOL_WORDS }, () => `${at(WORDS, Math.floor(random() * WORDS.length))} `).join('');
   }
 
-  /** Two words, and their spaces, with which no other key of this run or another is likely to start. */
+  /**
+   * Returns two words to start a prompt with, each followed by a space. Another key, in this run or in another, is
+   * unlikely to get the same words.
+   */
   tag(key: number): string {
     const word = (value: number): string => (value % TAG_RANGE).toString(36).padStart(3, '0');
     return `${word(this.starts[0] + key * TAG_STRIDE)} ${word(this.starts[1] + Math.floor(key / TAG_RANGE))} `;
   }
 
-  /** Ends in a space. */
+  /** Returns `count` words, each followed by a space. */
   words(key: number, count: number): string {
     const from = ((key * TAG_STRIDE) % POOL_WORDS) * BYTES_PER_TOKEN;
     const to = from + Math.max(0, count) * BYTES_PER_TOKEN;
     return this.pool.repeat(Math.ceil(to / this.pool.length)).slice(from, to);
   }
 
-  /** A whole prompt, which asks for a long answer where there is room. */
+  /** Returns a prompt of `tokens` tokens. If the prompt is long enough, it ends by asking for a long answer. */
   prompt(key: number, tokens: number): string {
-    return tokens > 2 * REQUEST_TOKENS ? this.words(key, tokens - REQUEST_TOKENS) + REQUEST : this.words(key, tokens);
+    return tokens > 2 * INSTRUCTION_TOKENS
+      ? this.words(key, tokens - INSTRUCTION_TOKENS) + INSTRUCTION
+      : this.words(key, tokens);
   }
 }

@@ -11,16 +11,16 @@ import { Filler, TAG_TOKENS } from './filler.js';
 import { readPrompts } from './prompt-file.js';
 
 const DEFAULT_TOKENS = 256;
-/** A repeat is one of this many latest prompts, which any cache still holds. */
-const RECENT = 100;
+/** A repeated prompt is chosen from this many of the latest prompts, so that any cache still holds it. */
+const RECENT_PROMPTS = 100;
 
-/** A prompt is a function of its key, its user and the values drawn for it. */
+/** What is kept in order to repeat a prompt. A prompt depends only on its key, its user and its placeholder values. */
 interface Choice {
   key: number;
   drawn: NonNullable<Draw['drawn']>;
 }
 
-/** A whole number of tokens for each key, from 1 to `max`. */
+/** Returns a function that gives each key a whole number of tokens, from 1 to `max`. */
 export function lengthsOf(
   length: Length,
   max: number | undefined,
@@ -39,9 +39,12 @@ function startingWith(start: string, [first = {}, ...rest]: JsonObject[]): JsonO
   return [{ ...first, content: whole }, ...rest];
 }
 
-/** The prompts of one kind of request: a tag that makes each new, generated history, and then any text of the user's. */
+/**
+ * Makes the prompts of one kind of request. A prompt has a tag that makes it unique, then filler text that stands for
+ * the user's history, and then any configured text.
+ */
 export class Prompts {
-  /** The fewest events of a user whose history did not fit. */
+  /** The smallest event count of a user whose prompt was cut to `maxPromptTokens`. */
   cappedFrom: number | undefined;
   private readonly filler: Filler;
   private readonly random: Random;
@@ -49,7 +52,7 @@ export class Prompts {
   private readonly lengthOf: (key: number) => number;
   private readonly recent: Choice[] = [];
   private rows: JsonObject[][] = [];
-  private made = 0;
+  private promptCount = 0;
 
   constructor(
     private readonly settings: PromptSettings,
@@ -74,12 +77,13 @@ export class Prompts {
     if (this.settings.promptFile !== undefined) this.rows = await readPrompts(this.settings.promptFile, api);
   }
 
-  /** A probe is never a repeat. A repeat has the key of its original. */
+  /** Returns the next prompt. A repeated prompt has the key of its original. A probe never repeats a prompt. */
   next(draw: Draw, probing: boolean): { key: number; messages: JsonObject[] } {
     const { tokensPerEvent = 0, maxPromptTokens = MAX_TOKENS, verbatim } = this.settings;
     const { key, drawn } = this.choose(probing);
     const { user } = draw;
-    const [base, history] = [this.lengthOf(key), Math.round(tokensPerEvent * user.events)];
+    const base = this.lengthOf(key);
+    const history = Math.round(tokensPerEvent * user.events);
     const tokens = Math.min(maxPromptTokens, base + history);
     if (history > 0 && base + history > maxPromptTokens)
       this.cappedFrom = Math.min(this.cappedFrom ?? user.events, user.events);
@@ -97,8 +101,8 @@ export class Prompts {
     const { recent, random } = this;
     if (!probing && recent.length > 0 && random() < (this.settings.repeatPrompts ?? 0))
       return at(recent, Math.floor(random() * recent.length));
-    const choice = { key: this.made, drawn: new Map() };
-    recent[this.made++ % RECENT] = choice;
+    const choice = { key: this.promptCount, drawn: new Map() };
+    recent[this.promptCount++ % RECENT_PROMPTS] = choice;
     return choice;
   }
 }

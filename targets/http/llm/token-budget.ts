@@ -4,12 +4,12 @@ import type { Budget, Prices } from '../../../schemas/streams.js';
 import type { Tokens } from '../../stream-sample.js';
 import { TARGET_EXHAUSTED } from '../../target.js';
 
-/** What is known of a request before it is sent. */
-export interface Quote {
+/** What is known about the size and price of a request before it is sent. */
+export interface TokenEstimate {
   prices: Prices;
-  /** Estimated. */
+  /** This is an estimate. */
   inputTokens: number;
-  /** Absent where the request sets no limit. */
+  /** It is absent if the request sets no limit. */
   outputLimit?: number;
 }
 
@@ -19,23 +19,26 @@ export function costOf({ input, cached, output }: Tokens, prices: Prices): numbe
   return ((input - cached) * inputPrice + cached * (cachedInputPrice ?? inputPrice) + output * outputPrice) / 1e6;
 }
 
-/** Half of the prices would give a cost that looks whole. */
+/** Throws if only some of the prices are given, because the cost would look complete and be too low. */
 export function requirePrices({ inputPrice, outputPrice, cachedInputPrice }: Prices, hasOutput: boolean): void {
-  const isWhole = inputPrice !== undefined && (outputPrice !== undefined || !hasOutput);
-  if (!isWhole && (inputPrice ?? outputPrice ?? cachedInputPrice) !== undefined)
-    throw badInput('A cost needs both --input-price and --output-price.', 'Give each for a million tokens, or 0.');
+  const isComplete = inputPrice !== undefined && (outputPrice !== undefined || !hasOutput);
+  if (!isComplete && (inputPrice ?? outputPrice ?? cachedInputPrice) !== undefined)
+    throw badInput(
+      'A cost needs both --input-price and --output-price.',
+      'Give each as the price of a million tokens, or as 0.',
+    );
 }
 
-/** Every token of a run, measured or not, and the budget that they are taken from. */
+/** Counts every token of a run, including the warm-up and probes, and stops the run before it exceeds its budget. */
 export class TokenBudget {
   private readonly stop = new AbortController();
   readonly signal: AbortSignal = this.stop.signal;
   /** `priced` counts the requests that had a cost. */
   readonly totals = { requests: 0, estimated: 0, priced: 0, input: 0, cached: 0, output: 0, cost: 0 };
   private readonly reserved = { tokens: 0, cost: 0 };
-  /** Tokens as the server counted them and as they would have been estimated, of the replies that had usage. */
+  /** For the responses that reported usage: the tokens that the server counted, and the estimates for the same text. */
   private readonly known = { input: { counted: 0, estimated: 0 }, output: { counted: 0, estimated: 0 } };
-  /** The longest output that no limit held. */
+  /** The longest output so far that had no limit or exceeded its limit. */
   private unlimitedOutput = 0;
 
   constructor(readonly budget: Budget) {}
@@ -44,21 +47,24 @@ export class TokenBudget {
     return (this.budget.tokenBudget ?? this.budget.costBudget) !== undefined;
   }
 
-  /** Refuses a budget that could not be kept. `prices` are those of each kind of request to a model. */
-  requireFit(prices: Prices[]): void {
+  /** Throws if the budget cannot be enforced. `prices` has one item for each kind of request to a model. */
+  requireEnforceable(prices: Prices[]): void {
     const { tokenBudget, costBudget, costRate } = this.budget;
     if (prices.length === 0 && (tokenBudget ?? costBudget ?? costRate) !== undefined)
-      throw badInput('A budget or --cost-rate is for a model.', 'Add --protocol openai, or leave it out.');
+      throw badInput(
+        'A budget or --cost-rate applies only to a language model.',
+        'Add --protocol openai, or leave it out.',
+      );
     const priced = prices.filter(({ inputPrice }) => inputPrice !== undefined).length;
     if (priced < prices.length && (priced > 0 || (costBudget ?? costRate) !== undefined))
       throw badInput('A cost needs the prices of every model.', 'Give --input-price and --output-price.');
   }
 
   /**
-   * Sets aside the most that a request can use, and returns the function that charges what it did use. Where that
-   * would go beyond the budget, it stops the run instead.
+   * Reserves the most that a request can use, and returns a function that charges what the request really used. If the
+   * reservation would exceed the budget, it stops the run and returns undefined.
    */
-  reserve({ prices, inputTokens, outputLimit }: Quote): ((used: Tokens) => void) | undefined {
+  reserve({ prices, inputTokens, outputLimit }: TokenEstimate): ((used: Tokens) => void) | undefined {
     const { totals: spent, reserved, budget } = this;
     const input = Math.max(inputTokens, this.corrected('input', inputTokens));
     const output = outputLimit === 0 ? 0 : Math.max(outputLimit ?? 0, this.unlimitedOutput);
@@ -81,25 +87,28 @@ export class TokenBudget {
     for (const key of Object.keys(other) as (keyof typeof other)[]) this.totals[key] += other[key];
   }
 
+  /**
+   * Records a count from the server beside the estimate for the same text, so that later estimates can be corrected.
+   */
   learn(part: 'input' | 'output', counted: number, estimated: number): void {
     this.known[part].counted += counted;
     this.known[part].estimated += Math.max(1, estimated);
   }
 
-  /** An estimate, put right by how far off the others were. */
+  /** Scales an estimate by the ratio of counted to estimated tokens in earlier responses. */
   corrected(part: 'input' | 'output', estimate: number): number {
     const { counted, estimated } = this.known[part];
     return Math.ceil(estimate * (counted / estimated || 1) - 1e-9) || 0;
   }
 
-  /** For the first request. */
+  /** Returns an error if the budget is used up. It is called after the first request. */
   diagnose(): Error | undefined {
     return this.signal.aborted
       ? badInput('The budget does not cover the first request.', 'Raise it, or shorten the prompt and the output.')
       : undefined;
   }
 
-  /** Absent if no model was asked. */
+  /** Returns undefined if no request went to a model. */
   usage(): Result['usage'] {
     const { requests, estimated, input, cached, output, cost, priced } = this.totals;
     if (requests === 0) return undefined;

@@ -27,25 +27,25 @@ export function isModelProtocol(name: string | undefined): name is ModelProtocol
 
 function settingsOf(protocol: RequestSpec['protocol']): string[] {
   if (isModelProtocol(protocol)) return ['model', ...Object.keys(modelSchema.shape)];
-  return protocol ? ['inputs', 'entities', ...PROTOCOLS[protocol].takes] : [];
+  return protocol ? ['inputs', 'entities', ...PROTOCOLS[protocol].settings] : [];
 }
 
-/** The settings of a request that its protocol does not have. */
-export function straySettings(spec: RequestSpec): (keyof ProtocolSettings)[] {
+/** Returns the settings that a request gives but that its protocol does not have. */
+export function unsupportedSettings(spec: RequestSpec): (keyof ProtocolSettings)[] {
   return SETTINGS.filter((key) => spec[key] !== undefined && !settingsOf(spec.protocol).includes(key));
 }
 
-/** A request's protocol, if it has one. Refuses a setting that would have no effect. */
+/** Returns the protocol of a request, if it has one. Throws if a setting would have no effect. */
 export function protocolOf(spec: RequestSpec): { features?: Protocol; model?: ModelProtocol } {
   const { protocol } = spec;
-  const [stray] = straySettings(spec);
-  if (stray !== undefined) {
+  const [unsupported] = unsupportedSettings(spec);
+  if (unsupported !== undefined) {
     throw protocol
       ? badInput(
-          `--protocol ${protocol} has no setting ${stray}.`,
+          `--protocol ${protocol} has no setting ${unsupported}.`,
           `Its settings are ${settingsOf(protocol).join(', ')}.`,
         )
-      : badInput(`${stray} is a setting of a protocol.`, 'Add --protocol, or leave it out.');
+      : badInput(`${unsupported} is a setting of a protocol.`, 'Add --protocol, or leave it out.');
   }
   if (protocol && spec.sse) throw badInput(`--protocol ${protocol} reads its own replies.`, 'Leave out sse.');
   return isModelProtocol(protocol)

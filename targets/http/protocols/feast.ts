@@ -2,8 +2,9 @@ import { badInput } from '../../../base/errors.js';
 import { fieldsOf, itemsOf } from '../../../base/json.js';
 import { columnsOf, malformed, type Protocol, readFeatures } from './protocol.js';
 
+/** Feast's feature server. */
 export const feast: Protocol = {
-  takes: ['model', 'features', 'nullable'],
+  settings: ['model', 'features', 'nullable'],
   payload: ['entities'],
   route: () => '/get-online-features',
 
@@ -13,21 +14,21 @@ export const feast: Protocol = {
     return { feature_service: model, features, entities: columnsOf(entities) };
   },
 
-  /** `results` has an item for each feature, with a value and a status for each entity. */
+  /** `results` has one item for each feature. Each item has a value and a status for each entity. */
   read({ metadata, results }, sent, settings) {
     const listed = fieldsOf(metadata).feature_names;
     const names = itemsOf(fieldsOf(listed).val ?? listed).map(String);
     const columns = itemsOf(results).map(fieldsOf);
     const length = Math.max(...Object.values(fieldsOf(sent.entities)).map((ids) => itemsOf(ids).length));
     if (names.length === 0 || columns.length !== names.length)
-      return malformed('It needs a result for each feature name.');
+      return malformed('The response needs a result for each feature name.');
     if (
       columns.some(({ values, statuses }) => itemsOf(values).length !== length || itemsOf(statuses).length !== length)
     )
       return malformed('Each result needs a value and a status for each entity.');
     if (sent.features === undefined && names.every((name) => Object.hasOwn(fieldsOf(sent.entities), name)))
-      return malformed('It holds the entity keys and no feature.');
-    // A name comes without its view, or after it and two underscores where full names are asked for.
+      return malformed('The response holds the entity keys but no feature.');
+    // The response names a feature as `feature`, or as `view__feature` if the request asks for full names.
     const absent = itemsOf(sent.features)
       .map((reference) => String(reference).replace(/^.*:/, ''))
       .filter((wanted) => !names.some((name) => name === wanted || name.endsWith(`__${wanted}`)))

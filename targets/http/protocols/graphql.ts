@@ -7,9 +7,12 @@ function variablesIn({ query }: JsonObject): string[] {
   return [...String(query).matchAll(/\$(\w+)\s*:/g)].map(([, name]) => `${name}`);
 }
 
-/** The body is the query's text, or a map with `query`. The inputs are its variables, as lists where there are several entities. */
+/**
+ * The configured body is the text of the query, or a map with a `query` field. The inputs become the variables of the
+ * query. With several entities, each variable is a list.
+ */
 export const graphql: Protocol = {
-  takes: [],
+  settings: [],
   payload: ['variables'],
   route: () => '/graphql',
   bodyOfText: (query) => ({ query }),
@@ -40,6 +43,6 @@ export const graphql: Protocol = {
     const found = isObject(data) ? (entities > 1 ? itemsOf(field).map(fieldsOf) : [data]) : [];
     const [first] = itemsOf(errors);
     if (first !== undefined) return { error: 'graphql errors', why: `${fieldsOf(first).message}`, entities: found };
-    return isObject(data) ? { entities: found } : malformed('It has no data.');
+    return isObject(data) ? { entities: found } : malformed('The response has no data.');
   },
 };

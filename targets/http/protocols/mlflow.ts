@@ -1,16 +1,19 @@
 import { featuresOfPrediction, malformed, modelIn, type Protocol, readFeatures } from './protocol.js';
 
-/** MLflow's scoring server or, given a model, a Databricks serving endpoint. */
+/** MLflow's scoring server, or a Databricks serving endpoint if a model is named. */
 export const mlflow: Protocol = {
-  takes: ['model', 'nullable'],
+  settings: ['model', 'nullable'],
   payload: ['dataframe_records', 'dataframe_split', 'instances', 'inputs'],
   route: (settings) => `${settings.model ? `/serving-endpoints/${modelIn(settings)}` : ''}/invocations`,
   body: (entities) => ({ dataframe_records: entities.map(({ inputs }) => inputs) }),
 
-  /** A Python model may return anything, such as ten items for one user, so predictions are not counted. */
+  /**
+   * The number of predictions is not checked, because a Python model may return anything, such as ten items for one
+   * user.
+   */
   read(reply, _, settings) {
-    const answer = 'predictions' in reply ? reply.predictions : reply.outputs;
-    if (answer === undefined) return malformed('It has no predictions.');
-    return readFeatures((Array.isArray(answer) ? answer : [answer]).map(featuresOfPrediction), settings);
+    const output = 'predictions' in reply ? reply.predictions : reply.outputs;
+    if (output === undefined) return malformed('The response has no predictions.');
+    return readFeatures((Array.isArray(output) ? output : [output]).map(featuresOfPrediction), settings);
   },
 };

@@ -4,57 +4,57 @@ import type { Tokens } from '../../stream-sample.js';
 
 export type Api = NonNullable<ProtocolSettings['api']>;
 
-export interface Route {
-  /** Without the query. */
+export interface ModelRoute {
+  /** The path has no query string. */
   path: string;
   api: Api;
-  /** Where the server lists its models, if the body must name one. */
+  /** The path at which the server lists its models. It is present only if the body must name a model. */
   models?: string;
 }
 
-/** One request to a language model, whatever the protocol. */
-export interface Ask {
+/** One request to a language model, in a form that does not depend on the protocol. */
+export interface ModelRequest {
   api: Api;
   model?: string;
-  /** In OpenAI's form. Only chat gets more than one, or content that is not text. */
+  /** The messages are in OpenAI's format. Only the chat API gets several messages, or content that is not text. */
   messages: JsonObject[];
   stream: boolean;
   limit?: number;
-  /** The model should go on to the limit. */
+  /** The model should keep writing until it reaches the limit. */
   exact: boolean;
-  /** The fields that this server does not take. */
+  /** The optional fields that this server has refused. */
   refused: ReadonlySet<string>;
 }
 
-/** What one event of a stream says, or one whole reply. */
-export interface Piece {
+/** The content of one event in a stream, or of a whole response that is not streamed. */
+export interface ModelOutput {
   text: string;
-  /** Other output that tokens are spent on: reasoning and the arguments of tool calls. */
   reasoning?: string;
-  other?: string;
-  /** Why choices ended. */
+  /** The names and arguments of tool calls. Like reasoning, they use output tokens. */
+  toolCalls?: string;
+  /** The finish reason of each choice that ended. */
   finishes: string[];
   usage?: Omit<Tokens, 'estimated'> & { reasoning: number };
-  /** It holds embeddings, and so no output. */
+  /** The response holds embeddings, so it has no output tokens. */
   embedded?: boolean;
 }
 
-/** Builds the request to a language model and reads the pieces of its reply. It sends nothing. */
+/** Builds requests to a language model and reads its responses. It sends nothing itself. */
 export interface ModelProtocol {
-  /** The fields in which a body holds its prompt. */
+  /** The fields of a body that can hold the prompt. */
   prompts: string[];
-  /** The fields that some servers refuse, the least needed first. */
+  /** The fields that some servers refuse. The least important one is first, and is left out first. */
   optional: string[];
-  /** What goes before an API key in the Authorization header. */
+  /** The word that goes before an API key in the Authorization header. */
   keyScheme?: string;
-  /** Whether a reply that is whole says why it ended. */
-  statesFinish: boolean;
-  route(path: string, settings: ProtocolSettings): Route;
-  body(ask: Ask): JsonObject;
+  /** Whether a complete response gives a finish reason. */
+  hasFinishReason: boolean;
+  route(path: string, settings: ProtocolSettings): ModelRoute;
+  body(request: ModelRequest): JsonObject;
   isStreamed(sent: JsonObject, path: string): boolean;
-  /** The most output tokens that a request allows in each choice. */
+  /** Returns the most output tokens that a request allows for each choice. */
   limitIn(sent: JsonObject): unknown;
-  read(json: JsonObject): Piece;
+  read(json: JsonObject): ModelOutput;
 }
 
 export function textIn(value: unknown): string {

@@ -10,7 +10,7 @@ function shapeOf(value: unknown): number[] {
   return Array.isArray(value) ? [value.length, ...shapeOf(value[0])] : [];
 }
 
-/** The first dimension is the entities', and a single value is a row of one. */
+/** The first dimension has one row for each entity. A single value becomes a row of length one. */
 function tensorOf(name: string, column: unknown[], datatype?: string): JsonObject {
   const rows = column.map((value) => (Array.isArray(value) ? value : [value]));
   const data = rows.flat(MAX_RANK);
@@ -19,31 +19,34 @@ function tensorOf(name: string, column: unknown[], datatype?: string): JsonObjec
 
 /** The Open Inference Protocol of KServe v2 and Triton. */
 export const oip: Protocol = {
-  takes: ['model', 'datatypes', 'nullable'],
+  settings: ['model', 'datatypes', 'nullable'],
   payload: ['inputs'],
   route: (settings) => `/v2/models/${modelIn(settings)}/infer`,
 
   body(entities, { datatypes = {} }) {
     const columns = columnsOf(entities);
-    const stray = Object.keys(datatypes).find((name) => !(name in columns));
-    if (stray !== undefined) throw badInput(`datatypes names ${stray}, which is not among the inputs.`, 'Correct it.');
+    const unsupported = Object.keys(datatypes).find((name) => !(name in columns));
+    if (unsupported !== undefined)
+      throw badInput(`datatypes names ${unsupported}, which is not among the inputs.`, 'Correct it.');
     const inputs = Object.entries(columns).map(([name, column]) => tensorOf(name, column, datatypes[name]));
     return { id: randomUUID(), inputs };
   },
 
   read(reply, sent, settings) {
-    if (sent.id !== undefined && reply.id !== sent.id) return { error: 'wrong id', why: `Sent ${sent.id}.` };
+    if (sent.id !== undefined && reply.id !== sent.id)
+      return { error: 'wrong id', why: `The request had the id ${sent.id}.` };
     const outputs = itemsOf(reply.outputs)
       .map(fieldsOf)
       .map(({ name, shape, data }) => ({ name: `${name}`, shape, data: itemsOf(data).flat(MAX_RANK) }));
-    if (outputs.length === 0) return malformed('It has no outputs.');
-    const misfit = outputs.find(
+    if (outputs.length === 0) return malformed('The response has no outputs.');
+    const wrongShape = outputs.find(
       ({ shape, data }) => !Array.isArray(shape) || shape.reduce((size, length) => size * length, 1) !== data.length,
     );
-    if (misfit) return { error: 'wrong shape', why: `The data of ${misfit.name} does not fit its shape.` };
-    // A model need not have a row of output for each entity.
-    const asked = settings.entities ?? 1;
-    const length = outputs.every(({ shape }) => itemsOf(shape)[0] === asked) ? asked : 1;
+    if (wrongShape) return { error: 'wrong shape', why: `The data of ${wrongShape.name} does not fit its shape.` };
+    // The outputs are split by entity only if each of them has one row for each entity. Some models return other
+    // shapes.
+    const entityCount = settings.entities ?? 1;
+    const length = outputs.every(({ shape }) => itemsOf(shape)[0] === entityCount) ? entityCount : 1;
     const rowOf = (data: unknown[], row: number): unknown[] =>
       data.slice((row * data.length) / length, ((row + 1) * data.length) / length);
     const entities = Array.from({ length }, (_, row) =>

@@ -1,6 +1,6 @@
 import { badInput } from '../../../base/errors.js';
 import { fieldsOf, itemsOf, type JsonObject } from '../../../base/json.js';
-import { type Api, type ModelProtocol, type Piece, textIn } from './model.js';
+import { type Api, type ModelOutput, type ModelProtocol, textIn } from './model.js';
 
 const ROUTES: Record<Api, string> = {
   chat: '/chat/completions',
@@ -10,10 +10,11 @@ const ROUTES: Record<Api, string> = {
 
 const count = (value: unknown): number => (typeof value === 'number' && value > 0 ? value : 0);
 
-function usageIn(json: JsonObject): Piece['usage'] {
+function usageIn(json: JsonObject): ModelOutput['usage'] {
   if (!json.usage) return undefined;
   const usage = fieldsOf(json.usage);
-  const [input, output] = [count(usage.prompt_tokens), count(usage.completion_tokens)];
+  const input = count(usage.prompt_tokens);
+  const output = count(usage.completion_tokens);
   // Some gateways fill in zeros for counts that they do not have.
   if (input + output === 0) return undefined;
   const cached = Math.min(input, count(fieldsOf(usage.prompt_tokens_details).cached_tokens));
@@ -34,18 +35,18 @@ function holdsVectors(data: unknown): boolean {
   return vectors.length > 0 && vectors.every(isVector);
 }
 
-/** OpenAI's API, as vLLM and most gateways speak it too. */
+/** OpenAI's API. vLLM and most gateways also implement it. */
 export const openai: ModelProtocol = {
   prompts: ['messages', 'prompt', 'input'],
   optional: ['ignore_eos', 'max_tokens', 'stream_options'],
   keyScheme: 'Bearer',
-  statesFinish: true,
+  hasFinishReason: true,
 
   route(given, settings) {
     const path = given.replace(/\/+$/, '');
     const named = (Object.keys(ROUTES) as Api[]).find((api) => path.endsWith(ROUTES[api]));
     if (named && (settings.api ?? named) !== named)
-      throw badInput(`--api is ${settings.api}, and the URL is the route of ${named}.`, 'Leave out --api.');
+      throw badInput(`--api is ${settings.api}, but the URL is for the ${named} API.`, 'Leave out --api.');
     const api = named ?? settings.api ?? 'chat';
     if (named) return { path, api, models: `${path.slice(0, -ROUTES[api].length)}/models` };
     if (path === given && !/\/(v\d\w*|openai)$/.test(path)) return { path, api, models: '/v1/models' };
@@ -59,7 +60,7 @@ export const openai: ModelProtocol = {
     return {
       model,
       ...(api === 'chat' ? { messages } : { prompt: text }),
-      // OpenAI's reasoning models take only the newer name, and many other servers only the older.
+      // OpenAI's reasoning models accept only max_completion_tokens. Many other servers accept only max_tokens.
       [refused.has('max_tokens') ? 'max_completion_tokens' : 'max_tokens']: limit,
       ignore_eos: (exact && !refused.has('ignore_eos')) || undefined,
       stream,
@@ -71,23 +72,23 @@ export const openai: ModelProtocol = {
   limitIn: (sent) => (sent.input === undefined ? (sent.max_completion_tokens ?? sent.max_tokens) : 0),
 
   read(json) {
-    // One object, filled in place, since this runs for every chunk of every stream.
-    const piece = {
+    // This runs for every chunk of every stream, so it fills one object instead of making several.
+    const output = {
       text: '',
       reasoning: '',
-      other: '',
+      toolCalls: '',
       finishes: [] as string[],
       usage: usageIn(json),
       embedded: json.data !== undefined && holdsVectors(json.data),
     };
     for (const item of itemsOf(json.choices)) {
       const choice = fieldsOf(item);
-      const said = fieldsOf(choice.delta ?? choice.message);
-      piece.text += textIn(said.content) || textIn(choice.text) || textIn(said.refusal);
-      piece.reasoning += textIn(said.reasoning) || textIn(said.reasoning_content);
-      if (said.tool_calls) piece.other += callsIn(said.tool_calls);
-      if (choice.finish_reason) piece.finishes.push(`${choice.finish_reason}`);
+      const message = fieldsOf(choice.delta ?? choice.message);
+      output.text += textIn(message.content) || textIn(choice.text) || textIn(message.refusal);
+      output.reasoning += textIn(message.reasoning) || textIn(message.reasoning_content);
+      if (message.tool_calls) output.toolCalls += callsIn(message.tool_calls);
+      if (choice.finish_reason) output.finishes.push(`${choice.finish_reason}`);
     }
-    return piece;
+    return output;
   },
 };

@@ -1,38 +1,42 @@
 import { badInput } from '../../../base/errors.js';
 import { isObject, type JsonObject } from '../../../base/json.js';
 import type { ProtocolSettings } from '../../../schemas/target.js';
-import type { Reading } from '../requests/judge.js';
+import type { ProtocolResult } from '../requests/judge.js';
 
-/** One user's part of a request, with its placeholders filled. */
+/** One user's part of a request, with its placeholders filled in. */
 export interface Entity {
   inputs: JsonObject;
   context?: JsonObject;
 }
 
-/** Builds a request and judges a reply. It sends nothing. */
+/** Builds requests to a feature store or a model server, and checks the responses. It sends nothing itself. */
 export interface Protocol {
-  /** The settings that it has beside `inputs` and `entities`. */
-  takes: (keyof ProtocolSettings)[];
-  /** What goes before an API key in the Authorization header. */
+  /** The settings that the protocol accepts, besides `inputs` and `entities`. */
+  settings: (keyof ProtocolSettings)[];
+  /** The word that goes before an API key in the Authorization header. */
   keyScheme?: string;
-  /** The paths under which a body holds its entities. */
+  /** The JSON paths at which a body can hold its entities. A configured body that has one of them is sent as it is. */
   payload: string[];
-  /** Added to a URL that has no path, or ends in a slash. */
+  /** Returns the path that is added to a URL that has no path or ends in a slash. */
   route(settings: ProtocolSettings): string;
-  /** For a body that is not JSON. */
+  /** Turns a configured body that is not a JSON object into fields. */
   bodyOfText?(text: string): JsonObject;
-  /** Refuses the user's own fields of the body, which still hold their placeholders. */
+  /** Throws if the fields of the configured body are wrong. They still hold their placeholders. */
   check?(settings: ProtocolSettings, given: JsonObject): void;
   defaultInputs?(given: JsonObject): JsonObject;
-  /** `given` will be laid over it. It is first called before any load, when it may refuse its settings. */
+  /**
+   * Builds a body. The fields in `given` override it afterwards. The first call comes before any load, and may throw if
+   * the settings are wrong.
+   */
   body(entities: Entity[], settings: ProtocolSettings, given: JsonObject): JsonObject;
-  read(reply: JsonObject, sent: JsonObject, settings: ProtocolSettings): Reading;
+  /** Returns the features of each entity, and any failure inside a response that has a success status. */
+  read(reply: JsonObject, sent: JsonObject, settings: ProtocolSettings): ProtocolResult;
 }
 
 export interface Feature {
   name: string;
   value: unknown;
-  /** What the service says is wrong with it. */
+  /** The status with which the service marks a feature as missing. It is absent for a good feature. */
   status?: string;
 }
 
@@ -41,18 +45,21 @@ export function modelIn({ model }: ProtocolSettings): string {
   return encodeURIComponent(model);
 }
 
-/** Each input as a list with a value for every entity. */
+/** Returns each input as a list, with one value for each entity. */
 export function columnsOf(entities: Entity[]): Record<string, unknown[]> {
   const names = Object.keys(entities[0]?.inputs ?? {});
   return Object.fromEntries(names.map((name) => [name, entities.map(({ inputs }) => inputs[name])]));
 }
 
-export function malformed(why: string): Reading {
+export function malformed(why: string): ProtocolResult {
   return { error: 'malformed reply', why };
 }
 
-/** A feature that is null, or has a status, fails the request unless it may be null. */
-export function readFeatures(entities: Feature[][], { nullable = false }: ProtocolSettings): Reading {
+/**
+ * Collects the features of each entity. A feature that is null or has a status fails the request, unless it is
+ * nullable.
+ */
+export function readFeatures(entities: Feature[][], { nullable = false }: ProtocolSettings): ProtocolResult {
   const isBad = ({ name, value, status }: Feature): boolean =>
     (status !== undefined || value === null || value === undefined) &&
     !(Array.isArray(nullable) ? nullable.includes(name) : nullable);
@@ -68,7 +75,9 @@ export function readFeatures(entities: Feature[][], { nullable = false }: Protoc
   };
 }
 
-/** Some encoders write null for NaN, so a tensor with a null in it counts as null. */
+/**
+ * Turns one prediction into features. Some encoders write NaN as null, so a tensor that holds a null counts as null.
+ */
 export function featuresOfPrediction(prediction: unknown): Feature[] {
   const named = isObject(prediction) ? Object.entries(prediction) : [['prediction', prediction] as const];
   return named.map(([name, value]) => ({ name, value: [value].flat(8).includes(null) ? null : value }));

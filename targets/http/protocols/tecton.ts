@@ -2,14 +2,15 @@ import { badInput } from '../../../base/errors.js';
 import { fieldsOf, itemsOf, type JsonObject } from '../../../base/json.js';
 import { type Entity, malformed, type Protocol, readFeatures } from './protocol.js';
 
-/** Tecton writes 64-bit integers as text, and a join key is never a fraction. */
+/** Join keys are sent as text, because Tecton writes 64-bit integers as text and a join key is never a fraction. */
 function keysOf({ inputs, context }: Entity): JsonObject {
   const keys = Object.entries(inputs).map(([name, value]) => [name, value === null ? null : String(value)]);
   return { joinKeyMap: Object.fromEntries(keys), requestContextMap: context };
 }
 
+/** Tecton's HTTP API for feature services. */
 export const tecton: Protocol = {
-  takes: ['model', 'workspace', 'context', 'nullable'],
+  settings: ['model', 'workspace', 'context', 'nullable'],
   keyScheme: 'Tecton-key',
   payload: ['params.joinKeyMap', 'params.join_key_map', 'params.requestData', 'params.request_data'],
   route: ({ entities = 1 }) => `/api/v1/feature-service/get-features${entities > 1 ? '-batch' : ''}`,
@@ -29,7 +30,9 @@ export const tecton: Protocol = {
     };
   },
 
-  /** Features come by position. In a batch, `result` and each `status` are lists. */
+  /**
+   * The response lists values in the order of `metadata.features`. In a batch, `result` and each `status` are lists.
+   */
   read({ result, metadata }, sent, settings) {
     const params = fieldsOf(sent.params);
     const rows = [result].flat().map((row) => itemsOf(fieldsOf(row).features));
@@ -38,7 +41,7 @@ export const tecton: Protocol = {
       rows.length !== (itemsOf(params.requestData ?? params.request_data).length || 1) ||
       rows.some((row) => row.length === 0)
     )
-      return malformed('It needs features for each entity.');
+      return malformed('The response needs features for each entity.');
     const entities = rows.map((row, entity) =>
       row.map((value, index) => {
         const { name = index, status } = described[index] ?? {};

@@ -1,9 +1,9 @@
 import { itemsOf } from '../../../base/json.js';
 import { featuresOfPrediction, malformed, modelIn, type Protocol, readFeatures } from './protocol.js';
 
-/** TensorFlow Serving's predict API, which is also KServe's v1. */
+/** TensorFlow Serving's predict API. KServe v1 uses the same API. */
 export const tfserving: Protocol = {
-  takes: ['model', 'nullable'],
+  settings: ['model', 'nullable'],
   payload: ['instances', 'inputs'],
   route: (settings) => `/v1/models/${modelIn(settings)}:predict`,
   body: (entities) => ({ instances: entities.map(({ inputs }) => inputs) }),
@@ -11,10 +11,10 @@ export const tfserving: Protocol = {
   read({ predictions, outputs }, { instances }, settings) {
     if (instances === undefined)
       return outputs === undefined
-        ? malformed('It has no outputs.')
+        ? malformed('The response has no outputs.')
         : readFeatures([featuresOfPrediction(outputs)], settings);
     if (!Array.isArray(predictions) || predictions.length !== (itemsOf(instances).length || 1))
-      return malformed('It needs a prediction for each instance.');
+      return malformed('The response needs a prediction for each instance.');
     return readFeatures(predictions.map(featuresOfPrediction), settings);
   },
 };

@@ -3,11 +3,14 @@ import { fieldsOf } from '../../../base/json.js';
 import { type ModelProtocol, textIn } from './model.js';
 import { modelIn } from './protocol.js';
 
-/** Triton's generate extension. It hands `parameters` to the model as inputs where they have those names. */
+/**
+ * Triton's generate extension. Triton passes a field of `parameters` to the model if the model has an input of that
+ * name.
+ */
 export const tritonGenerate: ModelProtocol = {
   prompts: ['text_input'],
   optional: ['ignore_eos', 'exclude_input_in_output'],
-  statesFinish: false,
+  hasFinishReason: false,
 
   route(path, settings) {
     if (settings.api) throw badInput('--api is for --protocol openai.', 'Leave it out.');
@@ -21,7 +24,7 @@ export const tritonGenerate: ModelProtocol = {
       stream,
       max_tokens: limit,
       ignore_eos: (exact && !refused.has('ignore_eos')) || undefined,
-      // Without a stream, the vLLM backend would repeat the prompt in its output.
+      // If the response is not streamed, the vLLM backend repeats the prompt in its output by default.
       exclude_input_in_output: (!stream && !refused.has('exclude_input_in_output')) || undefined,
     },
   }),

@@ -1,5 +1,6 @@
 import { badInput } from '../../../base/errors.js';
 import type { Conversation } from '../../../schemas/conversation.js';
+import type { FailureKind } from '../../../schemas/failures.js';
 import type { Warning } from '../../../schemas/result.js';
 import type { ConnectionSpec } from '../../../schemas/target.js';
 import { HEADER_NAME } from '../../auth/auth.js';
@@ -8,30 +9,29 @@ import type { Reply, RequestContext } from '../../reply.js';
 import { isSecretName, Secrets, textOf } from '../../secrets.js';
 import type { StreamSample } from '../../stream-sample.js';
 import type { TokenBudget } from '../llm/token-budget.js';
-import { NOT_A_STREAM } from '../streams/events.js';
-import type { Conclusion, ResponseReader } from '../streams/reader.js';
+import type { ReaderResult, ResponseReader } from '../streams/reader.js';
 import { bodyText } from '../transport/body.js';
 import { HttpClient } from '../transport/client.js';
-import { isMishap, LIMITS } from '../transport/client-errors.js';
+import { isClientError, MACHINE_LIMIT_HINTS } from '../transport/client-errors.js';
 import type { ConnectionLog } from '../transport/connector.js';
-import { setupError, wrongVersion } from '../transport/errors.js';
-import { type Answer, Exchange, type ExchangeRules } from '../transport/exchange.js';
+import { setupError } from '../transport/errors.js';
+import { Exchange, type ExchangeOptions, type HttpResponse } from '../transport/exchange.js';
 import { parseServerTiming } from '../transport/server-timing.js';
 import { type HttpRequest, headerOf, isSuccess } from '../transport/transport.js';
 import type { Judgement } from './judge.js';
 
-/** One request, and how to judge its answer. */
+/** One request, and how to judge its response. */
 export interface Call {
   name?: string;
-  /** Its method and URL, fit to be shown. */
+  /** The method and URL, without secrets. */
   label: string;
-  wire: HttpRequest;
-  rules: ExchangeRules;
-  wantsBody: boolean;
-  /** What it finds wrong comes before the judge's word. */
+  httpRequest: HttpRequest;
+  options: ExchangeOptions;
+  keepsBody: boolean;
+  /** If the reader finds a failure, `judge` is not called. */
   reader?: ResponseReader;
-  judge(answer: Answer): Judgement;
-  /** Values in the request that are no secrets. */
+  judge(response: HttpResponse): Judgement;
+  /** Returns the values in the request that are known not to be secrets. */
   shown(): string[];
 }
 
@@ -41,9 +41,11 @@ const OVER_BUDGET: Reply = { abandoned: true, answered: false, latencyMs: 0 };
 
 const DETAIL_CHARACTERS = 300;
 const SHOWN_CHARACTERS = 20_000;
+/** The longest value of the `groupBy` header that is shown. */
 const GROUP_CHARACTERS = 60;
+const MAX_GROUPS = 1000;
 
-/** Secrets are hidden before the cut, so that none is left in half. */
+/** Returns the start of a text. Secrets are hidden before the text is cut, so that no part of a secret is left. */
 export function excerpt(text: string, secrets: Secrets, length = DETAIL_CHARACTERS): string {
   const whole = secrets.scrub(text.slice(0, length + SHOWN_CHARACTERS));
   return whole.length > length ? `${whole.slice(0, length)}…` : whole;
@@ -55,11 +57,11 @@ export interface CallerTotals {
   tokenBudget: TokenBudget['totals'];
 }
 
-/** Makes the HTTP requests of a target, and turns their answers into replies. */
+/** Sends the HTTP requests of a target, and turns each response into a `Reply`. */
 export class Caller {
   readonly client: HttpClient;
   readonly secrets: Secrets;
-  /** The part of a target's spreading over threads that is the same for all that speak HTTP. */
+  /** The part of the sharding capability that is the same for all targets that use HTTP. */
   readonly sharding: Pick<Sharding<unknown, CallerTotals>, 'obstacle' | 'totals' | 'addTotals'>;
   private readonly groupBy: string | undefined;
   private readonly groups = new Map<string, string>();
@@ -89,25 +91,25 @@ export class Caller {
     };
     this.groupBy = spec.groupBy?.toLowerCase();
     if (this.groupBy !== undefined && (!HEADER_NAME.test(this.groupBy) || isSecretName(this.groupBy)))
-      throw badInput('--group-by is not the name of a header whose values can be shown.', 'Name one such as X-Cache.');
+      throw badInput('--group-by must name a valid header that does not hold a secret.', 'Name one such as X-Cache.');
   }
 
-  /** Any wait for a token comes first, and is no part of the latency. */
-  call(call: Call, turn: RequestContext, done: (reply: Reply) => void): void {
-    const renewal = call.rules.auth?.renewal?.();
+  /** Sends one request. It first waits for a token if it must, and that wait is not part of the latency. */
+  call(call: Call, context: RequestContext, done: (reply: Reply) => void): void {
+    const renewal = call.options.auth?.renewal?.();
     if (!renewal) {
-      this.exchange(call, turn, done);
+      this.exchange(call, context, done);
       return;
     }
-    const resume = turn.aside();
+    const resume = context.aside();
     void renewal.then((renewed) => {
       resume();
-      if (renewed) this.exchange(call, turn, done);
+      if (renewed) this.exchange(call, context, done);
       else done(NO_TOKEN);
     });
   }
 
-  /** What the requests so far say is set up wrongly. */
+  /** Returns an error if the requests so far show that the run is set up wrongly. */
   diagnose(): Error | undefined {
     this.diagnosed = true;
     return this.problem ?? this.tokenBudget.diagnose();
@@ -121,81 +123,91 @@ export class Caller {
     };
   }
 
-  private exchange(call: Call, turn: RequestContext, done: (reply: Reply) => void): void {
-    const { reader, wire, rules } = call;
+  private exchange(call: Call, context: RequestContext, done: (reply: Reply) => void): void {
+    const { reader, httpRequest, options } = call;
     if (reader?.admit?.() === false) return void setImmediate(done, OVER_BUDGET);
-    const ended = (answer: Answer): void =>
+    const ended = (response: HttpResponse): void =>
       reader
-        ? reader.finish(answer, (conclusion) => done(this.replyTo(call, answer, turn, conclusion)))
-        : done(this.replyTo(call, answer, turn));
-    const line = new Exchange(wire, rules, call.wantsBody || turn.show !== undefined, ended, reader?.body);
-    reader?.start?.(line, turn);
+        ? reader.finish(response, (readerResult) => done(this.replyTo(call, response, context, readerResult)))
+        : done(this.replyTo(call, response, context));
+    const exchange = new Exchange(
+      httpRequest,
+      options,
+      call.keepsBody || context.show !== undefined,
+      ended,
+      reader?.body,
+    );
+    reader?.start?.(exchange, context);
   }
 
-  private replyTo(call: Call, answer: Answer, turn: RequestContext, conclusion?: Conclusion): Reply {
-    const { error, why, features }: Judgement = conclusion?.failure ?? call.judge(answer);
-    const { headers, firstByteMs, limited, retries } = answer;
-    const [latencyMs, stream] = [conclusion?.latencyMs ?? answer.latencyMs, conclusion?.stream];
+  private replyTo(call: Call, response: HttpResponse, context: RequestContext, readerResult?: ReaderResult): Reply {
+    const { error, why, features }: Judgement = readerResult?.failure ?? call.judge(response);
+    const { headers, firstByteMs, limited, retries } = response;
+    const latencyMs = readerResult?.latencyMs ?? response.latencyMs;
+    const stream = readerResult?.stream;
     const timing = headers['server-timing'];
-    if (!this.diagnosed) {
-      // A reply that began well and broke off is the service's own failure.
-      const kind = isSuccess(answer.status) ? '' : (error ?? '');
-      this.problem ??= setupError(this.client.spokeOtherVersion ? wrongVersion(1.1) : kind, call.label);
-    }
-    turn.show?.({ ...this.conversation(call, answer, stream, why), latencyMs, error });
-    if (isMishap(answer.error)) {
-      this.client.log.note(answer.error, { count: 1, resent: 0 });
-      return { answered: false, abandoned: true, unsent: LIMITS.has(answer.error), latencyMs };
+    if (!this.diagnosed) this.problem ??= this.setupErrorOf(call, response, error);
+    context.show?.({ ...this.conversation(call, response, stream, why), latencyMs, error });
+    if (response.error !== undefined && isClientError(response.error)) {
+      this.client.log.note(response.error, { count: 1, resent: 0 });
+      return { answered: false, abandoned: true, unsent: MACHINE_LIMIT_HINTS.has(response.error), latencyMs };
     }
     return {
       error,
-      answered: answer.error === undefined,
-      abandoned: conclusion?.abandoned,
+      answered: response.error === undefined,
+      abandoned: readerResult?.abandoned,
       latencyMs,
       firstByteMs,
       firstToken: stream?.ofTokens && error === undefined ? stream.ttft : undefined,
       timingMs: timing ? parseServerTiming(timing) : undefined,
       name: call.name,
-      group: this.groupBy === undefined ? undefined : this.groupOf(call, answer, this.groupBy),
+      group: this.groupBy === undefined ? undefined : this.groupOf(call, response, this.groupBy),
       limited,
       retries,
       features,
       stream,
-      detail: error === undefined ? undefined : () => this.detail(call, answer, error, why),
+      detail: error === undefined ? undefined : () => this.detail(call, response, error, why),
     };
   }
 
-  private secretsOf({ wire, shown }: Call, { sent, headers }: Answer): Secrets {
-    return this.secrets.with(wire, {}, shown()).with(sent, headers, []);
+  private setupErrorOf({ label }: Call, { status }: HttpResponse, error: FailureKind | undefined): Error | undefined {
+    if (this.client.gotOtherVersion) return setupError('not http/1.1', label);
+    // If a response had a success status and then failed, the service is at fault and not the setup.
+    return error === undefined || isSuccess(status) ? undefined : setupError(error, label);
   }
 
-  private groupOf(call: Call, answer: Answer, header: string): string {
-    const value = headerOf(answer.headers, header);
-    if (value === undefined) return answer.status === 0 ? '(no reply)' : '(none)';
-    // Only what is secret by its name is hidden, since the header may well repeat a tenant that the request named.
-    const named = Object.entries(answer.sent.headers).filter(([name]) => isSecretName(name));
-    if (!this.groups.has(value) && this.groups.size < 1000) {
-      const secrets = this.secrets.with({ ...call.wire, headers: Object.fromEntries(named) }, {}, call.shown());
+  private secretsOf({ httpRequest, shown }: Call, { sent, headers }: HttpResponse): Secrets {
+    return this.secrets.with(httpRequest, {}, shown()).with(sent, headers, []);
+  }
+
+  private groupOf(call: Call, response: HttpResponse, header: string): string {
+    const value = headerOf(response.headers, header);
+    if (value === undefined) return response.status === 0 ? '(no reply)' : '(none)';
+    // Of the request's headers, only those with a secret's name are hidden here. The grouping header often repeats
+    // another header of the request, such as a tenant.
+    const named = Object.entries(response.sent.headers).filter(([name]) => isSecretName(name));
+    if (!this.groups.has(value) && this.groups.size < MAX_GROUPS) {
+      const secrets = this.secrets.with({ ...call.httpRequest, headers: Object.fromEntries(named) }, {}, call.shown());
       this.groups.set(value, excerpt(value, secrets, GROUP_CHARACTERS));
     }
     return this.groups.get(value) ?? '(other)';
   }
 
-  private detail(call: Call, answer: Answer, error: string, why = ''): string {
-    // How a stream began says nothing of why it failed.
-    const isStream = call.reader?.body && isSuccess(answer.status) && error !== NOT_A_STREAM;
-    const body = isStream ? '' : (bodyText(answer.chunks, answer.headers) ?? '');
-    return excerpt(`${why} ${body}`.trim(), this.secretsOf(call, answer)).replace(/\s+/g, ' ');
+  private detail(call: Call, response: HttpResponse, error: FailureKind, why = ''): string {
+    // The start of a stream is left out, because it does not show why the stream failed.
+    const isStream = call.reader?.body && isSuccess(response.status) && error !== 'not a stream';
+    const body = isStream ? '' : (bodyText(response.chunks, response.headers) ?? '');
+    return excerpt(`${why} ${body}`.trim(), this.secretsOf(call, response)).replace(/\s+/g, ' ');
   }
 
   private conversation(
     call: Call,
-    answer: Answer,
+    response: HttpResponse,
     stream?: StreamSample,
     why?: string,
   ): Omit<Conversation, 'latencyMs'> {
-    const secrets = this.secretsOf(call, answer);
-    const { sent, status, headers, chunks } = answer;
+    const secrets = this.secretsOf(call, response);
+    const { sent, status, headers, chunks } = response;
     const shown = (text: string): string =>
       /[\0\uFFFD]/.test(text) ? '(not text)' : excerpt(text, secrets, SHOWN_CHARACTERS);
     return {
@@ -209,7 +221,7 @@ export class Caller {
       reply:
         status === 0
           ? undefined
-          : { status, headers: secrets.replyHeaders(headers), body: shown(bodyText(chunks, headers) ?? '\0') },
+          : { status, headers: secrets.responseHeaders(headers), body: shown(bodyText(chunks, headers) ?? '\0') },
       stream: stream && { ttftMs: stream.ttft?.ms, chunks: stream.chunks, tokens: stream.tokens },
       why: why && excerpt(why, secrets),
     };

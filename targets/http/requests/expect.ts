@@ -3,17 +3,17 @@ import { badInput, messageOf } from '../../../base/errors.js';
 import { exactJson, isObject, jsonText, tryJson } from '../../../base/json.js';
 import { requireWithin } from '../../../base/limits.js';
 import { readText } from '../../../files/text.js';
+import type { FailureKind } from '../../../schemas/failures.js';
 import type { ExpectSpec } from '../../../schemas/target.js';
 import { isSecretName } from '../../secrets.js';
-import { headerOf, type ReplyHeaders } from '../transport/transport.js';
+import { headerOf, type ResponseHeaders } from '../transport/transport.js';
 import { parsePath, valuesAt } from './paths.js';
 import type { Draw, Placeholders } from './placeholders.js';
 import { compileTemplate, compileValue, hasPlaceholder, inHeader } from './template.js';
 
 export interface Failure {
-  /** Its kind. There are few, so that they can be counted. */
-  error: string;
-  /** What is particular to this one. */
+  error: FailureKind;
+  /** The details of this one failure, which its kind does not give. */
   why?: string;
 }
 
@@ -22,7 +22,7 @@ export interface JsonReply {
   text: string;
 }
 
-export type HeaderRule = (headers: ReplyHeaders, draw: Draw) => Failure | undefined;
+export type HeaderRule = (headers: ResponseHeaders, draw: Draw) => Failure | undefined;
 export type JsonRule = (reply: JsonReply, draw: Draw) => Failure | undefined;
 
 const KINDS: Record<string, string> = { string: 'text', boolean: 'a boolean', object: 'a map or a list' };
@@ -34,7 +34,8 @@ export function headerRules({ headers = {} }: ExpectSpec, placeholders: Placehol
     return (given, draw) => {
       const found = headerOf(given, name);
       if (found === undefined) return { error: `missing header ${name}` };
-      // So that application/json matches application/json; charset=utf-8.
+      // The value also matches without its parameters, so that application/json matches application/json;
+      // charset=utf-8.
       const matches = !wanted || [found, found.split(';')[0]?.trim()].includes(wanted(draw));
       return matches
         ? undefined
@@ -56,8 +57,10 @@ function presence(text: string, mayBeNull: boolean): JsonRule {
 }
 
 function equality(text: string, value: unknown, placeholders: Placeholders): JsonRule {
-  const [path, wantedFor] = [parsePath(text), compileValue(value, placeholders)];
-  // An id is text here and may be a number there. So is a long number in YAML.
+  const path = parsePath(text);
+  const wantedFor = compileValue(value, placeholders);
+  // An expected string also matches a number with the same digits in two cases. A placeholder such as an id is text
+  // here, but may be a number in the response. And a long number in YAML is read as text.
   const byDigits = typeof value === 'string' && (hasPlaceholder(value) || /^\d{16,}$/.test(value));
   return (reply, draw) => {
     const wanted = wantedFor(draw);
@@ -68,7 +71,8 @@ function equality(text: string, value: unknown, placeholders: Placeholders): Jso
     if (values.includes(undefined)) return { error: `missing ${text}` };
     const wrong = values.find((found) => !equals(found));
     if (wrong === undefined) return undefined;
-    // The value itself is shown only within the reply, where its name says whether it is a secret.
+    // The wrong value is not quoted here. It is shown in the response body, where its field name tells whether to hide
+    // it.
     const kind =
       typeof wrong === typeof wanted || wrong === null ? '' : `, and got ${KINDS[typeof wrong] ?? 'a number'}`;
     return { error: `wrong ${text}`, why: `Expected ${jsonText(wanted)}${kind}.` };
@@ -83,7 +87,10 @@ export function jsonRules(spec: ExpectSpec, placeholders: Placeholders): JsonRul
   ];
 }
 
-/** Draft 2020-12 unless the schema names 2019-09 or an earlier one, which is read as draft 7. */
+/**
+ * Compiles a JSON Schema into a rule. The default is draft 2020-12. A schema may name draft 2019-09, or an earlier
+ * draft, which is read as draft 7.
+ */
 export async function schemaRule(given: NonNullable<ExpectSpec['schema']>): Promise<JsonRule> {
   const [name, written] =
     typeof given === 'string'
@@ -96,7 +103,8 @@ export async function schemaRule(given: NonNullable<ExpectSpec['schema']>): Prom
     : /2019/.test(`${draft}`)
       ? (await import('ajv/dist/2019.js')).Ajv2019
       : (await import('ajv/dist/2020.js')).Ajv2020;
-  // An unknown keyword is refused, since a misspelt one would check nothing. OpenAPI's own are let through.
+  // An unknown keyword is an error, because a misspelt keyword would check nothing. The keywords of OpenAPI are
+  // allowed.
   const ajv = new Validator({ strict: false, strictSchema: true, logger: false });
   const extensions = JSON.stringify(schema).match(/(?<=")x-[\w-]+(?=":)/g) ?? [];
   ajv.addVocabulary([...new Set(['example', 'discriminator', 'components', 'externalDocs', 'xml', ...extensions])]);
@@ -110,7 +118,7 @@ export async function schemaRule(given: NonNullable<ExpectSpec['schema']>): Prom
   } catch (error) {
     throw badInput(
       `${name} is not a JSON Schema that can be used: ${messageOf(error)}.`,
-      'Correct it, and put what it refers to in the same file.',
+      'Correct it, and put any schema that it refers to in the same file.',
     );
   }
 }

@@ -4,8 +4,15 @@ import { exactJson, fieldsOf, isObject, jsonText } from '../../../base/json.js';
 import type { Random } from '../../../values/random.js';
 import { type Path, parsePath, valuesAt } from './paths.js';
 
-/** Returns what spoils a JSON body like `skeleton`: it drops one of the fields, or gives it another type. */
-export function spoiler(skeleton: unknown, fields: string[] | undefined, random: Random): (body: string) => string {
+/**
+ * Returns a function that makes a JSON body invalid, by removing one field or changing the field's type. `skeleton`
+ * shows which fields the bodies have.
+ */
+export function bodyCorrupter(
+  skeleton: unknown,
+  fields: string[] | undefined,
+  random: Random,
+): (body: string) => string {
   const paths: Path[] = fields?.map(parsePath) ?? Object.keys(fieldsOf(skeleton)).map((key) => [key]);
   const absent = paths.findIndex((path) => !path.at(-1) || (valuesAt(skeleton, path)[0] ?? null) === null);
   if (paths.length === 0 || (fields && absent >= 0)) {
@@ -17,11 +24,14 @@ export function spoiler(skeleton: unknown, fields: string[] | undefined, random:
     );
   }
   return (body) => {
-    const [json, path, drops] = [exactJson(body), at(paths, Math.floor(random() * paths.length)), random() < 0.5];
+    const json = exactJson(body);
+    const path = at(paths, Math.floor(random() * paths.length));
+    const drops = random() < 0.5;
     const key = path.at(-1) ?? '';
     for (const parent of valuesAt(json, path.slice(0, -1))) {
       if (!(parent instanceof Object)) continue;
-      // Frameworks turn numbers into text and wrap single values in lists, but none makes or unmakes an object.
+      // Frameworks convert numbers to text and single values to lists, but none converts to or from an object. So the
+      // wrong value is an object, or text in place of an object.
       if (drops && isObject(parent)) Reflect.deleteProperty(parent, key);
       else Reflect.set(parent, key, isObject(Reflect.get(parent, key)) ? 'invalid' : { invalid: true });
     }

@@ -3,8 +3,8 @@ import type { User } from '../../../schemas/population.js';
 import type { ExpectSpec } from '../../../schemas/target.js';
 import type { Reply } from '../../reply.js';
 import type { ResponseReader } from '../streams/reader.js';
-import { bodyText, MAX_BODY_BYTES, UNDECODABLE } from '../transport/body.js';
-import type { Answer } from '../transport/exchange.js';
+import { bodyText, MAX_BODY_BYTES } from '../transport/body.js';
+import type { HttpResponse } from '../transport/exchange.js';
 import { isSuccess } from '../transport/transport.js';
 import { type Failure, headerRules, type JsonReply, type JsonRule, jsonRules, schemaRule } from './expect.js';
 import { parsePath, valuesAt } from './paths.js';
@@ -12,44 +12,44 @@ import type { Draw, Placeholders } from './placeholders.js';
 
 export type Judgement = Partial<Failure> & Pick<Reply, 'features'>;
 
-/** What a protocol makes of a reply, with the features of each entity in order. */
-export type Reading = Partial<Failure> & { entities?: JsonObject[] };
+/** What a protocol found in a response: any failure, and the features of each entity in the order of the request. */
+export type ProtocolResult = Partial<Failure> & { entities?: JsonObject[] };
 
-/** One request as it was made. */
-export interface Asked {
+/** What must be remembered about one request in order to judge its response. */
+export interface BuiltRequest {
   draw: Draw;
-  /** Every user in it, in order. */
+  /** All the users in the request, in order. */
   users: User[];
-  read?(reply: JsonObject): Reading;
-  /** For a stream or a model's reply, which hold no features. */
+  read?(reply: JsonObject): ProtocolResult;
+  /** It is present for a stream or the response of a language model. These hold no features. */
   reader?: ResponseReader;
 }
 
 const NOT_FOLLOWED = 'Redirects are followed only with --redirects, and never take a body to another origin.';
 const OTHER_ENCODING = 'Ask for another Accept-Encoding; zstd needs Node 22.15.';
 
-export function statusFailure({ error, status, headers }: Answer, wanted?: number[]): Failure | undefined {
-  if (error !== undefined) return { error, why: error === UNDECODABLE ? OTHER_ENCODING : undefined };
+export function statusFailure({ error, status, headers }: HttpResponse, wanted?: number[]): Failure | undefined {
+  if (error !== undefined) return { error, why: error === 'undecodable reply' ? OTHER_ENCODING : undefined };
   if (wanted ? wanted.includes(status) : isSuccess(status)) return undefined;
   return { error: `http ${status}`, why: status >= 300 && status < 400 && headers.location ? NOT_FOLLOWED : undefined };
 }
 
-export function readBody({ chunks, headers, bytes }: Answer): { text: string } | Failure {
+export function readBody({ chunks, headers, bytes }: HttpResponse): { text: string } | Failure {
   if (bytes > MAX_BODY_BYTES) return { error: 'reply too large', why: 'No more than 16 MiB is inspected.' };
   const text = bodyText(chunks, headers);
   return text === undefined
-    ? { error: UNDECODABLE, why: `Content-Encoding: ${headers['content-encoding']}. ${OTHER_ENCODING}` }
+    ? { error: 'undecodable reply', why: `Content-Encoding: ${headers['content-encoding']}. ${OTHER_ENCODING}` }
     : { text };
 }
 
-export function readJson(answer: Answer): JsonReply | Failure {
-  const body = readBody(answer);
+export function readJson(response: HttpResponse): JsonReply | Failure {
+  const body = readBody(response);
   if ('error' in body) return body;
   const json = tryJson(body.text);
   if (json !== undefined) return { json, text: body.text };
-  // Python and TensorFlow write these bare.
-  const mended = replaceOutsideStrings(body.text, /NaN|-?Infinity/, () => '0');
-  return { error: tryJson(mended) === undefined ? 'not json' : 'not a number' };
+  // Python and TensorFlow write NaN and Infinity without quotes, which is not valid JSON.
+  const withoutNaN = replaceOutsideStrings(body.text, /NaN|-?Infinity/, () => '0');
+  return { error: tryJson(withoutNaN) === undefined ? 'not json' : 'not a number' };
 }
 
 function firstOf<R>(rules: R[], apply: (rule: R) => Failure | undefined): Failure | undefined {
@@ -60,7 +60,7 @@ function firstOf<R>(rules: R[], apply: (rule: R) => Failure | undefined): Failur
   return undefined;
 }
 
-/** Says whether the replies to one request are what `expect` and its protocol ask for. */
+/** Checks the responses to one kind of request against its `expect` rules and its protocol. */
 export class Judge {
   private readonly headerRules: ReturnType<typeof headerRules>;
   private readonly jsonRules: JsonRule[];
@@ -84,30 +84,33 @@ export class Judge {
     return this.jsonRules.length > 0 || this.spec.schema !== undefined;
   }
 
-  needsBody({ read }: Asked): boolean {
+  needsBody({ read }: BuiltRequest): boolean {
     return read !== undefined || this.readsJson;
   }
 
-  judge(answer: Answer, asked: Asked): Judgement {
+  judge(response: HttpResponse, built: BuiltRequest): Judgement {
     const { status } = this.spec;
-    const refused = statusFailure(answer, status);
-    // With `status: [200, 404]`, the other rules describe the 200.
-    if (refused || (!isSuccess(answer.status) && status?.some(isSuccess))) return refused ?? {};
-    const unfit = firstOf(this.headerRules, (rule) => rule(answer.headers, asked.draw));
-    const needed = this.needsBody(asked);
-    if (unfit || (!needed && (asked.reader || answer.chunks.length === 0))) return unfit ?? {};
-    const reply = readJson(answer);
+    const refused = statusFailure(response, status);
+    // With `status: [200, 404]`, the other rules apply only to the 200.
+    if (refused || (!isSuccess(response.status) && status?.some(isSuccess))) return refused ?? {};
+    const headerFailure = firstOf(this.headerRules, (rule) => rule(response.headers, built.draw));
+    const needed = this.needsBody(built);
+    if (headerFailure || (!needed && (built.reader || response.chunks.length === 0))) return headerFailure ?? {};
+    const reply = readJson(response);
     if ('error' in reply) return needed ? reply : {};
-    const { entities, ...reading } = asked.read?.(fieldsOf(reply.json)) ?? {};
+    const { entities, ...protocolResult } = built.read?.(fieldsOf(reply.json)) ?? {};
     const found = (
-      this.spec.features === undefined && (asked.read ?? asked.reader) ? (entities ?? []) : this.featuresIn(reply.json)
+      this.spec.features === undefined && (built.read ?? built.reader) ? (entities ?? []) : this.featuresIn(reply.json)
     ).filter(isObject);
-    const { users, draw } = asked;
-    // Where several users' features are not one to each, whose they are is not known.
+    const { users, draw } = built;
+    // With several users, features can be matched to users only if there is exactly one set for each user.
     const features = (users.length === 1 || users.length === found.length ? found : []).map((values, index) => ({
       events: (users[index] ?? draw.user).events,
       values,
     }));
-    return { features, ...(reading.error ? reading : firstOf(this.jsonRules, (rule) => rule(reply, draw))) };
+    return {
+      features,
+      ...(protocolResult.error ? protocolResult : firstOf(this.jsonRules, (rule) => rule(reply, draw))),
+    };
   }
 }

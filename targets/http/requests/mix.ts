@@ -1,19 +1,22 @@
 import { badInput } from '../../../base/errors.js';
 import type { RequestSpec, TargetSpec } from '../../../schemas/target.js';
-import { straySettings } from '../protocols/all.js';
-import { checkedHeaders, joinUrl } from './address.js';
+import { unsupportedSettings } from '../protocols/all.js';
+import { checkedHeaders, joinUrl } from './url-and-headers.js';
 
-export interface Entry {
-  /** Absent where a target has one request, and it has no name. */
+/** One request of a target's weighted mix. */
+export interface MixEntry {
+  /** It is absent if the target has a single request without a name. */
   name?: string;
   weight: number;
-  /** What its URL is called in errors. */
+  /** How error messages refer to the URL of this request. */
   what: string;
   spec: RequestSpec & { url: string };
 }
 
-/** A target's requests, each with what it takes from the target. */
-export function entriesOf({ requests, only, invalid, ...target }: TargetSpec): Entry[] {
+/**
+ * Returns the requests of a target. Each request inherits from the target the settings that it does not give itself.
+ */
+export function entriesOf({ requests, only, invalid, ...target }: TargetSpec): MixEntry[] {
   const names = Object.keys(requests ?? {});
   if (only !== undefined && !names.includes(only)) {
     throw badInput(
@@ -26,16 +29,17 @@ export function entriesOf({ requests, only, invalid, ...target }: TargetSpec): E
       { weight: 1, what: '--url', spec: { ...target, invalid, url: joinUrl(target.url, undefined, 'The target') } },
     ];
 
-  // A setting of the target goes to the requests whose protocol has it. One that none has is refused later.
-  const strayFor = ({ protocol = target.protocol }: RequestSpec) => straySettings({ ...target, protocol });
+  // A protocol setting of the target goes only to the requests whose protocol has that setting. If no protocol has it,
+  // all requests get it, so that `protocolOf` reports it.
+  const unsupportedBy = ({ protocol = target.protocol }: RequestSpec) => unsupportedSettings({ ...target, protocol });
   const isUsed = (key: string): boolean =>
-    Object.values(requests).some((own) => !strayFor(own).some((stray) => stray === key));
-  const entries = Object.entries(requests).map(([name, { weight = 1, ...own }]): Entry => {
+    Object.values(requests).some((own) => !unsupportedBy(own).some((unsupported) => unsupported === key));
+  const entries = Object.entries(requests).map(([name, { weight = 1, ...own }]): MixEntry => {
     const hasBody = (own.body ?? own.protocol ?? target.body ?? target.protocol) !== undefined;
     const spec = {
       ...target,
       ...Object.fromEntries(
-        strayFor(own)
+        unsupportedBy(own)
           .filter(isUsed)
           .map((key) => [key, undefined]),
       ),
@@ -48,6 +52,6 @@ export function entriesOf({ requests, only, invalid, ...target }: TargetSpec): E
     return { name, weight, what: `The URL of ${name}`, spec };
   });
   if (invalid && !entries.some(({ spec }) => spec.invalid))
-    throw badInput('target.invalid spoils bodies, and no request has one.', 'Leave it out.');
+    throw badInput('target.invalid makes bodies invalid, but no request has a body.', 'Leave it out.');
   return entries.filter(({ name }) => only === undefined || name === only);
 }

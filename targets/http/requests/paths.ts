@@ -1,12 +1,12 @@
 import { badInput } from '../../../base/errors.js';
 import { isObject } from '../../../base/json.js';
 
-/** Keys from the top down. Null stands for every item of a list, or every field of an object. */
+/** The keys from the root to a value. Null stands for every item of a list, or every field of an object. */
 export type Path = (string | null)[];
 
 const SEGMENT = /\.?([^.[\]]+)|\[(\d+|\*)\]|\["([^"]*)"\]/gy;
 
-/** Reads `a.b[0].c`, `items[*].id` or `features["view.age"]`, with or without `$.` in front. `$` is the whole. */
+/** Parses `a.b[0].c`, `items[*].id` or `features["view.age"]`, with or without `$.` in front. `$` alone is the root. */
 export function parsePath(text: string): Path {
   const bare = text.trim().replace(/^\$(?=[.[]|$)/, '');
   const segments = [...bare.matchAll(SEGMENT)];
@@ -15,7 +15,7 @@ export function parsePath(text: string): Path {
   return segments.map(([, key, index, quoted]) => quoted ?? ((key ?? index) === '*' ? null : `${key ?? index}`));
 }
 
-/** What a path leads to, with undefined for each place that is missing. */
+/** Returns the values at a path, with undefined for each one that is missing. */
 export function valuesAt(root: unknown, path: Path): unknown[] {
   const below = (value: unknown, key: string | null): unknown[] => {
     if (!isObject(value) && !Array.isArray(value)) return [undefined];

@@ -4,36 +4,36 @@ import { requireWithin } from '../../../base/limits.js';
 import type { Series } from '../../../schemas/streams.js';
 import type { RequestSpec } from '../../../schemas/target.js';
 import type { RequestContext } from '../../reply.js';
-import type { ModelUse } from '../llm/payload.js';
+import type { ModelState } from '../llm/model-state.js';
 import type { TokenBudget } from '../llm/token-budget.js';
 import type { Entity, Protocol } from '../protocols/protocol.js';
-import type { Asked } from './judge.js';
+import type { BuiltRequest } from './judge.js';
 import { parsePath, valuesAt } from './paths.js';
 import type { Draw, Placeholders } from './placeholders.js';
 import { compileTemplate, compileValue, inBody, inJson, PLACEHOLDER, skeletonOf, type Template } from './template.js';
 
-/** A request's body, or its lack of one. */
+/** Builds the bodies of one kind of request. A request without a body has a payload too. */
 export interface Payload {
   contentType?: string;
-  /** The form of a JSON body, with a 1 for each placeholder. */
+  /** The structure of a JSON body, with a 1 in place of each placeholder. */
   skeleton?: unknown;
-  model?: ModelUse;
-  /** What is measured of its reply beside the latency. */
+  model?: ModelState;
+  /** What is measured in the response besides the latency. */
   series?: readonly Series[];
-  /** Its reply is a stream of tokens, so a user waits for the first and not for the last. */
+  /** The response is a stream of tokens, so a user waits for the first token and not for the last. */
   firstToken?: boolean;
-  /** Reads its files. */
+  /** Reads the files that the payload needs. */
   load?(): Promise<void>;
-  build(draw: Draw, turn: RequestContext): Asked & { body?: string };
+  build(draw: Draw, context: RequestContext): BuiltRequest & { body?: string };
 }
 
-/** What a request has from its target. */
-export interface Surroundings {
+/** What the target provides in order to compile one of its requests. */
+export interface PayloadContext {
   placeholders: Placeholders;
   tokenBudget: TokenBudget;
   timeoutMs: number;
   seed: number;
-  /** Its own, or the empty string. */
+  /** The name of the request, or the empty string. */
   name: string;
 }
 
@@ -45,7 +45,7 @@ function contentTypeOf(body: string): string {
   return /^[\w.%-]+=\S*$/.test(skeletonOf(body)) ? 'application/x-www-form-urlencoded' : 'text/plain';
 }
 
-/** A map is sent as JSON, or as a form where the Content-Type says so. */
+/** A map is sent as JSON, or as a form if the Content-Type asks for one. */
 function bodyText(body: NonNullable<RequestSpec['body']>, contentType = ''): string {
   if (typeof body === 'string') return body;
   if (!/x-www-form-urlencoded/i.test(contentType)) return jsonText(body);
@@ -59,6 +59,7 @@ function bodyText(body: NonNullable<RequestSpec['body']>, contentType = ''): str
     .join('&');
 }
 
+/** The payload of a request that has no protocol: the configured body with its placeholders filled in. */
 export function plainPayload(
   { body }: RequestSpec,
   givenType: string | undefined,
@@ -78,7 +79,10 @@ export function plainPayload(
   return { contentType, skeleton, build: (draw) => ({ draw, users: [draw.user], body: template(draw) }) };
 }
 
-/** The fields that the user adds to a protocol's body. `given` has a 1 for each placeholder. */
+/**
+ * Compiles the configured body, whose fields are added to a protocol's body. `given` has a 1 in place of each
+ * placeholder, and `own` fills the placeholders in.
+ */
 export function ownFields(
   spec: RequestSpec,
   placeholders: Placeholders,
@@ -93,16 +97,22 @@ export function ownFields(
   return { given, own: compileTemplate(text, inJson, placeholders) };
 }
 
-/** The protocol builds the body, and the user's own fields are laid over it. One that already holds the entities is sent as it is. */
+/**
+ * The protocol builds the body, and the fields of the configured body override it. A configured body that already holds
+ * the entities is sent as it is.
+ */
 export function protocolPayload(spec: RequestSpec, protocol: Protocol, placeholders: Placeholders): Payload {
   const { given, own } = ownFields(spec, placeholders, protocol);
   const reader = (sent: JsonObject) => (reply: JsonObject) => protocol.read(reply, sent, spec);
   const contentType = 'application/json';
 
-  const held = protocol.payload.find((path) => valuesAt(given, parsePath(path))[0] !== undefined);
-  if (held !== undefined) {
+  const entitiesPath = protocol.payload.find((path) => valuesAt(given, parsePath(path))[0] !== undefined);
+  if (entitiesPath !== undefined) {
     if ((spec.inputs ?? spec.entities ?? spec.context ?? spec.datatypes) !== undefined)
-      throw badInput(`The body holds ${held}, so it is sent as it is.`, `Leave out ${held}, or inputs and entities.`);
+      throw badInput(
+        `The body holds ${entitiesPath}, so it is sent as it is.`,
+        `Leave out ${entitiesPath}, or inputs and entities.`,
+      );
     const build: Payload['build'] = (draw) => {
       const body = own(draw);
       return { draw, users: [draw.user], body, read: reader(fieldsOf(exactJson(body))) };
@@ -113,8 +123,8 @@ export function protocolPayload(spec: RequestSpec, protocol: Protocol, placehold
   const entity = { inputs: spec.inputs ?? protocol.defaultInputs?.(given) ?? DEFAULT_INPUTS, context: spec.context };
   const entityOf = compileValue(entity, placeholders) as (draw: Draw) => Entity;
   const count = { length: spec.entities ?? 1 };
-  const assemble = (entities: Entity[], over: unknown): JsonObject =>
-    fieldsOf(overlay(protocol.body(entities, spec, given), over));
+  const assemble = (entities: Entity[], overrides: unknown): JsonObject =>
+    fieldsOf(overlay(protocol.body(entities, spec, given), overrides));
   return {
     contentType,
     skeleton: assemble(

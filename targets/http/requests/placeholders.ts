@@ -12,7 +12,7 @@ import { streamOf } from '../../../values/random.js';
 import type { DrawCounters } from '../../capabilities.js';
 import { isSecretName } from '../../secrets.js';
 
-/** The values of one request, or of one entity in it. A name has one value throughout. */
+/** The placeholder values of one request, or of one entity in it. A name has the same value wherever it appears. */
 export interface Draw {
   user: User;
   drawn?: Map<string, unknown>;
@@ -20,15 +20,15 @@ export interface Draw {
 
 export interface Placeholder {
   read(draw: Draw): unknown;
-  /** Whether its text may stand for a number: an id, or a cell of a table. */
+  /** Whether the value is text that may stand for a number, such as an id or a cell of a CSV file. */
   isUntyped(): boolean;
 }
 
-const FRESH: Record<string, () => unknown> = { uuid: randomUUID, now: () => new Date().toISOString() };
-const RESERVED = ['user', 'env', 'faker', ...Object.keys(FRESH)];
+const BUILT_IN: Record<string, () => unknown> = { uuid: randomUUID, now: () => new Date().toISOString() };
+const RESERVED = ['user', 'env', 'faker', ...Object.keys(BUILT_IN)];
 const typed = (): boolean => false;
 
-/** The text of all that a draw holds, other than under names like a secret's. */
+/** Returns the values of a draw as text, except those whose names suggest a secret. */
 export function shownIn({ user, drawn }: Draw): string[] {
   const texts = (entries: Iterable<[string, unknown]>): string[] =>
     [...entries].flatMap(([name, value]) =>
@@ -37,17 +37,17 @@ export function shownIn({ user, drawn }: Draw): string[] {
   return [user.id, String(user.events), ...texts([...Object.entries(user.columns ?? {}), ...(drawn ?? [])])];
 }
 
-/** What `{{name}}` can stand for in the requests of one target. */
+/** Provides the values of `{{name}}` in the requests of one target. */
 export class Placeholders implements DrawCounters {
   namesUser = false;
   readonly columns = new Set<string>();
-  /** The environment's variables that are used. */
+  /** The values of the environment variables that placeholders use. */
   readonly secrets: string[] = [];
   counters: Uint32Array = new Uint32Array();
   step = 1;
   private readonly specs: Map<string, ValueSpec>;
   private readonly fields = new Map<string, Set<string>>();
-  private readonly sources = new Map(Object.entries(FRESH));
+  private readonly sources = new Map(Object.entries(BUILT_IN));
   private readonly tables = new Set<string>();
 
   constructor(
@@ -55,10 +55,10 @@ export class Placeholders implements DrawCounters {
     private readonly seed: number,
   ) {
     this.specs = new Map(Object.entries(values));
-    const unfit = [...this.specs.keys()].find((name) => RESERVED.includes(name) || !/^[\w-]+$/.test(name));
-    if (unfit !== undefined)
+    const badName = [...this.specs.keys()].find((name) => RESERVED.includes(name) || !/^[\w-]+$/.test(name));
+    if (badName !== undefined)
       throw badInput(
-        `A value cannot be named "${unfit}".`,
+        `A value cannot be named "${badName}".`,
         `Use letters, digits, _ and -, and none of ${RESERVED.join(', ')}.`,
       );
   }
@@ -94,20 +94,20 @@ export class Placeholders implements DrawCounters {
     };
   }
 
-  /** The next value of a name in `values`. */
+  /** Returns the next value of a name in `target.values`. */
   next(name: string): unknown {
     const source = this.sources.get(name);
     if (!source) throw new Error(`There is no value "${name}" in target.values.`);
     return source();
   }
 
-  /** Once every template is compiled. */
+  /** Reads the files and prepares the generators. It must be called after every template is compiled. */
   async load(): Promise<void> {
     const locales = await loadLocales([...this.specs.values()]);
     this.counters = new Uint32Array(new SharedArrayBuffer(Uint32Array.BYTES_PER_ELEMENT * this.specs.size));
     for (const [index, [name, spec]] of [...this.specs].entries()) {
       const valueAt = await this.valuesOf(name, spec, locales);
-      // A generator that cannot work fails now, and not under load.
+      // One value is drawn here, so that a broken generator fails before the load starts.
       valueAt(0);
       this.sources.set(name, () => valueAt(Atomics.add(this.counters, index, this.step)));
     }

@@ -1,10 +1,13 @@
 import { at } from '../../../base/arrays.js';
 import { jsonText } from '../../../base/json.js';
 import type { RequestShape } from '../../../schemas/result.js';
-import type { Entry } from './mix.js';
-import type { Request } from './request.js';
+import type { MixEntry } from './mix.js';
+import type { CompiledRequest } from './request.js';
 
-function shapeOf({ name, weight, spec: { entities = 1, invalid, sse } }: Entry, { model }: Request): RequestShape {
+function shapeOf(
+  { name, weight, spec: { entities = 1, invalid, sse } }: MixEntry,
+  { model }: CompiledRequest,
+): RequestShape {
   return {
     ...(name ? { name, weight } : {}),
     ...(entities > 1 ? { entities } : {}),
@@ -15,7 +18,7 @@ function shapeOf({ name, weight, spec: { entities = 1, invalid, sse } }: Entry, 
 }
 
 /** Returns the settings of each request that shape the load, or undefined if no request has any. */
-export function requestMixOf(entries: Entry[], requests: Request[]): RequestShape[] | undefined {
+export function requestMixOf(entries: MixEntry[], requests: CompiledRequest[]): RequestShape[] | undefined {
   const shapes = entries.map((entry, index) => shapeOf(entry, at(requests, index)));
   return shapes.some((shape) => Object.keys(shape).length > 0) ? shapes : undefined;
 }
@@ -40,7 +43,7 @@ function shapeText({
   return parts.filter(Boolean).join(', ');
 }
 
-/** Returns the mix in words, for `settings.mix`. Comparisons use the fields and not these words. */
+/** Describes the mix in words, for `settings.mix`. Comparisons use the fields and not these words. */
 export function mixText(mix: RequestShape[]): string {
   return mix.map(shapeText).join('; ');
 }

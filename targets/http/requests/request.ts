@@ -5,74 +5,87 @@ import type { RequestContext } from '../../reply.js';
 import { withoutQueryValues } from '../../secrets.js';
 import { modelPayload } from '../llm/payload.js';
 import { protocolOf } from '../protocols/all.js';
-import { scriptOf } from '../streams/script.js';
-import { WATCHED_SERIES } from '../streams/watcher.js';
+import { EVENT_STREAM_SERIES } from '../streams/event-stream.js';
+import { eventStreamFactory } from '../streams/sse-settings.js';
 import type { HttpRequest } from '../transport/transport.js';
-import { checkedHeaders, checkedMethod, parseAddress } from './address.js';
-import { type Asked, Judge } from './judge.js';
-import { type Payload, plainPayload, protocolPayload, type Surroundings } from './payload.js';
+import { type BuiltRequest, Judge } from './judge.js';
+import { type Payload, type PayloadContext, plainPayload, protocolPayload } from './payload.js';
 import type { Draw } from './placeholders.js';
 import { compileTemplate, hasPlaceholder, inHeader, inUrl, skeletonOf } from './template.js';
+import { checkedHeaders, checkedMethod, parseUrl } from './url-and-headers.js';
 
-export interface Request extends Omit<Payload, 'build' | 'contentType'> {
+/** One kind of request, with its settings checked and its templates compiled. */
+export interface CompiledRequest extends Omit<Payload, 'build' | 'contentType'> {
   origin: string;
   method: string;
-  /** With no query value but placeholders. */
+  /** The path as it can be shown. Each query value is hidden, unless it is a single placeholder. */
   publicPath: string;
-  /** As they were written, with their names in lower case. */
+  /** The names are in lower case, and the placeholders are not filled in. */
   headers: Record<string, string>;
   keyScheme?: string;
   judge: Judge;
-  build(user: User, turn: RequestContext): { wire: HttpRequest; asked: Asked };
-  /** A GET of another path on its host, with its headers. */
+  build(user: User, context: RequestContext): { httpRequest: HttpRequest; built: BuiltRequest };
+  /** Builds a GET request for another path, with the same origin and headers. */
   get(path: string, user: User): HttpRequest;
 }
 
-function watched(payload: Payload, sse: NonNullable<RequestSpec['sse']>, timeoutMs: number): Payload {
-  const newWatcher = scriptOf(sse, timeoutMs);
+function withEventStream(payload: Payload, sse: NonNullable<RequestSpec['sse']>, timeoutMs: number): Payload {
+  const newEventStream = eventStreamFactory(sse, timeoutMs);
   return {
     ...payload,
-    series: WATCHED_SERIES,
+    series: EVENT_STREAM_SERIES,
     firstToken: sse.content !== undefined,
-    build: (draw, turn) => ({ ...payload.build(draw, turn), reader: newWatcher() }),
+    build: (draw, context) => ({ ...payload.build(draw, context), reader: newEventStream() }),
   };
 }
 
-/** The payload, and the path with any route that its protocol adds. */
+/** Chooses the payload for the request's protocol, and adds the protocol's route to the path. */
 function partsOf(
   spec: RequestSpec,
   given: string,
   contentType: string | undefined,
-  around: Surroundings,
+  payloadContext: PayloadContext,
 ): { payload: Payload; path: string; keyScheme?: string } {
   const { features, model } = protocolOf(spec);
   const [, start = '', query = ''] = /^([^?]*)(.*)$/s.exec(given) ?? [];
   if (model) {
     const route = model.route(start, spec);
-    const payload = modelPayload(spec, model, { ...route, models: route.models && route.models + query }, around);
+    const payload = modelPayload(
+      spec,
+      model,
+      { ...route, models: route.models && route.models + query },
+      payloadContext,
+    );
     return { payload, path: route.path + query, keyScheme: model.keyScheme };
   }
   if (features) {
-    const payload = protocolPayload(spec, features, around.placeholders);
+    const payload = protocolPayload(spec, features, payloadContext.placeholders);
     const path = start.endsWith('/') ? start.slice(0, -1) + features.route(spec) + query : given;
     return { payload, path, keyScheme: features.keyScheme };
   }
-  const payload = plainPayload(spec, contentType, around.placeholders);
-  return { payload: spec.sse ? watched(payload, spec.sse, around.timeoutMs) : payload, path: given };
+  const payload = plainPayload(spec, contentType, payloadContext.placeholders);
+  return { payload: spec.sse ? withEventStream(payload, spec.sse, payloadContext.timeoutMs) : payload, path: given };
 }
 
-/** Checks a request's parts and compiles their templates, all before any load. `what` names its URL in errors. */
-export function compileRequest(spec: RequestSpec & { url: string }, what: string, around: Surroundings): Request {
-  const { placeholders } = around;
-  const address = parseAddress(spec.url, what);
+/** Checks the parts of a request and compiles their templates, before any load. `what` names its URL in errors. */
+export function compileRequest(
+  spec: RequestSpec & { url: string },
+  what: string,
+  payloadContext: PayloadContext,
+): CompiledRequest {
+  const { placeholders } = payloadContext;
+  const address = parseUrl(spec.url, what);
   const given = checkedHeaders(spec.headers);
   if (spec.auth && (given.authorization ?? address.headers.authorization) !== undefined && !spec.auth.apiKey)
-    throw badInput('Both auth and a header or the URL give an Authorization.', 'Leave one of them out.');
-  const { payload, path, keyScheme } = partsOf(spec, address.path, given['content-type'], around);
+    throw badInput(
+      'Credentials are given twice: in auth, and in an Authorization header or the URL.',
+      'Leave one of them out.',
+    );
+  const { payload, path, keyScheme } = partsOf(spec, address.path, given['content-type'], payloadContext);
   const method = checkedMethod(spec.method, payload.contentType !== undefined);
   const judge = new Judge(spec.expect ?? {}, placeholders);
   if (judge.readsJson && payload.series?.includes('ttft'))
-    throw badInput('expect reads one JSON body, and a stream has none.', 'Keep only its status and headers.');
+    throw badInput('expect reads one JSON body, and a stream has none.', 'Keep only status and headers under expect.');
   const headers = {
     'user-agent': 'cliffgate',
     ...(payload.contentType ? { 'content-type': payload.contentType } : {}),
@@ -96,10 +109,10 @@ export function compileRequest(spec: RequestSpec & { url: string }, what: string
     headers,
     keyScheme,
     judge,
-    build(user, turn) {
+    build(user, context) {
       const draw = { user };
-      const asked = payload.build(draw, turn);
-      return { wire: { origin, path: pathOf(draw), method, headers: headersOf(draw), body: asked.body }, asked };
+      const built = payload.build(draw, context);
+      return { httpRequest: { origin, path: pathOf(draw), method, headers: headersOf(draw), body: built.body }, built };
     },
     get(other, user) {
       const draw = { user };

@@ -3,93 +3,109 @@ import type { User } from '../../../schemas/population.js';
 import { randomOf } from '../../../values/random.js';
 import type { Reply, RequestContext } from '../../reply.js';
 import { onlyModelIn } from '../llm/lookup.js';
-import { type Answer, Exchange, type ExchangeRules } from '../transport/exchange.js';
-import type { Caller } from './caller.js';
-import { spoiler } from './invalid.js';
+import { Exchange, type ExchangeOptions, type HttpResponse } from '../transport/exchange.js';
+import type { Call, Caller } from './caller.js';
+import { bodyCorrupter } from './invalid.js';
 import { type Judgement, statusFailure } from './judge.js';
-import type { Entry } from './mix.js';
+import type { MixEntry } from './mix.js';
 import { shownIn } from './placeholders.js';
-import type { Request } from './request.js';
+import type { CompiledRequest } from './request.js';
 
 export type Done = (reply: Reply) => void;
 
 export interface Sender {
-  /** The empty string where it has none. */
+  /** The name of the request, or the empty string. */
   name: string;
-  /** Those under which it keeps figures. */
+  /** The names under which results are recorded. Invalid bodies have a name of their own. */
   names: string[];
   method: string;
-  /** Fit to be shown. */
+  /** The URL without secrets. */
   url: string;
-  /** Once the client is open. */
-  open(turn: RequestContext): Promise<void>;
-  send(user: User, done: Done, turn: RequestContext): void;
+  /** Looks up the name of the model, if that is needed. The HTTP client must be open. */
+  open(context: RequestContext): Promise<void>;
+  send(user: User, done: Done, context: RequestContext): void;
 }
 
-function judgeInvalid(answer: Answer, wanted: number[]): Judgement {
-  const error = statusFailure(answer, wanted)?.error;
-  const isOwn = error !== undefined && error !== RATE_LIMITED && answer.error === undefined;
-  return isOwn ? { error: `invalid body got ${answer.status}`, why: `Sent ${answer.sent.body}, and got` } : { error };
+function judgeInvalid(response: HttpResponse, wanted: number[]): Judgement {
+  const error = statusFailure(response, wanted)?.error;
+  const isWrongStatus = error !== undefined && error !== RATE_LIMITED && response.error === undefined;
+  return isWrongStatus
+    ? { error: `invalid body got ${response.status}`, why: `Sent ${response.sent.body}, and got` }
+    : { error };
 }
 
-/** Sends one of a target's requests. */
-export function senderOf({ name: given, spec }: Entry, request: Request, caller: Caller, seed: number): Sender {
+/** Returns the sender for one kind of request in a target's mix. */
+export function senderOf(
+  { name: given, spec }: MixEntry,
+  request: CompiledRequest,
+  caller: Caller,
+  seed: number,
+): Sender {
   const { model } = request;
   const { invalid } = spec;
   const [name, invalidName] = given ? [given, `${given}:invalid`] : [invalid && 'valid', 'invalid'];
   const random = randomOf(seed, 'invalid', invalidName);
-  const spoil = invalid && spoiler(request.skeleton, invalid.fields, random);
+  const corrupt = invalid && bodyCorrupter(request.skeleton, invalid.fields, random);
   const auth = spec.auth ? caller.client.auth(spec.auth, request.keyScheme) : undefined;
   const url = request.origin + caller.secrets.scrub(request.publicPath);
   const label = `${request.method} ${url}`;
-  let rules: ExchangeRules | undefined;
-  caller.client.requireFit(request.origin, request.headers);
+  let options: ExchangeOptions | undefined;
+  caller.client.requireSupported(request.origin, request.headers);
 
-  function send(user: User, done: Done, turn: RequestContext): void {
-    rules ??= caller.client.rules(auth);
-    const { wire, asked } = request.build(user, turn);
-    const shown = (): string[] => shownIn(asked.draw);
-    if (invalid && spoil && !turn.probing && random() < invalid.share) {
-      const spoilt = { ...wire, body: spoil(`${wire.body}`) };
-      const judge = (answer: Answer): Judgement => judgeInvalid(answer, invalid.status);
-      const call = { name: invalidName, label, wire: spoilt, rules, wantsBody: true, judge, shown };
-      caller.call(call, turn, (reply) => done({ ...reply, untimed: true }));
-      return;
-    }
-    const { reader } = asked;
-    const wantsBody = reader ? !reader.body : request.judge.needsBody(asked) || turn.samples(user);
-    const call = {
-      name,
-      label,
-      wire,
-      rules,
-      wantsBody,
-      reader,
-      judge: (answer: Answer) => request.judge.judge(answer, asked),
-      shown,
-    };
-    const heaviest = asked.users.reduce((a, b) => (b.events > a.events ? b : a));
-    // A probe is about one user, and the others only fill it up.
-    caller.call(call, turn, heaviest === user || turn.probing ? done : (reply) => done({ ...reply, user: heaviest }));
+  function sendInvalid(
+    call: Omit<Call, 'judge' | 'keepsBody'>,
+    wanted: number[],
+    done: Done,
+    context: RequestContext,
+  ): void {
+    const judge = (response: HttpResponse): Judgement => judgeInvalid(response, wanted);
+    caller.call({ ...call, keepsBody: true, judge }, context, (reply) => done({ ...reply, untimed: true }));
   }
 
-  /** The first request to a model finds out which optional fields its server takes. */
-  function negotiate(user: User, done: Done, turn: RequestContext): void {
+  function send(user: User, done: Done, context: RequestContext): void {
+    options ??= caller.client.options(auth);
+    const { httpRequest, built } = request.build(user, context);
+    const shown = (): string[] => shownIn(built.draw);
+    if (invalid && corrupt && !context.probing && random() < invalid.share) {
+      const corrupted = { ...httpRequest, body: corrupt(`${httpRequest.body}`) };
+      sendInvalid({ name: invalidName, label, httpRequest: corrupted, options, shown }, invalid.status, done, context);
+      return;
+    }
+    const { reader } = built;
+    const keepsBody = reader ? !reader.body : request.judge.needsBody(built) || context.samples(user);
+    const judge = (response: HttpResponse): Judgement => request.judge.judge(response, built);
+    const call = { name, label, httpRequest, options, keepsBody, reader, judge, shown };
+    const heaviest = built.users.reduce((a, b) => (b.events > a.events ? b : a));
+    // A request for several users is recorded under the heaviest. A probe is recorded under the user that it is for,
+    // because the other users only fill the batch.
+    caller.call(
+      call,
+      context,
+      heaviest === user || context.probing ? done : (reply) => done({ ...reply, user: heaviest }),
+    );
+  }
+
+  /**
+   * Sends the first request to a model. While the server refuses it, it is sent again with one optional field fewer.
+   */
+  function negotiate(user: User, done: Done, context: RequestContext): void {
     const ended: Done = (reply) => {
       const isRefused = reply.error === 'http 400' || reply.error === 'http 422';
-      if (isRefused && model?.adapt(reply.detail?.() ?? '')) return negotiate(user, done, turn);
+      if (isRefused && model?.adapt(reply.detail?.() ?? '')) return negotiate(user, done, context);
       if (isRefused) model?.restore();
       if (model) model.settled = true;
       done(reply);
     };
-    send(user, ended, turn);
+    send(user, ended, context);
   }
 
-  async function open(turn: RequestContext): Promise<void> {
+  async function open(context: RequestContext): Promise<void> {
     if (!model?.lookup || model.settled) return;
-    const wire = request.get(model.lookup, turn.other());
-    const answer = await new Promise<Answer>((done) => new Exchange(wire, caller.client.rules(auth), true, done));
-    model.name = onlyModelIn(answer, `GET ${wire.origin}${caller.secrets.path(wire.path)}`);
+    const httpRequest = request.get(model.lookup, context.other());
+    const response = await new Promise<HttpResponse>(
+      (done) => new Exchange(httpRequest, caller.client.options(auth), true, done),
+    );
+    model.name = onlyModelIn(response, `GET ${httpRequest.origin}${caller.secrets.path(httpRequest.path)}`);
   }
 
   return {
@@ -98,6 +114,6 @@ export function senderOf({ name: given, spec }: Entry, request: Request, caller:
     method: request.method,
     url,
     open,
-    send: (user, done, turn) => (model?.settled === false ? negotiate : send)(user, done, turn),
+    send: (user, done, context) => (model?.settled === false ? negotiate : send)(user, done, context),
   };
 }

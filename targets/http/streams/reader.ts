@@ -1,23 +1,23 @@
 import type { RequestContext } from '../../reply.js';
 import type { StreamSample } from '../../stream-sample.js';
 import type { Failure } from '../requests/expect.js';
-import type { Answer, BodyReader, Line } from '../transport/exchange.js';
+import type { ActiveExchange, BodyReader, HttpResponse } from '../transport/exchange.js';
 
-export interface Conclusion {
+export interface ReaderResult {
   failure?: Failure;
   stream: StreamSample;
-  /** Where that is less than the exchange's. */
+  /** It is present if the latency ends before the exchange does. */
   latencyMs?: number;
   abandoned?: boolean;
 }
 
-/** Makes more of one reply than its status and JSON. */
+/** Reads a response that is a stream or comes from a language model, and measures it. */
 export interface ResponseReader {
-  /** Absent where the body is read whole, at the end. */
+  /** It is absent if the body is read all at once, after it has arrived. */
   readonly body?: BodyReader;
-  /** Whether the request may be sent. If it says so, `start` and `finish` follow. */
+  /** Returns whether the request may be sent. If it returns true, `start` and `finish` are called later. */
   admit?(): boolean;
-  start?(line: Line, turn: RequestContext): void;
-  /** Calls `done` once, now or within a bounded time. */
-  finish(answer: Answer, done: (conclusion: Conclusion) => void): void;
+  start?(exchange: ActiveExchange, context: RequestContext): void;
+  /** Calls `done` once, either immediately or within a bounded time. */
+  finish(response: HttpResponse, done: (readerResult: ReaderResult) => void): void;
 }

@@ -1,15 +1,16 @@
 import type { Transform } from 'node:stream';
 import * as zlib from 'node:zlib';
-import { headerOf, type ReplyHeaders } from './transport.js';
+import { headerOf, type ResponseHeaders } from './transport.js';
 
-/** The most of a reply that is held for inspection, before and after decoding. */
+/** The largest body that is kept for inspection. The limit applies both before and after decompression. */
 export const MAX_BODY_BYTES = 16 * 2 ** 20;
-
-export const UNDECODABLE = 'undecodable reply';
 
 type Decoder = (bytes: Buffer, options: { maxOutputLength: number }) => Buffer;
 
-/** Some servers leave out the zlib wrapper that `deflate` calls for. Its first byte ends in 8. */
+/**
+ * Some servers omit the zlib wrapper that `deflate` requires. With the wrapper, the low four bits of the first byte are
+ * 8.
+ */
 const inflate: Decoder = (bytes, options) =>
   ((bytes[0] ?? 0) & 15) === 8 ? zlib.inflateSync(bytes, options) : zlib.inflateRawSync(bytes, options);
 
@@ -19,12 +20,12 @@ const DECODERS = new Map<string, Decoder | undefined>([
   ['x-gzip', zlib.gunzipSync],
   ['deflate', inflate],
   ['br', zlib.brotliDecompressSync],
-  // From Node 22.15.
+  // zstd exists from Node 22.15.
   ['zstd', Reflect.get(zlib, 'zstdDecompressSync')],
 ]);
 
-/** A body as text, or undefined if it cannot be decoded. */
-export function bodyText(chunks: Uint8Array[], headers: ReplyHeaders): string | undefined {
+/** Returns a body as text, or undefined if it cannot be decompressed. */
+export function bodyText(chunks: Uint8Array[], headers: ResponseHeaders): string | undefined {
   let bytes: Buffer = Buffer.concat(chunks);
   const codings =
     bytes.length > 0
@@ -52,8 +53,11 @@ const STREAM_DECODERS = new Map<string, (() => Transform) | undefined>([
   ['zstd', Reflect.get(zlib, 'createZstdDecompress')],
 ]);
 
-/** For a body that is read as it comes. Undefined if it needs no decoding, and null if it cannot be decoded. */
-export function streamDecoder(headers: ReplyHeaders): Transform | undefined | null {
+/**
+ * Returns a decompressor for a streamed body. It returns undefined if the body is not compressed, and null if the
+ * encoding is not supported.
+ */
+export function streamDecoder(headers: ResponseHeaders): Transform | undefined | null {
   const coding = headerOf(headers, 'content-encoding')?.trim().toLowerCase() || 'identity';
   return coding === 'identity' ? undefined : (STREAM_DECODERS.get(coding)?.() ?? null);
 }

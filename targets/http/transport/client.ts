@@ -5,11 +5,11 @@ import type { Result, Warning } from '../../../schemas/result.js';
 import type { AuthSpec, ConnectionSpec } from '../../../schemas/target.js';
 import { type Auth, fixedAuth } from '../../auth/auth.js';
 import { OAuth2 } from '../../auth/oauth2.js';
-import { mishapWarning } from './client-errors.js';
+import { clientErrorWarning } from './client-errors.js';
 import { ConnectionLog, Connector } from './connector.js';
-import { type Answer, Exchange, type ExchangeRules } from './exchange.js';
+import { Exchange, type ExchangeOptions, type HttpResponse } from './exchange.js';
 import { http1 } from './http1.js';
-import { loadTrust, type Trust } from './tls.js';
+import { loadTlsSettings, type TlsSettings } from './tls.js';
 import type { HttpRequest, Transport } from './transport.js';
 
 function refuseConflicts({ http = 1.1, keepAlive, connections, streams, cert }: ConnectionSpec): void {
@@ -21,11 +21,11 @@ function refuseConflicts({ http = 1.1, keepAlive, connections, streams, cert }: 
     throw badInput('A client certificate cannot be sent over HTTP/3.', 'Use --http 2.');
 }
 
-/** What the requests of a target share: connections, trust and tokens. */
+/** Holds what all the requests of a target share: connections, TLS certificates and OAuth2 tokens. */
 export class HttpClient {
   readonly log: ConnectionLog = new ConnectionLog();
   private readonly issuers = new Map<string, OAuth2>();
-  private transports: Record<'own' | 'foreign' | 'tokens', Transport> | undefined;
+  private transports: Record<'own' | 'crossOrigin' | 'tokens', Transport> | undefined;
 
   constructor(
     private readonly spec: ConnectionSpec,
@@ -34,8 +34,8 @@ export class HttpClient {
     refuseConflicts(spec);
   }
 
-  /** Refuses a request that this version of HTTP cannot carry. */
-  requireFit(origin: string, headers: Record<string, unknown>): void {
+  /** Throws if the chosen version of HTTP cannot send such a request. */
+  requireSupported(origin: string, headers: Record<string, unknown>): void {
     if (this.spec.http !== 3) return;
     if (!origin.startsWith('https:')) throw badInput('HTTP/3 needs an https URL.', 'Change the URL, or --http.');
     if ('host' in headers)
@@ -46,38 +46,38 @@ export class HttpClient {
   auth(spec: AuthSpec, keyScheme?: string): Auth {
     if (!spec.oauth2) return fixedAuth(spec, keyScheme);
     const { oauth2 } = spec;
-    const exchange = (wire: HttpRequest): Promise<Answer> => {
-      const rules = { ...this.rules(), transport: this.opened().tokens, redirects: 0, retries: 0 };
-      return new Promise((resolve) => new Exchange(wire, rules, true, resolve));
+    const exchange = (request: HttpRequest): Promise<HttpResponse> => {
+      const options = { ...this.options(), transport: this.opened().tokens, redirects: 0, retries: 0 };
+      return new Promise((resolve) => new Exchange(request, options, true, resolve));
     };
     return entryOf(this.issuers, JSON.stringify(oauth2), () => new OAuth2(oauth2, exchange));
   }
 
   async open(): Promise<void> {
-    const trust = await loadTrust(this.spec);
-    const own = await this.transport(trust, trust.own);
+    const tls = await loadTlsSettings(this.spec);
+    const own = await this.transport(tls, tls.own);
     this.transports = {
       own,
-      foreign: trust.own === trust.anonymous ? own : await this.transport(trust, trust.anonymous),
-      tokens: http1(this.connector(trust, trust.own, new ConnectionLog()), false),
+      crossOrigin: tls.own === tls.anonymous ? own : await this.transport(tls, tls.anonymous),
+      tokens: http1(this.connector(tls, tls.own, new ConnectionLog()), false),
     };
     for (const issuer of this.issuers.values()) await issuer.open();
   }
 
-  /** Only once it is open. */
-  rules(auth?: Auth): ExchangeRules {
-    const { own, foreign } = this.opened();
+  /** Returns the options for an exchange. The client must be open. */
+  options(auth?: Auth): ExchangeOptions {
+    const { own, crossOrigin } = this.opened();
     const { redirects = 0, retries = 0 } = this.spec;
-    return { transport: own, foreignTransport: foreign, timeoutMs: this.timeoutMs, redirects, retries, auth };
+    return { transport: own, crossOriginTransport: crossOrigin, timeoutMs: this.timeoutMs, redirects, retries, auth };
   }
 
-  /** Whether a version was asked for and a reply has come in another. */
-  get spokeOtherVersion(): boolean {
+  /** Whether the config asks for a version of HTTP and a response has arrived in another version. */
+  get gotOtherVersion(): boolean {
     const { http } = this.spec;
-    return http !== undefined && [...this.log.spoken].some((version) => version !== String(http));
+    return http !== undefined && [...this.log.versions].some((version) => version !== String(http));
   }
 
-  /** Whatever is not the default, since it shapes the load. */
+  /** The connection settings that differ from their defaults. They shape the load, so the result records them. */
   get settings(): Result['settings'] {
     const { http, keepAlive, connections, streams, redirects, retries } = this.spec;
     const all = {
@@ -92,15 +92,15 @@ export class HttpClient {
   }
 
   get warnings(): Warning[] {
-    return [...this.log.mishaps].map(mishapWarning);
+    return [...this.log.clientErrors].map(clientErrorWarning);
   }
 
-  /** Throws if a token could not be had. */
+  /** Summarises the connections of the run. Throws if a request was not sent for lack of a token. */
   review(): NonNullable<Result['transport']> {
     for (const issuer of this.issuers.values()) issuer.review();
-    const { spoken, connect, tls } = this.log;
+    const { versions, connect, tls } = this.log;
     return {
-      http: [...spoken].sort().join(' and ') || null,
+      http: [...versions].sort().join(' and ') || null,
       connections: this.spec.http === 3 ? null : connect.count,
       connectMs: spreadOf(connect),
       tlsMs: spreadOf(tls),
@@ -117,14 +117,14 @@ export class HttpClient {
     return this.transports;
   }
 
-  private connector({ insecure }: Trust, context: Trust['own'], log = this.log): Connector {
+  private connector({ insecure }: TlsSettings, context: TlsSettings['own'], log = this.log): Connector {
     return new Connector({ context, insecure, timeoutMs: this.timeoutMs, log });
   }
 
-  private async transport(trust: Trust, context: Trust['own']): Promise<Transport> {
+  private async transport(tls: TlsSettings, context: TlsSettings['own']): Promise<Transport> {
     const { spec } = this;
-    if (spec.http === 3) return (await import('./http3.js')).http3(trust, this.log);
-    if (spec.http === 2) return (await import('./http2.js')).http2(this.connector(trust, context), spec);
-    return http1(this.connector(trust, context), spec.keepAlive !== false);
+    if (spec.http === 3) return (await import('./http3.js')).http3(tls, this.log);
+    if (spec.http === 2) return (await import('./http2.js')).http2(this.connector(tls, context), spec);
+    return http1(this.connector(tls, context), spec.keepAlive !== false);
   }
 }

@@ -2,28 +2,29 @@ import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type SecureContext } from 'node:tls';
 import { entryOf } from '../../../base/arrays.js';
 import { Histogram } from '../../../base/histogram.js';
-import type { Mishap } from './client-errors.js';
+import type { FailureKind } from '../../../schemas/failures.js';
+import type { ClientErrorCount } from './client-errors.js';
 import type { HttpRequest } from './transport.js';
 
-/** What the connections of a whole run were like. */
+/** Collects the connection times, HTTP versions and client errors of a whole run. */
 export class ConnectionLog {
   readonly connect = new Histogram(2);
   readonly tls = new Histogram(2);
-  /** The versions in which replies came. */
-  readonly spoken = new Set<string>();
-  readonly mishaps = new Map<string, Mishap>();
+  /** The HTTP versions of the responses. */
+  readonly versions = new Set<string>();
+  readonly clientErrors = new Map<FailureKind, ClientErrorCount>();
 
-  note(kind: string, { count, resent }: Mishap): void {
-    const mishap = entryOf(this.mishaps, kind, () => ({ count: 0, resent: 0 }));
-    mishap.count += count;
-    mishap.resent += resent;
+  note(kind: FailureKind, { count, resent }: ClientErrorCount): void {
+    const counts = entryOf(this.clientErrors, kind, () => ({ count: 0, resent: 0 }));
+    counts.count += count;
+    counts.resent += resent;
   }
 
-  add({ connect, tls, spoken, mishaps }: ConnectionLog): void {
+  add({ connect, tls, versions, clientErrors }: ConnectionLog): void {
     this.connect.add(connect);
     this.tls.add(tls);
-    for (const version of spoken) this.spoken.add(version);
-    for (const [kind, mishap] of mishaps) this.note(kind, mishap);
+    for (const version of versions) this.versions.add(version);
+    for (const [kind, counts] of clientErrors) this.note(kind, counts);
   }
 }
 
@@ -34,12 +35,15 @@ export interface ConnectorSettings {
   log: ConnectionLog;
 }
 
-/** Requests may share a connection if this is the same, since a Host header also names the server in TLS. */
-export function placeOf({ origin, headers }: HttpRequest): string {
+/**
+ * Requests with the same key may share a connection. The key includes the Host header, because that header also sets
+ * the server name in TLS.
+ */
+export function connectionKey({ origin, headers }: HttpRequest): string {
   return headers.host === undefined ? origin : `${origin} ${headers.host}`;
 }
 
-/** Opens and times sockets. Each gets a full TLS handshake, as a new client would. */
+/** Opens sockets and times them. Each socket makes a full TLS handshake, as a new client would. */
 export class Connector {
   private readonly sockets = new Set<Socket>();
 
@@ -76,15 +80,15 @@ export class Connector {
       clearTimeout(timer);
       done(error, socket);
     };
-    const lap = (histogram: Histogram) => (): void => {
+    const recordStep = (histogram: Histogram) => (): void => {
       histogram.record(performance.now() - sinceAt);
       sinceAt = performance.now();
     };
     this.sockets.add(socket);
     socket
       .setNoDelay(true)
-      .once('connect', lap(log.connect))
-      .once('secureConnect', lap(log.tls))
+      .once('connect', recordStep(log.connect))
+      .once('secureConnect', recordStep(log.tls))
       .once(secure ? 'secureConnect' : 'connect', () => settle())
       .on('error', settle)
       .once('close', () => {

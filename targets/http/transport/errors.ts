@@ -1,81 +1,88 @@
 import { codeOf, unavailable } from '../../../base/errors.js';
-import { LIMITS, NO_FILES, NO_PORTS } from './client-errors.js';
+import { type FailureKind, isTlsFailure, unlistedKind } from '../../../schemas/failures.js';
+import { MACHINE_LIMIT_HINTS } from './client-errors.js';
 
-export const NO_CONNECTION = 'connect timeout';
-export const CLOSED = 'connection closed';
-const UNASKED_CONTINUE = 'unasked 100 continue';
-export const RESET = 'connection reset';
-export const STREAM_RESET = 'stream reset';
-
-export function wrongVersion(asked: number): string {
-  return `not http/${asked}`;
-}
-
-const KINDS: Record<string, string> = {
+const KIND_BY_CODE: Record<string, FailureKind> = {
   ECONNREFUSED: 'connection refused',
-  ECONNRESET: RESET,
-  EPIPE: RESET,
-  UND_ERR_SOCKET: CLOSED,
-  UND_ERR_RES_CONTENT_LENGTH_MISMATCH: CLOSED,
-  ERR_HTTP2_STREAM_ERROR: STREAM_RESET,
-  ERR_HTTP2_STREAM_CANCEL: CLOSED,
-  ERR_HTTP2_SESSION_ERROR: CLOSED,
+  ECONNRESET: 'connection reset',
+  EPIPE: 'connection reset',
+  UND_ERR_SOCKET: 'connection closed',
+  UND_ERR_RES_CONTENT_LENGTH_MISMATCH: 'connection closed',
+  ERR_HTTP2_STREAM_ERROR: 'stream reset',
+  ERR_HTTP2_STREAM_CANCEL: 'connection closed',
+  ERR_HTTP2_SESSION_ERROR: 'connection closed',
   ERR_HTTP2_ERROR: 'invalid http',
-  UND_ERR_CONNECT_TIMEOUT: NO_CONNECTION,
-  ETIMEDOUT: NO_CONNECTION,
+  UND_ERR_CONNECT_TIMEOUT: 'connect timeout',
+  ETIMEDOUT: 'connect timeout',
   ENOTFOUND: 'unknown host',
   EAI_AGAIN: 'unknown host',
   EHOSTUNREACH: 'host unreachable',
   ENETUNREACH: 'host unreachable',
-  EMFILE: NO_FILES,
-  ENFILE: NO_FILES,
-  EADDRNOTAVAIL: NO_PORTS,
+  EMFILE: 'too many open files',
+  ENFILE: 'too many open files',
+  EADDRNOTAVAIL: 'no free local port',
   UND_ERR_HEADERS_OVERFLOW: 'headers too large',
 };
 
-/** A name with several addresses fails once for each. Where IPv6 is off, its address is never available. */
-function isLimit(error: Error & { address?: string }): boolean {
-  return LIMITS.has(kindOf(error)) && !error.address?.includes(':');
+/** An error for an IPv6 address is ignored, because on a machine without IPv6 it always looks like a lack of ports. */
+function isMachineLimit(error: Error & { address?: string }): boolean {
+  return MACHINE_LIMIT_HINTS.has(kindOf(error)) && !error.address?.includes(':');
 }
 
-/** A short name for a transport error, from a small set so that failures can be counted by kind. */
-export function kindOf(error: Error): string {
-  const code = codeOf(
-    error instanceof AggregateError
-      ? (error.errors.find(isLimit) ?? error.errors.find((one) => codeOf(one) !== 'EADDRNOTAVAIL') ?? error)
-      : error,
-  );
+/** A host name with several addresses fails once for each address. Returns the error that explains the most. */
+function mainErrorOf(error: Error): unknown {
+  if (!(error instanceof AggregateError)) return error;
+  return error.errors.find(isMachineLimit) ?? error.errors.find((one) => codeOf(one) !== 'EADDRNOTAVAIL') ?? error;
+}
+
+/** Returns the kind of failure for an error from a socket, from undici or from Node's HTTP/2 client. */
+export function kindOf(error: Error): FailureKind {
+  const code = codeOf(mainErrorOf(error));
   if (/SSL|TLS|CERT|SIGNATURE|ISSUER/.test(code)) return `tls ${code}`;
-  if (code === 'UND_ERR_SOCKET' && error.message === 'bad response') return UNASKED_CONTINUE;
+  // undici gives this case the same code as a closed socket, so only the message tells them apart.
+  if (code === 'UND_ERR_SOCKET' && error.message === 'bad response') return 'unasked 100 continue';
   if (error.name === 'HTTPParserError') return 'invalid http';
-  return KINDS[code] ?? (code || error.name);
+  return KIND_BY_CODE[code] ?? unlistedKind(code || error.name);
 }
 
-const SETUP_HINTS: [RegExp, string][] = [
-  [
-    RegExp(UNASKED_CONTINUE),
-    'The HTTP/1.1 client cannot read on after one. Turn it off in the service, or use --http 2.',
-  ],
-  [
-    /^(connection refused|connect timeout|unknown host|host unreachable)$/,
-    'Check that the service is running, and the host and port in --url; for --http 3, that UDP reaches it.',
-  ],
-  [
-    /^(connection (reset|closed)|invalid http)$/,
-    'Check that the service is up, that it speaks the scheme in --url (http or https) and the version in --http, and whether it wants a --cert.',
-  ],
-  [/^not http\/|NO_APPLICATION_PROTOCOL/, 'Give --http a version that the service speaks.'],
-  [
-    /^tls /,
-    'Check the scheme in --url. --ca adds a private CA, --cert and --key a client certificate, and --insecure accepts any server.',
-  ],
-  [/^http 40[13]$/, "Check the credentials, in target.auth or as in --header 'Authorization: Bearer ...'."],
-  [/^http 404$/, 'Check the path in --url, and that the service knows the users of --db or --population.'],
-  [/^http 405$/, 'Check --method.'],
-];
+const UNREACHABLE_HINT =
+  'Check that the service is running, and check the host and port in --url. For --http 3, check that UDP reaches it.';
+const DROPPED_HINT =
+  'Check that the service is up, that it uses the scheme in --url (http or https) and the version in --http, and whether it needs a --cert.';
+const VERSION_HINT = 'Give --http a version that the service supports.';
+const CREDENTIALS_HINT = "Check the credentials, in target.auth or as in --header 'Authorization: Bearer ...'.";
+const TLS_HINT =
+  'Check the scheme in --url. --ca adds a private CA, --cert and --key add a client certificate, and --insecure accepts any server.';
 
-/** The error for a first request that shows the run to be set up wrongly. Other failures are the target's own. */
-export function setupError(kind: string, request: string): Error | undefined {
-  const hint = LIMITS.get(kind) ?? SETUP_HINTS.find(([pattern]) => pattern.test(kind))?.[1];
+/** The kinds of failure that show a wrong setup when the first request has them, and what to do about each. */
+const SETUP_HINTS = new Map<FailureKind, string>([
+  ...MACHINE_LIMIT_HINTS,
+  ['connection refused', UNREACHABLE_HINT],
+  ['connect timeout', UNREACHABLE_HINT],
+  ['unknown host', UNREACHABLE_HINT],
+  ['host unreachable', UNREACHABLE_HINT],
+  ['connection reset', DROPPED_HINT],
+  ['connection closed', DROPPED_HINT],
+  ['invalid http', DROPPED_HINT],
+  ['not http/1.1', VERSION_HINT],
+  ['not http/2', VERSION_HINT],
+  ['tls ERR_SSL_NO_APPLICATION_PROTOCOL', VERSION_HINT],
+  ['tls ERR_SSL_TLSV1_ALERT_NO_APPLICATION_PROTOCOL', VERSION_HINT],
+  ['http 401', CREDENTIALS_HINT],
+  ['http 403', CREDENTIALS_HINT],
+  ['http 404', 'Check the path in --url, and that the service knows the users of --db or --population.'],
+  ['http 405', 'Check --method.'],
+  [
+    'unasked 100 continue',
+    'The HTTP/1.1 client cannot read past a "100 Continue" that it did not ask for. Turn it off in the service, or use --http 2.',
+  ],
+]);
+
+/**
+ * Returns the error to stop with if the failure of the first request shows a wrong setup. For any other failure it
+ * returns undefined, because the service itself is at fault.
+ */
+export function setupError(kind: FailureKind, request: string): Error | undefined {
+  const hint = SETUP_HINTS.get(kind) ?? (isTlsFailure(kind) ? TLS_HINT : undefined);
   return hint === undefined ? undefined : unavailable(`The first request, ${request}, failed: ${kind}.`, hint);
 }

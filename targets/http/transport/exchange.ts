@@ -1,28 +1,27 @@
 import type { Transform } from 'node:stream';
-import { TIMEOUT } from '../../../schemas/failures.js';
+import { type FailureKind, TIMEOUT } from '../../../schemas/failures.js';
 import type { Auth } from '../../auth/auth.js';
-import { MAX_BODY_BYTES, streamDecoder, UNDECODABLE } from './body.js';
-import { NO_CONNECTION } from './errors.js';
+import { MAX_BODY_BYTES, streamDecoder } from './body.js';
 import { redirected } from './redirect.js';
 import { retryWaitMs } from './retry.js';
 import {
   type HttpRequest,
   isSuccess,
-  type Listener,
   type PendingRequest,
-  type ReplyHeaders,
+  type ResponseHeaders,
+  type ResponseListener,
   type Transport,
 } from './transport.js';
 
 export interface Cookies {
-  addTo(wire: HttpRequest): HttpRequest;
-  takeFrom(wire: HttpRequest, headers: ReplyHeaders): void;
+  addTo(request: HttpRequest): HttpRequest;
+  takeFrom(request: HttpRequest, headers: ResponseHeaders): void;
 }
 
-export interface ExchangeRules {
+export interface ExchangeOptions {
   transport: Transport;
-  /** For where a redirect leads to another origin. It has no client certificate. */
-  foreignTransport: Transport;
+  /** It is used after a redirect to another origin, and sends no client certificate. */
+  crossOriginTransport: Transport;
   timeoutMs: number;
   redirects: number;
   retries: number;
@@ -30,49 +29,54 @@ export interface ExchangeRules {
   cookies?: Cookies;
 }
 
-/** How a request ended. */
-export interface Answer {
-  /** The last request that was sent for it, credentials included. */
+/** The final response of an exchange, or as much of it as arrived before an error. */
+export interface HttpResponse {
+  /** The last request that was sent, with its credentials. */
   readonly sent: HttpRequest;
-  /** Where no whole reply came. */
-  readonly error?: string;
-  /** Zero without a reply. */
+  /** It is present if no complete response arrived. */
+  readonly error?: FailureKind;
+  /** It is zero if no response arrived. */
   readonly status: number;
-  readonly headers: ReplyHeaders;
-  /** The body as it came, if it was asked for or the status is not 2xx. Only its start where `bytes` is more than is held. */
+  readonly headers: ResponseHeaders;
+  /**
+   * The raw body. It is kept only if it was asked for, the status is not 2xx, or a reader streams it. If `bytes` is
+   * larger than the chunks, only the start of the body was kept.
+   */
   readonly chunks: Uint8Array[];
   readonly bytes: number;
   readonly latencyMs: number;
   readonly firstByteMs?: number;
-  /** The replies with status 429. */
+  /** The number of responses with status 429. */
   readonly limited: number;
   readonly retries: number;
 }
 
-/** Takes the body of a 2xx reply as it comes, decoded. */
+/** Receives the body of a 2xx response as it arrives, decompressed. */
 export interface BodyReader {
-  /** It takes over from the timeout once there is a connection, and sees to it that the exchange ends. */
+  /** If true, the timeout of the exchange stops once there is a connection, and the reader must end the exchange. */
   readonly timesItself: boolean;
   begin(): void;
   feed(bytes: Uint8Array): void;
 }
 
-/** An exchange that is under way. */
-export interface Line {
+/** An exchange that has not ended yet. */
+export interface ActiveExchange {
   elapsedMs(): number;
-  /** Ends it now: as a failure, or else as if the reply were whole. */
-  hangUp(error?: string): void;
+  /** Ends the exchange now. Without an error, it ends as if the response were complete. */
+  stop(error?: FailureKind): void;
 }
 
-/** Enough of a failure's body to show what it says, and of a stream to show that it is none. */
-const [FAILURE_BYTES, STREAM_BYTES] = [16 * 1024, 1024];
+/** This much of a failed response's body is kept, to show what it says. */
+const FAILURE_BYTES = 16 * 1024;
+/** This much of a streamed body is kept, to show it if it turns out not to be a stream. */
+const STREAM_BYTES = 1024;
 
-/** One request, with its redirects and retries, from the first byte out to the last byte in, under one timeout. */
-export class Exchange implements Listener, Answer, Line {
+/** Sends one request, with its redirects and retries. One timeout covers all of it, up to the last byte received. */
+export class Exchange implements ResponseListener, HttpResponse, ActiveExchange {
   sent: HttpRequest;
-  error: string | undefined;
+  error: FailureKind | undefined;
   status = 0;
-  headers: ReplyHeaders = {};
+  headers: ResponseHeaders = {};
   chunks: Uint8Array[] = [];
   bytes = 0;
   latencyMs = 0;
@@ -80,27 +84,27 @@ export class Exchange implements Listener, Answer, Line {
   limited = 0;
   retries = 0;
   private redirects = 0;
-  private foreign = false;
+  private crossOrigin = false;
   private connected = false;
   private holdBytes = 0;
   private sentAt = 0;
   private finished = false;
   private feed: ((bytes: Uint8Array) => void) | undefined;
   private decoder: Transform | undefined;
-  private sending: PendingRequest | undefined;
+  private pending: PendingRequest | undefined;
   private pause: NodeJS.Timeout | undefined;
   private readonly startedAt = performance.now();
   private readonly timer: NodeJS.Timeout;
 
   constructor(
-    private wire: HttpRequest,
-    private readonly rules: ExchangeRules,
-    private readonly wantsBody: boolean,
-    private readonly done: (answer: Answer) => void,
+    private request: HttpRequest,
+    private readonly options: ExchangeOptions,
+    private readonly keepsBody: boolean,
+    private readonly done: (response: HttpResponse) => void,
     private readonly reader?: BodyReader,
   ) {
-    this.sent = wire;
-    this.timer = setTimeout(() => this.hangUp(this.connected ? TIMEOUT : NO_CONNECTION), rules.timeoutMs);
+    this.sent = request;
+    this.timer = setTimeout(() => this.stop(this.connected ? TIMEOUT : 'connect timeout'), options.timeoutMs);
     this.send();
   }
 
@@ -108,9 +112,9 @@ export class Exchange implements Listener, Answer, Line {
     return performance.now() - this.startedAt;
   }
 
-  hangUp(error?: string): void {
+  stop(error?: FailureKind): void {
     if (this.finished) return;
-    this.sending?.cancel();
+    this.pending?.cancel();
     clearTimeout(this.pause);
     this.error = error;
     this.finish();
@@ -122,14 +126,14 @@ export class Exchange implements Listener, Answer, Line {
     if (this.reader?.timesItself) clearTimeout(this.timer);
   }
 
-  onHeaders(status: number, headers: ReplyHeaders): void {
+  onHeaders(status: number, headers: ResponseHeaders): void {
     this.firstByteMs = performance.now() - this.sentAt;
     this.status = status;
     this.headers = headers;
     this.chunks = [];
     this.bytes = 0;
-    this.holdBytes = this.wantsBody ? MAX_BODY_BYTES : status >= 300 ? FAILURE_BYTES : this.reader ? STREAM_BYTES : 0;
-    this.rules.cookies?.takeFrom(this.wire, headers);
+    this.holdBytes = this.keepsBody ? MAX_BODY_BYTES : status >= 300 ? FAILURE_BYTES : this.reader ? STREAM_BYTES : 0;
+    this.options.cookies?.takeFrom(this.request, headers);
     if (this.reader && isSuccess(status)) this.beginReading(this.reader);
   }
 
@@ -144,29 +148,29 @@ export class Exchange implements Listener, Answer, Line {
     else if (!(this.status === 429 ? this.retry() : this.follow())) this.finish();
   }
 
-  onError(kind: string): void {
+  onError(kind: FailureKind): void {
     this.error = kind;
     this.finish();
   }
 
   private beginReading(reader: BodyReader): void {
     const decoder = streamDecoder(this.headers);
-    if (decoder === null) return void this.hangUp(UNDECODABLE);
+    if (decoder === null) return void this.stop('undecodable reply');
     const feed = (bytes: Uint8Array): void => reader.feed(bytes);
     this.decoder = decoder
       ?.on('data', feed)
       .on('end', () => this.finish())
-      .on('error', () => this.hangUp(UNDECODABLE));
+      .on('error', () => this.stop('undecodable reply'));
     this.feed = decoder ? (bytes) => decoder.write(bytes) : feed;
     reader.begin();
   }
 
   private send(): void {
-    const { transport, foreignTransport, auth, cookies } = this.rules;
-    const signed = auth && !this.foreign ? auth.sign(this.wire) : this.wire;
+    const { transport, crossOriginTransport, auth, cookies } = this.options;
+    const signed = auth && !this.crossOrigin ? auth.sign(this.request) : this.request;
     this.sent = cookies ? cookies.addTo(signed) : signed;
     this.sentAt = performance.now();
-    this.sending = (this.foreign ? foreignTransport : transport).send(this.sent, this);
+    this.pending = (this.crossOrigin ? crossOriginTransport : transport).send(this.sent, this);
   }
 
   private sendAgain(): void {
@@ -174,12 +178,14 @@ export class Exchange implements Listener, Answer, Line {
     this.send();
   }
 
-  /** A wait that would outlast the timeout is not begun, and the 429 stands. */
+  /**
+   * Schedules a retry after a 429. If the wait would outlast the timeout, there is no retry and the 429 is the result.
+   */
   private retry(): boolean {
     this.limited++;
-    if (this.retries >= this.rules.retries) return false;
+    if (this.retries >= this.options.retries) return false;
     const waitMs = retryWaitMs(this.headers, this.retries, Date.now(), Math.random());
-    if (this.elapsedMs() + waitMs >= this.rules.timeoutMs) return false;
+    if (this.elapsedMs() + waitMs >= this.options.timeoutMs) return false;
     this.pause = setTimeout(() => {
       this.retries++;
       this.sendAgain();
@@ -188,11 +194,12 @@ export class Exchange implements Listener, Answer, Line {
   }
 
   private follow(): boolean {
-    const next = this.redirects < this.rules.redirects && redirected(this.wire, this.sent, this.status, this.headers);
+    const next =
+      this.redirects < this.options.redirects && redirected(this.request, this.sent, this.status, this.headers);
     if (!next) return false;
     this.redirects++;
-    this.foreign ||= next.origin !== this.wire.origin;
-    this.wire = next;
+    this.crossOrigin ||= next.origin !== this.request.origin;
+    this.request = next;
     this.sendAgain();
     return true;
   }

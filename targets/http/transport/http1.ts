@@ -1,26 +1,32 @@
 import { Client, type Dispatcher } from 'undici';
 import { entryOf } from '../../../base/arrays.js';
 import { IDLE_CLOSED, isRepeatable } from './client-errors.js';
-import { type Connector, placeOf } from './connector.js';
-import { CLOSED, kindOf, RESET } from './errors.js';
-import type { HttpRequest, Listener, PendingRequest, ReplyHeaders, Transport } from './transport.js';
+import { type Connector, connectionKey } from './connector.js';
+import { kindOf } from './errors.js';
+import type { HttpRequest, PendingRequest, ResponseHeaders, ResponseListener, Transport } from './transport.js';
 
-/** No server gives up an idle connection sooner than this. */
+/** No server closes a connection for being idle after less time than this. */
 const MIN_IDLE_MS = 20;
-/** A close that crossed a request arrives within a round trip of it. This much is added for a busy machine. */
-const CROSSING_MS = 100;
+/**
+ * If the server closed a connection while a request was on its way, the close arrives within one round trip of sending.
+ * This margin is added for a busy machine.
+ */
+const CLOSE_MARGIN_MS = 100;
 
-interface Connection {
+interface Http1Connection {
   client: Client;
-  /** When its socket last finished a reply. Absent while that socket is new. */
+  /** When the socket finished its last response. It is absent until the socket has had one. */
   idleSince?: number;
   roundTripMs: number;
 }
 
-/** The connections to one host. undici's Pool frees one only a turn after its reply, so at fixed concurrency it opens twice as many. */
-class Host {
-  readonly idle: Connection[] = [];
-  /** The longest that a connection has been idle and then served. */
+/**
+ * The connections to one host. undici's own Pool frees a connection one event loop iteration after its response, so at
+ * a fixed concurrency it would open twice as many.
+ */
+class HostPool {
+  readonly idle: Http1Connection[] = [];
+  /** The longest idle time after which a connection still served a request. */
   survivedMs = 0;
   private maxIdleMs = Number.POSITIVE_INFINITY;
 
@@ -29,17 +35,17 @@ class Host {
     readonly keepAlive: boolean,
   ) {}
 
-  take(wire: HttpRequest): Connection {
+  take(request: HttpRequest): Http1Connection {
     for (let found = this.idle.pop(); found; found = this.idle.pop()) {
       if (performance.now() - (found.idleSince ?? 0) < this.maxIdleMs) return found;
       void found.client.destroy();
     }
-    return this.open(wire);
+    return this.open(request);
   }
 
   /**
-   * Whether a connection that ended without a word was closed for being idle. Each time halves how long one may stay
-   * idle, so a service that drops requests at random is excused a few times at most.
+   * Decides whether a connection that ended without a response was closed for being idle. If so, connections are from
+   * then on kept idle for at most half as long. So a service that drops requests at random is excused only a few times.
    */
   closedAsIdle(idleMs: number): boolean {
     if (idleMs < Math.max(MIN_IDLE_MS, 0.9 * this.survivedMs)) return false;
@@ -47,44 +53,45 @@ class Host {
     return true;
   }
 
-  open(wire: HttpRequest): Connection {
-    const client = new Client(wire.origin, {
-      // undici's own timeouts restart with every chunk, so a dripping body would never trip them.
+  open(request: HttpRequest): Http1Connection {
+    const client = new Client(request.origin, {
+      // undici's own timeouts restart with every chunk, so they would never end a body that arrives slowly.
       headersTimeout: 0,
       bodyTimeout: 0,
-      // By default it gives up a connection after 4 s, or 2 s before the server says that it will.
+      // By default, undici closes an idle connection after 4 s, or 2 s before the time that the server announces.
       keepAliveTimeout: 60_000,
       keepAliveTimeoutThreshold: 500,
       connect: (_, callback) => {
-        const askedAt = performance.now();
-        this.connector.open(wire, ['http/1.1'], (error, socket) => {
+        const startedAt = performance.now();
+        this.connector.open(request, ['http/1.1'], (error, socket) => {
           if (error) return callback(error, null);
           connection.idleSince = undefined;
-          connection.roundTripMs = performance.now() - askedAt;
+          connection.roundTripMs = performance.now() - startedAt;
           callback(null, socket);
-          // undici does not say which version a reply had. Its reads of the socket show here too.
+          // undici does not report the HTTP version of a response, so the version is read from the socket's first
+          // bytes.
           socket.once('data', (chunk: Buffer) => {
             const version = /^HTTP\/(\d\.\d)/.exec(chunk.toString('latin1', 0, 8))?.[1];
-            if (version) this.connector.settings.log.spoken.add(version);
+            if (version) this.connector.settings.log.versions.add(version);
           });
         });
       },
     });
-    const connection: Connection = { client, idleSince: undefined, roundTripMs: 0 };
+    const connection: Http1Connection = { client, idleSince: undefined, roundTripMs: 0 };
     return connection;
   }
 }
 
-class Handler implements Dispatcher.DispatchHandler, PendingRequest {
+class RequestHandler implements Dispatcher.DispatchHandler, PendingRequest {
   private sentAt = 0;
-  /** For how long the connection had been idle. Zero once the server has shown that it got the request. */
+  /** How long the connection was idle before this request. It is set to zero once a response starts. */
   private idleMs = 0;
 
   constructor(
-    private readonly host: Host,
-    private connection: Connection,
-    private readonly wire: HttpRequest,
-    private listener: Listener | undefined,
+    private readonly pool: HostPool,
+    private connection: Http1Connection,
+    private readonly request: HttpRequest,
+    private listener: ResponseListener | undefined,
   ) {
     this.dispatch();
   }
@@ -95,8 +102,8 @@ class Handler implements Dispatcher.DispatchHandler, PendingRequest {
     this.listener?.onSent();
   }
 
-  onResponseStart(_: Dispatcher.DispatchController, status: number, headers: ReplyHeaders): void {
-    this.host.survivedMs = Math.max(this.host.survivedMs, this.idleMs);
+  onResponseStart(_: Dispatcher.DispatchController, status: number, headers: ResponseHeaders): void {
+    this.pool.survivedMs = Math.max(this.pool.survivedMs, this.idleMs);
     this.idleMs = 0;
     if (status >= 200) this.listener?.onHeaders(status, headers);
   }
@@ -110,24 +117,26 @@ class Handler implements Dispatcher.DispatchHandler, PendingRequest {
     if (!listener) return;
     this.listener = undefined;
     connection.idleSince = performance.now();
-    this.host.idle.push(connection);
+    this.pool.idle.push(connection);
     listener.onEnd();
   }
 
   onResponseError(_: Dispatcher.DispatchController, error: Error): void {
     const kind = kindOf(error);
-    const crossed =
-      (kind === CLOSED || kind === RESET) &&
-      performance.now() - this.sentAt < this.connection.roundTripMs + CROSSING_MS &&
-      this.host.closedAsIdle(this.idleMs);
-    // undici may fail a request from within `dispatch`, or while it is in the middle of its own bookkeeping.
+    const wasClosedAsIdle =
+      (kind === 'connection closed' || kind === 'connection reset') &&
+      performance.now() - this.sentAt < this.connection.roundTripMs + CLOSE_MARGIN_MS &&
+      this.pool.closedAsIdle(this.idleMs);
+    // undici may report an error inside `dispatch`, or while it updates its own state. So the error is handled later.
     setImmediate(() => {
       const { listener } = this;
       this.cancel();
-      if (!listener || !crossed || !isRepeatable(this.wire.method))
-        return listener?.onError(crossed ? IDLE_CLOSED : kind);
-      this.host.connector.settings.log.note(IDLE_CLOSED, { count: 1, resent: 1 });
-      [this.listener, this.connection, this.idleMs] = [listener, this.host.open(this.wire), 0];
+      if (!listener || !wasClosedAsIdle || !isRepeatable(this.request.method))
+        return listener?.onError(wasClosedAsIdle ? IDLE_CLOSED : kind);
+      this.pool.connector.settings.log.note(IDLE_CLOSED, { count: 1, resent: 1 });
+      this.listener = listener;
+      this.connection = this.pool.open(this.request);
+      this.idleMs = 0;
       this.dispatch();
     });
   }
@@ -139,25 +148,25 @@ class Handler implements Dispatcher.DispatchHandler, PendingRequest {
   }
 
   private dispatch(): void {
-    const { path, method, headers, body } = this.wire;
-    // Left unsaid, undici closes the connection after a HEAD, and after a GET or DELETE with a body.
-    const reset = !this.host.keepAlive;
+    const { path, method, headers, body } = this.request;
+    // Unless `reset` is given, undici closes the connection after a HEAD, and after a GET or DELETE with a body.
+    const reset = !this.pool.keepAlive;
     this.connection.client.dispatch({ path, method, headers, body, reset }, this);
   }
 }
 
-/** One connection for each request in flight. */
+/** The HTTP/1.1 transport. It uses one connection for each request in flight. */
 export function http1(connector: Connector, keepAlive: boolean): Transport {
-  const hosts = new Map<string, Host>();
+  const pools = new Map<string, HostPool>();
   return {
-    send(wire, listener) {
-      const host = entryOf(hosts, placeOf(wire), () => new Host(connector, keepAlive));
-      return new Handler(host, host.take(wire), wire, listener);
+    send(request, listener) {
+      const pool = entryOf(pools, connectionKey(request), () => new HostPool(connector, keepAlive));
+      return new RequestHandler(pool, pool.take(request), request, listener);
     },
 
     async close() {
       await Promise.all(
-        [...hosts.values()].flatMap(({ idle }) => idle.splice(0).map(({ client }) => client.destroy())),
+        [...pools.values()].flatMap(({ idle }) => idle.splice(0).map(({ client }) => client.destroy())),
       );
       connector.close();
     },

@@ -2,48 +2,49 @@ import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants } f
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { entryOf } from '../../../base/arrays.js';
-import { type Connector, placeOf } from './connector.js';
-import { CLOSED, kindOf, STREAM_RESET, wrongVersion } from './errors.js';
-import type { HttpRequest, Listener, Transport } from './transport.js';
+import type { FailureKind } from '../../../schemas/failures.js';
+import { type Connector, connectionKey } from './connector.js';
+import { kindOf } from './errors.js';
+import type { HttpRequest, ResponseListener, Transport } from './transport.js';
 
-// Node's own client, and not undici's, which on GOAWAY drops the streams that the server is still answering and
-// sends them again. Gateways send GOAWAY every thousand requests or so.
+// This uses Node's own HTTP/2 client. On a GOAWAY, undici's client drops the streams that the server is still answering
+// and sends them again. Gateways send a GOAWAY about every thousand requests.
 
 export interface Http2Settings {
-  /** To each host. Absent: as many as the load needs. */
+  /** The number of connections to each host. By default, as many are opened as the load needs. */
   connections?: number;
   streams?: number;
 }
 
-interface Job {
-  wire: HttpRequest;
-  /** Absent once it has ended or is cancelled. */
-  listener?: Listener;
+interface Http2Request {
+  request: HttpRequest;
+  /** It is absent once the request has ended or was cancelled. */
+  listener?: ResponseListener;
   stream?: ClientHttp2Stream;
   refusals: number;
 }
 
-interface Link {
-  /** Absent until the server has sent its settings. */
+interface Http2Connection {
+  /** It is absent until the server has sent its settings. */
   session?: ClientHttp2Session;
   limit: number;
-  /** The streams that are open, and the jobs that wait for this connection to open. */
-  jobs: Set<Job>;
+  /** The requests that have an open stream on this connection, or that wait for the connection to open. */
+  requests: Set<Http2Request>;
 }
 
 const DEFAULT_STREAMS = 100;
-/** A refused stream was not processed, and may be sent again (RFC 9113, 8.7). */
+/** The server did not process a stream that it refused, so the request may be sent again (RFC 9113, section 8.7). */
 const MAX_REFUSALS = 3;
-/** In megabytes. Node's own 10 would refuse streams of ours once that much upload is waiting. */
+/** The limit is in megabytes. With Node's default of 10, new streams fail once that much data waits to be uploaded. */
 const SESSION_MEMORY = 1000;
-/** So that flow control on our side does not slow a large reply. */
+/** The window is large, so that the client's flow control does not slow a large response. */
 const WINDOW_BYTES = 2 ** 24;
-/** Their Content-Length, like that of the reply to a HEAD, promises no bytes. */
+/** A response with one of these statuses has no body, whatever its Content-Length says. The same holds for a HEAD. */
 const BODILESS = [204, 304];
 
-function finish(job: Job, error?: string): void {
-  const { listener } = job;
-  job.listener = undefined;
+function finish(pending: Http2Request, error?: FailureKind): void {
+  const { listener } = pending;
+  pending.listener = undefined;
   if (error === undefined) listener?.onEnd();
   else listener?.onError(error);
 }
@@ -62,74 +63,81 @@ function requestOn(
 }
 
 /** The connections to one host. */
-class Links {
-  private readonly links = new Set<Link>();
-  private readonly waiting = new Set<Job>();
+class Http2Pool {
+  private readonly connections = new Set<Http2Connection>();
+  private readonly waiting = new Set<Http2Request>();
 
   constructor(
     private readonly connector: Connector,
     private readonly settings: Http2Settings,
   ) {}
 
-  add(job: Job): void {
-    this.waiting.add(job);
+  add(pending: Http2Request): void {
+    this.waiting.add(pending);
     this.drain();
   }
 
-  cancel(job: Job): void {
-    job.listener = undefined;
-    this.waiting.delete(job);
-    job.stream?.close(constants.NGHTTP2_CANCEL);
+  cancel(pending: Http2Request): void {
+    pending.listener = undefined;
+    this.waiting.delete(pending);
+    pending.stream?.close(constants.NGHTTP2_CANCEL);
   }
 
   private drain(): void {
-    for (const job of this.waiting) {
-      const link = this.linkFor(job.wire);
-      if (!link) return;
-      this.waiting.delete(job);
-      link.jobs.add(job);
-      if (link.session) this.start(link, link.session, job);
+    for (const pending of this.waiting) {
+      const connection = this.connectionFor(pending.request);
+      if (!connection) return;
+      this.waiting.delete(pending);
+      connection.requests.add(pending);
+      if (connection.session) this.start(connection, connection.session, pending);
     }
   }
 
-  private linkFor(wire: HttpRequest): Link | undefined {
+  private connectionFor(request: HttpRequest): Http2Connection | undefined {
     const { connections } = this.settings;
-    let best: Link | undefined;
-    for (const link of this.links) {
-      if (link.session?.closed || link.session?.destroyed) this.links.delete(link);
-      else if (link.jobs.size < Math.min(link.limit, best?.jobs.size ?? link.limit)) best = link;
+    let best: Http2Connection | undefined;
+    for (const connection of this.connections) {
+      if (connection.session?.closed || connection.session?.destroyed) this.connections.delete(connection);
+      else if (connection.requests.size < Math.min(connection.limit, best?.requests.size ?? connection.limit))
+        best = connection;
     }
-    if (connections === undefined ? best : this.links.size >= connections) return best;
-    return this.open(wire);
+    if (connections === undefined ? best : this.connections.size >= connections) return best;
+    return this.open(request);
   }
 
-  private open(wire: HttpRequest): Link {
-    const link: Link = { limit: this.settings.streams ?? DEFAULT_STREAMS, jobs: new Set() };
-    const refuse = (kind: string): void => {
-      if (link.session || !this.links.delete(link)) return;
-      for (const job of link.jobs) finish(job, kind);
+  private open(request: HttpRequest): Http2Connection {
+    const connection: Http2Connection = { limit: this.settings.streams ?? DEFAULT_STREAMS, requests: new Set() };
+    const refuse = (kind: FailureKind): void => {
+      if (connection.session || !this.connections.delete(connection)) return;
+      for (const pending of connection.requests) finish(pending, kind);
       this.drain();
     };
-    this.links.add(link);
-    this.connector.open(wire, ['h2', 'http/1.1'], (error, socket) => {
+    this.connections.add(connection);
+    this.connector.open(request, ['h2', 'http/1.1'], (error, socket) => {
       if (error) refuse(kindOf(error));
       else if (socket instanceof TLSSocket && socket.alpnProtocol !== 'h2') {
         socket.destroy();
-        refuse(wrongVersion(2));
-      } else this.greet(link, wire.origin, socket, refuse);
+        refuse('not http/2');
+      } else this.startSession(connection, request.origin, socket, refuse);
     });
-    return link;
+    return connection;
   }
 
-  private greet(link: Link, origin: string, socket: Socket, refuse: (kind: string) => void): void {
+  private startSession(
+    connection: Http2Connection,
+    origin: string,
+    socket: Socket,
+    refuse: (kind: FailureKind) => void,
+  ): void {
     const session = connect(origin, {
       createConnection: () => socket,
       maxSessionMemory: SESSION_MEMORY,
       settings: { enablePush: false, initialWindowSize: WINDOW_BYTES },
     });
-    // Without TLS there is nothing to negotiate, and a server of another version just hangs up or answers in text.
-    const failure = (kind: string): string => (socket instanceof TLSSocket ? kind : wrongVersion(2));
-    // In TLS 1.3 a server turns down a client's certificate after the handshake, and the session hears nothing of it.
+    // Without TLS, the version is not negotiated. A server without HTTP/2 closes the connection or responds in HTTP/1.
+    const failure = (kind: FailureKind): FailureKind => (socket instanceof TLSSocket ? kind : 'not http/2');
+    // In TLS 1.3, a server rejects a client certificate after the handshake. Only the socket reports that, not the
+    // session.
     socket.on('error', (error) => {
       refuse(failure(kindOf(error)));
       session.destroy();
@@ -137,51 +145,53 @@ class Links {
     session
       .once('connect', () => session.destroyed || session.setLocalWindowSize(WINDOW_BYTES))
       .on('error', (error) => refuse(failure(kindOf(error))))
-      .on('close', () => refuse(failure(CLOSED)))
+      .on('close', () => refuse(failure('connection closed')))
       .on('remoteSettings', ({ maxConcurrentStreams = Number.POSITIVE_INFINITY }) => {
-        link.limit = Math.max(1, Math.min(this.settings.streams ?? DEFAULT_STREAMS, maxConcurrentStreams));
-        if (link.session) return;
-        this.connector.settings.log.spoken.add('2');
-        link.session = session;
-        for (const job of link.jobs) if (job.listener) this.waiting.add(job);
-        link.jobs.clear();
+        connection.limit = Math.max(1, Math.min(this.settings.streams ?? DEFAULT_STREAMS, maxConcurrentStreams));
+        if (connection.session) return;
+        this.connector.settings.log.versions.add('2');
+        connection.session = session;
+        for (const pending of connection.requests) if (pending.listener) this.waiting.add(pending);
+        connection.requests.clear();
         this.drain();
       });
   }
 
-  private start(link: Link, session: ClientHttp2Session, job: Job): void {
-    let failure: string | undefined;
+  private start(connection: Http2Connection, session: ClientHttp2Session, pending: Http2Request): void {
+    let failure: FailureKind | undefined;
     let answered = false;
-    /** Node takes a stream that is reset with code 0 for one that has ended well, however little of it came. */
-    let owedBytes = 0;
+    /** Node treats a stream that is reset with code 0 as complete, even if part of the body is missing. */
+    let missingBytes = 0;
     const ended = (code?: number): void => {
-      link.jobs.delete(job);
-      job.stream = undefined;
-      if (code === constants.NGHTTP2_REFUSED_STREAM && job.listener && job.refusals++ < MAX_REFUSALS)
-        this.waiting.add(job);
-      else if (code === constants.NGHTTP2_NO_ERROR && owedBytes > 0) finish(job, failure ?? STREAM_RESET);
-      else finish(job, code === constants.NGHTTP2_NO_ERROR && answered ? undefined : (failure ?? CLOSED));
+      connection.requests.delete(pending);
+      pending.stream = undefined;
+      if (code === constants.NGHTTP2_REFUSED_STREAM && pending.listener && pending.refusals++ < MAX_REFUSALS)
+        this.waiting.add(pending);
+      else if (code === constants.NGHTTP2_NO_ERROR && missingBytes > 0) finish(pending, failure ?? 'stream reset');
+      else
+        finish(pending, code === constants.NGHTTP2_NO_ERROR && answered ? undefined : (failure ?? 'connection closed'));
       this.drain();
     };
     try {
-      job.stream = requestOn(session, job.wire);
+      pending.stream = requestOn(session, pending.request);
     } catch (error) {
       failure = kindOf(error as Error);
       setImmediate(ended);
       return;
     }
-    const { stream } = job;
-    job.listener?.onSent();
+    const { stream } = pending;
+    pending.listener?.onSent();
     stream
       .on('response', ({ ':status': status = 0, ...headers }) => {
         answered = true;
-        if (job.wire.method !== 'HEAD' && !BODILESS.includes(status))
-          owedBytes = Number(headers['content-length'] ?? 0);
-        job.listener?.onHeaders(status, headers);
-        // A stream that flowed already could deliver data before this event.
+        if (pending.request.method !== 'HEAD' && !BODILESS.includes(status))
+          missingBytes = Number(headers['content-length'] ?? 0);
+        pending.listener?.onHeaders(status, headers);
+        // The listener is added only here, because a stream that was already flowing could deliver data before the
+        // headers.
         stream.on('data', (chunk: Buffer) => {
-          owedBytes -= chunk.length;
-          job.listener?.onData(chunk);
+          missingBytes -= chunk.length;
+          pending.listener?.onData(chunk);
         });
       })
       .on('error', (error) => {
@@ -191,14 +201,15 @@ class Links {
   }
 }
 
+/** The HTTP/2 transport. Requests share connections, and each request uses one stream. */
 export function http2(connector: Connector, settings: Http2Settings): Transport {
-  const places = new Map<string, Links>();
+  const pools = new Map<string, Http2Pool>();
   return {
-    send(wire, listener) {
-      const links = entryOf(places, placeOf(wire), () => new Links(connector, settings));
-      const job: Job = { wire, listener, refusals: 0 };
-      links.add(job);
-      return { cancel: () => links.cancel(job) };
+    send(request, listener) {
+      const pool = entryOf(pools, connectionKey(request), () => new Http2Pool(connector, settings));
+      const pending: Http2Request = { request, listener, refusals: 0 };
+      pool.add(pending);
+      return { cancel: () => pool.cancel(pending) };
     },
     close: async () => connector.close(),
   };

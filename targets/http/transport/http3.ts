@@ -4,29 +4,29 @@ import { join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import type { HttpMethod, Impit } from 'impit';
 import { messageOf, unavailable } from '../../../base/errors.js';
-import { UNDECODABLE } from './body.js';
+import type { FailureKind } from '../../../schemas/failures.js';
 import { isRepeatable, REPLY_LOST } from './client-errors.js';
 import type { ConnectionLog } from './connector.js';
-import { CLOSED, NO_CONNECTION } from './errors.js';
-import type { Trust } from './tls.js';
-import type { HttpRequest, Listener, ReplyHeaders, Transport } from './transport.js';
+import type { TlsSettings } from './tls.js';
+import type { HttpRequest, ResponseHeaders, ResponseListener, Transport } from './transport.js';
 
 const MAX_RESENDS = 3;
 
-/** impit's errors have no codes, only the text of Rust's. */
-function kindIn(error: unknown): string {
+/** impit's errors have no codes, so the kind has to be read from the text of the Rust error. */
+function kindIn(error: unknown): FailureKind {
   const text = messageOf(error);
   if (text.includes('H3_NO_ERROR')) return REPLY_LOST;
-  if (/\bDecode\b/.test(text)) return UNDECODABLE;
+  if (/\bDecode\b/.test(text)) return 'undecodable reply';
   if (/certificate|crypto|tls/i.test(text)) return 'tls refused';
   if (/dns|lookup/i.test(text)) return 'unknown host';
-  return /timed ?out|timeout/i.test(text) ? NO_CONNECTION : CLOSED;
+  return /timed ?out|timeout/i.test(text) ? 'connect timeout' : 'connection closed';
 }
 
-/** impit takes a private CA only from this variable, which it reads when it is constructed. */
-function trusting<T>(ca: string | undefined, construct: () => T): T {
+/** impit accepts a private CA only through SSL_CERT_FILE, which it reads in its constructor. */
+function withPrivateCa<T>(ca: string | undefined, construct: () => T): T {
   if (ca === undefined) return construct();
-  const [before, folder] = [process.env.SSL_CERT_FILE, mkdtempSync(join(tmpdir(), 'cliffgate-ca-'))];
+  const before = process.env.SSL_CERT_FILE;
+  const folder = mkdtempSync(join(tmpdir(), 'cliffgate-ca-'));
   try {
     process.env.SSL_CERT_FILE = join(folder, 'ca.pem');
     writeFileSync(process.env.SSL_CERT_FILE, [...rootCertificates, ca].join('\n'));
@@ -38,39 +38,40 @@ function trusting<T>(ca: string | undefined, construct: () => T): T {
   }
 }
 
-async function newClient({ ca, insecure }: Trust): Promise<Impit> {
+async function newClient({ ca, insecure }: TlsSettings): Promise<Impit> {
   const impit = await import('impit').catch(() => {
     throw unavailable(
       'HTTP/3 needs the optional package impit, which is not installed or has no build for this machine.',
       'Run "npm install impit" beside cliffgate, or use --http 2.',
     );
   });
-  // Its own timeout would be 30 s.
+  // The timeout is set to the maximum, because impit's default of 30 s would override the timeout of the exchange.
   const options = { http3: true, followRedirects: false, ignoreTlsErrors: insecure, timeout: 2 ** 31 - 1 };
-  return trusting(ca, () => new impit.Impit(options));
+  return withPrivateCa(ca, () => new impit.Impit(options));
 }
 
-/** impit says nothing of its connections, so they are neither counted nor timed. */
-export async function http3(trust: Trust, log: ConnectionLog): Promise<Transport> {
-  const client = await newClient(trust);
+/** The HTTP/3 transport. impit does not report its connections, so they are neither counted nor timed. */
+export async function http3(tls: TlsSettings, log: ConnectionLog): Promise<Transport> {
+  const client = await newClient(tls);
   const reached = new Set<string>();
 
-  async function exchange(wire: HttpRequest, listener: Listener, signal: AbortSignal): Promise<void> {
-    const { origin, path, method, body } = wire;
-    // impit would ask for compression by itself, which the other versions do not.
-    const headers = { 'accept-encoding': 'identity', ...wire.headers };
+  async function exchange(request: HttpRequest, listener: ResponseListener, signal: AbortSignal): Promise<void> {
+    const { origin, path, method, body } = request;
+    // By default impit asks for compression. The other transports do not.
+    const headers = { 'accept-encoding': 'identity', ...request.headers };
     if (reached.has(origin)) listener.onSent();
-    // Without forceHttp3 it may fall back to TCP, and not say so.
+    // Without forceHttp3, impit may silently fall back to TCP.
     const init = { method: method as HttpMethod, headers, body, signal, forceHttp3: true };
     const response = await client.fetch(origin + path, init);
     reached.add(origin);
-    log.spoken.add('3');
-    const replyHeaders: ReplyHeaders = Object.fromEntries(response.headers);
-    if (replyHeaders['set-cookie']) replyHeaders['set-cookie'] = response.headers.getSetCookie();
-    // impit has decoded the body, and left the header.
-    if (/^(gzip|deflate|br|zstd)$/.test(`${replyHeaders['content-encoding']}`)) delete replyHeaders['content-encoding'];
+    log.versions.add('3');
+    const responseHeaders: ResponseHeaders = Object.fromEntries(response.headers);
+    if (responseHeaders['set-cookie']) responseHeaders['set-cookie'] = response.headers.getSetCookie();
+    // impit has already decompressed the body, but has not removed the header.
+    if (/^(gzip|deflate|br|zstd)$/.test(`${responseHeaders['content-encoding']}`))
+      delete responseHeaders['content-encoding'];
     listener.onSent();
-    listener.onHeaders(response.status, replyHeaders);
+    listener.onHeaders(response.status, responseHeaders);
     for await (const chunk of response.body) {
       if (signal.aborted) return;
       listener.onData(chunk);
@@ -78,11 +79,11 @@ export async function http3(trust: Trust, log: ConnectionLog): Promise<Transport
   }
 
   return {
-    send(wire, listener) {
+    send(request, listener) {
       const cancelled = new AbortController();
       const { signal } = cancelled;
       const attempt = (resends: number): void =>
-        void exchange(wire, listener, signal).then(
+        void exchange(request, listener, signal).then(
           () => signal.aborted || listener.onEnd(),
           (error) => {
             if (signal.aborted) return;
@@ -92,7 +93,7 @@ export async function http3(trust: Trust, log: ConnectionLog): Promise<Transport
             attempt(resends - 1);
           },
         );
-      attempt(isRepeatable(wire.method) ? MAX_RESENDS : 0);
+      attempt(isRepeatable(request.method) ? MAX_RESENDS : 0);
       return { cancel: () => cancelled.abort() };
     },
     close: async () => {},

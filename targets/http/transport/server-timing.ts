@@ -1,4 +1,4 @@
-/** The durations in a Server-Timing header (W3C), by name. Entries without one are left out. */
+/** Returns the durations in a Server-Timing header (W3C), by name. Entries without a duration are left out. */
 export function parseServerTiming(header: string | string[]): Record<string, number> {
   const durations: Record<string, number> = Object.create(null);
   // A quoted description may hold commas and semicolons of its own.

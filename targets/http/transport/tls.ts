@@ -3,26 +3,30 @@ import { badInput, codeOf } from '../../../base/errors.js';
 import { readText } from '../../../files/text.js';
 import type { ConnectionSpec } from '../../../schemas/target.js';
 
-export interface Trust {
+export interface TlsSettings {
   insecure: boolean;
-  /** The private CA. */
+  /** The certificate of the private CA, in PEM format. */
   ca?: string;
-  /** With the client certificate, if there is one. */
+  /** This context sends the client certificate, if there is one. */
   own: SecureContext;
-  /** Without it. */
+  /** This context sends no client certificate. */
   anonymous: SecureContext;
 }
 
 async function pemOf(given: string | undefined, flag: string): Promise<string | undefined> {
   if (given === undefined) return undefined;
-  // What has several lines or hundreds of characters is no file name, and must not be echoed as one.
+  // A value with several lines or hundreds of characters is not a file name. It may be a key, so it must not appear in
+  // an error about a missing file.
   const text = /-----BEGIN|\n|^[\w+/=]{200}/.test(given) ? given : await readText(given);
   if (text.includes('-----BEGIN')) return text.replaceAll('\\n', '\n');
   throw badInput(`${flag} is not in PEM form.`, 'Give a file that starts with -----BEGIN; openssl converts others.');
 }
 
-/** A private CA is trusted beside the public ones, since a token may come from elsewhere than the service. */
-export async function loadTrust(spec: ConnectionSpec): Promise<Trust> {
+/**
+ * Reads the certificates. The public CAs stay trusted beside a private CA, because OAuth2 tokens may come from another
+ * host.
+ */
+export async function loadTlsSettings(spec: ConnectionSpec): Promise<TlsSettings> {
   if (spec.key !== undefined && spec.cert === undefined)
     throw badInput('--key belongs to a client certificate.', 'Add --cert.');
   const ca = await pemOf(spec.ca, '--ca');

@@ -1,44 +1,48 @@
+import type { FailureKind } from '../../../schemas/failures.js';
+
 /** A request as it is sent. Header names are in lower case. */
 export interface HttpRequest {
   origin: string;
-  /** With its query. */
+  /** The path includes the query string. */
   path: string;
   method: string;
   headers: Record<string, string>;
   body?: string | Uint8Array;
 }
 
-export type ReplyHeaders = Record<string, string | string[] | undefined>;
+export type ResponseHeaders = Record<string, string | string[] | undefined>;
 
-/** Hears of one request. It ends with `onEnd` or `onError`, and neither comes before `send` has returned. */
-export interface Listener {
+/**
+ * Receives the events of one request. The last is `onEnd` or `onError`, and neither is called before `send` returns.
+ */
+export interface ResponseListener {
   /** The request has a connection. */
   onSent(): void;
-  /** It comes anew where a transport has lost a reply and asked again. */
-  onHeaders(status: number, headers: ReplyHeaders): void;
+  /** It is called a second time if the transport lost the response and sent the request again. */
+  onHeaders(status: number, headers: ResponseHeaders): void;
   onData(chunk: Uint8Array): void;
   onEnd(): void;
-  onError(kind: string): void;
+  onError(kind: FailureKind): void;
 }
 
 export interface PendingRequest {
-  /** The listener hears nothing more. */
+  /** Stops the request. The listener gets no more calls. */
   cancel(): void;
 }
 
-/** One version of HTTP. It has no timeout, and follows no redirect. */
+/** Sends requests in one version of HTTP. It has no timeout and follows no redirect; `Exchange` adds those. */
 export interface Transport {
-  send(wire: HttpRequest, listener: Listener): PendingRequest;
+  send(request: HttpRequest, listener: ResponseListener): PendingRequest;
   close(): Promise<void>;
 }
 
-export function headerOf(headers: ReplyHeaders, name: string): string | undefined {
+export function headerOf(headers: ResponseHeaders, name: string): string | undefined {
   const value = headers[name];
   return Array.isArray(value) ? value.join(', ') : value;
 }
 
-export function withHeaders(wire: HttpRequest, headers: Record<string, string>): HttpRequest {
-  return { ...wire, headers: { ...wire.headers, ...headers } };
+export function withHeaders(request: HttpRequest, headers: Record<string, string>): HttpRequest {
+  return { ...request, headers: { ...request.headers, ...headers } };
 }
 
 export function isSuccess(status: number): boolean {

@@ -1,11 +1,11 @@
 import type { Timed } from '../../stream-sample.js';
 
-/** When the content of one stream came, from the start of its request. */
-export class Cadence {
+/** Records when the chunks of content in one stream arrived. Times are measured from the start of the request. */
+export class ChunkTimes {
   chunks = 0;
   first: Timed | undefined;
   last: Timed | undefined;
-  /** The longest wait after the first content. */
+  /** The longest wait after the first chunk. */
   gap: Timed | undefined;
 
   content(at: Timed): void {
@@ -15,13 +15,14 @@ export class Cadence {
     this.last = at;
   }
 
+  /** Records the wait from the last chunk until the given time. */
   waited({ ms, lagMs }: Timed): void {
     if (!this.last) return;
     const gapMs = ms - this.last.ms;
     if (gapMs >= (this.gap?.ms ?? 0)) this.gap = { ms: gapMs, lagMs: Math.min(lagMs, gapMs) };
   }
 
-  /** The time from the first content to the last, for each of the tokens that came in it. */
+  /** Returns the time from the first chunk to the last, divided by the tokens that arrived in that time. */
   perToken(tokens: number): Timed | undefined {
     const { first, last } = this;
     if (!first || !last || first === last || tokens < 1) return undefined;

@@ -3,33 +3,35 @@ import { basicHeader, HEADER_NAME } from '../../auth/auth.js';
 import { decoded } from '../../secrets.js';
 import { hasPlaceholder, PLACEHOLDER, percentEncoded } from './template.js';
 
-export interface Address {
+export interface ParsedUrl {
   origin: string;
-  /** With its query, and its placeholders as they were written. */
+  /** The path includes the query string, and its placeholders are not filled in. */
   path: string;
-  /** From a name and password in the URL. */
+  /** The Authorization header, if the URL holds a user name or password. */
   headers: Record<string, string>;
 }
 
-/** The client frames each message itself. */
+/** These headers control how a message is framed, so only the HTTP client may set them. */
 const FRAMING_HEADERS = ['content-length', 'transfer-encoding', 'keep-alive', 'upgrade', 'expect'];
 const EXAMPLE = "Write it as --url 'http://localhost:8080/features/{{user.id}}'.";
 
-/** A path is added to the base's own, and keeps the base's query. */
+/**
+ * If `url` is a path, adds it to the path of `base` and keeps the query string of `base`. `what` names the request in
+ * errors.
+ */
 export function joinUrl(base: string | undefined, url: string | undefined, what: string): string {
   if (url !== undefined && !url.startsWith('/')) return url;
   if (base === undefined)
-    throw badInput(
-      `${what} has no host.`,
-      'Give it a whole URL, or give --url or target.url for paths to be added to.',
-    );
+    throw badInput(`${what} has no host.`, 'Give it a full URL, or give a base URL in --url or target.url.');
   if (url === undefined) return base;
   const [, start = '', query] = /^([^?#]*)(?:\?([^#]*))?/.exec(base) ?? [];
   return start.replace(/\/$/, '') + url + (query ? `${url.includes('?') ? '&' : '?'}${query}` : '');
 }
 
-/** The path is taken as typed, since the URL class would encode the braces of a placeholder. */
-export function parseAddress(url: string, what: string): Address {
+/**
+ * Splits a URL. The URL class parses only the origin, because it would encode the braces of a placeholder in the path.
+ */
+export function parseUrl(url: string, what: string): ParsedUrl {
   const [, authority = '', rest = ''] = /^(https?:\/\/[^/?#]+)([^#]*)/i.exec(url.trim()) ?? [];
   if (hasPlaceholder(authority)) throw badInput(`A placeholder cannot be part of the host in ${what}.`, EXAMPLE);
   if (!URL.canParse(authority)) throw badInput(`${what} is not an http or https URL.`, EXAMPLE);
@@ -52,7 +54,7 @@ export function checkedMethod(given: string | undefined, hasBody: boolean): stri
   return method;
 }
 
-/** With their names in lower case. */
+/** Checks the headers, and returns them with their names in lower case. */
 export function checkedHeaders(headers: Record<string, string> = {}): Record<string, string> {
   const checked = Object.entries(headers).map(([name, value]) => {
     if (!HEADER_NAME.test(name))

@@ -4,16 +4,13 @@ import { fieldsOf, tryJson } from '../../../base/json.js';
 import type { StreamEvent } from '../../scenario/define.js';
 import type { Failure } from '../requests/expect.js';
 import { MAX_BODY_BYTES } from '../transport/body.js';
-import type { Answer, BodyReader } from '../transport/exchange.js';
+import type { BodyReader, HttpResponse } from '../transport/exchange.js';
 import { headerOf } from '../transport/transport.js';
 
-export const ENDED_EARLY = 'stream ended early';
-export const NOT_A_STREAM = 'not a stream';
-export const ERROR_EVENT = 'error event';
-export const TOO_LARGE: Failure = { error: 'reply too large', why: 'No more than 16 MiB of events is held.' };
+export const TOO_LARGE: Failure = { error: 'reply too large', why: 'At most 16 MiB of unread events is kept.' };
 
-/** Turns the bytes of a reply into server-sent events. */
-export class Events implements BodyReader {
+/** Parses the bytes of a response into server-sent events. */
+export class EventParser implements BodyReader {
   begun = false;
   private count = 0;
   private decoder = new StringDecoder('utf8');
@@ -51,20 +48,21 @@ export class Events implements BodyReader {
     const skipped = this.last === '' ? '\uFEFF' : this.last === '\r' ? '\n' : '';
     const text = whole[0] === skipped ? whole.slice(1) : whole;
     this.last = whole.slice(-1);
-    // The parser would hold a line that ends in CR until more came, which would delay its event.
+    // The parser waits for a possible LF after a CR, which would delay the event. So an LF is added here, and a real LF
+    // at the start of the next bytes is skipped.
     this.parser?.feed(this.last === '\r' ? `${text}\n` : text);
   }
 
-  /** Delivers an event that the stream broke off in. */
+  /** Delivers the last event, if the stream ended in the middle of it. */
   flush(): void {
     this.parser?.feed('\n\n');
   }
 
-  /** For a whole reply in which there was no event, and which does not claim to be a stream. */
-  notAStream({ headers }: Answer): Failure | undefined {
+  /** Returns a failure if a complete response had no event and its Content-Type is not that of an event stream. */
+  notAStream({ headers }: HttpResponse): Failure | undefined {
     const type = headerOf(headers, 'content-type') ?? 'none';
     if (this.count > 0 || /event-stream/i.test(type)) return undefined;
-    return { error: NOT_A_STREAM, why: `Content-Type: ${type}.` };
+    return { error: 'not a stream', why: `Content-Type: ${type}.` };
   }
 }
 
