@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { readConfig } from '../files/config.js';
 import { blocksOf, PAGES, page } from './support/docs.js';
@@ -6,10 +7,10 @@ import { sqlite } from './support/engines.js';
 import { project } from './support/schema.js';
 import { scratchFile } from './support/scratch.js';
 
-test("the config's example, with every generator on its page, fills an empty database", async () => {
+test('the example config fills an empty database, with a column added for each generator that its page lists', async () => {
   const app = await project(sqlite, 'create table other (n)');
   vi.stubEnv('DATABASE_URL', app.db);
-  const table = page('config').split('## Columns')[1].split('| Beside it')[0];
+  const table = page('config').split('## Columns')[1].split('| Modifier')[0];
   const generators = [...table.matchAll(/`(\w+: [^`]+)`/g)]
     .map(([, text]) => text)
     .filter((text) => !/^(default|zipf: 0)|with:/.test(text));
@@ -23,17 +24,35 @@ test("the config's example, with every generator on its page, fills an empty dat
   expect(generators.filter((_, index) => (row[`c${index}`] ?? null) === null)).toEqual([]);
 });
 
-test('every link between pages leads to a page and a heading, and the README lists every page', () => {
-  const anchorsOf = (text) =>
-    [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    );
-  for (const title of PAGES) {
-    expect(readFileSync('README.md', 'utf8')).toContain(`(docs/${title}.md)`);
-    for (const [, name, anchor] of page(title).matchAll(/\]\(([\w-]+)\.md#?([\w-]*)\)/g))
-      expect(['', ...anchorsOf(page(name))]).toContain(anchor);
-  }
+/** The anchors that GitHub gives to the headings of a Markdown file. */
+function anchorsIn(file) {
+  const prose = readFileSync(file, 'utf8').replace(/^```.*?^```$/gms, '');
+  return [...prose.matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+}
+
+/** The links of a Markdown file that point into this repository. */
+function localLinksIn(source) {
+  return [...readFileSync(source, 'utf8').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].map(([, path, anchor]) => ({
+    source,
+    file: path === '' ? source : join(dirname(source), path),
+    anchor,
+  }));
+}
+
+const PAGE_FILES = PAGES.map((name) => join('docs', `${name}.md`));
+
+test('every link in the README and the docs leads to an existing file and heading', () => {
+  const links = ['README.md', ...PAGE_FILES].flatMap(localLinksIn);
+  const isBroken = ({ file, anchor }) => !existsSync(file) || (anchor !== '' && !anchorsIn(file).includes(anchor));
+  expect(links.length).toBeGreaterThan(100);
+  expect(links.filter(isBroken)).toEqual([]);
+});
+
+test('the README links to every page of the docs', () => {
+  expect(localLinksIn('README.md').map(({ file }) => file)).toEqual(expect.arrayContaining(PAGE_FILES));
 });
