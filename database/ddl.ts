@@ -23,7 +23,10 @@ export async function createTable(writer: Writer, name: string, table: NewTable)
   await builder.execute();
 }
 
-/** Runs after the load, since building an index in one pass is far faster than keeping it up row by row. */
+/**
+ * Creates a table's indexes. Call it after the load, because building an index in one pass is much faster than updating
+ * it for each row.
+ */
 export async function createIndexes(writer: Writer, name: string, table: NewTable): Promise<void> {
   const id = tableId(writer, name);
   const named = (...words: string[]): typeof id => sql.id([writer.pathOf(name).at(-1), ...words].join('_'));

@@ -92,7 +92,7 @@ export interface LoadTarget {
 }
 
 /** Replaces old tables by new ones, inside a writer's transaction. */
-export interface Swap {
+export interface TableSwap {
   /** The name under which to create and load a new table. */
   stagedName(table: string): string;
   /** After this call the old tables are gone, and the new tables have their real names. */
@@ -154,7 +154,7 @@ export interface Writer extends DatabaseReader {
    */
   refill(filled: string[], emptied: TableRows[]): Promise<() => Promise<void>>;
   /** Starts to replace `oldTables` by `newTables`. */
-  stage(oldTables: string[], newTables: string[]): Promise<Swap>;
+  stage(oldTables: string[], newTables: string[]): Promise<TableSwap>;
   load(target: LoadTarget, batches: AsyncIterable<Batch>): Promise<void>;
   /**
    * Creates staging tables, and stores `plan` for the workers to read. Call it before `refill`. An engine has this
@@ -218,7 +218,7 @@ export interface QueryConnection {
   /** Runs the bound query for a user. It never rejects: a failure is returned as a `QueryFailure`. */
   run(user: User): Promise<QueryAnswer>;
   /** Runs another statement, which has no parameters, under the same limits. It never rejects. */
-  runOther(sql: string): Promise<QueryAnswer>;
+  runSql(sql: string): Promise<QueryAnswer>;
   explain(user: User): Promise<QueryPlan>;
   isAlive(): boolean;
   close(): Promise<void>;

@@ -3,46 +3,51 @@ import { nearestName, suggestion } from '../base/problems.js';
 import type { Catalog, CatalogColumn, CatalogTable, ForeignKey } from '../schemas/catalog.js';
 import { type DatasetSpec, ownerColumn, ownerKey, throughTables } from '../schemas/dataset.js';
 
-// How a config's tables are joined: by the keys that the schema declares, and by those that only the config knows.
+// Finds how a config's tables are joined. A link is a foreign key that the schema declares, or one that only the config
+// declares.
 
-function listed(names: string[], wanted: string): string {
+/** Lists up to 12 names for a hint, preferring those that resemble `wanted`. */
+function listNames(names: string[], wanted: string): string {
   const near = names.filter((name) => name.toLowerCase().endsWith(wanted.toLowerCase().split('.').at(-1) ?? ''));
   const meant = nearestName(wanted, names);
   const shown = near.length > 0 ? near : names.toSorted((a, b) => Number(b === meant) - Number(a === meant));
   return shown.slice(0, 12).join(', ') + (shown.length > 12 ? ' and more' : '');
 }
 
-/** What gave a name: a flag or a placeholder, or a path of keys in the config. */
-type Source = string | string[];
+/** Where a name was given: the text of a flag or a placeholder, or a path of keys in the config. */
+type NameOrigin = string | string[];
 
-function misnamed(source: Source, what: string, hint: string): Error {
-  if (typeof source === 'string') return badInput(`${source} names ${what}.`, hint);
-  return new ConfigError([{ keys: source, text: `${source.join('.')} names ${what}` }], hint);
+function unknownNameError(origin: NameOrigin, what: string, hint: string): Error {
+  if (typeof origin === 'string') return badInput(`${origin} names ${what}.`, hint);
+  return new ConfigError([{ keys: origin, text: `${origin.join('.')} names ${what}` }], hint);
 }
 
-export function tableNamed(catalog: Catalog, name: string, source: Source): CatalogTable {
+export function tableNamed(catalog: Catalog, name: string, origin: NameOrigin): CatalogTable {
   const table = catalog.get(name);
   if (table) return table;
   const names = [...catalog.keys()];
-  throw misnamed(
-    source,
+  throw unknownNameError(
+    origin,
     `the table "${name}", which the database lacks${suggestion(name, names)}`,
-    catalog.size > 0 ? `It has ${listed(names, name)}.` : 'Run your migrations or "cliffgate gen" first.',
+    catalog.size > 0 ? `It has ${listNames(names, name)}.` : 'Run your migrations or "cliffgate gen" first.',
   );
 }
 
-export function columnNamed(table: CatalogTable, name: string, source: Source): CatalogColumn {
+export function columnNamed(table: CatalogTable, name: string, origin: NameOrigin): CatalogColumn {
   const column = table.columns.find((other) => other.name === name);
   if (column) return column;
   const names = table.columns.map((other) => other.name);
-  throw misnamed(
-    source,
+  throw unknownNameError(
+    origin,
     `the column "${name}", which ${table.name} lacks${suggestion(name, names)}`,
-    `It has ${listed(names, name)}.`,
+    `It has ${listNames(names, name)}.`,
   );
 }
 
-/** The one column that tells a table's rows apart. Of several in the primary key, the others are taken for a tenant or a time. */
+/**
+ * The one column that identifies a table's rows. If the primary key has several columns, the others are assumed to be a
+ * tenant or a time.
+ */
 export function idColumnOf({ primaryKey, columns }: CatalogTable): string | undefined {
   const names = primaryKey.length > 0 ? primaryKey : columns.map((column) => column.name);
   return (
@@ -61,7 +66,10 @@ export function userIdOf(catalog: Catalog, { users }: DatasetSpec): string {
   return columnNamed(table, id, ['dataset', 'users', 'id']).name;
 }
 
-/** An owner column that has no key is taken to hold a user's id. */
+/**
+ * A table's foreign keys, and the one-column links that the config adds. An owner column without a foreign key is
+ * assumed to hold a user's id.
+ */
 function singleLinksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTable): ForeignKey[] {
   const links = [...table.foreignKeys];
   const spec = dataset.tables[table.name];
@@ -81,8 +89,13 @@ function singleLinksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTab
     links.push({ name, columns: [column], parent: parent.name, parentColumns: [columnNamed(parent, key, at).name] });
   }
 
-  const [size, owner] = [ownerKey(spec), ownerColumn(spec)];
-  if (size === undefined || owner === undefined || isLinked(columnNamed(table, owner, [...keys, size, 'column']).name))
+  const ownerSetting = ownerKey(spec);
+  const owner = ownerColumn(spec);
+  if (
+    ownerSetting === undefined ||
+    owner === undefined ||
+    isLinked(columnNamed(table, owner, [...keys, ownerSetting, 'column']).name)
+  )
     return links;
   if (spec?.perParent) {
     throw badInput(
@@ -96,7 +109,10 @@ function singleLinksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTab
   ];
 }
 
-/** All of a table's keys to other tables. A column that refers `with` another becomes a part of that column's key. */
+/**
+ * All the links from a table to other tables. A column whose reference has `with` becomes part of the link of the
+ * column that `with` names.
+ */
 export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTable): ForeignKey[] {
   const links = singleLinksOf(catalog, dataset, table);
   for (const [column, { references }] of Object.entries(dataset.tables[table.name]?.columns ?? {})) {
@@ -121,7 +137,10 @@ export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTa
   return links;
 }
 
-/** Whether rows that satisfy `wide` satisfy `narrow` too, because the parent of `wide` has that very key. */
+/**
+ * Whether every row that satisfies the link `wide` also satisfies `narrow`. This is so if `wide` contains `narrow`, or
+ * if the parent of `wide` has the same foreign key as `narrow`.
+ */
 export function implies(catalog: Catalog, wide: ForeignKey, narrow: ForeignKey): boolean {
   const mapped = JSON.stringify(narrow.columns.map((column) => wide.parentColumns[wide.columns.indexOf(column)]));
   const same = (columns: string[], others = narrow.parentColumns): boolean =>
@@ -137,17 +156,20 @@ export function implies(catalog: Catalog, wide: ForeignKey, narrow: ForeignKey):
 export function ownerLinkOf(dataset: DatasetSpec, table: string, links: ForeignKey[]): ForeignKey | undefined {
   const column = ownerColumn(dataset.tables[table]);
   const holding = links.filter((link) => link.parent !== table && link.columns.includes(column ?? ''));
-  // A column that several keys share belongs to the narrowest.
+  // If several links contain the column, the link with the fewest columns is the owner link.
   return holding.sort((a, b) => a.columns.length - b.columns.length)[0];
 }
 
-/** One step from a user towards the parent of a table's rows. */
+/** One step on the way from a user to the parent of a table's rows. */
 export interface ThroughLink {
   table: string;
   link: ForeignKey;
 }
 
-/** For a `perUser` with `through`: the links that lead from the user's own row to the row that their rows belong to. */
+/**
+ * For a table whose `perUser` has `through`, returns the links that lead from the user's own row to the parent row of
+ * that user's rows.
+ */
 export function throughLinksOf(catalog: Catalog, dataset: DatasetSpec, name: string): ThroughLink[] {
   const tables = throughTables(dataset.tables[name]);
   if (tables.length === 0) return [];
@@ -164,12 +186,12 @@ export function throughLinksOf(catalog: Catalog, dataset: DatasetSpec, name: str
   });
 }
 
-/** A join from some columns of a table to `parent`. If `shared`, several rows of the parent may match. */
-export type Hop = Pick<ForeignKey, 'columns' | 'parent' | 'parentColumns'> & { shared?: boolean };
+/** A join from some columns of a table to `parent`. If `shared` is true, several rows of the parent may match. */
+export type JoinStep = Pick<ForeignKey, 'columns' | 'parent' | 'parentColumns'> & { shared?: boolean };
 
-/** The joins from a table up to the users. */
-export function pathToUsers(catalog: Catalog, dataset: DatasetSpec, name: string): Hop[] {
-  const path: Hop[] = [];
+/** The joins that lead from a table to the user table. */
+export function pathToUsers(catalog: Catalog, dataset: DatasetSpec, name: string): JoinStep[] {
+  const path: JoinStep[] = [];
   for (let table = name; table !== dataset.users.table; table = path.at(-1)?.parent ?? '') {
     const link = ownerLinkOf(dataset, table, linksOf(catalog, dataset, tableNamed(catalog, table, 'The dataset')));
     if (!link || path.length > 3 * catalog.size) {

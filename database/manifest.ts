@@ -20,7 +20,7 @@ function parseRow(row: Record<string, unknown>): Manifest | undefined {
   }
 }
 
-/** The manifest, or undefined if `gen` never wrote here. */
+/** Reads the manifest. Returns undefined if `gen` has never written to this database. */
 export async function readManifest(reader: DatabaseReader): Promise<Manifest | undefined> {
   if (!(await reader.columnsOf(MANIFEST_TABLE))) return undefined;
   const row = await reader.sql.selectFrom(MANIFEST_TABLE).selectAll().executeTakeFirst();
@@ -34,7 +34,7 @@ export async function readManifest(reader: DatabaseReader): Promise<Manifest | u
   );
 }
 
-/** The manifest of a finished dataset whose tables are all still there. */
+/** Reads the manifest, and fails unless the dataset is complete and all its tables still exist. */
 export async function requireManifest(reader: DatabaseReader): Promise<Manifest> {
   const manifest = await readManifest(reader);
   if (!manifest?.complete) {

@@ -1,4 +1,4 @@
-/** Quotes an identifier for the few statements that Kysely cannot build. Both engines share the rule. */
+/** Quotes an identifier as standard SQL does, for the statements that are not built with Kysely. */
 export function quote(identifier: string): string {
   return `"${identifier.replaceAll('"', '""')}"`;
 }

@@ -1,6 +1,6 @@
 import { badInput } from '../base/errors.js';
 
-/** For a row that the database refused. */
+/** The error for a generated row that the database rejected. */
 export function rejectedRow(cause: string): Error {
   return badInput(
     cause,

@@ -8,7 +8,10 @@ const MINUTES = Array.from({ length: 1440 }, (_, minute) =>
   [TWO_DIGITS[Math.floor(minute / 60)], TWO_DIGITS[minute % 60], ''].join(':'),
 );
 
-/** The date is the costly part of a time, and there are few of them. */
+/**
+ * Returns a function that formats a day as a date followed by `separator`. It caches the dates, because the date is the
+ * slow part of formatting a time, and a dataset has few distinct dates.
+ */
 function datesBefore(separator: string): (day: number) => string {
   const known = new Map<number, string>();
   return (day) =>
@@ -22,7 +25,10 @@ function clockOf(ms: number): string {
   return `${MINUTES[Math.floor(seconds / 60)] ?? '24:00:'}${TWO_DIGITS[seconds % 60]}`;
 }
 
-/** Writes a time column's milliseconds as it stores them, in UTC. Undefined where the number is written as it is. */
+/**
+ * Returns a function that converts milliseconds to the form in which a column stores a time, in UTC. Returns undefined
+ * if the column's numbers are stored unchanged.
+ */
 export function timeFormatter({ type, storedAs }: Storage): ((timeMs: number) => string | number) | undefined {
   if (type === 'time') return clockOf;
   if (!isTime(type) || storedAs === 'millis') return undefined;

@@ -6,7 +6,7 @@ import { type DatasetSpec, eventTables } from '../schemas/dataset.js';
 import type { UserCounts } from '../schemas/population.js';
 import { tableId } from './ddl.js';
 import type { DatabaseReader } from './engine.js';
-import { columnNamed, type Hop, pathToUsers, tableNamed, userIdOf } from './links.js';
+import { columnNamed, type JoinStep, pathToUsers, tableNamed, userIdOf } from './links.js';
 import { quote } from './quote.js';
 import { asText } from './rows.js';
 
@@ -24,7 +24,7 @@ function equal(left: RawBuilder<unknown>[], right: RawBuilder<unknown>[]): RawBu
  * Returns a query that counts a table's rows for each user, with the user's id as `k0` and the count as `n`. The query
  * groups the rows before each join, so it needs no index.
  */
-function rowsByUser(reader: DatabaseReader, table: string, path: Hop[], userId: string): RawBuilder<unknown> {
+function rowsByUser(reader: DatabaseReader, table: string, path: JoinStep[], userId: string): RawBuilder<unknown> {
   const grouped = (columns: string[], amount: RawBuilder<unknown>, from: RawBuilder<unknown>): RawBuilder<unknown> => {
     const keys = ids('t', columns);
     const named = keys.map((key, index) => sql`${key} as ${sql.id(`k${index}`)}`);
@@ -32,7 +32,7 @@ function rowsByUser(reader: DatabaseReader, table: string, path: Hop[], userId: 
   };
   const columnsAt = (level: number): string[] => path[level]?.columns ?? [userId];
   // A user who is a member of the same workspace twice must count the workspace's rows only once.
-  const rowsOf = ({ parent, parentColumns, shared }: Hop, level: number): RawBuilder<unknown> => {
+  const rowsOf = ({ parent, parentColumns, shared }: JoinStep, level: number): RawBuilder<unknown> => {
     const columns = [...new Set([...parentColumns, ...columnsAt(level + 1)])].map((column) => sql.id(column));
     return shared
       ? sql`(select distinct ${sql.join(columns)} from ${tableId(reader, parent)})`
@@ -64,7 +64,7 @@ async function requireUniqueIds(reader: DatabaseReader, userTable: string, idCol
 /** An event table, and the joins that lead from it to the user table. */
 interface EventPath {
   table: string;
-  path: Hop[];
+  path: JoinStep[];
 }
 
 /** The engine is asked to count by index only if every event table refers directly to the user table. */

@@ -1,8 +1,12 @@
 import { QUEUE_SCHEMA } from '../../schemas/manifest.js';
 
-// The questions that catalog.ts asks. What is declared on a partition is given to its root, since a row may land in any.
+// The queries that catalog.ts runs. Whatever is declared on a partition is reported for its root table, because a
+// generated row may go to any partition.
 
-/** The name by which a config knows a table. One whose own name starts like a schema's is always qualified. */
+/**
+ * SQL for the name by which a config refers to a table. The name includes the schema if the table is not on the search
+ * path, or if its own name contains a dot.
+ */
 export const NAME_OF = (oid: string): string => `(
   select case when pg_table_is_visible(named.oid) and strpos(named.relname, '.') = 0 then named.relname::text
     else space.nspname || '.' || named.relname end
@@ -16,7 +20,10 @@ const NAMES_OF = (table: string, numbers: string): string => `array(
 
 export const OWNS = (oid: string): string => `(select pg_has_role(relowner, 'USAGE') from pg_class where oid = ${oid})`;
 
-/** No views, partitions, inheriting tables, tables of extensions or of the queue, or tables that this user may not read. */
+/**
+ * The user's tables. It leaves out views, partitions, inheriting tables, the tables of extensions and of the queue, and
+ * tables that the current user may not read.
+ */
 export const TABLES = `
   select c.oid, ${NAME_OF('c.oid')} as name
   from pg_class c join pg_namespace n on n.oid = c.relnamespace
@@ -34,7 +41,7 @@ export const TYPES = `
       from pg_constraint where contypid = t.oid and contype = 'c') as checks
   from pg_type t where t.typrelid = 0`;
 
-/** The sequence of a serial or identity column, or the one that a default draws from. */
+/** The sequence of a serial or identity column, or the sequence that the column's default uses. */
 export const SEQUENCE_OF = `coalesce(
   pg_get_serial_sequence(a.attrelid::regclass::text, a.attname)::regclass::oid,
   (select min(s.seqrelid) from pg_attrdef ad
@@ -48,13 +55,19 @@ export const COLUMNS = `
   from pg_attribute a left join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum
   where a.attrelid = any($1) and a.attnum > 0 and not a.attisdropped order by a.attnum`;
 
-/** From Postgres 18 on, a check may be NOT ENFORCED. The row as JSON reads that column only where it exists. */
+/**
+ * From Postgres 18 on, a check may be NOT ENFORCED. The `conenforced` column is read through JSON, because older
+ * versions do not have it.
+ */
 export const CHECKS = `
   select ${ROOT_OF('conrelid')} as table, conname as name, pg_get_expr(conbin, conrelid) as text
   from pg_constraint k where contype = 'c' and conislocal and ${ROOT_OF('conrelid')} = any($1)
     and to_jsonb(k) ->> 'conenforced' is distinct from 'false' order by conname`;
 
-/** The condition of each leaf, its ancestors' included. A default partition at the top takes any row. */
+/**
+ * The condition of each leaf partition, including the conditions of its ancestors. A table with a default partition at
+ * the top level is left out, because it accepts any row.
+ */
 export const PARTITIONS = `
   select p.partrelid as table, array(
     select coalesce(pg_get_partition_constraintdef(relid), 'true') from pg_partition_tree(p.partrelid) where isleaf
@@ -69,7 +82,7 @@ export const FOREIGN_KEYS = `
   from pg_constraint k where k.contype = 'f' and k.conparentid = 0 and ${ROOT_OF('k.conrelid')} = any($1)
   order by k.conname`;
 
-/** `equal` says, for an exclusion constraint, which parts are compared with =. */
+/** For an exclusion constraint, `equal` says which parts are compared with =. */
 export const INDEXES = `
   select ${ROOT_OF('i.indrelid')} as table, c.relname as name, i.indisunique as unique, i.indisprimary as primary,
     pg_get_expr(i.indpred, i.indrelid) as where,
@@ -80,13 +93,16 @@ export const INDEXES = `
   from pg_index i join pg_class c on c.oid = i.indexrelid
   where not c.relispartition and (i.indisvalid or i.indisunique) and ${ROOT_OF('i.indrelid')} = any($1) order by c.relname`;
 
-/** Enabled triggers on INSERT (4), DELETE (8) or TRUNCATE (32) that users made. A constraint trigger can change rows too. */
-export const FIRING = `(tgconstraint = 0 or tgconstraint in (select oid from pg_constraint where contype = 't'))
+/**
+ * Matches the enabled triggers that users created on INSERT (4), DELETE (8) or TRUNCATE (32). Constraint triggers are
+ * included, because they can change rows too.
+ */
+export const IS_ACTIVE_TRIGGER = `(tgconstraint = 0 or tgconstraint in (select oid from pg_constraint where contype = 't'))
   and tgenabled in ('O', 'A') and tgtype & 44 <> 0`;
 
 export const TRIGGERS = `
   select distinct ${ROOT_OF('tgrelid')} as table, tgname as name from pg_trigger
-  where ${FIRING} and ${ROOT_OF('tgrelid')} = any($1) order by 2`;
+  where ${IS_ACTIVE_TRIGGER} and ${ROOT_OF('tgrelid')} = any($1) order by 2`;
 
 export const RELATION = `
   select ${NAME_OF('c.oid')} as name, c.relkind = 'm' as materialized,

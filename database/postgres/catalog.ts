@@ -10,10 +10,10 @@ import type {
 } from '../../schemas/catalog.js';
 import type { TableOrView } from '../engine.js';
 import { parseExpression } from '../sql/expression.js';
-import { markOf, tokenize } from '../sql/tokens.js';
+import { lexemeOf, tokenize } from '../sql/tokens.js';
 import * as catalogSql from './catalog-sql.js';
 import { postgresDialect } from './dialect.js';
-import { kindOf } from './types.js';
+import { describeType } from './types.js';
 
 interface CheckRow {
   name: string;
@@ -55,17 +55,21 @@ interface IndexRow {
 }
 
 /** Parses an expression on one table. In a domain's check, the keyword VALUE stands for the column `value`. */
-type Parse = (text: string, value?: string) => Expression;
+type ExpressionParser = (text: string, value?: string) => Expression;
 
-function parserFor(names: string[]): Parse {
+function parserFor(names: string[]): ExpressionParser {
   return (text, value) =>
     parseExpression(tokenize(text, postgresDialect.tokens), (token) =>
-      value !== undefined && markOf(token) === 'value' ? value : names.find((name) => name === token.text),
+      value !== undefined && lexemeOf(token) === 'value' ? value : names.find((name) => name === token.text),
     );
 }
 
 /** Follows domains and arrays down to the base type of a column, and collects their constraints along the way. */
-function columnOf(row: ColumnRow, types: Map<number, TypeRow>, parse: Parse): [CatalogColumn, CheckConstraint[]] {
+function columnOf(
+  row: ColumnRow,
+  types: Map<number, TypeRow>,
+  parse: ExpressionParser,
+): [CatalogColumn, CheckConstraint[]] {
   const checks: CheckConstraint[] = [];
   let { modifier, required, default: fallback } = row;
   let type = types.get(row.type);
@@ -78,7 +82,7 @@ function columnOf(row: ColumnRow, types: Map<number, TypeRow>, parse: Parse): [C
     array ||= !type.base;
   }
   const column: CatalogColumn = {
-    ...(type?.labels.length ? { type: 'text', values: type.labels } : kindOf(type?.name ?? '', modifier)),
+    ...(type?.labels.length ? { type: 'text', values: type.labels } : describeType(type?.name ?? '', modifier)),
     name: row.name,
     declared: row.declared,
     array,
@@ -90,7 +94,11 @@ function columnOf(row: ColumnRow, types: Map<number, TypeRow>, parse: Parse): [C
   return [column, checks];
 }
 
-function addIndex(table: CatalogTable, { name, unique, primary, where, equal, ...row }: IndexRow, parse: Parse): void {
+function addIndex(
+  table: CatalogTable,
+  { name, unique, primary, where, equal, ...row }: IndexRow,
+  parse: ExpressionParser,
+): void {
   const parts = row.parts.map((part) => parse(part));
   const names = parts.map((part) => ('column' in part ? part.column : null));
   const columns = names.slice(0, [...names, null].indexOf(null)) as string[];

@@ -1,11 +1,11 @@
 import pg from 'pg';
-import { explain, explainConnect } from './errors.js';
+import { translateConnectError, translateError } from './errors.js';
 import { driverUrl, labelOf } from './url.js';
 
 const AS_TEXT: number[] = [pg.types.builtins.DATE, pg.types.builtins.TIMESTAMP, pg.types.builtins.TIMESTAMPTZ];
 
-/** Settings that make text forms the same on every server, for a session or for one transaction. */
-export function textForms(scope: 'session' | 'local'): string {
+/** SQL for the settings that make values have the same text on every server, for a session or for one transaction. */
+export function textFormatSettings(scope: 'session' | 'local'): string {
   const settings = [
     "timezone = 'UTC'",
     "datestyle = 'ISO'",
@@ -16,7 +16,7 @@ export function textForms(scope: 'session' | 'local'): string {
   return settings.map((setting) => `set ${scope} ${setting}`).join('; ');
 }
 
-/** For one transaction. The setting exists from Postgres 17 on. */
+/** Turns off `transaction_timeout` for one transaction. The setting exists only from Postgres 17 on. */
 export const NO_TRANSACTION_TIMEOUT =
   "select set_config(name, '0', true) from pg_settings where name = 'transaction_timeout'";
 
@@ -24,9 +24,9 @@ export function clientConfig(url: string): pg.ClientConfig {
   return {
     connectionString: driverUrl(url),
     fallback_application_name: 'cliffgate',
-    // Without this, pg waits for ever on a host that does not answer.
+    // Without this timeout, the pg driver waits for ever for a host that does not respond.
     connectionTimeoutMillis: 10_000,
-    // pg would read a date as midnight in this process's time zone.
+    // Dates and times stay text, because the pg driver would read a date as midnight in this process's time zone.
     types: { getTypeParser: (oid, format) => (AS_TEXT.includes(oid) ? String : pg.types.getTypeParser(oid, format)) },
   };
 }
@@ -34,7 +34,7 @@ export function clientConfig(url: string): pg.ClientConfig {
 export async function connect(config: pg.ClientConfig, label: string): Promise<pg.Client> {
   try {
     const client = new pg.Client(config);
-    // A lost connection also fails the query under way, which is where it is reported.
+    // A lost connection also fails the running query, and the error is reported there.
     client.on('error', () => {});
     await client.connect().catch(async (error: unknown) => {
       await client.end();
@@ -42,25 +42,29 @@ export async function connect(config: pg.ClientConfig, label: string): Promise<p
     });
     return client;
   } catch (error) {
-    throw explainConnect(error, label);
+    throw translateConnectError(error, label);
   }
 }
 
-/** Ending a connection rolls back whatever it has not committed. */
-export async function connected<T>(url: string, label: string, work: (client: pg.Client) => Promise<T>): Promise<T> {
+/** Runs `work` on a new connection. Ending the connection rolls back whatever `work` has not committed. */
+export async function withConnection<T>(
+  url: string,
+  label: string,
+  work: (client: pg.Client) => Promise<T>,
+): Promise<T> {
   const client = await connect(clientConfig(url), label);
   try {
     return await work(client);
   } catch (error) {
-    throw explain(error, label);
+    throw translateError(error, label);
   } finally {
     await client.end();
   }
 }
 
-/** The same for all URLs that lead to one server, by whatever name: the microsecond at which it started. */
+/** See `Database.serverId`. The id is the microsecond at which the server started. */
 export function serverOf(url: string): Promise<string | undefined> {
-  return connected(url, labelOf(url), async (client) => {
+  return withConnection(url, labelOf(url), async (client) => {
     const { rows } = await client.query<{ at: string }>(
       'select extract(epoch from pg_postmaster_start_time())::text as at',
     );

@@ -4,7 +4,7 @@ import { from as copyFrom } from 'pg-copy-streams';
 import type { Batch } from '../engine.js';
 import { quote } from '../quote.js';
 
-/** Returns the rows that the server took. The table's name is quoted already. */
+/** Loads batches with COPY, and returns the number of rows that the server accepted. `table` must already be quoted. */
 export async function copyInto(
   client: pg.Client,
   table: string,

@@ -4,7 +4,7 @@ import { badInput } from '../../base/errors.js';
 import type { AnyTables, Database, DatabaseReader, StagingTable, WriteMode, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { readCatalog, readRelation } from './catalog.js';
-import { clientConfig, connected, NO_TRANSACTION_TIMEOUT, serverOf, textForms } from './connect.js';
+import { clientConfig, NO_TRANSACTION_TIMEOUT, serverOf, textFormatSettings, withConnection } from './connect.js';
 import { postgresDialect } from './dialect.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
@@ -29,7 +29,7 @@ const MAX_CODE_POINTS = new Map(Object.entries({ UTF8: 0x10ffff, SQL_ASCII: 0x10
 async function readerOf(client: pg.Client, label: string): Promise<DatabaseReader> {
   // With row security on, a table whose rows are hidden from this user would look empty. With row security off, reading
   // such a table is an error.
-  await client.query(`${textForms('local')}; set local row_security = off`);
+  await client.query(`${textFormatSettings('local')}; set local row_security = off`);
   const { rows: schemas } = await client.query<{ name: string }>(
     'select nspname as name from pg_namespace order by length(nspname) desc',
   );
@@ -89,7 +89,7 @@ async function beginWriting(client: pg.Client, label: string, { wait }: WriteMod
 
 /** Creates staging tables on a second connection and commits them, so that workers can see them. Returns their id. */
 function commitStagingTables(url: string, label: string, tables: StagingTable[], plan: string): Promise<string> {
-  return connected(url, label, async (client) => {
+  return withConnection(url, label, async (client) => {
     await client.query(`begin; ${MAY_IDLE}; set local lock_timeout = '${TABLE_WAIT}'`);
     const id = await createStagingTables(client, writerOf(client, await readerOf(client, label), []), tables, plan);
     await client.query('commit');
@@ -98,7 +98,7 @@ function commitStagingTables(url: string, label: string, tables: StagingTable[],
 }
 
 function write<T>(url: string, label: string, mode: WriteMode, work: (writer: Writer) => Promise<T>): Promise<T> {
-  return connected(url, label, async (client) => {
+  return withConnection(url, label, async (client) => {
     await beginWriting(client, label, mode);
     const unvacuumed: string[] = [];
     const writer = writerOf(client, await readerOf(client, label), unvacuumed);
@@ -141,7 +141,7 @@ export function postgresDatabase(url: string): Database {
       dialect: new PostgresDialect({ pool: async () => new pg.Pool(clientConfig(url)) }),
     }),
     read: (work) =>
-      connected(url, label, async (client) => {
+      withConnection(url, label, async (client) => {
         await client.query(`begin isolation level repeatable read read only; ${MAY_IDLE}`);
         return work(await readerOf(client, label));
       }),

@@ -9,7 +9,7 @@ function escaped(text: string): string {
   return SPECIAL.test(text) ? text.replace(new RegExp(SPECIAL, 'g'), (character) => ESCAPES[character] ?? '') : text;
 }
 
-/** An array, given as JSON, in the form that Postgres reads. */
+/** Converts an array from JSON to a Postgres array literal. */
 function arrayLiteral(json: string): string {
   if (!json.startsWith('[')) return json;
   if (!json.includes('"')) return json.replaceAll('[', '{').replaceAll(']', '}');
@@ -20,7 +20,7 @@ function arrayLiteral(json: string): string {
   return `{${elements.join()}}`;
 }
 
-/** The text format of COPY. */
+/** Encodes rows in the text format of COPY. */
 export function encode(columns: Storage[], cells: Value[]): Batch {
   const formats = columns.map((column) => ({
     number: timeFormatter(column) ?? String,

@@ -2,12 +2,15 @@ import pg from 'pg';
 import { badInput, codeOf, messageOf, unavailable } from '../../base/errors.js';
 import { rejectedRow } from '../rejected-row.js';
 
-/** Explains a failure to connect. */
-export function explainConnect(error: unknown, label: string): Error {
+// A few checks below read the text of a message. The pg driver gives its own errors no code, and Postgres uses one
+// code for several causes (28000 for any rejected login, 42501 for any missing privilege).
+
+/** Turns a failure to connect into an error that names the cure. */
+export function translateConnectError(error: unknown, label: string): Error {
   const code = codeOf(error);
   if (/no encryption|SSL off|insecure|SSL required/i.test(messageOf(error)))
     return unavailable(
-      `Postgres at ${label} takes no such login without TLS.`,
+      `Postgres at ${label} does not accept this login without TLS.`,
       'Add ?sslmode=require to --db, or check pg_hba.conf.',
     );
   if (code === '28P01' || /password/i.test(messageOf(error))) {
@@ -23,15 +26,15 @@ export function explainConnect(error: unknown, label: string): Error {
   );
 }
 
-/** Whether an error has ended its connection. */
+/** Whether the error means that its connection has ended. */
 export function isLost(error: unknown): boolean {
   return (
     /^57P0[123]/.test(codeOf(error)) || /Connection terminated|not queryable|ECONNRESET|EPIPE/.test(messageOf(error))
   );
 }
 
-/** Turns a driver's error into one that names a cure. Other errors pass unchanged. */
-export function explain(error: unknown, label: string): unknown {
+/** Turns a driver's error into an error that names the cure. Any other error is returned unchanged. */
+export function translateError(error: unknown, label: string): unknown {
   const cause = `${label}: ${messageOf(error)}.`;
   const code = codeOf(error);
   if (isLost(error))
@@ -41,7 +44,7 @@ export function explain(error: unknown, label: string): unknown {
   if (/^2[23]/.test(code)) return rejectedRow(`${cause}${error.where ? ` (${error.where.split(/[:\n]/)[0]})` : ''}`);
   if (code === '55P03') return unavailable(cause, 'Another session holds a lock on the tables. End its transaction.');
   if (/row-level security/.test(cause)) return unavailable(cause, "Connect as the table's owner, or with BYPASSRLS.");
-  if (code === '42501' || code === '25006') return unavailable(cause, 'Connect as a user who has that right.');
+  if (code === '42501' || code === '25006') return unavailable(cause, 'Connect as a user who has that privilege.');
   if (code === '53100') return unavailable(cause, "Free some of the server's disk.");
   return unavailable(cause, "See the server's log.");
 }

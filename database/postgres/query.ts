@@ -103,7 +103,7 @@ export async function connectQuery(
     isAlive: () => alive,
     close,
     run: ({ id }) => run(query.sql, valuesFor(id)),
-    runOther: (sql) => run(sql, []),
+    runSql: (sql) => run(sql, []),
 
     explain: ({ id }) =>
       withinLimits(async () => {

@@ -2,10 +2,10 @@ import pg from 'pg';
 import { badInput } from '../../base/errors.js';
 import type { TableRows } from '../engine.js';
 import { quote } from '../quote.js';
-import { FIRING, OWNS, ROOT_OF, SEQUENCE_OF } from './catalog-sql.js';
+import { IS_ACTIVE_TRIGGER, OWNS, ROOT_OF, SEQUENCE_OF } from './catalog-sql.js';
 
-/** A statement that takes something out of the way, and the one that puts it back as it was. */
-interface Aside {
+/** For a trigger, foreign key or index: the statement that suspends it, and the statement that restores it. */
+interface Suspension {
   remove: string;
   restore: string;
 }
@@ -17,9 +17,12 @@ const TRIGGERS = `
     format('alter table only %s enable %s trigger %I', tgrelid::regclass, case tgenabled when 'A' then 'always' end, tgname)
       as restore,
     tgname as name, tgrelid::regclass::text as table, ${OWNS('tgrelid')} as owned
-  from pg_trigger where ${FIRING} and ${AMONG('tgrelid')}`;
+  from pg_trigger where ${IS_ACTIVE_TRIGGER} and ${AMONG('tgrelid')}`;
 
-/** One pass over a table checks a key far faster than a trigger for each row. A key that would not come back the same stays. */
+/**
+ * The foreign keys to suspend. Checking a key in one pass over a table is much faster than checking it for each row. A
+ * key that could not be restored exactly is left in place.
+ */
 const FOREIGN_KEYS = `
   select format('alter table %s drop constraint %I', k.conrelid::regclass, k.conname) as remove,
     format('alter table %s add constraint %I %s; comment on constraint %2$I on %1$s is %4$L',
@@ -30,7 +33,7 @@ const FOREIGN_KEYS = `
     and not exists (select from pg_constraint where conparentid = k.oid and conrelid <> k.conrelid and conname <> k.conname)
   order by k.oid`;
 
-/** Only those that enforce nothing, and that their definition describes in full. */
+/** The indexes to suspend: those that enforce no constraint, and that can be restored exactly from their definition. */
 const INDEXES = `
   select format('drop index %s', c.oid::regclass) as remove, pg_get_indexdef(c.oid) as restore
   from pg_index i join pg_class c on c.oid = i.indexrelid
@@ -39,7 +42,10 @@ const INDEXES = `
     and not (i.indisunique or i.indisexclusion or i.indisclustered) and obj_description(c.oid, 'pg_class') is null
   order by c.oid`;
 
-/** Also those that an ORM such as Hibernate draws keys from by name, with no default on the column. */
+/**
+ * The sequences of the tables' columns. It includes sequences that an ORM such as Hibernate uses by name, without a
+ * default on the column.
+ */
 const SEQUENCES = `
   select a.attrelid::regclass::text as table, a.attname as column, s.seqrelid::regclass::text as sequence,
     s.seqincrement::text as step, ${OWNS('s.seqrelid')} as owned
@@ -52,7 +58,10 @@ const SEQUENCES = `
   where a.attrelid = any($1::regclass[]) and a.attnum > 0 and not a.attisdropped and s.seqincrement > 0
   order by owned desc`;
 
-/** A sequence is never set back. RESTART is undone by a rollback and setval is not, but only an owner may use it. */
+/**
+ * Moves each sequence past the largest value in its column, and never moves one back. RESTART is preferred to setval
+ * because a rollback undoes it, but only the sequence's owner may use RESTART.
+ */
 async function advanceSequences(client: pg.Client, tables: string[]): Promise<void> {
   type Row = Record<'table' | 'column' | 'sequence' | 'step', string> & { owned: boolean };
   for (const { table, column, sequence, step, owned } of (await client.query<Row>(SEQUENCES, [tables])).rows) {
@@ -67,8 +76,11 @@ async function advanceSequences(client: pg.Client, tables: string[]): Promise<vo
   }
 }
 
-/** TRUNCATE leaves no dead rows to slow a query, but needs a right of its own, and that no other table points here. */
-async function empty(client: pg.Client, emptied: TableRows[]): Promise<void> {
+/**
+ * Deletes rows, with TRUNCATE if possible. TRUNCATE leaves no dead rows that would slow a query, but it needs its own
+ * privilege, and it fails if another table refers to these tables.
+ */
+async function deleteRows(client: pg.Client, emptied: TableRows[]): Promise<void> {
   let left = emptied.filter(({ where }) => where !== undefined);
   const whole = emptied.filter(({ where }) => where === undefined).map(({ table }) => table);
   try {
@@ -78,38 +90,39 @@ async function empty(client: pg.Client, emptied: TableRows[]): Promise<void> {
     await client.query('rollback to emptying');
     left = emptied;
   }
-  // One statement, so that keys between the tables are checked only when all the rows are gone.
+  // The deletes are one statement, so that foreign keys between the tables are checked only after all rows are gone.
   const deletes = left.map(
     ({ table, where = 'true' }, index) => `gone${index} as (delete from ${table} where ${where})`,
   );
   if (deletes.length > 0) await client.query(`with ${deletes.join()} select`);
 }
 
-/** See `Writer.refill`. Table names are quoted already. */
+/** See `Writer.refill`. The table names must already be quoted. */
 export async function refill(client: pg.Client, filled: string[], rows: TableRows[]): Promise<() => Promise<void>> {
   const emptied = rows.map(({ table }) => table);
   const touched = [...filled, ...emptied];
-  const { rows: triggers } = await client.query<Aside & { name: string; table: string; owned: boolean }>(TRIGGERS, [
-    touched,
-  ]);
-  const foreign = triggers.find((trigger) => !trigger.owned);
-  if (foreign) {
+  const { rows: triggers } = await client.query<Suspension & { name: string; table: string; owned: boolean }>(
+    TRIGGERS,
+    [touched],
+  );
+  const notOwned = triggers.find((trigger) => !trigger.owned);
+  if (notOwned) {
     throw badInput(
-      `The trigger ${foreign.name} on ${foreign.table} could change rows that are not gen's, and only the table's owner can switch it off.`,
+      `The trigger ${notOwned.name} on ${notOwned.table} could change rows that gen did not write, and only the table's owner can switch it off.`,
       'Connect as the owner.',
     );
   }
-  const asides = [
+  const suspensions = [
     ...triggers,
-    ...(await client.query<Aside>(FOREIGN_KEYS, [touched, emptied])).rows,
-    ...(await client.query<Aside>(INDEXES, [touched])).rows,
+    ...(await client.query<Suspension>(FOREIGN_KEYS, [touched, emptied])).rows,
+    ...(await client.query<Suspension>(INDEXES, [touched])).rows,
   ];
-  for (const { remove } of asides) await client.query(remove);
+  for (const { remove } of suspensions) await client.query(remove);
   await client.query('set constraints all deferred');
-  await empty(client, rows);
+  await deleteRows(client, rows);
   return async () => {
     await client.query('set constraints all immediate');
-    for (const { restore } of asides.toReversed()) await client.query(restore);
+    for (const { restore } of suspensions.toReversed()) await client.query(restore);
     await advanceSequences(client, filled);
   };
 }

@@ -4,7 +4,7 @@ import { badInput } from '../../base/errors.js';
 import { createTable } from '../ddl.js';
 import type { Batch, SliceLoader, StagingTable, StagingTables, Writer } from '../engine.js';
 import { quote } from '../quote.js';
-import { connected, NO_TRANSACTION_TIMEOUT, textForms } from './connect.js';
+import { NO_TRANSACTION_TIMEOUT, textFormatSettings, withConnection } from './connect.js';
 import { copyInto } from './copy.js';
 import { labelOf } from './url.js';
 
@@ -105,7 +105,7 @@ export async function holdStagingTables(client: pg.Client, { pathOf }: Writer, i
 /** See `Database.withStagingTables`. */
 export function withStagingTables<T>(url: string, id: string, work: (loader: SliceLoader) => Promise<T>): Promise<T> {
   const label = labelOf(url);
-  return connected(url, label, async (client) => {
+  return withConnection(url, label, async (client) => {
     const first = async <V>(text: string, values: unknown[] = []): Promise<V | undefined> =>
       (await client.query<[V]>({ text, values, rowMode: 'array' })).rows[0]?.[0];
     // A live writer holds this lock. If the lock is free, the writer is gone or uses another database.
@@ -123,7 +123,7 @@ export function withStagingTables<T>(url: string, id: string, work: (loader: Sli
       const columns = await first<string[]>(`select columns -> $1::int from ${stagingName(id, PLAN)}`, [part]);
       const batches = await make();
       await client.query(
-        `begin; ${textForms('local')}; set local statement_timeout = 0; ${NO_TRANSACTION_TIMEOUT}; set local application_name = '${PREFIX}${id}'`,
+        `begin; ${textFormatSettings('local')}; set local statement_timeout = 0; ${NO_TRANSACTION_TIMEOUT}; set local application_name = '${PREFIX}${id}'`,
       );
       const rows = await copyInto(client, stagingName(id, part), columns ?? [], batches);
       try {

@@ -2,7 +2,10 @@ import pg from 'pg';
 import type { RefreshedView } from '../engine.js';
 import { NAME_OF, ROOT_OF } from './catalog-sql.js';
 
-/** The materialized views that read some tables, also through other views. Each comes after those that it reads. */
+/**
+ * The materialized views that read the given tables, directly or through other views. Each view is listed after the
+ * views that it reads.
+ */
 const DEPENDENT_VIEWS = `
   with recursive reads as (
     select distinct r.ev_class as reader, ${ROOT_OF('d.refobjid')} as source
@@ -15,7 +18,7 @@ const DEPENDENT_VIEWS = `
   select ${NAME_OF('c.oid')} as name, c.oid::regclass::text as quoted
   from dependent join pg_class c using (oid) where c.relkind = 'm' group by c.oid order by max(depth), 1`;
 
-/** See `Writer.refreshViews`. Table names are quoted already. */
+/** See `Writer.refreshViews`. The table names must already be quoted. */
 export async function refreshViews(client: pg.Client, tables: string[]): Promise<RefreshedView[]> {
   const views: RefreshedView[] = [];
   for (const { name, quoted } of (await client.query<{ name: string; quoted: string }>(DEPENDENT_VIEWS, [tables]))

@@ -6,7 +6,7 @@ import { copyInto } from './copy.js';
 import { refill } from './refill.js';
 import { refreshViews } from './views.js';
 
-/** Adds to `unvacuumed` the tables that were loaded without FREEZE. */
+/** Makes a writer. The writer adds to `unvacuumed` each table that it loads without FREEZE. */
 export function writerOf(client: pg.Client, reader: DatabaseReader, unvacuumed: string[]): Writer {
   const quoted = (table: string): string => reader.pathOf(table).map(quote).join('.');
   return {
@@ -54,8 +54,8 @@ export function writerOf(client: pg.Client, reader: DatabaseReader, unvacuumed: 
     },
 
     async load({ name, columns, fresh }, batches) {
-      // FREEZE leaves the pages as a vacuumed production table has them; otherwise the first reader of each
-      // page would have to write to it, and first touches would look slower than they are.
+      // FREEZE leaves the pages in the state of a vacuumed production table. Without it, the first reader of each page
+      // has to write to the page, and first touches look slower than they are in production.
       if (!fresh) unvacuumed.push(quoted(name));
       await copyInto(
         client,

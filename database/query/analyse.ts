@@ -4,18 +4,21 @@ import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
 import type { UserQuery } from '../sql/query.js';
 import { addConditions } from './conditions.js';
-import { type Block, equality, leaf, type QueryModel, type Source, type Term, UNKNOWN } from './model.js';
+import { equality, leaf, type QueryBlock, type QueryModel, type Source, type Term, UNKNOWN } from './model.js';
 import { findRelations, type RelationFinder } from './relations.js';
-import { innerScope, named, type Relation, type Scope, sqlOf } from './scope.js';
+import { type FromItem, findByName, innerScope, type Scope, sqlOf } from './scope.js';
 import { bodySpanOf, parseSelect, type Statement, UnreadableQuery } from './syntax.js';
 import { expressionsIn, isAggregate, namesOf, selectOf, type TermContext, termOf } from './terms.js';
 
-type Columns = Relation['columns'];
+type Columns = FromItem['columns'];
 
-/** Each use of a common table expression is written out again, so a chain of them can double at every step. */
+/**
+ * Each use of a common table expression is expanded again, so in a chain of them the number of sources can double at
+ * every step.
+ */
 const MAX_SOURCES = 500;
 
-function aliased(relation: Relation, alias: Alias | undefined): Relation {
+function aliased(relation: FromItem, alias: Alias | undefined): FromItem {
   const names = namesOf(alias?.colnames);
   const columns = relation.columns.map((column, index) => ({ ...column, name: names[index] ?? column.name }));
   const more = names.slice(columns.length).map((name) => ({ name, term: leaf(UNKNOWN) }));
@@ -47,15 +50,15 @@ class Analyser implements TermContext {
     private readonly findRelation: RelationFinder,
   ) {}
 
-  readStatement(statement: Statement, block: Block): Columns {
+  readStatement(statement: Statement, block: QueryBlock): Columns {
     const top: Scope = { statement, resolutions: [], depth: 0, relations: [], ctes: [], expanding: [], block };
     const all = { first: 0, last: statement.tokens.length - 1 };
-    // The query's own statement comes before those of its views.
+    // The query's own statement is read before the statements of its views, so it is the one that is stored.
     this.model.statement ??= { sql: sqlOf(top, all, 0, this.params), args: [] };
     return this.readSubquery(statement.select, top, block);
   }
 
-  readSubquery(select: SelectStmt, outer: Scope, block: Block): Columns {
+  readSubquery(select: SelectStmt, outer: Scope, block: QueryBlock): Columns {
     // An aggregate without GROUP BY gives one row even when nothing matches.
     const alwaysOneRow = block === outer.block && !select.groupClause && hasAggregate(select.targetList);
     const scope = innerScope(outer, alwaysOneRow ? { parent: block, kind: 'optional' } : block);
@@ -69,7 +72,7 @@ class Analyser implements TermContext {
     const columns = (select.targetList ?? []).flatMap((node) =>
       'ResTarget' in node ? this.readTarget(node.ResTarget, scope) : [],
     );
-    // SQLite lets WHERE name a selected column by its alias. The tables' own columns come first.
+    // SQLite lets WHERE refer to a selected column by its alias. The tables' own columns take precedence.
     scope.relations.push({ name: '', columns: columns.filter(({ name }) => name !== '') });
     for (const clause of [select.whereClause, select.havingClause])
       if (clause) addConditions(this.model.conditions, termOf(clause, scope, this), scope.block);
@@ -87,16 +90,16 @@ class Analyser implements TermContext {
     const selects = armsOf(select);
     const isSubtracted = (index: number): boolean => select.op === 'SETOP_EXCEPT' && index === selects.length - 1;
     const arms = selects.map(
-      (_, index): Block => ({ parent: scope.block, kind: isSubtracted(index) ? 'excluded' : 'arm' }),
+      (_, index): QueryBlock => ({ parent: scope.block, kind: isSubtracted(index) ? 'excluded' : 'arm' }),
     );
-    const selected = selects.map((arm, index) => this.readSubquery(arm, scope, arms[index] as Block));
+    const selected = selects.map((arm, index) => this.readSubquery(arm, scope, arms[index] as QueryBlock));
     return (selected[0] ?? []).map(({ name }, place) => ({
       name,
       term: leaf({ arms, terms: selected.map((columns) => columns[place]?.term ?? leaf(UNKNOWN)) }),
     }));
   }
 
-  /** A single row of VALUES names constants and parameters. */
+  /** A VALUES with one row gives names to constants and parameters. With more rows, the columns are unknown values. */
   private readValues(rows: Node[], scope: Scope): Columns {
     return expressionsIn(rows[0]).map((node, index) => ({
       name: `column${index + 1}`,
@@ -111,17 +114,17 @@ class Analyser implements TermContext {
       return [{ name: name ?? defaultName(val), term: termOf(val, scope, this) }];
     const table = namesOf(fields).at(-1);
     if (table !== undefined)
-      return (named(scope.relations, table)?.columns ?? []).map(({ name, term }) => ({ name, term }));
+      return (findByName(scope.relations, table)?.columns ?? []).map(({ name, term }) => ({ name, term }));
     return scope.relations.flatMap(({ columns }) => columns.filter(({ merged }) => !merged));
   }
 
   /** Adds the relations of an item of FROM to the scope, and returns them. */
-  private readFromItem(item: Node | undefined, scope: Scope, block: Block): Relation[] {
+  private readFromItem(item: Node | undefined, scope: Scope, block: QueryBlock): FromItem[] {
     if (!item) return [];
     if ('JoinExpr' in item) return this.readJoin(item.JoinExpr, scope, block);
     if ('RangeTableSample' in item) return this.readFromItem(item.RangeTableSample.relation, scope, block);
     const here = { ...scope, block };
-    let relation: Relation;
+    let relation: FromItem;
     if ('RangeVar' in item) relation = aliased(this.readName(item.RangeVar, here), item.RangeVar.alias);
     else if ('RangeSubselect' in item) {
       const { subquery, alias, lateral } = item.RangeSubselect;
@@ -137,9 +140,9 @@ class Analyser implements TermContext {
     return [relation];
   }
 
-  private readJoin(join: JoinExpr, scope: Scope, block: Block): Relation[] {
+  private readJoin(join: JoinExpr, scope: Scope, block: QueryBlock): FromItem[] {
     const { jointype, larg, rarg, quals, usingClause, isNatural, alias } = join;
-    const blockFor = (...optionalIn: string[]): Block =>
+    const blockFor = (...optionalIn: string[]): QueryBlock =>
       optionalIn.includes(jointype ?? '') ? { parent: block, kind: 'optional' } : block;
     const leftBlock = blockFor('JOIN_RIGHT', 'JOIN_FULL');
     const rightBlock = blockFor('JOIN_LEFT', 'JOIN_FULL');
@@ -147,14 +150,15 @@ class Analyser implements TermContext {
     const right = this.readFromItem(rarg, scope, rightBlock);
     const onBlock = jointype === 'JOIN_RIGHT' ? leftBlock : rightBlock;
 
-    const visible = (side: Relation[]): Columns =>
+    const visible = (side: FromItem[]): Columns =>
       side.flatMap(({ columns }) => columns.filter(({ merged }) => !merged));
     const terms: Term[] = quals ? [termOf(quals, { ...scope, block: onBlock }, this)] : [];
     for (const name of isNatural ? visible(right).map((column) => column.name) : namesOf(usingClause)) {
-      const [ours, theirs] = [named(visible(left), name), named(visible(right), name)];
-      if (!ours || !theirs) continue;
-      terms.push(equality(ours.term, theirs.term));
-      (jointype === 'JOIN_RIGHT' ? ours : theirs).merged = true;
+      const leftColumn = findByName(visible(left), name);
+      const rightColumn = findByName(visible(right), name);
+      if (!leftColumn || !rightColumn) continue;
+      terms.push(equality(leftColumn.term, rightColumn.term));
+      (jointype === 'JOIN_RIGHT' ? leftColumn : rightColumn).merged = true;
     }
     for (const term of terms) addConditions(this.model.conditions, term, onBlock);
     if (alias?.aliasname) {
@@ -164,14 +168,15 @@ class Analyser implements TermContext {
     return [...left, ...right];
   }
 
-  private readName(range: RangeVar, scope: Scope): Relation {
+  private readName(range: RangeVar, scope: Scope): FromItem {
     const name = range.relname ?? '';
     const stored = this.findRelation(range);
     for (let owner: Scope | undefined = scope; owner && !range.schemaname; owner = owner.outer) {
       const cte = owner.ctes.find(({ ctename }) => ctename?.toLowerCase() === name.toLowerCase());
       if (!cte) continue;
       if (!scope.expanding.includes(cte)) return this.readCte(cte, range, owner, scope);
-      // Inside itself, the name is a table's if there is one. Of a recursion, only the first step is followed.
+      // Inside its own definition, the name refers to a table if there is one. Otherwise the expression is recursive,
+      // and only its first step is followed.
       if (!stored) return { name, columns: [], open: true };
     }
     if (!stored) throw new UnreadableQuery(`the database has no table or view "${name}"`);
@@ -195,18 +200,18 @@ class Analyser implements TermContext {
     return { name, columns: names.map((column) => ({ name: column, term: leaf({ source, column }) })) };
   }
 
-  /** Reads a common table expression in the scope of its `owner`, at the place where it is used. */
-  private readCte(cte: CommonTableExpr, range: RangeVar, owner: Scope, user: Scope): Relation {
+  /** Reads a common table expression at the place where it is used. `owner` is the scope that defines it. */
+  private readCte(cte: CommonTableExpr, range: RangeVar, owner: Scope, usage: Scope): FromItem {
     const { ctename: name = '', ctequery, aliascolnames, location = 0 } = cte;
-    const { statement, resolutions, block } = user;
+    const { statement, resolutions, block } = usage;
     const since = resolutions.length;
     const visible = owner.ctes.slice(0, owner.ctes.indexOf(cte) + 1);
-    const home = { ...owner, relations: [], ctes: visible, block, expanding: [...user.expanding, cte] };
-    const columns = this.readSubquery(selectOf(ctequery), home, block);
+    const cteScope = { ...owner, relations: [], ctes: visible, block, expanding: [...usage.expanding, cte] };
+    const columns = this.readSubquery(selectOf(ctequery), cteScope, block);
 
-    // A subquery that names it can be evaluated elsewhere only with its definition written out.
+    // A subquery that uses the expression can be run in another statement only if the definition is inlined.
     const columnList = aliascolnames ? `(${namesOf(aliascolnames).map(quote).join(', ')})` : '';
-    const body = sqlOf(home, bodySpanOf(statement, location), since, this.params);
+    const body = sqlOf(cteScope, bodySpanOf(statement, location), since, this.params);
     const inline = [`(with ${quote(name)}${columnList} as `, ...body, ` select * from ${quote(name)})`];
     const at = statement.tokenAt(range.location ?? 0);
     resolutions.push({
@@ -220,8 +225,8 @@ class Analyser implements TermContext {
 }
 
 /**
- * Finds the tables that a query reads and the conditions on them. Throws `UnreadableQuery` if it cannot.
- * A materialized view is a table, unless `throughMaterializedViews` asks for the tables that it is made from.
+ * Finds the tables that a query reads and the conditions on them. Throws `UnreadableQuery` if it cannot. A materialized
+ * view counts as a table, unless `throughMaterializedViews` asks for the tables that the view is made from.
  */
 export async function analyseQuery(
   reader: DatabaseReader,
@@ -232,5 +237,6 @@ export async function analyseQuery(
   const statement = await parseSelect(text, tokens, reader.dialect);
   const analyser = new Analyser(params, await findRelations(reader, catalog, statement, throughMaterializedViews));
   analyser.readStatement(statement, { kind: 'required' });
-  return { ...analyser.model, callsStoredFunction: await reader.hasStoredFunction([...analyser.called]) };
+  const called = [...analyser.called];
+  return { ...analyser.model, callsStoredFunction: called.length > 0 && (await reader.hasStoredFunction(called)) };
 }

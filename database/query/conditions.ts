@@ -1,19 +1,19 @@
 import {
-  type Block,
   type Condition,
   columnOf,
+  enclosingBlocks,
   equality,
   inArm,
   isArmChoice,
-  lineageOf,
+  type QueryBlock,
   type Source,
   type Term,
   uncast,
 } from './model.js';
 
-// Turns a WHERE or an ON into separate conditions, and settles what each of them means for the blocks that it names.
+// Splits a WHERE or an ON into separate conditions, and sets the kind of each block that those conditions affect.
 
-/** Unions inside unions multiply the copies of a condition. */
+/** A condition is copied for each arm of a union, so nested unions multiply the copies. Deeper copies are dropped. */
 const MAX_ARM_DEPTH = 3;
 
 const partsOf = (term: Term): Term[] => (term.call === 'row' ? term.args : [term]);
@@ -25,7 +25,7 @@ function conjunctsOf(term: Term): Term[] {
   return left.args.map((arg, index) => equality(arg, right.args[index] ?? right));
 }
 
-/** A copy of a condition for each arm of the unions whose columns it names. */
+/** Copies a condition for each arm of the unions whose columns the condition uses. */
 function forEachArm(condition: Condition): Condition[] {
   const choice = condition.term.sql.find(isArmChoice);
   if (!choice) return [condition];
@@ -35,7 +35,7 @@ function forEachArm(condition: Condition): Condition[] {
   );
 }
 
-/** The subquery whose result a term is compared with for equality, and the values that it is compared with. */
+/** If a term compares values with the result of a subquery for equality, returns the subquery and those values. */
 function comparedSubquery(term: Term): { subquery: Term; values: Term[] } | undefined {
   const [left, right] = term.args;
   if (term.call === 'in select' && left) return { subquery: term, values: partsOf(left) };
@@ -44,11 +44,11 @@ function comparedSubquery(term: Term): { subquery: Term; values: Term[] } | unde
   return uncast(left).call === 'select' ? { subquery: uncast(left), values: partsOf(right) } : undefined;
 }
 
-/** Sets the kind of the subqueries that decide a term, and returns the equalities that they imply. */
-function settleSubqueries(term: Term, kind: Block['kind']): Condition[] {
-  if (term.call === 'not') return term.args.flatMap((arg) => settleSubqueries(arg, 'excluded'));
+/** Sets the kind of each subquery block on which a term depends, and returns the equalities that they imply. */
+function classifySubqueries(term: Term, kind: QueryBlock['kind']): Condition[] {
+  if (term.call === 'not') return term.args.flatMap((arg) => classifySubqueries(arg, 'excluded'));
   if (term.call === 'or' || term.call === 'and')
-    return term.args.flatMap((arg) => settleSubqueries(arg, kind === 'excluded' ? kind : 'optional'));
+    return term.args.flatMap((arg) => classifySubqueries(arg, kind === 'excluded' ? kind : 'optional'));
   const { subquery = term, values = [] } = comparedSubquery(term) ?? {};
   const { block, selected = [] } = subquery;
   if (!block || (subquery.call !== 'exists' && values.length === 0)) return [];
@@ -59,14 +59,14 @@ function settleSubqueries(term: Term, kind: Block['kind']): Condition[] {
   });
 }
 
-/** The optional blocks that lie between a source and a block around it. */
-function optionalBetween({ block }: Source, outer: Block): Block[] {
-  const lineage = lineageOf(block);
-  return lineage.slice(0, Math.max(0, lineage.indexOf(outer))).filter(({ kind }) => kind === 'optional');
+/** The optional blocks that lie between a source and the enclosing block `outer`. */
+function optionalBetween({ block }: Source, outer: QueryBlock): QueryBlock[] {
+  const enclosing = enclosingBlocks(block);
+  return enclosing.slice(0, Math.max(0, enclosing.indexOf(outer))).filter(({ kind }) => kind === 'optional');
 }
 
 /** `WHERE r.x = 1` makes a LEFT JOIN of r an inner join, and `WHERE r.id IS NULL` makes it a test for absence. */
-function settleOuterJoins({ term, block }: Condition, earlier: Condition[]): void {
+function classifyOuterJoins({ term, block }: Condition, earlier: Condition[]): void {
   for (const use of term.args.flatMap((arg) => columnOf(arg) ?? [])) {
     const { source, column } = use;
     const isJoinKey = ({ term: on, block: own }: Condition): boolean =>
@@ -82,11 +82,11 @@ function settleOuterJoins({ term, block }: Condition, earlier: Condition[]): voi
   }
 }
 
-/** Adds the conditions of a WHERE or an ON that belongs to a block. */
-export function addConditions(conditions: Condition[], whole: Term, block: Block): void {
+/** Adds the conditions of a WHERE or an ON in `block` to `conditions`. */
+export function addConditions(conditions: Condition[], whole: Term, block: QueryBlock): void {
   for (const term of conjunctsOf(whole)) {
     const own: Condition = { term, block, arms: [] };
-    settleOuterJoins(own, conditions);
-    conditions.push(...[own, ...settleSubqueries(term, 'required')].flatMap(forEachArm));
+    classifyOuterJoins(own, conditions);
+    conditions.push(...[own, ...classifySubqueries(term, 'required')].flatMap(forEachArm));
   }
 }

@@ -6,10 +6,13 @@ import type { Term } from './model.js';
 import { renderSource, renderTerm, withoutAliases } from './render.js';
 import { type Route, stepsOf } from './routes.js';
 
-/** By user id. A user without rows is absent. */
+/** Row counts by user id. A user without rows has no entry. */
 export type RowsByUser = Map<string, number>;
 
-/** A route is not followed beyond a step that pairs users with more rows than this, as "users who liked the same" can. */
+/**
+ * A route is not followed past a step that yields more pairs of user and row than this. A step such as "users who liked
+ * the same item" can do that.
+ */
 const MAX_PAIRS = 50_000_000;
 
 const numbered = (expressions: string[]): string[] =>
@@ -17,7 +20,10 @@ const numbered = (expressions: string[]): string[] =>
 const joinOn = (expressions: string[]): string =>
   expressions.map((expression, index) => `reached.j${index} = ${expression}`).join(' and ');
 
-/** The rows of a route's source, each with the id of a user who reaches it as `k`, and the values of `carried`. */
+/**
+ * A query for the rows of a route's source. Each row has the id of a user who reaches it, as `k`, and the values of the
+ * terms in `carried`.
+ */
 function reachedRows(reader: DatabaseReader, route: Route, carried: Term[]): string {
   const render = (term: Term): string => renderTerm(term, reader);
   const table = renderSource(route.source, reader);
@@ -25,7 +31,7 @@ function reachedRows(reader: DatabaseReader, route: Route, carried: Term[]): str
   const selected = (key: string): string => [`${key} as k`, ...numbered(carried.map(render))].join(', ');
   if (route.previous)
     return `select ${selected('reached.k')} from ${table} join ${joinValues(reader, route)} on ${joinOn(keys)}`;
-  // A row that names one user under two keys counts once.
+  // A row that has the same user in two of its keys counts once.
   const differs = (key: string, index: number): string[] =>
     keys.slice(0, index).map((earlier) => `(${earlier} is null or ${earlier} <> ${key})`);
   return keys
@@ -35,7 +41,7 @@ function reachedRows(reader: DatabaseReader, route: Route, carried: Term[]): str
     .join(' union all ');
 }
 
-/** For each user, the distinct values by which a route's source is joined. */
+/** A subquery for each user's distinct values of the keys by which a route's source is joined. */
 function joinValues(reader: DatabaseReader, { previous, keys }: Route): string {
   const rows = reachedRows(
     reader,
@@ -45,7 +51,7 @@ function joinValues(reader: DatabaseReader, { previous, keys }: Route): string {
   return `(select distinct * from (${rows}) pairs) reached`;
 }
 
-/** The last table is grouped before it is joined, so the count needs no index. */
+/** A query that counts each user's rows. The last table is grouped before it is joined, so no index is needed. */
 function countingSql(reader: DatabaseReader, route: Route): string {
   if (!route.previous) return `select k, count(*) as n from (${reachedRows(reader, route, [])}) pairs group by k`;
   const keys = route.keys.map(({ own }) => renderTerm(own, reader));
@@ -57,10 +63,10 @@ function countingSql(reader: DatabaseReader, route: Route): string {
 
 async function countRoute(reader: DatabaseReader, route: Route): Promise<RowsByUser | undefined> {
   const counts: RowsByUser = new Map();
-  for (const way of [route, ...route.alternatives]) {
-    if (stepsOf(way).some(({ keys }) => keys.length === 0)) return undefined;
+  for (const variant of [route, ...route.alternatives]) {
+    if (stepsOf(variant).some(({ keys }) => keys.length === 0)) return undefined;
     const query = sql<{ id: string; n: unknown }>`select ${asText(reader, sql`k`)} as id, n
-      from (${sql.raw(countingSql(reader, way))}) counted where k is not null`;
+      from (${sql.raw(countingSql(reader, variant))}) counted where k is not null`;
     const found = await attempt(reader, () => query.execute(reader.sql));
     if (!found) return undefined;
     for (const { id, n } of found.rows) counts.set(id, (counts.get(id) ?? 0) + Number(n));
@@ -68,16 +74,18 @@ async function countRoute(reader: DatabaseReader, route: Route): Promise<RowsByU
   return counts;
 }
 
-/** Counts each user's rows on the routes that can lead to many. A route that cannot be counted is left out. */
+/** Counts each user's rows on the routes that can lead to many rows. A route that cannot be counted is left out. */
 export async function countRoutes(reader: DatabaseReader, routes: Route[]): Promise<Map<Route, RowsByUser>> {
   const counted = new Map<Route, RowsByUser>();
   const bySql = new Map<string, RowsByUser | undefined>();
-  const isPassable = (step: Route): boolean =>
+  const isSmallEnough = (step: Route): boolean =>
     step.unique || sumOf(counted.get(step)?.values() ?? [Number.POSITIVE_INFINITY], Number) <= MAX_PAIRS;
   for (const route of routes.filter(({ unique }) => !unique)) {
-    if (route.previous && !stepsOf(route.previous).every(isPassable)) continue;
-    // A feature query often reads one table in the same way many times.
-    const signature = [route, ...route.alternatives].map((way) => withoutAliases(countingSql(reader, way))).join();
+    if (route.previous && !stepsOf(route.previous).every(isSmallEnough)) continue;
+    // A feature query often reads one table in the same way many times, and one count serves all those routes.
+    const signature = [route, ...route.alternatives]
+      .map((variant) => withoutAliases(countingSql(reader, variant)))
+      .join();
     if (!bySql.has(signature)) bySql.set(signature, await countRoute(reader, route));
     const counts = bySql.get(signature);
     if (counts) counted.set(route, counts);

@@ -3,22 +3,28 @@ import type { DatasetSpec } from '../../schemas/dataset.js';
 import { quote } from '../quote.js';
 import { columnOf, isColumn, type QueryModel, type Term } from './model.js';
 import { type Dialect, renderTerm } from './render.js';
-import { fixedColumnsOf, keepsTo, type Route } from './routes.js';
+import { fixedColumnsOf, matchesPartialIndex, type Route } from './routes.js';
 
 export interface MissingIndex {
   table: string;
-  /** The statement that creates it. */
+  /** The statement that creates the index. */
   sql: string;
 }
 
-/** The column whose plain index serves a key. A cast hides a column from its index, unless the column is text. */
+/**
+ * The column on which an ordinary index would serve a key. A cast stops the index from being used, unless the column is
+ * text.
+ */
 function plainColumn(key: Term, table: CatalogTable): string | undefined {
   const name = columnOf(key)?.column;
   const isText = table.columns.some((column) => column.name === name && column.type === 'text');
   return key.call === undefined || isText ? name : undefined;
 }
 
-/** Whether an index finds rows by one of `keys`, perhaps behind other columns that the query also fixes. */
+/**
+ * Whether an index can find rows by one of `keys`. The key may come after other columns in the index, if the query
+ * fixes those columns too.
+ */
 function isIndexed(model: QueryModel, { source }: Route, keys: string[]): boolean {
   const { table } = source;
   const fixed = [...keys, ...fixedColumnsOf(model, source)];
@@ -26,7 +32,9 @@ function isIndexed(model: QueryModel, { source }: Route, keys: string[]): boolea
     index.some(
       (column, place) => keys.includes(column) && index.slice(0, place).every((other) => fixed.includes(other)),
     );
-  const useless = table.partialIndexes.filter(({ columns, where }) => finds(columns) && !keepsTo(model, source, where));
+  const useless = table.partialIndexes.filter(
+    ({ columns, where }) => finds(columns) && !matchesPartialIndex(model, source, where),
+  );
   return table.indexes.filter(finds).length > useless.length;
 }
 
@@ -47,7 +55,10 @@ function indexFor(route: Route, keys: Term[], dataset: DatasetSpec | undefined, 
   return { table: table.name, sql: `CREATE INDEX ${quote(name)} ON ${path.map(quote).join('.')} (${columns})` };
 }
 
-/** The indexes that a query needs to find one user's rows, and that are not there. They name only columns that it uses. */
+/**
+ * The indexes that a query needs in order to find one user's rows, and that the database lacks. They contain only
+ * columns that the query uses.
+ */
 export function missingIndexesOf(
   model: QueryModel,
   routes: Route[],
@@ -56,7 +67,7 @@ export function missingIndexesOf(
 ): MissingIndex[] {
   const missing = routes.flatMap((route) => {
     const keys = route.keys.map(({ own }) => own).filter(({ call }) => call !== 'unnest');
-    // The keys of a join are looked up together, and the keys of an OR one by one.
+    // The keys of a join are looked up together. The keys of an OR are looked up one by one.
     const lookups = route.previous ? [keys] : keys.map((key) => [key]);
     return lookups
       .filter((together) => {

@@ -1,15 +1,15 @@
-import { type Block, equality, isKnown, isUser, readsUser, sourcesIn, type Term, uncast } from './model.js';
+import { equality, isKnown, isUser, type QueryBlock, readsUser, sourcesIn, type Term, uncast } from './model.js';
 
-// The forms of a condition that tie a table to the user's id, or to another table.
+// Recognises the conditions that compare a table with the user's id, or join it to another table.
 
 /** An expression on one table that equals the user's id. */
 export interface UserKey {
   key: Term;
-  /** The test that says so. */
+  /** The comparison of `key` with the user's id. */
   test: Term;
 }
 
-/** The pairs that a test compares for equality, of which one pair must be equal. */
+/** The pairs of terms that a test compares for equality. The test is true if any one pair is equal. */
 function comparedPairs({ call, args }: Term): [Term, Term][] {
   const [left, ...others] = args;
   const [right] = others;
@@ -23,7 +23,7 @@ function comparedPairs({ call, args }: Term): [Term, Term][] {
 
 const isOfOneSource = (term: Term): boolean => isKnown(term) && !readsUser(term) && sourcesIn(term).length === 1;
 
-/** The keys that a condition compares with the user's id. There are several if any one of them may match. */
+/** The keys that a condition compares with the user's id. There are several keys if any one of them may match. */
 export function userKeysIn(term: Term): UserKey[] {
   if (term.call === 'or' || term.call === 'and') return term.args.flatMap(userKeysIn);
   const [value, array] = term.args;
@@ -42,13 +42,15 @@ export function joinSidesOf(term: Term): [Term, Term] | undefined {
   return sourcesIn(pair[0])[0] === sourcesIn(pair[1])[0] ? undefined : pair;
 }
 
-/** The alternatives of an OR that look their rows up through a subquery on the user, such as `x IN (SELECT …)`. */
-export function subqueryAlternatives(term: Term): (Term & { block: Block })[] {
+/**
+ * The alternatives of an OR that find their rows through a subquery that uses the user's id, as in `x IN (SELECT …)`.
+ */
+export function subqueryAlternatives(term: Term): (Term & { block: QueryBlock })[] {
   if (term.call === 'or' || term.call === 'and') return term.args.flatMap(subqueryAlternatives);
   return term.block && readsUser(term) ? [{ ...term, block: term.block }] : [];
 }
 
-/** Whether a test can pick out one user's rows. A negation or a range only leaves some rows out. */
+/** Whether a test can select one user's rows. A negation or a range cannot, because it only leaves some rows out. */
 export function canSelect({ call = '', args }: Term): boolean {
   if (call === 'or' || call === 'and') return args.some(canSelect);
   return !/^(not|<>|<|<=|>|>=|between|is null|compare select|.* all)$/.test(call);

@@ -1,25 +1,28 @@
 import type { CatalogTable } from '../../schemas/catalog.js';
 
-// What a query reads, with its views, common table expressions and subqueries written out: the tables, and the
-// conditions on their rows.
+// The model of what a query reads: its tables, and the conditions on their rows. Views, common table expressions and
+// subqueries are expanded.
 
-/** A part of the query whose conditions hold together. */
-export interface Block {
-  parent?: Block;
+/** A part of the query whose conditions must all be true together, such as a subquery or one side of an outer join. */
+export interface QueryBlock {
+  parent?: QueryBlock;
   /**
-   * `required`: a row of the parent is dropped without a match, as with EXISTS. `optional`: it is kept, as with LEFT JOIN.
-   * `excluded`: it is dropped if there is a match, as with NOT EXISTS. `arm`: one SELECT of a UNION.
+   * What happens to a row of the parent block.
+   * - `required`: the row is dropped if it has no match, as with EXISTS.
+   * - `optional`: the row is kept even if it has no match, as with LEFT JOIN.
+   * - `excluded`: the row is dropped if it has a match, as with NOT EXISTS.
+   * - `arm`: this block is one SELECT of a UNION.
    */
   kind: 'required' | 'optional' | 'excluded' | 'arm';
 }
 
 /** One use of a table. A table that the query names twice is two sources. */
 export interface Source {
-  /** Its name in the statements that cliffgate writes. */
+  /** The alias of this source in the statements that cliffgate writes. */
   alias: string;
   table: CatalogTable;
-  block: Block;
-  /** The columns that the query names. */
+  block: QueryBlock;
+  /** The columns of this source that the query uses. */
   used: Set<string>;
 }
 
@@ -28,36 +31,38 @@ export interface ColumnUse {
   column: string;
 }
 
-/** A column of a UNION, which is another expression in each arm. */
+/** A column of a UNION. Each arm of the UNION has its own expression for the column. */
 export interface ArmChoice {
-  arms: Block[];
+  arms: QueryBlock[];
   terms: Term[];
 }
 
-/** A value that no single row has, such as an aggregate, or that comes from a function in FROM. */
+/**
+ * A value that cannot be computed from one row of a table, such as an aggregate or the result of a function in FROM.
+ */
 export const UNKNOWN = { unknown: true } as const;
 
-/** A parameter without a value is the user's id. */
-export type Piece = string | ColumnUse | ArmChoice | { parameter: string; value?: string } | typeof UNKNOWN;
+/** A piece of a term's SQL. A parameter without a value is the user's id. */
+export type SqlPiece = string | ColumnUse | ArmChoice | { parameter: string; value?: string } | typeof UNKNOWN;
 
-/** An expression. Operators are calls, named as in `Expression`. */
+/** An expression. An operator is represented as a call, with the same name as in `Expression`. */
 export interface Term {
-  /** Its SQL, in the engine's own dialect. */
-  sql: Piece[];
+  /** The SQL of the expression, in the engine's own dialect. */
+  sql: SqlPiece[];
   call?: string;
   args: Term[];
-  /** Of a subquery: what it selects. */
+  /** If the term is a subquery, the expressions that it selects. */
   selected?: Term[];
-  /** Of a subquery: its block. */
-  block?: Block;
+  /** If the term is a subquery, its block. */
+  block?: QueryBlock;
 }
 
 export interface Condition {
   term: Term;
-  block: Block;
-  /** The arms of unions for which this copy of the condition holds. */
-  arms: Block[];
-  /** It is the equality that `x IN (SELECT y …)` implies, and is not written in the query. */
+  block: QueryBlock;
+  /** The arms of unions to which this copy of the condition applies. */
+  arms: QueryBlock[];
+  /** The condition is not written in the query. It is the equality `x = y` that `x IN (SELECT y …)` implies. */
   implied?: boolean;
 }
 
@@ -66,25 +71,26 @@ export interface QueryModel {
   conditions: Condition[];
   /** The functions in FROM. They may read tables that the model does not show. */
   functions: Term[];
-  /** It passes a column or the user's id to a stored function, which may read tables too. */
+  /** The query passes a column or the user's id to a stored function, which may also read tables. */
   callsStoredFunction?: boolean;
   /** The whole query. */
   statement?: Term;
 }
 
-export const leaf = (piece: Piece): Term => ({ sql: [piece], args: [] });
+export const leaf = (piece: SqlPiece): Term => ({ sql: [piece], args: [] });
 
-export const isColumn = (piece: Piece | undefined): piece is ColumnUse => piece instanceof Object && 'column' in piece;
-export const isArmChoice = (piece: Piece): piece is ArmChoice => piece instanceof Object && 'arms' in piece;
-const isUserId = (piece: Piece): boolean =>
+export const isColumn = (piece: SqlPiece | undefined): piece is ColumnUse =>
+  piece instanceof Object && 'column' in piece;
+export const isArmChoice = (piece: SqlPiece): piece is ArmChoice => piece instanceof Object && 'arms' in piece;
+const isUserId = (piece: SqlPiece): boolean =>
   piece instanceof Object && 'parameter' in piece && piece.value === undefined;
 
 export function equality(left: Term, right: Term): Term {
   return { sql: [...enclosed(left), ' = ', ...enclosed(right)], call: '=', args: [left, right] };
 }
 
-/** A term's SQL in a form that can stand inside another expression. */
-export function enclosed({ sql }: Term): Piece[] {
+/** A term's SQL, in brackets if it needs them to be used inside another expression. */
+export function enclosed({ sql }: Term): SqlPiece[] {
   return sql.length === 1 && typeof sql[0] !== 'string' ? sql : ['(', ...sql, ')'];
 }
 
@@ -105,13 +111,13 @@ export function uncast(term: Term): Term {
   return term.call === 'cast' && term.args[0] ? uncast(term.args[0]) : term;
 }
 
-/** The column that a term is, apart from casts. */
+/** If a term is a single column, apart from casts, returns that column. */
 export function columnOf(term: Term): ColumnUse | undefined {
   const [piece, ...rest] = uncast(term).sql;
   return isColumn(piece) && rest.length === 0 ? piece : undefined;
 }
 
-/** A term without the casts and the changes of case or spaces around it. Equal values stay equal under those. */
+/** A term without the casts, case changes and trims around it. Equal values stay equal under these functions. */
 export function untidied(term: Term): Term {
   const { call = '', args } = uncast(term);
   return /^(lower|upper|[blr]?trim)$/.test(call) && args[0] && args.length === 1 ? untidied(args[0]) : uncast(term);
@@ -123,19 +129,19 @@ export function isUser(term: Term): boolean {
   return sql.length === 1 && sql.every(isUserId);
 }
 
-/** A block and the blocks around it, from the inside out. */
-export function lineageOf(block: Block): Block[] {
-  return block.parent ? [block, ...lineageOf(block.parent)] : [block];
+/** A block and the blocks that enclose it, from the innermost to the outermost. */
+export function enclosingBlocks(block: QueryBlock): QueryBlock[] {
+  return block.parent ? [block, ...enclosingBlocks(block.parent)] : [block];
 }
 
-/** Whether a match with a source removes rows, as in NOT EXISTS. To match nothing is normal for such a source. */
+/** Whether a match with this source removes rows, as in NOT EXISTS. It is normal for such a source to match nothing. */
 export function isExcluded({ block }: Source): boolean {
-  return lineageOf(block).some(({ kind }) => kind === 'excluded');
+  return enclosingBlocks(block).some(({ kind }) => kind === 'excluded');
 }
 
-/** A term with each column of one UNION replaced by what one of its arms selects. */
-export function inArm(term: Term, arms: Block[], arm: number): Term {
-  const chosen = (piece: Piece | undefined): Term | undefined =>
+/** Returns the term with each column of one UNION replaced by the expression that the given arm selects. */
+export function inArm(term: Term, arms: QueryBlock[], arm: number): Term {
+  const chosen = (piece: SqlPiece | undefined): Term | undefined =>
     piece && isArmChoice(piece) && piece.arms === arms ? (piece.terms[arm] ?? leaf(UNKNOWN)) : undefined;
   const whole = term.sql.length === 1 ? chosen(term.sql[0]) : undefined;
   if (whole) return whole;

@@ -1,10 +1,10 @@
 import type { User } from '../../schemas/population.js';
 import { quote } from '../quote.js';
 import {
-  type Block,
   type Condition,
+  enclosingBlocks,
   isKnown,
-  lineageOf,
+  type QueryBlock,
   type QueryModel,
   readsUser,
   type Source,
@@ -14,19 +14,23 @@ import {
 import { type Dialect, renderSource, renderTerm } from './render.js';
 import { type Route, stepsOf } from './routes.js';
 
-// Statements that count how many rows of one source a query finds, and how many of those its conditions keep.
+// A probe is a statement that counts how many rows of one source a query finds, or how many of those rows the query's
+// conditions keep.
 
-const blocksIn = (term: Term): Block[] => [...(term.block ? [term.block] : []), ...term.args.flatMap(blocksIn)];
+const blocksIn = (term: Term): QueryBlock[] => [...(term.block ? [term.block] : []), ...term.args.flatMap(blocksIn)];
 
-/** Writes the statements for one route. */
+/** Writes the probes for one route. The route's path is the sources of all its steps. */
 export class ProbeSql {
   /** The conditions that can remove rows of the route's source. A join comes before the conditions on what it joins. */
   readonly filters: Condition[];
-  /** The conditions on its path that also read something other than a table, such as a function in FROM or an aggregate. */
+  /**
+   * The conditions on the path that cannot be counted, because they also use a value that comes from no table, such as
+   * an aggregate or a function in FROM.
+   */
   readonly unknownFilters: Condition[];
   private readonly steps: Route[];
-  /** The blocks whose conditions hold for the route's rows. */
-  private readonly blocks: Set<Block>;
+  /** The blocks whose conditions apply to the route's rows. */
+  private readonly blocks: Set<QueryBlock>;
 
   constructor(
     private readonly model: QueryModel,
@@ -34,73 +38,76 @@ export class ProbeSql {
     private readonly dialect: Dialect,
   ) {
     this.steps = stepsOf(route);
-    // What lies outside a NOT EXISTS does not keep the query from reading the rows inside it.
-    const lineage = lineageOf(route.source.block);
-    const excluded = lineage.findIndex(({ kind }) => kind === 'excluded');
+    // A condition outside a NOT EXISTS does not stop the query from reading the rows inside it.
+    const enclosing = enclosingBlocks(route.source.block);
+    const excluded = enclosing.findIndex(({ kind }) => kind === 'excluded');
     this.blocks = new Set(
-      excluded >= 0 ? lineage.slice(0, excluded + 1) : this.steps.flatMap(({ source }) => lineageOf(source.block)),
+      excluded >= 0
+        ? enclosing.slice(0, excluded + 1)
+        : this.steps.flatMap(({ source }) => enclosingBlocks(source.block)),
     );
-    this.filters = this.connected(model.conditions.filter((condition) => this.applies(condition)));
-    this.unknownFilters = model.conditions.filter(
-      ({ term, block }) =>
-        !isKnown(term) && this.blocks.has(block) && sourcesIn(term).some((source) => this.isOnPath(source)),
+    const conditions = model.conditions.filter(({ block }) => this.blocks.has(block));
+    const known = conditions.filter(({ term }) => isKnown(term));
+    this.filters = this.connected(known.filter((condition) => this.canFilter(condition)));
+    this.unknownFilters = conditions.filter(
+      (condition) => !known.includes(condition) && sourcesIn(condition.term).some((source) => this.isOnPath(source)),
     );
   }
 
-  /** The rows that the route reaches for a user and that meet `filters`. */
+  /** A statement that counts the rows that the route reaches for a user and that meet `filters`. */
   count(user: User, filters: Condition[]): string {
     const { source } = this.route;
-    if (this.steps.length === 1) return `select count(*) ${this.rows(filters, user)}`;
+    if (this.steps.length === 1) return `select count(*) ${this.fromWhere(filters, user)}`;
     const identity = source.table.primaryKey.length > 0 ? source.table.primaryKey.map(quote) : this.dialect.rowIdentity;
     const columns = identity.map((column) => `${source.alias}.${column}`).join(', ');
-    return `select count(*) from (select distinct ${columns} ${this.rows(filters, user)}) found`;
+    return `select count(*) from (select distinct ${columns} ${this.fromWhere(filters, user)}) found`;
   }
 
-  /** 1 if the route and its filters leave a row for anyone at all, and otherwise 0. */
+  /** A statement that returns 1 if the route and its filters leave a row for any user, and otherwise 0. */
   anyRow(): string {
-    return `select count(*) from (select 1 as found ${this.rows(this.filters)} limit 1) found`;
+    return `select count(*) from (select 1 as found ${this.fromWhere(this.filters)} limit 1) found`;
   }
 
   private isOnPath(source: Source): boolean {
     return this.steps.some((step) => step.source === source);
   }
 
-  /** A source that only an outer join brings in. It is null where it has no match. */
+  /** Whether a source is in the query only through an outer join. Its columns are NULL if it has no match. */
   private isOptional(source: Source): boolean {
     return !this.isOnPath(source) && !this.blocks.has(source.block);
   }
 
-  private applies(condition: Condition): boolean {
-    const { term, block, arms } = condition;
+  /** Whether a probe can use a known condition from the route's blocks as a filter. */
+  private canFilter(condition: Condition): boolean {
+    const { term, arms } = condition;
     const isAlone = (source: Source): boolean =>
       this.model.sources.every((other) => other === source || other.block !== source.block);
     return (
-      isKnown(term) &&
-      [block, ...arms].every((one) => this.blocks.has(one)) &&
+      arms.every((arm) => this.blocks.has(arm)) &&
       !blocksIn(term).some((inner) => this.blocks.has(inner)) &&
       !this.steps.some(({ conditions }) => conditions.includes(condition)) &&
       sourcesIn(term).every((source) => !this.isOptional(source) || isAlone(source))
     );
   }
 
-  /** Those conditions that are tied to the path, directly or through each other. */
+  /** Selects and orders the conditions that are connected to the path, either directly or through each other. */
   private connected(conditions: Condition[]): Condition[] {
     const reached = new Set(this.steps.map(({ source }) => source));
     const ordered: Condition[] = [];
     for (;;) {
       const left = conditions.filter((condition) => !ordered.includes(condition));
-      const isTied = (source: Source): boolean =>
+      const isConnected = (source: Source): boolean =>
         reached.has(source) || this.onTerms(source).some((term) => sourcesIn(term).some((other) => reached.has(other)));
       const next =
         left.find(({ term }) => sourcesIn(term).every((source) => reached.has(source))) ??
-        left.find(({ term }) => sourcesIn(term).some(isTied));
+        left.find(({ term }) => sourcesIn(term).some(isConnected));
       if (!next) return ordered;
       ordered.push(next);
       for (const source of sourcesIn(next.term)) reached.add(source);
     }
   }
 
-  /** The ON of an optional source, as far as it can be evaluated. */
+  /** The terms in the ON clause of an optional source that a probe can evaluate. */
   private onTerms(source: Source): Term[] {
     const own = this.isOptional(source) ? this.model.conditions.filter(({ block }) => block === source.block) : [];
     return own
@@ -113,11 +120,11 @@ export class ProbeSql {
     return needed.filter((source) => !this.isOnPath(source));
   }
 
-  /** FROM and WHERE. Without a user, the tests on the user's id are left out. */
-  private rows(filters: Condition[], user?: User): string {
+  /** The FROM and WHERE clauses of a probe. If no user is given, the tests on the user's id are left out. */
+  private fromWhere(filters: Condition[], user?: User): string {
     const all = (terms: Term[], more: string[] = []): string => {
-      const kept = terms.filter((term) => user || !readsUser(term));
-      return ['1 = 1', ...kept.map((term) => `(${renderTerm(term, this.dialect, user)})`), ...more].join(' and ');
+      const included = terms.filter((term) => user || !readsUser(term));
+      return ['1 = 1', ...included.map((term) => `(${renderTerm(term, this.dialect, user)})`), ...more].join(' and ');
     };
     const from = (sources: Source[]): string => {
       const table = (source: Source): string => renderSource(source, this.dialect);
@@ -128,7 +135,7 @@ export class ProbeSql {
       return ['from', first, ...inner.map((one) => `join ${one} on 1 = 1`), ...outer].join(' ');
     };
 
-    // The other tables are tested with EXISTS, so that two histories in one query are not multiplied.
+    // Tables off the path are tested with EXISTS, because a join would multiply the rows of two histories.
     const terms = filters.map(({ term }) => term);
     const exists = this.components(terms).map(
       ({ sources, terms: own }) => `exists (select 1 ${from(sources)} where ${all(own)})`,
@@ -137,7 +144,7 @@ export class ProbeSql {
     return `${from(this.steps.map(({ source }) => source))} where ${all([...this.steps.flatMap(({ tests }) => tests), ...onPath], exists)}`;
   }
 
-  /** The terms on sources off the path, in groups that share no source. */
+  /** Groups the terms that use sources off the path, so that no two groups share a source. */
   private components(terms: Term[]): { sources: Source[]; terms: Term[] }[] {
     let groups: { sources: Source[]; terms: Term[] }[] = [];
     for (const term of terms) {

@@ -1,4 +1,4 @@
-import { sumOf } from '../../base/arrays.js';
+import { entryOf, sumOf } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
 import type { QueryConnection, QueryFailure } from '../engine.js';
 import type { Condition, QueryModel } from './model.js';
@@ -6,15 +6,15 @@ import { ProbeSql } from './probe-sql.js';
 import { type Dialect, renderTerm, withoutAliases } from './render.js';
 import type { Route } from './routes.js';
 
-/** What a query finds in one source for some users, in their order. */
-export interface Reach {
+/** How many rows a query finds in one source. Each list has one count for each user, in the order of the users. */
+export interface RouteCounts {
   route: Route;
   rows: number[];
-  /** Of those rows, the ones that meet the query's conditions. */
+  /** How many of those rows also meet the query's conditions. */
   passing: number[];
 }
 
-/** The database did not answer a probe. */
+/** Thrown when the database fails to run a probe. */
 export class ProbeFailed extends Error {
   constructor(readonly failure: QueryFailure) {
     super(failure.message);
@@ -23,11 +23,12 @@ export class ProbeFailed extends Error {
 
 export const total = (counts: number[]): number => sumOf(counts, Number);
 
-/** Asks the database what a query finds, on a connection like the query's own. */
+/** Runs probes to count what a query finds. Its connection is of the same kind as the one that runs the query. */
 export class Prober {
-  /** The conditions that the database could not evaluate apart from the query. They are taken to pass. */
-  readonly untested = new Set<Condition>();
-  private readonly answers = new Map<string, number[]>();
+  /** The conditions that the database could not evaluate outside the query. They are assumed to keep every row. */
+  private readonly untested = new Set<Condition>();
+  private readonly cachedCounts = new Map<string, number[]>();
+  private readonly sqlByRoute = new Map<Route, ProbeSql>();
 
   constructor(
     private readonly connection: QueryConnection,
@@ -40,7 +41,7 @@ export class Prober {
     return this.count(this.sqlFor(route), users, []);
   }
 
-  async reach(route: Route, users: User[]): Promise<Reach> {
+  async countRoute(route: Route, users: User[]): Promise<RouteCounts> {
     const sql = this.sqlFor(route);
     const rows = await this.rows(route, users);
     const passing =
@@ -50,15 +51,15 @@ export class Prober {
     return { route, rows, passing: passing ?? rows };
   }
 
-  /** The condition that removes the largest share of the rows that the conditions before it leave. */
-  async strictest({ route, rows }: Reach, users: User[]): Promise<Condition | undefined> {
+  /** Finds the condition that removes the largest share of the rows that remain after the conditions before it. */
+  async strictest({ route, rows }: RouteCounts, users: User[]): Promise<Condition | undefined> {
     const steps = await this.stepByStep(this.sqlFor(route), users);
     const shares = steps.map(({ passing }, index) => total(passing) / total(steps[index - 1]?.passing ?? rows));
     return steps[shares.indexOf(Math.min(...shares))]?.condition;
   }
 
   async matchesAnyone(route: Route): Promise<boolean> {
-    const [found] = await this.ask([this.sqlFor(route).anyRow()]).catch(() => []);
+    const [found] = await this.runProbes([this.sqlFor(route).anyRow()]).catch(() => []);
     return found === 1;
   }
 
@@ -67,22 +68,25 @@ export class Prober {
     return [...this.untested, ...this.sqlFor(route).unknownFilters];
   }
 
-  /** Whether the query itself gives some users as many rows and the same first row, apart from their own ids. */
-  async answersAlike(users: User[]): Promise<boolean> {
-    const answers = new Set<string>();
+  /**
+   * Whether the query returns the same number of rows and the same first row for all these users. A value that is the
+   * user's own id is ignored.
+   */
+  async givesSameResult(users: User[]): Promise<boolean> {
+    const results = new Set<string>();
     for (const user of users) {
       if (!this.model.statement || this.signal?.aborted) return false;
-      const answer = await this.connection.runOther(renderTerm(this.model.statement, this.dialect, user));
-      if ('kind' in answer) return false;
-      const first = answer.rows === 0 ? [] : (JSON.parse(answer.first) as unknown[]);
-      answers.add(JSON.stringify([answer.rows, first.filter((value) => String(value) !== user.id)]));
-      if (answers.size > 1) return false;
+      const outcome = await this.connection.runSql(renderTerm(this.model.statement, this.dialect, user));
+      if ('kind' in outcome) return false;
+      const first = outcome.rows === 0 ? [] : (JSON.parse(outcome.first) as unknown[]);
+      results.add(JSON.stringify([outcome.rows, first.filter((value) => String(value) !== user.id)]));
+      if (results.size > 1) return false;
     }
     return true;
   }
 
   private sqlFor(route: Route): ProbeSql {
-    return new ProbeSql(this.model, route, this.dialect);
+    return entryOf(this.sqlByRoute, route, () => new ProbeSql(this.model, route, this.dialect));
   }
 
   /** Adds the filters one at a time, until no row is left. */
@@ -97,7 +101,7 @@ export class Prober {
     return steps;
   }
 
-  /** Undefined if the database refuses the statement. */
+  /** Counts rows, or returns undefined if the database rejects the statement. */
   private tryCount(sql: ProbeSql, users: User[], filters: Condition[]): Promise<number[] | undefined> {
     return this.count(sql, users, filters).catch((error: unknown) => {
       if (error instanceof ProbeFailed && ['invalid', 'failed'].includes(error.failure.kind)) return undefined;
@@ -106,19 +110,19 @@ export class Prober {
   }
 
   private count(sql: ProbeSql, users: User[], filters: Condition[]): Promise<number[]> {
-    return this.ask(users.map((user) => sql.count(user, filters)));
+    return this.runProbes(users.map((user) => sql.count(user, filters)));
   }
 
-  private async ask(counts: string[]): Promise<number[]> {
+  private async runProbes(counts: string[]): Promise<number[]> {
     const statement = `select ${counts.map((count) => `(${count})`).join(', ')}`;
     const signature = withoutAliases(statement);
-    const known = this.answers.get(signature);
+    const known = this.cachedCounts.get(signature);
     if (known) return known;
     if (this.signal?.aborted) throw new ProbeFailed({ kind: 'lost', code: '', message: 'the run was interrupted' });
-    const answer = await this.connection.runOther(statement);
-    if ('kind' in answer) throw new ProbeFailed(answer);
-    const numbers = (JSON.parse(answer.first) as unknown[]).map(Number);
-    this.answers.set(signature, numbers);
+    const outcome = await this.connection.runSql(statement);
+    if ('kind' in outcome) throw new ProbeFailed(outcome);
+    const numbers = (JSON.parse(outcome.first) as unknown[]).map(Number);
+    this.cachedCounts.set(signature, numbers);
     return numbers;
   }
 }

@@ -3,11 +3,12 @@ import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
 import { type ColumnUse, isColumn, type Source, type Term } from './model.js';
 
+/** The parts of a reader that are needed to write SQL. They still work after the reader's transaction has ended. */
 export type Dialect = Pick<DatabaseReader, 'pathOf' | 'literal' | 'rowIdentity'>;
 
 const qualified = ({ source, column }: ColumnUse): string => `${source.alias}.${quote(column)}`;
 
-/** A known term as SQL for one user. Its parameters become literals. */
+/** Writes a known term as SQL for one user. The term's parameters become literals. */
 export function renderTerm({ sql }: Term, dialect: Dialect, user?: User, column = qualified): string {
   return sql
     .map((piece) => {
@@ -23,7 +24,7 @@ export function renderSource({ table, alias }: Source, { pathOf }: Dialect): str
   return `${pathOf(table.name).map(quote).join('.')} ${alias}`;
 }
 
-/** The same text for two statements that differ only in which uses of the tables they were written for. */
+/** Numbers the aliases in order of appearance, so that two statements that differ only in aliases become equal. */
 export function withoutAliases(statement: string): string {
   const aliases = [...new Set(statement.match(/cliffgate_\d+/g))];
   return statement.replace(/cliffgate_\d+/g, (alias) => `#${aliases.indexOf(alias)}`);
@@ -33,12 +34,12 @@ const SECRET_NAME =
   /(^|_)(secret|token|password|passwd|credentials?|signature|digest|(api|access|private|auth)_?key)($|_)/i;
 const MAX_SHOWN = 160;
 
-/** Whether a term compares a column that is named like a secret. Its constants are then never printed or saved. */
+/** Whether a term uses a column that is named like a secret. The term's constants are then never printed or saved. */
 export function holdsSecret({ sql }: Term): boolean {
   return sql.some((piece) => isColumn(piece) && SECRET_NAME.test(piece.column));
 }
 
-/** A term for a message: each column with its table's name, and each parameter by its name. */
+/** Writes a term for a message. Each column has its table's name, and each parameter is shown by its name. */
 export function describeTerm(term: Term): string {
   const hidden = holdsSecret(term);
   const text = term.sql

@@ -5,12 +5,12 @@ import {
   type Condition,
   columnOf,
   enclosed,
+  enclosingBlocks,
   equality,
   isColumn,
   isConstant,
   isKnown,
   isUser,
-  lineageOf,
   type QueryModel,
   readsUser,
   type Source,
@@ -21,22 +21,26 @@ import {
 /** How a query gets from the user's id to the rows of one source. */
 export interface Route {
   source: Source;
-  /** The source that it is joined to. Absent where it is compared with the user's id. */
+  /**
+   * The route to the source that this source is joined to. It is undefined if this source is compared with the user's
+   * id.
+   */
   previous?: Route;
   /**
-   * Expressions on the source. After a join, each equals its `other` on the previous source. Otherwise any one of them
-   * equals the user's id. There are none where the rows are found by another kind of test.
+   * Expressions on this source. If there is a previous route, each `own` equals its `other`, which is on the previous
+   * source. Otherwise any one of them equals the user's id. The list is empty if the rows are found by a test that is
+   * not an equality.
    */
   keys: { own: Term; other?: Term }[];
-  /** Further ways to the same source, where the query has an OR. */
+  /** Other routes to the same source, which come from an OR in the query. */
   alternatives: Route[];
-  /** The tests that select its rows. */
+  /** The tests that select the source's rows. */
   tests: Term[];
-  /** The query's conditions that these tests stand for. */
+  /** The query's conditions that `tests` represents. */
   conditions: Condition[];
-  /** Whether a unique key bounds the rows that one user, or one row of the previous source, leads to. */
+  /** Whether a unique key limits the rows that one user, or one row of the previous source, leads to. */
   unique: boolean;
-  /** The lower it is, the fewer rows the route is likely to reach. */
+  /** A route with a lower cost is likely to reach fewer rows. */
   cost: number;
 }
 
@@ -46,15 +50,18 @@ export function stepsOf(route: Route): Route[] {
   return route.previous ? [...stepsOf(route.previous), route] : [route];
 }
 
-/** The columns of a route's keys that are plain columns. */
+/** The names of those keys of a route that are plain columns. */
 export function keyColumnsOf({ keys }: Pick<Route, 'keys'>): string[] {
   return keys.flatMap(({ own }) => columnOf(own)?.column ?? []);
 }
 
-/** Whether a condition decides which rows of a source the query uses. The ON of a LEFT JOIN does not, for its left side. */
+/**
+ * Whether a condition decides which rows of a source the query uses. For example, the ON of a LEFT JOIN does not
+ * restrict the left side.
+ */
 export function restricts({ block }: Condition, source: Source): boolean {
-  const around = lineageOf(source.block);
-  return lineageOf(block).every((one) => around.includes(one) || one.kind === 'required');
+  const around = enclosingBlocks(source.block);
+  return enclosingBlocks(block).every((one) => around.includes(one) || one.kind === 'required');
 }
 
 /** The columns of a source that the query compares with constants for equality. */
@@ -72,8 +79,11 @@ function literalsIn(expression: Expression): string[] {
   return 'args' in expression ? expression.args.flatMap(literalsIn) : [];
 }
 
-/** Whether a query seems to keep to the rows of a partial index: it tests the same columns, against the same strings. */
-export function keepsTo({ conditions }: QueryModel, source: Source, where: Expression): boolean {
+/**
+ * Whether a query seems to use only the rows of a partial index. It does if it tests the same columns as the index's
+ * `where`, and compares with the same strings.
+ */
+export function matchesPartialIndex({ conditions }: QueryModel, source: Source, where: Expression): boolean {
   const pieces = conditions.filter(({ term }) => sourcesIn(term).includes(source)).flatMap(({ term }) => term.sql);
   const isTested = (name: string): boolean =>
     pieces.some((use) => isColumn(use) && use.source === source && use.column === name);
@@ -84,9 +94,9 @@ export function keepsTo({ conditions }: QueryModel, source: Source, where: Expre
   return columnsIn(where).every(isTested) && literalsIn(where).every(isNamed);
 }
 
-function isBounded(model: QueryModel, source: Source, columns: string[]): boolean {
+function hasUniqueKey(model: QueryModel, source: Source, columns: string[]): boolean {
   const uniques = source.table.uniques.flatMap(({ where, ...key }) =>
-    !where || keepsTo(model, source, where) ? key : [],
+    !where || matchesPartialIndex(model, source, where) ? key : [],
   );
   return isUniqueBy({ ...source.table, uniques }, [...columns, ...fixedColumnsOf(model, source)]);
 }
@@ -96,7 +106,8 @@ function anyOf(tests: Term[]): Term {
   return tests.length === 1 ? (tests[0] as Term) : { sql, call: 'or', args: tests };
 }
 
-function fromUser(model: QueryModel, condition: Condition): Route[] {
+/** The routes that start at a condition on the user's id. */
+function routesFromUser(model: QueryModel, condition: Condition): Route[] {
   const { term } = condition;
   const bySource = groupBy(userKeysIn(term), ({ key }) => sourcesIn(key)[0] as Source);
   if (bySource.size === 0) {
@@ -124,20 +135,21 @@ function fromUser(model: QueryModel, condition: Condition): Route[] {
       alternatives: [],
       tests: [isPlain ? term : anyOf([...found.map(({ test }) => test), ...subqueries])],
       conditions: isPlain ? [condition] : [],
-      unique: subqueries.length === 0 && keys.every((key) => isBounded(model, source, keyColumnsOf({ keys: [key] }))),
+      unique:
+        subqueries.length === 0 && keys.every((key) => hasUniqueKey(model, source, keyColumnsOf({ keys: [key] }))),
       cost: COSTS.user,
     };
   });
 }
 
-/** Whether many rows of a table have one value of a column because they belong to one thing, such as a tenant. */
+/** Whether many rows of a table share one value of a column because they belong to one thing, such as a tenant. */
 function isSharedKey(table: CatalogTable, column: string | undefined, joinedTo: string | undefined): boolean {
   if (column === undefined || isUniqueBy(table, [column])) return false;
   return column === joinedTo || table.foreignKeys.some(({ columns }) => columns.includes(column));
 }
 
-/** The route that extends another by some conditions between its source and a new one. */
-function joined(model: QueryModel, previous: Route, source: Source, conditions: Condition[]): Route | undefined {
+/** Extends the route `previous` to a new source, by the conditions that join the two sources. */
+function extendRoute(model: QueryModel, previous: Route, source: Source, conditions: Condition[]): Route | undefined {
   const equalities = conditions.filter(({ term }) => joinSidesOf(term));
   const keys = equalities.map(({ term }) => {
     const [left, right] = joinSidesOf(term) as [Term, Term];
@@ -145,9 +157,9 @@ function joined(model: QueryModel, previous: Route, source: Source, conditions: 
   });
   const used = equalities.length > 0 ? equalities : conditions.filter(({ term }) => canSelect(term));
   if (used.length === 0) return undefined;
-  const unique = keys.length > 0 && isBounded(model, source, keyColumnsOf({ keys }));
+  const unique = keys.length > 0 && hasUniqueKey(model, source, keyColumnsOf({ keys }));
 
-  // If a.user_id is the user's id and equals b.user_id, so does b.user_id.
+  // If a.user_id is the user's id and equals b.user_id, then b.user_id is the user's id too, and no join is needed.
   const [userKey] =
     previous.previous || previous.tests[0]?.call === 'or' || previous.keys.length > 1 ? [] : previous.keys;
   const user = previous.tests[0]?.args.find(isUser);
@@ -177,7 +189,7 @@ function joinsFrom(model: QueryModel, route: Route, isAllowed: (condition: Condi
   });
   return [...groupBy(pairs, ({ to }) => to)].flatMap(
     ([to, found]) =>
-      joined(
+      extendRoute(
         model,
         route,
         to,
@@ -186,7 +198,7 @@ function joinsFrom(model: QueryModel, route: Route, isAllowed: (condition: Condi
   );
 }
 
-/** `a = :user_id OR a IN (SELECT …)` reaches rows through the subquery too. */
+/** Adds the routes through subqueries. In `a = :user_id OR a IN (SELECT …)`, the subquery reaches rows too. */
 function addAlternatives(model: QueryModel, route: Route, routes: Route[]): void {
   const blocks = route.previous ? [] : route.tests.flatMap(subqueryAlternatives).map(({ block }) => block);
   const isAlternative = ({ block }: Condition, to: Source): boolean => to === route.source && blocks.includes(block);
@@ -195,16 +207,19 @@ function addAlternatives(model: QueryModel, route: Route, routes: Route[]): void
     .flatMap((other) => joinsFrom(model, other, isAlternative));
 }
 
-/** For each source that the user's id leads to, the route that is likely to reach the fewest rows. Earlier steps come first. */
+/**
+ * For each source that the user's id leads to, finds the route that is likely to reach the fewest rows. Each route
+ * comes after its earlier steps.
+ */
 export function findRoutes(model: QueryModel): Route[] {
   const routes: Route[] = [];
-  let open = model.conditions.flatMap((condition) =>
-    fromUser(model, condition).filter(({ source }) => restricts(condition, source)),
+  let candidates = model.conditions.flatMap((condition) =>
+    routesFromUser(model, condition).filter(({ source }) => restricts(condition, source)),
   );
-  while (open.length > 0) {
-    const best = open.reduce((a, b) => (b.cost < a.cost ? b : a));
+  while (candidates.length > 0) {
+    const best = candidates.reduce((a, b) => (b.cost < a.cost ? b : a));
     routes.push(best);
-    open = [...open, ...joinsFrom(model, best, restricts)].filter(
+    candidates = [...candidates, ...joinsFrom(model, best, restricts)].filter(
       ({ source }) => !routes.some((route) => route.source === source),
     );
   }
@@ -212,7 +227,7 @@ export function findRoutes(model: QueryModel): Route[] {
   return routes;
 }
 
-/** Whether the user's id may lead to many rows by a way that no route shows, as through a function. */
+/** Whether the user's id may lead to many rows in a way that no route shows, for example through a function. */
 export function hasHiddenRoute({ conditions, functions, callsStoredFunction }: QueryModel, routes: Route[]): boolean {
   const isHidden = ({ term }: Condition): boolean =>
     !isKnown(term) &&

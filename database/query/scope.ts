@@ -1,20 +1,19 @@
 import type { CommonTableExpr } from 'libpg-query';
-import type { Block, Piece, Term } from './model.js';
-import { enclosed } from './model.js';
-import type { Span, Statement } from './syntax.js';
+import { enclosed, type QueryBlock, type SqlPiece, type Term } from './model.js';
+import type { Statement, TokenSpan } from './syntax.js';
 
 /** An item of FROM, as the rest of its SELECT sees it. */
-export interface Relation {
+export interface FromItem {
   name: string;
   columns: { name: string; term: Term; merged?: boolean }[];
-  /** Its columns are not all known, as with a function. */
+  /** The item may have columns that are not listed. This is so for a function. */
   open?: boolean;
 }
 
-/** A name in the text that stands for something defined at a depth of nesting. */
-interface Resolution extends Span {
+/** A name in the text, and the SQL that it refers to. `depth` is the nesting depth at which the name is defined. */
+interface Resolution extends TokenSpan {
   depth: number;
-  sql: Piece[];
+  sql: SqlPiece[];
 }
 
 /** The names that a part of a statement can see. */
@@ -24,29 +23,37 @@ export interface Scope {
   resolutions: Resolution[];
   outer?: Scope;
   depth: number;
-  relations: Relation[];
+  relations: FromItem[];
   ctes: CommonTableExpr[];
-  /** The common table expressions that are being written out, of which a recursive one names itself. */
+  /**
+   * The common table expressions that are being expanded. A recursive one refers to itself while it is in this list.
+   */
   expanding: CommonTableExpr[];
-  block: Block;
+  block: QueryBlock;
 }
 
-/** SQLite ignores the case of names. Postgres's parser has folded the unquoted ones, so an exact match comes first. */
-export function named<T extends { name: string }>(items: T[], name: string): T | undefined {
+/**
+ * Finds an item by its name. An exact match is preferred, because Postgres's parser has already put unquoted names in
+ * lower case. Any other case matches too, because SQLite ignores the case of names.
+ */
+export function findByName<T extends { name: string }>(items: T[], name: string): T | undefined {
   return (
     items.find((item) => item.name === name) ?? items.find((item) => item.name.toLowerCase() === name.toLowerCase())
   );
 }
 
-export function innerScope(outer: Scope, block: Block): Scope {
+export function innerScope(outer: Scope, block: QueryBlock): Scope {
   return { ...outer, outer, depth: outer.depth + 1, relations: [], ctes: [], block };
 }
 
-/** A column by its name and its table's, looked for from the innermost SELECT outwards. `term` is absent if it is not known. */
+/**
+ * Finds a column by its name and its table's name, from the innermost SELECT outwards. The result has no `term` if the
+ * column's value is not known.
+ */
 export function findColumn(scope: Scope, name: string, table?: string): { term?: Term; depth: number } | undefined {
-  const relations = table === undefined ? scope.relations : [named(scope.relations, table) ?? []].flat();
+  const relations = table === undefined ? scope.relations : [findByName(scope.relations, table) ?? []].flat();
   const columns = relations.flatMap((relation) => relation.columns);
-  const column = named(
+  const column = findByName(
     columns.filter(({ merged }) => table !== undefined || !merged),
     name,
   );
@@ -55,19 +62,25 @@ export function findColumn(scope: Scope, name: string, table?: string): { term?:
   return further ?? (relations.some(({ open }) => open) ? { depth: scope.depth } : undefined);
 }
 
-export function resolveAs(scope: Scope, span: Span, depth: number, term: Term): void {
+export function resolveAs(scope: Scope, span: TokenSpan, depth: number, term: Term): void {
   scope.resolutions.push({ ...span, depth, sql: enclosed(term) });
 }
 
 /**
- * The SQL of a span, in which every name that is defined at `scope` or outside it is replaced by what it stands for.
- * It can then be evaluated in another statement. `since` is the number of resolutions before the span was read.
+ * The SQL of a span, in which each name that is defined in `scope` or outside it is replaced by what it refers to. The
+ * result can therefore be used in another statement. `since` is the number of resolutions that were made before the
+ * span was read.
  */
-export function sqlOf(scope: Scope, { first, last }: Span, since: number, params: Map<string, string>): Piece[] {
+export function sqlOf(
+  scope: Scope,
+  { first, last }: TokenSpan,
+  since: number,
+  params: Map<string, string>,
+): SqlPiece[] {
   const { text, tokens } = scope.statement;
   const outside = scope.resolutions.slice(since).filter(({ depth }) => depth <= scope.depth);
   const byStart = new Map(outside.map((resolution) => [resolution.first, resolution]));
-  const pieces: Piece[] = [];
+  const pieces: SqlPiece[] = [];
   for (let index = first; index <= last; index++) {
     const token = tokens[index];
     if (!token) break;

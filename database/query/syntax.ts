@@ -2,10 +2,10 @@ import type { SelectStmt } from 'libpg-query';
 import { firstIndex } from '../../base/arrays.js';
 import { messageOf } from '../../base/errors.js';
 import type { Dialect } from '../dialect.js';
-import { closing, markOf, type Token } from '../sql/tokens.js';
+import { closingBracket, lexemeOf, type Token } from '../sql/tokens.js';
 
 /** The indexes of a node's first and last token. */
-export interface Span {
+export interface TokenSpan {
   first: number;
   last: number;
 }
@@ -64,28 +64,28 @@ function continues(tokens: Token[], last: number): boolean {
   const token = tokens[last];
   const next = tokens[last + 1];
   if (!token || !next) return false;
-  const mark = markOf(token);
-  const nextLexeme = markOf(next);
-  if (/^(\.|-|\+|is|not|collate|over|within|to)$/.test(mark) || /^[([.]$/.test(nextLexeme)) return true;
+  const lexeme = lexemeOf(token);
+  const nextLexeme = lexemeOf(next);
+  if (/^(\.|-|\+|is|not|collate|over|within|to)$/.test(lexeme) || /^[([.]$/.test(nextLexeme)) return true;
   // Literals such as x'00' and 0x1f are split into two tokens.
   if (token.kind !== 'symbol' && next.kind !== 'symbol' && next.start === token.end) return true;
   if (TIME_UNIT.test(nextLexeme)) return token.kind === 'string';
-  if (nextLexeme === 'to') return TIME_UNIT.test(mark);
-  if (nextLexeme === 'time') return mark === 'with' || mark === 'without';
-  if (nextLexeme === 'with' || nextLexeme === 'without') return markOf(tokens[last + 2]) === 'time';
+  if (nextLexeme === 'to') return TIME_UNIT.test(lexeme);
+  if (nextLexeme === 'time') return lexeme === 'with' || lexeme === 'without';
+  if (nextLexeme === 'with' || nextLexeme === 'without') return lexemeOf(tokens[last + 2]) === 'time';
   return /^(zone|varying|precision)$/.test(nextLexeme) && token.kind === 'word';
 }
 
 function depthChange(tokens: Token[], index: number): number {
-  if (markOf(tokens[index - 1]) === '.') return 0;
-  const mark = markOf(tokens[index]);
-  return Number(/^(\(|\[|case)$/.test(mark)) - Number(/^(\)|\]|end)$/.test(mark));
+  if (lexemeOf(tokens[index - 1]) === '.') return 0;
+  const lexeme = lexemeOf(tokens[index]);
+  return Number(/^(\(|\[|case)$/.test(lexeme)) - Number(/^(\)|\]|end)$/.test(lexeme));
 }
 
 /**
  * Finds the tokens of an expression. The parser says only where each part starts, so the end is found from the text.
  */
-export function spanOf({ tokens, tokenAt }: Statement, node: unknown): Span {
+export function spanOf({ tokens, tokenAt }: Statement, node: unknown): TokenSpan {
   let least = Number.POSITIVE_INFINITY;
   let most = 0;
   walk(node, (key, value) => {
@@ -106,9 +106,9 @@ export function spanOf({ tokens, tokenAt }: Statement, node: unknown): Span {
 }
 
 /** Finds the SELECT, with its brackets, of the common table expression whose name is at `location`. */
-export function bodySpanOf({ tokens, tokenAt }: Statement, location: number): Span {
+export function bodySpanOf({ tokens, tokenAt }: Statement, location: number): TokenSpan {
   let first = tokenAt(location) + 1;
-  if (markOf(tokens[first]) === '(') first = closing(tokens, first) + 1;
-  while (first < tokens.length && markOf(tokens[first]) !== '(') first++;
-  return { first, last: closing(tokens, first) };
+  if (lexemeOf(tokens[first]) === '(') first = closingBracket(tokens, first) + 1;
+  while (first < tokens.length && lexemeOf(tokens[first]) !== '(') first++;
+  return { first, last: closingBracket(tokens, first) };
 }

@@ -1,15 +1,15 @@
 import type { A_Expr, ColumnRef, FuncCall, Node, SelectStmt, SubLink } from 'libpg-query';
-import { markOf } from '../sql/tokens.js';
-import { type Block, columnOf, isConstant, leaf, type Term, UNKNOWN } from './model.js';
-import { findColumn, type Relation, resolveAs, type Scope, sqlOf } from './scope.js';
+import { lexemeOf } from '../sql/tokens.js';
+import { columnOf, isConstant, leaf, type QueryBlock, type Term, UNKNOWN } from './model.js';
+import { type FromItem, findColumn, resolveAs, type Scope, sqlOf } from './scope.js';
 import { spanOf } from './syntax.js';
 
-/** What reading an expression needs from the reader of the whole query. */
+/** What `termOf` needs from the analyser of the whole query. */
 export interface TermContext {
   params: Map<string, string>;
-  /** The functions whose arguments are not constant. */
+  /** Collects the names of the functions that are called with an argument that is not constant. */
   called: Set<string>;
-  readSubquery(select: SelectStmt, outer: Scope, block: Block): Relation['columns'];
+  readSubquery(select: SelectStmt, outer: Scope, block: QueryBlock): FromItem['columns'];
 }
 
 type Shape = Omit<Term, 'sql'>;
@@ -27,7 +27,7 @@ export function selectOf(node: Node | undefined): SelectStmt {
 
 export function isAggregate({ funcname, args = [], agg_star, agg_distinct, agg_filter, agg_order }: FuncCall): boolean {
   const name = namesOf(funcname).at(-1)?.toLowerCase() ?? '';
-  // With several arguments, SQLite's min and max compare those.
+  // With several arguments, SQLite's min and max compare the arguments, and are not aggregates.
   if (/^(min|max)$/.test(name) && args.length > 1) return false;
   return Boolean(agg_star || agg_distinct || agg_filter || agg_order) || AGGREGATE.test(name);
 }
@@ -73,9 +73,9 @@ function operatorOf({ kind, name, location = 0 }: A_Expr, { statement }: Scope):
       return ['is', kind === 'AEXPR_DISTINCT'];
     case 'AEXPR_LIKE':
     case 'AEXPR_ILIKE': {
-      // The word itself tells SQLite's GLOB from LIKE.
+      // SQLite's GLOB was rewritten as ILIKE for the parser, so the operator is read from the original token.
       const negated = operator.startsWith('!');
-      return [markOf(statement.tokens[statement.tokenAt(location) + Number(negated)]), negated];
+      return [lexemeOf(statement.tokens[statement.tokenAt(location) + Number(negated)]), negated];
     }
     case 'AEXPR_OP':
       return [{ '~~': 'like', '~~*': 'ilike' }[operator] ?? operator, false];
@@ -87,8 +87,8 @@ function operatorOf({ kind, name, location = 0 }: A_Expr, { statement }: Scope):
 function subqueryShape(link: SubLink, scope: Scope, context: TermContext): Shape {
   const { subLinkType, testexpr, subselect, operName } = link;
   const args = testexpr ? [termOf(testexpr, scope, context)] : [];
-  // The condition that holds the subquery may later make the block required or excluded.
-  const block: Block = { parent: scope.block, kind: 'optional' };
+  // The condition that contains the subquery may later make the block required or excluded.
+  const block: QueryBlock = { parent: scope.block, kind: 'optional' };
   const selected = context.readSubquery(selectOf(subselect), scope, block).map(({ term }) => term);
   const isIn = subLinkType === 'ANY_SUBLINK' && (namesOf(operName).at(-1) ?? '=') === '=';
   const call = isIn
@@ -101,7 +101,7 @@ function subqueryShape(link: SubLink, scope: Scope, context: TermContext): Shape
   return { call, args, selected, block };
 }
 
-/** A node's operator and operands. `negated` if NOT is a part of the operator. */
+/** A node's operator and operands. `negated` is true if NOT is part of the operator, as in NOT IN. */
 function shapeOf(node: Node, scope: Scope, context: TermContext): Shape & { negated?: boolean } {
   if ('SubLink' in node) return subqueryShape(node.SubLink, scope, context);
   const args = expressionsIn(Object.values(node)).map((part) => termOf(part, scope, context));

@@ -1,13 +1,13 @@
 import type { ParameterSyntax } from '../dialect.js';
-import { markOf, type Token } from './tokens.js';
+import { lexemeOf, type Token } from './tokens.js';
 
 /** The keywords that are followed by a value. After any other word, `?` and `%` may be operators. */
 const BEFORE_VALUE =
   /^(select|where|and|or|not|on|in|is|from|when|then|else|case|between|like|ilike|limit|offset|having|by|interval|zone|first|next)$/;
 
 function expectsValue(previous: Token | undefined): boolean {
-  const mark = markOf(previous);
-  return previous?.kind === 'symbol' ? mark !== ')' && mark !== ']' : BEFORE_VALUE.test(mark);
+  const lexeme = lexemeOf(previous);
+  return previous?.kind === 'symbol' ? lexeme !== ')' && lexeme !== ']' : BEFORE_VALUE.test(lexeme);
 }
 
 /**
@@ -22,26 +22,28 @@ export function withParameters(tokens: Token[], syntax: ParameterSyntax, isKnown
 
   /** If a parameter starts at this token, returns the parameter's name and its number of tokens. */
   function parameterAt(index: number): [name: string, length: number] | undefined {
-    const mark = markOf(tokens[index]);
+    const lexeme = lexemeOf(tokens[index]);
     const following = tokens[index + 1];
     const next = following?.start === tokens[index]?.end ? following : undefined;
     const isValue = expectsValue(merged.at(-1));
     // Inside square brackets, a colon usually slices an array.
-    if (mark === ':' && next?.kind === 'word' && (brackets === 0 || isKnown(next.text))) return [next.text, 2];
-    if (mark === '$' && (next?.kind === 'number' || next?.kind === 'word')) return [next.text, 2];
-    if (next && syntax.extraForms.some(({ symbol, followedBy }) => mark === symbol && next.kind === followedBy))
+    if (lexeme === ':' && next?.kind === 'word' && (brackets === 0 || isKnown(next.text))) return [next.text, 2];
+    if (lexeme === '$' && (next?.kind === 'number' || next?.kind === 'word')) return [next.text, 2];
+    if (next && syntax.extraForms.some(({ symbol, followedBy }) => lexeme === symbol && next.kind === followedBy))
       return [next.text, 2];
-    if (mark === '?' && (isValue || !syntax.questionMarkIsOperator)) return [String(++unnamed), 1];
-    if (mark !== '%' || !isValue) return undefined;
-    if (markOf(next) === 's') return [String(++unnamed), 2];
+    if (lexeme === '?' && (isValue || !syntax.questionMarkIsOperator)) return [String(++unnamed), 1];
+    if (lexeme !== '%' || !isValue) return undefined;
+    if (lexemeOf(next) === 's') return [String(++unnamed), 2];
     const [name, close, format] = tokens.slice(index + 2, index + 5);
-    return markOf(next) === '(' && name && markOf(close) === ')' && markOf(format) === 's' ? [name.text, 5] : undefined;
+    return lexemeOf(next) === '(' && name && lexemeOf(close) === ')' && lexemeOf(format) === 's'
+      ? [name.text, 5]
+      : undefined;
   }
 
   for (let index = 0; index < tokens.length; ) {
     const token = tokens[index] as Token;
     const [name, length = 1] = parameterAt(index) ?? [];
-    brackets += Number(markOf(token) === '[') - Number(markOf(token) === ']');
+    brackets += Number(lexemeOf(token) === '[') - Number(lexemeOf(token) === ']');
     index += length;
     const end = tokens[index - 1]?.end ?? token.end;
     merged.push(name === undefined ? token : { kind: 'parameter', text: name, start: token.start, end });

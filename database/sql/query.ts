@@ -3,7 +3,7 @@ import type { EngineName, ParameterSyntax } from '../dialect.js';
 import type { BoundQuery } from '../engine.js';
 import { dialectOf } from '../open.js';
 import { withParameters } from './parameters.js';
-import { markOf, type Token, tokenize } from './tokens.js';
+import { lexemeOf, type Token, tokenize } from './tokens.js';
 
 /** The statement of a `--query`, after it has been checked and its parameters have been bound. */
 export interface UserQuery extends BoundQuery {
@@ -25,12 +25,12 @@ function errorAt(text: string, token: Token, problem: string, hint = EXAMPLE): E
 }
 
 function requireOneSelect(text: string, tokens: Token[]): void {
-  if (!['select', 'with', 'values', 'table', '('].includes(markOf(tokens[0])))
+  if (!['select', 'with', 'values', 'table', '('].includes(lexemeOf(tokens[0])))
     throw badInput(tokens.length === 0 ? '--query is empty.' : '--query is not a SELECT.', `${EXAMPLE}; or @file.`);
   for (const [index, token] of tokens.entries()) {
     const next = tokens[index + 1];
-    if (markOf(token) === ';') throw errorAt(text, token, 'a second statement follows');
-    if (markOf(token) === '{' && markOf(next) === '{' && next?.start === token.end)
+    if (lexemeOf(token) === ';') throw errorAt(text, token, 'a second statement follows');
+    if (lexemeOf(token) === '{' && lexemeOf(next) === '{' && next?.start === token.end)
       throw errorAt(text, token, 'the user is written :user_id in a query');
   }
 }
@@ -87,7 +87,7 @@ export function compileQuery(given: string, engine: EngineName, values: Record<s
   // A pasted query may take the user's id in several numbered parameters, as with --param 2=:user_id.
   const aliases = [...params].flatMap(([name, value]) => (value === `:${USER}` ? name : []));
   for (const name of aliases) params.delete(name);
-  while (markOf(tokens.at(-1)) === ';') tokens.pop();
+  while (lexemeOf(tokens.at(-1)) === ';') tokens.pop();
   requireOneSelect(text, tokens);
   requireValues(
     text,

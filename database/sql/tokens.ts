@@ -67,17 +67,17 @@ export function tokenize(sql: string, { extraRules, commentsNest }: TokenSyntax)
 }
 
 /** The lower-case text of an unquoted word or a symbol. For any other token it is the empty string. */
-export function markOf(token: Token | undefined): string {
+export function lexemeOf(token: Token | undefined): string {
   return token?.kind === 'word' || token?.kind === 'symbol' ? token.text.toLowerCase() : '';
 }
 
 /** The index of the bracket that closes the bracket at index `open`, or the number of tokens if there is none. */
-export function closing(tokens: Token[], open: number): number {
+export function closingBracket(tokens: Token[], open: number): number {
   let depth = 0;
   for (let index = open; index < tokens.length; index++) {
-    const mark = markOf(tokens[index]);
-    if (mark === '(' || mark === '[') depth++;
-    if ((mark === ')' || mark === ']') && --depth === 0) return index;
+    const lexeme = lexemeOf(tokens[index]);
+    if (lexeme === '(' || lexeme === '[') depth++;
+    if ((lexeme === ')' || lexeme === ']') && --depth === 0) return index;
   }
   return tokens.length;
 }
@@ -85,12 +85,12 @@ export function closing(tokens: Token[], open: number): number {
 /** The comma-separated items inside the bracket at index `open`. */
 export function itemsIn(tokens: Token[], open: number): Token[][] {
   const items: Token[][] = [];
-  const close = closing(tokens, open);
+  const close = closingBracket(tokens, open);
   let from = open + 1;
   for (let index = from; index <= close; index++) {
-    const mark = markOf(tokens[index]);
-    if (index < close && (mark === '(' || mark === '[')) index = Math.min(close - 1, closing(tokens, index));
-    else if (index === close || mark === ',') {
+    const lexeme = lexemeOf(tokens[index]);
+    if (index < close && (lexeme === '(' || lexeme === '[')) index = Math.min(close - 1, closingBracket(tokens, index));
+    else if (index === close || lexeme === ',') {
       if (index > from) items.push(tokens.slice(from, index));
       from = index + 1;
     }

@@ -3,9 +3,9 @@ import { groupBy } from '../../base/arrays.js';
 import type { Catalog, CatalogColumn, CatalogTable, Expression, ForeignKey } from '../../schemas/catalog.js';
 import type { TableOrView } from '../engine.js';
 import { parseExpression } from '../sql/expression.js';
-import { closing, itemsIn, markOf, type Token, tokenize } from '../sql/tokens.js';
+import { closingBracket, itemsIn, lexemeOf, type Token, tokenize } from '../sql/tokens.js';
 import { sqliteDialect } from './dialect.js';
-import { kindOf } from './types.js';
+import { describeType } from './types.js';
 
 interface ColumnRow {
   name: string;
@@ -17,22 +17,22 @@ interface ColumnRow {
 }
 
 type SelectRows = <Row>(sql: string, ...parameters: string[]) => Row[];
-type Parse = (tokens: Token[]) => Expression;
+type ExpressionParser = (tokens: Token[]) => Expression;
 
 /** In names, SQLite ignores the case of ASCII letters, but not the case of other letters. */
 const foldCase = (name: string): string => name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
 const findName = (names: string[], name: string): string | undefined =>
   names.includes(name) ? name : names.find((other) => foldCase(other) === foldCase(name));
-const firstBracket = (tokens: Token[]): number => tokens.findIndex((token) => markOf(token) === '(');
+const firstBracket = (tokens: Token[]): number => tokens.findIndex((token) => lexemeOf(token) === '(');
 
 /** Finds the tokens in the brackets after each use of a keyword, with the name of the constraint if it has one. */
 function clauses(definition: Token[], keyword: string): { name?: string; inner: Token[] }[] {
   const found: ReturnType<typeof clauses> = [];
   for (let index = 0; index < definition.length; index++) {
-    if (markOf(definition[index]) !== '(') continue;
-    const close = closing(definition, index);
-    const name = markOf(definition[index - 3]) === 'constraint' ? definition[index - 2]?.text : undefined;
-    if (markOf(definition[index - 1]) === keyword) found.push({ name, inner: definition.slice(index + 1, close) });
+    if (lexemeOf(definition[index]) !== '(') continue;
+    const close = closingBracket(definition, index);
+    const name = lexemeOf(definition[index - 3]) === 'constraint' ? definition[index - 2]?.text : undefined;
+    if (lexemeOf(definition[index - 1]) === keyword) found.push({ name, inner: definition.slice(index + 1, close) });
     index = close;
   }
   return found;
@@ -41,7 +41,7 @@ function clauses(definition: Token[], keyword: string): { name?: string; inner: 
 function readIndexes(
   select: SelectRows,
   table: string,
-  parse: Parse,
+  parse: ExpressionParser,
 ): Pick<CatalogTable, 'uniques' | 'indexes' | 'partialIndexes'> {
   const found: ReturnType<typeof readIndexes> = { uniques: [], indexes: [], partialIndexes: [] };
   const list = select<{ name: string; unique: number; sql: string | null }>(
@@ -53,10 +53,10 @@ function readIndexes(
     const tokens = tokenize(sql ?? '', sqliteDialect.tokens);
     const items = itemsIn(tokens, firstBracket(tokens));
     const parts = columns.map(({ name: column }, index): Expression => {
-      const item = (items[index] ?? []).filter((token) => !['asc', 'desc'].includes(markOf(token)));
+      const item = (items[index] ?? []).filter((token) => !['asc', 'desc'].includes(lexemeOf(token)));
       return column === null ? parse(item) : { column };
     });
-    const condition = tokens.slice(closing(tokens, firstBracket(tokens)) + 2);
+    const condition = tokens.slice(closingBracket(tokens, firstBracket(tokens)) + 2);
     const where = condition.length > 0 ? parse(condition) : undefined;
     if (unique)
       found.uniques.push({
@@ -75,7 +75,7 @@ function readIndexes(
 function readTable(select: SelectRows, name: string, sql: string): CatalogTable {
   const rows = select<ColumnRow>('select * from pragma_table_xinfo(?) order by cid', name);
   const names = rows.map((row) => row.name);
-  const parse: Parse = (tokens) => parseExpression(tokens, (token) => findName(names, token.text));
+  const parse: ExpressionParser = (tokens) => parseExpression(tokens, (token) => findName(names, token.text));
   const tokens = tokenize(sql, sqliteDialect.tokens);
   const definitions = itemsIn(tokens, firstBracket(tokens));
   const primaryKey = rows
@@ -85,7 +85,7 @@ function readTable(select: SelectRows, name: string, sql: string): CatalogTable 
 
   const columns = rows.map(
     (row, index): CatalogColumn => ({
-      ...kindOf(row.type),
+      ...describeType(row.type),
       name: row.name,
       declared: row.type,
       nullable: !row.notnull && row.pk === 0,
@@ -159,6 +159,6 @@ export function readRelation(connection: Sqlite.Database, name: string): TableOr
     .prepare<[string], string>('select name from pragma_table_xinfo(?)')
     .pluck()
     .all(found.name);
-  const as = tokenize(found.sql, sqliteDialect.tokens).find((token) => markOf(token) === 'as');
+  const as = tokenize(found.sql, sqliteDialect.tokens).find((token) => lexemeOf(token) === 'as');
   return { name: found.name, columns, definition: found.type === 'view' ? found.sql.slice(as?.end) : undefined };
 }

@@ -1,12 +1,12 @@
 import { availableParallelism } from 'node:os';
 import Sqlite from 'better-sqlite3';
 
-/** Each holds as much memory as the page cache. */
+/** The most threads that may sort at once. Each of them uses as much memory as the page cache. */
 const MAX_SORTERS = 4;
 
 /**
- * A connection that cannot change data. It is not opened read-only, because such a connection could not
- * roll back the journal of a killed writer, and would fail until something else did.
+ * Opens a connection that cannot change data. It uses `query_only` instead of the read-only mode. A read-only
+ * connection cannot roll back the journal of a killed writer, and would fail until another process did so.
  */
 export function connectToRead(file: string): Sqlite.Database {
   const connection = new Sqlite(file, { fileMustExist: true });
@@ -16,9 +16,9 @@ export function connectToRead(file: string): Sqlite.Database {
 
 export function connectToWrite(file: string, waitMs: number): Sqlite.Database {
   const connection = new Sqlite(file, { timeout: waitMs });
-  // With foreign keys on, dropping one of our tables would cascade into the user's own rows.
+  // With foreign keys on, dropping a table that cliffgate created would cascade to the user's own rows.
   connection.pragma('foreign_keys = off');
-  // For sorting the keys of an index.
+  // These threads sort the keys when an index is built.
   connection.pragma(`threads = ${Math.min(MAX_SORTERS, availableParallelism() + 1)}`);
   return connection;
 }

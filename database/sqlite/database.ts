@@ -7,7 +7,7 @@ import type { AnyTables, Database, DatabaseReader } from '../engine.js';
 import { readCatalog, readRelation } from './catalog.js';
 import { connectToRead, connectToWrite } from './connect.js';
 import { sqliteDialect } from './dialect.js';
-import { explain } from './errors.js';
+import { translateError } from './errors.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
 import { countUserRowsByIndex, holdsOnlyText } from './users.js';
@@ -61,7 +61,7 @@ export function sqliteDatabase(label: string): Database {
       connection = connect();
       return await work(connection);
     } catch (error) {
-      throw explain(error, label);
+      throw translateError(error, label);
     } finally {
       connection?.close();
     }

@@ -3,12 +3,18 @@ import type { Storage, Value } from '../../schemas/dataset.js';
 import type { Batch, PackedCells } from '../engine.js';
 import { timeFormatter } from '../time-text.js';
 
-const [NULL, NUMBER, TEXT] = [0, 1, 2];
+const NULL = 0;
+const NUMBER = 1;
+const TEXT = 2;
 
-/** Parameters for a prepared INSERT. A thread would take longer to receive a list of them than to insert it. */
+/**
+ * Packs rows as the parameters of a prepared INSERT. They are packed because receiving a plain list from another thread
+ * would take longer than inserting the rows.
+ */
 export function encode(columns: Storage[], cells: Value[]): Batch {
   const formats = columns.map(timeFormatter);
-  const [kinds, numbers] = [new Uint8Array(cells.length), new Float64Array(cells.length)];
+  const kinds = new Uint8Array(cells.length);
+  const numbers = new Float64Array(cells.length);
   const texts: string[] = [];
   for (let index = 0; index < cells.length; ) {
     for (const format of formats) {
@@ -22,9 +28,10 @@ export function encode(columns: Storage[], cells: Value[]): Batch {
   return { rows: cells.length / columns.length, data: { kinds, numbers, text: texts.join('') } };
 }
 
-/** Returns a function that fills a list with the next cells. */
+/** Returns a function that unpacks the next cells into the list that it is given, until that list is full. */
 export function decoder({ kinds, numbers, text }: PackedCells): (cells: Value[]) => void {
-  let [next, offset] = [0, 0];
+  let next = 0;
+  let offset = 0;
   return (cells) => {
     for (let index = 0; index < cells.length; index++, next++) {
       const number = floatAt(numbers, next);

@@ -1,8 +1,8 @@
 import { badInput, codeOf, messageOf, unavailable } from '../../base/errors.js';
 import { rejectedRow } from '../rejected-row.js';
 
-/** Turns a driver's error into one that names a cure. Other errors pass unchanged. */
-export function explain(error: unknown, file: string): unknown {
+/** Turns a driver's error into an error that names the cure. Any other error is returned unchanged. */
+export function translateError(error: unknown, file: string): unknown {
   const code = codeOf(error);
   if (!code.startsWith('SQLITE_')) return error;
   const cause = `${file}: ${messageOf(error)}.`;
@@ -18,13 +18,16 @@ export function explain(error: unknown, file: string): unknown {
     case 'MISMATCH':
       return rejectedRow(cause);
     case 'BUSY':
-      return unavailable(`${file} is locked by another process.`, 'Wait for it to finish, such as a running gen.');
+      return unavailable(
+        `${file} is locked by another process.`,
+        'Wait for that process to finish. It may be a running gen.',
+      );
     case 'FULL':
     case 'IOERR':
-      return unavailable(cause, 'Check the free space there and in the temporary folder.');
+      return unavailable(cause, 'Check the free space on the disk of that file, and in the temporary folder.');
     case 'CANTOPEN':
     case 'READONLY':
-      return unavailable(cause, 'Check that it is a file, and the permissions on it and on its folder.');
+      return unavailable(cause, 'Check that --db is a file, and check the permissions of the file and its folder.');
     default:
       return unavailable(cause, 'If the dataset is damaged, generate it again.');
   }

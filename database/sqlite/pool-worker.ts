@@ -3,18 +3,18 @@ import { workerData } from 'piscina';
 import { codeOf, messageOf } from '../../base/errors.js';
 import { connectToRead } from './connect.js';
 
-export interface Question {
+export interface PoolRequest {
   sql: string;
   parameters: readonly unknown[];
 }
 
-/** A failure travels as data, because a driver's error loses its code between threads. */
-export type Answer = { rows: Record<string, unknown>[]; queryMs: number } | { code: string; message: string };
+/** A failure is returned as data, because a thrown error loses its code when it passes between threads. */
+export type PoolResponse = { rows: Record<string, unknown>[]; queryMs: number } | { code: string; message: string };
 
 const connection = connectToRead(workerData);
 const statements = new Map<string, Sqlite.Statement<unknown[], Record<string, unknown>>>();
 
-export default function run({ sql, parameters }: Question): Answer {
+export default function run({ sql, parameters }: PoolRequest): PoolResponse {
   const startedAt = performance.now();
   try {
     const statement = statements.get(sql) ?? connection.prepare(sql);

@@ -6,44 +6,45 @@ import type { BoundQuery, QueryAnswer, QueryPlan } from '../engine.js';
 import { explainQuery } from './query-plan.js';
 import { typedValue } from './values.js';
 
-export interface Order {
+export interface ChildRequest {
   task: 'run' | 'explain';
   query: BoundQuery;
   user: Pick<User, 'id' | 'isTextId'>;
 }
 
 let connection: Sqlite.Database | undefined;
-/** The last statement that could be prepared. */
+/** The last statement that was prepared successfully. */
 let statement: Sqlite.Statement<unknown[], unknown[]> | undefined;
 
-function perform({ task, query, user }: Order): QueryAnswer | QueryPlan {
-  // A wait for a lock is ended by --timeout, like any other.
+function perform({ task, query, user }: ChildRequest): QueryAnswer | QueryPlan {
+  // The driver's own timeout for a lock is as long as possible, because --timeout limits this wait like any other.
   connection ??= new Sqlite(process.argv[2], { readonly: true, fileMustExist: true, timeout: 2 ** 31 - 1 });
   const values = query.values.map((value) => (value === null ? typedValue(user.id, user.isTextId) : typedValue(value)));
   if (task === 'explain') return explainQuery(connection, query.sql, values);
   if (statement?.source !== query.sql) statement = connection.prepare<unknown[], unknown[]>(query.sql);
   if (!statement.readonly)
-    return { kind: 'invalid', code: '', message: 'it would write, and the connection is read-only' };
+    return { kind: 'invalid', code: '', message: 'the query would write, and the connection is read-only' };
   const startedAt = performance.now();
-  let [rows, first] = [0, ''];
+  let rows = 0;
+  let first = '';
   for (const row of statement.raw().iterate(...values)) if (rows++ === 0) first = JSON.stringify(row);
   return { rows, first, queryMs: performance.now() - startedAt };
 }
 
-function answer(order: Order): QueryAnswer | QueryPlan {
+function respond(request: ChildRequest): QueryAnswer | QueryPlan {
   try {
-    return perform(order);
+    return perform(request);
   } catch (error) {
-    const kind = statement?.source === order.query.sql ? 'failed' : 'invalid';
+    const kind = statement?.source === request.query.sql ? 'failed' : 'invalid';
     return { kind, code: codeOf(error), message: messageOf(error) };
   }
 }
 
-// If the parent is killed during an endless query, only another thread can notice and end this process.
+// If the parent is killed during an endless query, only another thread can notice that and end this process.
 const watchdog = `const parent = process.ppid;
   setInterval(() => process.ppid === parent || process.kill(process.pid, 'SIGKILL'), 1000);`;
 new Worker(watchdog, { eval: true }).once('online', () => process.send?.({ ready: true })).unref();
 
-// Ctrl-C reaches this process too, but the parent still needs it for the queries in flight.
+// Ctrl-C reaches this process too, but the parent still needs this process to finish the running query.
 process.on('SIGINT', () => {});
-process.on('message', (order: Order) => process.send?.(answer(order), () => {}));
+process.on('message', (request: ChildRequest) => process.send?.(respond(request), () => {}));

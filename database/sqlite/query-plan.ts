@@ -1,7 +1,7 @@
 import type Sqlite from 'better-sqlite3';
 import type { QueryPlan } from '../engine.js';
 
-interface Step {
+interface PlanRow {
   id: number;
   parent: number;
   detail: string;
@@ -9,17 +9,20 @@ interface Step {
 
 interface Instruction {
   opcode: string;
-  /** The cursor, for the instructions that matter here. */
+  /** The number of the cursor, for the opcodes that are read here. */
   p1: number;
-  /** The root page, where a cursor is opened. */
+  /** For an opcode that opens a cursor, the root page of the table or index. */
   p2: number;
 }
 
-/** The plan calls tables by their aliases, so what is scanned is read from the bytecode, which sees through views too. */
+/**
+ * Returns a query's plan. The plan names tables by their aliases, so the scanned tables are read from the bytecode
+ * instead, which also shows the tables behind views.
+ */
 export function explainQuery(connection: Sqlite.Database, sql: string, values: unknown[]): QueryPlan {
   const depths = new Map([[0, -1]]);
   const lines = connection
-    .prepare<unknown[], Step>(`explain query plan ${sql}`)
+    .prepare<unknown[], PlanRow>(`explain query plan ${sql}`)
     .all(...values)
     .map(({ id, parent, detail }) => {
       depths.set(id, (depths.get(parent) ?? 0) + 1);

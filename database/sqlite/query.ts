@@ -3,12 +3,15 @@ import { once } from 'node:events';
 import { builtFile } from '../../base/built-file.js';
 import { unavailable } from '../../base/errors.js';
 import type { BoundQuery, QueryAnswer, QueryConnection, QueryFailure, QueryPlan } from '../engine.js';
-import type { Order } from './query-child.js';
+import type { ChildRequest } from './query-child.js';
 
-const LOST: QueryFailure = { kind: 'lost', code: '', message: 'the process that ran it ended' };
-const TIMED_OUT: QueryFailure = { kind: 'timeout', code: '', message: 'it timed out' };
+const LOST: QueryFailure = { kind: 'lost', code: '', message: 'the process that ran the query ended' };
+const TIMED_OUT: QueryFailure = { kind: 'timeout', code: '', message: 'the query timed out' };
 
-/** A process of its own, because better-sqlite3 cannot interrupt a query and a thread that runs one cannot be stopped. */
+/**
+ * Runs queries in a child process, so that a timeout can kill it. better-sqlite3 cannot interrupt a query, and a thread
+ * that runs a query cannot be stopped.
+ */
 export async function connectQuery(file: string, query: BoundQuery, timeoutMs: number): Promise<QueryConnection> {
   const child = fork(builtFile('database/sqlite/query-child.js'), [file], {
     stdio: ['ignore', 'ignore', 2, 'ipc'],
@@ -35,9 +38,9 @@ export async function connectQuery(file: string, query: BoundQuery, timeoutMs: n
     throw unavailable('A process for --query could not be started.', 'Lower --pool, or free some memory.');
   child.on('message', settle);
 
-  function ask<T>(
-    task: Order['task'],
-    { id, isTextId }: Order['user'],
+  function request<T>(
+    task: ChildRequest['task'],
+    { id, isTextId }: ChildRequest['user'],
     { sql, values } = query,
   ): Promise<T | QueryFailure> {
     return new Promise((resolve) => {
@@ -49,17 +52,17 @@ export async function connectQuery(file: string, query: BoundQuery, timeoutMs: n
         clearTimeout(timer);
         resolve(reply);
       };
-      child.send({ task, query: { sql, values }, user: { id, isTextId } } satisfies Order);
+      child.send({ task, query: { sql, values }, user: { id, isTextId } } satisfies ChildRequest);
     });
   }
 
   return {
     isAlive: () => alive,
     close,
-    run: (user) => ask<QueryAnswer>('run', user),
-    runOther: (sql) => ask<QueryAnswer>('run', { id: '' }, { sql, values: [] }),
+    run: (user) => request<QueryAnswer>('run', user),
+    runSql: (sql) => request<QueryAnswer>('run', { id: '' }, { sql, values: [] }),
     async explain(user) {
-      const plan = await ask<QueryPlan>('explain', user);
+      const plan = await request<QueryPlan>('explain', user);
       if ('kind' in plan) throw new Error(plan.message);
       return plan;
     },

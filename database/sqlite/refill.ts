@@ -2,7 +2,7 @@ import type Sqlite from 'better-sqlite3';
 import { badInput } from '../../base/errors.js';
 import type { TableRows } from '../engine.js';
 import { quote } from '../quote.js';
-import { markOf, tokenize } from '../sql/tokens.js';
+import { lexemeOf, tokenize } from '../sql/tokens.js';
 import { sqliteDialect } from './dialect.js';
 
 /** Finds the full-text indexes that store no text themselves, and read their text from one of these tables. */
@@ -14,7 +14,9 @@ function searchIndexesOn(connection: Sqlite.Database, tables: string[]): string[
     .all();
   const contentOf = (sql: string): string | undefined => {
     const tokens = tokenize(sql, sqliteDialect.tokens);
-    const option = tokens.findIndex((token, index) => markOf(token) === 'content' && markOf(tokens[index + 1]) === '=');
+    const option = tokens.findIndex(
+      (token, index) => lexemeOf(token) === 'content' && lexemeOf(tokens[index + 1]) === '=',
+    );
     return /using\s+fts[45]/i.test(sql) && option >= 0 ? tokens[option + 2]?.text.toLowerCase() : undefined;
   };
   return virtual
@@ -27,7 +29,7 @@ function searchIndexesOn(connection: Sqlite.Database, tables: string[]): string[
  * string. This build can read an index that is defined in that way, but cannot create one.
  */
 function canRecreateIndex(connection: Sqlite.Database, sql: string): boolean {
-  const on = tokenize(sql, sqliteDialect.tokens).find((token) => markOf(token) === 'on');
+  const on = tokenize(sql, sqliteDialect.tokens).find((token) => lexemeOf(token) === 'on');
   try {
     return Boolean(connection.prepare(`create index _cliffgate_trial ${sql.slice(on?.start)}`));
   } catch {

@@ -1,72 +1,75 @@
 import { quote } from '../quote.js';
-import { closing, markOf, type Token } from '../sql/tokens.js';
+import { closingBracket, lexemeOf, type Token } from '../sql/tokens.js';
 
-// Postgres's parser reads SQLite's queries too, once the few forms that only SQLite has are spelt in Postgres's way.
-// The result is only parsed. What runs on SQLite is always the user's own text.
+// Postgres's parser can read SQLite's queries too, after the few forms that only SQLite has are rewritten in Postgres's
+// syntax. The result is only parsed. SQLite always runs the user's own text.
 
-const oneOf = (words: string): Set<string> => new Set(words.split(' '));
+const wordSet = (words: string): Set<string> => new Set(words.split(' '));
 
-/** Ordinary names in SQLite, and keywords in Postgres. */
-const RESERVED = oneOf(
+/** These words are ordinary names in SQLite, but keywords in Postgres. */
+const RESERVED = wordSet(
   'analyse analyze any array asymmetric authorization binary both collation column concurrently current_catalog current_role current_schema current_user do fetch for freeze grant ilike lateral leading localtime localtimestamp only overlaps placing session_user similar some symmetric system_user tablesample trailing user variadic verbose',
 );
-/** The words before a bracket that do not name a function. */
-const BEFORE_BRACKET = oneOf(
+/** The words that can stand before a bracket without being the name of a function. */
+const BEFORE_BRACKET = wordSet(
   'all and as between by case cast coalesce distinct else except exists filter from glob having in intersect is join like limit match materialized not offset on or over regexp select then union using values when where',
 );
-const AFTER_JOIN = oneOf(
+const AFTER_JOIN = wordSet(
   'join left right full inner cross natural where group order limit having window union intersect except ) ,',
 );
 const OPERATORS: Record<string, string> = { '==': '=', glob: 'ilike', regexp: 'ilike', match: 'ilike' };
 
-/** The index of the first token from `start` on that is one of `marks`, outside any brackets that open on the way. */
-function find(tokens: Token[], start: number, isWanted: (mark: string) => boolean): number {
+/** The index of the first wanted token from `start` on. Tokens inside brackets that open after `start` are skipped. */
+function findToken(tokens: Token[], start: number, isWanted: (lexeme: string) => boolean): number {
   let index = start;
-  while (index < tokens.length && !isWanted(markOf(tokens[index])))
-    index = markOf(tokens[index]) === '(' ? closing(tokens, index) + 1 : index + 1;
+  while (index < tokens.length && !isWanted(lexemeOf(tokens[index])))
+    index = lexemeOf(tokens[index]) === '(' ? closingBracket(tokens, index) + 1 : index + 1;
   return index;
 }
 
-/** SQLite lets an inner or a cross join have a condition or none. In Postgres, the condition decides which it is. */
-function respellJoin(tokens: Token[], join: number, spelt: string[]): void {
-  const end = find(tokens, join + 1, (mark) => mark === 'on' || mark === 'using' || AFTER_JOIN.has(mark));
-  const before = tokens.slice(Math.max(0, join - 3), join).map(markOf);
-  const hasCondition = /^(on|using)$/.test(markOf(tokens[end])) || before.includes('natural');
+/**
+ * In SQLite, both an inner join and a cross join may have a condition or none. In Postgres, an inner join must have a
+ * condition and a cross join must not.
+ */
+function rewriteJoin(tokens: Token[], join: number, rewritten: string[]): void {
+  const end = findToken(tokens, join + 1, (lexeme) => lexeme === 'on' || lexeme === 'using' || AFTER_JOIN.has(lexeme));
+  const before = tokens.slice(Math.max(0, join - 3), join).map(lexemeOf);
+  const hasCondition = /^(on|using)$/.test(lexemeOf(tokens[end])) || before.includes('natural');
   if (/^(left|right|full|outer)$/.test(before.at(-1) ?? '')) return;
-  if (/^(cross|inner)$/.test(before.at(-1) ?? '')) spelt[join - 1] = '';
-  if (!hasCondition) spelt[join] = 'cross join';
+  if (/^(cross|inner)$/.test(before.at(-1) ?? '')) rewritten[join - 1] = '';
+  if (!hasCondition) rewritten[join] = 'cross join';
 }
 
-function respell(tokens: Token[], index: number, written: string): string {
+function rewriteToken(tokens: Token[], index: number, written: string): string {
   const token = tokens[index] as Token;
-  const mark = markOf(token);
-  const next = markOf(tokens[index + 1]);
+  const lexeme = lexemeOf(token);
+  const next = lexemeOf(tokens[index + 1]);
   if (token.kind === 'name') return quote(token.text);
-  if (Object.hasOwn(OPERATORS, mark) && markOf(tokens[index - 1]) !== '.') return OPERATORS[mark] as string;
+  if (Object.hasOwn(OPERATORS, lexeme) && lexemeOf(tokens[index - 1]) !== '.') return OPERATORS[lexeme] as string;
   if (token.kind !== 'word') return written;
-  return RESERVED.has(mark) || (next === '(' && !BEFORE_BRACKET.has(mark)) ? quote(mark) : written;
+  return RESERVED.has(lexeme) || (next === '(' && !BEFORE_BRACKET.has(lexeme)) ? quote(lexeme) : written;
 }
 
-/** Each token as Postgres would spell it. `written` has the tokens as they stand. */
+/** See `Dialect.toParserSyntax`. */
 export function inPostgresSyntax(tokens: Token[], written: string[]): string[] {
-  const spelt = written.map((text, index) => respell(tokens, index, text));
-  const markAt = (index: number): string => markOf(tokens[index]);
+  const rewritten = written.map((text, index) => rewriteToken(tokens, index, text));
+  const lexemeAt = (index: number): string => lexemeOf(tokens[index]);
   for (const index of tokens.keys()) {
-    const mark = markAt(index);
-    if (mark === 'indexed' && markAt(index + 1) === 'by') spelt.fill('', index, index + 3);
-    if (mark === 'indexed' && markAt(index - 1) === 'not') spelt.fill('', index - 1, index + 1);
-    if (mark === 'not' && markAt(index + 1) === 'null' && markAt(index - 1) !== 'is') spelt[index] = 'is not';
-    if (mark === 'limit') {
-      const end = find(tokens, index + 1, (other) => other === ',' || other === ')');
-      if (markAt(end) === ',') spelt[end] = ' offset ';
+    const lexeme = lexemeAt(index);
+    if (lexeme === 'indexed' && lexemeAt(index + 1) === 'by') rewritten.fill('', index, index + 3);
+    if (lexeme === 'indexed' && lexemeAt(index - 1) === 'not') rewritten.fill('', index - 1, index + 1);
+    if (lexeme === 'not' && lexemeAt(index + 1) === 'null' && lexemeAt(index - 1) !== 'is') rewritten[index] = 'is not';
+    if (lexeme === 'limit') {
+      const end = findToken(tokens, index + 1, (other) => other === ',' || other === ')');
+      if (lexemeAt(end) === ',') rewritten[end] = ' offset ';
     }
-    if (mark === 'is') {
-      const negated = markAt(index + 1) === 'not';
-      if (/^(null|true|false|distinct)$/.test(markAt(index + 1 + Number(negated)))) continue;
-      spelt[index] = negated ? 'is distinct from' : 'is not distinct from';
-      if (negated) spelt[index + 1] = '';
+    if (lexeme === 'is') {
+      const negated = lexemeAt(index + 1) === 'not';
+      if (/^(null|true|false|distinct)$/.test(lexemeAt(index + 1 + Number(negated)))) continue;
+      rewritten[index] = negated ? 'is distinct from' : 'is not distinct from';
+      if (negated) rewritten[index + 1] = '';
     }
   }
-  for (const index of tokens.keys()) if (markAt(index) === 'join') respellJoin(tokens, index, spelt);
-  return spelt;
+  for (const index of tokens.keys()) if (lexemeAt(index) === 'join') rewriteJoin(tokens, index, rewritten);
+  return rewritten;
 }

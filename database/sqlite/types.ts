@@ -1,12 +1,15 @@
 import type { CatalogColumn } from '../../schemas/catalog.js';
-import { decimalKind } from '../decimal.js';
+import { describeDecimal } from '../decimal.js';
 
-type Kind = Omit<CatalogColumn, 'name' | 'declared' | 'nullable'>;
+type TypeDescription = Omit<CatalogColumn, 'name' | 'declared' | 'nullable'>;
 
 const SAFE = Number.MAX_SAFE_INTEGER;
 
-/** SQLite enforces little of a declared type, but the application that declared it relies on it. */
-export function kindOf(declared: string): Kind {
+/**
+ * Describes the values that a declared type should hold. SQLite enforces little of a declared type, but the application
+ * relies on it.
+ */
+export function describeType(declared: string): TypeDescription {
   const [size, scale = 0] = (declared.match(/\d+(?=\s*[,)])/g) ?? []).map(Number);
   const is = (pattern: RegExp): boolean => pattern.test(declared);
   if (is(/bool|^tinyint\s*\(1\)/i)) return { type: 'boolean' };
@@ -18,6 +21,6 @@ export function kindOf(declared: string): Kind {
   if (is(/json/i)) return { type: 'json' };
   if (is(/char|clob|text|string/i)) return { type: 'text', length: size };
   if (is(/blob|binary/i)) return { type: 'bytes', length: size };
-  if (is(/dec|num/i) && size !== undefined) return decimalKind(size, scale);
+  if (is(/dec|num/i) && size !== undefined) return describeDecimal(size, scale);
   return { type: is(/real|floa|doub|dec|num|money/i) ? 'real' : 'text' };
 }

@@ -1,5 +1,7 @@
-// Ids and parameters travel as text. Text equals no number or blob where SQLite has no column type to convert it by.
-
+/**
+ * Converts an id or a parameter, which cliffgate holds as text, to the type that it looks like. Where SQLite has no
+ * column type to guide a conversion, a text never equals a number or a blob. With `isText`, the value stays text.
+ */
 export function typedValue(text: string, isText = false): string | bigint | number | Buffer {
   if (isText) return text;
   if (/^(0|-?[1-9]\d*)$/.test(text) && BigInt.asIntN(64, BigInt(text)) === BigInt(text)) return BigInt(text);

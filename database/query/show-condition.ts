@@ -2,14 +2,14 @@ import type { ShownCondition } from '../../schemas/exercise.js';
 import { columnOf, isColumn, readsUser, type Term, uncast } from './model.js';
 import { describeTerm, holdsSecret } from './render.js';
 
-/** A plain string or number as YAML. */
+/** If a term is a plain string, number or boolean, returns it as YAML. */
 function yamlLiteral(term: Term): string | undefined {
   const text = describeTerm(uncast(term));
   if (/^(-?[\d.]+|true|false)$/i.test(text)) return text;
   return /^'([^']|'')*'$/.test(text) && text !== "'***'" ? text : undefined;
 }
 
-/** A generator whose values pass a simple test of one column. */
+/** For a simple test of one column, returns the config of a generator whose values pass the test. */
 function generatorFor(term: Term): string | undefined {
   const [first, ...others] = term.args;
   if (columnOf(term)) return 'value: true';
@@ -21,7 +21,7 @@ function generatorFor(term: Term): string | undefined {
   return values.includes(undefined) ? undefined : `choice: [${values.join(', ')}]`;
 }
 
-/** Tests that hold together, for a message. */
+/** Describes tests that must all be true, for a message. */
 export function showCondition(tests: Term[]): ShownCondition {
   const text = tests.map(describeTerm).join(' AND ');
   const [use, ...others] = new Set(tests.flatMap(({ sql }) => sql.filter(isColumn)));
