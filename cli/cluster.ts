@@ -11,7 +11,7 @@ export interface ClusterFlags {
   workerWaitMs?: number;
 }
 
-/** Takes the cluster's flags out of a command's. Without --queue, nothing of the cluster is loaded. */
+/** Separates the cluster's flags from a command's other flags. Without --queue, no cluster code is loaded. */
 export async function clusterOf<F extends ClusterFlags & { db?: string; threads?: number }>(
   { queue, workers, workerWaitMs, ...rest }: F,
   spellings: Spellings,
@@ -22,20 +22,23 @@ export async function clusterOf<F extends ClusterFlags & { db?: string; threads?
   }
   if (workers === undefined) throw badInput('--queue needs to know how many workers to wait for.', 'Add --workers.');
   if (rest.threads !== undefined)
-    throw badInput('--threads does not go with --queue.', 'Start a worker for each core, and count them in --workers.');
+    throw badInput(
+      '--threads cannot be used with --queue.',
+      'Start a worker for each core, and count them in --workers.',
+    );
   const [{ clusterSchema }, { QueueLink }] = await Promise.all([
     import('../cluster/dispatch.js'),
     import('../cluster/queue.js'),
   ]);
   const settings = parseOptions(clusterSchema, new Variables(flagOf).fill({ queue, workers, workerWaitMs }));
-  // A queue that is away is found before anything is sent or written.
+  // Connect once, so that an unreachable queue is found before any request is sent or any row is written.
   const link = new QueueLink(settings.queue);
   await link.messages().finally(() => link.close());
   return [rest, { ...settings, db: rest.db, spellings }];
 }
 
-/** Refuses, before anything is sent, a target that could not travel. */
-export async function agencyOf(cluster: Cluster, target: TargetSpec): Promise<WorkerProvider> {
+/** Returns the provider of remote workers. Throws, before any request, if the target cannot be sent to a worker. */
+export async function remoteWorkerProvider(cluster: Cluster, target: TargetSpec): Promise<WorkerProvider> {
   await (await import('../cluster/load/job-payload.js')).packTarget(target, cluster.spellings);
   return new (await import('../cluster/load/provider.js')).QueueWorkerProvider(cluster);
 }

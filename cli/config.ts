@@ -3,7 +3,7 @@ import { badInput } from '../base/errors.js';
 import type { ConfigUse } from '../files/config.js';
 import { type Spellings, Variables } from '../files/variables.js';
 import { CONFIG_FILE, type Config } from '../schemas/config.js';
-import { placeProblemsWith } from './exit.js';
+import { setProblemLocator } from './exit.js';
 
 export interface ConfigFlags {
   config?: string;
@@ -12,8 +12,9 @@ export interface ConfigFlags {
 }
 
 /**
- * Splits a command's flags from its config, which is cliffgate.yaml if there is one. `db` is the flag's or else the
- * file's. The config's target is dropped, but for the keys that are asked for.
+ * Reads the config (by default cliffgate.yaml, if it exists), and returns it with the command's remaining flags. `db`
+ * comes from the flag, or else from the config. Of the config's target, only the keys that `keepsTargetKey` accepts are
+ * read.
  */
 export async function withConfig<F extends ConfigFlags>(
   { config: path, env, ...flags }: F,
@@ -38,7 +39,7 @@ export async function withConfig<F extends ConfigFlags>(
     keepsTargetKey,
     spellings,
     parseCheck,
-    onRead: placeProblemsWith,
+    onRead: setProblemLocator,
   });
   return [{ ...flags, db: flags.db ?? config.db }, config, spellings];
 }

@@ -32,30 +32,33 @@ async function gateWith(features: 'join' | 'precomputed', db: string): Promise<R
   interruptSignal().throwIfAborted();
   const { cliff, blast, checks } = result;
   const paint = painter(wantsColour());
-  const unpassed = checks.filter((check) => check.outcome !== 'pass');
+  const notPassed = checks.filter((check) => check.outcome !== 'pass');
   const sections = [
     cliff ? cliffText(cliff) : [],
     blast ? [blastLine(blast)] : [],
-    unpassed.length > 0 ? checkTable(unpassed, paint) : [],
+    notPassed.length > 0 ? checkTable(notPassed, paint) : [],
     [...verdictLine(result, paint), cliff?.action ?? ''],
   ];
   for (const lines of sections) if (lines.length > 0) print(`${lines.join('\n')}\n`);
   return result;
 }
 
-function ending(before: Result, after: Result): string {
+function conclusion(before: Result, after: Result): string {
   if (before.verdict === 'approved')
     return 'This machine is fast enough that the join passes at this size. To see it break, run "cliffgate gen" and "cliffgate gate --reference".';
   if (before.verdict === 'blocked' && after.verdict === 'approved')
     return 'Same data, same answers: the join was blocked, and precomputed features were approved.';
-  return `Here the join was ${before.verdict}, and precomputed features were ${after.verdict}. Phases this short suffer on a busy machine.`;
+  return `Here the join was ${before.verdict}, and precomputed features were ${after.verdict}. Phases this short give noisy results on a busy machine.`;
 }
 
-/** Every figure that it prints is measured as it runs. */
+/**
+ * Generates data, then gates the join and the precomputed features. Every figure that it prints is measured in this
+ * run.
+ */
 export async function runDemo(): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), 'cliffgate-demo-'));
   const db = join(folder, 'demo.db');
-  // On exit and not in a `finally`, which a second Ctrl-C would skip.
+  // The folder is removed on exit, because a second Ctrl-C would skip a `finally` block.
   process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
 
   print(
@@ -67,6 +70,6 @@ export async function runDemo(): Promise<void> {
   const before = await gateWith('join', db);
   print('3. Precompute the features, and gate again.');
   const after = await gateWith('precomputed', db);
-  print(ending(before, after));
+  print(conclusion(before, after));
   print("For your own service: cliffgate gate --url 'http://localhost:8080/features/{{user.id}}'");
 }

@@ -13,13 +13,16 @@ const CURES = new Map([
 const interruption = new AbortController();
 let interruptedCode: number | undefined;
 
-/** Aborts on the first SIGINT or SIGTERM, so that the command can finish up. A second one ends the process at once. */
+/**
+ * Returns a signal that aborts on the first SIGINT or SIGTERM, so that the command can finish cleanly. A second SIGINT
+ * or SIGTERM ends the process at once.
+ */
 export function interruptSignal(): AbortSignal {
   for (const name of ['SIGINT', 'SIGTERM'] as const) {
     if (process.listenerCount(name) > 0) continue;
     let firstAt = 0;
     process.on(name, () => {
-      // npm and the terminal each deliver the same key press.
+      // npm and the terminal both deliver the same key press, so two signals within 500 ms count as one.
       if (interruptedCode !== undefined && Date.now() - firstAt > 500) process.exit(interruptedCode);
       firstAt ||= Date.now();
       interruptedCode ??= 128 + constants.signals[name];
@@ -34,18 +37,19 @@ export function exitCodeOf({ verdict, interrupted }: Pick<Result, 'verdict' | 'i
   return verdict === null || verdict === 'approved' ? EXIT.done : EXIT[verdict];
 }
 
-let place: Placer | undefined;
+let locateProblems: Placer | undefined;
 
-/** From now on, mistakes in the config are told with their lines. */
-export function placeProblemsWith(placer: Placer): void {
-  place = placer;
+/** After this call, each mistake in the config is reported with its line number. */
+export function setProblemLocator(locator: Placer): void {
+  locateProblems = locator;
 }
 
-/** What to say about an error, and the code to exit with. Never a stack trace, unless CLIFFGATE_DEBUG asks for one. */
+/** The text to print for an error, and the exit code. The text is a stack trace only if CLIFFGATE_DEBUG is set. */
 export function explainFailure(error: unknown): { text: string; code: number } {
   if (interruptedCode !== undefined) return { text: 'Interrupted.', code: interruptedCode };
   if (error instanceof CliffgateError) {
-    const cause = place && error instanceof ConfigError ? listing(place(error.problems)) : error.message;
+    const cause =
+      locateProblems && error instanceof ConfigError ? listing(locateProblems(error.problems)) : error.message;
     return { text: `Error: ${cause}\n${error.hint}`, code: EXIT[error.kind] };
   }
   const cure = CURES.get(codeOf(error)) ?? 'This may be a fault in cliffgate; CLIFFGATE_DEBUG=1 shows where.';

@@ -3,7 +3,7 @@ import { badInput } from '../base/errors.js';
 import { parseDurationMs, parseNumber, parseShare } from '../base/quantities.js';
 import { LABEL, LABEL_RULE } from '../schemas/label.js';
 
-// Flags are only read here. Their ranges and defaults belong to the library, which checks them for programs too.
+// This file only parses flags. Their ranges and defaults belong to the library, which also checks them for programs.
 
 function parsedFlag(parse: (text: string) => unknown, kind: string, examples: string) {
   return (flags: string, description: string): Option => {
@@ -11,7 +11,7 @@ function parsedFlag(parse: (text: string) => unknown, kind: string, examples: st
     return option.argParser((text) => {
       const value = parse(text);
       if (value === undefined)
-        throw badInput(`${option.long} needs ${kind}, and "${text}" is none.`, `Write it like ${examples}.`);
+        throw badInput(`${option.long} needs ${kind}, but got "${text}".`, `Write it like ${examples}.`);
       return value;
     });
   };
@@ -25,10 +25,11 @@ const DISTRIBUTIONS = new Map(
   Object.entries({ uniform: ['min', 'max'], normal: ['mean', 'sd'], exponential: ['mean'] }),
 );
 
-/** `500`, or `normal:500:100` as the config would write it. */
+/** Parses `500`, or a distribution such as `normal:500:100`, into the form that the config uses. */
 function parseLength(text: string): unknown {
   const [kind = '', ...given] = text.split(':');
-  const [names, numbers] = [DISTRIBUTIONS.get(kind), given.map(parseNumber)];
+  const names = DISTRIBUTIONS.get(kind);
+  const numbers = given.map(parseNumber);
   if (names?.length !== numbers.length || numbers.includes(undefined)) return parseNumber(text);
   return { [kind]: Object.fromEntries(names.map((name, index) => [name, numbers[index]])) };
 }
@@ -72,34 +73,38 @@ export function addFlags(command: Command, group: string, flags: Option[]): Comm
 export const dbFlag = (): Option =>
   textFlag('--db <file|url>', 'a SQLite file or a postgres:// URL (default cliffgate.db)');
 export const configFlags = (): Option[] => [
-  textFlag('--config <file>', 'default cliffgate.yaml, if there is one'),
-  textFlag('--env <name>', "one of the config's environments"),
+  textFlag('--config <file>', 'the config file (default cliffgate.yaml, if it exists)'),
+  textFlag('--env <name>', "which of the config's environments to use"),
 ];
 export const userTableFlag = (): Option =>
   textFlag('--user-table <name>', 'the table of users (by default found by its name)');
-export const seedFlag = (): Option => numberFlag('--seed <n>', 'fixes every random choice (default 42)');
+export const seedFlag = (): Option => numberFlag('--seed <n>', 'the seed of every random choice (default 42)');
 export const jsonFlag = (): Option =>
   textFlag('--json', 'print the result as JSON, and nothing else, on standard output');
 export const outFlag = (): Option =>
   textFlag('--out <dir>', 'where the result and its reports are saved (default cliffgate-runs/<time>)');
 export const summaryFileFlag = (): Option =>
-  textFlag('--summary-file <file>', 'a CSV file that gets a row for each phase');
+  textFlag('--summary-file <file>', 'append a row for each phase to this CSV file');
 export const labelFlag = (description: string): Option =>
   textFlag('--label <name>', description).argParser(checkedLabel);
 export const featuresFlag = (): Option =>
   textFlag('--features <strategy>', "the reference service's strategy: join (default), cache or precomputed");
 export const poolFlag = (): Option =>
-  numberFlag('--pool <n>', 'database connections, of a query or the reference service (default 10)');
-export const checkFlag = (example: string): Option => listFlag('--check <expr>', `such as '${example}'`);
+  numberFlag('--pool <n>', 'database connections for --query or the reference service (default 10)');
+export const checkFlag = (example: string): Option =>
+  listFlag('--check <expr>', `a condition to check, such as '${example}'`);
 export const paramFlag = (): Option =>
   listFlag('--param <name=value>', "a value for a query's parameter, by its name or number");
 export const skipExerciseFlag = (): Option =>
-  listFlag('--skip-check <name>', 'such as data.exercised, the check that the data exercises a --query');
+  listFlag('--skip-check <name>', 'a check to skip, such as data.exercised (does the data exercise --query?)');
 export const maxInFlightFlag = (): Option =>
-  numberFlag('--max-in-flight <n>', 'at a fixed rate, requests beyond this are not sent (default 5000)');
+  numberFlag('--max-in-flight <n>', 'at a fixed rate, skip a request if this many are in flight (default 5000)');
 
 export const threadsFlag = (): Option =>
-  numberFlag('--threads <n>', 'that send the load (default one for each 10,000 of --rate, up to half the cores)');
+  numberFlag(
+    '--threads <n>',
+    'threads that send the load (default one for each 10,000 of --rate, up to half the cores)',
+  );
 
 export const queueFlag = (): Option =>
   textFlag('--queue <url>', 'the postgres:// or redis:// server that workers share');
@@ -107,73 +112,85 @@ export const queueFlag = (): Option =>
 export function addClusterFlags(command: Command): Command {
   return addFlags(command, 'Several machines', [
     queueFlag(),
-    numberFlag('--workers <n>', 'how many to wait for'),
-    durationFlag('--worker-wait <time>', 'how long (default 30s)'),
+    numberFlag('--workers <n>', 'the number of workers to wait for'),
+    durationFlag('--worker-wait <time>', 'how long to wait for the workers (default 30s)'),
   ]);
 }
 
 export function sweepFlags(): Option[] {
   return [
-    durationFlag('--slo <time>', 'the latency, or time to the first token, at which the cliff lies (default 200ms)'),
-    numberFlag('--percentile <n>', 'the percentile of first touches that must meet it (default 95)'),
-    durationFlag('--sweep-duration <time>', 'the most time that the sweep may take (default 60s)'),
+    durationFlag(
+      '--slo <time>',
+      'the limit on latency, or on time to first token, that defines the cliff (default 200ms)',
+    ),
+    numberFlag('--percentile <n>', "the percentile of users' first requests that must meet --slo (default 95)"),
+    durationFlag('--sweep-duration <time>', 'the time limit of the search for the cliff (default 60s)'),
   ];
 }
 
 /** The flags of every command that loads a target. */
 export function addTargetFlags(command: Command): Command {
   addFlags(command, 'Target', [
-    textFlag('--url <url>', "such as 'http://localhost:8080/features/{{user.id}}'"),
-    textFlag('--method <method>', 'default GET, or POST with a body'),
-    listFlag('--header <name:value>', 'sent with every request'),
-    textFlag('--body <text|@file>', 'may hold {{user.id}}'),
+    textFlag('--url <url>', "the URL to load, such as 'http://localhost:8080/features/{{user.id}}'"),
+    textFlag('--method <method>', 'the HTTP method (default GET, or POST if there is a body)'),
+    listFlag('--header <name:value>', 'a header to send with every request'),
+    textFlag('--body <text|@file>', 'the request body, which may contain {{user.id}}'),
     textFlag('--protocol <name>', 'feast, tecton, oip, tfserving, mlflow, graphql, openai or triton-generate'),
     textFlag('--model <name>', "the protocol's model, endpoint or feature service"),
     numberFlag('--entities <n>', 'users in each request of a protocol (default 1)'),
-    textFlag('--only <name>', "the only one of the config's requests to send"),
+    textFlag('--only <name>', "send only this one of the config's requests"),
     textFlag('--scenario <file>', 'a TypeScript scenario; its paths are added to --url'),
     textFlag('--query <sql|@file>', 'a SELECT to run on --db, with :user_id bound'),
     paramFlag(),
-    durationFlag('--timeout <time>', 'for the whole exchange (default 10s, or 60s for a model)'),
-    textFlag('--reference', "start cliffgate's reference service and load that"),
+    durationFlag(
+      '--timeout <time>',
+      'the time limit for a request and its whole response (default 10s, or 60s for a model)',
+    ),
+    textFlag('--reference', "start cliffgate's reference service, and use it as the target"),
     featuresFlag(),
     poolFlag(),
   ]);
   addFlags(command, 'Language models', [
     textFlag('--api <name>', 'chat, completions or embeddings (default: what --url ends in, or chat)'),
-    textFlag('--no-stream', 'ask for whole replies'),
-    textFlag('--prompt <text|@file>', 'may hold {{user.id}} (default: generated)'),
+    textFlag('--no-stream', 'ask for whole responses instead of streams'),
+    textFlag('--prompt <text|@file>', 'the prompt, which may contain {{user.id}} (default: generated)'),
     textFlag('--prompt-file <file>', 'JSON Lines of prompts or messages, with any images'),
     lengthFlag(
       '--prompt-tokens <length>',
-      'generated: 256 (default), uniform:100:900, normal:500:100 or exponential:500',
+      'the length of a generated prompt: 256 (default), uniform:100:900, normal:500:100 or exponential:500',
     ),
-    numberFlag('--tokens-per-event <n>', "generated as well, for each of the user's events"),
-    numberFlag('--max-prompt-tokens <n>', 'the most that are generated'),
-    shareFlag('--repeat-prompts <share>', 'requests that send a recent prompt again (default 0)'),
-    textFlag('--verbatim', 'leave out the two words that make each of your prompts new'),
-    lengthFlag('--output-tokens <length>', 'asked for exactly, where the server can (default 128)'),
-    numberFlag('--max-output-tokens <n>', 'their cap; alone, the model ends each reply itself'),
-    numberFlag('--input-price <n>', 'of a million prompt tokens'),
-    numberFlag('--cached-input-price <n>', 'of a million that were cached (default --input-price)'),
-    numberFlag('--output-price <n>', 'of a million output tokens'),
-    numberFlag('--cost-rate <n>', "requests a second for the cost of a day (default: the run's own)"),
-    numberFlag('--token-budget <n>', 'stop before using more tokens'),
-    numberFlag('--cost-budget <n>', 'stop before spending more'),
+    numberFlag('--tokens-per-event <n>', "prompt tokens to add for each of the user's events"),
+    numberFlag('--max-prompt-tokens <n>', 'the limit on generated prompt tokens'),
+    shareFlag('--repeat-prompts <share>', 'the share of requests that repeat a recent prompt (default 0)'),
+    textFlag('--verbatim', 'send your prompts unchanged, without the two words that make each one unique'),
+    lengthFlag(
+      '--output-tokens <length>',
+      'the exact response length to ask for, if the server supports that (default 128)',
+    ),
+    numberFlag(
+      '--max-output-tokens <n>',
+      'the limit on output tokens; without --output-tokens, the model decides when to stop',
+    ),
+    numberFlag('--input-price <n>', 'the price of a million prompt tokens'),
+    numberFlag('--cached-input-price <n>', 'the price of a million cached prompt tokens (default --input-price)'),
+    numberFlag('--output-price <n>', 'the price of a million output tokens'),
+    numberFlag('--cost-rate <n>', "the requests a second to assume for the daily cost (default: the run's rate)"),
+    numberFlag('--token-budget <n>', 'stop before using more than this many tokens'),
+    numberFlag('--cost-budget <n>', 'stop before spending more than this amount'),
   ]);
   addFlags(command, 'Connection', [
-    numberFlag('--http <version>', '1.1 (default), 2 or 3'),
+    numberFlag('--http <version>', 'the HTTP version: 1.1 (default), 2 or 3'),
     textFlag('--no-keep-alive', 'HTTP/1.1: a new connection for every request'),
-    numberFlag('--connections <n>', 'HTTP/2: to each host (default as many as needed)'),
-    numberFlag('--streams <n>', 'HTTP/2: on each connection (default 100)'),
+    numberFlag('--connections <n>', 'HTTP/2: connections to each host (default as many as needed)'),
+    numberFlag('--streams <n>', 'HTTP/2: streams on each connection (default 100)'),
     textFlag('--ca <file>', 'a private CA to trust'),
     textFlag('--cert <file>', 'a client certificate'),
-    textFlag('--key <file>', 'its key'),
+    textFlag('--key <file>', "the client certificate's private key"),
     textFlag('--insecure', 'accept any certificate'),
-    numberFlag('--redirects <n>', 'the most to follow (default 0)'),
-    numberFlag('--retries <n>', 'after a 429, honouring Retry-After (default 0)'),
+    numberFlag('--redirects <n>', 'the most redirects to follow (default 0)'),
+    numberFlag('--retries <n>', 'retries after HTTP 429, which honour Retry-After (default 0)'),
   ]);
-  // Commander would otherwise set them to true, over the config.
+  // Commander would otherwise default these --no- flags to true, which would override the config.
   for (const negated of ['keepAlive', 'stream']) command.setOptionValue(negated, undefined);
   addFlags(command, 'Users', [
     dbFlag(),
@@ -182,17 +199,17 @@ export function addTargetFlags(command: Command): Command {
     seedFlag(),
   ]);
   addFlags(command, 'Run', [
-    durationFlag('--warmup <time>', 'light load before anything is measured (default 1s)'),
+    durationFlag('--warmup <time>', 'how long to send light load before anything is measured (default 1s)'),
     jsonFlag(),
     outFlag(),
   ]);
   return addFlags(command, 'Comparing and watching', [
-    textFlag('--group-by <header>', 'break figures down by a reply header, such as X-Cache'),
-    labelFlag("names the run; of the config's targets, the only one to run"),
-    numberFlag('--repeat <n>', 'run each target so many times, and compare'),
+    textFlag('--group-by <header>', 'break figures down by a response header, such as X-Cache'),
+    labelFlag('a name for the run; if the config has several targets, the one to run'),
+    numberFlag('--repeat <n>', 'run each target this many times, and compare the runs'),
     summaryFileFlag(),
-    textFlag('--live', 'serve the charts on loopback as they grow'),
-    numberFlag('--metrics-port <n>', 'serve /metrics for Prometheus'),
-    textFlag('--metrics-host <address>', 'default 127.0.0.1'),
+    textFlag('--live', 'serve live charts of the run on 127.0.0.1'),
+    numberFlag('--metrics-port <n>', 'serve /metrics for Prometheus on this port'),
+    textFlag('--metrics-host <address>', 'the address to serve /metrics on (default 127.0.0.1)'),
   ]);
 }

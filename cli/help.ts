@@ -1,7 +1,7 @@
 import { type Command, Help, Option } from 'commander';
 
-/** Groups whose flags --help only names, so that it fits a screen or two. */
-const BRIEF = ['Language models:', 'Connection:', 'Comparing and watching:', 'Several machines:'];
+/** For these groups, --help lists only the names of the flags, so that it fits on a screen or two. */
+const COLLAPSED_GROUPS = ['Language models:', 'Connection:', 'Comparing and watching:', 'Several machines:'];
 
 const URL_FLAG = "--url 'http://localhost:8080/features/{{user.id}}'";
 
@@ -22,27 +22,27 @@ const EXAMPLES: Record<string, string[]> = {
 
 /** Ends a command's help with an example, and shortens it where it has many flags. */
 export function completeHelp(command: Command): void {
-  const groups = BRIEF.map((heading) => ({
+  const groups = COLLAPSED_GROUPS.map((heading) => ({
     heading,
     flags: command.options.filter(({ helpGroupHeading }) => helpGroupHeading === heading),
   })).filter(({ flags }) => flags.length > 0);
-  // One group alone is short enough.
-  let brief = groups.length > 1 ? groups : [];
-  if (brief.length > 0) {
-    command.addOption(new Option('--help-all', 'explain the flags that are only named below'));
+  // The help of a command with only one such group is short enough to show in full.
+  let collapsed = groups.length > 1 ? groups : [];
+  if (collapsed.length > 0) {
+    command.addOption(new Option('--help-all', 'show this help with a description of every flag'));
     command.on('option:help-all', () => {
-      brief = [];
+      collapsed = [];
       command.help();
     });
   }
   const help = new Help();
   command.configureHelp({
-    visibleOptions: (own) =>
-      help.visibleOptions(own).filter((flag) => !brief.some(({ flags }) => flags.includes(flag))),
+    visibleOptions: (shown) =>
+      help.visibleOptions(shown).filter((flag) => !collapsed.some(({ flags }) => flags.includes(flag))),
   });
   command.addHelpText('after', () =>
     [
-      ...brief.map(({ heading, flags }) => [
+      ...collapsed.map(({ heading, flags }) => [
         heading,
         ...help.boxWrap(flags.map(({ long }) => long).join(' '), 76).split('\n'),
       ]),

@@ -6,8 +6,8 @@ import { conversationText } from '../report/conversation.js';
 import { printable } from '../report/layout.js';
 import { EXIT } from './exit.js';
 import { print } from './output.js';
-import { type RunFlags, splitFlags } from './plan.js';
-import { aimOf, labelsOf, runOnTarget } from './target.js';
+import { type RunFlags, splitFlags } from './run-targets.js';
+import { labelsOf, resolveOptions, runOnTarget } from './target.js';
 
 function onceText({ user, conversations, error, detail }: Once): string {
   const parts = [
@@ -18,23 +18,26 @@ function onceText({ user, conversations, error, detail }: Once): string {
   return printable(parts.join('\n\n'));
 }
 
-/** `stress --once`. Flags that shape a load are ignored, so that it can be added to any command line. */
+/** Runs `stress --once`. Flags that shape the load are ignored, so that --once can be added to any command line. */
 export async function runOnce(given: RunFlags<RunOptions>): Promise<void> {
-  const [{ json, label: asked }, all] = splitFlags(given);
+  const [{ json, label: requestedLabel }, all] = splitFlags(given);
   if (json) throw badInput('--once has no result for --json to print.', 'Leave out one of them.');
   const flags = { ...all, queue: undefined, workers: undefined, workerWaitMs: undefined };
-  const [label, ...others] = await labelsOf(flags, asked);
+  const [label, ...others] = await labelsOf(flags, requestedLabel);
   if (others.length > 0)
-    throw badInput('--once is for one target.', `Give --label one of ${[label, ...others].join(', ')}.`);
-  const aim = await aimOf<RunOptions>(flags, 'stress', label);
-  const { target, db, dataset, population, seed } = aim.options;
-  const seen: Once = { conversations: [] };
-  try {
-    await runOnTarget({ ...aim, options: { target, db, dataset, population, seed } }, (options) =>
-      prepareOnce(options, seen),
+    throw badInput(
+      '--once needs one target, and the config has several.',
+      `Give --label one of ${[label, ...others].join(', ')}.`,
     );
-    process.exitCode = seen.error === undefined ? EXIT.done : EXIT.blocked;
+  const resolved = await resolveOptions<RunOptions>(flags, 'stress', label);
+  const { target, db, dataset, population, seed } = resolved.options;
+  const outcome: Once = { conversations: [] };
+  try {
+    await runOnTarget({ ...resolved, options: { target, db, dataset, population, seed } }, (options) =>
+      prepareOnce(options, outcome),
+    );
+    process.exitCode = outcome.error === undefined ? EXIT.done : EXIT.blocked;
   } finally {
-    if (seen.conversations.length > 0 || seen.error) print(onceText(seen));
+    if (outcome.conversations.length > 0 || outcome.error) print(onceText(outcome));
   }
 }

@@ -1,11 +1,11 @@
 import { printable } from '../report/layout.js';
 
-/** The command's answer. */
+/** Writes the command's result to standard output. */
 export function print(text: string): void {
   process.stdout.write(`${text}\n`);
 }
 
-/** Progress, errors and all else that is not the answer. */
+/** Writes progress, errors and other messages to standard error. */
 export function tell(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
 }
@@ -14,7 +14,7 @@ export function printJson(value: unknown): void {
   print(JSON.stringify(value, null, 2));
 }
 
-/** Follows NO_COLOR, FORCE_COLOR and TERM. */
+/** Whether standard output is a terminal with colours. Node takes NO_COLOR, FORCE_COLOR and TERM into account. */
 export function wantsColour(): boolean {
   return process.stdout.isTTY === true && process.stdout.hasColors();
 }

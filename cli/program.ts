@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import { Command, CommanderError } from 'commander';
 import { description, version } from '../base/version.js';
 import { addBatch } from './commands/batch.js';
 import { addCliff } from './commands/cliff.js';
@@ -11,26 +11,29 @@ import { addReport } from './commands/report.js';
 import { addServe } from './commands/serve.js';
 import { addStress } from './commands/stress.js';
 import { addWorker } from './commands/worker.js';
+import { EXIT, explainFailure } from './exit.js';
 import { completeHelp } from './help.js';
 import { tell } from './output.js';
 
-/** Commander's messages, without the values that it would echo: a stray word may be half of an unquoted secret. */
-function usageError(message: string): void {
-  const [cause = '', suggestion] = message
-    .trim()
+/** Rewrites commander's error without the value of an unknown flag, which may be a secret. */
+function usageErrorText({ code, message }: CommanderError): string {
+  const [firstLine = '', suggestion] = message.trim().split('\n');
+  const cause = firstLine
     .replace(/^error: (.)/, (_, first: string) => `Error: ${first.toUpperCase()}`)
-    .split('\n');
-  const quoting = cause.includes('many arguments') ? 'Put quotes around a value with spaces. ' : '';
-  tell(
-    `${cause.replace(/(option '--?[\w-]*)=.*'/, "$1'").replace(/\.?$/, '.')}\n${suggestion?.slice(1, -1) ?? `${quoting}Add --help to see the choices.`}`,
-  );
+    .replace(/(option '--?[\w-]*)=.*'/, "$1'")
+    .replace(/\.?$/, '.');
+  // Commander puts its suggestion in brackets, as in "(Did you mean --users?)".
+  if (suggestion !== undefined) return `${cause}\n${suggestion.slice(1, -1)}`;
+  const quoting = code === 'commander.excessArguments' ? 'Put quotes around a value with spaces. ' : '';
+  return `${cause}\n${quoting}Add --help to see the choices.`;
 }
 
 export const program: Command = new Command('cliffgate')
   .description(description)
   .version(version)
   .exitOverride()
-  .configureOutput({ outputError: usageError });
+  // `reportFailure` prints commander's errors, because only the thrown error has a code.
+  .configureOutput({ outputError: () => {} });
 for (const add of [
   addDemo,
   addInit,
@@ -46,3 +49,21 @@ for (const add of [
 ])
   add(program);
 for (const command of [program, ...program.commands]) completeHelp(command);
+
+/** Prints an error, and sets the exit code. */
+export function reportFailure(error: unknown): void {
+  if (error instanceof CommanderError) {
+    // Commander also throws after it has printed the help or the version.
+    if (error.exitCode !== 0 && error.code !== 'commander.help') tell(usageErrorText(error));
+    process.exitCode = error.exitCode === 0 ? EXIT.done : EXIT.input;
+    return;
+  }
+  const { text, code } = explainFailure(error);
+  tell(text);
+  process.exitCode = code;
+}
+
+/** Runs one command line. It reports any failure, and leaves the exit code in `process.exitCode`. */
+export async function runProgram(args: string[]): Promise<void> {
+  await program.parseAsync(args, { from: 'user' }).catch(reportFailure);
+}

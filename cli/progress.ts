@@ -1,14 +1,13 @@
-import cliProgress from 'cli-progress';
 import { at } from '../base/arrays.js';
 import { formatMs, formatNumber } from '../base/quantities.js';
 import type { GenerateProgress } from '../generator/write.js';
 import type { LoadProgress } from '../stress/load/session.js';
 import { tell } from './output.js';
 
-/** A log gets a line when the step changes, and otherwise no more often than this. */
+/** Without a terminal, a line is printed when the step changes, and otherwise at most this often. */
 const LOG_EVERY_MS = 5000;
 
-/** The rate that is shown is that of the last two seconds. */
+/** The rate is averaged over this many progress reports, which span two seconds. */
 const RATE_OVER_REPORTS = 8;
 const BAR_WIDTH = 20;
 
@@ -19,7 +18,10 @@ interface Status {
   text: string;
 }
 
-/** The bar gives way to the text, and a line that wrapped could not be drawn over. */
+/**
+ * The line must fit the terminal, because a wrapped line cannot be redrawn. The bar is left out if there is no room for
+ * it.
+ */
 function barLine({ step, text }: Status, done: number): string {
   const columns = (process.stderr.columns || 80) - 1;
   const width = Math.max(0, Math.min(BAR_WIDTH, columns - step.length - text.length - 2));
@@ -32,9 +34,9 @@ async function withStatus<P, T>(
   describe: (progress: P) => Status,
   work: (onProgress: (progress: P) => void) => Promise<T>,
 ): Promise<T> {
-  // The bar's own handling of signals and line wrap would outlast an interrupt.
+  // `gracefulExit` and `linewrap` stop the bar from changing signal handlers and line wrap, which would outlast an interrupt.
   const bar = process.stderr.isTTY
-    ? new cliProgress.SingleBar({
+    ? new (await import('cli-progress')).default.SingleBar({
         format: (_, { progress }, status: Status) => barLine(status, progress),
         clearOnComplete: true,
         gracefulExit: false,
@@ -59,7 +61,7 @@ async function withStatus<P, T>(
 export function withGenerateProgress<T>(
   work: (onProgress: (progress: GenerateProgress) => void) => Promise<T>,
 ): Promise<T> {
-  // Timed from the first batch, since planning and starting threads say nothing about the rate.
+  // The rate is timed from the first batch, so that it leaves out the planning and the start of the threads.
   let first: { rows: number; at: number } | undefined;
   return withStatus(({ step, rows, totalRows }: GenerateProgress) => {
     if (step === 'indexes') return { step, done: 1, text: 'building indexes and statistics' };

@@ -4,13 +4,16 @@ import { builtFile } from '../base/built-file.js';
 import { CliffgateError, unavailable } from '../base/errors.js';
 import type { ServeOptions } from '../serving/serve.js';
 import type { BatchJob } from '../stress/experiments/batch/run.js';
-import type { Report, Task } from './child.js';
+import type { ChildResponse, ChildTask } from './child.js';
 
 export const REFERENCE_PATH = '/features/{{user.id}}';
 
-function failureOf(report: Report | undefined, what: string): Error {
-  if (report && 'kind' in report) return new CliffgateError(report.kind, report.message, report.hint);
-  return unavailable(`The reference ${what} ended without a word.`, 'Check that the machine has memory to spare.');
+function failureOf(response: ChildResponse | undefined, what: 'service' | 'job'): Error {
+  if (response && 'kind' in response) return new CliffgateError(response.kind, response.message, response.hint);
+  return unavailable(
+    `The reference ${what} exited without reporting a result or an error.`,
+    'Check that the machine has enough free memory.',
+  );
 }
 
 /** Runs `work` against the reference service, in a child process on a free loopback port. */
@@ -22,13 +25,13 @@ export async function withReference<T>(
   const child = fork(builtFile('cli/child.js'), { stdio: ['ignore', 2, 2, 'ipc'], execArgv: [] });
   const ended = once(child, 'exit').then(() => undefined);
   try {
-    child.send({ serve: { ...options, port: 0 } } satisfies Task);
-    const report = await Promise.race([
-      once(child, 'message', { signal }).then(([message]) => message as Report),
+    child.send({ serve: { ...options, port: 0 } } satisfies ChildTask);
+    const response = await Promise.race([
+      once(child, 'message', { signal }).then(([message]) => message as ChildResponse),
       ended,
     ]);
-    if (!report || !('url' in report)) throw failureOf(report, 'service');
-    return await work(report.url + REFERENCE_PATH);
+    if (!response || !('url' in response)) throw failureOf(response, 'service');
+    return await work(response.url + REFERENCE_PATH);
   } finally {
     child.kill('SIGTERM');
     await ended;
@@ -37,21 +40,21 @@ export async function withReference<T>(
 
 /** The job that scores every user with the reference model. */
 export function referenceJob(db: string): { job: BatchJob; rowsScored: () => number } {
-  let report: Report | undefined;
+  let response: ChildResponse | undefined;
   return {
     job: {
       program: process.execPath,
       args: [builtFile('cli/child.js')],
       connect(child) {
-        child.on('message', (message: Report) => {
-          report = message;
+        child.on('message', (message: ChildResponse) => {
+          response = message;
         });
-        child.send({ score: db } satisfies Task);
+        child.send({ score: db } satisfies ChildTask);
       },
     },
     rowsScored() {
-      if (!report || !('rows' in report)) throw failureOf(report, 'job');
-      return report.rows;
+      if (!response || !('rows' in response)) throw failureOf(response, 'job');
+      return response.rows;
     },
   };
 }

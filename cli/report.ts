@@ -8,8 +8,8 @@ import { comparisonText } from '../report/compare/outputs.js';
 import { terminalText } from '../report/terminal.js';
 import type { Result } from '../schemas/result.js';
 import { print, tell, wantsColour } from './output.js';
-import { appendStepSummary, saveReports } from './reports.js';
-import { newFolder, RESULT_FILE, requireWritable } from './runs.js';
+import { appendStepSummary, saveReports } from './report-files.js';
+import { newFolder, RESULT_FILE, requireWritableFolder } from './runs.js';
 import { appendSummary, readSummaryFile } from './summary-file.js';
 
 export interface ReportFlags {
@@ -18,7 +18,7 @@ export interface ReportFlags {
   summaryFile?: string;
 }
 
-/** A run without a label goes by its file or folder, or by its whole path where another has that name. */
+/** Names for runs without a label: the name of the file or folder, or the whole path if two runs would share a name. */
 function namesOf(paths: string[]): string[] {
   const names = paths.map((path) =>
     basename(path) === RESULT_FILE ? basename(dirname(resolve(path))) : basename(path, '.json'),
@@ -26,7 +26,7 @@ function namesOf(paths: string[]): string[] {
   return names.map((name, index) => (names.filter((other) => other === name).length > 1 ? at(paths, index) : name));
 }
 
-/** A folder stands for its result or, if it has none, for those of the folders in it. */
+/** The result files at a path. A folder gives its own result or, if it has none, the results of its subfolders. */
 function resultsAt(path: string): string[] {
   if (!existsSync(path) || !statSync(path).isDirectory()) return [path];
   const own = join(path, RESULT_FILE);
@@ -39,8 +39,8 @@ export async function report(given: string[], { out, labels, summaryFile }: Repo
   const paths = given.flatMap(resultsAt);
   if (labels && labels.length !== paths.length)
     throw badInput(
-      `There are ${labels.length} of --label for ${paths.length} results.`,
-      'Give one for each, in order, or none.',
+      `The number of --label flags (${labels.length}) differs from the number of results (${paths.length}).`,
+      'Give one --label for each result, in order, or leave them all out.',
     );
   const names = namesOf(paths);
   const results: Result[] = [];
@@ -51,7 +51,7 @@ export async function report(given: string[], { out, labels, summaryFile }: Repo
       label: labels?.[index] ?? result.label ?? (paths.length > 1 ? names[index] : undefined),
     });
   }
-  requireWritable(out);
+  requireWritableFolder(out);
   if (summaryFile !== undefined) readSummaryFile(summaryFile);
   appendStepSummary(saveReports(results, out ?? newFolder(new Date())));
   if (summaryFile !== undefined) appendSummary(summaryFile, results);

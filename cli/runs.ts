@@ -4,12 +4,12 @@ import { badInput, messageOf } from '../base/errors.js';
 import { counted } from '../base/quantities.js';
 import { readResult } from '../files/json.js';
 import type { Result, Warning } from '../schemas/result.js';
-import { requireOwnReports } from './reports.js';
+import { requireOwnReports } from './report-files.js';
 import { saveFile } from './save.js';
 
 const RUNS_FOLDER = 'cliffgate-runs';
 export const RESULT_FILE = 'result.json';
-/** Most caches have let go of a user after this long. */
+/** Most caches have expired a user's entry after this long. */
 const RECENT_MS = 15 * 60_000;
 
 const stampOf = (time: Date): string => time.toISOString().replace(/[:.]/g, '-');
@@ -18,8 +18,8 @@ export function newFolder(time: Date): string {
   return join(RUNS_FOLDER, stampOf(time));
 }
 
-/** Refuses, before any load, a folder in which the result could not be saved. Nothing is created yet. */
-export function requireWritable(out: string | undefined, baseline?: string): void {
+/** Throws, before any load is sent, if the result could not be saved in the folder. The folder is not created yet. */
+export function requireWritableFolder(out: string | undefined, baseline?: string): void {
   if (out === '') throw badInput('--out is empty.', 'Name a folder, or leave the flag out.');
   if (out && baseline && resolve(out, RESULT_FILE) === resolve(baseline)) {
     throw badInput('The result would take the place of --baseline.', 'Choose another --out.');
@@ -29,14 +29,16 @@ export function requireWritable(out: string | undefined, baseline?: string): voi
   while (!existsSync(existing)) existing = dirname(existing);
   try {
     if (!statSync(existing).isDirectory()) throw new Error(`${existing} is a file`);
-    // Permissions do not tell: root has them all, also on a file system that takes no writes.
+    // Try a real write. Permissions prove nothing, because root has them all even on a read-only file system.
     rmdirSync(mkdtempSync(join(existing, '.cliffgate-')));
   } catch (error) {
     throw badInput(`Cannot save a result in ${out ?? RUNS_FOLDER}: ${messageOf(error)}.`, 'Choose another --out.');
   }
 }
 
-/** Returns the file's path. An earlier result in the same folder is kept, under its time. */
+/**
+ * Saves a result, and returns its path. An earlier result in the same folder is renamed after the time it was written.
+ */
 export function saveResult(result: Result, out: string): string {
   const path = join(out, RESULT_FILE);
   const earlier = existsSync(path) ? join(out, `result-${stampOf(statSync(path).mtime)}.json`) : undefined;
@@ -51,7 +53,7 @@ async function recentResults(folder: string, sinceMs: number): Promise<Result[]>
     try {
       if (statSync(path).mtimeMs >= sinceMs) results.push(await readResult(path));
     } catch {
-      // The folder may hold anything, and what is not a result is not a run.
+      // The folder may hold other things. Anything that is not a readable result is skipped.
     }
   }
   return results;
@@ -61,7 +63,10 @@ function serviceOf({ url, scenario }: NonNullable<Result['target']>): string | u
   return URL.canParse(url) ? new URL(url).origin : scenario;
 }
 
-/** A first touch is first only within one run, so an earlier run may have filled the target's caches. */
+/**
+ * Warns if another run loaded the same service recently. A first touch is a user's first request in this run only, so
+ * the earlier run may have filled the service's caches.
+ */
 export async function recentRunWarnings(
   { target, startedAt, cliff }: Result,
   out: string | undefined,

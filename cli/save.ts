@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } fr
 import { dirname } from 'node:path';
 import { badInput, messageOf, unavailable } from '../base/errors.js';
 
-/** Refuses, before the work is done, a file that may not be written. */
+/** Throws, before any work is done, if the file cannot be created, or if it exists and `replace` is not set. */
 export function requireRoom(path: string, flag: string, replace: boolean | undefined): void {
   if (path === '' || !existsSync(dirname(path)) || (existsSync(path) && !statSync(path).isFile()))
     throw badInput(`${flag} does not name a file in a folder that exists.`, 'Correct it, or create the folder.');
@@ -10,7 +10,10 @@ export function requireRoom(path: string, flag: string, replace: boolean | undef
     throw badInput(`${path} already exists.`, `Add --replace to overwrite it, or choose another ${flag}.`);
 }
 
-/** Writes a file whole, or leaves the old one as it was. With `keepAs`, an old one is kept under that name. */
+/**
+ * Writes a file atomically: a failure leaves the old file as it was. With `keepAs`, the old file is renamed to that
+ * path.
+ */
 export function saveFile(path: string, text: string, keepAs?: string): void {
   const partial = `${path}.${process.pid}.partial`;
   try {

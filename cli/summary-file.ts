@@ -4,7 +4,7 @@ import { CSV_HEADER, csvRows } from '../report/csv.js';
 import type { Result } from '../schemas/result.js';
 import { requireRoom } from './save.js';
 
-/** What a summary file holds so far. It is refused if rows would not fit its columns. */
+/** Returns the contents of a summary file. Throws if its columns are not the ones that cliffgate writes. */
 export function readSummaryFile(path: string): string {
   requireRoom(path, '--summary-file', true);
   const text = existsSync(path) ? readFileSync(path, 'utf8') : '';
@@ -28,7 +28,7 @@ export function appendSummary(path: string, results: Result[]): void {
   } catch (error) {
     throw unavailable(
       `Cannot append to ${path}: ${messageOf(error)}.`,
-      'Mend that, and give the result to "cliffgate report --summary-file".',
+      'Fix the cause, then add the rows by running "cliffgate report --summary-file" on the saved result.',
     );
   }
 }

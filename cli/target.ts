@@ -2,13 +2,13 @@ import { configuredChecks } from '../acceptance/checks/select.js';
 import type { RunOptions } from '../acceptance/options.js';
 import { badInput } from '../base/errors.js';
 import type { JsonObject } from '../base/json.js';
-import { Variables } from '../files/variables.js';
+import { type Spellings, Variables } from '../files/variables.js';
 import type { Config } from '../schemas/config.js';
 import { flagOf } from '../schemas/options.js';
 import type { Result } from '../schemas/result.js';
 import { kindOfTarget, type TargetSpec, takesKey, targetSchema } from '../schemas/target.js';
 import type { ServeOptions } from '../serving/serve.js';
-import { agencyOf, type ClusterFlags, clusterOf } from './cluster.js';
+import { type ClusterFlags, clusterOf, remoteWorkerProvider } from './cluster.js';
 import { type ConfigFlags, withConfig } from './config.js';
 import { interruptSignal } from './exit.js';
 import { tell } from './output.js';
@@ -16,7 +16,7 @@ import { withLoadProgress } from './progress.js';
 import { parseParams, textOrFile } from './query.js';
 import { REFERENCE_PATH, withReference } from './reference.js';
 
-/** How a target is given on the command line. Most flags are the target's keys. */
+/** The flags that describe a target. Most have the same name as a key of the config's target. */
 export interface TargetFlags
   extends Omit<TargetSpec, 'headers' | 'body' | 'features' | 'requests' | 'params'>,
     Pick<ServeOptions, 'features'> {
@@ -26,19 +26,21 @@ export interface TargetFlags
   reference?: boolean;
 }
 
-/** A command's flags: its options, with the target spelt out. */
+/** A command's flags: its options, with the target's flags in place of `target`. */
 export type Flags<O extends RunOptions> = Omit<O, 'target'> & TargetFlags & ConfigFlags;
 
-/** A command's options, once its flags have been laid over its config. */
-export interface Aim<O extends RunOptions> {
+/** A command's options, after its flags have been merged into its config. */
+export interface ResolvedOptions<O extends RunOptions> {
   options: O;
-  /** Where the target is the reference service, whose URL is not known yet. */
+  /** Set if the target is the reference service. Its URL is not known until it has started. */
   reference?: ServeOptions & Required<Pick<ServeOptions, 'features'>>;
 }
 
-/** `--requests` is a count, and `--features` a strategy. */
+/**
+ * The flags that set a key of the target. `--requests` (a count) and `--features` (a strategy) only share a key's name.
+ */
 const TARGET_FLAGS = Object.keys(targetSchema.shape).filter((key) => key !== 'requests' && key !== 'features');
-/** These add to what the config has. */
+/** These flags add to the config's values instead of replacing them. */
 const MERGED_FLAGS = ['headers', 'params'];
 const CHOICES =
   "Give --url 'http://localhost:8080/features/{{user.id}}', --query @features.sql, --scenario file.ts or a target in the config, or --reference to try cliffgate's own service.";
@@ -47,9 +49,10 @@ function parseHeaders(lines: string[]): Record<string, string> {
   const headers = new Map<string, string>();
   for (const line of lines) {
     const colon = line.indexOf(':');
-    // The line is not echoed, since it may be a bare token.
-    if (colon < 1) throw badInput('A --header has no name and colon.', "Write it as --header 'Name: value'.");
-    const [name, value] = [line.slice(0, colon).trim().toLowerCase(), line.slice(colon + 1).trim()];
+    // The error does not quote the line, because it may be a secret token.
+    if (colon < 1) throw badInput('A --header must have a name and a colon.', "Write it as --header 'Name: value'.");
+    const name = line.slice(0, colon).trim().toLowerCase();
+    const value = line.slice(colon + 1).trim();
     headers.set(name, headers.has(name) ? `${headers.get(name)}${name === 'cookie' ? ';' : ','} ${value}` : value);
   }
   return Object.fromEntries(headers);
@@ -59,11 +62,11 @@ function refuseConflicts({ url, query, scenario, reference, features, method, bo
   const given = Object.entries({ url, query, scenario, reference }).filter(([, value]) => value !== undefined);
   const empty = given.find(([, value]) => String(value).trim() === '');
   if (empty) throw badInput(`--${empty[0]} is empty.`, CHOICES);
-  // Beside a scenario, --url is what its paths are added to.
+  // With --scenario, --url is the base of the scenario's paths and not a second target.
   const [first, second] = given.map(([name]) => name).filter((name) => name !== 'url' || scenario === undefined);
   if (second) throw badInput(`--${first} and --${second} are two targets.`, 'Give one of them.');
   if (!reference && features !== undefined)
-    throw badInput('--features sets up the reference service.', 'Leave it out, or add --reference.');
+    throw badInput('--features applies only to the reference service.', 'Leave it out, or add --reference.');
   if (reference && (method ?? body ?? protocol) !== undefined) {
     throw badInput(
       '--reference makes its own requests.',
@@ -75,33 +78,39 @@ function refuseConflicts({ url, query, scenario, reference, features, method, bo
 /** The config writes `timeout: 10s` where the options have `timeoutMs`. */
 const optionOf = (key: string): string => (key === 'timeout' ? 'timeoutMs' : key);
 
-/** A flag that names another kind of target leaves out what the config has for its own kind. */
-function keeperFor(flags: TargetFlags): (key: string, target: JsonObject) => boolean {
+/**
+ * Decides which keys of the config's target are read. A key is dropped if a flag replaces it, or if the flags choose
+ * another kind of target that does not take the key.
+ */
+function targetKeyFilter(flags: TargetFlags): (key: string, target: JsonObject) => boolean {
   return (written, target) => {
     const key = optionOf(written);
     const configured = kindOfTarget(target);
-    const isNamed =
+    const flagsChooseKind =
       (flags.query ?? flags.scenario) !== undefined || (flags.url !== undefined && configured === 'query');
-    const kind = isNamed ? kindOfTarget(flags) : configured;
+    const kind = flagsChooseKind ? kindOfTarget(flags) : configured;
     const isReplaced =
       !MERGED_FLAGS.includes(key) && TARGET_FLAGS.includes(key) && Reflect.get(flags, key) !== undefined;
     return !flags.reference && !isReplaced && (kind === configured || takesKey(kind, key));
   };
 }
 
-/** The labels of a command's runs: those of the config's `targets`, or the one that is asked for, or none. */
+/**
+ * The labels of a command's runs: the requested label, or else every label in the config's `targets`. A single run with
+ * no label gives `[undefined]`.
+ */
 export async function labelsOf(
   flags: TargetFlags & ConfigFlags,
-  asked: string | undefined,
+  requested: string | undefined,
 ): Promise<(string | undefined)[]> {
   const [, { targets = {} }] = await withConfig({ ...flags, db: '' });
   const labels = Object.keys(targets);
-  if (labels.length === 0 || flags.reference) return [asked];
-  if (asked !== undefined) {
-    if (labels.includes(asked)) return [asked];
-    throw badInput(`The config's targets have no label "${asked}".`, `Give --label one of ${labels.join(', ')}.`);
+  if (labels.length === 0 || flags.reference) return [requested];
+  if (requested !== undefined) {
+    if (labels.includes(requested)) return [requested];
+    throw badInput(`The config's targets have no label "${requested}".`, `Give --label one of ${labels.join(', ')}.`);
   }
-  const shared = TARGET_FLAGS.find(
+  const overridden = TARGET_FLAGS.find(
     (key) =>
       !MERGED_FLAGS.includes(key) &&
       Reflect.get(flags, key) !== undefined &&
@@ -111,73 +120,88 @@ export async function labelsOf(
           .includes(key),
       ),
   );
-  if (shared === undefined) return labels;
+  if (overridden === undefined) return labels;
   throw badInput(
-    `${flagOf([shared])} would replace what tells the config's targets apart.`,
+    `${flagOf([overridden])} would replace a setting that the config's targets set for themselves.`,
     'Leave it out, or pick one with --label.',
   );
 }
 
-/** Lays a command's flags over its config. */
-export async function aimOf<O extends RunOptions>(
-  given: Flags<O>,
-  command: Result['command'],
-  label?: string,
-): Promise<Aim<O> & { config: Partial<Config> }> {
-  refuseConflicts(given);
-  const [own, config, spellings] = await withConfig(
-    given as TargetFlags & ConfigFlags & ClusterFlags & { checks?: string[] },
-    keeperFor(given),
-    label,
-  );
-  const [{ reference, features = 'join', checks = [], ...flags }, cluster] = await clusterOf(own, spellings);
-  const pick = (isTarget: boolean): JsonObject =>
-    Object.fromEntries(
-      Object.entries(flags).filter(([key, value]) => value !== undefined && TARGET_FLAGS.includes(key) === isTarget),
-    );
+/** Builds the target from the config's target and the flags. It fills in variables, and reads each `@file`. */
+async function mergeTarget(
+  configured: Config['target'] | undefined,
+  flags: JsonObject,
+  spellings: Spellings,
+): Promise<TargetSpec> {
+  const { headers, params } = flags as Pick<TargetFlags, 'headers' | 'params'>;
   const variables = new Variables(
     ([key = '']) => flagOf([MERGED_FLAGS.includes(key as string) ? String(key).slice(0, -1) : key]),
     spellings,
   );
-  // In SQL, $${a}$$ is an array.
-  const { query, ...texts } = pick(true);
+  // Variables are not filled in a query, because $${a}$$ is an array in SQL.
+  const { query, ...others } = flags;
   const filled = variables.fill({
-    ...texts,
-    ...(flags.headers && { headers: parseHeaders(flags.headers) }),
-    ...(flags.params && { params: parseParams(flags.params) }),
+    ...others,
+    ...(headers && { headers: parseHeaders(headers) }),
+    ...(params && { params: parseParams(params) }),
   }) as TargetSpec;
-  const target: TargetSpec = { ...config.target, ...filled };
-  if (flags.headers) target.headers = { ...config.target?.headers, ...filled.headers };
-  if (flags.params) target.params = { ...config.target?.params, ...filled.params };
+  const target: TargetSpec = { ...configured, ...filled };
+  if (headers) target.headers = { ...configured?.headers, ...filled.headers };
+  if (params) target.params = { ...configured?.params, ...filled.params };
   if (flags.body !== undefined) target.body = await textOrFile(String(filled.body));
   if (flags.prompt !== undefined) target.prompt = await textOrFile(String(filled.prompt));
   if (query !== undefined) target.query = await textOrFile(String(query));
   if (variables.secrets().length > 0) target.secrets = [...(target.secrets ?? []), ...variables.secrets()];
+  return target;
+}
+
+/** Merges a command's flags into its config. Where both give a setting, the flag wins. */
+export async function resolveOptions<O extends RunOptions>(
+  given: Flags<O>,
+  command: Result['command'],
+  label?: string,
+): Promise<ResolvedOptions<O> & { config: Partial<Config> }> {
+  refuseConflicts(given);
+  const [remaining, config, spellings] = await withConfig(
+    given as TargetFlags & ConfigFlags & ClusterFlags & { checks?: string[] },
+    targetKeyFilter(given),
+    label,
+  );
+  const [{ reference, features = 'join', checks = [], ...flags }, cluster] = await clusterOf(remaining, spellings);
+  const entries = Object.entries(flags).filter(([, value]) => value !== undefined);
+  const targetFlags = Object.fromEntries(entries.filter(([key]) => TARGET_FLAGS.includes(key)));
+  const runFlags = Object.fromEntries(entries.filter(([key]) => !TARGET_FLAGS.includes(key)));
+
+  const target = await mergeTarget(config.target, targetFlags, spellings);
+  // With --reference, --pool sizes the service's pool.
   if (reference) delete target.pool;
-  if (!reference && (target.url ?? target.requests ?? target.query ?? target.scenario) === undefined)
+  else if ((target.url ?? target.requests ?? target.query ?? target.scenario) === undefined)
     throw badInput('There is no target.', CHOICES);
 
   const configured = configuredChecks(config.checks ?? [], command, checks);
   const options = {
-    ...pick(false),
+    ...runFlags,
     target,
-    ...(cluster && { workerProvider: await agencyOf(cluster, target) }),
+    ...(cluster && { workerProvider: await remoteWorkerProvider(cluster, target) }),
     dataset: config.dataset,
     checks: [...configured, ...checks],
   } as unknown as O;
   return { options, config, reference: reference ? { db: flags.db, features, pool: flags.pool } : undefined };
 }
 
-/** Throws what is wrong with a command's options, and starts nothing. */
-export function rehearse<O extends RunOptions>({ options, reference }: Aim<O>, prepare: (options: O) => unknown): void {
+/** Throws if a command's options are invalid. It starts nothing. */
+export function validateOptions<O extends RunOptions>(
+  { options, reference }: ResolvedOptions<O>,
+  prepare: (options: O) => unknown,
+): void {
   prepare(
     reference ? { ...options, target: { ...options.target, url: `http://127.0.0.1${REFERENCE_PATH}` } } : options,
   );
 }
 
-/** Runs a command against its target, starting the reference service if that is the one. */
+/** Runs a command against its target. If the target is the reference service, that service is started first. */
 export async function runOnTarget<O extends RunOptions, R>(
-  { options, reference }: Aim<O>,
+  { options, reference }: ResolvedOptions<O>,
   prepare: (options: O) => () => Promise<R>,
 ): Promise<R> {
   const signal = interruptSignal();
@@ -187,17 +211,18 @@ export async function runOnTarget<O extends RunOptions, R>(
     withLoadProgress((onProgress) => prepare({ ...options, target, signal, onProgress })());
   if (!reference) return run(options.target);
 
-  // Starting the service can take many seconds, too long to wait to hear of a bad flag.
-  rehearse({ options, reference }, prepare);
+  // The service can take many seconds to start, so a bad flag is reported before that.
+  validateOptions({ options, reference }, prepare);
   tell(`Starting cliffgate's reference service with --features ${reference.features}.`);
   return withReference(reference, signal, (url) => run({ ...options.target, url }));
 }
 
+/** Like `runOnTarget`, and records the reference service's strategy in the result. */
 export async function resultOnTarget<O extends RunOptions>(
-  aim: Aim<O>,
+  resolved: ResolvedOptions<O>,
   prepare: (options: O) => () => Promise<Result>,
 ): Promise<Result> {
-  const result = await runOnTarget(aim, prepare);
-  if (result.target && aim.reference) result.target.reference = aim.reference.features;
+  const result = await runOnTarget(resolved, prepare);
+  if (result.target && resolved.reference) result.target.reference = resolved.reference.features;
   return result;
 }

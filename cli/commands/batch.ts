@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { badInput } from '../../base/errors.js';
 import type { ConfigFlags } from '../config.js';
 import { interruptSignal } from '../exit.js';
-import type { OutputFlags } from '../finish.js';
 import { addFlags, checkFlag, configFlags, dbFlag, jsonFlag, labelFlag, outFlag } from '../flags.js';
+import type { OutputFlags } from '../run-and-report.js';
 
 type BatchFlags = OutputFlags & ConfigFlags & { checks?: string[] };
 
@@ -17,27 +17,27 @@ export function addBatch(program: Command): void {
     dbFlag(),
     ...configFlags(),
     checkFlag('batch.peakMemory < 2GB'),
-    labelFlag('names the run'),
+    labelFlag('a name for the run'),
     jsonFlag(),
     outFlag(),
-  ]).action(async ([name, ...args]: string[], { db, config, env, checks: flagged = [], ...output }: BatchFlags) => {
-    // An unset variable after "--" must not get the reference job approved in its place.
+  ]).action(async ([name, ...args]: string[], { db, config, env, checks: flagChecks = [], ...output }: BatchFlags) => {
+    // An unset shell variable after "--" leaves no command. The reference job must not be run and approved instead.
     if (name === '' || (name === undefined && process.argv.includes('--')))
       throw badInput('There is no command after --.', 'Give your job, as in: cliffgate batch -- python score.py');
     if (name !== undefined && db !== undefined)
-      throw badInput('--db is for the reference job, and would not reach yours.', 'Leave it out.');
+      throw badInput('--db applies only to the reference job, and is not passed to your command.', 'Leave it out.');
     const [{ batch }, { referenceJob }, { runAndReport }, { DEFAULT_DB }, { withConfig }] = await Promise.all([
       import('../../acceptance/commands/batch.js'),
       import('../reference.js'),
-      import('../finish.js'),
+      import('../run-and-report.js'),
       import('../../schemas/options.js'),
       import('../config.js'),
     ]);
-    // A job of one's own needs no database, nor its variables.
+    // The user's own job needs no database, so the config's `db` and its variables are not read.
     const [options, { checks: configured = [] }] = await withConfig({ db: name === undefined ? db : '', config, env });
     const checks = [
-      ...(await import('../../acceptance/checks/select.js')).configuredChecks(configured, 'batch', flagged),
-      ...flagged,
+      ...(await import('../../acceptance/checks/select.js')).configuredChecks(configured, 'batch', flagChecks),
+      ...flagChecks,
     ];
     const job = name === undefined ? referenceJob(options.db ?? DEFAULT_DB) : { job: { program: name, args } };
     const commandLine = (await import('../command-line.js')).commandLineOf(command);

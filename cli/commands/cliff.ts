@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { CliffOptions } from '../../acceptance/commands/cliff.js';
 import { addFlags, addTargetFlags, checkFlag, skipExerciseFlag, sweepFlags } from '../flags.js';
-import type { RunFlags } from '../plan.js';
+import type { RunFlags } from '../run-targets.js';
 
 export function addCliff(program: Command): void {
   const command = addTargetFlags(program.command('cliff').description('find the event count at which latency breaks'));
@@ -9,7 +9,7 @@ export function addCliff(program: Command): void {
     async (flags: RunFlags<CliffOptions>) => {
       const [{ prepareCliff }, { runTargets }] = await Promise.all([
         import('../../acceptance/commands/cliff.js'),
-        import('../plan.js'),
+        import('../run-targets.js'),
       ]);
       await runTargets(command, flags, { prepare: prepareCliff });
     },

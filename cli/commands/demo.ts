@@ -3,6 +3,6 @@ import type { Command } from 'commander';
 export function addDemo(program: Command): void {
   program
     .command('demo')
-    .description('see the whole story in about a minute: generate, get blocked, fix it, get approved')
+    .description('in about a minute, generate data, see a slow service blocked, and see its fix approved')
     .action(async () => (await import('../demo.js')).runDemo());
 }

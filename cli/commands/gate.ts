@@ -14,7 +14,7 @@ import {
   textFlag,
   threadsFlag,
 } from '../flags.js';
-import type { RunFlags } from '../plan.js';
+import type { RunFlags } from '../run-targets.js';
 
 type GateFlags = Omit<RunFlags<GateOptions>, 'baseline' | 'like'> & { baseline?: string; like?: string };
 
@@ -24,22 +24,31 @@ export function addGate(program: Command): void {
   );
   addFlags(command, 'Cliff', sweepFlags());
   addFlags(command, 'Gate', [
-    durationFlag('--duration <time>', 'of each load phase (default 10s)'),
-    numberFlag('--rate <n>', 'of the steady phase (default half of what peak sustained, at most 1000)'),
+    durationFlag('--duration <time>', 'the length of each load phase (default 10s)'),
+    numberFlag(
+      '--rate <n>',
+      'requests a second in the steady phase (default half of the peak throughput, at most 1000)',
+    ),
     maxInFlightFlag(),
     threadsFlag(),
-    numberFlag('--light-rate <n>', 'of light users in the blast phase (default 40% of what a probe sustains)'),
-    shareFlag('--heavy-share <share>', 'heavy requests added in the blast phase (default 5%)'),
+    numberFlag(
+      '--light-rate <n>',
+      "light users' requests a second in the blast phase (default 40% of what a probe sustains)",
+    ),
+    shareFlag(
+      '--heavy-share <share>',
+      "heavy users' requests in the blast phase, as a share of --light-rate (default 5%)",
+    ),
     checkFlag('peak.p99 < 1s'),
-    listFlag('--skip-check <name>', 'a phase (data), a metric (stall) or both (peak.p95)'),
-    textFlag('--like <file>', 'a profile that the data must be like (default the one given to gen)'),
-    textFlag('--baseline <file>', "an earlier gate's result.json; a regression from it blocks"),
+    listFlag('--skip-check <name>', 'the checks to skip: a phase (data), a metric (stall) or both (peak.p95)'),
+    textFlag('--like <file>', 'a profile that the data must match (default the one given to gen)'),
+    textFlag('--baseline <file>', "an earlier gate's result.json; a regression from it blocks the deploy"),
     shareFlag('--tolerance <share>', 'the regression allowed beyond the noise (default 10%)'),
   ]);
   addClusterFlags(command).action(async ({ baseline, like, ...flags }: GateFlags) => {
     const [{ prepareGate }, { runTargets }, { readProfile, readResult }] = await Promise.all([
       import('../../acceptance/commands/gate.js'),
-      import('../plan.js'),
+      import('../run-targets.js'),
       import('../../files/json.js'),
     ]);
     const earlier = baseline === undefined ? undefined : await readResult(baseline);

@@ -14,7 +14,8 @@ export async function generateWithProgress(options: GenerateOptions): Promise<Ge
     import('../../generator/generate.js'),
     import('../progress.js'),
   ]);
-  // By default V8 lets a heap grow to four times what is live before it collects. This holds for the threads too.
+  // By default V8 lets a heap grow to four times its live size before it collects. This flag also applies to worker
+  // threads.
   (await import('node:v8')).setFlagsFromString('--heap-growing-percent=50');
   const signal = interruptSignal();
   return withGenerateProgress((onProgress) => generate({ ...options, signal, onProgress }));
@@ -27,21 +28,21 @@ export function addGen(program: Command): void {
     [
       dbFlag(),
       ...configFlags(),
-      numberFlag('--users <n>', 'default 100,000'),
+      numberFlag('--users <n>', 'the number of users (default 100,000)'),
       numberFlag('--avg-events <n>', 'events per user on average (default 45)'),
       numberFlag('--max-events <n>', "the heaviest user's events (default half the users, from 1,000 to 50,000)"),
       textFlag('--like <file>', 'a profile whose shape to reproduce, instead of a power law'),
       textFlag('--end <date>', 'all events are before this day, UTC (default today)'),
       seedFlag(),
-      numberFlag('--threads <n>', 'has no effect on the rows (default 2)'),
-      textFlag('--replace', 'renew what an earlier gen wrote'),
+      numberFlag('--threads <n>', 'threads that generate rows; the rows are the same for any number (default 2)'),
+      textFlag('--replace', 'replace the data that an earlier gen wrote'),
       textFlag('--dry-run', 'print the plan, and write nothing'),
       jsonFlag(),
     ],
   );
   addClusterFlags(command).action(async ({ json, like, ...flags }: GenFlags) => {
-    const [own, { dataset }, spellings] = await (await import('../config.js')).withConfig(flags);
-    const [options, cluster] = await (await import('../cluster.js')).clusterOf(own, spellings);
+    const [remaining, { dataset }, spellings] = await (await import('../config.js')).withConfig(flags);
+    const [options, cluster] = await (await import('../cluster.js')).clusterOf(remaining, spellings);
     const spread = cluster && { spread: await (await import('../../cluster/gen/spread.js')).spreadOver(cluster) };
     const profile = like === undefined ? undefined : await (await import('../../files/json.js')).readProfile(like);
     const summary = await generateWithProgress({ ...options, ...spread, dataset, like: profile });

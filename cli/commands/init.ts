@@ -8,11 +8,11 @@ export function addInit(program: Command): void {
     'Options',
     [
       dbFlag(),
-      listFlag('--query <sql|@file>', 'a SELECT with :user_id, whose tables and conditions the data must suit'),
+      listFlag('--query <sql|@file>', 'a SELECT with :user_id, whose tables and conditions the data must satisfy'),
       paramFlag(),
       userTableFlag(),
       textFlag('--config <file>', 'the file to write (default cliffgate.yaml)'),
-      textFlag('--replace', 'overwrite it'),
+      textFlag('--replace', 'overwrite the config file if it exists'),
     ],
   ).action(async (flags: InitFlags) => (await import('../init.js')).runInit(flags));
 }

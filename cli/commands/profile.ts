@@ -17,8 +17,8 @@ export function addProfile(program: Command): void {
     ...configFlags(),
     userTableFlag(),
     textFlag('--user-column <name|n>', "the log's column of user ids (by default found by its heading)"),
-    textFlag('--output <file>', 'default profile.json'),
-    textFlag('--replace', 'overwrite it'),
+    textFlag('--output <file>', 'the file to write (default profile.json)'),
+    textFlag('--replace', 'overwrite that file if it exists'),
     jsonFlag(),
   ]).action(async (file: string | undefined, { output = 'profile.json', replace, json, ...flags }: ProfileFlags) => {
     if (file !== undefined && (flags.db ?? flags.config ?? flags.env) !== undefined)

@@ -9,7 +9,7 @@ export function addReport(program: Command): void {
     .argument('<result...>', 'a result.json, its folder, or a folder of such folders');
   addFlags(command, 'Options', [
     outFlag(),
-    listFlag('--label <name>', 'of each result in turn, where equal ones are repeats'),
+    listFlag('--label <name>', 'a name for each result, in order; results with the same name are repeats'),
     summaryFileFlag(),
   ]).action(async (paths: string[], flags: ReportFlags) =>
     (await import('../report.js')).report(paths, { ...flags, labels: flags.labels?.map(checkedLabel) }),

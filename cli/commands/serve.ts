@@ -22,20 +22,26 @@ export function addServe(program: Command): void {
   addFlags(command, 'Options', [
     dbFlag(),
     ...configFlags(),
-    numberFlag('--port <n>', 'default 8080; 0 takes any free port'),
-    textFlag('--host <address>', 'default 127.0.0.1'),
+    numberFlag('--port <n>', 'the port to listen on (default 8080); 0 takes any free port'),
+    textFlag('--host <address>', 'the address to listen on (default 127.0.0.1)'),
     featuresFlag(),
     poolFlag(),
-    numberFlag('--max-waiting <n>', 'queries that may wait for a connection before 503 (default 1000)'),
+    numberFlag(
+      '--max-waiting <n>',
+      'queries that may wait for a connection before requests get HTTP 503 (default 1000)',
+    ),
   ]);
   addFlags(command, 'Mock model', [
     textFlag('--mock-model', 'serve a mock of an OpenAI-compatible model instead, with no database'),
-    durationFlag('--first-token-delay <time>', 'default 100ms'),
-    durationFlag('--prompt-token-delay <time>', 'added to that for each token of the prompt (default 0)'),
-    durationFlag('--chunk-delay <time>', 'between chunks of one token (default 10ms)'),
-    numberFlag('--chunks <n>', 'in a reply, unless fewer are allowed (default 64, or as asked with ignore_eos)'),
-    numberFlag('--slots <n>', 'requests worked on at once, while the rest queue (default no limit)'),
-    shareFlag('--error-share <share>', 'requests that get a 500 (default 0)'),
+    durationFlag('--first-token-delay <time>', 'the delay before the first token (default 100ms)'),
+    durationFlag('--prompt-token-delay <time>', 'added to that delay for each token of the prompt (default 0)'),
+    durationFlag('--chunk-delay <time>', 'the delay between chunks, which hold one token each (default 10ms)'),
+    numberFlag(
+      '--chunks <n>',
+      'chunks in a response, unless the request allows fewer (default 64, or as requested with ignore_eos)',
+    ),
+    numberFlag('--slots <n>', 'requests processed at once, while the rest queue (default no limit)'),
+    shareFlag('--error-share <share>', 'the share of requests that get HTTP 500 (default 0)'),
   ]).action(async (flags: ServeOptions & ConfigFlags) => {
     if (flags.mockModel && (flags.config ?? flags.env) !== undefined)
       throw badInput('--mock-model reads no config.', 'Leave out --config and --env.');

@@ -12,7 +12,7 @@ import {
   textFlag,
   threadsFlag,
 } from '../flags.js';
-import type { RunFlags } from '../plan.js';
+import type { RunFlags } from '../run-targets.js';
 
 export function addStress(program: Command): void {
   const command = addTargetFlags(
@@ -22,24 +22,27 @@ export function addStress(program: Command): void {
     numberFlag('--concurrency <n>', 'requests kept in flight (default 50)'),
     durationFlag('--gradual-start <time>', 'the time over which the concurrency is reached'),
     numberFlag('--rate <n>', 'requests a second, instead of --concurrency'),
-    textFlag('--pace <pace>', 'even (default), poisson, bursts:2s, linear:800 or steps:200:400'),
+    textFlag(
+      '--pace <pace>',
+      'how requests are spaced: even (default), poisson, bursts:2s, linear:800 or steps:200:400',
+    ),
     maxInFlightFlag(),
     threadsFlag(),
-    durationFlag('--duration <time>', 'default 10s, or 3s for each step of a ramp'),
-    numberFlag('--requests <n>', 'instead of --duration'),
-    textFlag('--traffic <weighting>', 'activity (default) or uniform'),
+    durationFlag('--duration <time>', 'how long to send load (default 10s, or 3s for each step of a ramp)'),
+    numberFlag('--requests <n>', 'the number of requests to send, instead of --duration'),
+    textFlag('--traffic <weighting>', 'how users are chosen: activity (default) or uniform'),
     textFlag('--ramp', 'raise the concurrency (from 1) or the rate in steps, to find capacity'),
-    numberFlag('--step <n>', 'added at each step (by default each step doubles)'),
-    numberFlag('--ceiling <n>', 'the highest step (default 1024 in flight, or 20,000 a second)'),
+    numberFlag('--step <n>', 'the load added at each step of a ramp (by default the load doubles)'),
+    numberFlag('--ceiling <n>', 'the highest step of a ramp (default 1024 in flight, or 20,000 a second)'),
     checkFlag('p95 < 300ms'),
     skipExerciseFlag(),
-    textFlag('--once', 'send each request once, with no load, and show both sides'),
+    textFlag('--once', 'send each request once, with no load, and show the request and its response'),
   ]);
   addClusterFlags(command).action(async ({ once, ...flags }: RunFlags<StressOptions> & { once?: boolean }) => {
     if (once) return (await import('../once.js')).runOnce(flags);
     const [{ prepareStress }, { runTargets }] = await Promise.all([
       import('../../acceptance/commands/stress.js'),
-      import('../plan.js'),
+      import('../run-targets.js'),
     ]);
     await runTargets<StressOptions>(command, flags, { prepare: prepareStress });
   });

@@ -5,12 +5,13 @@ import { addFlags, checkedLabel, queueFlag, textFlag } from '../flags.js';
 import { tell } from '../output.js';
 
 export function addWorker(program: Command): void {
-  addFlags(program.command('worker').description('send load and make rows for the runs on a queue'), 'Options', [
+  addFlags(program.command('worker').description('send load and generate rows for the runs on a queue'), 'Options', [
     queueFlag().makeOptionMandatory(),
-    textFlag('--label <name>', "names it in results, such as by its region (default the machine's name)").argParser(
-      checkedLabel,
-    ),
-    textFlag('--allow-scenarios', 'run scenario code, from anyone who can write to the queue'),
+    textFlag(
+      '--label <name>',
+      "the worker's name in results, such as its region (default the machine's name)",
+    ).argParser(checkedLabel),
+    textFlag('--allow-scenarios', 'run scenario code, which may come from anyone who can write to the queue'),
   ]).action(async (flags: { queue: string; label?: string; allowScenarios?: boolean }) => {
     const [{ work }, { Variables }] = await Promise.all([
       import('../../cluster/worker.js'),

@@ -13,20 +13,21 @@ export interface MonitorFlags {
   metricsHost?: string;
 }
 
-export type Message = { begin: LiveRun; label: string } | { pulse: MetricsSnapshot } | { end: string };
+export type MonitorMessage = { begin: LiveRun; label: string } | { snapshot: MetricsSnapshot } | { end: string };
+/** The URLs that the monitor's thread serves, or the error code if it could not listen. */
 export type Listening = { live?: string; metrics?: string; refused?: string };
 
 export interface Monitor {
-  /** Returns what takes the pulses of that run. */
-  begin(run: LiveRun, label: string): (pulse: MetricsSnapshot) => void;
-  /** A page that is open is left with this markup. */
+  /** Starts showing a run, and returns the function that takes the run's snapshots. */
+  begin(run: LiveRun, label: string): (snapshot: MetricsSnapshot) => void;
+  /** Stops the monitor. A live page that is open keeps showing this markup. */
   end(body: string): Promise<void>;
 }
 
-/** How long a page that does not read may keep the command from ending. */
-const LAST_WORD_MS = 2000;
+/** How long the command waits for a slow browser to receive the final page. */
+const FINAL_PAGE_TIMEOUT_MS = 2000;
 
-/** Nothing, unless the flags ask for a live page or for metrics. */
+/** Starts the thread that serves the live page and the metrics. Returns undefined if the flags ask for neither. */
 export async function startMonitor({ live, metricsPort, metricsHost }: MonitorFlags): Promise<Monitor | undefined> {
   if (metricsPort !== undefined && !(Number.isInteger(metricsPort) && metricsPort <= 65_535))
     throw badInput('--metrics-port must be a whole number up to 65,535.', 'Write it like 9464.');
@@ -46,15 +47,15 @@ export async function startMonitor({ live, metricsPort, metricsHost }: MonitorFl
   worker.on('error', (error) => tell(`The live page and metrics have stopped (${messageOf(error)}). The run goes on.`));
   if (listening.live) tell(`Live charts: ${listening.live}`);
   if (listening.metrics) tell(`Metrics: ${listening.metrics}`);
-  const post = (message: Message): void => worker.postMessage(message);
+  const post = (message: MonitorMessage): void => worker.postMessage(message);
   return {
     begin(run, label) {
       post({ begin: run, label });
-      return (pulse) => post({ pulse });
+      return (snapshot) => post({ snapshot });
     },
     async end(body) {
       post({ end: body });
-      await Promise.race([exited, setTimeout(LAST_WORD_MS, undefined, { ref: false })]);
+      await Promise.race([exited, setTimeout(FINAL_PAGE_TIMEOUT_MS, undefined, { ref: false })]);
       await worker.terminate();
     },
   };

@@ -6,27 +6,29 @@ import { codeOf } from '../../base/errors.js';
 import { page } from '../../report/html/page.js';
 import { LiveView } from '../../report/live.js';
 import { Exporter } from '../../report/prometheus.js';
-import type { Listening, Message, MonitorFlags } from './monitor.js';
+import type { MetricsSnapshot } from '../../schemas/snapshot.js';
+import type { Listening, MonitorFlags, MonitorMessage } from './monitor.js';
 
-// Serves those who watch a run, on a thread of its own so that none of them can hold up the load.
+// Serves the live page and the Prometheus metrics. It runs on its own thread, so that no client can delay the load.
 
 const { live, metricsPort, metricsHost = '127.0.0.1' } = workerData as MonitorFlags;
 const exporter = new Exporter();
-const watchers = new Set<ServerResponse>();
-let [label, view] = ['', new LiveView({ name: 'cliffgate', sloMs: 1 })];
+const clients = new Set<ServerResponse>();
+let label = '';
+let view = new LiveView({ name: 'cliffgate', sloMs: 1 });
 
 const eventOf = (body: string, type = 'message'): string => `event: ${type}\ndata: ${JSON.stringify(body)}\n\n`;
 
 const serveLive: RequestListener = ({ url, headers }, response) => {
-  // A page elsewhere could reach this port through a name of its own that it points here.
+  // The Host header is checked against DNS rebinding: another site could point its own name at this port.
   if (!/^(127\.0\.0\.1|localhost)(:\d+)?$/.test(headers.host ?? '')) response.writeHead(403).end();
   else if (url === '/')
     response
       .writeHead(200, { 'content-type': 'text/html; charset=utf-8' })
       .end(page('Running: cliffgate', view.body(), true));
   else if (url === '/events') {
-    watchers.add(
-      response.writeHead(200, { 'content-type': 'text/event-stream' }).on('close', () => watchers.delete(response)),
+    clients.add(
+      response.writeHead(200, { 'content-type': 'text/event-stream' }).on('close', () => clients.delete(response)),
     );
     response.write(eventOf(view.body().text));
   } else response.writeHead(404).end();
@@ -44,21 +46,28 @@ async function listen(listener: RequestListener, port: number, host: string): Pr
   return `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
 }
 
-parentPort?.on('message', async (message: Message) => {
+async function sendFinalPage(body: string): Promise<void> {
+  const event = eventOf(body, 'end');
+  await Promise.all([...clients].map((client) => new Promise<void>((resolve) => client.end(event, () => resolve()))));
+}
+
+function addSnapshot(snapshot: MetricsSnapshot): void {
+  exporter.add(label, snapshot);
+  if (live) view.add(snapshot);
+  // A slow client skips updates. It loses nothing, because each update holds the whole page.
+  const ready = [...clients].filter((client) => !client.writableNeedDrain);
+  const event = ready.length > 0 ? eventOf(view.body().text) : '';
+  for (const client of ready) client.write(event);
+}
+
+parentPort?.on('message', async (message: MonitorMessage) => {
   if ('end' in message) {
-    await Promise.all(
-      [...watchers].map((watcher) => new Promise((sent) => watcher.end(eventOf(message.end, 'end'), () => sent(true)))),
-    );
+    await sendFinalPage(message.end);
     process.exit();
-  } else if ('begin' in message) [label, view] = [message.label, new LiveView(message.begin)];
-  else {
-    exporter.add(label, message.pulse);
-    if (live) view.add(message.pulse);
-    // One that reads slowly misses updates, each of which is whole.
-    const ready = [...watchers].filter((watcher) => !watcher.writableNeedDrain);
-    const event = ready.length > 0 ? eventOf(view.body().text) : '';
-    for (const watcher of ready) watcher.write(event);
-  }
+  } else if ('begin' in message) {
+    label = message.label;
+    view = new LiveView(message.begin);
+  } else addSnapshot(message.snapshot);
 });
 
 try {

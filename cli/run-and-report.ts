@@ -11,8 +11,8 @@ import type { Result } from '../schemas/result.js';
 import { EXIT, exitCodeOf, explainFailure, interruptSignal } from './exit.js';
 import { type Monitor, type MonitorFlags, startMonitor } from './monitor/monitor.js';
 import { print, printJson, tell, wantsColour } from './output.js';
-import { appendStepSummary, saveReports } from './reports.js';
-import { newFolder, recentRunWarnings, requireWritable, saveResult } from './runs.js';
+import { appendStepSummary, saveReports } from './report-files.js';
+import { newFolder, recentRunWarnings, requireWritableFolder, saveResult } from './runs.js';
 import { appendSummary, readSummaryFile } from './summary-file.js';
 
 export interface OutputFlags extends MonitorFlags {
@@ -22,21 +22,24 @@ export interface OutputFlags extends MonitorFlags {
   summaryFile?: string;
 }
 
-/** One run that a command is to make. */
-export interface Planned {
+/** One run that a command will make. */
+export interface PlannedRun {
   label?: string;
   commandLine: string;
   run(monitor: Monitor | undefined): Promise<Result>;
 }
 
-/** What a live page is left with. */
-type LastPage = () => Markup;
+/** Renders what the live page shows after the command has ended. */
+type FinalPage = () => Markup;
 
-/** From the one that a pipeline most needs to hear of. Any other is an interruption, and comes first. */
+/**
+ * Exit codes, the most important for a pipeline first. A code that is not listed is an interruption, and outranks them
+ * all.
+ */
 const SEVERITY: number[] = [EXIT.blocked, EXIT.input, EXIT.unavailable, EXIT.inconclusive, EXIT.done];
 
-/** Saves a result and its reports, and returns their Markdown. */
-function keep(result: Result, folder: string, { summaryFile }: OutputFlags): string {
+/** Saves a result and its reports, and returns the Markdown report. */
+function saveRun(result: Result, folder: string, { summaryFile }: OutputFlags): string {
   tell(`Saved ${saveResult(result, folder)}`);
   const markdown = saveReports([result], folder);
   if (summaryFile !== undefined) appendSummary(summaryFile, [result]);
@@ -44,7 +47,7 @@ function keep(result: Result, folder: string, { summaryFile }: OutputFlags): str
 }
 
 async function resultOf(
-  { label, commandLine, run }: Planned,
+  { label, commandLine, run }: PlannedRun,
   monitor: Monitor | undefined,
   out: string | undefined,
 ): Promise<Result> {
@@ -53,13 +56,13 @@ async function resultOf(
   return { ...result, ...(label === undefined ? {} : { label }), commandLine };
 }
 
-async function runOne(planned: Planned, flags: OutputFlags, monitor: Monitor | undefined): Promise<LastPage> {
+async function runOne(planned: PlannedRun, flags: OutputFlags, monitor: Monitor | undefined): Promise<FinalPage> {
   const result = await resultOf(planned, monitor, flags.out);
   try {
-    appendStepSummary(keep(result, flags.out ?? newFolder(new Date(result.startedAt)), flags));
+    appendStepSummary(saveRun(result, flags.out ?? newFolder(new Date(result.startedAt)), flags));
     tell('');
   } finally {
-    // A result that cannot be saved is still shown.
+    // The result is printed even if it cannot be saved.
     if (flags.json) printJson(result);
     else print(terminalText(result, wantsColour()));
   }
@@ -67,22 +70,23 @@ async function runOne(planned: Planned, flags: OutputFlags, monitor: Monitor | u
   return () => runBody(result);
 }
 
-/** One that cannot run keeps no other from running, nor from being compared. */
-async function runSeveral(plans: Planned[], flags: OutputFlags, monitor: Monitor | undefined): Promise<LastPage> {
+/** Makes the runs in order, and compares them. If one run fails to start, the others are still run and compared. */
+async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Monitor | undefined): Promise<FinalPage> {
   const folder = flags.out ?? newFolder(new Date());
-  const [results, codes]: [Result[], number[]] = [[], []];
-  const unrun = new Set(plans.keys());
+  const results: Result[] = [];
+  const codes: number[] = [];
+  const withoutResult = new Set(plans.keys());
   for (const [index, planned] of plans.entries()) {
     const { label = 'run' } = planned;
-    const own = join(folder, `${index + 1}-${label.replace(/[^\p{L}\p{N}_-]+/gu, '-')}`);
+    const runFolder = join(folder, `${index + 1}-${label.replace(/[^\p{L}\p{N}_-]+/gu, '-')}`);
     tell(`Run ${index + 1} of ${plans.length}: ${label}`);
     try {
       interruptSignal().throwIfAborted();
-      const result = await resultOf({ ...planned, label }, monitor, own);
-      keep(result, own, flags);
+      const result = await resultOf({ ...planned, label }, monitor, runFolder);
+      saveRun(result, runFolder, flags);
       if (!flags.json) print(`== ${label} ==\n${terminalText(result, wantsColour())}\n`);
       results.push(result);
-      unrun.delete(index);
+      withoutResult.delete(index);
       codes.push(exitCodeOf(result));
       if (result.interrupted) break;
     } catch (error) {
@@ -92,24 +96,24 @@ async function runSeveral(plans: Planned[], flags: OutputFlags, monitor: Monitor
       if (!(error instanceof CliffgateError)) break;
     }
   }
-  const lost = [...new Set([...unrun].map((index) => at(plans, index).label ?? 'run'))];
-  if (results.length > 0) appendStepSummary(saveReports(results, folder, lost));
+  const missingLabels = [...new Set([...withoutResult].map((index) => at(plans, index).label ?? 'run'))];
+  if (results.length > 0) appendStepSummary(saveReports(results, folder, missingLabels));
   if (flags.json) printJson(results);
-  else if (results.length > 0) print(comparisonText(compare(results, lost)));
+  else if (results.length > 0) print(comparisonText(compare(results, missingLabels)));
   process.exitCode = codes.sort((a, b) => SEVERITY.indexOf(a) - SEVERITY.indexOf(b))[0];
-  return () => comparisonBody(compare(results, lost));
+  return () => comparisonBody(compare(results, missingLabels));
 }
 
 /** Makes a command's runs, saves and prints their results, and sets the exit code. */
-export async function runAndReport(flags: OutputFlags, plans: Planned[], baseline?: string): Promise<void> {
-  requireWritable(flags.out, baseline);
+export async function runAndReport(flags: OutputFlags, plans: PlannedRun[], baseline?: string): Promise<void> {
+  requireWritableFolder(flags.out, baseline);
   if (flags.summaryFile !== undefined) readSummaryFile(flags.summaryFile);
   const monitor = await startMonitor(flags);
-  let last = (): Markup =>
+  let finalPage = (): Markup =>
     banner({ state: 'interrupted', title: 'No result', why: 'The terminal says why.' }, 'cliffgate');
   try {
-    last = await (plans.length > 1 ? runSeveral(plans, flags, monitor) : runOne(at(plans, 0), flags, monitor));
+    finalPage = await (plans.length > 1 ? runSeveral(plans, flags, monitor) : runOne(at(plans, 0), flags, monitor));
   } finally {
-    await monitor?.end(last().text);
+    await monitor?.end(finalPage().text);
   }
 }

@@ -12,9 +12,11 @@ import type { Result } from '../schemas/result.js';
 import { tell } from './output.js';
 import { saveFile } from './save.js';
 
-const [HTML, MARKDOWN, JUNIT] = ['report.html', 'report.md', 'junit.xml'];
+const HTML = 'report.html';
+const MARKDOWN = 'report.md';
+const JUNIT = 'junit.xml';
 
-/** Refuses a folder in which a report would take the place of someone else's file. */
+/** Throws if a report would overwrite a file in the folder that cliffgate did not write. */
 export function requireOwnReports(folder: string): void {
   for (const path of [HTML, MARKDOWN, JUNIT].map((name) => join(folder, name))) {
     if (
@@ -25,7 +27,10 @@ export function requireOwnReports(folder: string): void {
   }
 }
 
-/** Of one result, or the comparison of several. `missing` are the labels of runs that gave none. Returns the Markdown. */
+/**
+ * Saves the reports of one result, or the comparison of several, and returns the Markdown report. `missing` has the
+ * labels of the runs that gave no result.
+ */
 export function saveReports(results: Result[], folder: string, missing: string[] = []): string {
   const comparison = results.length > 1 || missing.length > 0 ? compare(results, missing) : undefined;
   const markdown = comparison ? comparisonMarkdown(comparison) : runMarkdown(at(results, 0));
@@ -36,7 +41,7 @@ export function saveReports(results: Result[], folder: string, missing: string[]
   return markdown;
 }
 
-/** A summary that cannot be written changes no verdict. */
+/** Appends to the GitHub Actions job summary. A failure is only a warning, because it must not change the verdict. */
 export function appendStepSummary(markdown: string): void {
   const path = process.env.GITHUB_STEP_SUMMARY;
   try {
