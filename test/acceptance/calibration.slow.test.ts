@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { calibrate, drifting, independent, queue } from '../../bench/simulate/latencies.js';
 
-// The first runs of bench/calibrate.ts. They are seeded, so the rates are the same every time.
+// These are the first runs of bench/calibrate.ts. They are seeded, so the rates are the same every time.
 test.each([
   [independent(2000), 200, 0.95],
   [queue(0.5, 2000), 200, 0.95],
@@ -15,7 +15,7 @@ test.each([
   expect(rates.blockedAtHalf).toBe(0);
 });
 
-test('200 samples of a queue that is 90% busy are always warned of', () => {
+test('200 samples of a queue that is 90% busy always get a warning', () => {
   const rates = calibrate(queue(0.9, 200), 200);
   expect(rates.warned).toBe(1);
   expect(rates.approvedAtLimit).toBeLessThan(0.15);

@@ -1,15 +1,15 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, inject, test } from 'vitest';
-import { run, words } from '../support/cli.js';
+import { run, runInProcess, words } from '../support/cli.js';
 import { sqlite } from '../support/engines.js';
 import { plant } from '../support/planted.js';
 import { freePort } from '../support/ports.js';
 import { scratchFile } from '../support/scratch.js';
 
-/** Two lines at most, the cause and the cure, and no file left behind. */
-async function expectRefusal(args, code, message) {
-  const ended = await run(args);
+/** Expects exactly two lines, the cause and the cure, and no file left behind. */
+async function expectRefusal(args, code, message, runner = runInProcess) {
+  const ended = await runner(args);
   const lines = ended.stderr
     .trim()
     .split('\n')
@@ -24,7 +24,7 @@ async function expectRefusal(args, code, message) {
   return ended;
 }
 
-// None of these gets as far as a request.
+// Each of these is refused before any request is sent.
 test.each([
   ['gen --user 5', /Unknown option '--user'.*\nDid you mean --users/],
   ['generate', /Unknown command/],
@@ -62,7 +62,20 @@ test.each([
   ['cliff --url http://127.0.0.1/{{user.id}} --population none.csv', /no such file/],
 ])('%s exits 2', (line, message) => expectRefusal(words(line), 2, message));
 
-test("a file that is no database, or someone else's, exits 2 and is left as it was", async () => {
+test.each([
+  ['gen --tokn=secret', /^Error: Unknown option '--tokn'\.\n/],
+  ['stress --header Key: secret', /^Error: Too many arguments.*\nPut quotes around a value with spaces/],
+  ['gate --url', /argument missing\.\nAdd --help/],
+])('the built program refuses %s without quoting a value', async (line, message) => {
+  expect((await expectRefusal(words(line), 2, message, run)).stderr).not.toContain('secret');
+});
+
+test('no command prints the help and exits 2, and --version exits 0', async () => {
+  expect(await run([])).toMatchObject({ code: 2, stderr: expect.stringMatching(/^Usage: (?!.*Error:)/s) });
+  expect(await run(['--version'])).toMatchObject({ code: 0, stderr: '' });
+});
+
+test("a file that is not a database, or is another program's database, exits 2 and is left unchanged", async () => {
   const notes = scratchFile('notes.db', 'my notes, which are not a database');
   await expectRefusal(words('gen --users 100 --db', notes), 2, /not a SQLite database/);
   expect(readFileSync(notes, 'utf8')).toBe('my notes, which are not a database');
@@ -84,7 +97,7 @@ test('a wrong login and an absent server exit 4, and never show the password', a
 
 test('a port in use exits 4', async () => {
   const { origin } = await plant();
-  await expectRefusal(words('serve --port', new URL(origin).port), 4, /already in use/);
+  await expectRefusal(words('serve --port', new URL(origin).port), 4, /already in use/, run);
 });
 
 test.each([
@@ -92,7 +105,7 @@ test.each([
   [403, /credentials/],
   [404, /path in --url/],
   [405, /--method/],
-])('a first reply of %i exits 4 before any load', async (status, hint) => {
+])('a first response of %i exits 4 before any load', async (status, hint) => {
   const { origin, seen } = await plant(() => status);
   await expectRefusal(words('stress --url', origin), 4, hint);
   expect(seen).toHaveLength(1);
@@ -100,7 +113,7 @@ test.each([
 
 test('https to a plain port exits 4', async () => {
   const { origin } = await plant();
-  await expectRefusal(words('stress --url', origin.replace('http', 'https')), 4, /tls/);
+  await expectRefusal(words('stress --url', origin.replace('http', 'https')), 4, /tls/, run);
 });
 
 test('secrets in the URL, headers and body are sent, and neither printed nor saved', async () => {
@@ -117,8 +130,8 @@ test('secrets in the URL, headers and body are sent, and neither printed nor sav
 
 test('a second result in one folder does not destroy the first', async () => {
   const { origin } = await plant();
-  const { cwd } = await run(words(`stress --requests 3 --out run --url ${origin}`));
-  await run(words(`stress --requests 4 --out run --url ${origin}`), { cwd });
+  const { cwd } = await runInProcess(words(`stress --requests 3 --out run --url ${origin}`));
+  await runInProcess(words(`stress --requests 4 --out run --url ${origin}`), { cwd });
   const sent = readdirSync(join(cwd, 'run'))
     .filter((name) => name.startsWith('result'))
     .map((name) => JSON.parse(readFileSync(join(cwd, 'run', name), 'utf8')).phases[0].sent);

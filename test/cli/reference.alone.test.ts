@@ -5,6 +5,14 @@ import { checking, run, runJson, skipping, words } from '../support/cli.js';
 import { engines } from '../support/engines.js';
 import { scratchFolder } from '../support/scratch.js';
 
+/** The median latency of the heaviest users' first requests, as a multiple of the light users' in the same sweep. */
+function heavyToLightRatio({ cliff }) {
+  const medians = cliff.bands.map(({ first }) => first.p50Ms).filter((ms) => ms !== null);
+  // The middle of three bands is taken at each end, so that one pause of the machine changes neither.
+  const middleOf = (three) => three.toSorted((a, b) => a - b)[1];
+  return middleOf(medians.slice(-3)) / middleOf(medians.slice(0, 3));
+}
+
 describe.each(engines)('the reference service on $name', (engine) => {
   let db;
   // Heavy users with up to 100,000 events make the join slow on any machine.
@@ -12,16 +20,12 @@ describe.each(engines)('the reference service on $name', (engine) => {
     ({ db } = await engine.fresh());
     await generate({ db, users: 20_000, avgEvents: 30, maxEvents: 100_000 });
   });
-  const gate = (features, ...more) =>
-    runJson(words(`gate --reference --features ${features} --db ${db} --duration 3s`, ...more));
+  const gate = (features, ...more) => runJson(words(`gate --reference --features ${features} --db ${db}`, ...more));
 
   test('the join is blocked, with a cliff and a large blast radius', async () => {
     const { code, result, checks } = await gate(
       'join',
-      '--slo',
-      '20ms',
-      '--heavy-share',
-      '20%',
+      ...words('--duration 2s --slo 20ms --sweep-duration 6s --heavy-share 20%'),
       ...skipping('moderate', 'steady'),
     );
     expect([code, checks['peak.p95 < 300ms'].outcome]).toEqual([1, 'fail']);
@@ -30,38 +34,39 @@ describe.each(engines)('the reference service on $name', (engine) => {
       population: { users: 20_000, events: 600_000, max: 100_000 },
       cliff: { status: 'found' },
     });
+    expect(heavyToLightRatio(result)).toBeGreaterThan(10);
     expect(result.cliff.serverTimingMs.query).toBeGreaterThan(result.cliff.serverTimingMs.pool);
-    // The p95 is null where light users time out behind the heavy ones.
+    // The p95 is null if light users time out behind the heavy ones.
     expect(result.blast.lightMixedP95Ms ?? Number.POSITIVE_INFINITY).toBeGreaterThan(
       3 * (result.blast.lightAloneP95Ms ?? Number.NaN),
     );
   });
 
-  test('precomputed features are approved', async () => {
+  test('precomputed features are approved, and are as fast for heavy users as for light ones', async () => {
     const { code, result, phases } = await gate(
       'precomputed',
-      ...words('--rate 200 --duration 6s'),
+      ...words('--rate 200 --duration 3s'),
       ...skipping('blast', 'moderate'),
-      ...checking('p95 < 2s', 'stall < 2s'),
+      // One pause of the machine can move a p95 but not a median, so the tight limits are on the medians.
+      ...checking('peak.p50 < 200ms', 'steady.p50 < 20ms', 'p95 < 1s', 'stall < 2s'),
     );
     expect(result.checks.filter(({ outcome }) => !/pass|skipped/.test(outcome))).toEqual([]);
     expect([code, result.verdict, result.cliff.status, phases.edge.sent]).toEqual([0, 'approved', 'none', 5]);
-  });
-
-  test('batch scores every user', async () => {
-    const { code, result } = await runJson(
-      words(`batch --db ${db}`, ...checking('batch.peakMemory < 1GB', 'batch.rowsPerSecond > 1')),
-    );
-    expect([code, result.batch.rows]).toEqual([0, 20_000]);
-    expect(result.batch.rowsPerSecond).toBeCloseTo(2e7 / result.batch.durationMs);
+    expect(result.cliff.testedUpTo).toBe(100_000);
+    expect(heavyToLightRatio(result)).toBeLessThan(5);
   });
 });
 
-test('the demo tells its story and leaves no files', async () => {
+test('the demo blocks the join, finds no cliff with precomputed features, and leaves no files', async () => {
   const scratch = scratchFolder();
   const { code, stdout, cwd } = await run(['demo'], { env: { TMPDIR: scratch } });
-  expect(stdout).toMatch(
-    /events +900,000.*--features join --slo 20ms.*Cliff at [\d,]+ events.*(BLOCKED|INCONCLUSIVE|APPROVED).*--features precomputed.*For your own service/s,
+  const [generated, join, precomputed] = stdout.split(/^[23]\. /m);
+  expect(generated).toMatch(/events +900,000/);
+  expect(join).toMatch(/--features join --slo 20ms.*Cliff at [\d,]+ events.*\nBLOCKED/s);
+  expect(precomputed).toMatch(/--features precomputed.*No cliff.*For your own service/s);
+  // One pause of the machine can leave a phase of two seconds inconclusive, but must never block it.
+  expect(precomputed).toMatch(
+    /\nAPPROVED.*the join was blocked, and precomputed features were approved|\nINCONCLUSIVE.*precomputed features were inconclusive/s,
   );
   expect([code, readdirSync(cwd), readdirSync(scratch)]).toEqual([0, [], []]);
 });

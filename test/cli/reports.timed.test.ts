@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { parse as parseYaml } from 'yaml';
 import { sumOf } from '../../base/arrays.js';
 import { CSV_HEADER } from '../../report/csv.js';
-import { checking, run, runJson, start, words } from '../support/cli.js';
+import { checking, run, runInProcess, runJson, runJsonInProcess, start, words } from '../support/cli.js';
 import { blockWith } from '../support/docs.js';
 import { plant, usersWith, wait } from '../support/planted.js';
 import { freePort } from '../support/ports.js';
@@ -15,7 +15,7 @@ import { mockModel } from '../support/streams.js';
 const REPORTS = ['junit.xml', 'report.html', 'report.md'];
 const read = (...path) => readFileSync(join(...path), 'utf8');
 
-test('"report" makes from the result alone all that the run did', async () => {
+test('"report" rebuilds every output of a run from its saved result', async () => {
   const { url } = await plant(({ number }) => (number % 10 === 5 ? 503 : 200));
   const line = words(
     `stress --url ${url} --requests 200 --label v2 --out run --summary-file all.csv --population`,
@@ -23,7 +23,7 @@ test('"report" makes from the result alone all that the run did', async () => {
   );
   const first = await run([...line, ...checking('errorRate < 1%')], { env: { GITHUB_STEP_SUMMARY: 'step.md' } });
   const { cwd } = first;
-  const again = await run(words('report run --out again --summary-file all.csv'), { cwd });
+  const again = await runInProcess(words('report run --out again --summary-file all.csv'), { cwd });
   expect([first.code, again.code, again.stdout]).toEqual([1, 0, first.stdout]);
   for (const name of REPORTS) expect(read(cwd, 'again', name) === read(cwd, 'run', name)).toBe(true);
   expect(read(cwd, 'step.md').trim()).toBe(read(cwd, 'run/report.md').trim());
@@ -31,8 +31,10 @@ test('"report" makes from the result alone all that the run did', async () => {
   expect(rows).toEqual([expect.objectContaining({ label: 'v2', verdict: 'blocked', failed: '20' }), rows[0]]);
 });
 
-test('a result without timelines, touches or versions has its reports', async () => {
-  const { code, cwd } = await run(words('report --out old', join(process.cwd(), 'test/fixtures/format-1-result.json')));
+test('an old result without timelines, touches or versions still gets its reports', async () => {
+  const { code, cwd } = await runInProcess(
+    words('report --out old', join(process.cwd(), 'test/fixtures/format-1-result.json')),
+  );
   expect([code, readdirSync(join(cwd, 'old'))]).toEqual([0, REPORTS]);
 });
 
@@ -64,7 +66,7 @@ test('the saved command repeats the run, and holds no secret', async () => {
     'secret-4',
     ...checking('p50 < 9s'),
   ];
-  const { cwd, result } = await runJson(
+  const { cwd, result } = await runJsonInProcess(
     words(`stress --requests 9 --out run --url ${url} --population users.csv`, ...more),
     {
       cwd: folderWith({ 'users.csv': 'id,events\na,1\n' }),
@@ -91,7 +93,9 @@ test.each([
   ['--seed 1', { 'cliffgate.yaml': 'targets:\n  a: {}\n  b: { retries: many }' }, /line 3.*retries/],
 ])('%j with %j exits 2 before any request', async (flags, files, message) => {
   const { origin, seen } = await plant();
-  const { code, stderr, cwd } = await run(words(`stress --url ${origin} ${flags}`), { cwd: folderWith(files) });
+  const { code, stderr, cwd } = await runInProcess(words(`stress --url ${origin} ${flags}`), {
+    cwd: folderWith(files),
+  });
   expect([code, stderr, seen]).toEqual([2, expect.stringMatching(message), []]);
   for (const [name, text] of Object.entries(files)) expect(read(cwd, name)).toBe(text);
 });
@@ -99,12 +103,12 @@ test.each([
 test('a summary file that a spreadsheet has saved again is appended to', async () => {
   const { origin } = await plant();
   const cwd = folderWith({ 'a.csv': `\uFEFF${CSV_HEADER}\r\n${','.repeat(CSV_HEADER.split(',').length - 1)}` });
-  await run(words(`stress --url ${origin} --requests 3 --summary-file a.csv`), { cwd });
+  await runInProcess(words(`stress --url ${origin} --requests 3 --summary-file a.csv`), { cwd });
   expect(parse(read(cwd, 'a.csv'), { columns: true, bom: true }).map(({ sent }) => sent)).toEqual(['', '3']);
 });
 
 function runTargets(flags, CURRENT_URL, CANDIDATE_URL) {
-  return run(
+  return runInProcess(
     words(`stress --duration 1s --warmup 200ms --concurrency 20 --out all ${flags} --population`, usersWith(1)),
     {
       cwd: folderWith({ 'cliffgate.yaml': blockWith('reports', 'CURRENT_URL') }),
@@ -113,14 +117,15 @@ function runTargets(flags, CURRENT_URL, CANDIDATE_URL) {
   );
 }
 
-test("the docs' labelled targets take turns, and end in a comparison", async () => {
+test("the docs' labelled targets run alternately, and are then compared", async () => {
   const order = [];
   const serverOf = (name, ms) =>
     plant(() => {
       if (order.at(-1) !== name) order.push(name);
       return wait(ms);
     });
-  const [slow, fast] = [await serverOf('current', 400), await serverOf('candidate', 20)];
+  const slow = await serverOf('current', 400);
+  const fast = await serverOf('candidate', 20);
   const { code, stdout, cwd } = await runTargets('--repeat 2', slow.origin, fast.origin);
   expect([code, order, fast.seen[0].headers.accept]).toEqual([
     0,
@@ -130,11 +135,12 @@ test("the docs' labelled targets take turns, and end in a comparison", async () 
   expect(stdout).toMatch(/\nBest: candidate\. Beyond noise, current is worse in .*\n$/);
   expect(readdirSync(join(cwd, 'all'))).toEqual(['1-current', '2-candidate', '3-current', '4-candidate', ...REPORTS]);
   expect(JSON.parse(read(cwd, 'all/2-candidate/result.json')).commandLine).toMatch(/--label candidate$/);
-  expect(stdout).toContain((await run(words('report all'), { cwd })).stdout);
+  expect(stdout).toContain((await runInProcess(words('report all'), { cwd })).stdout);
 });
 
-test('a target that cannot be reached stops no other, and is not approved', async () => {
-  const [down, { origin }] = [`http://127.0.0.1:${await freePort()}`, await plant()];
+test('a target that cannot be reached does not stop the others, and the command exits 4', async () => {
+  const down = `http://127.0.0.1:${await freePort()}`;
+  const { origin } = await plant();
   const { code, stdout, cwd } = await runTargets('--json', down, origin);
   expect([code, JSON.parse(stdout).map(({ label }) => label)]).toEqual([4, ['candidate']]);
   expect(read(cwd, 'all/report.md')).toContain('no run of current was finished');
@@ -149,7 +155,7 @@ test.each([
   const [command, paths] = partsOf(parseYaml(blockWith('reports', name)));
   const { url } = await plant();
   const cwd = folderWith({ 'cliffgate.yaml': `environments: { staging: { target: { url: "${url}" } } }` });
-  await run(
+  await runInProcess(
     [...words(command).slice(2), ...words('--duration 100ms --skip-check blast --population', usersWith(1, 9))],
     { cwd },
   );
@@ -175,7 +181,8 @@ test('--metrics-port has every series of the dashboard, and a pipe gets plain pr
         .split(' ')
         .at(-1),
     );
-  const [succeeded, failed] = ['succeeded', 'failed'].map((outcome) => value('requests_total', outcome));
+  const succeeded = value('requests_total', 'succeeded');
+  const failed = value('requests_total', 'failed');
   expect(Math.abs(succeeded / failed - 3)).toBeLessThan(0.6);
   expect(['0.3', '2', '+Inf'].map((le) => value('latency_seconds_bucket', `le="${le}"`))).toEqual([
     0,

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { generate } from '../../index.js';
-import { checking, descendantsOf, isRunning, run, runJson, start, until, words } from '../support/cli.js';
+import { checking, descendantsOf, isRunning, runInProcess, runJson, start, until, words } from '../support/cli.js';
 import { sqlite } from '../support/engines.js';
 import { plant, wait } from '../support/planted.js';
 import { folderWith, scratchFolder } from '../support/scratch.js';
@@ -13,19 +13,22 @@ test.each([
   ['127.0.0.1', '--concurrency 500'],
   ['localhost', '--rate 1500'],
   ['127.0.0.1', '--concurrency 500 --scenario s.js'],
-])('too few file descriptors for %s at %s are named, and are no failure of the service', async (host, load) => {
-  const { origin, seen } = await plant(() => wait(400));
-  const { code, phases, warnings } = await runJson(
-    words(
-      `stress ${load} --duration 1s --warmup 0 --url ${origin.replace('127.0.0.1', host)}`,
-      ...checking('errorRate < 5%', 'throughput > 900', 'stall < 5s'),
-    ),
-    { ulimit: '-n 256', cwd: folderWith({ 's.js': SCENARIO }) },
-  );
-  expect([code, phases.main.errors, phases.main.sent]).toEqual([3, {}, seen.length - 1]);
-  expect(phases.main.notSent).toBeGreaterThan(100);
-  expect(warnings['generator-limit'].message).toMatch(/too many open files.*ulimit -n/);
-});
+])(
+  'too few file descriptors for %s at %s get a warning, and do not count as failures of the service',
+  async (host, load) => {
+    const { origin, seen } = await plant(() => wait(400));
+    const { code, phases, warnings } = await runJson(
+      words(
+        `stress ${load} --duration 1s --warmup 0 --url ${origin.replace('127.0.0.1', host)}`,
+        ...checking('errorRate < 5%', 'throughput > 900', 'stall < 5s'),
+      ),
+      { ulimit: '-n 256', cwd: folderWith({ 's.js': SCENARIO }) },
+    );
+    expect([code, phases.main.errors, phases.main.sent]).toEqual([3, {}, seen.length - 1]);
+    expect(phases.main.notSent).toBeGreaterThan(100);
+    expect(warnings['generator-limit'].message).toMatch(/too many open files.*ulimit -n/);
+  },
+);
 
 test('a second Ctrl-C does not wait for the requests in flight', async () => {
   const { origin, seen } = await plant(({ number }) => number > 0 && new Promise(() => {}));
@@ -58,14 +61,17 @@ test.each([
 
 test.each(['file/out', '/proc/out'])('--out %s is refused before any request', async (out) => {
   const { origin, seen } = await plant();
-  const { code, stderr } = await run(words(`stress --out ${out} --url ${origin}`), { cwd: folderWith({ file: '' }) });
+  const { code, stderr } = await runInProcess(words(`stress --out ${out} --url ${origin}`), {
+    cwd: folderWith({ file: '' }),
+  });
   expect([code, stderr, seen]).toEqual([2, expect.stringContaining(`Cannot save a result in ${out}`), []]);
 });
 
 test('a result that does not fit on the disk is still printed, and the earlier one stays whole', async () => {
-  const [{ origin }, cwd] = [await plant(), scratchFolder()];
+  const { origin } = await plant();
+  const cwd = scratchFolder();
   const line = words(`stress --requests 20 --warmup 0 --out out --url ${origin}`);
-  await run(line, { cwd });
+  await runInProcess(line, { cwd });
   const stored = () => readdirSync(join(cwd, 'out')).map((name) => readFileSync(join(cwd, 'out', name), 'utf8'));
   const before = stored();
   const { code, stderr, phases } = await runJson(line, { cwd, ulimit: '-f 1' });
@@ -73,7 +79,7 @@ test('a result that does not fit on the disk is still printed, and the earlier o
   expect(stored()).toEqual(before);
 });
 
-test('a reader that closes standard output early gets no complaint, and blocked stays blocked', async () => {
+test('a reader that closes standard output early causes no error, and a blocked run still exits 1', async () => {
   const { origin } = await plant(() => 500);
   const { child, done } = start(
     words(`stress --requests 50 --warmup 0 --out out --url ${origin}`, ...checking('errorRate < 1%')),
@@ -92,7 +98,9 @@ test.each([
   ['profile.json', 'gen --like profile.json'],
   ['result.json', 'report result.json'],
 ])('%s of a newer format is refused with both versions', async (name, line) => {
-  const { code, stderr } = await run(words(line), { cwd: folderWith({ [name]: '{ "format": 7, "novelty": true }' }) });
+  const { code, stderr } = await runInProcess(words(line), {
+    cwd: folderWith({ [name]: '{ "format": 7, "novelty": true }' }),
+  });
   expect([code, stderr]).toEqual([
     2,
     expect.stringContaining(`${name} has format 7, and this cliffgate reads format 1`),

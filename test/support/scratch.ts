@@ -9,7 +9,7 @@ afterAll(async () => {
   for (const cleanup of cleanups.splice(0).reverse()) await cleanup();
 });
 
-/** Runs when the test file is done. */
+/** Registers a cleanup that runs after the last test of the file. */
 export function later(cleanup) {
   cleanups.push(cleanup);
 }
@@ -24,7 +24,7 @@ export function scratchFile(name, content) {
   return join(folderWith({ [name]: content }), name);
 }
 
-/** A scratch folder that holds these files, by name. */
+/** Creates a scratch folder with these files. Each key is a file's name, and its value is the content. */
 export function folderWith(files) {
   const folder = scratchFolder();
   for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);

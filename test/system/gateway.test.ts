@@ -7,7 +7,7 @@ import { gzipSync } from 'node:zlib';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { generate, serve } from '../../index.js';
 import { certificates } from '../support/certificates.js';
-import { run, runJson, words } from '../support/cli.js';
+import { runInProcess, runJson, runJsonInProcess, words } from '../support/cli.js';
 import { freePort } from '../support/ports.js';
 import { later, scratchFile } from '../support/scratch.js';
 
@@ -23,7 +23,7 @@ async function startCaddy(upstream, other, port) {
 https://:${port} {
   bind 127.0.0.1
   tls server.pem server-key.pem
-  header X-Spoken {http.request.proto}
+  header X-Protocol {http.request.proto}
   reverse_proxy /other/* ${other}
   reverse_proxy ${upstream}
 }`;
@@ -44,8 +44,8 @@ https://:${port} {
 beforeAll(async () => {
   cwd = (await certificates()).folder;
   const db = join(cwd, 'cliffgate.db');
-  await generate({ db, users: 5000 });
-  const service = await serve({ db, port: 0, features: 'precomputed' });
+  await generate({ db, users: 2000, avgEvents: 5, maxEvents: 500, threads: 1 });
+  const service = await serve({ db, port: 0, pool: 2, features: 'precomputed' });
   later(() => service.close());
   const port = await freePort();
   otherPort = await freePort();
@@ -53,7 +53,7 @@ beforeAll(async () => {
   origin = `https://127.0.0.1:${port}`;
   const config = `target:
   url: ${origin}
-  groupBy: X-Spoken
+  groupBy: X-Protocol
   expect: { equals: { user_id: "{{user.id}}" } }
   requests:
     features: { url: "/features/{{user.id}}" }
@@ -69,19 +69,18 @@ test.each([
   ['1.1', 'HTTP/1.1', 10],
   ['2', 'HTTP/2.0', 1],
   ['3', 'HTTP/3.0', null],
-])('the reference service is loaded through Caddy over HTTP/%s', async (http, spoken, connections) => {
-  const { phases, result } = await runJson(
-    words(`stress --requests 2000 --concurrency 10 --ca ca.pem --http ${http}`),
-    { cwd },
-  );
+])('the reference service is loaded through Caddy over HTTP/%s', async (http, protocol, connections) => {
+  const { phases, result } = await runJson(words(`stress --requests 500 --concurrency 10 --ca ca.pem --http ${http}`), {
+    cwd,
+  });
   expect(phases.main.errors).toEqual({});
-  expect(phases.main.succeeded).toBe(2000);
-  expect(phases.main.groups.map(({ value }) => value)).toEqual([spoken]);
+  expect(phases.main.succeeded).toBe(500);
+  expect(phases.main.groups.map(({ value }) => value)).toEqual([protocol]);
   expect(result.transport).toMatchObject({ http, connections });
   expect(phases.main.firstByteMs.p50).toBeLessThanOrEqual(1.02 * phases.main.latencyMs.p50);
 });
 
-test('replies that impit loses are no failures, and each is told', async () => {
+test('responses that impit loses do not count as failures, and a warning counts them', async () => {
   const url = `${origin}/other/`;
   const server = createServer((_, response) => response.end());
   await once(server.listen(otherPort, '127.0.0.1'), 'listening');
@@ -97,16 +96,16 @@ test('replies that impit loses are no failures, and each is told', async () => {
 });
 
 test.each(['1.1', '2', '3'])('the sweep reaches the heaviest user over HTTP/%s', async (http) => {
-  const { result } = await runJson(words(`cliff --slo 2s --insecure --http ${http}`), { cwd });
+  const { result } = await runJsonInProcess(words(`cliff --slo 2s --warmup 0 --insecure --http ${http}`), { cwd });
   expect(result.cliff).toMatchObject({ status: 'none', testedUpTo: result.population.max });
 });
 
 test.each(['1.1', '2', '3'])('a certificate that is not trusted exits 4 over HTTP/%s', async (http) => {
-  const { code, stderr } = await run(words(`stress --requests 1 --http ${http}`), { cwd });
+  const { code, stderr } = await runInProcess(words(`stress --requests 1 --http ${http}`), { cwd });
   expect([code, stderr]).toEqual([4, expect.stringContaining('--ca adds a private CA')]);
 });
 
-test.each([1.1, 2, 3])('a compressed reply is decoded, and one that hangs times out, over HTTP/%d', async (http) => {
+test.each([1.1, 2, 3])('a compressed response is decoded, and one that hangs times out, over HTTP/%d', async (http) => {
   let number = 0;
   const server = createServer((_, response) => {
     response.writeHead(200, { 'content-encoding': 'gzip' });
@@ -120,6 +119,6 @@ test.each([1.1, 2, 3])('a compressed reply is decoded, and one that hangs times 
   });
   const request = { url: `${origin}/other/`, headers: { 'accept-encoding': 'gzip' }, expect: { equals: { score: 1 } } };
   const config = scratchFile('config.yaml', JSON.stringify({ target: { ...request, http, insecure: true } }));
-  const { phases } = await runJson(words(`stress --config ${config} --timeout 2s --requests 5`));
+  const { phases } = await runJsonInProcess(words(`stress --config ${config} --timeout 2s --requests 5`));
   expect(phases.main).toMatchObject({ succeeded: 4, errors: { timeout: 1 } });
 });

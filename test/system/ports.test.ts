@@ -13,7 +13,7 @@ const PROGRAM = `
   const load = { concurrency: 60, durationMs: 2000, warmupMs: 0, checks: ['errorRate < 20%'] };
   console.log(JSON.stringify(await stress({ target: { url: 'http://127.0.0.1:8080/' }, ...load })));`;
 
-test('too few local ports are named, and are no failure of the service', async () => {
+test('too few local ports get a warning, and do not count as failures of the service', async () => {
   const { stdout } = await promisify(execFile)(
     'unshare',
     ['--map-root-user', '--net', 'sh', '-c', NAMESPACE, 'sh', process.execPath, 'program.mjs'],

@@ -11,7 +11,7 @@ beforeAll(async () => {
 });
 afterAll(() => server.stop());
 
-test('a NOT ENFORCED check is no obstacle, and gen outlasts transaction_timeout', async () => {
+test('a NOT ENFORCED check is ignored, and transaction_timeout does not stop gen', async () => {
   await onPostgres(
     server.url,
     `create table users (id integer primary key, code integer not null check (code % 7 = 3) not enforced, twice integer generated always as (2 * id) virtual);

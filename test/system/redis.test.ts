@@ -19,16 +19,17 @@ async function startRedis(port) {
 
 testCluster(async () => (await startRedis(await freePort())).queue);
 
-test('a queue that dies stops the load and approves nothing, and its workers serve again once it is back', async () => {
+test('when the queue dies the load stops and the run is inconclusive, and the workers resume once it is back', async () => {
   const port = await freePort();
   const { server, queue } = await startRedis(port);
-  const [[worker], { origin, seen }] = [await startWorkers(queue, 1), await plant()];
+  const [worker] = await startWorkers(queue, 1);
+  const { origin, seen } = await plant();
   const stress = (load) => start([...words(`stress ${load} --url`, origin), ...on(queue, 1)]).done;
-  const cutOff = stress('--rate 20 --duration 100s');
+  const interrupted = stress('--rate 20 --duration 100s');
   await until(() => seen.length > 40);
   server.kill('SIGKILL');
   await worker.printed(/Left run/);
-  const { code, stdout, stderr } = await cutOff;
+  const { code, stdout, stderr } = await interrupted;
   expect([code, seen.length < 400, /queue-password/.test(stdout + stderr)]).toEqual([3, true, false]);
   await startRedis(port);
   expect(await stress('--requests 5')).toMatchObject({ code: 0 });

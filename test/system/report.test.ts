@@ -3,15 +3,13 @@ import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { run, runJson, start, words } from '../support/cli.js';
+import { runInProcess, runJson, start, words } from '../support/cli.js';
 import { plant, populationFile, wait } from '../support/planted.js';
 import { HOSTILE, hostile, saved, simulated } from '../support/results.js';
 import { later, scratchFolder } from '../support/scratch.js';
 
-const [WIDE, NARROW] = [
-  { width: 1280, height: 800 },
-  { width: 375, height: 740 },
-];
+const WIDE = { width: 1280, height: 800 };
+const NARROW = { width: 375, height: 740 };
 let browser;
 
 beforeAll(async () => {
@@ -23,7 +21,7 @@ beforeAll(async () => {
   later(() => browser.close());
 });
 
-/** `problems` gathers console errors, dialogs, and requests for anything but the page's own. */
+/** Opens a file or a URL. `problems` collects console errors, dialogs, and requests for any other address. */
 async function open(where, options = { viewport: WIDE }) {
   const url = where.startsWith('http') ? where : pathToFileURL(where).href;
   const page = await browser.newPage(options);
@@ -41,7 +39,7 @@ const headings = (page) => page.locator('h2').allTextContents();
 const chartOf = (page, title) => page.locator('figure', { hasText: title }).locator('[data-chart] > svg');
 const overflow = (page) => page.evaluate(() => document.documentElement.scrollWidth - innerWidth);
 
-test("a blocked gate's report has its reasons on the first screen, and every touch in its picture", async () => {
+test("a blocked gate's report has its reasons on the first screen, and every first touch in its chart", async () => {
   const { url } = await plant(async ({ events, reply }) => {
     await wait(events / 100);
     reply(events === 0 ? 500 : 200, { age: events > 1 ? 1 : null }, { 'server-timing': 'query;dur=2' });
@@ -62,35 +60,38 @@ test("a blocked gate's report has its reasons on the first screen, and every tou
   );
   expect(await headings(page)).not.toContain('Streams and cost');
 
-  const picture = chartOf(page, "against each user's history");
-  const dots = picture.locator('[aria-label=dot]').first().locator('> *');
+  const chart = chartOf(page, "against each user's history");
+  const dots = chart.locator('[aria-label=dot]').first().locator('> *');
   expect(await dots.count()).toBe(result.cliff.touches.first.ms.length);
-  expect(await picture.textContent()).toContain(`SLO 30 msCliff ${result.cliff.events.toLocaleString('en-US')}`);
+  expect(await chart.textContent()).toContain(`SLO 30 msCliff ${result.cliff.events.toLocaleString('en-US')}`);
   await dots.last().hover({ force: true });
-  await expect.poll(() => picture.locator('[aria-label=tip]').textContent()).toMatch(/[\d,]+ events.*[\d.]+ ms/);
+  await expect.poll(() => chart.locator('[aria-label=tip]').textContent()).toMatch(/[\d,]+ events.*[\d.]+ ms/);
 
   await page.setViewportSize(NARROW);
-  await expect.poll(async () => (await picture.boundingBox()).width).toBeLessThan(NARROW.width);
+  await expect.poll(async () => (await chart.boundingBox()).width).toBeLessThan(NARROW.width);
   expect(await overflow(page)).toBe(0);
-  const paperIn = async (media) => {
+  const backgroundIn = async (media) => {
     await page.emulateMedia({ media, colorScheme: 'dark' });
     return page.evaluate(() => getComputedStyle(document.body).backgroundColor);
   };
-  expect([await paperIn('screen'), await paperIn('print')]).toEqual(['rgb(18, 22, 28)', 'rgb(255, 255, 255)']);
+  expect([await backgroundIn('screen'), await backgroundIn('print')]).toEqual([
+    'rgb(18, 22, 28)',
+    'rgb(255, 255, 255)',
+  ]);
   expect(problems).toEqual([]);
 });
 
 test('a comparison overlays the ramps, and names the best', async () => {
   const cwd = scratchFolder();
-  // One stall in a short step widens the fast service's bounds by about its own length, so the gap is far larger.
-  for (const [name, ms] of Object.entries({ slow: 500, fast: 10 })) {
-    const { origin } = await plant(() => wait(ms));
-    await run(
-      words(`stress --url ${origin} --ramp --concurrency 8 --ceiling 32 --duration 3s --warmup 0 --out ${name}`),
-      { cwd },
-    );
-  }
-  await run(words('report slow fast --out both'), { cwd });
+  // One pause in a short step widens the fast service's bounds by about the pause's length, so the gap is much larger.
+  await Promise.all(
+    Object.entries({ slow: 500, fast: 10 }).map(async ([name, ms]) => {
+      const { origin } = await plant(() => wait(ms));
+      const line = `stress --url ${origin} --ramp --concurrency 8 --ceiling 32 --duration 3s --warmup 0 --out ${name}`;
+      await start(words(line), { cwd }).done;
+    }),
+  );
+  await runInProcess(words('report slow fast --out both'), { cwd });
   const { page, problems } = await open(join(cwd, 'both/report.html'), { viewport: NARROW });
   expect(await page.locator('h1').textContent()).toBe('Best: fast');
   expect(await chartOf(page, 'Throughput').first().locator('[aria-label=line]').count()).toBe(2);
@@ -101,7 +102,7 @@ test.each([[['a.json']], [['a.json', 'b.json']]])('hostile text stays text in th
   const cwd = scratchFolder();
   saved(cwd, 'a.json', hostile());
   saved(cwd, 'b.json', simulated(10));
-  await run(['report', ...names, '--out', 'out'], { cwd });
+  await runInProcess(['report', ...names, '--out', 'out'], { cwd });
   const { page, problems } = await open(join(cwd, 'out/report.html'), { viewport: NARROW });
   expect(await page.locator('header').textContent()).toContain(HOSTILE.slice(0, 100));
   expect([await page.locator('img, main script').count(), (await page.locator('figure svg').count()) > 0]).toEqual([
@@ -124,7 +125,7 @@ test('the live page grows, and turns into the report of the interrupted run', as
   child.kill('SIGINT');
   expect((await done).code).toBe(130);
   await expect.poll(() => page.locator('h1').textContent()).toBe('■ Interrupted');
-  // A page that tried to connect again would log an error by now.
+  // If the page tried to reconnect, it would log an error within this time.
   await wait(4000);
   expect(problems).toEqual([]);
 });
