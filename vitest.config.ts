@@ -1,13 +1,35 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
 
-const project = (name, groupOrder, include, exclude = []) => ({
+/**
+ * The groups run one after another, so that tests that measure time never run beside tests that keep the cores busy.
+ * Projects in the same group share its workers.
+ */
+const GROUPS = {
+  quick: { order: 1, workers: 3 },
+  timed: { order: 2, workers: 3 },
+  // About half of these files mostly wait, for a lease to expire or for a server, so more of them can run at once.
+  long: { order: 3, workers: 4 },
+  alone: { order: 4, workers: 1 },
+};
+
+/** These files take long and mostly wait. If one started last, it would keep its whole group waiting. */
+const STARTS_FIRST = /test\/(cluster\/|system\/redis)/;
+
+class WaitingFilesFirst extends BaseSequencer {
+  async sort(files) {
+    const rank = ({ moduleId }) => (STARTS_FIRST.test(moduleId) ? 0 : 1);
+    return (await super.sort(files)).toSorted((a, b) => rank(a) - rank(b));
+  }
+}
+
+const project = (name, group, include, exclude = []) => ({
   test: {
     name,
     include,
     exclude,
-    // The projects take turns, so that tests that keep time never run beside those that keep the cores busy.
-    sequence: { groupOrder },
-    maxWorkers: name === 'alone' ? 1 : 3,
+    sequence: { groupOrder: group.order },
+    maxWorkers: group.workers,
     testTimeout: 240_000,
     hookTimeout: 240_000,
     expect: { requireAssertions: true },
@@ -17,12 +39,13 @@ const project = (name, groupOrder, include, exclude = []) => ({
 export default defineConfig({
   test: {
     globalSetup: 'test/support/postgres.ts',
+    sequence: { sequencer: WaitingFilesFirst },
     projects: [
-      project('quick', 1, ['test/**/*.test.ts'], ['**/*.{timed,slow,alone}.test.ts', 'test/system/**']),
-      project('timed', 2, ['test/**/*.timed.test.ts']),
-      project('slow', 3, ['test/**/*.slow.test.ts']),
-      project('alone', 4, ['test/**/*.alone.test.ts']),
-      project('system', 5, ['test/system/*.test.ts']),
+      project('quick', GROUPS.quick, ['test/**/*.test.ts'], ['**/*.{timed,slow,alone}.test.ts', 'test/system/**']),
+      project('timed', GROUPS.timed, ['test/**/*.timed.test.ts']),
+      project('slow', GROUPS.long, ['test/**/*.slow.test.ts']),
+      project('system', GROUPS.long, ['test/system/*.test.ts']),
+      project('alone', GROUPS.alone, ['test/**/*.alone.test.ts']),
     ],
   },
 });

@@ -8,7 +8,7 @@ const result: Result = await stress({ db, target: { url: `${service.url}/feature
 await service.close();
 assert.equal(result.phases[0]?.succeeded, 20);
 
-// @ts-expect-error: were the types lost, anything would pass here.
+// @ts-expect-error: this directive fails the compilation if the package's types are missing.
 await assert.rejects(generate({ db, users: 'many' }), { kind: 'input' });
 const hidden: string = 'cliffgate/dist/cli/main.js';
 await assert.rejects(import(hidden), { code: 'ERR_PACKAGE_PATH_NOT_EXPORTED' });
