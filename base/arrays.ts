@@ -1,9 +1,12 @@
-/** The element at an index that the caller knows to be in range. */
+/** Returns the element at an index that the caller knows to be in range. */
 export function at<T>(items: ArrayLike<T>, index: number): T {
   return items[index] as T;
 }
 
-/** As `at`, for hot loops: V8 compiles an element access well only while it sees one kind of array. */
+/**
+ * The same as `at`, for hot loops. V8 optimises an element access only while that access sees one type of array, so
+ * each type of array has its own function.
+ */
 export function floatAt(items: Float64Array, index: number): number {
   return items[index] as number;
 }
@@ -12,19 +15,22 @@ export function wholeAt(items: Uint32Array, index: number): number {
   return items[index] as number;
 }
 
-/** The number of elements of a rising array that are at most `value`. */
-export function countUpTo(rising: Float64Array, value: number): number {
+/** Counts the elements that are at most `value`, in an array that is sorted in ascending order. */
+export function countUpTo(sorted: Float64Array, value: number): number {
   let low = 0;
-  let high = rising.length;
+  let high = sorted.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (floatAt(rising, middle) > value) high = middle;
+    if (floatAt(sorted, middle) > value) high = middle;
     else low = middle + 1;
   }
   return low;
 }
 
-/** The first index in [from, to) for which `holds` is true, or `to`. Once true, `holds` must stay true. */
+/**
+ * Finds by binary search the first index in [from, to) for which `holds` is true, or `to` if there is none. If `holds`
+ * is true for an index, it must be true for every later index.
+ */
 export function firstIndex(from: number, to: number, holds: (index: number) => boolean): number {
   let low = from;
   let high = to;
@@ -48,11 +54,11 @@ export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K,
   return groups;
 }
 
-/** A map's value for a key, which is made if there is none. */
-export function entryOf<K, V>(map: Map<K, V>, key: K, make: () => V): V {
+/** Returns the map's value for a key. If the map has none, a value is created and stored first. */
+export function entryOf<K, V>(map: Map<K, V>, key: K, create: () => V): V {
   const found = map.get(key);
   if (found !== undefined) return found;
-  const made = make();
-  map.set(key, made);
-  return made;
+  const created = create();
+  map.set(key, created);
+  return created;
 }

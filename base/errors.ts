@@ -1,7 +1,12 @@
-/** `input`: the caller asked for something wrong (exit 2). `unavailable`: the run could not take place (exit 4). */
+/**
+ * `input` means that the caller asked for something wrong (exit code 2). `unavailable` means that the run could not
+ * take place (exit code 4).
+ */
 export type ErrorKind = 'input' | 'unavailable';
 
-/** A failure that the user can act on: `message` names the cause and `hint` the cure. Neither holds a secret. */
+/**
+ * An error that the user can act on. `message` names the cause and `hint` names the cure. Neither contains a secret.
+ */
 export class CliffgateError extends Error {
   override readonly name = 'CliffgateError';
 
@@ -14,13 +19,19 @@ export class CliffgateError extends Error {
   }
 }
 
+/** One mistake in a config or in an object of options. */
 export interface Problem {
-  /** The path of keys at which it is. */
+  /** The path of keys that leads to the mistake. */
   keys: PropertyKey[];
   text: string;
+  /** True if the mistake is the last key itself, and not its value. */
+  isUnknownKey?: boolean;
 }
 
-/** Mistakes in a config that show only once it is used, as against the database. Whoever read the file can add their lines. */
+/**
+ * Mistakes in a config that are found only when the config is used, such as a table that the database does not have.
+ * The code that read the file can add a line number to each problem.
+ */
 export class ConfigError extends CliffgateError {
   constructor(
     readonly problems: Problem[],
@@ -32,7 +43,7 @@ export class ConfigError extends CliffgateError {
 
 const MAX_LISTED = 20;
 
-/** One to a line, and no more than fit a screen. */
+/** Joins sentences with one on each line. It drops duplicates, and lists no more than fit on a screen. */
 export function listing(sentences: string[]): string {
   const listed = [...new Set(sentences)];
   const more = listed.length > MAX_LISTED ? [`And ${listed.length - MAX_LISTED} more.`] : [];
@@ -47,7 +58,7 @@ export function unavailable(message: string, hint: string): CliffgateError {
   return new CliffgateError('unavailable', message, hint);
 }
 
-/** The `code` of a Node, driver or SQL error, or the empty string. */
+/** Returns the `code` of a Node, driver or SQL error, or the empty string if the error has none. */
 export function codeOf(error: unknown): string {
   return error instanceof Object && 'code' in error && typeof error.code === 'string' ? error.code : '';
 }
@@ -57,7 +68,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message || codeOf(error) : String(error);
 }
 
-/** Refuses a stored file or manifest that a later cliffgate wrote. */
+/** Throws if a stored file or manifest has a newer format than this version of cliffgate can read. */
 export function refuseNewerFormat(what: string, stored: unknown, supported: number): void {
   const format = stored instanceof Object && 'format' in stored ? stored.format : undefined;
   if (typeof format === 'number' && format > supported) {

@@ -1,28 +1,32 @@
 import { Float64Histogram } from 'hdr-histogram-js';
 import { floatAt } from './arrays.js';
 
-/** Two digits make a histogram an eighth the size, for where there are many of them. */
-export type Digits = 2 | 3;
+/**
+ * The precision in significant digits. Two digits need an eighth of the memory, which matters when there are many
+ * histograms.
+ */
+export type SignificantDigits = 2 | 3;
 
+/** A histogram as plain data, which can be sent to another thread or process. */
 export interface PackedHistogram {
-  digits: Digits;
+  digits: SignificantDigits;
   failed: number;
   maxMs: number;
-  /** A time in microseconds, then its count, and so on. */
+  /** Pairs in one flat array: a latency in microseconds, followed by the number of requests with that latency. */
   packedCounts: Float64Array;
 }
 
 /**
- * The latencies of a set of requests, in bounded memory, to 0.1% (or 1% with two digits).
- * Failed requests rank above all others, so failing fast never improves a figure.
+ * Records the latencies of requests in bounded memory, with a precision of 0.1% (or 1% with two digits). Failed
+ * requests rank above all successful ones, so a service cannot improve a percentile by failing fast.
  */
 export class Histogram {
   failed = 0;
-  /** The longest that any request took, failed or not. */
+  /** The longest latency of any request, including failed requests. */
   maxMs = 0;
   private readonly micros: Float64Histogram;
 
-  constructor(private readonly digits: Digits = 3) {
+  constructor(private readonly digits: SignificantDigits = 3) {
     this.micros = new Float64Histogram(1, 2, digits);
     this.micros.autoResize = true;
   }
@@ -70,19 +74,25 @@ export class Histogram {
     if (other.succeeded > 0) this.micros.add(other.micros);
   }
 
-  /** The latency of the request at a rank from 1: zero below the first, and infinite among failures or beyond. */
+  /**
+   * Returns the latency of the request with a given rank, where 1 is the fastest. The result is zero for a rank below
+   * 1, and infinite for a rank above the last successful request.
+   */
   atRankMs(rank: number): number {
     if (rank < 1) return 0;
     if (rank > this.succeeded) return Number.POSITIVE_INFINITY;
     return Math.min(this.maxMs, this.micros.getValueAtPercentile((100 * (rank - 0.5)) / this.succeeded) / 1000);
   }
 
-  /** By nearest rank. Infinite where it falls among failures, and NaN without samples. */
+  /**
+   * Returns a quantile by the nearest-rank method. The result is infinite if that rank is a failed request, and NaN if
+   * there are no samples.
+   */
   quantileMs(quantile: number): number {
     return this.count === 0 ? Number.NaN : this.atRankMs(Math.max(1, Math.ceil(quantile * this.count - 1e-9)));
   }
 
-  /** The requests that failed or took longer than the limit. */
+  /** Counts the requests that failed or took longer than the limit. */
   breaches(limitMs: number): number {
     let slow = 0;
     if (limitMs < this.maxMs) {
@@ -94,7 +104,7 @@ export class Histogram {
   }
 }
 
-/** Of times among which nothing failed. */
+/** Returns the median, p95 and maximum of a histogram that has no failed requests, or null if it is empty. */
 export function spreadOf(histogram: Histogram): { p50: number; p95: number; max: number } | null {
   return histogram.count === 0
     ? null

@@ -1,9 +1,10 @@
-// Numbers as people write them, in both directions. A parser returns undefined for text that it cannot read.
+// Parses and formats numbers in the way that people write them. A parser returns undefined for text that it cannot
+// read.
 
 export const HOUR_MS = 3_600_000;
 export const DAY_MS = 24 * HOUR_MS;
 
-// Commas only in groups of three, so that a decimal comma (1,5) is refused and not read as 15.
+// A comma is accepted only between groups of three digits, so that a decimal comma (1,5) is refused and not read as 15.
 const NUMBER = /^([1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|\d+(?:_\d+)*(?:\.\d+)?|\.\d+)\s*([a-z%/]*)$/i;
 
 function parseWithUnits(text: string, units: Record<string, number>): number | undefined {
@@ -12,36 +13,36 @@ function parseWithUnits(text: string, units: Record<string, number>): number | u
   if (digits === undefined || scale === undefined) return undefined;
   const value = Number(digits.replace(/[,_]/g, '')) * scale;
   if (!Number.isFinite(value)) return undefined;
-  // 1.1k is 1100, not 1100.0000000000002.
+  // Rounding removes the floating-point error of the multiplication: 1.1k is 1100, not 1100.0000000000002.
   return Number.isInteger(value) ? value : Number(value.toPrecision(15));
 }
 
-/** `100000`, `100_000`, `100,000`, `100k`, `4.5M`, `0.5`. */
+/** Parses a number such as `100000`, `100_000`, `100,000`, `100k`, `4.5M` or `0.5`. */
 export function parseNumber(text: string): number | undefined {
   return parseWithUnits(text, { '': 1, k: 1e3, m: 1e6 });
 }
 
-/** `200ms`, `10s`, `1.5m`, `1h`. Only zero needs no unit. */
+/** Parses a duration such as `200ms`, `10s`, `1.5m` or `1h`. Every duration except zero needs a unit. */
 export function parseDurationMs(text: string): number | undefined {
   if (text.trim() === '0') return 0;
   return parseWithUnits(text, { ms: 1, s: 1e3, m: 6e4, min: 6e4, h: HOUR_MS });
 }
 
-/** `5%` as 0.05. Only zero needs no sign, since a bare 1 could mean 1% or all. */
+/** Parses `5%` as 0.05. Every share except zero needs the percent sign, because a bare 1 could mean 1% or 100%. */
 export function parseShare(text: string): number | undefined {
   const share = text.trim() === '0' ? 0 : parseWithUnits(text, { '%': 0.01 });
   return share !== undefined && share <= 1 ? share : undefined;
 }
 
-/** `300MB` and `2GB` in powers of 1,000; `300MiB` and `2GiB` in powers of 1,024. */
+/** Parses a size. `300MB` and `2GB` are in powers of 1,000, and `300MiB` and `2GiB` are in powers of 1,024. */
 export function parseBytes(text: string): number | undefined {
   return parseWithUnits(text, { b: 1, kb: 1e3, mb: 1e6, gb: 1e9, kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 });
 }
 
-/** Making one takes far longer than using it. */
+/** Creating a formatter takes far longer than using it, so one is created on first use and then reused. */
 let numberFormat: Intl.NumberFormat | undefined;
 
-/** Three significant digits, or all the whole digits where there are more. */
+/** Formats a number with three significant digits. A number of 100 or more is rounded to a whole number instead. */
 export function formatNumber(value: number): string {
   numberFormat ??= new Intl.NumberFormat('en-US', { maximumFractionDigits: 6 });
   const rounded = Math.abs(value) >= 100 ? Math.round(value) : Number(value.toPrecision(3));
@@ -60,12 +61,15 @@ export function formatBytes(bytes: number): string {
   return bytes >= 1e9 ? `${formatNumber(bytes / 1e9)} GB` : `${formatNumber(bytes / 1e6)} MB`;
 }
 
-/** `1 user`, `1,200 users`. */
+/** Formats a count with its noun, such as `1 user` or `1,200 users`. */
 export function counted(count: number, noun: string): string {
   return `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** Reads a time in UTC unless it names its zone. NaN for other text. */
+/**
+ * Parses a date or a timestamp into milliseconds since 1970. It is in UTC unless the text gives a time zone. Returns
+ * NaN for other text.
+ */
 export function parseTime(text: string): number {
   const [, date, clock = '00:00', zone = 'Z'] =
     /^(\d{4}-\d\d-\d\d)(?:[T ]([\d:.]+) ?(Z|[+-][\d:]+)?)?$/.exec(text.trim()) ?? [];

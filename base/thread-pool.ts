@@ -1,33 +1,34 @@
 import type { Piscina } from 'piscina';
 
-type Options = ConstructorParameters<typeof Piscina>[0];
+type PoolOptions = ConstructorParameters<typeof Piscina>[0];
 
-export interface Threads<Task, Answer> {
-  run(task: Task): Promise<Answer>;
-  /** Resolves once every thread has loaded its file, and has answered `firstTask`. */
+export interface Threads<Task, Output> {
+  run(task: Task): Promise<Output>;
+  /** Resolves when every thread has loaded its file and has finished `firstTask`. */
   ready: Promise<unknown>;
   close(): Promise<void>;
 }
 
-/** A fixed number of threads that run one file. */
-export async function startThreads<Task, Answer>(
+/** Starts a fixed number of worker threads that all run the same file. */
+export async function startThreads<Task, Output>(
   count: number,
-  options: Options,
+  options: PoolOptions,
   firstTask: Task,
-): Promise<Threads<Task, Answer>> {
+): Promise<Threads<Task, Output>> {
   const { Piscina } = await import('piscina');
-  const pool: Piscina<Task, Answer> = new Piscina({ ...options, minThreads: count, maxThreads: count });
-  const firsts = Array.from({ length: count }, () => pool.run(firstTask));
-  const [loaded, ready] = [Promise.allSettled(firsts), Promise.all(firsts)];
-  // A thread that cannot start also fails its later tasks, for a caller who does not wait here.
+  const pool: Piscina<Task, Output> = new Piscina({ ...options, minThreads: count, maxThreads: count });
+  const firstRuns = Array.from({ length: count }, () => pool.run(firstTask));
+  const loaded = Promise.allSettled(firstRuns);
+  const ready = Promise.all(firstRuns);
+  // A caller need not wait for `ready`. If a thread cannot start, its later tasks fail too and report the error.
   ready.catch(() => {});
   return {
     run: (task) => pool.run(task),
     ready,
     async close() {
-      // Node 20 aborts the whole process if a thread is ended while it requires an ES module.
+      // Node 20 aborts the whole process if a thread is terminated while it loads an ES module with require().
       await loaded;
-      // piscina raises the answer to a task that it has given up as an error of the pool.
+      // If a thread returns the result of a task that piscina has abandoned, piscina emits an error on the pool.
       pool.on('error', () => {});
       await pool.destroy();
     },

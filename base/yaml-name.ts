@@ -1,4 +1,4 @@
-/** A name as YAML needs it written. */
+/** Writes a name for use in YAML, with quotes unless it is safe without them. */
 export function yamlName(name: string): string {
   return /^[a-z_][\w.]*$/i.test(name) && !/^(null|true|false)$/i.test(name) ? name : JSON.stringify(name);
 }
