@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { at, sumOf } from '../base/arrays.js';
 
-/** How events are spread over users. */
+/** Describes how events are distributed over users. `median`, `p99` and `max` are numbers of events per user. */
 export const activitySchema = z.object({
   users: z.number(),
   events: z.number(),
@@ -14,12 +14,12 @@ export const activitySchema = z.object({
 
 export type Activity = z.infer<typeof activitySchema>;
 
-/** Heavy users are the top 1% by events, rounded up. */
+/** Returns the number of heavy users, who are the top 1% of users by their events. It is rounded up. */
 export function heavyCount(users: number): number {
   return Math.ceil(users / 100);
 }
 
-/** Describes event counts that are sorted in rising order. */
+/** Summarises the event counts of all users, which must be sorted in ascending order. */
 export function describeActivity(sorted: Uint32Array): Activity {
   const users = sorted.length;
   const events = sumOf(sorted, Number);

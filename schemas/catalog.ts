@@ -1,34 +1,37 @@
 import type { Storage } from './dataset.js';
 import type { Literal } from './generators.js';
 
-// What a database says about its tables, in terms that no longer depend on the engine.
+// The description of a database's tables, in a form that is the same for every engine.
 
-/** Operators are calls too, named in lower case: `and`, `not`, `<=`, `in`, `is null`. */
+/**
+ * A parsed SQL expression. An operator is a call too, with a lower-case name such as `and`, `not`, `<=`, `in` or `is
+ * null`.
+ */
 export type Expression =
   { column: string } | { literal: Literal; cast?: string } | { call: string; args: Expression[] };
 
 export interface CatalogColumn extends Storage {
   name: string;
-  /** As the schema spells it. */
+  /** The column's type, as the schema writes it. */
   declared: string;
   nullable: boolean;
-  /** The type is none that cliffgate can write by itself. */
+  /** True if cliffgate cannot generate values of this type without a generator in the config. */
   unknown?: boolean;
   default?: string;
-  /** Its values come from a sequence. */
+  /** True if the database takes the column's values from a sequence. */
   counted?: boolean;
-  /** What the database computes it from. Such a column is never written. */
+  /** The expression from which the database computes the column. cliffgate never writes to such a column. */
   generated?: Expression;
-  /** The most characters, or a vector's dimensions. */
+  /** The maximum number of characters, or the number of dimensions of a vector. */
   length?: number;
   vector?: boolean;
   min?: number;
   max?: number;
-  /** The smallest difference that the type keeps. */
+  /** The smallest difference between two values that the type can store. */
   step?: number;
   /** The labels of an enum. */
   values?: string[];
-  /** Valid text for a type that is written as text, such as an address or a range. */
+  /** A regular expression for valid values of a type that is written as text, such as a network address or a range. */
   pattern?: string;
 }
 
@@ -37,16 +40,19 @@ export interface ForeignKey {
   columns: string[];
   parent: string;
   parentColumns: string[];
-  /** Its parent must be filled first, because the check can neither be deferred nor set aside. */
+  /** True if the parent table must be filled first, because the constraint can be neither deferred nor disabled. */
   immediate?: boolean;
-  /** So many of its last columns only copy values of the parent's row. The others say which row that is. */
+  /**
+   * How many columns at the end of `columns` only copy values from the parent's row. The columns before them identify
+   * that row.
+   */
   copied?: number;
 }
 
 export interface UniqueKey {
   name: string;
   parts: Expression[];
-  /** The rows that a partial index covers. */
+  /** For a partial index, the condition that selects the rows that it covers. */
   where?: Expression;
 }
 
@@ -57,17 +63,20 @@ export interface CheckConstraint {
 }
 
 export interface CatalogTable {
-  /** With its schema and a dot in front, unless the name alone finds it. */
+  /** The name starts with the schema and a dot, unless the database finds the table without them. */
   name: string;
   columns: CatalogColumn[];
   primaryKey: string[];
   uniques: UniqueKey[];
   foreignKeys: ForeignKey[];
-  /** Those of domains too, and one that says which rows have a partition. */
+  /**
+   * Includes the checks of the columns' domains. A partitioned table also has a check that says which rows fit in a
+   * partition.
+   */
   checks: CheckConstraint[];
-  /** The columns of each index, up to its first expression. */
+  /** The columns of each index. If an index contains an expression, only the columns before it are listed. */
   indexes: string[][];
-  /** Those of the indexes that cover only some rows. */
+  /** The indexes that cover only the rows that meet a condition. */
   partialIndexes: { columns: string[]; where: Expression }[];
   triggers: string[];
 }
@@ -79,14 +88,16 @@ export function columnsIn(expression: Expression): string[] {
   return 'args' in expression ? [...new Set(expression.args.flatMap(columnsIn))] : [];
 }
 
-/** Whether some columns hold a whole unique key. */
+/** Whether the given columns include all the columns of a unique key that covers every row. */
 export function isUniqueBy({ uniques }: CatalogTable, columns: string[]): boolean {
   return uniques.some(
     ({ parts, where }) => !where && parts.every((part) => 'column' in part && columns.includes(part.column)),
   );
 }
 
-/** A table of which only the columns are known. A name alone stands for a text column. */
+/**
+ * Builds a table that has only columns, with no keys, checks or indexes. A string stands for a nullable text column.
+ */
 export function tableWith(name: string, given: (CatalogColumn | string)[]): CatalogTable {
   const columns = given.map(
     (column): CatalogColumn =>

@@ -8,12 +8,16 @@ export const CONFIG_FORMAT = 1;
 export const CONFIG_FILE = 'cliffgate.yaml';
 
 export const productionSchema = z.strictObject({
-  rows: z.record(z.string(), countSchema).describe("Rows by table. The gate's data must be within 20% of each."),
+  rows: z
+    .record(z.string(), countSchema)
+    .describe("The number of rows of each table in production. The gate's data must be within 20% of each number."),
 });
 
 const configuredTarget = targetSchema.omit({ timeoutMs: true }).extend({
   timeout: durationSchema
-    .describe('For the whole exchange, to the last byte. Default 10s, or 60s for a model.')
+    .describe(
+      'The time limit for one request, up to the last byte of the response. Default 10s, or 60s for a language model.',
+    )
     .optional(),
 });
 
@@ -22,31 +26,38 @@ const variables = z
     z.string().regex(/^\w+$/, { error: 'a name of letters, digits and _' }),
     z.union([z.string(), z.number()], { error: 'text' }),
   )
-  .describe('Values for variables that the shell does not set. Those of an environment beat the shell.');
+  .describe('Values for the variables that the shell does not set. A variable under environments overrides the shell.');
 
-/** What an environment can change. */
+/** The settings that an environment can override. */
 const settings = z
   .strictObject({
-    db: z.string().min(1).describe('A SQLite file, relative to this one, or a postgres:// URL.'),
-    dataset: datasetSchema.describe('Absent: the reference dataset.'),
+    db: z.string().min(1).describe('The path of a SQLite file, relative to this config, or a postgres:// URL.'),
+    dataset: datasetSchema.describe('The tables to fill, and how to fill them. Default: the reference dataset.'),
     production: productionSchema,
     variables,
     target: configuredTarget,
     targets: z
       .record(z.string().regex(LABEL, { error: LABEL_RULE }), z.partialRecord(configuredTarget.keyof(), z.json()))
-      .describe('By label. Each is laid over target and run in turn, and the runs are compared.'),
-    checks: z.array(z.string({ error: 'text, in quotes if it holds braces' })).describe('Such as peak.p95 < 200ms.'),
+      .describe(
+        'Variants of target, by label. Each is merged into target. They run one after another, and the runs are compared.',
+      ),
+    checks: z
+      .array(z.string({ error: 'text, in quotes if it contains braces' }))
+      .describe('The conditions that a run must meet, such as peak.p95 < 200ms.'),
   })
   .partial();
 
-/** An environment holds only parts of these, so it is checked once it has been laid over the rest. */
+/** An environment may give only a part of a setting, so its values are validated after it is merged into the config. */
 const environment = z.partialRecord(settings.keyof(), z.json());
 
 export const configSchema = z
   .strictObject({
     format: z.literal(CONFIG_FORMAT).default(CONFIG_FORMAT),
     ...settings.shape,
-    environments: z.record(z.string(), environment).describe('What --env NAME lays over the rest.').optional(),
+    environments: z
+      .record(z.string(), environment)
+      .describe('Sets of overrides, by name. --env NAME merges one of them into the rest of the config.')
+      .optional(),
   })
   .meta({ title: 'cliffgate config' });
 

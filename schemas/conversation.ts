@@ -1,4 +1,4 @@
-/** Both sides of one request, without secrets, as `stress --once` shows them. */
+/** One request and its response, with secrets removed, as `stress --once` shows them. */
 export interface Conversation {
   name?: string;
   request: { method: string; url: string; headers: Record<string, string>; body: string };

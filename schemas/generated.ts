@@ -2,23 +2,23 @@ import type { Activity } from './activity.js';
 import type { Warning } from './result.js';
 
 export interface GenerateSummary {
-  /** The database, without its password. */
+  /** The database's location, without its password. */
   db: string;
   seed: number;
   end: string;
-  /** Rows by table, in the order of writing. */
+  /** The number of rows of each table, in the order in which the tables were written. */
   rows: Record<string, number>;
   /** The tables whose rows `activity` counts. */
   eventTables: string[];
   activity: Activity;
-  /** Tables that hold rows of their own, and were at most referred to. */
+  /** The tables that already had rows and were not changed. Generated rows may refer to them. */
   leftAlone: string[];
-  /** Tables that held rows of their own, beside which `rows` were added. */
+  /** The tables that already had rows, and to which generated rows were added. */
   extended: string[];
   /** The materialized views that were refreshed, because they read a table that was filled. */
   refreshedViews: string[];
   warnings: Warning[];
-  /** By table, with its indexes. Present only for a dry run, which writes nothing. */
+  /** The estimated size of each table with its indexes. Only a dry run, which writes nothing, has this field. */
   estimatedBytes?: Record<string, number>;
   durationMs: number;
 }

@@ -5,22 +5,28 @@ import { profileSchema } from './profile.js';
 export const MANIFEST_TABLE = '_cliffgate';
 export const MANIFEST_FORMAT = 1;
 
-/** A row of a table is not gen's if the column is null, or has one of these values as text. */
+/**
+ * Identifies the rows that a table had before `gen` added to it. In such a row, `column` is null or its text is one of
+ * `values`.
+ */
 const seededSchema = z.object({ column: z.string(), values: z.array(z.string()) });
 
 export type SeededRows = z.infer<typeof seededSchema>;
 
-/** What a `gen` wrote. It is stored in the transaction that stores the rows. */
+/** The record of what a run of `gen` wrote. It is stored in the same transaction as the rows. */
 export const manifestSchema = z.object({
   format: z.literal(MANIFEST_FORMAT),
-  /** New with every `gen`, so that a running service can tell that its data was replaced. */
+  /** Every run of `gen` writes a new id, so that a running service can detect that its data was replaced. */
   id: z.string(),
   complete: z.boolean(),
   spec: datasetSchema,
   seed: z.number(),
   /** All events are before midnight UTC at the start of this day. */
   end: z.iso.date(),
-  /** A table has its columns if cliffgate created it, and a fingerprint of its rows if it is the user's own. */
+  /**
+   * An entry has `columns` if cliffgate created the table. It has a `fingerprint` of the rows if the table belongs to
+   * the user's own schema.
+   */
   tables: z.record(
     z.string(),
     z.object({
@@ -30,14 +36,14 @@ export const manifestSchema = z.object({
       seeded: seededSchema.optional(),
     }),
   ),
-  /** What the data was made to be like. */
+  /** The profile that the data was generated to match. */
   profile: profileSchema.optional(),
 });
 
 export type Manifest = z.infer<typeof manifestSchema>;
 
-/** Derived from the dataset by the reference service, and so dropped whenever the dataset is replaced. */
+/** The reference service computes this table from the dataset, so it is dropped whenever the dataset is replaced. */
 export const FEATURE_TABLE = '_cliffgate_features';
 
-/** Holds BullMQ's tables, where the queue is in Postgres. */
+/** The Postgres schema for BullMQ's tables, if the queue is in Postgres. */
 export const QUEUE_SCHEMA = '_cliffgate_queue';

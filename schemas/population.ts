@@ -1,16 +1,16 @@
 export interface User {
   id: string;
   events: number;
-  /** The database is known to hold it as text, even if it reads as a number. */
+  /** True if the database is known to store the id as text, even if the id looks like a number. */
   isTextId?: boolean;
-  /** Those that the target reads. */
+  /** The user's other columns, limited to those that the target reads. */
   columns?: Record<string, unknown>;
 }
 
-/** Users as two parallel lists, in any order. */
+/** Users and their event counts as two parallel lists, in any order. */
 export interface UserCounts {
   ids: string[];
   events: number[];
-  /** By id. */
+  /** The other columns of each user, by user id. */
   columns?: Map<string, Record<string, unknown>>;
 }

@@ -6,11 +6,14 @@ export const PROFILE_FORMAT = 1;
 
 const count = z.int().min(0).max(4e9);
 
-/** The shape of real activity. It holds no id and no value from any row. */
+/** The distribution of real activity over users. It contains no id and no value from any row. */
 export const profileSchema = z.object({
   format: z.literal(PROFILE_FORMAT),
   activity: activitySchema.refine(({ users }) => Number.isInteger(users) && users > 0),
-  /** Rising pairs: a share of the users, and the most events that any of them has. The last share is 1. */
+  /**
+   * Pairs in ascending order. Each has a share of the users, counted from the lightest, and the largest event count
+   * among those users. The last share is 1.
+   */
   quantiles: z
     .array(z.tuple([z.number().min(0).max(1), count]))
     .refine(
@@ -20,13 +23,13 @@ export const profileSchema = z.object({
           ([share, events], index) => share > (pairs[index - 1]?.[0] ?? -1) && events >= (pairs[index - 1]?.[1] ?? 0),
         ),
     ),
-  /** By table. Empty where the profile came from an event log. */
+  /** The number of rows of each table. It is empty if the profile was made from an event log. */
   rows: z.record(z.string(), z.int().min(0)),
 });
 
 export type Profile = z.infer<typeof profileSchema>;
 
-/** How far a figure of the activity may be from a profile's, for the data to be like it. */
+/** Data matches a profile if each figure of its activity is within this share of the profile's figure. */
 export const PROFILE_TOLERANCE = 0.1;
 export const FIGURE_NAMES = {
   median: 'the median',
@@ -35,11 +38,12 @@ export const FIGURE_NAMES = {
   topShare: "the top 1%'s share",
 };
 
+/** Whether `observed` differs from `wanted` by at most `tolerance`, which is a share of `wanted`. */
 export function isNear(observed: number, wanted: number, tolerance: number): boolean {
   return Math.abs(observed - wanted) <= tolerance * wanted * (1 + 1e-9);
 }
 
-/** The figures that are too far from a profile's, in words. */
+/** Describes in words each figure of `own` that is too far from the same figure of a profile. */
 export function unlikeFigures(own: Activity, wanted: Activity): string[] {
   return (Object.keys(FIGURE_NAMES) as (keyof typeof FIGURE_NAMES)[])
     .filter((figure) => !isNear(own[figure], wanted[figure], PROFILE_TOLERANCE))

@@ -1,13 +1,13 @@
 import type { ColumnSpec, DatasetSpec } from './dataset.js';
 
-// Repeats weight the draw: most text is English, and some is not ASCII.
+// A locale that is repeated is picked more often. Most text is English, and some is not ASCII.
 const locales = ['en', 'en', 'en', 'en_IN', 'en_IN', 'en_GB', 'de', 'ja'];
 
 function weighted(weights: Record<string, number>): ColumnSpec {
   return { type: 'text', choice: weights };
 }
 
-/** The dataset that the reference service reads. It has no special standing in the generator. */
+/** The dataset that the reference service reads. The generator treats it like any other dataset. */
 export function referenceDataset(): DatasetSpec {
   return {
     users: { table: 'users', id: 'user_id', since: 'signup_date' },

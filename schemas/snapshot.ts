@@ -1,19 +1,19 @@
 import type { Touches } from './result.js';
 
-/** The upper ends of the buckets in which a pulse counts times. */
+/** The upper bounds of the buckets in which a snapshot counts latencies. */
 export const BUCKETS_MS = [1, 2, 5, 10, 20, 50, 100, 200, 300, 500, 1000, 2000, 5000, 10_000, 30_000, 60_000];
 
 export interface Counts {
-  /** For each of `BUCKETS_MS`, the successes that took no longer. */
+  /** For each bound in `BUCKETS_MS`, the number of successful requests that took at most that long. */
   within: number[];
   count: number;
   sumMs: number;
 }
 
-/** The requests that ended in about one second of a phase, for those who watch a run. */
+/** The metrics of the requests that ended in an interval of about one second. They are used to follow a run live. */
 export interface MetricsSnapshot {
   phase: string;
-  /** When that time began, on the clock of `performance.now()`. */
+  /** The start of the interval, on the clock of `performance.now()`. */
   atMs: number;
   widthMs: number;
   inFlight: number;
@@ -23,6 +23,6 @@ export interface MetricsSnapshot {
   p99Ms: number | null;
   latency: Counts;
   firstToken: Counts;
-  /** Only in the sweep. */
+  /** Only a snapshot of the sweep has this field. */
   touches?: Touches;
 }

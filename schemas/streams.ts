@@ -1,13 +1,16 @@
 import { z } from 'zod';
+import { between, oneOf, whole } from '../base/field-schemas.js';
 import { countSchema, durationSchema, generatorSchema, kindsIn, shareSchema } from './generators.js';
-import { between, oneOf, whole } from './options.js';
 
-// The keys of a target for server-sent events and for language models.
+// The keys of a target that apply to server-sent events and to language models.
 
 export const MODEL_PROTOCOL_NAMES = ['openai', 'triton-generate'] as const;
 export type ModelProtocolName = (typeof MODEL_PROTOCOL_NAMES)[number];
 
-/** What is measured of each stream or completion, beside its latency. */
+/**
+ * The metrics of a stream or a completion, besides its latency: the time to the first token, the time per output token,
+ * the gap between chunks, and tokens per second.
+ */
 export const SERIES = ['ttft', 'tpot', 'gap', 'tokenRate'] as const;
 export type Series = (typeof SERIES)[number];
 
@@ -15,7 +18,7 @@ export const MAX_TOKENS = 10_000_000;
 
 const text = z.string().min(1, { error: 'text, not empty' });
 const DURATION = { error: 'a length of time such as 10s' };
-/** It stays text, since a target is parsed again when it is handed to a command. */
+/** The value is validated but stays text, because a target is parsed a second time when it is passed to a command. */
 const duration = z.string(DURATION).refine((given) => durationSchema.safeParse(given).success, DURATION);
 
 function isRegExp(source: string): boolean {
@@ -29,9 +32,9 @@ function isRegExp(source: string): boolean {
 const expression = text.refine(isRegExp, { error: 'a regular expression, with a \\ before a literal [ ( or *' });
 const pattern = z
   .strictObject({
-    event: text.describe('Its type. An event that names none is a message.'),
-    data: text.describe('Text that is found in its data.'),
-    matches: expression.describe('Instead, a regular expression that is.'),
+    event: text.describe('The type of the event. An event without a type has the type "message".'),
+    data: text.describe("Text that the event's data must contain."),
+    matches: expression.describe("A regular expression that the event's data must match. Use it instead of data."),
   })
   .partial()
   .refine(({ data, matches }) => data === undefined || matches === undefined, {
@@ -43,10 +46,10 @@ export const sseSchema = z
   .strictObject({
     wait: z
       .array(z.union([text, pattern.safeExtend({ within: duration.optional() })], PATTERN))
-      .describe('Events that must come, in this order. Others are ignored.'),
+      .describe('The events that must arrive, in this order. Other events are ignored.'),
     content: z.union([text, pattern], PATTERN).describe('The events that carry tokens.'),
-    close: z.boolean().describe('Hang up after the last of wait, instead of reading to the end.'),
-    hold: duration.describe('Keep the stream open for this long after that, and then hang up.'),
+    close: z.boolean().describe('Closes the stream after the last event in wait, instead of reading it to the end.'),
+    hold: duration.describe('Keeps the stream open for this long after the last event in wait, and then closes it.'),
   })
   .partial();
 
@@ -64,13 +67,19 @@ const length = z.union(
 
 export const promptSchema = z
   .strictObject({
-    prompt: text.describe('Text, which may hold placeholders, or @file.'),
-    promptFile: text.describe('JSON Lines with a prompt or messages in each row, and any images.'),
-    promptTokens: length.describe('Generated. Default 256, or none beside a prompt or a promptFile.'),
-    tokensPerEvent: between(0.001, 10_000).describe("Generated as well, for each of the user's events."),
-    maxPromptTokens: tokens.describe('The most that are generated.'),
+    prompt: text.describe('The text of the prompt, which may contain placeholders, or @file.'),
+    promptFile: text.describe('A JSON Lines file. Each row has a prompt or messages, and may have images.'),
+    promptTokens: length.describe(
+      'The number of prompt tokens to generate. Default 256, or none if prompt or promptFile is given.',
+    ),
+    tokensPerEvent: between(0.001, 10_000).describe(
+      "The number of extra prompt tokens to generate for each of the user's events.",
+    ),
+    maxPromptTokens: tokens.describe('The maximum number of prompt tokens to generate.'),
     repeatPrompts: shareSchema.describe('The share of requests that send a recent prompt again. Default 0.'),
-    verbatim: z.boolean().describe('Send a prompt or promptFile without the two words that make each one new.'),
+    verbatim: z
+      .boolean()
+      .describe('Sends prompt or promptFile unchanged. Otherwise two words are added to make each prompt unique.'),
   })
   .partial();
 
@@ -78,18 +87,26 @@ const price = between(0, 1_000_000);
 
 export const priceSchema = z
   .strictObject({
-    inputPrice: price.describe('Of a million prompt tokens, in any currency.'),
-    outputPrice: price.describe('Of a million output tokens.'),
-    cachedInputPrice: price.describe('Of a million that the server says were cached. Default inputPrice.'),
+    inputPrice: price.describe('The price of a million prompt tokens, in any currency.'),
+    outputPrice: price.describe('The price of a million output tokens.'),
+    cachedInputPrice: price.describe(
+      'The price of a million prompt tokens that the server reports as cached. Default: inputPrice.',
+    ),
   })
   .partial();
 
 export const modelSchema = z
   .strictObject({
-    api: oneOf(['chat', 'completions', 'embeddings']).describe('openai. Default: what the URL ends in, or chat.'),
-    stream: z.boolean().describe('Default true.'),
-    outputTokens: length.describe('Asked for exactly, where the server can. Default 128.'),
-    maxOutputTokens: tokens.describe('The cap on outputTokens. Alone, the model ends each reply itself.'),
+    api: oneOf(['chat', 'completions', 'embeddings']).describe(
+      'The API to call, for the protocol openai. Default: the API that the URL ends in, or chat.',
+    ),
+    stream: z.boolean().describe('Whether to ask for a streamed response. Default true.'),
+    outputTokens: length.describe(
+      'The number of output tokens to ask for. The number is exact if the server supports that. Default 128.',
+    ),
+    maxOutputTokens: tokens.describe(
+      'The upper limit for outputTokens. If only this key is given, the model decides where each response ends.',
+    ),
     ...promptSchema.shape,
     ...priceSchema.shape,
   })
@@ -97,9 +114,13 @@ export const modelSchema = z
 
 export const budgetSchema = z
   .strictObject({
-    tokenBudget: countSchema.pipe(whole(1, 4e9)).describe('The run stops before it would use more tokens.'),
-    costBudget: between(0.000001, 1e9).describe('The run stops before it would cost more.'),
-    costRate: between(0.000001, 1e7).describe("Requests a second for the cost of a day. Default: the run's own."),
+    tokenBudget: countSchema
+      .pipe(whole(1, 4e9))
+      .describe('The run stops before it would use more than this number of tokens.'),
+    costBudget: between(0.000001, 1e9).describe('The run stops before it would cost more than this amount.'),
+    costRate: between(0.000001, 1e7).describe(
+      "The requests per second from which the cost of a day is estimated. Default: the run's own rate.",
+    ),
   })
   .partial();
 

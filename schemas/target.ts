@@ -1,16 +1,16 @@
 import { z } from 'zod';
+import { between, milliseconds, oneOf, whole } from '../base/field-schemas.js';
 import { generatorSchema, kindsIn, shareSchema } from './generators.js';
-import { between, milliseconds, oneOf, whole } from './options.js';
 import { budgetSchema, MODEL_PROTOCOL_NAMES, modelSchema, priceSchema, sseSchema } from './streams.js';
 
 export const PROTOCOL_NAMES = ['feast', 'tecton', 'oip', 'tfserving', 'mlflow', 'graphql'] as const;
 
-/** What a request may be called, so that a check can name it. */
+/** The valid names for a request. They are restricted so that a check can refer to a request by its name. */
 export const NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_ ./:-]{0,63}$/u;
 export const NAME_RULE = 'a name of up to 64 letters, digits, spaces and _ . / : -';
 
 const text = z.string().min(1, { error: 'text, not empty' });
-/** YAML reads an unquoted 5 or true as no text. */
+/** YAML reads an unquoted 5 or true as a number or a boolean, so these are accepted and converted to text. */
 const scalar = z.union([z.string(), z.number(), z.boolean()], { error: 'text' }).transform(String);
 const jsonMap = z.record(z.string(), z.json());
 const status = whole(100, 599);
@@ -20,15 +20,21 @@ const statuses = z
 
 export const expectSchema = z
   .strictObject({
-    status: statuses.describe('Default: any 2xx.'),
+    status: statuses.describe(
+      'The status that the response must have, or a list of accepted statuses. Default: any 2xx.',
+    ),
     headers: z
       .record(z.string(), z.union([z.literal(true), scalar], { error: 'text, or true for any value' }))
-      .describe('The value of each, or true for any.'),
-    present: z.array(text).describe('JSON paths such as features.age or items[*].id.'),
+      .describe('The headers that the response must have. Give the value of each, or true to accept any value.'),
+    present: z
+      .array(text)
+      .describe('The JSON paths that the response must contain, such as features.age or items[*].id.'),
     notNull: z.array(text),
-    equals: jsonMap.describe('The value at each path, which may hold placeholders.'),
+    equals: jsonMap.describe('The expected value at each JSON path. A value may contain placeholders.'),
     schema: z.union([text, jsonMap], { error: 'a JSON Schema, or the name of its file' }),
-    features: text.describe('The path of the features whose null shares are reported, from every reply.'),
+    features: text.describe(
+      'The JSON path of the features. The report gives the share of nulls for each feature, over all responses.',
+    ),
   })
   .partial();
 
@@ -36,8 +42,13 @@ const oauth2Schema = z.strictObject({
   tokenUrl: text,
   clientId: scalar,
   clientSecret: scalar,
-  params: z.record(z.string(), scalar).describe('Such as scope and audience.').optional(),
-  credentialsIn: oneOf(['header', 'body']).describe('Default header.').optional(),
+  params: z
+    .record(z.string(), scalar)
+    .describe('Extra parameters of the token request, such as scope and audience.')
+    .optional(),
+  credentialsIn: oneOf(['header', 'body'])
+    .describe('Where the token request carries the client id and secret. Default header.')
+    .optional(),
 });
 
 const authSchema = z
@@ -45,8 +56,8 @@ const authSchema = z
     bearer: text,
     basic: z.strictObject({ username: scalar, password: scalar }),
     apiKey: text,
-    header: text.describe('Where apiKey goes. Default X-API-Key.'),
-    query: text.describe('The query parameter for apiKey, instead of a header.'),
+    header: text.describe('The header that carries apiKey. Default X-API-Key.'),
+    query: text.describe('The query parameter that carries apiKey, instead of a header.'),
     oauth2: oauth2Schema,
   })
   .partial()
@@ -57,16 +68,19 @@ const authSchema = z
     error: 'without header and query, or an apiKey with one of the two',
   });
 
-/** What only some protocols take. */
+/** The keys that apply only to some protocols. */
 export const protocolSchema = z
   .strictObject({
     model: scalar.describe('The model, endpoint or feature service.'),
     inputs: jsonMap.describe('The keys or inputs of one entity. Default { user_id: "{{user.id}}" }.'),
-    entities: whole(1, 10_000).describe('In each request. Default 1.'),
-    features: z.array(text).min(1).describe('feast: view:feature, instead of a model.'),
-    workspace: text.describe('tecton'),
-    context: jsonMap.describe('tecton: the request context of one entity.'),
-    datatypes: z.record(z.string(), text).describe('oip: by input, such as INT64.'),
+    entities: whole(1, 10_000).describe('The number of entities in each request. Default 1.'),
+    features: z
+      .array(text)
+      .min(1)
+      .describe('For feast: the features to read, each as view:feature. Use it instead of model.'),
+    workspace: text.describe('For tecton: the name of the workspace.'),
+    context: jsonMap.describe('For tecton: the request context of one entity.'),
+    datatypes: z.record(z.string(), text).describe('For oip: the data type of each input, such as INT64.'),
     nullable: z
       .union([z.boolean(), z.array(text)], { error: 'a list of features, or true for all' })
       .describe('The features that may be null or missing.'),
@@ -77,45 +91,55 @@ export const protocolSchema = z
 const requestSchema = z
   .strictObject({
     url: z.string().trim().min(1, { error: 'a URL, not empty' }),
-    method: z.string().describe('Default GET, or POST with a body.'),
+    method: z.string().describe('The HTTP method. Default GET, or POST if there is a body.'),
     headers: z.record(z.string(), scalar),
     body: z.union([z.string(), jsonMap, z.array(z.json())], { error: 'text, a map or a list' }),
     auth: z.union([z.literal(false), authSchema], { error: 'a map such as { bearer: … }, or false' }),
     expect: expectSchema,
     invalid: z.strictObject({
       share: shareSchema,
-      status: statuses.describe('What such a body must get.'),
-      fields: z.array(text).min(1).describe('JSON paths to spoil. Default: every top-level field.').optional(),
+      status: statuses.describe('The status that a request with an invalid body must get.'),
+      fields: z
+        .array(text)
+        .min(1)
+        .describe('The JSON paths of the fields to make invalid. Default: every top-level field.')
+        .optional(),
     }),
-    sse: sseSchema.describe('The reply is a stream of server-sent events. {} reads it to its end.'),
+    sse: sseSchema.describe(
+      'Reads the response as a stream of server-sent events. With {}, the stream is read to its end.',
+    ),
     protocol: oneOf([...PROTOCOL_NAMES, ...MODEL_PROTOCOL_NAMES]),
     ...protocolSchema.shape,
   })
   .partial();
 
 const valueSchema = generatorSchema
-  .extend({ file: text.describe('A CSV or JSON Lines file, whose rows are used in turn.').optional() })
+  .extend({ file: text.describe('A CSV or JSON Lines file, whose rows are used one after another.').optional() })
   .refine((spec) => kindsIn(spec).length + Number(spec.file !== undefined) === 1, {
     error: 'a file or exactly one generator, such as { faker: word.noun }',
   });
 
-const pem = text.describe('A PEM file, or its text.');
+const pem = text.describe('The path of a PEM file, or the PEM text itself.');
 
 export const connectionSchema = z
   .strictObject({
-    http: z.literal([1.1, 2, 3], { error: '1.1, 2 or 3' }).describe('Default 1.1.'),
-    keepAlive: z.boolean().describe('HTTP/1.1. Default true.'),
-    connections: whole(1, 10_000).describe('HTTP/2, to each host. Default: as many as the load needs.'),
-    streams: whole(1, 10_000).describe('HTTP/2, on each connection. Default 100.'),
+    http: z.literal([1.1, 2, 3], { error: '1.1, 2 or 3' }).describe('The HTTP version. Default 1.1.'),
+    keepAlive: z.boolean().describe('For HTTP/1.1: whether to reuse connections. Default true.'),
+    connections: whole(1, 10_000).describe(
+      'For HTTP/2: the number of connections to each host. Default: as many as the load needs.',
+    ),
+    streams: whole(1, 10_000).describe(
+      'For HTTP/2: the maximum number of concurrent streams on each connection. Default 100.',
+    ),
     ca: pem,
     cert: pem,
     key: pem,
-    passphrase: scalar.describe('Of the key.'),
-    insecure: z.boolean().describe('Accept any certificate.'),
-    redirects: whole(0, 20).describe('The most that are followed. Default 0.'),
-    retries: whole(0, 100).describe('Of a request that gets 429. Default 0.'),
-    groupBy: text.describe('A reply header by which figures are broken down.'),
-    secrets: z.array(z.string()).describe('Further text to keep out of all output.'),
+    passphrase: scalar.describe('The passphrase of the private key.'),
+    insecure: z.boolean().describe('Accepts any server certificate, without verifying it.'),
+    redirects: whole(0, 20).describe('The maximum number of redirects to follow. Default 0.'),
+    retries: whole(0, 100).describe('How many times to retry a request that gets HTTP 429. Default 0.'),
+    groupBy: text.describe('A response header. The report shows separate figures for each of its values.'),
+    secrets: z.array(z.string()).describe('Extra text to hide in all output.'),
   })
   .partial();
 
@@ -127,21 +151,29 @@ export const targetSchema = z
     requests: z
       .record(
         z.string().regex(NAME, { error: NAME_RULE }),
-        requestSchema.extend({ weight: between(0.000001, 1_000_000).describe('Default 1.').optional() }),
+        requestSchema.extend({
+          weight: between(0.000001, 1_000_000)
+            .describe('How often this request is sent, relative to the others. Default 1.')
+            .optional(),
+        }),
       )
       .refine((requests) => Object.keys(requests).length > 0, { error: 'at least one request' })
-      .describe("By name. Each takes what it does not say from the target, and a path is added to the target's URL."),
-    only: text.describe('Of those, the only one to send.'),
-    values: z.record(z.string(), valueSchema).describe('Placeholders, by name.'),
+      .describe(
+        "Several requests, by name. Each inherits the target's keys that it does not set. If its url is a path, the path is added to the target's URL.",
+      ),
+    only: text.describe('The name of one entry of requests. Only that request is sent.'),
+    values: z.record(z.string(), valueSchema).describe('Defines placeholders, by name.'),
     scenario: text.describe('A TypeScript or JavaScript file.'),
     query: z.string().describe('One SELECT, with :user_id bound as a parameter.'),
     params: z.record(z.string(), scalar).describe("Values for a query's other parameters, by name or by number."),
-    pool: whole(1, 256).describe('Connections for a query. Default 10.'),
-    timeoutMs: milliseconds(1).describe('For the whole exchange, to the last byte. Default 10 s, or 60 s for a model.'),
+    pool: whole(1, 256).describe('The number of database connections for a query. Default 10.'),
+    timeoutMs: milliseconds(1).describe(
+      'The time limit for one request, up to the last byte of the response. Default 10 s, or 60 s for a language model.',
+    ),
   })
   .partial();
 
-/** A URL, several requests, a scenario or a query, as under `target` in the config. */
+/** A URL, several requests, a scenario or a query, in the form that `target` has in the config. */
 export type TargetOptions = z.input<typeof targetSchema>;
 export type TargetSpec = z.output<typeof targetSchema>;
 export type RequestSpec = z.output<typeof requestSchema>;
@@ -165,7 +197,7 @@ export function kindOfTarget({ query, scenario }: { query?: unknown; scenario?: 
   return query !== undefined ? 'query' : scenario !== undefined ? 'scenario' : 'url';
 }
 
-/** Whether a key means anything to a kind of target. */
+/** Whether a key applies to a kind of target. */
 export function takesKey(kind: TargetKind, key: string): boolean {
   return KEYS_BY_KIND[kind].includes(key);
 }
