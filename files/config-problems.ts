@@ -3,13 +3,14 @@ import { itemsOf } from '../base/json.js';
 import { problemsOf, validate } from '../base/problems.js';
 import { configSchema } from '../schemas/config.js';
 
-export function refusal(problems: string[]): Error {
+export function invalidConfig(problems: string[]): Error {
   return badInput(
     listing(problems),
     `Correct ${new Set(problems).size > 1 ? 'them' : 'it'}. "cliffgate init" writes a JSON Schema that lists every key.`,
   );
 }
 
+/** Returns a problem for each check that `parse` refuses. */
 export function problemsOfChecks(checks: unknown, parse?: (text: string) => unknown): Problem[] {
   return itemsOf(checks).flatMap((check, index) => {
     try {
@@ -22,11 +23,14 @@ export function problemsOfChecks(checks: unknown, parse?: (text: string) => unkn
   });
 }
 
-/** Of a target whose variables are not filled in. A value that holds one may yet be right. */
-export function problemsOfUnfilled(target: unknown): Problem[] {
+/**
+ * Returns the problems of a target whose variables have not been expanded. A value that contains a variable is not
+ * reported, because it may be valid after expansion.
+ */
+export function problemsOfUnexpandedTarget(target: unknown): Problem[] {
   const valueAt = (keys: PropertyKey[]): unknown => keys.reduce((node, key) => Object(node)[key], { target });
   const issues = validate(configSchema, { target }).error?.issues ?? [];
   return problemsOf(issues).filter(
-    ({ keys, text }) => /has no key/.test(text) || !/\$\{/.test(JSON.stringify(valueAt(keys))),
+    ({ keys, isUnknownKey }) => isUnknownKey || !/\$\{/.test(JSON.stringify(valueAt(keys))),
   );
 }

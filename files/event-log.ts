@@ -6,33 +6,51 @@ import { findHeading, streamTable, type TableRow, TITLE_ROWS, widthOf } from './
 import { peek } from './text.js';
 
 export interface EventLog {
-  /** Events by user id. */
+  /** The number of events of each user, by user id. */
   counts: Map<string, number>;
-  /** The column that was counted by, in words. */
+  /** Describes the column that the user ids were read from, for a message. */
   column: string;
-  /** Rows that name no user. */
+  /** The number of rows that have no user id. */
   anonymous: number;
 }
 
-type Count = (id: string) => void;
+type CountEvent = (userId: string) => void;
 
+/** Where the user ids are in a table. */
+interface LogLayout {
+  /** The line of the first event. */
+  firstLine: number;
+  /** The index of the user's column. */
+  column: number;
+  /** Describes that column, for a message. */
+  name: string;
+  /** The number of cells in the header. It is infinite if there is no header. */
+  width: number;
+}
+
+/** The usual headings of the user's column, in order of preference. */
 const USER_HEADINGS = [
   /^userid$/,
   /^(user|uid)$/,
   /^(customer|member|visitor|account|client|distinct|person|reviewer|player|shopper)id$/,
   /^user(name|key|uuid|pseudoid)$|userid$/,
 ];
-/** How exports write that there is no user. */
-const NOBODY = /^(|null|\\N|NA|N\/A|NaN|None|nil|undefined|-)$/i;
+/** The ways in which exports write a missing user id. */
+const MISSING_USER = /^(|null|\\N|NA|N\/A|NaN|None|nil|undefined|-)$/i;
 
-function unfound(path: string, asked: string | undefined, names: string[]): Error {
+function userColumnNotFound(path: string, userColumn: string | undefined, names: string[]): Error {
   const problem =
-    asked === undefined ? `It is not clear which column of ${path} holds the user` : `${path} has no column "${asked}"`;
+    userColumn === undefined
+      ? `It is not clear which column of ${path} holds the user`
+      : `${path} has no column "${userColumn}"`;
   const choices = names.length > 0 ? `one of ${names.slice(0, 20).join(', ')}` : 'its name, or its number from 1';
   return badInput(`${problem}.`, `Give --user-column with ${choices}.`);
 }
 
-/** Whether the first row holds words where the rest hold numbers, or a heading such as "user_id". */
+/**
+ * Whether the first row is a header: it has a heading such as "user_id", or it has words in a column in which the other
+ * rows have digits.
+ */
 function looksLikeHeader(first: string[], rest: TableRow[]): boolean {
   const hasDigit = (cell: string | undefined): boolean => /\d/.test(cell ?? '');
   if (findHeading(first, [...USER_HEADINGS, /^(id|timestamp|time|date|event)$/]) >= 0 && !first.some(hasDigit))
@@ -44,54 +62,57 @@ function looksLikeHeader(first: string[], rest: TableRow[]): boolean {
   );
 }
 
-function columnsOf(
-  path: string,
-  head: TableRow[],
-  asked: string | undefined,
-): { firstLine: number; column: number; name: string; width: number } {
-  const widest = Math.max(0, ...head.map(widthOf));
-  for (const { cells, line } of head) {
-    const exact = cells.indexOf(asked ?? '\n');
-    const column =
-      asked === undefined
-        ? findHeading(cells, USER_HEADINGS)
-        : exact >= 0
-          ? exact
-          : cells.findIndex((cell) => cell.toLowerCase() === asked.toLowerCase());
-    // A value such as "user42" has the letters of a heading, and a row of numbers may hold the column's number.
-    if (
-      column < 0 ||
-      (asked === undefined ? /\d/.test(cells[column] ?? '') : /^\d+$/.test(asked)) ||
-      (cells.length === 1 && widest > 1)
-    )
-      continue;
-    return { firstLine: line + 1, column, name: `the column ${cells[column]}`, width: cells.length };
-  }
-  const start = Math.max(
-    0,
-    head.findIndex((row) => widthOf(row) > Math.min(1, widest - 1)),
-  );
-  const { cells = [], line = 1 } = head[start] ?? {};
-  const headed = looksLikeHeader(cells, head.slice(start + 1));
-  const column = asked === undefined && widest === 1 ? 0 : /^\d+$/.test(asked ?? '') ? Number(asked) - 1 : -1;
-  if (column < 0 || column >= Math.max(widest, cells.length)) throw unfound(path, asked, headed ? cells : []);
-  const name = `column ${column + 1}${headed ? ` (${cells[column]})` : ', with no header'}`;
-  return { firstLine: line + Number(headed), column, name, width: headed ? cells.length : Infinity };
+function findUserColumn(cells: string[], userColumn: string | undefined): number {
+  if (userColumn === undefined) return findHeading(cells, USER_HEADINGS);
+  const exact = cells.indexOf(userColumn);
+  return exact >= 0 ? exact : cells.findIndex((cell) => cell.toLowerCase() === userColumn.toLowerCase());
 }
 
+/** Finds the user's column by its heading: the name that was given, or else one of the usual names. */
+function layoutByHeading(head: TableRow[], widest: number, userColumn: string | undefined): LogLayout | undefined {
+  // A number gives the column's position. It is not looked for as a heading, because any row of data may contain it.
+  if (/^\d+$/.test(userColumn ?? '')) return undefined;
+  for (const { cells, line } of head) {
+    const column = findUserColumn(cells, userColumn);
+    // A value such as "user42" has the same letters as a heading.
+    const isValue = userColumn === undefined && /\d/.test(cells[column] ?? '');
+    const isTitle = cells.length === 1 && widest > 1;
+    if (column >= 0 && !isValue && !isTitle)
+      return { firstLine: line + 1, column, name: `the column ${cells[column]}`, width: cells.length };
+  }
+  return undefined;
+}
+
+/** Takes the column whose number was given, or the only column of the table. */
+function layoutByPosition(path: string, head: TableRow[], widest: number, userColumn: string | undefined): LogLayout {
+  const isBelowTitle = (row: TableRow): boolean => widthOf(row) > Math.min(1, widest - 1);
+  const start = Math.max(0, head.findIndex(isBelowTitle));
+  const { cells = [], line = 1 } = head[start] ?? {};
+  const hasHeader = looksLikeHeader(cells, head.slice(start + 1));
+  const numbered = /^\d+$/.test(userColumn ?? '') ? Number(userColumn) - 1 : -1;
+  const column = userColumn === undefined && widest === 1 ? 0 : numbered;
+  if (column < 0 || column >= Math.max(widest, cells.length))
+    throw userColumnNotFound(path, userColumn, hasHeader ? cells : []);
+  const name = `column ${column + 1}${hasHeader ? ` (${cells[column]})` : ', with no header'}`;
+  return { firstLine: line + Number(hasHeader), column, name, width: hasHeader ? cells.length : Infinity };
+}
+
+/** Counts the rows of a table, and returns a description of the user's column. */
 async function countTable(
   path: string,
   lines: AsyncIterable<string>,
-  asked: string | undefined,
-  count: Count,
+  userColumn: string | undefined,
+  count: CountEvent,
 ): Promise<string> {
   const [head, rows] = await peek(streamTable(path, lines), (taken) => taken.length >= TITLE_ROWS);
-  if (head.length === 0) throw badInput(`${path} is empty.`, 'Give a log with one event a row.');
-  const { firstLine, column, name, width } = columnsOf(path, head, asked);
+  if (head.length === 0) throw badInput(`${path} is empty.`, 'Give a log with one row for each event.');
+  const widest = Math.max(0, ...head.map(widthOf));
+  const { firstLine, column, name, width } =
+    layoutByHeading(head, widest, userColumn) ?? layoutByPosition(path, head, widest, userColumn);
   const header = head.find((row) => row.line === firstLine - 1 && width < Infinity)?.cells;
   for await (const row of rows) {
     const { cells, line } = row;
-    // Files that were joined end to end repeat their header.
+    // A log that was concatenated from several files repeats its header.
     if (
       line < firstLine ||
       (cells[column] === header?.[column] && header?.every((cell, index) => cell === cells[index]))
@@ -100,57 +121,75 @@ async function countTable(
     if (widthOf(row) > width)
       throw badInput(
         `${path}, line ${line}: ${widthOf(row)} cells where ${width} were expected.`,
-        'Put quotes around a value that holds the separator.',
+        'Put quotes around a value that contains the separator.',
       );
     count(cells[column] ?? '');
   }
   return name;
 }
 
-/** The plain values of a record by their dotted paths. */
-function fieldsOf(record: unknown, prefix = ''): [string, unknown][] {
-  if (!(record instanceof Object) || Array.isArray(record)) return [[prefix.slice(0, -1), record]];
-  return Object.entries(record).flatMap(([key, value]) => fieldsOf(value, `${prefix}${key}.`));
+/** Lists the fields of a record by their dotted paths. Nested objects are followed, but arrays are not. */
+function fieldPathsOf(record: unknown, prefix = ''): string[] {
+  if (!(record instanceof Object) || Array.isArray(record)) return [prefix.slice(0, -1)];
+  return Object.entries(record).flatMap(([key, value]) => fieldPathsOf(value, `${prefix}${key}.`));
 }
 
+function ownValue(object: unknown, key: string): unknown {
+  return object instanceof Object && Object.hasOwn(object, key) ? Reflect.get(object, key) : undefined;
+}
+
+/** `field` is a key that may contain dots, or else a dotted path. */
+function valueOfField(record: unknown, field: string): unknown {
+  return ownValue(record, field) ?? field.split('.').reduce(ownValue, record);
+}
+
+/** Counts the records of a JSON Lines file, and returns a description of the user's field. */
 async function countJsonLines(
   path: string,
   lines: AsyncIterable<string>,
-  asked: string | undefined,
-  count: Count,
+  userColumn: string | undefined,
+  count: CountEvent,
 ): Promise<string> {
-  let [field, names] = [asked, new Set<string>()];
-  let seen = false;
+  let field = userColumn;
+  let names = new Set<string>();
+  let hasFoundUser = false;
   for await (const records of streamJsonLines(path, lines)) {
     for (const record of records) {
-      if (!seen) {
-        const own = fieldsOf(record).map(([name]) => name);
-        if (names.size < 100) names = new Set([...names, ...own]);
-        field ??= own[findHeading(own, USER_HEADINGS)];
+      if (!hasFoundUser) {
+        const paths = fieldPathsOf(record);
+        if (names.size < 100) names = new Set([...names, ...paths]);
+        field ??= paths[findHeading(paths, USER_HEADINGS)];
       }
-      const step = (value: unknown, key: string): unknown =>
-        value instanceof Object && Object.hasOwn(value, key) ? Reflect.get(value, key) : undefined;
-      const id = field === undefined ? undefined : (step(record, field) ?? field.split('.').reduce(step, record));
-      seen ||= id !== undefined;
+      const id = field === undefined ? undefined : valueOfField(record, field);
+      hasFoundUser ||= id !== undefined;
       count(id instanceof Object ? jsonText(id) : String(id ?? ''));
     }
   }
-  if (!seen && names.size === 0) throw badInput(`${path} is empty.`, 'Give a log with one event a row.');
-  if (!seen) throw unfound(path, asked, [...names]);
+  if (!hasFoundUser && names.size === 0) throw badInput(`${path} is empty.`, 'Give a log with one row for each event.');
+  if (!hasFoundUser) throw userColumnNotFound(path, userColumn, [...names]);
   return `the field ${field}`;
 }
 
-/** Counts the events of each user in a CSV or JSON Lines file. Memory follows the users, and not the events. */
+/**
+ * Counts the events of each user in a CSV or JSON Lines file. The file is streamed, so memory grows with the number of
+ * users and not with the number of events.
+ */
 export async function readEventLog(path: string, userColumn?: string, signal?: AbortSignal): Promise<EventLog> {
   const counts = new Map<string, number>();
   let anonymous = 0;
-  const count: Count = (id) => {
+  const count: CountEvent = (id) => {
     signal?.throwIfAborted();
     const before = counts.get(id);
     if (before !== undefined) counts.set(id, before + 1);
-    else if (NOBODY.test(id)) anonymous++;
+    else if (MISSING_USER.test(id)) anonymous++;
     else if (counts.size < MAX_FILE_USERS) counts.set(id, 1);
-    else throw tooLarge(path, MAX_FILE_USERS, 'users', 'Profile all the events of a sample of them, or a database.');
+    else
+      throw tooLarge(
+        path,
+        MAX_FILE_USERS,
+        'users',
+        'Profile a log with all the events of a sample of the users, or profile a database.',
+      );
   };
   const { lines, isJson } = await sniffLines(path);
   const column = await (isJson ? countJsonLines : countTable)(path, lines, userColumn, count);

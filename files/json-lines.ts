@@ -4,10 +4,10 @@ import { requireWithin } from '../base/limits.js';
 import { streamLines } from './table.js';
 import { peek } from './text.js';
 
-/** Python writes these, which JSON lacks. */
+/** Python's json module writes these values, although they are not valid JSON. */
 const NOT_FINITE = /NaN|-?Infinity/;
 
-/** The lines of a file, and whether they are JSON Lines rather than a table. */
+/** Streams the lines of a file, and detects whether the file is JSON Lines or a table. */
 export async function sniffLines(
   path: string,
   maxCharacters?: number,
@@ -16,11 +16,11 @@ export async function sniffLines(
   return { lines, isJson: /\.(jsonl|ndjson)$/i.test(path) || /^\s*(\{|\[\s*(\{|$))/.test(head.join('')) };
 }
 
-/** Long whole numbers keep their digits, and a number that is not finite is null. */
+/** Parses JSON Lines in batches of records. A long integer keeps all its digits, and NaN and Infinity become null. */
 export async function* streamJsonLines(path: string, lines: AsyncIterable<string>): AsyncIterable<JsonObject[]> {
   let line = 0;
-  for await (const piece of lines) {
-    yield piece
+  for await (const chunk of lines) {
+    yield chunk
       .replace(/\n$/, '')
       .split('\n')
       .flatMap((text) => {
@@ -30,7 +30,7 @@ export async function* streamJsonLines(path: string, lines: AsyncIterable<string
         if (isObject(record)) return [requireWithin(`${path}, line ${line},`, record)];
         throw badInput(
           `${path}, line ${line}, is not a JSON object.`,
-          "JSON Lines has one whole object a line; jq -c '.[]' makes that of an array.",
+          "JSON Lines needs one complete object on each line. To convert a JSON array, use jq -c '.[]'.",
         );
       });
   }

@@ -7,11 +7,11 @@ import { peek } from './text.js';
 
 export interface Rows {
   rows: JsonObject[];
-  /** Whether values have types of their own. A table's cells are all text. */
+  /** True if the values have JSON types. The cells of a table are all text. */
   typed: boolean;
 }
 
-/** The header is the first row that names a wanted column; without one, the first that is as wide as any. */
+/** The header is the first row that names a wanted column. If no row does, it is the first of the widest rows. */
 function headerIn(head: TableRow[], wanted: string[]): TableRow | undefined {
   const widest = Math.max(...head.map(widthOf));
   const names = wanted.map((name) => name.toLowerCase());
@@ -35,24 +35,25 @@ async function* streamRecords(
     if (widthOf(row) > names.length || row.cells.length < widthOf(header)) {
       throw badInput(
         `${path}, line ${row.line}: ${widthOf(row)} cells where the header has ${widthOf(header)}.`,
-        'Give every row a cell for each column, and put quotes around a value that holds the separator.',
+        'Give every row a cell for each column, and put quotes around a value that contains the separator.',
       );
     }
     yield [Object.fromEntries(names.flatMap((name, column) => (name ? [[name, row.cells[column] ?? '']] : [])))];
   }
 }
 
-/** Reads a table with a header, or JSON Lines. Some row must have each of the `wanted` fields. */
+/** Reads a table with a header, or a JSON Lines file. Each of the `wanted` fields must be in at least one row. */
 export async function readRows(path: string, wanted: string[]): Promise<Rows> {
   const { lines, isJson } = await sniffLines(path, MAX_HELD_CHARACTERS);
   const rows: JsonObject[] = [];
   for await (const batch of isJson ? streamJsonLines(path, lines) : streamRecords(path, lines, wanted)) {
     for (const row of batch) rows.push(row);
-    if (rows.length > MAX_VALUE_ROWS) throw tooLarge(path, MAX_VALUE_ROWS, 'rows', 'Use a sample of them.');
+    if (rows.length > MAX_VALUE_ROWS) throw tooLarge(path, MAX_VALUE_ROWS, 'rows', 'Use a sample of the rows.');
   }
   if (rows.length === 0) throw badInput(`${path} holds no rows.`, 'Give a header and rows, or JSON Lines.');
   const absent = wanted.find((name) => !rows.some((row) => Object.hasOwn(row, name)));
-  // The names that it has are not listed: in a file without a header they would be its first row, such as a password.
+  // The error does not list the file's columns. If the file has no header, that would print its first row, which may
+  // contain a password.
   if (absent !== undefined)
     throw badInput(`${path} has no column "${absent}".`, 'Check the placeholder, and that the file has a header.');
   return { rows, typed: isJson };

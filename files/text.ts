@@ -5,13 +5,13 @@ import { badInput, CliffgateError, codeOf, messageOf } from '../base/errors.js';
 import { MAX_TEXT_CHARACTERS, tooLarge } from '../base/limits.js';
 
 function encodingOf(bytes: Buffer): string {
-  // Without a byte-order mark, UTF-16 shows in the zero half of an ASCII first character.
+  // UTF-16 without a byte-order mark is recognised by its first character: in an ASCII character, one byte is zero.
   if ((bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0)) return 'utf-16le';
   if ((bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0)) return 'utf-16be';
   return 'utf-8';
 }
 
-/** Takes chunks until `enough` says so, and gives them back with a stream that still starts with them. */
+/** Reads chunks until `enough` returns true. Returns those chunks, and a stream of all the chunks from the start. */
 export async function peek<T>(
   chunks: AsyncIterable<T>,
   enough: (head: T[]) => boolean,
@@ -29,15 +29,26 @@ export async function peek<T>(
   return [head, whole()];
 }
 
-/** The file is opened once, so that it may be a pipe. */
+/**
+ * Streams a file's bytes, and decompresses them if they are gzipped. The file is opened only once, so it may be a pipe.
+ */
 async function bytesOf(path: string): Promise<AsyncIterable<Buffer>> {
   const [[first], bytes] = await peek<Buffer>(createReadStream(path), () => true);
   return first?.[0] === 0x1f && first[1] === 0x8b ? pipeline(Readable.from(bytes), createGunzip(), () => {}) : bytes;
 }
 
-/** Streams a user's file: UTF-8 or UTF-16, with or without a byte-order mark, gzipped or not. */
+/** Counts the line breaks before the first invalid byte of a chunk. */
+function linesBeforeInvalidByte(chunk: Buffer | undefined, encoding: string): number {
+  // A chunk may start in the middle of a valid character, which also decodes as U+FFFD.
+  const text = new TextDecoder(encoding).decode(chunk).replace(/^\uFFFD+/, '');
+  const [valid = ''] = text.split('\uFFFD');
+  return valid.split('\n').length - 1;
+}
+
+/** Streams the text of a user's file. It may be UTF-8 or UTF-16, with or without a byte-order mark, and gzipped. */
 export async function* streamText(path: string, maxCharacters = Number.POSITIVE_INFINITY): AsyncIterable<string> {
-  let [line, characters] = [1, 0];
+  let line = 1;
+  let characters = 0;
   try {
     const [[first = Buffer.alloc(0)], bytes] = await peek(await bytesOf(path), () => true);
     const encoding = encodingOf(first);
@@ -48,14 +59,9 @@ export async function* streamText(path: string, maxCharacters = Number.POSITIVE_
       try {
         return decoder.decode(chunk, { stream: chunk !== undefined });
       } catch {
-        // Legacy code pages cannot be told apart, and a wrong guess would change ids without a word.
-        const before =
-          new TextDecoder(encoding)
-            .decode(chunk)
-            .replace(/^\uFFFD+/, '')
-            .split('\uFFFD')[0] ?? '';
+        // Legacy code pages cannot be told apart, and a wrong guess would silently change ids.
         throw badInput(
-          `${path}, line ${line + before.split('\n').length - 1}, is not valid ${encoding.toUpperCase()}. It may be Windows-1252 or another code page, which cannot be told apart.`,
+          `${path}, line ${line + linesBeforeInvalidByte(chunk, encoding)}, is not valid ${encoding.toUpperCase()}. It may be Windows-1252 or another code page, and cliffgate cannot detect which.`,
           'Save the file as UTF-8 (in Excel, "CSV UTF-8").',
         );
       }

@@ -2,42 +2,64 @@ import { badInput } from '../base/errors.js';
 import { isObject, type JsonObject, tryJson } from '../base/json.js';
 import { MAX_CONFIG_VALUES, MAX_DEPTH, MAX_TEXT_CHARACTERS, tooDeep } from '../base/limits.js';
 
+/** Matches `${NAME}`, and its escaped form `$${NAME}`. */
 const VARIABLE = /\$(\$?)\{(\w+)\}/g;
 
-/** For each text that took something from the environment, that text with `${NAME}` in place of the values. */
+/**
+ * Maps each text in which an environment variable was expanded to the same text with `${NAME}` in place of the value.
+ */
 export type Spellings = Map<string, string>;
 
-/** Text that filling leaves as it was given. */
+interface Expansion {
+  text: string;
+  /** The same text, with `${NAME}` in place of each value that came from the process's environment. */
+  unexpanded: string;
+}
+
+/** Escapes each `${NAME}`, so that expanding the result gives back the original text. */
 export function escapeVariables(text: string): string {
   return text.replace(/\$\{\w+\}/g, '$$$&');
 }
 
+/** Removes each `${NAME}` that is not escaped. */
 export function withoutVariables(text: string): string {
   return text.replace(VARIABLE, (whole, escaped: string) => (escaped ? whole : ''));
 }
 
-/** Fills in each `${NAME}`: from the `chosen` variables of --env, else from the environment, else from the config's own. */
+/**
+ * Expands each `${NAME}` in settings. A variable of the config's environment (--env) has the highest priority. Next
+ * comes the process's environment, and last the config's top-level `variables`.
+ */
 export class Variables {
   private readonly fromEnvironment = new Set<string>();
-  /** The paths of keys whose text held a variable. */
-  private readonly filled: PropertyKey[][] = [];
+  /** For each variable that was expanded, the path of the key in which it was found. */
+  private readonly expandedKeys: PropertyKey[][] = [];
   private characters = 0;
 
   constructor(
-    private readonly placeOf: (keys: PropertyKey[]) => string,
-    private readonly spellings: Spellings = new Map(),
-    private readonly own: JsonObject = {},
-    private readonly chosen: string[] = [],
+    /** Says where a key was written, for an error message. */
+    private readonly locationOf: (keys: PropertyKey[]) => string,
+    private readonly unexpandedTexts: Spellings = new Map(),
+    /** The variables that the config defines. */
+    private readonly defined: JsonObject = {},
+    /** The names in `defined` that come from --env, and so override the process's environment. */
+    private readonly overriding: string[] = [],
   ) {}
 
-  /** The values that have come from the environment. A URL is there to be seen, and what is secret in one is hidden as such. */
+  /**
+   * Returns the values that have been read from the process's environment so far. HTTP URLs are left out, because
+   * reports must show them. The secret parts of a URL are hidden separately.
+   */
   secrets(): string[] {
     return [...this.fromEnvironment].filter((value) => !/^https?:\/\//i.test(value));
   }
 
-  /** Within a key that is refused, turns a variable's text into the number or boolean that it spells. Says if there was one. */
-  retype(root: unknown, refused: PropertyKey[]): boolean {
-    return this.filled
+  /**
+   * A variable always expands to text. If validation refused the setting at `refused`, this converts one expanded value
+   * inside that setting to the number or boolean that its text stands for. Returns whether it converted a value.
+   */
+  convertType(root: unknown, refused: PropertyKey[]): boolean {
+    return this.expandedKeys
       .filter((keys) => refused.length > 1 && refused.every((key, index) => key === keys[index]))
       .some((keys) => {
         const parent = Object(keys.slice(0, -1).reduce((node, key) => Object(node)[key], root));
@@ -47,6 +69,7 @@ export class Variables {
       });
   }
 
+  /** Returns a copy of a value in which every variable is expanded. `keys` is the path of the value. */
   fill(value: unknown, keys: PropertyKey[] = [], depth = 0): unknown {
     this.requireShallow(keys, depth);
     const within = (part: unknown, key: PropertyKey): unknown => this.fill(part, [...keys, key], depth + 1);
@@ -54,43 +77,47 @@ export class Variables {
     if (isObject(value))
       return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, within(part, key)]));
     if (typeof value !== 'string') return value;
-    const [text, spelling] = this.fillText(value, keys, depth);
-    if (withoutVariables(spelling) !== spelling) this.spellings.set(text, spelling).set(text.trim(), spelling.trim());
+    const { text, unexpanded } = this.expandText(value, keys, depth);
+    if (withoutVariables(unexpanded) !== unexpanded)
+      this.unexpandedTexts.set(text, unexpanded).set(text.trim(), unexpanded.trim());
     return text;
   }
 
-  /** The text, and its spelling. */
-  private fillText(given: string, keys: PropertyKey[], depth: number): [string, string] {
+  private expandText(given: string, keys: PropertyKey[], depth: number): Expansion {
     this.requireShallow(keys, depth);
     const values: string[] = [];
-    const spelling = given.replace(VARIABLE, (whole, escaped: string, name: string) => {
-      const [value, spelled] = escaped ? [whole.slice(1), whole] : this.lookUp(name, keys, depth);
-      values.push(value);
-      this.characters += value.length;
-      if (this.characters > MAX_TEXT_CHARACTERS || this.filled.length > MAX_CONFIG_VALUES)
+    const unexpanded = given.replace(VARIABLE, (match, escaped: string, name: string) => {
+      const part = escaped ? { text: match.slice(1), unexpanded: match } : this.lookUp(name, keys, depth);
+      values.push(part.text);
+      this.characters += part.text.length;
+      if (this.characters > MAX_TEXT_CHARACTERS || this.expandedKeys.length > MAX_CONFIG_VALUES)
         throw badInput(
-          `${this.placeOf(keys)} grows too large as its variables are filled in.`,
-          'Use fewer within one another.',
+          `${this.locationOf(keys)} grows too large when its variables are expanded.`,
+          'Use fewer variables that refer to other variables.',
         );
-      return spelled;
+      return part.unexpanded;
     });
-    return [given.replace(VARIABLE, () => values.shift() ?? ''), spelling];
+    return { text: given.replace(VARIABLE, () => values.shift() ?? ''), unexpanded };
   }
 
-  private lookUp(name: string, keys: PropertyKey[], depth: number): [string, string] {
-    this.filled.push(keys);
-    const set = Object.hasOwn(process.env, name) && process.env[name];
-    if (set && (!this.chosen.includes(name) || keys.join('.') === `variables.${name}`)) {
-      this.fromEnvironment.add(set);
-      return [set, `\${${name}}`];
+  private lookUp(name: string, keys: PropertyKey[], depth: number): Expansion {
+    this.expandedKeys.push(keys);
+    const inProcess = Object.hasOwn(process.env, name) && process.env[name];
+    // Inside its own definition, a variable's name refers to the process's environment.
+    if (inProcess && (!this.overriding.includes(name) || keys.join('.') === `variables.${name}`)) {
+      this.fromEnvironment.add(inProcess);
+      return { text: inProcess, unexpanded: `\${${name}}` };
     }
-    const own = Object.hasOwn(this.own, name) ? this.own[name] : undefined;
-    if (typeof own === 'string' || typeof own === 'number')
-      return this.fillText(String(own), ['variables', name], depth + 1);
-    throw badInput(`${this.placeOf(keys)} needs the variable ${name}, which is not set.`, 'Set it in the environment.');
+    const inConfig = Object.hasOwn(this.defined, name) ? this.defined[name] : undefined;
+    if (typeof inConfig === 'string' || typeof inConfig === 'number')
+      return this.expandText(String(inConfig), ['variables', name], depth + 1);
+    throw badInput(
+      `${this.locationOf(keys)} needs the variable ${name}, which is not set.`,
+      'Set it in the environment.',
+    );
   }
 
   private requireShallow(keys: PropertyKey[], depth: number): void {
-    if (depth > MAX_DEPTH) throw tooDeep(this.placeOf(keys));
+    if (depth > MAX_DEPTH) throw tooDeep(this.locationOf(keys));
   }
 }

@@ -22,15 +22,15 @@ test('a duration needs a unit, except zero', () => {
   ]);
 });
 
-test('a share needs its sign and is at most the whole', () => {
+test('a share needs a percent sign and is at most 100%', () => {
   expect(['5%', '0.1%', '0', '1', '101%'].map(parseShare)).toEqual([0.05, 0.001, 0, undefined, undefined]);
 });
 
-test('sizes tell powers of 1,000 from powers of 1,024', () => {
+test('GB is a power of 1,000, and MiB is a power of 1,024', () => {
   expect(['2GB', '1MiB', '2'].map(parseBytes)).toEqual([2e9, 1_048_576, undefined]);
 });
 
-test('figures keep three digits, or all their whole ones', () => {
+test('a number is formatted with three significant digits, or as a whole number if it is large', () => {
   expect([formatNumber(4_500_000), formatNumber(0.012345), formatMs(812.4), formatMs(1204)]).toEqual([
     '4,500,000',
     '0.0123',

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { startThreads } from '../../base/thread-pool.js';
 import { folderWith } from '../support/scratch.js';
 
-test('no thread is ended while it is still loading', async () => {
+test('no thread is terminated while it is still loading', async () => {
   const folder = folderWith({
     'slow.mjs': `import { writeFileSync } from 'node:fs';
       import { threadId } from 'node:worker_threads';

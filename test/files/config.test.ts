@@ -8,7 +8,7 @@ const read = (text, skipDb) => readConfig(scratchFile('cliffgate.yaml', text), {
 const variable = (name) => `\${${name}}`;
 const DATASET = 'dataset:\n  users: { table: users }\n  tables:\n    orders:\n';
 
-test('counts, shares and variables are read as people write them', async () => {
+test('counts and shares are parsed, variables are expanded, and ids keep their digits', async () => {
   vi.stubEnv('SOME_URL', 'postgres://me:a #b@localhost/x');
   const config = await read(
     `db: ${variable('SOME_URL')}\n${DATASET}      rows: 4.5M\n      columns: { a: { nulls: 10%, choice: [007, no, 9007199254740993, "$${variable('X')}"] } }`,
@@ -31,7 +31,7 @@ test('a SQLite file is relative to the config', async () => {
   expect((await readConfig(path)).db).toBe(join(dirname(path), 'data/app.db'));
 });
 
-test('the db needs no variable when a flag replaces it', async () => {
+test('a variable in db need not be set when --db is given', async () => {
   expect(await read(`db: ${variable('NOT_SET_ANYWHERE')}`, true)).toEqual({ format: 1 });
 });
 
@@ -45,9 +45,11 @@ test.each([
   ['format: 2', /has format 2/],
   ['# nothing', /is empty/],
   ['- a', /the config must be a map/],
-])('%j is refused with its place', (text, message) => expect(read(text)).rejects.toMatchObject(refusal(message)));
+])('%j is refused, with the line if there is one', (text, message) =>
+  expect(read(text)).rejects.toMatchObject(refusal(message)),
+);
 
-test('every problem is listed in the order of its line, with the nearest key', async () => {
+test('every problem is listed in the order of its line, with a suggestion for a mistyped key', async () => {
   const error = await read('target:\n  timout: 1s\n  retries: many\nchekcs: []\nzebra: 1').catch((thrown) => thrown);
   expect(error.message.split('\n').map((line) => line.split('cliffgate.yaml, ')[1])).toEqual([
     'line 2: target has no key "timout" (did you mean "timeout"?).',
@@ -57,12 +59,12 @@ test('every problem is listed in the order of its line, with the nearest key', a
   ]);
 });
 
-test('a broken line is not quoted, since it may hold a password', async () => {
+test('a broken line is not quoted, because it may contain a password', async () => {
   const error = await read('db: "postgres://me:secret@host\nformat: [').catch((thrown) => thrown);
   expect([error.kind, `${error.message} ${error.hint}`]).toEqual(['input', expect.not.stringContaining('secret')]);
 });
 
-test("an environment's variables beat the shell's, and a variable can be a number", async () => {
+test("an environment's variables override the shell's, and a variable can be a number", async () => {
   vi.stubEnv('HOST', 'laptop');
   vi.stubEnv('TRIES', '3');
   const target = `target:\n  url: http://${variable('HOST')}\n  retries: ${variable('TRIES')}\n  promptTokens: { exponential: { mean: "${variable('TRIES')}" } }\n`;
@@ -81,7 +83,7 @@ test('a long number in a body stays a number, or is refused where it would lose 
 });
 
 test.each(['*staging', '{ <<: *staging }', '{ <<: [{ db: a.db }, *staging] }'])(
-  'the environment %s is as if written out: its variables beat the shell, and its mistakes have their own lines',
+  'the environment %s follows its alias: its variables override the shell, and a mistake is reported at the anchor',
   async (prod) => {
     vi.stubEnv('WHERE', 'shell');
     const withTimeout = (timeout) => {
@@ -99,6 +101,13 @@ environments:
     await expect(withTimeout('soon')).rejects.toMatchObject(refusal(/line 7: target.timeout/));
   },
 );
+
+test('an unknown key is reported even if it is unused and its value contains a variable', async () => {
+  const target = `target:\n  retries: ${variable('UNSET')}\n  timout: ${variable('UNSET')}\n`;
+  const path = scratchFile('cliffgate.yaml', `${target}zebra: 1`);
+  const error = await readConfig(path, { keepsTargetKey: () => false }).catch((thrown) => thrown);
+  expect(error.message.match(/line \d+/g)).toEqual(['line 3', 'line 4']);
+});
 
 test('a map that merges itself is refused', () =>
   expect(read('target: &a { <<: *a, nope: 1 }')).rejects.toMatchObject({ kind: 'input' }));

@@ -32,7 +32,7 @@ test('long numbers that differ in their last digit are two users', async () => {
   ]);
 });
 
-test('a log of many chunks loses no row at their seams', async () => {
+test('a log of many chunks loses no row between two chunks', async () => {
   expect(await read(`user_id,x\r\n${'日本,1\r\nb,22\r\n'.repeat(100_000)}`)).toEqual([
     { 日本: 100_000, b: 100_000 },
     0,
@@ -46,7 +46,7 @@ test.each([
   ['{"user":1}\n{"user":\n', undefined, /line 2, is not a JSON object/, /JSON Lines/],
   ['[{"user":1}]', undefined, /line 1/, /jq/],
   ['note,user_id\na,1\nb, c,2\n', undefined, /line 3: 3 cells/, /quotes/],
-  ['', undefined, /empty/, /one event a row/],
+  ['', undefined, /empty/, /one row for each event/],
 ])('%j is refused', (content, column, message, hint) =>
   expect(read(content, column)).rejects.toMatchObject(refusal(message, hint)),
 );

@@ -6,7 +6,7 @@ import { scratchFile } from '../support/scratch.js';
 const read = (content) => readPopulation(scratchFile('users.csv', content));
 
 test.each(['clean.csv', 'excel.csv', 'utf16.txt'])(
-  'population-%s holds the five users, with ids as text',
+  'population-%s contains the five users, with ids as text',
   async (name) => {
     expect(await readPopulation(`test/fixtures/population-${name}`)).toEqual({
       ids: ['007', 'Zoë', 'a/b?c', '9007199254740993', 'Ng, A'],
@@ -39,6 +39,6 @@ test.each([
   ['user_id,timestamp\n1,1700000000\n', /does not say which column/],
   ['USR1,n/a\nUSR2,5\n', /line 1: "n\/a" is not a whole number/],
   [Buffer.from('id,events\nZo\xeb,1\n', 'latin1'), /line 2, is not valid UTF-8/],
-])('%j is refused with its place', async (content, message) => {
+])('%j is refused, with the line if there is one', async (content, message) => {
   await expect(read(content)).rejects.toMatchObject({ kind: 'input', message: expect.stringMatching(message) });
 });
