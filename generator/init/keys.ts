@@ -10,20 +10,21 @@ import { nounOf, snake } from '../names.js';
 import { applyColumnChecks } from '../resolve/constraints.js';
 import { domainIn, plainDraft } from '../resolve/draft.js';
 
-/** The users' table, and the column that names a user. */
-export interface Users {
+/** The table that contains the users, and the column that identifies a user. */
+export interface UserTable {
   table: CatalogTable;
   id: string | undefined;
 }
 
+/** The names of columns that refer to a user by their role. */
 const OWNER_ROLE =
   /^(user|u|author|owner|creator|poster|sender|recipient|receiver|actor|follower|followee|buyer|reporter|uploader|(created|updated|posted|owned)_by)$/;
-/** Such a column holds what another system calls the thing. */
-const OUTSIDE = /^(external|stripe|google|facebook|github|provider|remote|legacy)_/;
-/** A guessed key must have room for at least so many parents. */
-const LEAST_ROOM = 1_000_000;
+/** A column with one of these prefixes contains an id from another system, and not a foreign key. */
+const EXTERNAL_ID_PREFIX = /^(external|stripe|google|facebook|github|provider|remote|legacy)_/;
+/** An integer column is guessed to refer to the users only if it can store ids up to this number. */
+const MIN_USER_ID_RANGE = 1_000_000;
 
-/** Whether one column could hold the other's values. A SQLite column without a type can hold any. */
+/** Whether `column` can store the values of `key`. A SQLite column without a type can store any value. */
 export function compatible(column: CatalogColumn, key: CatalogColumn): boolean {
   return (
     !column.array &&
@@ -32,6 +33,7 @@ export function compatible(column: CatalogColumn, key: CatalogColumn): boolean {
   );
 }
 
+/** Builds a foreign key that the schema does not declare. Its empty name is what marks it as undeclared. */
 export const undeclaredKey = (column: string, parent: string, key: string): ForeignKey => ({
   name: '',
   columns: [column],
@@ -41,13 +43,13 @@ export const undeclaredKey = (column: string, parent: string, key: string): Fore
 
 const schemaOf = (table: string): string => table.slice(0, Math.max(0, table.indexOf('.')));
 
-/** What a column would refer to, by its name: `order` for `order_id`. */
+/** Returns the noun that a column's name refers to, such as `order` for `order_id`. */
 function stemOf(column: string): string | undefined {
   const name = snake(column);
   return OWNER_ROLE.test(name) ? name : /^(.+?)_?(id|uuid|key|code)$/.exec(name)?.[1];
 }
 
-/** The tables that a column's name could mean, the most likely first. */
+/** Lists the tables that a column's name could refer to, the most likely first. */
 export function tablesMeantBy(
   catalog: Catalog,
   table: CatalogTable,
@@ -67,21 +69,29 @@ export function tablesMeantBy(
   return parents.length === 0 && users && table !== users && OWNER_ROLE.test(stem) ? [users] : parents;
 }
 
-/** Whether a column's type and checks allow all the keys of a parent. If not, the guess would narrow or break them. */
-function holdsAnyKey(table: CatalogTable, { name, type }: CatalogColumn, isOfUsers: boolean): boolean {
+/**
+ * Whether a column's type and checks allow every key of a parent table. If they do not, a guessed foreign key would be
+ * limited by them or would violate them.
+ */
+function acceptsAnyKey(table: CatalogTable, { name, type }: CatalogColumn, refersToUsers: boolean): boolean {
   const draft = plainDraft(table, 0);
   if (applyColumnChecks(draft).includes(name)) return false;
   const { min, max, values, patterns, nulls, minLength } = domainIn(draft, name);
-  const isWide = type !== 'integer' || (min <= 1 && max >= (isOfUsers ? LEAST_ROOM : 2 ** 15 - 1));
+  const isWide = type !== 'integer' || (min <= 1 && max >= (refersToUsers ? MIN_USER_ID_RANGE : 2 ** 15 - 1));
   return isWide && !values && patterns.length === 0 && minLength <= 1 && nulls !== 'always';
 }
 
-function guessKey(catalog: Catalog, table: CatalogTable, column: CatalogColumn, users: Users): ForeignKey | undefined {
+function guessKey(
+  catalog: Catalog,
+  table: CatalogTable,
+  column: CatalogColumn,
+  users: UserTable,
+): ForeignKey | undefined {
   const name = snake(column.name);
   const stem = stemOf(column.name);
   const declared = table.foreignKeys.some(({ columns }) => columns.includes(column.name));
-  if (stem === undefined || declared || column.generated || OUTSIDE.test(stem)) return undefined;
-  // A column with a twin that names a type points at rows of several tables.
+  if (stem === undefined || declared || column.generated || EXTERNAL_ID_PREFIX.test(stem)) return undefined;
+  // A pair such as `target_id` and `target_type` is a polymorphic reference, which points at several tables.
   if (table.columns.some((other) => snake(other.name) === `${stem}_type`)) return undefined;
   const isOwnKey =
     table.primaryKey.join() === column.name && (nounOf(table.name).endsWith(stem) || table === users.table);
@@ -100,23 +110,26 @@ function guessKey(catalog: Catalog, table: CatalogTable, column: CatalogColumn, 
           compatible(column, other) && (name.endsWith('id') || name === stem || name.endsWith(snake(other.name))),
       );
     if (key && key !== column)
-      return holdsAnyKey(table, column, parent === users.table)
+      return acceptsAnyKey(table, column, parent === users.table)
         ? undeclaredKey(column.name, parent.name, key.name)
         : undefined;
   }
   return undefined;
 }
 
-/** The foreign keys that a table does not declare: `order_id` for a table of orders, and `author_id` for the users. */
-export function guessKeys(catalog: Catalog, table: CatalogTable, users: Users): ForeignKey[] {
+/**
+ * Guesses from column names the foreign keys that a table does not declare. For example, `order_id` refers to a table
+ * of orders, and `author_id` refers to the users.
+ */
+export function guessKeys(catalog: Catalog, table: CatalogTable, users: UserTable): ForeignKey[] {
   const guesses = table.columns.flatMap((column) => guessKey(catalog, table, column, users) ?? []);
   const all = [...table.foreignKeys, ...guesses];
-  const isPlain = ({ columns, parent }: ForeignKey): boolean =>
+  const hasUsualName = ({ columns, parent }: ForeignKey): boolean =>
     stemOf(columns[0] ?? '') === nounOf(parent) || OWNER_ROLE.test(stemOf(columns[0] ?? '') ?? '');
-  // Beside `user_id`, a unique `chat_user_id` is the user's id in another system.
-  const isOutsideId = (guess: ForeignKey): boolean =>
+  // If a table already has `user_id`, a unique `chat_user_id` is the user's id in another system.
+  const isExternalId = (guess: ForeignKey): boolean =>
     isUniqueBy(table, guess.columns) &&
-    !isPlain(guess) &&
+    !hasUsualName(guess) &&
     all.some((other) => other !== guess && other.parent === guess.parent);
-  return guesses.filter((guess) => !isOutsideId(guess));
+  return guesses.filter((guess) => !isExternalId(guess));
 }

@@ -1,79 +1,93 @@
 import { type CatalogTable, type ForeignKey, isUniqueBy } from '../../schemas/catalog.js';
 import { isContainer, isHistory, isMembership, isPersona, isTenantName, nounOf, snake } from '../names.js';
-import { isExclusive, isRequired, type Schema } from './schema.js';
+import { isExclusive, isRequired, type SchemaGraph } from './schema-graph.js';
 
-// Whose the rows of each table are.
+// Finds the owner of each table's rows. The owner is a user, or a row of another table that leads to a user.
 
 export interface Ownership {
+  /** The foreign key from the table to its owner. */
   link: ForeignKey;
-  /** Where no user owns the link's parent: the tables that lead a user to it. */
+  /** Set if no user owns the parent of `link`. It lists the tables that link a user to that parent. */
   through?: string[];
 }
 
-/** By table. An owner comes before the tables that it owns. */
-export type Owners = Map<string, Ownership>;
+/** The ownership of each table, by the table's name. A table comes before the tables that it owns. */
+export type OwnerMap = Map<string, Ownership>;
 
-/** By a table that no user owns, such as workspaces: the tables that lead a user to its rows. */
+/**
+ * A shared parent is a table that no user owns but that users belong to, such as workspaces. This maps each one to the
+ * tables that link a user to its rows.
+ */
 export type SharedParents = Map<string, string[]>;
 
-/** The tables that every user needs a row of, such as their store. They are above the users even if they name one. */
-function tablesAbove(schema: Schema): Set<string> {
+/**
+ * Finds the users' table and the tables that it requires, such as a user's store. Users cannot own these tables, even
+ * if one of them has a foreign key to the users.
+ */
+function ancestorsOfUsers(schema: SchemaGraph): Set<string> {
   const users = schema.users.table.name;
-  const above = new Set([users]);
-  const namesUser = (table: string): boolean => schema.linksOf(table).some(({ parent }) => parent === users);
-  for (const name of above) {
-    // A guess is never the reason that a table loses its owner, as `users.last_seen_post_id` would make it.
+  const ancestors = new Set([users]);
+  const refersToUsers = (table: string): boolean => schema.linksOf(table).some(({ parent }) => parent === users);
+  for (const name of ancestors) {
+    // A guessed key must not take a table's owner away. For example, `users.last_seen_post_id` would make posts an
+    // ancestor of the users.
     schema.dropGuesses(
       (table, link) =>
-        table === name && isRequired(schema.table(name), link) && namesUser(link.parent) && !isTenantName(link.parent),
+        table === name &&
+        isRequired(schema.table(name), link) &&
+        refersToUsers(link.parent) &&
+        !isTenantName(link.parent),
     );
-    for (const link of schema.linksOf(name)) if (isRequired(schema.table(name), link)) above.add(link.parent);
+    for (const link of schema.linksOf(name)) if (isRequired(schema.table(name), link)) ancestors.add(link.parent);
   }
-  return above;
+  return ancestors;
 }
 
-/** Of several links, the one that says whose a row is: required before optional, and named for its parent. */
+/** Scores how strongly the name of a foreign key's column suggests an owner. */
+function ownerNameScore(link: ForeignKey): number {
+  const name = snake(link.columns.at(-1) ?? '');
+  if (name === `${nounOf(link.parent)}_id` || name === 'user_id') return 2;
+  if (/^(owner|author|creator|sender|follower|actor)/.test(name)) return 1;
+  return /_by(_id)?$/.test(name) ? -1 : 0;
+}
+
+/** Picks the foreign key that leads to the owner. It prefers a required key, then a telling name, then a declared key. */
 function bestOwner(table: CatalogTable, links: ForeignKey[]): ForeignKey | undefined {
   const score = (link: ForeignKey): number => {
-    const name = snake(link.columns.at(-1) ?? '');
     const required = table.columns.every((column) => !column.nullable || !link.columns.includes(column.name));
-    const isNamedForParent = name === `${nounOf(link.parent)}_id` || name === 'user_id';
-    const role = isNamedForParent
-      ? 2
-      : /^(owner|author|creator|sender|follower|actor)/.test(name)
-        ? 1
-        : -Number(/_by(_id)?$/.test(name));
-    return 4 * Number(required) + role + Number(link.name !== '') / 2;
+    return 4 * Number(required) + ownerNameScore(link) + Number(link.name !== '') / 2;
   };
-  // Who last edited a product does not own it, though who wrote a comment does.
+  // The user who created or edited a product does not own it. But the user who created a comment does own it.
   const editor = isHistory(table.name) ? /(updat|modifi|delet|approv)ed_by/ : /(creat|updat|modifi|delet|approv)ed_by/;
-  // Nor does a marker, such as the last user who posted.
-  const marker = /^(last|latest|first|max|min|next|previous)_/;
+  // A pointer such as `last_poster_id` does not name an owner either.
+  const pointer = /^(last|latest|first|max|min|next|previous)_/;
   return links
-    .filter(({ columns }) => ![editor, marker].some((pattern) => pattern.test(snake(columns.join()))))
+    .filter(({ columns }) => ![editor, pointer].some((pattern) => pattern.test(snake(columns.join()))))
     .sort((a, b) => score(b) - score(a))[0];
 }
 
-/** Gives each table the owner that is nearest to the users. `given` owners are kept. */
+/**
+ * Finds an owner for each table, by a breadth-first search from the users. So a table gets the owner that is nearest to
+ * the users. The owners in `given` are kept.
+ */
 export function findOwners(
-  schema: Schema,
+  schema: SchemaGraph,
   tables: Set<string>,
   shared: SharedParents,
-  given: Owners = new Map(),
-): Owners {
-  const above = tablesAbove(schema);
-  const owners: Owners = new Map();
+  given: OwnerMap = new Map(),
+): OwnerMap {
+  const ancestors = ancestorsOfUsers(schema);
+  const owners: OwnerMap = new Map();
   const reached = new Set([schema.users.table.name]);
   const ownershipOf = (name: string): Ownership | undefined => {
     const fixed = given.get(name);
     if (fixed) return reached.has(fixed.link.parent) ? fixed : undefined;
-    if (above.has(name) || shared.has(name)) return undefined;
+    if (ancestors.has(name) || shared.has(name)) return undefined;
     const links = schema.linksOf(name).filter(({ parent }) => reached.has(parent));
     const link = bestOwner(schema.table(name), links);
     return link && { link, through: shared.get(link.parent) };
   };
-  // A shared parent is reached only when no more tables hang off what is reached, so the nearer owner wins.
-  // A persona is the user under another name, so it is reached with the users.
+  // A persona, such as an account, stands for the user, so the search starts from it as well as from the users.
   for (const [parent, through] of shared)
     if (through.length === 1 && reached.has(through[0] ?? '') && !isTenantName(parent.replace(/accounts?$/i, '')))
       reached.add(parent);
@@ -84,6 +98,7 @@ export function findOwners(
         const ownership = ownershipOf(name);
         return ownership ? [[name, ownership] as const] : [];
       });
+    // Other shared parents are entered only when no more tables can be reached without them, so a nearer owner wins.
     const parents =
       found.length > 0
         ? []
@@ -94,29 +109,34 @@ export function findOwners(
   }
 }
 
-/** The tables that no user owns, and that users have a row of or are members of. A history may hang off those. */
-export function possibleSharedParents(schema: Schema, owners: Owners): SharedParents {
+/**
+ * Finds the tables that no user owns, but that users refer to or are members of. Such a table may be the parent of the
+ * events.
+ */
+export function possibleSharedParents(schema: SchemaGraph, owners: OwnerMap): SharedParents {
   const users = schema.users.table;
   const shared: SharedParents = new Map();
-  const isFree = ({ parent }: ForeignKey): boolean => parent !== users.name && !owners.has(parent);
+  const isUnowned = ({ parent }: ForeignKey): boolean => parent !== users.name && !owners.has(parent);
   const isGroup = (name: string): boolean => isContainer(name) || isTenantName(name);
-  for (const link of schema.linksOf(users.name).filter(isFree)) {
+  for (const link of schema.linksOf(users.name).filter(isUnowned)) {
     const mayHoldHistory = isExclusive(users, link) || isPersona(link.parent) || isGroup(link.parent);
     if (mayHoldHistory && !shared.has(link.parent)) shared.set(link.parent, [users.name]);
   }
   for (const [name, { link: owner }] of owners) {
     const table = schema.table(name);
-    for (const link of owner.parent === users.name ? schema.linksOf(name).filter(isFree) : []) {
-      const joinsOnce = isUniqueBy(table, [...owner.columns, ...link.columns]);
-      const isSeat = isMembership(name) ? isGroup(link.parent) || joinsOnce : isGroup(link.parent) && joinsOnce;
-      if (isSeat && isRequired(table, link) && !shared.has(link.parent)) shared.set(link.parent, [name]);
+    for (const link of owner.parent === users.name ? schema.linksOf(name).filter(isUnowned) : []) {
+      const isUniquePair = isUniqueBy(table, [...owner.columns, ...link.columns]);
+      const linksMembers = isMembership(name)
+        ? isGroup(link.parent) || isUniquePair
+        : isGroup(link.parent) && isUniquePair;
+      if (linksMembers && isRequired(table, link) && !shared.has(link.parent)) shared.set(link.parent, [name]);
     }
   }
   return shared;
 }
 
-/** A table and its owners, from itself up to the table that the users or a shared parent own. */
-export function ownerChainOf(owners: Owners, name: string): string[] {
+/** Lists a table and the tables that own it, up to the table whose owner is a user or a shared parent. */
+export function ownerChainOf(owners: OwnerMap, name: string): string[] {
   const parent = owners.get(name)?.link.parent;
   return parent === undefined ? [] : [name, ...ownerChainOf(owners, parent)];
 }

@@ -5,17 +5,19 @@ import { readManifest } from '../../database/manifest.js';
 import { hasRows, ownRows } from '../../database/rows.js';
 import type { UserQuery } from '../../database/sql/query.js';
 import type { Catalog } from '../../schemas/catalog.js';
-import type { Doubt, Survey } from '../../schemas/survey.js';
+import type { DatasetSpec } from '../../schemas/dataset.js';
+import type { Doubt, Survey, UndeclaredKey } from '../../schemas/survey.js';
 import { isBookkeeping, isPersona, isTenantName } from '../names.js';
+import { datasetOf } from './dataset.js';
 import { type Ownership, ownerChainOf } from './owners.js';
-import { guessPlan, type Plan } from './plan.js';
-import { datasetOf } from './roles.js';
-import { Schema } from './schema.js';
+import { type DatasetPlan, guessPlan } from './plan.js';
+import { SchemaGraph } from './schema-graph.js';
 import { findUserTable, otherUserTables, userIdIn } from './users.js';
 
-/** Of each kind of doubt, the alternatives that are named. */
-const MAX_NAMED = 4;
+/** A doubt names at most this number of alternatives. */
+const MAX_ALTERNATIVES = 4;
 
+/** Lists the tables that contain rows which cliffgate did not write. */
 async function tablesHoldingRows(reader: DatabaseReader, catalog: Catalog): Promise<string[]> {
   const written = new Map(Object.entries((await readManifest(reader))?.tables ?? {}));
   const holding: string[] = [];
@@ -27,8 +29,8 @@ async function tablesHoldingRows(reader: DatabaseReader, catalog: Catalog): Prom
   return holding;
 }
 
-/** The doubts about how the event tables reach the users. */
-function pathDoubts(schema: Schema, { events, owners }: Plan): Doubt[] {
+/** Lists the doubts about how the event tables are linked to the users. */
+function pathDoubts(schema: SchemaGraph, { events, owners }: DatasetPlan): Doubt[] {
   const steps = [...new Set(events.flatMap((name) => ownerChainOf(owners, name)))].map((table) => ({
     table,
     ...(owners.get(table) as Ownership),
@@ -45,38 +47,24 @@ function pathDoubts(schema: Schema, { events, owners }: Plan): Doubt[] {
   ];
 }
 
-function guess(catalog: Catalog, userTable: string | undefined): { schema: Schema; plan: Plan; doubts: Doubt[] } {
+function planFromNames(
+  catalog: Catalog,
+  userTable: string | undefined,
+): { schema: SchemaGraph; plan: DatasetPlan; doubts: Doubt[] } {
   const users = findUserTable(catalog, userTable);
-  const schema = new Schema(catalog, { table: users, id: userIdIn(catalog, users) });
+  const schema = new SchemaGraph(catalog, { table: users, id: userIdIn(catalog, users) });
   const plan = guessPlan(schema);
-  const others = userTable === undefined ? otherUserTables(catalog, users).slice(0, MAX_NAMED) : [];
+  const others = userTable === undefined ? otherUserTables(catalog, users).slice(0, MAX_ALTERNATIVES) : [];
   const doubts: Doubt[] = [];
   if (others.length > 0) doubts.push({ code: 'users', table: users.name, others });
   if (plan.events.length > 0)
-    doubts.push({ code: 'events', tables: plan.events, others: plan.runnersUp.slice(0, MAX_NAMED) });
+    doubts.push({ code: 'events', tables: plan.events, others: plan.runnersUp.slice(0, MAX_ALTERNATIVES) });
   return { schema, plan, doubts };
 }
 
-/** Makes a dataset for a schema: for the tables that some queries read, or without queries for all of them. */
-export async function survey(
-  reader: DatabaseReader,
-  whole: Catalog,
-  userTable?: string,
-  queries: UserQuery[] = [],
-): Promise<Survey> {
-  const catalog = new Map([...whole].filter(([name]) => !isBookkeeping(name)));
-  if (catalog.size === 0)
-    throw badInput(
-      `${reader.label} has no tables.`,
-      'Run your migrations first. "cliffgate gen" writes the reference dataset without a config.',
-    );
-  const holdingRows = await tablesHoldingRows(reader, catalog);
-  const { schema, plan, doubts } =
-    queries.length > 0
-      ? await (await import('./query/plan.js')).planFromQueries(reader, catalog, queries, { userTable, holdingRows })
-      : guess(catalog, userTable);
-  const dataset = datasetOf(schema, plan, holdingRows);
-  const keys = Object.entries(dataset.tables).flatMap(([table, { columns = {} }]) =>
+/** Lists the undeclared foreign keys that became a `references` entry of the dataset. */
+function undeclaredKeysIn(schema: SchemaGraph, { tables }: DatasetSpec): UndeclaredKey[] {
+  return Object.entries(tables).flatMap(([table, { columns = {} }]) =>
     schema.undeclaredKeysOf(table).flatMap((link) => {
       const [column = ''] = link.columns;
       return columns[column]?.references && !columns[column].references.with
@@ -84,9 +72,30 @@ export async function survey(
         : [];
     }),
   );
+}
+
+/** Infers a dataset from a schema. With queries it covers the tables that they need, and without queries every table. */
+export async function survey(
+  reader: DatabaseReader,
+  fullCatalog: Catalog,
+  userTable?: string,
+  queries: UserQuery[] = [],
+): Promise<Survey> {
+  const catalog = new Map([...fullCatalog].filter(([name]) => !isBookkeeping(name)));
+  if (catalog.size === 0)
+    throw badInput(
+      `${reader.label} has no tables.`,
+      'Run your migrations first. To use the reference dataset instead, run "cliffgate gen" without a config.',
+    );
+  const holdingRows = await tablesHoldingRows(reader, catalog);
+  const { schema, plan, doubts } =
+    queries.length > 0
+      ? await (await import('./query/plan.js')).planFromQueries(reader, catalog, queries, { userTable, holdingRows })
+      : planFromNames(catalog, userTable);
+  const dataset = datasetOf(schema, plan, holdingRows);
   return {
     dataset,
-    keys,
+    keys: undeclaredKeysIn(schema, dataset),
     holdingRows: holdingRows.filter((name) => plan.tables.has(name)),
     doubts: [...(dataset.events ? [] : [{ code: 'no-events' as const }]), ...doubts, ...pathDoubts(schema, plan)],
   };

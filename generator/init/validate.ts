@@ -7,16 +7,22 @@ import { resolve } from '../resolve/resolve.js';
 import { RowSource } from '../rows/source.js';
 import { makeFirstRows } from '../summary.js';
 
-/** Planning rows costs time and memory for each user and table, and a few users show the same mistakes. */
+/**
+ * The trial uses a small dataset. Planning takes time and memory for each user and table, and a few users reveal the
+ * same mistakes.
+ */
 const TRIAL = { users: 40, avgEvents: 3, maxEvents: 20 };
 
-/** Throws what would stop `gen`, and returns what it would warn of about the schema. It writes nothing. */
+/**
+ * Tries a dataset against the database without writing anything. Throws the error that would stop `gen`, and returns
+ * the warnings that `gen` would give about the schema.
+ */
 export function validateDataset(database: Database, dataset: DatasetSpec): Promise<string[]> {
   return database.read(async (reader) => {
-    const ground = await claimTables(reader, dataset, true);
+    const state = await claimTables(reader, dataset, true);
     try {
       const endMs = Math.floor(Date.now() / DAY_MS) * DAY_MS;
-      const { blueprint, warnings } = await resolve(ground, { ...TRIAL, dataset, seed: 0, endMs });
+      const { blueprint, warnings } = await resolve(state, { ...TRIAL, dataset, seed: 0, endMs });
       makeFirstRows(await RowSource.open(blueprint, TRIAL.users));
       return warnings;
     } catch (error) {

@@ -3,8 +3,8 @@ import { CONFIG_FORMAT } from '../../schemas/config.js';
 import type { TableSpec } from '../../schemas/dataset.js';
 import type { Survey, UndeclaredKey } from '../../schemas/survey.js';
 
-/** On one line, quoted only where YAML needs it. */
-function flow(value: unknown): string {
+/** Writes a value as YAML on one line, with quotes only where YAML needs them. */
+function flowYaml(value: unknown): string {
   const list = stringify([value], {
     collectionStyle: 'flow',
     lineWidth: 0,
@@ -18,8 +18,8 @@ function flow(value: unknown): string {
     .replace(/\s*\n\s*/g, ' ');
 }
 
-/** A name or path whose `${` is meant as it stands. */
-const literally = (value: unknown): string => flow(value).replaceAll('${', () => '$${');
+/** The same as `flowYaml`, but it escapes `${`, so that a name or a value is not read as a variable. */
+const escapedYaml = (value: unknown): string => flowYaml(value).replaceAll('${', () => '$${');
 
 function tableLines(
   name: string,
@@ -29,24 +29,26 @@ function tableLines(
 ): string[] {
   const fields = Object.entries(spec);
   if (!columns && fields.every(([key]) => key === 'rows'))
-    return [`    ${flow(name)}: ${flow(spec)}${fields.length === 0 ? ' # as many rows as other tables need' : ''}`];
+    return [
+      `    ${flowYaml(name)}: ${flowYaml(spec)}${fields.length === 0 ? ' # gets as many rows as the other tables need' : ''}`,
+    ];
   const columnLines = Object.entries(columns ?? {}).map(([column, value]) => {
     const key = keys.find((one) => one.table === name && one.column === column);
     const reason = !key
-      ? 'for a condition of the query'
+      ? 'so that rows pass a condition of the query'
       : key.isGuessed
-        ? 'guessed from its name'
-        : 'the query joins by it';
-    return `        ${flow(column)}: ${literally(value)} # ${reason}`;
+        ? "guessed from the column's name"
+        : 'the query joins on this column';
+    return `        ${flowYaml(column)}: ${escapedYaml(value)} # ${reason}`;
   });
   return [
-    `    ${flow(name)}:${holdsRows ? ' # holds rows, and gets more only beside new users' : ''}`,
-    ...fields.map(([key, value]) => `      ${key}: ${literally(value)}`),
+    `    ${flowYaml(name)}:${holdsRows ? ' # already has rows; gen adds more only when it adds users' : ''}`,
+    ...fields.map(([key, value]) => `      ${key}: ${escapedYaml(value)}`),
     ...(columns ? ['      columns:', ...columnLines] : []),
   ];
 }
 
-/** `db` is a location without a password, or a variable. */
+/** Writes the text of the config. `db` must be a location without a password, or a variable. */
 export function configText({ dataset, holdingRows, keys }: Survey, db: string, schemaFile: string): string {
   const { users, events, tables } = dataset;
   const entries = Object.entries(tables);
@@ -56,10 +58,11 @@ export function configText({ dataset, holdingRows, keys }: Survey, db: string, s
     `db: ${stringify(db, { lineWidth: 0 }).trim()}`,
     '',
     'dataset:',
-    `  users: ${literally(users)}`,
-    "  # The rows that count as a user's events. Their perUser takes --avg-events (45) and --max-events.",
-    events ? `  events: ${literally(events)}` : '  # events: [table]',
-    '  # A table that is not listed stays empty. Columns get values from their names, types and constraints. To choose:',
+    `  users: ${escapedYaml(users)}`,
+    "  # The tables whose rows count as a user's events. --avg-events (default 45) and --max-events set their size.",
+    events ? `  events: ${escapedYaml(events)}` : '  # events: [table]',
+    "  # A table that is not listed stays empty. gen chooses values from each column's name, type and constraints.",
+    '  # To choose the values yourself, add columns to a table:',
     '  #   columns: { total: { logNormal: { mu: 5, sigma: 1.2 } }, city: { faker: location.city, nulls: 10% } }',
     `  tables:${entries.length === 0 ? ' {}' : ''}`,
     ...entries.flatMap(([name, spec]) => tableLines(name, spec, holdingRows.includes(name), keys)),

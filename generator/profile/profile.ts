@@ -15,18 +15,23 @@ import { survey } from '../init/survey.js';
 import { isBookkeeping } from '../names.js';
 
 export interface ProfileOptions {
-  /** A CSV or JSON Lines log with one event a row, to read instead of `db`. */
+  /** A CSV or JSON Lines log with one row for each event. If it is given, it is read instead of `db`. */
   file?: string;
-  /** In `file`: the user's column, by name or by number from 1. By default it is found by its heading. */
+  /**
+   * The column of `file` that contains the user id, by name or by number from 1. By default it is found by its heading.
+   */
   userColumn?: string;
-  /** A SQLite file or a `postgres://` URL. It is only read. Default `cliffgate.db`. */
+  /** A SQLite file or a `postgres://` URL. Nothing is written to it. Default `cliffgate.db`. */
   db?: string;
-  /** The `dataset` of a config, which says where the users and their events are. By default that is guessed. */
+  /**
+   * The `dataset` of a config, which says where the users and their events are. By default it is guessed from the
+   * schema.
+   */
   dataset?: DatasetInput;
-  /** For that guess. */
+  /** The table that contains the users. If it is given, the rest of the dataset is guessed from the schema. */
   userTable?: string;
   signal?: AbortSignal;
-  /** Told what was counted, guessed or passed over. */
+  /** Receives notes that say what was counted, guessed or left out. */
   onNote?: (note: string) => void;
 }
 
@@ -40,12 +45,19 @@ export const profileOptions = z.strictObject({
   onNote: option.callback<string>(),
 });
 
-type Settings = z.output<typeof profileOptions>;
-type Counted = { counts: Iterable<number>; rows: Profile['rows'] };
+type ProfileSettings = z.output<typeof profileOptions>;
+type ActivityCounts = { counts: Iterable<number>; rows: Profile['rows'] };
 
-/** Between two neighbouring quantiles, counts differ by no more than this factor and one event. */
+/**
+ * The count at a quantile is at most this factor times the count at the quantile before it, plus one event. The
+ * exception is two adjacent users, who have no rank between them.
+ */
 const RESOLUTION = 1.05;
 
+/**
+ * Picks the quantiles that a profile stores: every percentile, more ranks among the top 5% of users, and further ranks
+ * wherever the counts rise steeply.
+ */
 function quantilesOf(sorted: Uint32Array): Profile['quantiles'] {
   const users = sorted.length;
   const wanted = [
@@ -65,14 +77,20 @@ function quantilesOf(sorted: Uint32Array): Profile['quantiles'] {
     .map((rank) => [Number((rank / users).toPrecision(12)), at(sorted, rank - 1)]);
 }
 
-async function fromFile(file: string, { userColumn, signal, onNote }: Settings): Promise<Counted> {
+async function fromFile(file: string, { userColumn, signal, onNote }: ProfileSettings): Promise<ActivityCounts> {
   const { counts, column, anonymous } = await readEventLog(file, userColumn, signal);
   onNote?.(`Counted the rows of ${file} by ${column}. A log cannot show users who have no events.`);
   if (anonymous > 0) onNote?.(`Left out ${counted(anonymous, 'row')} with no user.`);
   return { counts: counts.values(), rows: {} };
 }
 
-async function fromDatabase({ db, dataset: given, userTable, signal, onNote }: Settings): Promise<Counted> {
+async function fromDatabase({
+  db,
+  dataset: given,
+  userTable,
+  signal,
+  onNote,
+}: ProfileSettings): Promise<ActivityCounts> {
   return (await locate(db)).read(async (reader) => {
     const catalog = await reader.catalog();
     const known: DatasetSpec | undefined =
@@ -91,17 +109,23 @@ async function fromDatabase({ db, dataset: given, userTable, signal, onNote }: S
   });
 }
 
-/** Learns how events are spread over users, for `generate({ like })`. The profile holds no id and no value. */
+/**
+ * Measures how events are distributed over users, for use in `generate({ like })`. The profile contains no id and no
+ * value from any row.
+ */
 export async function profile(options: ProfileOptions = {}): Promise<Profile> {
   const settings = option.parseOptions(profileOptions, options);
   const { file } = settings;
   if (file === undefined && settings.userColumn !== undefined)
-    throw badInput('--user-column is for an event log.', 'Name the file.');
+    throw badInput('--user-column is for an event log.', 'Give the path of the log, or leave out --user-column.');
   if (file !== undefined && settings.userTable !== undefined)
-    throw badInput('--user-table is for a database.', 'Leave it out, or the file.');
+    throw badInput('--user-table is for a database.', 'Leave out either --user-table or the event log.');
   const { counts, rows } = file === undefined ? await fromDatabase(settings) : await fromFile(file, settings);
   const sorted = Uint32Array.from(counts).sort();
   if (!sorted.at(-1))
-    throw badInput(`${file ?? 'The database'} holds no events to learn from.`, 'Profile one that has real activity.');
+    throw badInput(
+      `${file ?? 'The database'} holds no events to learn from.`,
+      'Profile a database or a log that has real activity.',
+    );
   return { format: PROFILE_FORMAT, activity: describeActivity(sorted), rows, quantiles: quantilesOf(sorted) };
 }

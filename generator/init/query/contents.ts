@@ -3,17 +3,20 @@ import { columnOf, isConstant, type Term, uncast } from '../../../database/query
 import type { GeneratorSpec } from '../../../schemas/generators.js';
 import { evaluate } from './expressions.js';
 
-// Tests of what a JSON column or an array holds.
+// Finds values that pass a condition on the contents of a JSON column or an array column.
 
 export interface ContentTest {
   column: string;
-  /** An `object` with the tested key, or one `value` that holds what the test asks for. */
+  /**
+   * Either an `object` generator with the tested key, or a constant `value` that contains what the condition looks for.
+   */
   generator: GeneratorSpec;
 }
 
-const FIELD = /^(->>|json_extract|jsonb?_extract_path_text)$/;
+/** The operators and functions that read a field of a JSON value. */
+const FIELD_ACCESS = /^(->>|json_extract|jsonb?_extract_path_text)$/;
 
-/** Values of a JSON field that pass a comparison with some constants. */
+/** Returns a generator of values for a JSON field that pass a comparison with the constants in `texts`. */
 function fieldValues(operator: string, texts: string[]): GeneratorSpec | undefined {
   if (operator === '=' || operator === 'in')
     return { choice: texts.map((text) => (String(Number(text)) === text ? Number(text) : text)) };
@@ -22,11 +25,11 @@ function fieldValues(operator: string, texts: string[]): GeneratorSpec | undefin
   return { value: operator.startsWith('>') ? Math.floor(limit) + 1 : Math.ceil(limit) - 1 };
 }
 
-/** Such as `properties ->> 'kind' = 'sale'`. */
+/** Handles a condition such as `properties ->> 'kind' = 'sale'`. */
 async function fieldTestOf(reader: DatabaseReader, { call = '', args }: Term): Promise<ContentTest | undefined> {
   const [field, ...constants] = args;
-  const [owner, path] = field && FIELD.test(uncast(field).call ?? '') ? uncast(field).args : [];
-  const column = owner && columnOf(owner)?.column;
+  const [json, path] = field && FIELD_ACCESS.test(uncast(field).call ?? '') ? uncast(field).args : [];
+  const column = json && columnOf(json)?.column;
   if (!path || column === undefined || !constants.every(isConstant)) return undefined;
   const key = (await evaluate(reader, path))?.replace(/^\$\./, '');
   const texts: string[] = [];
@@ -35,13 +38,14 @@ async function fieldTestOf(reader: DatabaseReader, { call = '', args }: Term): P
   return key && values && !/[.[]/.test(key) ? { column, generator: { object: { [key]: values } } } : undefined;
 }
 
-/** Such as `tags @> '{gift}'` or `'gift' = ANY (tags)`. */
+/** Handles a condition such as `tags @> '{gift}'` or `'gift' = ANY (tags)`. */
 async function containmentOf(
   reader: DatabaseReader,
   { call, args: [left, right] }: Term,
 ): Promise<ContentTest | undefined> {
-  const [holder, part] = call === '= any' ? [right, left] : [left, right];
-  const column = holder && columnOf(holder)?.column;
+  const container = call === '= any' ? right : left;
+  const part = call === '= any' ? left : right;
+  const column = container && columnOf(container)?.column;
   if (!/^(@>|&&|= any)$/.test(call ?? '') || column === undefined || !part || !isConstant(part)) return undefined;
   const text = await evaluate(reader, part);
   return text === null ? undefined : { column, generator: { value: call === '= any' ? JSON.stringify([text]) : text } };

@@ -1,12 +1,13 @@
 import type { DatabaseReader } from '../../../database/engine.js';
-import type { Plan } from '../plan.js';
-import type { Schema } from '../schema.js';
+import type { DatasetPlan } from '../plan.js';
+import type { SchemaGraph } from '../schema-graph.js';
 
-/** What the steps that turn queries into a plan share. */
+/** The state that is shared by the steps that turn queries into a plan. */
 export interface PlanContext {
   reader: DatabaseReader;
-  schema: Schema;
-  plan: Plan;
+  schema: SchemaGraph;
+  plan: DatasetPlan;
+  /** The tables that contain rows which cliffgate did not write. */
   holdingRows: string[];
   nowMs: number;
 }

@@ -7,7 +7,10 @@ import type { Expression } from '../../../schemas/catalog.js';
 
 const call = (name: string, ...args: Expression[]): Expression => ({ call: name, args });
 
-/** The value of a constant term as text. The database works it out, so any of its functions may stand there. */
+/**
+ * Returns the value of a constant term as text, or null if it fails. The database evaluates the term, so it may use any
+ * of the database's functions.
+ */
 export async function evaluate(reader: DatabaseReader, term: Term): Promise<string | null> {
   const value = asText(reader, sql.raw(`(${renderTerm(term, reader)})`));
   const found = await attempt(reader, () =>
@@ -16,14 +19,20 @@ export async function evaluate(reader: DatabaseReader, term: Term): Promise<stri
   return found?.rows[0]?.value ?? null;
 }
 
-/** `coalesce(flag, false)` is a value, which stands for a test where one is expected. */
+/**
+ * Turns a boolean value such as `coalesce(flag, false)` into a comparison with true, so that it can be solved as a
+ * condition.
+ */
 export function asTest(expression: Expression): Expression {
   return 'call' in expression && /^(coalesce|ifnull)$/.test(expression.call)
     ? call('=', expression, { literal: true })
     : expression;
 }
 
-/** A condition on one table in the form of a CHECK, so that what finds values for those can find values for it. */
+/**
+ * Converts a condition on one table to the form of a CHECK constraint, so that the solver for CHECK constraints can
+ * find values for it.
+ */
 export async function expressionOf(reader: DatabaseReader, term: Term): Promise<Expression> {
   const use = columnOf(term);
   if (use) return { column: use.column };

@@ -25,12 +25,12 @@ import { contentTestOf } from './contents.js';
 import type { PlanContext } from './context.js';
 import { asTest, expressionOf } from './expressions.js';
 import { planKeyValues, planSeededFilter } from './key-values.js';
-import { generatorWithin, type Wanted } from './values.js';
+import { generatorWithin, type WantedValues } from './values.js';
 import { commonWindow, findWindow, generatorFor, reachesNow, SHORT_WINDOW_MS, type TimeWindow } from './windows.js';
 
 // Chooses values that pass the queries' conditions on single tables.
 
-/** Of the rows of a history, about this share fails the filters, as some real rows do. */
+/** About this share of a history's rows fails the filters, because some real rows do too. */
 const FAILING_SHARE = 0.2;
 
 const columnsOf = ({ sql }: Term): string[] => [...new Set(sql.filter(isColumn).map(({ column }) => column))];
@@ -38,7 +38,7 @@ const hasSubquery = (term: Term): boolean =>
   (term.block !== undefined && term.block.kind !== 'optional') || term.args.some(hasSubquery);
 const isNullTest = ({ call, args }: Term): boolean => call === 'is null' || (call === 'not' && args.every(isNullTest));
 
-/** The conditions that test one source's own columns, and not the user's id. */
+/** Returns the conditions that test only the columns of one source, and do not involve the user's id. */
 function filtersOf({ conditions }: QueryModel, source: Source): Term[] {
   return conditions
     .filter((condition) => {
@@ -50,11 +50,13 @@ function filtersOf({ conditions }: QueryModel, source: Source): Term[] {
     .map(({ term }) => term);
 }
 
-/** What all the uses of one table want of its columns. */
+/** Collects the conditions from every use of one table, and chooses generators whose values pass them. */
 class TableFilters {
   readonly doubts: Doubt[] = [];
   private readonly draft: Draft;
-  private readonly wanted = new Map<string, Wanted[]>();
+  /** For each column, the values that each use of the table accepts. */
+  private readonly wanted = new Map<string, WantedValues[]>();
+  /** For each time column, the time windows that each query reads. */
   private readonly windows = new Map<string, Map<QueryModel, TimeWindow[]>>();
 
   constructor(
@@ -72,40 +74,51 @@ class TableFilters {
     applyColumnChecks(this.draft);
   }
 
-  /** Adds the conditions of one use. */
+  /** Adds the conditions of one use of the table. */
   async add(terms: Term[], query: QueryModel): Promise<void> {
-    const isOfTime = (term: Term): boolean => {
+    const isTimeTest = (term: Term): boolean => {
       const [name = '', ...others] = columnsOf(term);
       return others.length === 0 && isTime(columnIn(this.draft, name).type) && !isNullTest(term);
     };
-    const open = terms.filter((term) => !holdsSecret(term) || isNullTest(term));
-    for (const term of terms) if (!open.includes(term)) this.miss(term);
-    for (const [name, tests] of groupBy(open.filter(isOfTime), (term) => columnsOf(term).join()))
+    // A secret must not be copied into the config, so a condition that contains one is not met.
+    const usable = terms.filter((term) => !holdsSecret(term) || isNullTest(term));
+    for (const term of terms) if (!usable.includes(term)) this.reportUnmet(term);
+    for (const [name, tests] of groupBy(usable.filter(isTimeTest), (term) => columnsOf(term).join()))
       await this.addWindow(name, tests, query);
-
-    let way = ALWAYS;
-    const tested = new Set<string>();
-    for (const term of open.filter((one) => !isOfTime(one))) {
-      if (await this.addContentTest(term)) continue;
-      const ways = waysOf(
-        this.fromWritten(asTest(await expressionOf(this.context.reader, term))),
-        true,
-        this.draft,
-      ).filter(({ relations }) => relations.length === 0);
-      const [met] = ways
-        .filter((one) => both(this.draft, one, this.draft))
-        .flatMap((one) => both(way, one, this.draft) ?? []);
-      if (!met) this.miss(term);
-      way = met ?? way;
-      for (const name of met?.domains.keys() ?? []) tested.add(name);
-    }
-    const narrowed = both(this.draft, way, this.draft)?.domains;
-    for (const name of tested) entryOf(this.wanted, name, () => []).push(narrowed?.get(name) as Wanted);
+    await this.addValueTests(usable.filter((term) => !isTimeTest(term)));
   }
 
   /** Writes a generator for each tested column into the plan. */
   finish(): void {
-    const { plan, schema, nowMs } = this.context;
+    const { plan, schema } = this.context;
+    const { name: table } = this.table;
+    this.planWindows();
+    this.planValues();
+    // These columns never get nulls, so the config need not say so.
+    for (const [name, spec] of Object.entries(plan.columns.get(table) ?? {}))
+      if (!columnIn(this.draft, name).nullable || name === schema.timeOf(table)) spec.nulls = undefined;
+  }
+
+  /** Finds values that pass all the conditions together. A condition that contradicts the earlier ones is not met. */
+  private async addValueTests(terms: Term[]): Promise<void> {
+    let solution = ALWAYS;
+    const tested = new Set<string>();
+    for (const term of terms) {
+      if (await this.addContentTest(term)) continue;
+      const condition = this.expandGenerated(asTest(await expressionOf(this.context.reader, term)));
+      const [extended] = waysOf(condition, true, this.draft)
+        .filter((one) => one.relations.length === 0 && both(this.draft, one, this.draft))
+        .flatMap((one) => both(solution, one, this.draft) ?? []);
+      if (!extended) this.reportUnmet(term);
+      solution = extended ?? solution;
+      for (const name of extended?.domains.keys() ?? []) tested.add(name);
+    }
+    const narrowed = both(this.draft, solution, this.draft)?.domains;
+    for (const name of tested) entryOf(this.wanted, name, () => []).push(narrowed?.get(name) as WantedValues);
+  }
+
+  private planWindows(): void {
+    const { plan, nowMs } = this.context;
     const { name: table } = this.table;
     for (const [name, windows] of this.windows) {
       const { window, isShared } = commonWindow([...windows.values()]);
@@ -114,50 +127,60 @@ class TableFilters {
       if (reachesNow(window) && window.oldestMs <= SHORT_WINDOW_MS)
         this.doubts.push({ code: 'short-window', table, column: name });
     }
-    // One row of a user or of a container decides for a whole history, so all such rows pass.
-    const isHistory = ownerChainOf(plan.owners, table).some((one) => plan.events.includes(one));
-    const isLeaf = ![...plan.owners].some(([other, { link }]) => link.parent === table && plan.events.includes(other));
-    const share =
-      isHistory && isLeaf ? Math.round(100 - (100 * FAILING_SHARE) / Math.max(2, this.wanted.size)) / 100 : 1;
+  }
+
+  /**
+   * Returns the share of the rows that should pass the conditions on each column. If a row of a user or of a container
+   * fails, the query drops a whole history, so all rows of such a table pass.
+   */
+  private passingShare(): number {
+    const { owners, events } = this.context.plan;
+    const { name: table } = this.table;
+    const isHistory = ownerChainOf(owners, table).some((one) => events.includes(one));
+    const ownsEvents = [...owners].some(([other, { link }]) => link.parent === table && events.includes(other));
+    if (!isHistory || ownsEvents) return 1;
+    return Math.round(100 - (100 * FAILING_SHARE) / Math.max(2, this.wanted.size)) / 100;
+  }
+
+  private planValues(): void {
+    const { plan, schema } = this.context;
+    const { name: table } = this.table;
+    const share = this.passingShare();
     for (const [name, wanted] of this.wanted) {
-      const isBound = this.table.checks.some(
+      const isInMultiColumnCheck = this.table.checks.some(
         ({ condition }) => columnsIn(condition).length > 1 && columnsIn(condition).includes(name),
       );
       const isKey = schema.linkOn(table, name) !== undefined || this.draft.table.primaryKey.join() === name;
       if (isKey && planKeyValues(this.context, table, name, wanted)) continue;
       const nullsOnly = isKey || isTime(columnIn(this.draft, name).type);
-      const spec = generatorWithin(this.draft, name, wanted, isBound ? 1 : share);
+      const spec = generatorWithin(this.draft, name, wanted, isInMultiColumnCheck ? 1 : share);
       if (spec) setColumn(plan, table, name, nullsOnly ? { nulls: spec.nulls ?? 0 } : spec);
     }
-    for (const [name, spec] of Object.entries(plan.columns.get(table) ?? {}))
-      if (!columnIn(this.draft, name).nullable || name === schema.timeOf(table)) spec.nulls = undefined;
   }
 
-  private miss(term: Term): void {
+  private reportUnmet(term: Term): void {
     this.doubts.push({ code: 'unmet-condition', table: this.table.name, condition: describeTerm(term) });
   }
 
-  /** An expression with each generated column replaced by what the database computes it from. */
-  private fromWritten(expression: Expression): Expression {
-    if ('call' in expression) return { ...expression, args: expression.args.map((arg) => this.fromWritten(arg)) };
+  /** Replaces each generated column in an expression with the expression that the database computes it from. */
+  private expandGenerated(expression: Expression): Expression {
+    if ('call' in expression) return { ...expression, args: expression.args.map((arg) => this.expandGenerated(arg)) };
     const generated = 'column' in expression ? columnIn(this.draft, expression.column).generated : undefined;
-    return generated ? this.fromWritten(generated) : expression;
+    return generated ? this.expandGenerated(generated) : expression;
   }
 
   private async addWindow(name: string, tests: Term[], query: QueryModel): Promise<void> {
     const { reader, nowMs } = this.context;
     const window = await findWindow(reader, columnIn(this.draft, name), tests, nowMs);
-    // A day that is computed from a time passes when that time does.
-    const [written = '', ...others] = columnsIn(this.fromWritten({ column: name }));
-    if (window && others.length === 0 && written !== '' && isTime(columnIn(this.draft, written).type))
-      entryOf(
-        entryOf(this.windows, written, () => new Map()),
-        query,
-        () => [],
-      ).push(window);
-    else for (const term of tests) this.miss(term);
+    // For a generated column, such as a day, the window is applied to the time column that it is computed from.
+    const [written = '', ...others] = columnsIn(this.expandGenerated({ column: name }));
+    if (window && others.length === 0 && written !== '' && isTime(columnIn(this.draft, written).type)) {
+      const byQuery = entryOf(this.windows, written, () => new Map<QueryModel, TimeWindow[]>());
+      entryOf(byQuery, query, () => []).push(window);
+    } else for (const term of tests) this.reportUnmet(term);
   }
 
+  /** Plans a condition on the contents of a JSON or array column. Returns false if the condition is of another kind. */
   private async addContentTest(term: Term): Promise<boolean> {
     const { reader, plan } = this.context;
     const test = await contentTestOf(reader, term);
@@ -174,7 +197,10 @@ class TableFilters {
   }
 }
 
-/** Adds to the plan values that pass the conditions on single tables. Returns what it could not provide for. */
+/**
+ * Adds to the plan values that pass the conditions on single tables. Returns a doubt for each condition that may not be
+ * met.
+ */
 export async function planFilters(context: PlanContext, models: QueryModel[]): Promise<Doubt[]> {
   const { schema, plan, holdingRows } = context;
   const uses = models.flatMap((model) =>

@@ -7,20 +7,24 @@ import { asText, attempt } from '../../../database/rows.js';
 import { isTenantName } from '../../names.js';
 import { setColumn } from '../plan.js';
 import type { PlanContext } from './context.js';
-import type { Wanted } from './values.js';
+import type { WantedValues } from './values.js';
 
-// A condition on a key, or on a lookup table that holds rows, decides which parents the new rows must refer to.
+// Plans the conditions that decide which parent rows the new rows must refer to: a condition on a key, or on a lookup
+// table that already has rows.
 
 const MAX_LISTED_KEYS = 20;
 
-/** For a test such as `store_id = 7`. Returns false if it lists no values, or if no row can be given them. */
-export function planKeyValues(context: PlanContext, table: string, column: string, wanted: Wanted[]): boolean {
+/**
+ * Plans a condition such as `store_id = 7`. Returns false if the condition lists no values, or if no row can be given
+ * those values.
+ */
+export function planKeyValues(context: PlanContext, table: string, column: string, wanted: WantedValues[]): boolean {
   const { schema, plan, holdingRows } = context;
   const choice = [...new Set(wanted.flatMap(({ values = [] }) => values))];
   if (choice.length === 0) return false;
   const link = schema.linkOn(table, column);
   if (link && link !== plan.owners.get(table)?.link && (schema.isGuessed(link) || holdingRows.includes(link.parent))) {
-    // All rows of the dataset go to the tenant that the query asks for, so that they still agree with each other.
+    // Every table gets the tenant that the query asks for, so that related rows still have the same tenant.
     for (const name of isTenantName(link.parent) ? plan.tables : [])
       for (const { parent, columns } of schema.linksOf(name))
         if (parent === link.parent && columns.length === 1 && !holdingRows.includes(name))
@@ -28,7 +32,7 @@ export function planKeyValues(context: PlanContext, table: string, column: strin
     setColumn(plan, table, column, { choice });
     return true;
   }
-  // The parent gets just the rows that the query asks for.
+  // The parent table gets only the rows that the query asks for.
   const parent = link?.parent ?? table;
   if (parent === schema.users.table.name || plan.owners.has(parent) || !plan.tables.has(parent)) return false;
   plan.rows.set(parent, choice.length);
@@ -36,7 +40,10 @@ export function planKeyValues(context: PlanContext, table: string, column: strin
   return true;
 }
 
-/** gen leaves a lookup table that holds rows alone. So the rows that are joined to it get the keys that pass its tests. */
+/**
+ * Plans the conditions on a lookup table that already has rows. gen does not change such a table, so the rows that
+ * refer to it get the keys of the rows that pass the conditions.
+ */
 export async function planSeededFilter(
   context: PlanContext,
   model: QueryModel,

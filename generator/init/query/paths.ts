@@ -4,46 +4,54 @@ import { columnsIn, type ForeignKey, isUniqueBy } from '../../../schemas/catalog
 import { isTenantName } from '../../names.js';
 import { looksLikeHistory } from '../events.js';
 import { undeclaredKey } from '../keys.js';
-import type { Plan } from '../plan.js';
-import type { Schema } from '../schema.js';
+import type { DatasetPlan } from '../plan.js';
+import type { SchemaGraph } from '../schema-graph.js';
 
-// Gives each table on a query's way from the user the owner that makes its join find rows.
-
-/** A column of the table that a join starts from, and the column of the joined table that equals it. */
-interface Pair {
+/**
+ * One equality of a join. `from` is a column of the table that the join starts from, and `to` is a column of the joined
+ * table.
+ */
+interface JoinPair {
   from: string;
   to: string;
 }
 
-/** How a user gets to the rows of a source. */
-interface Position {
+/** Says how a user is linked to the rows of a source. */
+interface UserAccess {
   table: string;
-  /** Absent where the rows are the user's own. Otherwise the tables whose keys lead to them, the user's own first. */
+  /**
+   * The tables whose keys lead from the user to the rows, starting at the user. It is undefined if the user owns the
+   * rows.
+   */
   through?: string[];
 }
 
-const keyOf = ({ columns, parentColumns }: ForeignKey, column: string): string =>
+const parentColumnOf = ({ columns, parentColumns }: ForeignKey, column: string): string =>
   parentColumns[columns.indexOf(column)] ?? '';
 
+/** Follows the joins of a query from the user, and gives each table the owner that makes its join find rows. */
 export class PathPlanner {
-  /** The routes that gave their table its owner, or that lead to such a table. */
+  /** The routes whose table has an owner. */
   readonly owned: Route[] = [];
-  /** The routes whose test is no equality of columns, so that no key can be planned for it. */
+  /**
+   * The routes for which no key can be planned, because they, or the steps before them, are not equalities of columns.
+   */
   readonly unplanned: Route[] = [];
-  private readonly positions = new Map<Source, Position>();
+  private readonly positions = new Map<Source, UserAccess>();
 
   constructor(
-    private readonly schema: Schema,
-    private readonly plan: Plan,
+    private readonly schema: SchemaGraph,
+    private readonly plan: DatasetPlan,
   ) {}
 
-  /** A route's earlier steps must have been added. */
+  /** Plans one route. The earlier steps of the route must have been added first. */
   add(route: Route): void {
     const table = route.source.table.name;
     if (!this.schema.catalog.has(table)) return;
     const start = route.previous && this.positions.get(route.previous.source);
     const pairs = route.keys.flatMap(({ own, other }) => {
-      const [to, from] = [columnOf(own)?.column, other ? columnOf(other)?.column : ''];
+      const to = columnOf(own)?.column;
+      const from = other ? columnOf(other)?.column : '';
       return to === undefined || from === undefined ? [] : { from, to };
     });
     if (pairs.length === 0 || (route.previous && !start)) {
@@ -58,7 +66,10 @@ export class PathPlanner {
     return this.schema.users.table.name;
   }
 
-  /** The column's declared key, or else a key to the given parent. */
+  /**
+   * Returns the column's foreign key if it is declared or confirmed. Otherwise it records a new key to the given
+   * parent.
+   */
   private linkTo(table: string, column: string, parent: string, key: string): ForeignKey {
     const known = this.schema.linkOn(table, column);
     return known && !this.schema.isGuessed(known)
@@ -66,41 +77,47 @@ export class PathPlanner {
       : this.schema.confirm(table, undeclaredKey(column, parent, key));
   }
 
-  private isPersonal(table: string): boolean {
+  private belongsToUsers(table: string): boolean {
     return table === this.users || this.plan.owners.has(table);
   }
 
-  private own(route: Route, link: ForeignKey, through?: string[]): Position {
+  /** Makes the parent of `link` the owner of the route's table, unless that table already has a role in the plan. */
+  private assignOwner(route: Route, link: ForeignKey, through?: string[]): UserAccess {
     const table = route.source.table.name;
     const { owners, shared } = this.plan;
     if (table !== this.users && table !== link.parent && !owners.has(table) && !shared.has(table)) {
       owners.set(table, { link, through });
-      for (const [place, parent] of [...(through?.slice(1) ?? []), ...(through ? [link.parent] : [])].entries())
-        if (!shared.has(parent)) shared.set(parent, through?.slice(0, place + 1) ?? []);
+      const parents = through ? [...through.slice(1), link.parent] : [];
+      for (const [index, parent] of parents.entries())
+        if (!shared.has(parent)) shared.set(parent, through?.slice(0, index + 1) ?? []);
     }
     if (owners.has(table)) this.owned.push(route);
     return { table };
   }
 
-  private fromUser(route: Route, pairs: Pair[]): Position {
+  /** Plans a table that the query compares directly with the user's id. */
+  private fromUser(route: Route, pairs: JoinPair[]): UserAccess {
     const table = route.source.table.name;
     const id = this.schema.users.id ?? '';
     const links = pairs
       .filter(({ to }) => table !== this.users || to !== id)
       .map(({ to }) => this.linkTo(table, to, this.users, id));
     const [link] = links;
-    // A declared key may lead to the users through a table such as their profiles.
+    // A declared key may lead to the users through another table, such as their profiles.
     if (link && link.parent !== this.users && !this.plan.owners.has(link.parent)) {
-      const upper = this.schema.linkOn(link.parent, link.parentColumns[0] ?? '');
-      if (upper?.parent === this.users) this.plan.owners.set(link.parent, { link: upper });
+      const parentLink = this.schema.linkOn(link.parent, link.parentColumns[0] ?? '');
+      if (parentLink?.parent === this.users) this.plan.owners.set(link.parent, { link: parentLink });
     }
-    return link ? this.own(route, link) : { table };
+    return link ? this.assignOwner(route, link) : { table };
   }
 
-  /** Of the pairs of a join, the one that finds the rows. The others only say that both sides have the same tenant. */
-  private mainPair(from: string, to: string, pairs: Pair[]): Pair {
+  /**
+   * Picks the equality of a join that finds the rows. The other equalities usually only say that both sides have the
+   * same tenant.
+   */
+  private mainPair(from: string, to: string, pairs: JoinPair[]): JoinPair {
     const { schema } = this;
-    const score = (pair: Pair): number =>
+    const score = (pair: JoinPair): number =>
       4 * Number(schema.linkOn(to, pair.to)?.parent === from || schema.linkOn(from, pair.from)?.parent === to) +
       2 * Number(isUniqueBy(schema.table(from), [pair.from]) || isUniqueBy(schema.table(to), [pair.to])) +
       Number(pair.from !== pair.to) / 2 +
@@ -109,22 +126,24 @@ export class PathPlanner {
     return pairs.reduce((a, b) => (score(b) > score(a) ? b : a));
   }
 
-  /** Rows that belong to a row which the start refers to, such as a workspace. */
-  private under(route: Route, link: ForeignKey, through: string[]): Position {
-    if (this.isPersonal(link.parent)) return this.own(route, link);
-    // Each of a user's many orders names a product, so that product cannot be the user's own.
+  /** Plans a table whose parent the user reaches by following foreign keys, such as the user's workspace. */
+  private underParent(route: Route, link: ForeignKey, through: string[]): UserAccess {
+    if (this.belongsToUsers(link.parent)) return this.assignOwner(route, link);
+    // A parent that is reached through a history cannot be the user's own. For example, a user's many orders refer to
+    // many products.
     const [first = this.users] = through;
-    const isMany =
+    const isReachedThroughHistory =
       this.plan.events.includes(first) ||
       (first !== this.users &&
         looksLikeHistory(this.schema, first) &&
-        !this.joinsOnce(first, through[1] ?? link.parent));
-    if (!isMany) return this.own(route, link, through);
+        !this.isUniquePerOwnerAndParent(first, through[1] ?? link.parent));
+    if (!isReachedThroughHistory) return this.assignOwner(route, link, through);
     this.plan.children.set(route.source.table.name, link);
     return { table: route.source.table.name, through };
   }
 
-  private joinsOnce(table: string, parent: string): boolean {
+  /** Whether a table has at most one row for each pair of its owner and a row of `parent`, as a membership has. */
+  private isUniquePerOwnerAndParent(table: string, parent: string): boolean {
     const keys = this.schema
       .linksOf(table)
       .filter((link) => link.parent === parent || link === this.plan.owners.get(table)?.link);
@@ -134,51 +153,59 @@ export class PathPlanner {
     );
   }
 
-  /** Whether another column of a join is in a unique key, and so cannot be copied from the joined row. */
-  private countsRows(table: string, pairs: Pair[], main: string): boolean {
+  /**
+   * Whether a column of a join other than `main` is in a unique key. Such a column cannot be copied from the joined
+   * row.
+   */
+  private hasOtherUniqueColumn(table: string, pairs: JoinPair[], main: string): boolean {
     const keyed = this.schema.table(table).uniques.flatMap(({ parts }) => parts.flatMap(columnsIn));
     return pairs.some(({ from }) => from !== main && keyed.includes(from) && !isTenantName(from));
   }
 
-  private join(route: Route, start: Position, pairs: Pair[]): Position {
+  /** Plans a table that the query joins to a table that has been planned already. */
+  private join(route: Route, start: UserAccess, pairs: JoinPair[]): UserAccess {
     const { schema } = this;
     const table = route.source.table.name;
     const { from, to } = this.mainPair(start.table, table, pairs);
-    const [ours, theirs] = [schema.linkOn(start.table, from), schema.linkOn(table, to)];
-    const isSure = (link: ForeignKey | undefined): link is ForeignKey => link !== undefined && !schema.isGuessed(link);
+    const fromLink = schema.linkOn(start.table, from);
+    const toLink = schema.linkOn(table, to);
+    const isCertain = (link: ForeignKey | undefined): link is ForeignKey =>
+      link !== undefined && !schema.isGuessed(link);
     const onward = [...(start.through ?? []), start.table];
 
-    const isUp = ours?.parent === table && keyOf(ours, from) === to;
-    const isDown = theirs?.parent === start.table && keyOf(theirs, to) === from;
+    const joinsParent = fromLink?.parent === table && parentColumnOf(fromLink, from) === to;
+    const joinsChild = toLink?.parent === start.table && parentColumnOf(toLink, to) === from;
     const startIsKey = isUniqueBy(schema.table(start.table), [from]);
-    const leadsToKey = !isDown && !startIsKey && !isSure(ours) && !theirs && isUniqueBy(schema.table(table), [to]);
-    // Where several columns must agree and no key is declared, the joined rows are made from those that the join starts at.
+    const leadsToKey =
+      !joinsChild && !startIsKey && !isCertain(fromLink) && !toLink && isUniqueBy(schema.table(table), [to]);
+    // If several columns must match and no key is declared, the joined rows are generated from the rows that the join
+    // starts from.
     const isMadeFromStart =
       pairs.length > 1 &&
-      !isSure(ours) &&
-      !isSure(theirs) &&
+      !isCertain(fromLink) &&
+      !isCertain(toLink) &&
       !start.through &&
       route.unique &&
-      this.countsRows(start.table, pairs, from);
+      this.hasOtherUniqueColumn(start.table, pairs, from);
     if (isMadeFromStart) {
       schema.dropGuesses((name, { columns }) => name === start.table && columns.includes(from));
-      return this.own(route, this.linkTo(table, to, start.table, from));
+      return this.assignOwner(route, this.linkTo(table, to, start.table, from));
     }
-    if (isUp || leadsToKey) {
+    if (joinsParent || leadsToKey) {
       if (table !== start.table) this.linkTo(start.table, from, table, to);
-      return this.isPersonal(table) ? { table } : { table, through: onward };
+      return this.belongsToUsers(table) ? { table } : { table, through: onward };
     }
-    // Both columns hold the key of a third table.
-    const common = isDown
+    // Both columns may refer to a third table.
+    const common = joinsChild
       ? undefined
-      : ([ours, theirs].find(isSure) ?? (startIsKey && !ours ? undefined : (ours ?? theirs)));
+      : ([fromLink, toLink].find(isCertain) ?? (startIsKey && !fromLink ? undefined : (fromLink ?? toLink)));
     if (common && common.parent !== table && common.parent !== start.table) {
-      const key = keyOf(common, common === ours ? from : to);
+      const key = parentColumnOf(common, common === fromLink ? from : to);
       this.linkTo(start.table, from, common.parent, key);
-      return this.under(route, this.linkTo(table, to, common.parent, key), onward);
+      return this.underParent(route, this.linkTo(table, to, common.parent, key), onward);
     }
     if (table === start.table && from === to) return start;
     const link = this.linkTo(table, to, start.table, from);
-    return start.through ? this.under(route, link, start.through) : this.own(route, link);
+    return start.through ? this.underParent(route, link, start.through) : this.assignOwner(route, link);
   }
 }

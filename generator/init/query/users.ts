@@ -3,28 +3,35 @@ import { columnOf } from '../../../database/query/model.js';
 import type { Route } from '../../../database/query/routes.js';
 import { type Catalog, type CatalogTable, isUniqueBy } from '../../../schemas/catalog.js';
 import { nounOf, snake } from '../../names.js';
-import { compatible, tablesMeantBy, type Users } from '../keys.js';
+import { compatible, tablesMeantBy, type UserTable } from '../keys.js';
 import { findUserTable, userIdIn } from '../users.js';
 
-interface Place {
+interface TableColumn {
   table: CatalogTable;
   column: string;
 }
 
-/** Where a column's declared foreign keys end. */
-function declaredOrigin(catalog: Catalog, place: Place, steps = 0): Place {
-  const link = place.table.foreignKeys.find(
-    ({ columns, parent }) => columns.includes(place.column) && parent !== place.table.name,
+/** Follows a column's declared foreign keys to the column at which they end. */
+function declaredOrigin(catalog: Catalog, start: TableColumn, steps = 0): TableColumn {
+  const link = start.table.foreignKeys.find(
+    ({ columns, parent }) => columns.includes(start.column) && parent !== start.table.name,
   );
   const table = link && catalog.get(link.parent);
-  const column = link?.parentColumns[link.columns.indexOf(place.column)];
+  const column = link?.parentColumns[link.columns.indexOf(start.column)];
   return table && column !== undefined && steps < catalog.size
     ? declaredOrigin(catalog, { table, column }, steps + 1)
-    : place;
+    : start;
 }
 
-/** The column of the users that a column without a foreign key holds: `email` for `user_email`, and otherwise their id. */
-function keyHeldBy(catalog: Catalog, { table, column }: Place, users: CatalogTable): string | undefined {
+/**
+ * Guesses which column of the users a column without a foreign key refers to: `email` for `user_email`, and otherwise
+ * their id.
+ */
+function referencedUserColumn(
+  catalog: Catalog,
+  { table, column }: TableColumn,
+  users: CatalogTable,
+): string | undefined {
   if (table === users) return column;
   const own = table.columns.find(({ name }) => name === column);
   const rest = snake(column)
@@ -46,19 +53,19 @@ function usualUserTable(catalog: Catalog): CatalogTable | undefined {
   }
 }
 
-/** The users are the rows that `:user_id` names, which the columns that it is compared with tell. */
-export function findUsersOfQueries(catalog: Catalog, routes: Route[], given: string | undefined): Users {
+/** Finds the table and the column that `:user_id` identifies, from the columns that the queries compare it with. */
+export function findUsersOfQueries(catalog: Catalog, routes: Route[], given: string | undefined): UserTable {
   const compared = routes
     .filter(({ previous, source }) => !previous && catalog.has(source.table.name))
     .flatMap(({ keys, source }) =>
       keys.flatMap(({ own }) => columnOf(own) ?? []).map(({ column }) => ({ table: source.table, column })),
     );
-  const origins = compared.map((place) => declaredOrigin(catalog, place));
+  const origins = compared.map((column) => declaredOrigin(catalog, column));
   const declared = origins.find((origin, index) => origin !== compared[index]);
 
   if (given !== undefined) {
     const table = findUserTable(catalog, given);
-    const own = [...compared, ...origins].find((place) => place.table === table);
+    const own = [...compared, ...origins].find((column) => column.table === table);
     if (declared && !own)
       throw badInput(
         `The query compares :user_id with a key of ${declared.table.name}, and --user-table names ${table.name}.`,
@@ -66,7 +73,7 @@ export function findUsersOfQueries(catalog: Catalog, routes: Route[], given: str
       );
     return {
       table,
-      id: own?.column ?? (origins[0] ? keyHeldBy(catalog, origins[0], table) : userIdIn(catalog, table)),
+      id: own?.column ?? (origins[0] ? referencedUserColumn(catalog, origins[0], table) : userIdIn(catalog, table)),
     };
   }
   if (declared) return { table: declared.table, id: declared.column };
@@ -76,10 +83,10 @@ export function findUsersOfQueries(catalog: Catalog, routes: Route[], given: str
   if (own) return { table: own.table, id: own.column };
   for (const origin of origins) {
     const [meant] = tablesMeantBy(catalog, origin.table, origin.column, usual);
-    if (meant) return { table: meant, id: keyHeldBy(catalog, origin, meant) };
+    if (meant) return { table: meant, id: referencedUserColumn(catalog, origin, meant) };
   }
   const keyed = origins.find(({ table, column }) => isUniqueBy(table, [column]));
   if (keyed) return { table: keyed.table, id: keyed.column };
   const table = usual ?? findUserTable(catalog, undefined);
-  return { table, id: origins[0] ? keyHeldBy(catalog, origins[0], table) : userIdIn(catalog, table) };
+  return { table, id: origins[0] ? referencedUserColumn(catalog, origins[0], table) : userIdIn(catalog, table) };
 }

@@ -10,13 +10,14 @@ import type { CatalogColumn } from '../../../schemas/catalog.js';
 import type { ColumnSpec, TimeForm } from '../../../schemas/dataset.js';
 import { HISTORY_DAYS } from '../../../values/limits.js';
 
-// A time window can be written in many ways. So the database is asked which of many times pass the query's own test.
+// SQL has many ways to write a time window. So instead of analysing the condition, this file asks the database which of
+// many sample times pass it.
 
-/** The times that pass, as ages before now. An age in the future is negative. */
+/** The times that pass a condition, as ages before now. A time in the future has a negative age. */
 export interface TimeWindow {
   youngestMs: number;
   oldestMs: number;
-  /** Set where the column holds times in another form than its name suggests. */
+  /** Set if the column stores times in a different form from the one that was guessed from its name. */
   storedAs?: TimeForm;
 }
 
@@ -24,14 +25,18 @@ const MINUTE_MS = 60_000;
 const steps = (count: number, ageOf: (step: number) => number): number[] =>
   Array.from({ length: count }, (_, step) => ageOf(step));
 
-/** Youngest first: two years ahead by the day, the last two days by the minute, and fifteen years back by the day. */
+/**
+ * The ages of the sample times, youngest first: one per day for the next two years, one per minute for the last two
+ * days, and one per day for fifteen years before that.
+ */
 const AGES_MS = [
   ...steps(730, (step) => (step - 730) * DAY_MS),
   ...steps(2880, (step) => (step + 1) * MINUTE_MS),
   ...steps(5475, (step) => (step + 3) * DAY_MS),
 ];
 
-async function passingPlaces(
+/** Returns the indexes in `AGES_MS` of the sample times that pass all the tests. */
+async function passingSamples(
   reader: DatabaseReader,
   column: CatalogColumn,
   tests: Term[],
@@ -40,7 +45,7 @@ async function passingPlaces(
   const format = timeFormatter(column) ?? Number;
   const isNumber = column.storedAs === 'seconds' || column.storedAs === 'millis';
   const rows = AGES_MS.map((age, place) => `(${place}, ${reader.literal(String(format(nowMs - age)))})`);
-  // A cast gives the value the type, or in SQLite the affinity, that the column has.
+  // The cast gives the value the same type as the column, or in SQLite the same affinity.
   const value = reader.hasTimeTypes || isNumber ? `cast(column2 as ${column.declared || 'integer'})` : 'column2';
   const test = tests.map((term) => `(${renderTerm(term, reader, undefined, () => 'tried.moment')})`).join(' and ');
   const query = `select place from (select column1 as place, ${value} as moment from (values ${rows.join()}) times) tried where ${test} order by 1`;
@@ -48,7 +53,7 @@ async function passingPlaces(
   return found?.rows.map(({ place }) => Number(place)) ?? [];
 }
 
-/** The latest unbroken run of times that pass some tests of one column, in the past if there is one. */
+/** Finds the most recent unbroken range of times that pass the tests of one column. It prefers a range in the past. */
 export async function findWindow(
   reader: DatabaseReader,
   column: CatalogColumn,
@@ -58,9 +63,9 @@ export async function findWindow(
   const fitsMillis = column.storedAs === 'seconds' && (column.max ?? Infinity) > 1e16;
   const tried = [column, ...(fitsMillis ? [{ ...column, storedAs: 'millis' as const }] : [])];
   for (const form of tried) {
-    const places = await passingPlaces(reader, form, tests, nowMs);
-    const past = places.filter((place) => at(AGES_MS, place) > 0);
-    const run = (past.length > 0 ? past : places).filter((place, index, all) => place - at(all, 0) === index);
+    const samples = await passingSamples(reader, form, tests, nowMs);
+    const past = samples.filter((sample) => at(AGES_MS, sample) > 0);
+    const run = (past.length > 0 ? past : samples).filter((sample, index, all) => sample - at(all, 0) === index);
     if (run.length === 0) continue;
     return {
       youngestMs: at(AGES_MS, at(run, 0)),
@@ -72,8 +77,9 @@ export async function findWindow(
 }
 
 /**
- * One window for all queries, from each query's windows. A query's widest holds its narrower ones. The queries get the
- * times that all of them read or, if there are none, a period that reaches a little way into each window.
+ * Chooses one window for all queries. Only the widest window of each query is used, on the assumption that it contains
+ * that query's narrower windows. The result is the period that all the queries read. If there is no such period, it is
+ * a period that reaches a little way into each window.
  */
 export function commonWindow(byQuery: TimeWindow[][]): { window: TimeWindow; isShared: boolean } {
   const widest = byQuery.map((windows) =>
@@ -91,20 +97,24 @@ export function commonWindow(byQuery: TimeWindow[][]): { window: TimeWindow; isS
   return { window: { youngestMs: Math.min(...youngest), oldestMs, storedAs }, isShared: false };
 }
 
-/** Data ends at the last midnight, so a window that is shorter than this would hold too little of it. */
+/** Generated data ends at the last midnight, so a window that is shorter than this would contain too little of it. */
 export const SHORT_WINDOW_MS = 2 * DAY_MS;
 
 export const reachesNow = ({ youngestMs }: TimeWindow): boolean => youngestMs > 0 && youngestMs <= DAY_MS;
 
-/** A generator of times inside a window. It is empty where the usual times lie inside already. */
+/**
+ * Returns a generator of times inside a window. It names no generator if gen's default times are already inside the
+ * window.
+ */
 export function generatorFor(window: TimeWindow, nowMs: number): ColumnSpec {
   const { youngestMs, oldestMs, storedAs } = window;
   const days = Math.floor(oldestMs / DAY_MS);
   if (youngestMs === MINUTE_MS && days > HISTORY_DAYS) return { storedAs };
   if (reachesNow(window) && oldestMs > SHORT_WINDOW_MS)
     return { recent: { days: Math.min(days, HISTORY_DAYS) }, storedAs };
-  // A short window moves on quickly, so only its later half is used.
+  // A window that ends now moves forward with time. Only its later half is used, so that the rows stay inside it for
+  // longer.
   const fromMs = youngestMs === MINUTE_MS ? oldestMs / 2 : Math.min(oldestMs, youngestMs + HISTORY_DAYS * DAY_MS);
-  const moment = (ageMs: number): string => new Date(nowMs - ageMs).toISOString().replace(/\.\d+Z/, 'Z');
-  return { between: { from: moment(Math.max(fromMs, youngestMs)), to: moment(youngestMs) }, storedAs };
+  const isoTime = (ageMs: number): string => new Date(nowMs - ageMs).toISOString().replace(/\.\d+Z/, 'Z');
+  return { between: { from: isoTime(Math.max(fromMs, youngestMs)), to: isoTime(youngestMs) }, storedAs };
 }

@@ -2,16 +2,20 @@ import { type Catalog, type CatalogTable, columnsIn, type ForeignKey } from '../
 import { isTime } from '../../schemas/dataset.js';
 import { snake, withHiddenTime } from '../names.js';
 import { SOFT_DELETE } from '../resolve/constraints.js';
-import { guessKeys, type Users } from './keys.js';
+import { guessKeys, type UserTable } from './keys.js';
 
-const NOT_WHEN =
+/** Matches the names of time columns that do not say when a row was created. */
+const NOT_CREATION_TIME =
   /updat|modif|delet|expir|birth|dob|due|end|until|last_|return|ship|cancel|complet|finish|revok|comput|refresh|calculat|terminat|discard|archiv|remember|confirm|reset/;
 
+/** Whether a foreign key has a NOT NULL column. */
 export function isRequired(table: CatalogTable, link: ForeignKey): boolean {
   return table.columns.some((column) => !column.nullable && link.columns.includes(column.name));
 }
 
-/** Whether a table can have only one row for each row of a link's parent. */
+/**
+ * Whether a table can have at most one row for each row of a foreign key's parent. Soft-deleted rows are not counted.
+ */
 export function isExclusive({ uniques }: CatalogTable, link: ForeignKey): boolean {
   return uniques.some(
     ({ parts, where }) =>
@@ -20,16 +24,19 @@ export function isExclusive({ uniques }: CatalogTable, link: ForeignKey): boolea
   );
 }
 
-/** A database's tables, with the foreign keys that they declare and those that names or queries suggest. */
-export class Schema {
-  /** By table. */
+/**
+ * A database's tables and the foreign keys between them. Besides the declared keys, it has the keys that column names
+ * or queries suggest.
+ */
+export class SchemaGraph {
+  /** The undeclared foreign keys of each table. */
   private readonly undeclared = new Map<string, ForeignKey[]>();
   private readonly fromQueries = new Set<ForeignKey>();
   private readonly times = new Map<string, string | undefined>();
 
   constructor(
     readonly catalog: Catalog,
-    readonly users: Users,
+    readonly users: UserTable,
   ) {
     for (const table of catalog.values()) this.undeclared.set(table.name, guessKeys(catalog, table, users));
   }
@@ -42,17 +49,18 @@ export class Schema {
     return this.undeclared.get(name) ?? [];
   }
 
+  /** Whether only a column's name suggests this key: the schema does not declare it, and no query joins on it. */
   isGuessed(link: ForeignKey): boolean {
     return link.name === '' && !this.fromQueries.has(link);
   }
 
-  /** A table's keys to other tables. */
+  /** Returns a table's foreign keys, declared or not, except those to the table itself. */
   linksOf(name: string): ForeignKey[] {
     const links = [...this.table(name).foreignKeys, ...this.undeclaredKeysOf(name)];
     return links.filter(({ parent }) => parent !== name && this.catalog.has(parent));
   }
 
-  /** Of several keys that hold the column, the narrowest. */
+  /** Returns the foreign key that contains a column. If several do, it returns the key with the fewest columns. */
   linkOn(name: string, column: string): ForeignKey | undefined {
     const links = [...this.table(name).foreignKeys, ...this.undeclaredKeysOf(name)];
     return links
@@ -60,7 +68,7 @@ export class Schema {
       .sort((a, b) => a.columns.length - b.columns.length)[0];
   }
 
-  /** Notes a key that a query joins by. It takes the place of a guess about the same column. */
+  /** Records that a query joins on a key. An undeclared key replaces any guess about the same columns. */
   confirm(name: string, link: ForeignKey): ForeignKey {
     if (link.name !== '') return link;
     const others = this.undeclaredKeysOf(name).filter(({ columns }) => columns.join() !== link.columns.join());
@@ -77,7 +85,7 @@ export class Schema {
       );
   }
 
-  /** The column that says when a row came to be. */
+  /** Returns the column that says when a row was created, if the table has one. */
   timeOf(name: string): string | undefined {
     if (!this.times.has(name)) this.times.set(name, this.findTime(this.table(name)));
     return this.times.get(name);
@@ -93,7 +101,7 @@ export class Schema {
     );
     const score = ({ name, nullable }: CatalogTable['columns'][number]): number =>
       100 * Number(partitionedBy.includes(name)) -
-      50 * Number(NOT_WHEN.test(snake(name).replace(/send|attend|friend/, ''))) +
+      50 * Number(NOT_CREATION_TIME.test(snake(name).replace(/send|attend|friend/, ''))) +
       20 * Number(/occur|event|timestamp|sign_?up|join|regist/.test(snake(name))) +
       10 * Number(table.indexes.flat().includes(name) || /creat|insert/.test(snake(name))) +
       Number(!nullable);
