@@ -6,7 +6,7 @@ import { engines, postgres, sqlite } from '../support/engines.js';
 import { project } from '../support/schema.js';
 
 describe.each(engines)('init on $name', (engine) => {
-  test('finds the users, what hangs off them, their times and the undeclared keys, and says so', async () => {
+  test('finds the users, their tables, the time columns and the undeclared keys, and reports them', async () => {
     const app = await project(
       engine,
       `create table customers (id integer primary key, updated_at timestamp, created_at timestamp);
@@ -42,25 +42,28 @@ describe.each(engines)('init on $name', (engine) => {
     const schemaFile = /\$schema=(\S+)/.exec(readFileSync(app.config, 'utf8'))[1];
     expect(JSON.parse(readFileSync(join(app.cwd, schemaFile), 'utf8')).properties).toHaveProperty('dataset');
   });
-
-  test.each([
-    [
-      'create table customers (id integer); create table members (id integer)',
-      /Several tables.*\n.*customers, members/,
-    ],
-    ['create table ships (id integer)', /No table has a name like.*\n.*ships/],
-    ['create view nothing_here as select 1 as n', /has no tables/],
-  ])('does not choose for %s', async (ddl, message) => {
-    const app = await project(engine, ddl);
-    expect(await app.cliffgate('init', '--db', app.db)).toMatchObject({
-      code: 2,
-      stderr: expect.stringMatching(message),
-    });
-    expect(readdirSync(app.cwd)).toEqual([]);
-  });
 });
 
-test('a config is overwritten only when told', async () => {
+async function expectRefused(engine, ddl, message) {
+  const app = await project(engine, ddl);
+  expect(await app.cliffgate('init', '--db', app.db)).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(message),
+  });
+  expect(readdirSync(app.cwd)).toEqual([]);
+}
+
+test.each(engines)('a database on $name that has only a view is refused', (engine) =>
+  expectRefused(engine, 'create view nothing_here as select 1 as n', /has no tables/),
+);
+
+// The choice of the users' table does not depend on the engine.
+test.each([
+  ['create table customers (id integer); create table members (id integer)', /Several tables.*\n.*customers, members/],
+  ['create table ships (id integer)', /No table has a name like.*\n.*ships/],
+])('init does not guess the users of: %s', (ddl, message) => expectRefused(sqlite, ddl, message));
+
+test('a config is overwritten only with --replace', async () => {
   const app = await project(sqlite, 'create table users (id integer primary key)');
   writeFileSync(app.config, '# mine');
   expect(await app.cliffgate('init', '--db', app.db)).toMatchObject({
@@ -71,7 +74,7 @@ test('a config is overwritten only when told', async () => {
   expect((await app.init('--replace')).users.table).toBe('users');
 });
 
-test('no password is written, wherever the URL holds it', async () => {
+test('no password is written, whichever part of the URL contains it', async () => {
   const app = await project(postgres, 'create table users (id integer primary key)');
   const url = new URL(app.db);
   url.password ||= 'unused-password';

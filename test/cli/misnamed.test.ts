@@ -15,7 +15,7 @@ async function refused(config, ...command) {
   return stderr.match(/cliffgate\.yaml, line .*/g);
 }
 
-test('gen lists every name that the database lacks, by line, with the nearest', async () => {
+test('gen lists every name that the database does not have, with its line and a suggestion', async () => {
   const config = `dataset:
   tables:
     product: {}
@@ -45,7 +45,7 @@ test('gen lists every name that the database lacks, by line, with the nearest', 
   );
 });
 
-test("a run gives the line of a wrong name, which may be an environment's", async () => {
+test('a load test gives the line of a wrong name, even if the name is in an environment', async () => {
   const config = `dataset:
   users: { table: users, id: id }
   tables: { orders: { perUser: { column: user_id } } }
@@ -70,7 +70,7 @@ test.each([
   );
 });
 
-test('a new table is warned of if it looks like one that gets no rows', async () => {
+test("gen warns if a new table's name is similar to that of an existing table that gets no rows", async () => {
   const app = await project(sqlite, SHOP);
   const warned = async (...names) => {
     const tables = Object.fromEntries(names.map((name) => [name, { rows: 5, columns: { id: {} } }]));

@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { engines, postgres } from '../support/engines.js';
+import { initInProcess } from '../support/init.js';
 import { sweepQuery } from '../support/queries.js';
-import { fixture, project } from '../support/schema.js';
+import { fixture, project, refusal } from '../support/schema.js';
 
 const USERS = 'create table users (id integer primary key, created_at timestamp not null);';
 
@@ -11,7 +12,13 @@ describe.each(engines)('init --query on $name', (engine) => {
   const millisAgo = (days) =>
     `${engine === postgres ? 'extract(epoch from now())' : 'unixepoch()'} * 1000 - ${days} * 86400000.0`;
 
-  async function planned(ddl, queries, flags = []) {
+  async function planned(ddl, queries) {
+    const app = await project(engine, ddl);
+    const dataset = await initInProcess(app, [queries].flat());
+    return { ...app, dataset, summary: await app.generate(dataset) };
+  }
+
+  async function plannedByCli(ddl, queries, flags) {
     const app = await project(engine, ddl);
     const dataset = await app.init(...[queries].flat().flatMap((query) => ['--query', query]), ...flags);
     return { ...app, dataset, summary: await app.generate(dataset) };
@@ -68,7 +75,7 @@ describe.each(engines)('init --query on $name', (engine) => {
       'readings',
     ],
     [
-      'a persona that no key declares',
+      'a persona table without a declared foreign key',
       `create table users (id integer primary key, voice integer not null); create table toots (id integer primary key, speaker integer not null)`,
       'select count(*) from toots where speaker = (select voice from users where id = :user_id)',
       'toots',
@@ -76,9 +83,9 @@ describe.each(engines)('init --query on $name', (engine) => {
     [
       'a team and its organisation',
       `${USERS} create table orgs (id integer primary key); create table teams (id integer primary key, org_id integer not null references orgs);
-       create table crew (user_id integer references users, team_id integer references teams, primary key (user_id, team_id));
+       create table staff (user_id integer references users, team_id integer references teams, primary key (user_id, team_id));
        create table audits (org_id integer not null references orgs, at timestamp not null)`,
-      'select count(*) from crew c join teams t on t.id = c.team_id join audits a on a.org_id = t.org_id where c.user_id = :user_id',
+      'select count(*) from staff s join teams t on t.id = s.team_id join audits a on a.org_id = t.org_id where s.user_id = :user_id',
       'audits',
     ],
     [
@@ -98,7 +105,7 @@ describe.each(engines)('init --query on $name', (engine) => {
       'posts',
     ],
     [
-      'a filter on a lookup table that holds rows, and on one that does not',
+      'a filter on a lookup table that has rows, and on an empty one',
       `${USERS} create table kinds (id integer primary key, name text); insert into kinds values (1, 'a'), (2, 'b'), (3, 'c'), (4, 'd'), (5, 'e'), (6, 'f');
        create table shops (id integer primary key, city text not null); create table brands (id integer primary key);
        create table buys (user_id integer references users, kind_id integer references kinds, shop_id integer, brand_id integer not null references brands)`,
@@ -106,7 +113,7 @@ describe.each(engines)('init --query on $name', (engine) => {
       'buys',
     ],
     [
-      'two tables that both name the user, and a period between them',
+      'two tables that both refer to the user, with a comparison of their times',
       `${USERS} create table projects (id integer primary key, owner_id integer not null references users, created_at timestamp not null, ends_at timestamp, currency text not null);
        create table costs (user_id integer not null references users, project_id integer not null references projects, currency text not null, at timestamp not null)`,
       `select count(*) from costs c join projects p on p.id = c.project_id and p.currency = c.currency
@@ -136,7 +143,7 @@ describe.each(engines)('init --query on $name', (engine) => {
     ...(engine === postgres
       ? [
           [
-            'what arrays and JSON hold',
+            'conditions on the contents of arrays and JSON',
             `${USERS} create table hits (user_id integer, tags text[], ids integer[], a jsonb, b jsonb, created_at timestamp)`,
             `select count(*) from hits where user_id = $1 and tags @> array['gift'] and 7 = any (ids) and a @> '{"x": "y"}' and (b ->> 'score')::float > 0.5`,
             'hits',
@@ -144,7 +151,7 @@ describe.each(engines)('init --query on $name', (engine) => {
         ]
       : []),
     [
-      'users who are known by their address',
+      'users who are identified by their email address',
       'create table members (id integer primary key, email text not null unique); create table mails (member_email text not null, sent_at timestamp)',
       'select count(*) from mails where member_email = ?',
       'mails',
@@ -153,12 +160,12 @@ describe.each(engines)('init --query on $name', (engine) => {
     await expectExercised(await planned(ddl, query), query, table);
   });
 
-  test('lists only the tables that the queries read and their required parents, and suits every query', async () => {
+  test('lists only the tables that the queries read and their required parents, and gives every query rows', async () => {
     const queries = [
       'select count(*) from orders where user_id = $1 and state = :state',
       "select count(*) from orders where user_id = :user_id and state = 'lost'",
     ];
-    const app = await planned(
+    const app = await plannedByCli(
       `${USERS} create table shops (id integer primary key); create table coupons (id integer primary key);
        create table logins (user_id integer not null references users, created_at timestamp not null);
        create table orders (user_id integer not null references users, shop_id integer not null references shops, coupon_id integer references coupons, state text)`,
@@ -180,10 +187,10 @@ describe.each(engines)('init --query on $name', (engine) => {
       expect(await app.one(`select count(*) from hits where ${test}`)).toBeGreaterThan(0.1 * 13_500);
   });
 
-  test('a tenant can be the heavy entity, and its rows refer only to its own', async () => {
+  test('tenants can take the place of users, and rows refer only to rows of the same tenant', async () => {
     const query =
       'select count(*) from tasks t join projects p on p.id = t.project_id and p.workspace_id = t.workspace_id where t.workspace_id = :user_id';
-    const app = await planned(
+    const app = await plannedByCli(
       `create table workspaces (id integer primary key);
        create table users (id integer primary key, workspace_id integer not null references workspaces);
        create table projects (id integer primary key, workspace_id integer not null references workspaces);
@@ -200,7 +207,7 @@ describe.each(engines)('init --query on $name', (engine) => {
     ).toBe(13_500);
   });
 
-  test('a lookup gets a row for every user, and a history to rank the users by', async () => {
+  test('a lookup query gets a row for every user, and an event table is added to rank the users', async () => {
     const query = 'select * from features where user_id = :user_id';
     const app = await planned(
       `${USERS} create table features (user_id integer primary key, n integer); create table orders (user_id integer, created_at timestamp)`,
@@ -210,7 +217,7 @@ describe.each(engines)('init --query on $name', (engine) => {
     expect([app.summary.rows.features, exercised.observed, population.max]).toEqual([300, 1, 1000]);
   });
 
-  test('a condition that it cannot meet is named, and a secret is not written', async () => {
+  test('names a condition that it cannot meet, and does not write a secret', async () => {
     const app = await project(engine, `${USERS} create table calls (user_id integer, n integer, api_key text)`);
     const query = "select * from calls where user_id = :user_id and n % 1000 = 7 and api_key = 'hunter2'";
     const { stdout } = await app.cliffgate('init', '--db', app.db, '--query', query);
@@ -224,9 +231,6 @@ describe.each(engines)('init --query on $name', (engine) => {
     ['select * from users where id = = :user_id', /cannot be read: syntax error/],
   ])('refuses %s', async (query, message) => {
     const app = await project(engine, USERS);
-    expect(await app.cliffgate('init', '--db', app.db, '--query', query)).toMatchObject({
-      code: 2,
-      stderr: expect.stringMatching(message),
-    });
+    await expect(initInProcess(app, [query])).rejects.toMatchObject(refusal(message));
   });
 });

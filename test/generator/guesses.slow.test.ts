@@ -1,14 +1,16 @@
 import Sqlite from 'better-sqlite3';
 import { describe, expect, test } from 'vitest';
 import { engines, postgres, sqlite } from '../support/engines.js';
+import { initInProcess } from '../support/init.js';
 import { sweepQuery } from '../support/queries.js';
 import { fixture, project, refusal } from '../support/schema.js';
 
-// Small schemas in the shapes that applications have, through init without a query, gen and cliff.
+// Each test takes a small schema in a shape that real applications have, and runs init without a query, then gen, and
+// often cliff.
 
 async function filled(engine, name, options = {}) {
   const app = await project(engine, fixture(`schemas/${name}.sql`));
-  const dataset = await app.init();
+  const dataset = await initInProcess(app);
   const summary = await app.generate(dataset, { users: 600, ...options });
   return {
     ...app,
@@ -28,7 +30,7 @@ function expectHistory({ eventTables, population, exercised }, table) {
 }
 
 describe.each(engines)('on $name', (engine) => {
-  test('an integer start_time is a time, and some parents get very many children', async () => {
+  test('an integer start_time is taken for a time, and some parents get very many children', async () => {
     const app = await filled(engine, 'children-have-no-tail');
     expect([await app.most('trials', 'user_id'), await app.most('samples', 'trial_id')]).toEqual([1000, 1000]);
     expect(await app.one('select min(start_time) from trials')).toBeGreaterThan(1.5e9);
@@ -40,7 +42,7 @@ describe.each(engines)('on $name', (engine) => {
     );
   });
 
-  test('times that end a row are mostly null', async () => {
+  test('times such as deleted_time and terminated_at are mostly null', async () => {
     const app = await filled(engine, 'ended-times-mostly-set');
     for (const column of ['terminated_at', 'deleted_time', 'discarded_at', 'read_at'])
       expect(await app.share('leases', `${column} is null`)).toBeGreaterThan(0.85);
@@ -50,7 +52,7 @@ describe.each(engines)('on $name', (engine) => {
     );
   });
 
-  test('of twelve dated tables, the orders are the events and the others get a few rows', async () => {
+  test('among twelve tables with a time, orders is the event table and the others get a few rows per user', async () => {
     const { summary } = await filled(engine, 'every-dated-table-is-events', { users: 2000, dryRun: true });
     const { users, orders, ...others } = summary.rows;
     expect([summary.eventTables, summary.activity.max, orders]).toEqual([['orders'], 1000, 90_000]);
@@ -64,7 +66,7 @@ describe.each(engines)('on $name', (engine) => {
     expectHistory(await app.sweep(`SELECT id FROM stories WHERE user_id = :user_id AND ${visible}`), 'stories');
   });
 
-  test("a history behind a membership is the large table, and gen's counts are the ones that a sweep finds", async () => {
+  test('a history behind a membership is the large table, and a sweep finds the event counts that gen reported', async () => {
     const app = await filled(engine, 'history-behind-a-membership');
     const result = await app.sweep(
       'SELECT r.workspace_id, sum(r.amount) FROM seats s JOIN readings r USING (workspace_id) WHERE s.user_id = :user_id GROUP BY 1',
@@ -111,7 +113,7 @@ describe.each(engines)('on $name', (engine) => {
     expect(await app.one('select count(distinct tenant_id) from contracts')).toBe(25);
   });
 
-  test('a container gets a few rows, and is not added to its contents', async () => {
+  test("a container table gets a few rows per user, which do not count towards the user's events", async () => {
     const app = await filled(engine, 'joined-tables-add-up');
     const result = await app.sweep(
       'SELECT c.id, s.title FROM clippings c JOIN shelves s ON s.id = c.shelf_id WHERE c.user_id = :user_id',
@@ -131,19 +133,19 @@ describe.each(engines)('on $name', (engine) => {
     expect([Object.keys(dataset.tables.chirper_links.columns), summary.rows.chirper_links]).toEqual([['user_id'], 540]);
   });
 
-  test('creator_id names the owner without a foreign key, and its missing index is named', async () => {
+  test('creator_id is taken for the owner without a foreign key, and its missing index is reported', async () => {
     const app = await filled(engine, 'owner-column-not-linked');
     const result = await app.sweep('SELECT id, body FROM jotting WHERE creator_id = :user_id ORDER BY created_at DESC');
     expectHistory(result, 'jotting');
     expect(result.cliff.action).toContain('ON "jotting" ("creator_id", "created_at")');
   });
 
-  test('a marker on the user does not take the owner from the table that it points at', async () => {
+  test('a table still belongs to the users when a column of the users points at its last read row', async () => {
     const app = await filled(engine, 'read-marker-hides-the-owner');
     expectHistory(await app.sweep('SELECT id FROM nudges WHERE user_id = :user_id ORDER BY created_at DESC'), 'nudges');
   });
 
-  test('users are added beside a seeded admin', async () => {
+  test('users are added to a table that already has an admin', async () => {
     const app = await filled(engine, 'seeded-admin');
     expect([
       await app.one('select count(*) from users'),
@@ -151,7 +153,7 @@ describe.each(engines)('on $name', (engine) => {
     ]).toEqual([601, 'root@example.test']);
   });
 
-  test("the default and a partial index's value are both common, and a value that is in no row is not approved", async () => {
+  test("a column's default and its value in a partial index are both common, and a query for an absent value is not approved", async () => {
     const app = await filled(engine, 'status-the-app-never-uses');
     expect(await app.share('purchases', "status = 'OPEN'")).toBeGreaterThan(0.4);
     const queries = (status) => [
@@ -168,7 +170,7 @@ describe.each(engines)('on $name', (engine) => {
     }
   });
 
-  test('the users are known by the column that foreign keys point at', async () => {
+  test('the user id is the column that foreign keys refer to', async () => {
     const app = await filled(engine, 'user-id-is-the-wrong-column');
     expect([
       app.dataset.users.id,
@@ -189,7 +191,7 @@ describe('on Postgres', () => {
     ]).toEqual([7, ['no-events']]);
   });
 
-  test('a materialized view is refreshed, and a lookup in it is sound', async () => {
+  test('a materialized view is refreshed, and a lookup in it finds rows', async () => {
     const app = await filled(postgres, 'materialized-view');
     expect([app.summary.refreshedViews, await app.one('select sum(n) from feats')]).toEqual([['feats'], 27_000]);
     expect((await app.sweep('select n from feats where user_id = :user_id')).exercised.outcome).toBe('pass');
@@ -205,8 +207,8 @@ describe('on Postgres', () => {
   });
 });
 
-test("on SQLite, an application's own collation is named, with a cure", async () => {
-  // No connection here has the collation, so the schema is written under another and then renamed.
+test("on SQLite, an application's own collation is refused with a hint", async () => {
+  // No connection in this test has the collation, so the schema is created with a built-in one, which is then renamed.
   const app = await project(sqlite, fixture('schemas/own-collation.sql').replace('unicase', 'nocase'));
   const connection = new Sqlite(app.db).unsafeMode();
   connection

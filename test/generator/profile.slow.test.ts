@@ -1,10 +1,11 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import seedrandom from 'seedrandom';
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { generate, profile } from '../../index.js';
 import { runJson, skipping, words } from '../support/cli.js';
 import { engines, sqlite } from '../support/engines.js';
+import { initInProcess } from '../support/init.js';
 import { project } from '../support/schema.js';
 import { scratchFile } from '../support/scratch.js';
 
@@ -48,12 +49,16 @@ const SMALL = {
 };
 
 describe.each(Object.entries(SHAPES))('a log with %s', (_, counts) => {
-  test('is reproduced in the rows that gen writes, with no user that it lacks', async () => {
-    const like = await profile({ file: logOf(counts) });
+  let like;
+  beforeAll(async () => {
+    like = await profile({ file: logOf(counts) });
+  });
+
+  test('is reproduced in the rows that gen writes, with the same number of users and the same minimum', async () => {
     expect(like.activity).toMatchObject(figuresOf(counts));
     expect(JSON.stringify(like)).not.toMatch(/secret|thing/);
     const database = await sqlite.fresh();
-    await generate({ db: database.db, dataset: SMALL, like });
+    await generate({ db: database.db, dataset: SMALL, like, threads: 1 });
     const written = (
       await database.sql('select count(v.who) as n from people p left join visits v on v.who = p.id group by p.id')
     ).map(({ n }) => n);
@@ -62,8 +67,7 @@ describe.each(Object.entries(SHAPES))('a log with %s', (_, counts) => {
   });
 
   test.each([0.5, 1.3, 40])('keeps its shape at about %d times the users', async (scale) => {
-    const like = await profile({ file: logOf(counts) });
-    // In whole hundreds, since the top 1% of 250 users is 1.2% of them.
+    // The users are rounded to hundreds. Otherwise the top 1% is rounded up: of 250 users it would be 1.2%.
     const users = 100 * Math.max(3, Math.round((scale * counts.length) / 100));
     const { activity, warnings } = await generate({ db: 'unwritten.db', dataset: SMALL, like, users, dryRun: true });
     expect([activity.users, warnings]).toEqual([users, []]);
@@ -71,7 +75,7 @@ describe.each(Object.entries(SHAPES))('a log with %s', (_, counts) => {
   });
 });
 
-test('too few users to hold the shape are warned of', async () => {
+test('gen warns if there are too few users to match the profile', async () => {
   const like = await profile({ file: logOf(SHAPES['a few bots']) });
   const { warnings } = await generate({ db: 'unwritten.db', dataset: SMALL, like, users: 100, dryRun: true });
   expect(warnings).toEqual([{ code: 'unlike-profile', message: expect.stringMatching(/the top 1%'s share is/) }]);
@@ -87,7 +91,7 @@ describe.each(engines)('a database on $name', (engine) => {
     insert into buys (user_id) select 1 from users a, users b where b.id <= 3;`;
   const truth = figuresOf(Array.from({ length: 200 }, (_, index) => (index === 0 ? 600 : index % 2 ? index + 1 : 0)));
 
-  test('is profiled, copied in shape, and then compared by the gate', async () => {
+  test('is profiled, gen matches the profile, and the gate compares the data with it', async () => {
     const production = await project(engine, DDL + ROWS);
     const profiled = await production.cliffgate('profile', '--db', production.db);
     expect(profiled.stdout).toMatch(/It does reveal.*largest, 600/s);
@@ -103,8 +107,10 @@ describe.each(engines)('a database on $name', (engine) => {
     });
 
     const staging = await project(engine, DDL);
-    await staging.init();
-    const { rows, activity } = JSON.parse((await staging.cliffgate('gen', '--like', file, '--json')).stdout);
+    await initInProcess(staging);
+    const { rows, activity } = JSON.parse(
+      (await staging.cliffgate('gen', '--db', staging.db, '--like', file, '--json')).stdout,
+    );
     expectLike({ ...activity, ...rows }, { ...truth, items: 70, clicks: 10_100, buys: 600 });
 
     writeFileSync(staging.config, `${readFileSync(staging.config, 'utf8')}production: { rows: { clicks: 10k } }\n`);
@@ -117,7 +123,7 @@ describe.each(engines)('a database on $name', (engine) => {
         ),
         { cwd: staging.cwd },
       );
-    const unsettled = ({ result }) =>
+    const inconclusive = ({ result }) =>
       result.checks.filter(({ outcome }) => outcome === 'inconclusive').map(({ expression }) => expression);
     const alike = await gate();
     expect([
@@ -129,7 +135,7 @@ describe.each(engines)('a database on $name', (engine) => {
       'delete from clicks where user_id in (select user_id from clicks group by 1 having count(*) > 150)',
     );
     const unlike = await gate();
-    expect([unlike.code, unsettled(unlike)]).toEqual([
+    expect([unlike.code, inconclusive(unlike)]).toEqual([
       3,
       expect.arrayContaining(['data.max within 10% of the profile', 'data.rows(clicks) within 20% of production']),
     ]);
