@@ -5,44 +5,53 @@ import { encoderFor } from '../database/open.js';
 import type { Blueprint } from './blueprint.js';
 import type { RowSource } from './rows/source.js';
 
-export interface SliceJob {
+export interface SliceTask {
   engine: EngineName;
   table: string;
   slice: number;
 }
 
-/** So few that their cells are garbage before the collector has had to move them. */
+/** Batches are small, so that their values become garbage before the garbage collector has to move them. */
 const BATCH_ROWS = 1024;
 
-/** A table of no more is made by the writing thread, in the time that the others take to start. */
+/**
+ * The writing thread itself makes a table with this many slices or fewer. Starting other threads would take as long.
+ */
 const FEW_SLICES = 10;
 
-/** One slice in the form that its engine loads. */
-export function makeBatches(source: RowSource, { engine, table, slice }: SliceJob): Batch[] {
-  const [layout, { columns }] = [source.layout(table), source.table(table)];
-  const rows = layout.lazily?.(slice) ?? layout.slice(slice);
+/** Generates one slice of a table, encoded in the form that the database engine loads. */
+export function makeBatches(source: RowSource, { engine, table, slice }: SliceTask): Batch[] {
+  const layout = source.layout(table);
+  const { columns } = source.table(table);
+  const rows = layout.lazySlice?.(slice) ?? layout.slice(slice);
   return Array.from({ length: Math.ceil(rows.length / BATCH_ROWS) }, (_, batch) =>
     encoderFor(engine)(columns, source.cells(table, rows.slice(batch * BATCH_ROWS, (batch + 1) * BATCH_ROWS))),
   );
 }
 
-export interface BatchMaker {
-  /** A table's batches in order. Two slices are held for each thread. */
+export interface BatchGenerator {
+  /** Yields a table's batches in order. At most two slices for each thread are held in memory. */
   batches(table: string): AsyncIterable<Batch>;
   close(): Promise<void>;
 }
 
-/** Threads that make slices. No job gives no batches. */
-export type SlicePool = Threads<SliceJob | null, Batch[]>;
+/** A pool of threads that generate slices. A null task returns no batches. */
+export type SlicePool = Threads<SliceTask | null, Batch[]>;
 
 export function startPool(blueprint: Blueprint, threads: number): Promise<SlicePool> {
-  // A writer that blocks its thread cannot hand out work, so each thread is given its next slices early.
+  // The writer may block its thread and then cannot send new tasks, so each thread gets its next slices in advance.
   const options = { filename: builtFile('generator/worker.js'), workerData: blueprint, concurrentTasksPerWorker: 4 };
-  return startThreads<SliceJob | null, Batch[]>(threads, options, null);
+  return startThreads<SliceTask | null, Batch[]>(threads, options, null);
 }
 
-/** With more than one thread, the others make slices while this one writes them. */
-export async function startBatchMaker(source: RowSource, engine: EngineName, threads: number): Promise<BatchMaker> {
+/**
+ * Starts generating batches. With more than one thread, the other threads make slices while this thread writes them.
+ */
+export async function startBatchGenerator(
+  source: RowSource,
+  engine: EngineName,
+  threads: number,
+): Promise<BatchGenerator> {
   const isLarge = source.blueprint.tables.some(({ name }) => source.layout(name).slices > FEW_SLICES);
   const pool = threads > 1 && isLarge ? await startPool(source.blueprint, threads - 1) : undefined;
   return {
@@ -53,7 +62,8 @@ export async function startBatchMaker(source: RowSource, engine: EngineName, thr
         for (; next < slices && pending.length < 2 * threads; next++) {
           const job = { engine, table, slice: next };
           const batch = pool && slices > FEW_SLICES ? pool.run(job) : Promise.resolve(makeBatches(source, job));
-          // A failure is reported when its turn comes, not as an unhandled rejection before that.
+          // A failure is thrown when this slice is awaited below. It must not become an unhandled rejection before
+          // then.
           batch.catch(() => {});
           pending.push(batch);
         }

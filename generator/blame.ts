@@ -1,39 +1,57 @@
 import { CliffgateError, ConfigError } from '../base/errors.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
+import type { ColumnRef } from './blueprint.js';
 
-// A key that only the config knows may be a wrong guess of init. So an error about a table names that table's such keys.
+// A foreign key that is in the config but not in the schema may be a wrong guess by `init`. This file records which
+// table and columns an error is about, so that the error's hint can list such keys.
 
-const tables = new WeakMap<object, string>();
+/** An input error that is caused by particular columns, which may be in any table. */
+export class ColumnError extends CliffgateError {
+  constructor(
+    readonly columns: ColumnRef[],
+    message: string,
+    hint: string,
+  ) {
+    super('input', message, hint);
+  }
+}
 
-function note(error: unknown, table: string): unknown {
-  if (error instanceof Object && !tables.has(error)) tables.set(error, table);
+/** A driver's error has no field for the table, so the table is stored beside the error. */
+const failedTables = new WeakMap<object, string>();
+
+function withTable(error: unknown, table: string): unknown {
+  if (error instanceof Object && !failedTables.has(error)) failedTables.set(error, table);
   return error;
 }
 
-/** Does some work for one table, and remembers the table if the work fails. */
+/** Runs some work for one table. If the work throws or rejects, `failedTableOf` returns that table for the error. */
 export function forTable<T>(table: string, work: () => T): T {
   try {
     const result = work();
     return result instanceof Promise
-      ? (result.catch((error: unknown) => Promise.reject(note(error, table))) as T)
+      ? (result.catch((error: unknown) => Promise.reject(withTable(error, table))) as T)
       : result;
   } catch (error) {
-    throw note(error, table);
+    throw withTable(error, table);
   }
 }
 
 export function tableOf(error: unknown): string | undefined {
-  return error instanceof Object ? tables.get(error) : undefined;
+  return error instanceof Object ? failedTables.get(error) : undefined;
 }
 
-/** Adds to an error's cure the `references` of the config that start or end at the table. */
-export function withReferences(error: unknown, table: string | undefined, dataset: DatasetSpec): unknown {
+/**
+ * Adds to an input error's hint the config's `references` that may have caused the error: all those of the failed
+ * table, and those of the columns in a `ColumnError`.
+ */
+export function withReferences(error: unknown, failedTable: string | undefined, dataset: DatasetSpec): unknown {
   if (!(error instanceof CliffgateError) || error instanceof ConfigError || error.kind !== 'input') return error;
-  const keys = Object.entries(dataset.tables).flatMap(([name, { columns = {} }]) =>
+  const failedColumns = error instanceof ColumnError ? error.columns : [];
+  const isInvolved = (table: string, column: string): boolean =>
+    table === failedTable || failedColumns.some((failed) => failed.table === table && failed.column === column);
+  const keys = Object.entries(dataset.tables).flatMap(([table, { columns = {} }]) =>
     Object.entries(columns).flatMap(([column, { references }]) =>
-      references && (name === table || `${error.message} ${error.hint}`.includes(`${name}.${column}`))
-        ? `${name}.${column} -> ${references.table}`
-        : [],
+      references && isInvolved(table, column) ? `${table}.${column} -> ${references.table}` : [],
     ),
   );
   if (keys.length === 0) return error;

@@ -5,119 +5,155 @@ import type { SeededRows } from '../schemas/manifest.js';
 import type { Profile } from '../schemas/profile.js';
 import type { Limits } from '../values/limits.js';
 
-// A dataset spec with nothing left to look up or guess, as plain data that can be sent to another thread.
+// A blueprint is the complete plan of a dataset: the spec, with nothing left to look up or guess. It is plain data, so
+// it can be sent to another thread or process.
 
-/** At least `by` away from another column of the row. */
-export interface Bound {
+export interface ColumnRef {
+  table: string;
+  column: string;
+}
+
+/** Keeps a value at least `by` above or below the value of another column in the same row. */
+export interface ColumnBound {
   column: string;
   by: number;
 }
 
-export interface Column extends Storage {
+export interface ColumnPlan extends Storage {
   name: string;
-  make: GeneratorSpec;
+  generator: GeneratorSpec;
   limits: Limits;
+  /** The share of rows in which the column is null. */
   nulls: number;
-  /** Copies a column of the row that one of the table's links picks. */
+  /** For a foreign key column: the index of its link in the table, and the parent's column whose value it copies. */
   copies?: { link: number; column: string };
-  /** Holds the row's place in time. */
-  clock?: boolean;
-  /** A UUID that sorts as the rows do, because other rows must refer to it in order. */
-  rising?: boolean;
-  /** The value of each owner's first row, and of no other. */
-  first?: Value;
-  /** In lower case: values of a unique column that rows in the table have already. */
-  taken?: string[];
-  above: Bound[];
-  below: Bound[];
-  /** Lies just above its lower bounds, wherever its own value would have been. */
+  /** Whether the column holds the time at which the row happens (`Row.timeMs`). */
+  isRowTime?: boolean;
+  /**
+   * Whether the column's UUIDs sort in row order. That is needed when a constraint orders two references to this table.
+   */
+  ascending?: boolean;
+  /** A value that each owner's first row has, and no other row has. */
+  firstRowValue?: Value;
+  /** For a unique column: the values that existing rows already have, in lower case. */
+  existingValues?: string[];
+  above: ColumnBound[];
+  below: ColumnBound[];
+  /**
+   * Whether the value is always placed shortly after its lower bounds, even if its generated value already meets them.
+   */
   follows?: boolean;
+  /** The column gets its generated value only if `column` has the value `is`. Other rows get `otherwise`. */
   when?: { column: string; is: Value; otherwise: Value };
 }
 
-export interface Link {
+/** A foreign key, and how it picks a parent row. */
+export interface LinkPlan {
   parent: string;
   parentColumns: string[];
   /**
-   * `user` is the user whom the row was made for, where it belongs to their workspace or account.
-   * `own` is the user's last row in the parent, and `current` their latest at the row's time. `inherited` is the row
-   * that the owner's own link picks. `earlier`, `previous` and `self` are within one table.
+   * Which parent row is picked:
+   * - `owner`: the row that this row belongs to.
+   * - `user`: the user whom the row was made for, in a table whose rows belong to a workspace or an account.
+   * - `any`: any row, usually by popularity.
+   * - `own`: the user's last row in the parent table.
+   * - `current`: the user's latest row at the time of this row.
+   * - `inherited`: the row that a link of the owner picks.
+   * - `earlier`, `previous` and `self`: within one table, any earlier row, the row just before, or the row itself.
    */
   pick: 'owner' | 'user' | 'any' | 'own' | 'current' | 'inherited' | 'earlier' | 'previous' | 'self';
-  /** For `inherited`: that link's place among the owner's. */
+  /** For `inherited`: the index of that link among the links of the owner's table. */
   through?: number;
   /**
-   * The nth user's rows pick the nth parent, so that every parent has its users. With `first`, a user's later rows pick
-   * other parents.
+   * If set, the rows of user n pick parent n, so that every parent has users. With `first`, only a user's first row
+   * does so, and the user's later rows pick other parents.
    */
-  home?: 'always' | 'first';
-  /** It picks only among the rows of the row's own tenant. */
+  assignByUser?: 'always' | 'first';
+  /** Whether the link picks only among the parent rows of the row's own tenant. */
   inTenant?: boolean;
+  /** The exponent of the Zipf distribution of the parents' popularity. */
   zipf: number;
   nullable: boolean;
   nulls: number;
-  /** Never the row that another link to the same parent picks; with a side, only rows after or before that one. */
-  apart?: { link: number; side?: 'after' | 'before' };
+  /**
+   * The link never picks the same row as this other link to the same parent. With `side`, it picks only rows after, or
+   * only rows before, the other link's row.
+   */
+  distinctFrom?: { link: number; side?: 'after' | 'before' };
 }
 
-/** Its parts are the digits of a counter, which runs over the table or over the rows of one owner. */
-export interface Key {
+/** A column, or a link by its index. The JSON of a part seeds a random stream, so these field names must not change. */
+export type KeyPart = { column: string } | { link: number };
+
+/** A unique key. Its parts are the digits of a counter, which counts the rows of the table or of one owner. */
+export interface KeyPlan {
+  /** Describes, for messages, what limits the number of different keys. */
   name: string;
+  /** A column that refers to this key and can hold fewer values than the key itself. */
+  narrowedBy?: ColumnRef;
   perOwner: boolean;
-  /** The counter runs over the rows of one tenant, in a table whose rows take the tenants in turn. */
+  /** Whether each tenant has its own counter. The table's rows are then assigned to the tenants in rotation. */
   perTenant?: boolean;
-  parts: ({ column: string } | { link: number })[];
+  parts: KeyPart[];
 }
 
-export type Size =
+export type TableSize =
   | { kind: 'rows'; rows: number }
   | { kind: 'oneToOne'; share: number }
   | { kind: 'perParent'; mean: number; max?: number }
-  /** Unless `exact`, a mean that no power law can reach is moved to the nearest that one can. */
+  /** If no power law can reach the mean, `exact` makes that an error. Otherwise the nearest possible mean is used. */
   | { kind: 'perUser'; mean: number; max: number; exact: boolean; part?: undefined }
-  /** The part of each user's events in a profile that lies between these two shares. */
+  /** The table gets a part of each user's events in a profile: from the share `part[0]` to the share `part[1]`. */
   | { kind: 'perUser'; mean: number; max: number; part: [number, number] };
 
-/** A link, by its place among those of its table. */
-export interface Through {
+/** Identifies a link by its table and its index among that table's links. */
+export interface LinkRef {
   table: string;
   link: number;
 }
 
-export interface Table {
+export interface TablePlan {
   name: string;
-  size: Size;
-  columns: Column[];
-  links: Link[];
-  /** Where its rows belong to a row that no user owns: the links that lead a user to that row. */
-  through: Through[];
-  /** Where its rows have their tenant from, and the column that holds it, if it has one. */
+  size: TableSize;
+  columns: ColumnPlan[];
+  links: LinkPlan[];
+  /**
+   * If the rows belong to a row that no user owns, such as a workspace: the links that lead from a user to that row.
+   */
+  through: LinkRef[];
+  /** Whether rows get their tenant from their owner or from their own column, and the tenant column if there is one. */
   tenant?: { from: 'owner' | 'column'; column?: string };
-  /** Where it holds rows that are not gen's, or may come to hold some. */
+  /** Identifies the rows that gen did not write, if the table has such rows or may get some later. */
   seeded?: SeededRows;
-  keys: Key[];
-  /** The columns of each index that it will have. */
+  keys: KeyPlan[];
+  /** The columns of each index that the table will have. */
   indexes: string[][];
-  /** When a `perUser` table's rows happen. With a tick, no two of one user's share a multiple of it. */
+  /**
+   * The period of a `perUser` table's rows. With `tickMs`, no two rows of one user fall in the same tick of that
+   * length.
+   */
   period: { fromMs: number; toMs: number; tickMs?: number };
-  /** Its definition, if it is to be created. */
+  /** The table's definition, if gen must create the table. */
   created?: Pick<CatalogTable, 'columns' | 'primaryKey' | 'indexes'>;
 }
 
-/** The part of an existing table that new rows refer to. */
-export interface KeptRows {
+/** The columns of an existing table that new rows refer to. */
+export interface ExistingRows {
   rows: number;
   columns: Map<string, Value[]>;
-  /** Of the tenants: so many of the first have rows in all the other tables that hold rows. */
-  served?: number;
+  /**
+   * For the tenants' table: how many tenants have rows in every other existing table. Those tenants are listed first.
+   */
+  usableTenants?: number;
 }
 
 export interface Blueprint {
   users: { table: string; rows: number; since?: string };
-  /** In the order of writing. */
-  tables: Table[];
-  kept: Map<string, KeptRows>;
-  /** The tenants' table if they have one, the column that holds their key in each table, and how many of them have rows. */
+  /** The tables to fill, in the order in which they are written. */
+  tables: TablePlan[];
+  /** The tables that already hold rows and get no more, by name. */
+  existing: Map<string, ExistingRows>;
+  /** The tenants' table if there is one, the tenant column of each table, and the number of tenants that get rows. */
   tenancy?: { table?: string; columns: Map<string, string>; tenants: number };
   events: string[];
   like?: Profile;

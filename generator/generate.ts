@@ -1,16 +1,16 @@
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import { badInput } from '../base/errors.js';
-import type { RefreshedView, Writer } from '../database/engine.js';
+import type { Database, RefreshedView, Writer } from '../database/engine.js';
 import { locate } from '../database/open.js';
-import { type DatasetInput, datasetOption } from '../schemas/dataset.js';
+import { type DatasetInput, type DatasetSpec, datasetOption } from '../schemas/dataset.js';
 import type { GenerateSummary } from '../schemas/generated.js';
 import * as option from '../schemas/options.js';
 import { type Profile, profileOption } from '../schemas/profile.js';
 import { referenceDataset } from '../schemas/reference.js';
 import { tableOf, withReferences } from './blame.js';
 import { estimateBytes } from './estimate.js';
-import { claimTables, refuseStrangers } from './ownership.js';
+import { claimTables, rejectUnrelatedTables } from './ownership.js';
 import { PINNED_USERS } from './power-law.js';
 import type { DatabaseState } from './resolve/database-state.js';
 import { resolve } from './resolve/resolve.js';
@@ -23,25 +23,25 @@ export interface GenerateOptions {
   db?: string;
   /** The `dataset` of a config. Default: the reference dataset. */
   dataset?: DatasetInput;
-  /** Spreads events over users as a profile says, instead of by a power law. */
+  /** Distributes events over users as in this profile, instead of by a power law. */
   like?: Profile;
-  /** Default: the profile's, the dataset's, or 100,000. */
+  /** The number of users. Default: the number in the profile, or else in the dataset, or else 100,000. */
   users?: number;
-  /** Default 45. */
+  /** The mean number of events per user. Default 45. */
   avgEvents?: number;
-  /** The heaviest user's events. Default: half the users, kept between 1,000 and 50,000. */
+  /** The number of events of the heaviest user. Default: half the number of users, kept between 1,000 and 50,000. */
   maxEvents?: number;
   /** `YYYY-MM-DD`. Every event is before the start of this day, UTC. Default today. */
   end?: string;
-  /** Default 42. */
+  /** The random seed. Default 42. */
   seed?: number;
-  /** Has no effect on the rows. Default 2, or 1 on a single core. */
+  /** The number of threads, which has no effect on the rows. Default 2, or 1 on a single core. */
   threads?: number;
-  /** Renews what an earlier call wrote. */
+  /** Replaces the rows that an earlier call wrote. */
   replace?: boolean;
   /** Plans the dataset and estimates its size, and writes nothing. */
   dryRun?: boolean;
-  /** Aborting rolls everything back and rejects. */
+  /** Aborting the signal rolls back all changes and rejects the promise. */
   signal?: AbortSignal;
   onProgress?: (progress: GenerateProgress) => void;
 }
@@ -65,15 +65,22 @@ export const generateOptions = z.strictObject({
   replace: z.boolean().default(false),
   signal: option.signalOption,
   onProgress: option.callback<GenerateProgress>(),
-  // For the command line alone.
+  // Only the command line sets this option.
   spread: z.custom<Spread>().optional(),
 });
 
 const NO_DATABASE: DatabaseState = { catalog: new Map(), holdsRows: async () => false };
 
-type Planned = Omit<GenerateSummary, 'durationMs'>;
+type PlanSummary = Omit<GenerateSummary, 'durationMs'>;
 
-function withViews(summary: Planned, views: RefreshedView[]): Planned {
+type ParsedOptions = z.output<typeof generateOptions> & { dataset: DatasetSpec; isReference: boolean };
+
+interface DatasetPlan {
+  source: RowSource;
+  summary: PlanSummary;
+}
+
+function withViews(summary: PlanSummary, views: RefreshedView[]): PlanSummary {
   const stale = views.flatMap(({ name, failure }) => {
     const message = `The materialized view ${name} does not show the new rows, because it could not be refreshed: ${failure}.`;
     return failure === undefined ? [] : { code: 'view-not-refreshed', message };
@@ -82,85 +89,77 @@ function withViews(summary: Planned, views: RefreshedView[]): Planned {
   return { ...summary, refreshedViews, warnings: [...summary.warnings, ...stale] };
 }
 
-/** Writes a dataset in one transaction, or changes nothing. The same seed and end date give the same rows everywhere. */
+/** Resolves the dataset against the database, and describes the rows that it will have. It writes nothing. */
+async function planDataset(state: DatabaseState, database: Database, options: ParsedOptions): Promise<DatasetPlan> {
+  const { users, avgEvents, maxEvents, like, dataset, isReference, seed, end } = options;
+  if (isReference) await rejectUnrelatedTables(state, dataset, database.label);
+  const scale = { users, avgEvents, maxEvents, like };
+  const { blueprint, warnings, leftAlone, extended } = await resolve(state, {
+    ...scale,
+    dataset,
+    seed,
+    endMs: Date.parse(end),
+  });
+  const source = await RowSource.open(blueprint);
+  const planned = summarise(source);
+  const summary: PlanSummary = {
+    db: database.label,
+    seed,
+    end,
+    ...planned,
+    leftAlone,
+    extended,
+    refreshedViews: [],
+    warnings: [
+      ...warnings.map((message) => ({ code: 'schema-caveat' as const, message })),
+      ...planned.warnings,
+      ...(options.spread?.warnings ?? []),
+    ],
+  };
+  return { source, summary };
+}
+
+async function planOnly(database: Database, options: ParsedOptions): Promise<PlanSummary> {
+  const planWithSizes = async (state: DatabaseState): Promise<PlanSummary> => {
+    const { source, summary } = await planDataset(state, database, options);
+    const sizes = source.blueprint.tables.map(({ name }) => [name, estimateBytes(source, name, database.engine)]);
+    return { ...summary, estimatedBytes: Object.fromEntries(sizes) };
+  };
+  if (!database.exists()) return planWithSizes(NO_DATABASE);
+  return database.read(async (reader) => planWithSizes(await claimTables(reader, options.dataset, options.replace)));
+}
+
+async function planAndWrite(writer: Writer, database: Database, options: ParsedOptions): Promise<PlanSummary> {
+  const overwrite = await claimTables(writer, options.dataset, options.replace);
+  const { source, summary } = await planDataset(overwrite, database, options);
+  return withViews(summary, await writeDataset(writer, overwrite, source, options));
+}
+
+/**
+ * Writes a dataset in one transaction, so a failure changes nothing. The same seed and end date give the same rows on
+ * every machine and engine.
+ */
 export async function generate(options: GenerateOptions = {}): Promise<GenerateSummary> {
   const startedAt = performance.now();
-  const {
-    db,
-    dataset: own,
-    end,
-    seed,
-    replace,
-    dryRun,
-    threads,
-    spread,
-    signal,
-    onProgress,
-    ...scale
-  } = option.parseOptions(generateOptions, options);
-  if (scale.like && (scale.avgEvents ?? scale.maxEvents) !== undefined)
+  const given = option.parseOptions(generateOptions, options);
+  if (given.like && (given.avgEvents ?? given.maxEvents) !== undefined)
     throw badInput('--like already says how many events users have.', 'Leave out --avg-events and --max-events.');
-  const dataset = own ?? referenceDataset();
-  const database = await locate(db);
+  const parsed = { ...given, dataset: given.dataset ?? referenceDataset(), isReference: !given.dataset };
+  const database = await locate(parsed.db);
 
-  async function plan(ground: DatabaseState): Promise<[RowSource, Planned]> {
-    if (!own) await refuseStrangers(ground, dataset, database.label);
-    const { blueprint, warnings, leftAlone, extended } = await resolve(ground, {
-      ...scale,
-      dataset,
-      seed,
-      endMs: Date.parse(end),
-    });
-    const source = await RowSource.open(blueprint);
-    const planned = summarise(source);
-    const sizes = dryRun && blueprint.tables.map(({ name }) => [name, estimateBytes(source, name, database.engine)]);
-    const estimate = sizes ? { estimatedBytes: Object.fromEntries(sizes) } : {};
-    return [
-      source,
-      {
-        db: database.label,
-        seed,
-        end,
-        ...planned,
-        leftAlone,
-        extended,
-        refreshedViews: [],
-        warnings: [
-          ...warnings.map((message) => ({ code: 'schema-caveat' as const, message })),
-          ...planned.warnings,
-          ...(spread?.warnings ?? []),
-        ],
-        ...estimate,
-      },
-    ];
-  }
-
-  // The engine replaces its driver's error, so the table is noted before that.
+  // The engine replaces a driver's error with a new error, so the failed table is read before that happens.
   let failedTable: string | undefined;
   const noteTable = (error: unknown): never => {
     failedTable ??= tableOf(error);
     throw error;
   };
-
-  async function write(writer: Writer): Promise<Planned> {
-    const claim = await claimTables(writer, dataset, replace);
-    const [source, planned] = await plan(claim);
-    return withViews(
-      planned,
-      await writeDataset(writer, claim, source, { dataset, threads, spread, signal, onProgress }),
-    );
-  }
-
-  async function planOnly(): Promise<Planned> {
-    if (!database.exists()) return (await plan(NO_DATABASE))[1];
-    return database.read(async (reader) => (await plan(await claimTables(reader, dataset, replace)))[1]);
-  }
-
-  const work = dryRun
-    ? planOnly().catch(noteTable)
-    : database.write({ create: true, wait: false }, (writer) => write(writer).catch(noteTable));
+  const work = parsed.dryRun
+    ? planOnly(database, parsed).catch(noteTable)
+    : database.write({ create: true, wait: false }, (writer) =>
+        planAndWrite(writer, database, parsed).catch(noteTable),
+      );
   const summary = await work.catch((error: unknown) => {
-    throw own ? withReferences(error, failedTable, dataset) : error;
+    throw parsed.isReference ? error : withReferences(error, failedTable, parsed.dataset);
   });
   return { ...summary, durationMs: performance.now() - startedAt };
 }

@@ -1,16 +1,16 @@
 import { entryOf } from '../base/arrays.js';
 import type { CatalogColumn, CatalogTable } from '../schemas/catalog.js';
 
-// What names say about tables and columns, whichever convention they follow.
+// Guesses what tables and columns hold from their names, in any naming convention.
 
-/** A large schema asks for the same names many thousands of times. */
-function remembered(convert: (name: string) => string): (name: string) => string {
+/** Caches a conversion, because a large schema converts the same names many thousands of times. */
+function memoized(convert: (name: string) => string): (name: string) => string {
   const known = new Map<string, string>();
   return (name) => entryOf(known, name, () => convert(name));
 }
 
-/** `displayName`, `Display Name` and `display_name` are all `display_name`. */
-export const snake = remembered((name) =>
+/** Converts a name to snake case: `displayName`, `Display Name` and `display_name` all become `display_name`. */
+export const snake = memoized((name) =>
   name
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
     .replace(/[^\p{L}\d]+/gu, '_')
@@ -18,7 +18,7 @@ export const snake = remembered((name) =>
 );
 
 /** A table's name without its schema, in snake case and the singular. */
-export const nounOf = remembered((table) =>
+export const nounOf = memoized((table) =>
   snake(table.slice(table.indexOf('.') + 1))
     .replace(/people$/, 'person')
     .replace(/ies$/, 'y')
@@ -26,7 +26,7 @@ export const nounOf = remembered((table) =>
     .replace(/(?<![su])s$/, ''),
 );
 
-/** A moment, unlike `response_time`, which is a duration. */
+/** Matches names for a point in time, such as `start_time`. It does not match durations, such as `response_time`. */
 const MOMENT_NAME =
   /(^|_)((start|end|begin|finish|stop|creat|updat|modif|delet|insert|expir|event|action|sign_?up|log_?in|publish|occur|receiv|sent|record|arriv|depart|pickup|dropoff|order|visit|join|clos|unix|epoch)[a-z]*_?time|last_(seen|active|login)(_time)?)(_ms|_millis)?$/;
 const TIME_NAME =
@@ -34,7 +34,10 @@ const TIME_NAME =
 const TIME_DEFAULT = /current_(timestamp|date)|strftime|unixepoch|datetime\s*\(|epoch/i;
 const ISO_LENGTH = 24;
 
-/** A text or integer column that holds times, as a time column that is stored that way. Any other is returned as it is. */
+/**
+ * If a text or integer column seems to hold times, returns it as a time column with the matching `storedAs`. Any other
+ * column is returned unchanged. `known` means that the config says that the column holds times.
+ */
 export function withHiddenTime(column: CatalogColumn, known = false): CatalogColumn {
   const { type, default: fallback = '', length = Infinity } = column;
   const name = snake(column.name);
@@ -62,23 +65,26 @@ export function withHiddenTime(column: CatalogColumn, known = false): CatalogCol
   return { ...column, type: 'timestamp', storedAs: sql ? 'sql' : 'iso', length: undefined };
 }
 
-/** Tables of cliffgate and of migration tools, which stay as they are even when empty. */
+/**
+ * Whether a table belongs to cliffgate or to a migration tool. Such tables are never filled, even if they are empty.
+ */
 export function isBookkeeping(table: string): boolean {
   return /^_cliffgate|migration|^(alembic|goose_db|schema)_version$|^flyway_|^databasechangelog|^ar_internal_metadata|^sequelize_meta$/.test(
     nounOf(table),
   );
 }
 
-/** Things that one user makes and others react to or join. */
+/** Whether a table holds things that one user creates and other users react to or join. */
 export function isShared(table: string): boolean {
   return /(^|_)(post|comment|thread|topic|article|story|tweet|video|photo|question|answer|review|listing|product|item|group|team|org|organization|workspace|project|room|channel|course|poll)$/.test(
     nounOf(table),
   );
 }
 
-/** Whether a table's name ends in one of some nouns. */
+/** Returns a test of whether a table's name ends in one of the nouns. Each argument lists nouns separated by spaces. */
 function endsIn(...nouns: string[]): (table: string) => boolean {
-  // Django joins the words of a model's name, as in `emailaddress`. A short noun would end too many other words.
+  // Django joins the words of a model's name, as in `emailaddress`, so a long noun matches without an underscore before
+  // it. A short noun needs the underscore, because too many other words end with the same letters.
   const words = nouns
     .flatMap((line) => line.split(' '))
     .map((noun) => (noun.length > 6 || noun === 'token' ? noun : `(^|_)${noun}`));
@@ -86,7 +92,7 @@ function endsIn(...nouns: string[]): (table: string) => boolean {
   return (table) => pattern.test(nounOf(table));
 }
 
-/** Things of which a user has a few, and no history. */
+/** Whether a table holds things of which each user has only a few, such as addresses. */
 export const isBelonging = endsIn(
   'address account card wallet device payment_method subscription setting preference profile credential identity',
   'token api_key key role permission phone email consent cart avatar ban invite invitation export import backup',
@@ -94,44 +100,44 @@ export const isBelonging = endsIn(
   'application grant challenge registration option config configuration field stat info',
 );
 
-/** Things that hold a history, and of which a user has a few. */
+/** Whether a table holds things that have their own history, and of which each user has a few, such as projects. */
 export const isContainer = endsIn(
   'project workspace team group org organi[sz]ation tenant company channel room folder board list playlist collection',
   'album repo repository app site store shop household contract portfolio namespace space experiment persona',
 );
 
-/** Things that pile up for as long as a user is active. */
+/** Whether a table holds rows that accumulate for as long as a user is active, such as orders. */
 export const isHistory = endsIn(
   'event log activity order purchase transaction payment transfer message post comment status tweet toot view click',
   'impression visit interaction rating review play listen watch reading measurement metric sample history action',
   'trip ride booking notification changeset note like vote rental invoice entry charge edit search usage pageview',
 );
 
-/** Things that pile up too, though a feature seldom reads them. */
+/** Whether a table holds sessions or logins. They accumulate too, but features rarely read them. */
 export const isSession = endsIn('session login sign_?in');
 
-/** A table that joins users to groups, or to each other. */
+/** Whether a table joins users to groups, or to each other. */
 export const isMembership = endsIn(
   'member membership seat participant collaborator assignment affiliation user follow friend friendship',
 );
 
-/** What a login stands for, and what the history then belongs to. */
+/** Whether a table holds the identity behind a login, such as an account. The history then belongs to that identity. */
 export const isPersona = endsIn('account persona profile person actor identity author member customer character');
 
-/** Whether a table, or a column that refers to one, names the customer of a product that serves many. */
+/** Whether the name of a table, or of a column that refers to one, suggests the tenants of a multi-tenant product. */
 export function isTenantName(name: string): boolean {
   return /(^|_)(tenant|org|organi[sz]ation|workspace|company|account|team|store|shop|site|merchant|school)(_?id)?$/.test(
     nounOf(name),
   );
 }
 
-/** How many rows a table that belongs to no user gets, unless the config says. */
+/** The default number of rows of a table that belongs to no user. `links` is its number of foreign keys. */
 export function usualRows({ name, primaryKey, columns }: CatalogTable, links: number): number {
   const noun = nounOf(name);
   const joinsTwo = links > 1 && primaryKey.length !== 1;
   if (joinsTwo || /(^|_)(product|item|film|movie|track|song|book|article|video|listing|sku|address)$/.test(noun))
     return 10_000;
-  // A status with an author and a text is a post, and no entry in a list of statuses.
+  // A `status` table with a foreign key and several columns holds posts. It is not a short lookup list of statuses.
   if (links > 0 && noun.endsWith('status') && columns.length > 3) return 1000;
   return /(^|_)(category|type|status|kind|role|plan|tier|genre|language|currency|country|region|department|store|tenant|org|organization)$/.test(
     noun,

@@ -9,28 +9,29 @@ import type { DatasetSpec } from '../schemas/dataset.js';
 import type { Manifest } from '../schemas/manifest.js';
 import type { DatabaseState } from './resolve/database-state.js';
 
-/** What `gen` may do to the tables that it finds. */
-export interface Claim extends DatabaseState {
-  /** Created by an earlier `gen`. */
+/** The state of the database, with the tables that `gen` may drop and the rows that it may delete. */
+export interface OverwritePlan extends DatabaseState {
+  /** The tables that an earlier `gen` created. */
   drop: string[];
-  /** What an earlier `gen` wrote into the user's own tables. */
+  /** The rows that an earlier `gen` wrote into the user's own tables. */
   clear: TableRows[];
 }
 
 const isWriter = (reader: DatabaseReader): reader is Writer => 'lock' in reader;
 
-async function claimEarlier(
+/** Finds the tables and rows that an earlier `gen` wrote. It throws if those rows have changed since then. */
+async function findEarlierOutput(
   reader: DatabaseReader,
   catalog: Catalog,
   earlier: Manifest['tables'],
-): Promise<Pick<Claim, 'drop' | 'clear'>> {
+): Promise<Pick<OverwritePlan, 'drop' | 'clear'>> {
   const drop: string[] = [];
   const clear: TableRows[] = [];
   for (const [table, { rows, columns, fingerprint, seeded }] of Object.entries(earlier)) {
     const present = catalog.get(table)?.columns.map(({ name }) => name);
     if (!present) continue;
     if (columns) {
-      // Other columns mean that someone has since put a table of their own under the name.
+      // If the columns differ, someone has replaced the table with their own table of the same name.
       if (present.join() === columns.join()) drop.push(table);
       continue;
     }
@@ -41,7 +42,7 @@ async function claimEarlier(
       const added = (await countRows(reader, table, where)) - rows;
       const undo = added > 0 ? `Delete the ${counted(added, 'row')} added since then` : 'Undo those changes';
       throw badInput(
-        `The rows of table "${table}" have changed since gen wrote them, so --replace would delete rows that are not its own.`,
+        `The rows of table "${table}" have changed since gen wrote them, so --replace would delete data that gen did not write.`,
         `${undo}, or delete gen's rows yourself, or choose another --db.`,
       );
     }
@@ -50,13 +51,16 @@ async function claimEarlier(
   return { drop, clear };
 }
 
-/** Deleting a parent would cascade into such rows, or leave them dangling. */
-async function refuseDependants(reader: DatabaseReader, catalog: Catalog, going: TableRows[]): Promise<void> {
-  const goingFrom = (name: string): TableRows | undefined => going.find(({ table }) => table === name);
+/**
+ * Throws if rows that gen did not write refer to rows that will be deleted. The delete would cascade to those rows, or
+ * leave their foreign keys dangling.
+ */
+async function rejectDependentRows(reader: DatabaseReader, catalog: Catalog, deleted: TableRows[]): Promise<void> {
+  const deletedFrom = (name: string): TableRows | undefined => deleted.find(({ table }) => table === name);
   for (const { name, foreignKeys } of catalog.values()) {
-    const own = goingFrom(name);
+    const own = deletedFrom(name);
     for (const { parent, columns, parentColumns } of own && !own.where ? [] : foreignKeys) {
-      const target = goingFrom(parent);
+      const target = deletedFrom(parent);
       if (!target) continue;
       const parents = `select ${parentColumns.map(quote).join()} from ${reader.pathOf(parent).map(quote).join('.')}`;
       const refers = target.where
@@ -71,8 +75,12 @@ async function refuseDependants(reader: DatabaseReader, catalog: Catalog, going:
   }
 }
 
-/** Applies the overwrite rules: no row that is there is changed, and `replace` renews only what `gen` wrote. */
-export async function claimTables(reader: DatabaseReader, dataset: DatasetSpec, replace: boolean): Promise<Claim> {
+/** Applies the overwrite rules. No existing row is changed, and `replace` deletes only what an earlier `gen` wrote. */
+export async function claimTables(
+  reader: DatabaseReader,
+  dataset: DatasetSpec,
+  replace: boolean,
+): Promise<OverwritePlan> {
   const earlier = await readManifest(reader);
   if (earlier?.complete && !replace)
     throw badInput(
@@ -80,8 +88,8 @@ export async function claimTables(reader: DatabaseReader, dataset: DatasetSpec, 
       'Add --replace to renew it, or choose another --db.',
     );
   const catalog = await reader.catalog();
-  const { drop, clear } = await claimEarlier(reader, catalog, earlier?.tables ?? {});
-  await refuseDependants(reader, catalog, [...drop.map((table) => ({ table })), ...clear]);
+  const { drop, clear } = await findEarlierOutput(reader, catalog, earlier?.tables ?? {});
+  await rejectDependentRows(reader, catalog, [...drop.map((table) => ({ table })), ...clear]);
   for (const table of drop) catalog.delete(table);
 
   const cleared = new Map(clear.map(({ table, where }) => [table, where && `not (${where})`]));
@@ -90,11 +98,14 @@ export async function claimTables(reader: DatabaseReader, dataset: DatasetSpec, 
   for (const table of [dataset.users.table, ...Object.keys(dataset.tables)]) {
     if (isWriter(reader) && catalog.has(table) && !(await holdsRows(table))) await reader.lock([table]);
   }
-  return { reader, catalog, drop, clear, holdsRows, stayingRows: (table) => cleared.get(table) };
+  return { reader, catalog, drop, clear, holdsRows, otherRowsCondition: (table) => cleared.get(table) };
 }
 
-/** Without a config, a table that only shares a name with one of the reference dataset's is someone else's. */
-export async function refuseStrangers(
+/**
+ * Used when there is no config. Throws if a table has the name of a reference table but belongs to someone else: it
+ * holds other rows, or lacks the expected columns.
+ */
+export async function rejectUnrelatedTables(
   { catalog, holdsRows }: DatabaseState,
   reference: DatasetSpec,
   label: string,

@@ -2,17 +2,18 @@ import { firstIndex } from '../base/arrays.js';
 import { badInput } from '../base/errors.js';
 import { counted, formatNumber } from '../base/quantities.js';
 
-/** The heaviest user has exactly the maximum, one user has one event and one has none. */
+/** Three users have fixed ("pinned") counts: one has exactly the maximum, one has one event, and one has none. */
 export const PINNED_USERS = 3;
 
-/** At this exponent every count is as likely as any other; beyond it the law would favour large counts. */
+/** At this exponent all counts are equally likely. A lower exponent would favour large counts. */
 const FLATTEST = 0;
-/** At this exponent every unpinned user of any dataset has one event. */
+/** At this exponent every unpinned user has one event, in a dataset of any size. */
 const STEEPEST = 64;
 
 /**
- * The count of each unpinned user by rank, heaviest first. Ranks take evenly spaced quantiles of the law
- * and not random ones, since a few draws from the tail would swing the total by far more than 1%.
+ * Gives the event count of each unpinned user by rank, heaviest first. The ranks take evenly spaced quantiles of the
+ * distribution. Random draws would not work, because a few draws from the tail would change the total by far more than
+ * 1%.
  */
 function countByRank(unpinned: number, max: number, exponent: number): (rank: number) => number {
   const power = 1 - exponent || 1e-9;
@@ -23,7 +24,7 @@ function countByRank(unpinned: number, max: number, exponent: number): (rank: nu
   };
 }
 
-/** Visits each run of ranks with an equal count, so the cost follows the distinct counts and not the users. */
+/** Visits each run of ranks that have the same count, so the cost depends on the distinct counts, not on the users. */
 function forEachRun(
   users: number,
   max: number,
@@ -48,14 +49,17 @@ function totalEvents(users: number, max: number, exponent: number): number {
   return total;
 }
 
-/** Half the users, kept between 1,000 and 50,000, and lower only where the total leaves no room for it. */
+/**
+ * The default event count of the heaviest user: half the number of users, kept between 1,000 and 50,000. It is lower
+ * only if the dataset has too few events in total.
+ */
 export function defaultMaxEvents(users: number, mean: number): number {
   const usual = Math.min(50_000, Math.max(1000, Math.floor(users / 2)));
   const room = Math.round(users * mean) - (users - 2);
   return Math.max(1, Math.min(usual, room));
 }
 
-function refusal(users: number, mean: number, max: number): Error {
+function impossibleMeanError(users: number, mean: number, max: number): Error {
   const least = Math.ceil((totalEvents(users, max, STEEPEST) / users) * 100) / 100;
   const most = Math.floor((totalEvents(users, max, FLATTEST) / users) * 100) / 100;
   const total = Math.round(users * mean);
@@ -72,13 +76,14 @@ function refusal(users: number, mean: number, max: number): Error {
   );
 }
 
-/** The exponent at which the users' events add up to `users` times `mean`. */
+/** Finds the exponent at which the users' events add up to `users` times `mean`. It throws if there is none. */
 export function solveExponent(users: number, mean: number, max: number): number {
   const total = Math.round(users * mean);
   if (total < totalEvents(users, max, STEEPEST) || total > totalEvents(users, max, FLATTEST)) {
-    throw refusal(users, mean, max);
+    throw impossibleMeanError(users, mean, max);
   }
-  let [flatter, steeper] = [FLATTEST, STEEPEST];
+  let flatter = FLATTEST;
+  let steeper = STEEPEST;
   for (let step = 0; step < 60; step++) {
     const middle = (flatter + steeper) / 2;
     const reached = totalEvents(users, max, middle);
@@ -89,7 +94,7 @@ export function solveExponent(users: number, mean: number, max: number): number 
   return flatter;
 }
 
-/** Every user's count, heaviest first. */
+/** Returns the event count of every user, heaviest first. */
 export function powerLawCounts(users: number, mean: number, max: number): Uint32Array {
   const counts = new Uint32Array(users);
   counts[0] = max;
@@ -98,7 +103,10 @@ export function powerLawCounts(users: number, mean: number, max: number): Uint32
   return counts;
 }
 
-/** The power law nearest to a mean and a maximum. For a mean near 1 or under it, only some users get any rows. */
+/**
+ * Like `powerLawCounts`, but it uses the nearest possible mean and maximum instead of throwing. If the mean is near 1
+ * or below it, only some users get rows.
+ */
 export function nearestPowerLaw(users: number, mean: number, max: number): Uint32Array {
   const counts = new Uint32Array(users);
   const total = Math.floor(users * mean);

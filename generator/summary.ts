@@ -5,8 +5,8 @@ import type { GenerateSummary } from '../schemas/generated.js';
 import { unlikeFigures } from '../schemas/profile.js';
 import type { Warning } from '../schemas/result.js';
 import { forTable } from './blame.js';
-import type { Table } from './blueprint.js';
-import { followerOf, ownersFor } from './rows/owners.js';
+import type { TablePlan } from './blueprint.js';
+import { linkFollowerOf, ownersFor } from './rows/owners.js';
 import type { Row } from './rows/row.js';
 import type { RowSource } from './rows/source.js';
 
@@ -15,16 +15,19 @@ function forEachRow(source: RowSource, table: string, visit: (row: Row) => void)
   for (let index = 0; index < slices; index++) for (const row of slice(index)) visit(row);
 }
 
-/** The per-user table that a table's rows belong to in the end, or the table itself. */
-function topTableOf(source: RowSource, name: string): Table {
+/**
+ * Follows a table's owners upwards, and returns the highest table that still has an owner. That may be the table
+ * itself.
+ */
+function topTableOf(source: RowSource, name: string): TablePlan {
   const table = source.table(name);
   const parent = table.links.find(({ pick }) => pick === 'owner')?.parent;
   const isOwned = source.blueprint.tables.some(({ name: other, size }) => other === parent && size.kind !== 'rows');
   return isOwned && parent !== undefined ? topTableOf(source, parent) : table;
 }
 
-/** Rows that belong to a workspace count for each of its members, and not only for the user whom they were made for. */
-function seenByMembers(source: RowSource, table: Table, made: Uint32Array): Uint32Array {
+/** Counts a workspace's rows for each of its members, and not only for the user whom the rows were made for. */
+function countForMembers(source: RowSource, table: TablePlan, made: Uint32Array): Uint32Array {
   const owners = ownersFor(source, table);
   const byOwner = new Map<number | undefined, number>();
   for (const [user, count] of made.entries()) {
@@ -33,7 +36,7 @@ function seenByMembers(source: RowSource, table: Table, made: Uint32Array): Uint
   }
   const seen = new Uint32Array(made.length);
   const counted = new Set<string>();
-  const follow = followerOf(source, table.through);
+  const follow = linkFollowerOf(source, table.through);
   forEachRow(source, at(table.through, 0).table, (row) => {
     const owner = follow(row)?.index;
     if (counted.has(`${row.root} ${owner}`)) return;
@@ -53,13 +56,16 @@ function eventsByUser(source: RowSource, tables: string[]): Uint32Array {
         made[root] = wholeAt(made, root) + 1;
       });
     const top = topTableOf(source, table);
-    const seen = top.through.length > 0 ? seenByMembers(source, top, made) : made;
+    const seen = top.through.length > 0 ? countForMembers(source, top, made) : made;
     for (const [user, count] of seen.entries()) events[user] = wholeAt(events, user) + count;
   }
   return events;
 }
 
-/** Plans every table and makes a value of every column, so that whatever can be refused is refused before any write. */
+/**
+ * Lays out every table and generates its first row, so that mistakes in the dataset are found before anything is
+ * written.
+ */
 export function makeFirstRows(source: RowSource): void {
   for (const { name } of source.blueprint.tables) {
     forTable(name, () => {
@@ -69,6 +75,7 @@ export function makeFirstRows(source: RowSource): void {
   }
 }
 
+/** Describes the rows that a source will generate, and warns if they differ from what was requested. */
 export function summarise(source: RowSource): Pick<GenerateSummary, 'rows' | 'eventTables' | 'activity' | 'warnings'> {
   const { tables, events, like } = source.blueprint;
   const warnings: Warning[] = [];
@@ -79,7 +86,7 @@ export function summarise(source: RowSource): Pick<GenerateSummary, 'rows' | 'ev
     if (limitedBy)
       warnings.push({
         code: 'rows-held-back',
-        message: `${name} gets ${counted(rows, 'row')}${most}, held back by ${limitedBy}.`,
+        message: `${name} gets ${counted(rows, 'row')}${most}. That is fewer than requested, because of ${limitedBy}.`,
       });
   }
   const eventTables = events.filter((table) => tables.some(({ name }) => name === table));
@@ -88,13 +95,13 @@ export function summarise(source: RowSource): Pick<GenerateSummary, 'rows' | 'ev
     warnings.push({
       code: 'no-events',
       message:
-        'No table that gen fills holds events, so no user is heavier than another. Give one a perUser in the config.',
+        'No table that gen fills holds events, so no user is heavier than another. Add perUser to a table in the config.',
     });
   const unlike = like ? unlikeFigures(activity, like.activity) : [];
   if (unlike.length > 0)
     warnings.push({
       code: 'unlike-profile',
-      message: `With ${counted(activity.users, 'user')} in these tables, the data cannot be like the profile: ${unlike.join('; ')}.`,
+      message: `With ${counted(activity.users, 'user')} in these tables, the data cannot match the profile: ${unlike.join('; ')}.`,
     });
   return {
     rows: Object.fromEntries(tables.map(({ name }) => [name, source.layout(name).rows])),

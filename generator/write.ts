@@ -8,10 +8,10 @@ import { ownRows } from '../database/rows.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import { FEATURE_TABLE, MANIFEST_FORMAT, type Manifest } from '../schemas/manifest.js';
 import type { Warning } from '../schemas/result.js';
-import { startBatchMaker } from './batches.js';
+import { startBatchGenerator } from './batches.js';
 import { forTable } from './blame.js';
-import type { Blueprint } from './blueprint.js';
-import type { Claim } from './ownership.js';
+import type { Blueprint, TablePlan } from './blueprint.js';
+import type { OverwritePlan } from './ownership.js';
 import type { RowSource } from './rows/source.js';
 
 export interface GenerateProgress {
@@ -21,27 +21,44 @@ export interface GenerateProgress {
   totalRows: number;
 }
 
-/** Has other processes make and load the rows. */
+/** Generates and loads the rows in other processes, such as the workers of a queue. */
 export interface Spread {
   warnings: Warning[];
+  /** Serializes the blueprint for the workers. */
   pack(blueprint: Blueprint): Promise<string>;
-  /** Resolves when every slice is in the depot. `slices` has their number for each table. */
+  /** Resolves when every slice is in the staging tables. `slices` holds the number of slices of each table. */
   fill(staging: StagingTables, slices: number[], onRows: (rows: number) => void, signal?: AbortSignal): Promise<void>;
 }
 
 interface WriteOptions {
   threads: number;
   spread?: Spread;
-  /** For the manifest. */
+  /** The spec to store in the manifest. */
   dataset: DatasetSpec;
   signal?: AbortSignal;
   onProgress?: (progress: GenerateProgress) => void;
 }
 
-/** Writes rows, indexes, statistics and manifest within the writer's transaction, and refreshes the views on them. */
+/** Indexes and analyses a filled table. Returns its manifest entry, by which a later `--replace` recognises it. */
+async function finishTable(
+  writer: Writer,
+  { name, created, seeded }: TablePlan,
+  rows: number,
+): Promise<Manifest['tables'][string]> {
+  if (created) await createIndexes(writer, name, created);
+  await writer.analyze(name);
+  if (created) return { rows, columns: created.columns.map((column) => column.name) };
+  const fingerprint = await writer.fingerprint({ table: name, where: seeded && ownRows(writer, seeded) });
+  return { rows, fingerprint, seeded };
+}
+
+/**
+ * Writes the rows, indexes, statistics and manifest in the writer's transaction, and refreshes the materialized views
+ * that read the tables.
+ */
 export async function writeDataset(
   writer: Writer,
-  { drop, clear }: Claim,
+  { drop, clear }: OverwritePlan,
   source: RowSource,
   options: WriteOptions,
 ): Promise<RefreshedView[]> {
@@ -51,7 +68,7 @@ export async function writeDataset(
 
   async function report(step: GenerateProgress['step']): Promise<void> {
     options.onProgress?.({ step, rows, totalRows });
-    // SQLite writes without ever yielding; signals and timers need this turn of the event loop.
+    // Writing to SQLite never yields to the event loop, so yield here to let signals and timers run.
     await setImmediate();
     options.signal?.throwIfAborted();
   }
@@ -77,7 +94,7 @@ export async function writeDataset(
       onRows,
       options.signal,
     );
-    if (rows !== totalRows) throw new Error(`The workers loaded ${rows} rows of ${totalRows}.`);
+    if (rows !== totalRows) throw new Error(`The workers loaded ${rows} rows instead of ${totalRows}.`);
     return staging;
   }
 
@@ -86,7 +103,7 @@ export async function writeDataset(
     tables.filter((table) => Boolean(table.created) === created).map(({ name }) => name);
   const restore = await writer.refill(namesOf(false), clear);
   const swap = await writer.stage([FEATURE_TABLE, ...drop], namesOf(true));
-  const maker = await startBatchMaker(source, writer.engine, staging ? 1 : options.threads);
+  const generator = await startBatchGenerator(source, writer.engine, staging ? 1 : options.threads);
   try {
     for (const [part, { name: table, columns, created }] of tables.entries()) {
       const target = { name: created ? swap.stagedName(table) : table, columns, fresh: Boolean(created) };
@@ -96,24 +113,19 @@ export async function writeDataset(
         continue;
       }
       if (created) await createTable(writer, target.name, created);
-      await forTable(table, () => writer.load(target, reported(maker.batches(table))));
+      await forTable(table, () => writer.load(target, reported(generator.batches(table))));
     }
   } finally {
-    await maker.close();
+    await generator.close();
   }
 
   await report('indexes');
   await swap.finish();
   await restore();
   const written: Manifest['tables'] = {};
-  for (const { name, created, seeded } of tables) {
+  for (const table of tables) {
     await report('indexes');
-    if (created) await createIndexes(writer, name, created);
-    await writer.analyze(name);
-    const proof = created
-      ? { columns: created.columns.map((column) => column.name) }
-      : { fingerprint: await writer.fingerprint({ table: name, where: seeded && ownRows(writer, seeded) }), seeded };
-    written[name] = { rows: source.layout(name).rows, ...proof };
+    written[table.name] = await finishTable(writer, table, source.layout(table.name).rows);
   }
   await report('indexes');
   const views = await writer.refreshViews?.([...namesOf(false), ...clear.map(({ table }) => table)]);

@@ -8,13 +8,16 @@ import type { Stream } from './random.js';
 /** Loaded locales, by their codes. */
 export type Locales = Map<string, { faker: Faker; randomizer: Randomizer }>;
 
-/** One Faker serves all the columns of a locale, since each takes much memory. A column sets `next` before it calls it. */
+/**
+ * Faker's source of random numbers. A Faker instance takes much memory, so all columns of a locale share one. Each
+ * column sets `next` before it calls Faker.
+ */
 interface Randomizer {
   next(): number;
   seed(): void;
 }
 
-/** A Faker call costs microseconds, so rows beyond this many reuse the values of earlier rows. */
+/** A Faker call costs microseconds, so only this many rows get a new value. Later rows reuse those values. */
 const POOL_SIZE = 32_768;
 
 function localesIn(spec: GeneratorSpec): string[] {
@@ -67,7 +70,9 @@ function methodOf(faker: Faker, path: string): (...args: unknown[]) => unknown {
   };
 }
 
-/** Faker's values as a pure function of the row number: Faker draws its randomness from the column's stream. */
+/**
+ * Returns Faker values as a pure function of the row number. Faker takes its random numbers from the column's stream.
+ */
 export function fakerValues(
   path: string,
   { locales: codes = ['en'], args = [] }: GeneratorSpec,

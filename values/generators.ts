@@ -4,16 +4,16 @@ import { isTime, type Value } from '../schemas/dataset.js';
 import type { GeneratorSpec, Literal } from '../schemas/generators.js';
 import { fakerValues, type Locales } from './faker.js';
 import { fitCharacters, fitText, type Limits, numberFitter, recentWindow, snap, toValue } from './limits.js';
-import { patternSlots, patternText, type Slots } from './pattern.js';
+import { type PatternSlots, patternSlots, patternText } from './pattern.js';
 import { type Stream, standardNormal, weightedIndex, zipfRank } from './random.js';
 
-/** A pure function of the row number. */
+/** Gives the value for a row number. It is a pure function. */
 export type ValueGenerator<T = Value> = (row: number) => T;
 
 export interface ValueContext {
   endMs: number;
   locales: Locales;
-  /** A stream for each part of a value. */
+  /** Returns a separate random stream for each part of a value. */
   streamFor(...path: string[]): Stream;
 }
 
@@ -24,10 +24,11 @@ function hexWord(uniform: number): string {
   return `${HEX[word >>> 24]}${HEX[(word >>> 16) & 255]}${HEX[(word >>> 8) & 255]}${HEX[word & 255]}`;
 }
 
-/** Version 4. A stream never repeats a word within 2 ** 32 positions, so neither do these. */
+/** Makes version 4 UUIDs. A stream never repeats a 32-bit word within 2 ** 32 positions, so the UUIDs are unique. */
 function uuids(stream: Stream): ValueGenerator<string> {
   return (row) => {
-    const [second, third] = [hexWord(stream(row, 1)), hexWord(0.5 + stream(row, 2) / 4)];
+    const second = hexWord(stream(row, 1));
+    const third = hexWord(0.5 + stream(row, 2) / 4);
     return `${hexWord(stream(row))}-${second.slice(0, 4)}-4${second.slice(5)}-${third.slice(0, 4)}-${third.slice(4)}${hexWord(stream(row, 3))}`;
   };
 }
@@ -40,28 +41,30 @@ function unitVector(dimensions: number, stream: Stream, row: number): number[] {
   return parts.map((part) => Math.round((1e6 * part) / length) / 1e6);
 }
 
+/** The values and weights of a `value` or `choice` generator. Returns undefined for any other generator. */
 export function choicesOf({ value, choice }: GeneratorSpec): [Literal, number][] | undefined {
   if (value !== undefined) return [[value, 1]];
   return Array.isArray(choice) ? choice.map((one) => [one, 1]) : choice && Object.entries(choice);
 }
 
-export function slotsFor(pattern: string, limits: Partial<Limits>): Slots {
+export function slotsFor(pattern: string, limits: Partial<Limits>): PatternSlots {
   const slots = patternSlots(pattern, limits);
   if (slots) return slots;
   throw badInput(
-    `No text that fits its column can be made from the pattern ${pattern}.`,
+    `The pattern ${pattern} cannot produce any text that fits its column.`,
     'Use a valid regular expression of the right length, without look-arounds or back-references.',
   );
 }
 
-/** The period of a generator of times. Its end is not included. */
+/** The period that a `recent` or `between` generator covers. `toMs` is not included. */
 export function periodOf(
   { recent, between }: GeneratorSpec,
   limits: Limits,
   endMs: number,
 ): ReturnType<typeof recentWindow> {
   if (!between) return recentWindow(limits, endMs, recent?.days);
-  const [fromMs, toMs] = [Date.parse(between.from), Date.parse(between.to)];
+  const fromMs = Date.parse(between.from);
+  const toMs = Date.parse(between.to);
   return {
     fromMs: Math.max(fromMs, limits.min ?? fromMs),
     toMs: Math.min(toMs, limits.max ?? toMs) + (limits.step ?? 1),
@@ -78,7 +81,8 @@ function numbers(
   const gauss = (row: number): number => standardNormal(stream(row), stream(row, 1));
   const evenly = (from: number, width: number) => (row: number) => from + stream(row) * width;
   const { step = 0 } = limits;
-  // Half a step more on each side gives the two ends their full chance after rounding.
+  // The range is widened by half a step on each side, so that after rounding its two ends are as likely as other
+  // values.
   if (uniform) return evenly(uniform.min - step / 2, uniform.max - uniform.min + step);
   if (normal) return (row) => normal.mean + normal.sd * gauss(row);
   if (logNormal) return (row) => Math.exp(logNormal.mu + logNormal.sigma * gauss(row));
@@ -89,7 +93,7 @@ function numbers(
   return (row) => snap(fromMs + stream(row) * (toMs - fromMs), step || 1, Math.floor);
 }
 
-/** A JSON value or a part of one, in which times are text. */
+/** Generates a JSON value, or a part of one. Times are written as ISO text. */
 export function jsonValues(
   spec: GeneratorSpec,
   outer: Partial<Limits>,
@@ -103,6 +107,18 @@ export function jsonValues(
   const { nulls } = spec;
   const stream = inner.streamFor('nulls');
   return nulls ? (row) => (stream(row) < nulls ? null : values(row)) : values;
+}
+
+function fittedFakerValues(values: ValueGenerator<unknown>, limits: Limits): ValueGenerator<unknown> {
+  const within = numberFitter(limits);
+  return (row) => {
+    const made = values(row);
+    if (typeof made === 'string') {
+      const text = fitText(limits.maxCodePoint ? fitCharacters(made, limits.maxCodePoint) : made, limits);
+      return limits.excluded?.includes(text) ? fitText(`0${text}`, limits) : text;
+    }
+    return typeof made === 'number' || (made instanceof Date && isTime(limits.type)) ? within(Number(made)) : made;
+  };
 }
 
 function anyValues(spec: GeneratorSpec, given: Limits, context: ValueContext): ValueGenerator<unknown> {
@@ -128,17 +144,7 @@ function anyValues(spec: GeneratorSpec, given: Limits, context: ValueContext): V
       ? (row) => prefix + String(row + 1).padStart(digits, '0')
       : (row) => row + 1;
   }
-  if (faker !== undefined) {
-    const [make, within] = [fakerValues(faker, spec, stream, context), numberFitter(limits)];
-    return (row) => {
-      const made = make(row);
-      if (typeof made === 'string') {
-        const text = fitText(limits.maxCodePoint ? fitCharacters(made, limits.maxCodePoint) : made, limits);
-        return limits.excluded?.includes(text) ? fitText(`0${text}`, limits) : text;
-      }
-      return typeof made === 'number' || (made instanceof Date && isTime(limits.type)) ? within(Number(made)) : made;
-    };
-  }
+  if (faker !== undefined) return fittedFakerValues(fakerValues(faker, spec, stream, context), limits);
   if (pattern !== undefined) {
     const slots = slotsFor(pattern, limits);
     return (row) =>
@@ -171,14 +177,17 @@ function anyValues(spec: GeneratorSpec, given: Limits, context: ValueContext): V
   return (row) => Object.fromEntries(fields.map(([key, field]) => [key, field(row)]));
 }
 
-/** The cells that a spec describes, kept within the limits. For an array those are its elements' limits. */
+/**
+ * Generates a column's values from a spec, within the column's limits. For an array column, the limits apply to its
+ * elements.
+ */
 export function valueGenerator(spec: GeneratorSpec, limits: Limits, context: ValueContext): ValueGenerator {
   const make = anyValues(spec, limits, context);
   const { type } = limits;
   return (row) => {
     const made = make(row);
     if (typeof made === 'number') return type === 'text' ? String(made) : made;
-    // A JSON column's text is taken as JSON if it looks like an object or an array, and otherwise as a string.
+    // In a JSON column, text that looks like an object or an array is kept as it is. Other text becomes a JSON string.
     if (typeof made === 'string') return type === 'json' && !/^\s*[[{]/.test(made) ? JSON.stringify(made) : made;
     if (made === null || made === undefined) return null;
     if (made instanceof Date && type !== 'json') return made.toISOString();

@@ -5,22 +5,28 @@ import { fitText, type Limits, snap, toValue } from './limits.js';
 import { patternSize, patternText } from './pattern.js';
 import type { Stream } from './random.js';
 
-/** A column's values, counted off, so that different numbers give different values whatever their case. */
+/**
+ * Maps the numbers 0, 1, 2, ... to values of a unique column. Different numbers give different values, even if letter
+ * case is ignored.
+ */
 export interface Numbering {
-  /** How many there are. 0 where they cannot be counted off. */
+  /** The number of different values. It is 0 if the values cannot be numbered. */
   size: number;
-  /** Gives the value for a number below `count`. `usual` and `stream` keep the rest of it believable. */
+  /**
+   * Returns a function that gives the value for each number below `count`. `usual` and `stream` supply the parts of the
+   * value that do not encode the number, so that the value still looks realistic.
+   */
   values(count: number, usual: ValueGenerator, stream: Stream): (number: number, row: number) => Value;
 }
 
-const MANY = 2 ** 32;
+const MAX_SIZE = 2 ** 32;
 const NONE: Numbering = { size: 0, values: () => () => null };
 
-/** Ends the text, or an address's part before the @, in a number of fixed width. */
-function suffixed(limits: Limits): Numbering {
+/** Appends a number of fixed width to the text. In an email address, the number goes before the @. */
+function suffixedNumbering(limits: Limits): Numbering {
   const { maxLength = Infinity, minLength = 0 } = limits;
   return {
-    size: Math.min(MANY, 36 ** maxLength),
+    size: Math.min(MAX_SIZE, 36 ** maxLength),
     values(count, usual) {
       const radix = String(count).length + 3 <= maxLength ? 10 : 36;
       const width = Math.max(1, (count - 1).toString(radix).length);
@@ -41,16 +47,21 @@ function suffixed(limits: Limits): Numbering {
   };
 }
 
-/** Counts up from 1 where the range allows. */
-function steps({ uniform }: GeneratorSpec, { step = 0.01, min = -Infinity, max = Infinity }: Limits): Numbering {
-  const [low, high] = [snap(Math.max(min, uniform?.min ?? min), step, Math.ceil), Math.min(max, uniform?.max ?? max)];
-  const start = uniform || (high <= 1 && low > -MANY) ? low : high <= 1 ? high - MANY * step : Math.max(low, 1);
+/** Numbers a numeric column in equal steps, starting from 1 if its range allows that. */
+function steppedNumbering(
+  { uniform }: GeneratorSpec,
+  { step = 0.01, min = -Infinity, max = Infinity }: Limits,
+): Numbering {
+  const low = snap(Math.max(min, uniform?.min ?? min), step, Math.ceil);
+  const high = Math.min(max, uniform?.max ?? max);
+  const start = uniform || (high <= 1 && low > -MAX_SIZE) ? low : high <= 1 ? high - MAX_SIZE * step : Math.max(low, 1);
   return {
-    size: Math.max(0, Math.min(MANY, Math.floor((high - start) / step + 1e-9) + 1)),
+    size: Math.max(0, Math.min(MAX_SIZE, Math.floor((high - start) / step + 1e-9) + 1)),
     values: () => (step === 1 ? (number) => start + number : (number) => snap(start + number * step, step)),
   };
 }
 
+/** Chooses how to make unique values from a generator, within a column's limits. */
 export function numberingOf(spec: GeneratorSpec, limits: Limits, endMs: number): Numbering {
   const { type, step = 1, maxLength = Infinity } = limits;
   const asUsual = (size: number): Numbering => ({ size, values: (_, usual) => usual });
@@ -61,12 +72,12 @@ export function numberingOf(spec: GeneratorSpec, limits: Limits, endMs: number):
     return { size: distinct.length, values: () => (number) => distinct[number] ?? null };
   }
   if (spec.array || spec.embedding) return NONE;
-  if (spec.uuid) return asUsual(MANY);
-  if (spec.bytes !== undefined) return spec.bytes >= 4 ? asUsual(MANY) : NONE;
+  if (spec.uuid) return asUsual(MAX_SIZE);
+  if (spec.bytes !== undefined) return spec.bytes >= 4 ? asUsual(MAX_SIZE) : NONE;
   if (spec.pattern !== undefined) {
     const slots = slotsFor(spec.pattern, limits);
     return {
-      size: Math.min(MANY, patternSize(slots)),
+      size: Math.min(MAX_SIZE, patternSize(slots)),
       values: (count, _, stream) => (number, row) =>
         fitText(
           patternText(slots, (draw) => stream(row, draw), number, count),
@@ -74,15 +85,15 @@ export function numberingOf(spec: GeneratorSpec, limits: Limits, endMs: number):
         ),
     };
   }
-  if (type === 'json') return { size: MANY, values: () => (number) => JSON.stringify({ id: number + 1 }) };
+  if (type === 'json') return { size: MAX_SIZE, values: () => (number) => JSON.stringify({ id: number + 1 }) };
   if (isTime(type) || type === 'time') {
     const { fromMs, toMs } =
       type === 'time' ? { fromMs: limits.min ?? 0, toMs: limits.max ?? 0 } : periodOf(spec, limits, endMs);
     const size = Math.floor((toMs - fromMs) / step);
     return { size, values: (count) => (number) => fromMs + Math.floor((number * size) / count) * step };
   }
-  if (type !== 'text') return steps(spec, limits);
-  if (!spec.sequence) return suffixed(limits);
+  if (type !== 'text') return steppedNumbering(spec, limits);
+  if (!spec.sequence) return suffixedNumbering(limits);
   const room = maxLength - (spec.sequence.prefix ?? '').length;
-  return asUsual((spec.sequence.digits ?? 1) > room ? 0 : Math.min(MANY, 10 ** room - 1));
+  return asUsual((spec.sequence.digits ?? 1) > room ? 0 : Math.min(MAX_SIZE, 10 ** room - 1));
 }

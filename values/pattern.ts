@@ -2,16 +2,16 @@ import ret, { type Token, type Tokens, type types as Types } from 'ret';
 import { at, sumOf } from '../base/arrays.js';
 import type { Limits } from './limits.js';
 
-/** One shape of text that a regular expression matches: the choices at each place. */
-export type Slots = string[][];
+/** One form of text that a regular expression matches. Each slot lists the choices for one position in the text. */
+export type PatternSlots = string[][];
 
-// The package sets module.exports to the function that its types call the default export.
+// The package assigns its function to module.exports, but its types declare that function as the default export.
 const tokenizer = ret as unknown as typeof ret.default;
 const { types } = tokenizer;
 
 const ALPHANUMERIC = [...'0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ'];
 const PRINTABLE = Array.from({ length: 95 }, (_, index) => String.fromCharCode(32 + index));
-/** How often an open repeat such as `+` is taken, in order of preference. */
+/** The repeat counts to try for an open quantifier such as `+`, in order of preference. */
 const REPEATS = [8, 7, 6, 5, 4, 3, 2, 1, 0, ...Array.from({ length: 250 }, (_, index) => 9 + index)];
 
 class Unsupported extends Error {}
@@ -24,7 +24,10 @@ function holds(member: Member, code: number): boolean {
   return member.set.some((inner) => holds(inner, code)) !== member.not;
 }
 
-/** Letters and digits where the set has any, each letter in one case, so that no two choices differ by case alone. */
+/**
+ * Lists the characters to use for a character set: its letters and digits if it has any, or else its printable
+ * characters. Each letter appears in one case only, so that no two choices differ by case alone.
+ */
 function choicesOf(set: Member): string[] {
   const within = (characters: string[]): string[] => characters.filter((one) => holds(set, one.charCodeAt(0)));
   const plain = within(ALPHANUMERIC).filter(
@@ -35,7 +38,7 @@ function choicesOf(set: Member): string[] {
   return choices;
 }
 
-function slotsOf(token: Tokens, repeats: number): Slots {
+function slotsOf(token: Tokens, repeats: number): PatternSlots {
   switch (token.type) {
     case types.CHAR:
       return [[String.fromCodePoint(token.value)]];
@@ -61,8 +64,8 @@ function slotsOf(token: Tokens, repeats: number): Slots {
   }
 }
 
-/** Rules out a text by taking one of its characters from the widest slot. */
-function without(slots: Slots, text: string): Slots {
+/** Makes one text impossible, by removing its character from the slot that has the most choices. */
+function without(slots: PatternSlots, text: string): PatternSlots {
   if (slots.length !== text.length || !slots.every((slot, place) => slot.includes(at(text, place)))) return slots;
   const widest = slots.findIndex((slot) => slots.every((other) => other.length <= slot.length));
   return slots.map((slot, place) =>
@@ -70,11 +73,14 @@ function without(slots: Slots, text: string): Slots {
   );
 }
 
-/** A shape within the lengths, or undefined if there is none or the expression looks around or refers back. */
+/**
+ * Finds a form of the regular expression that fits the length limits. Returns undefined if none fits, or if the
+ * expression is invalid or uses a look-around or a back-reference.
+ */
 export function patternSlots(
   source: string,
   { minLength = 0, maxLength = Infinity, excluded = [] }: Partial<Limits>,
-): Slots | undefined {
+): PatternSlots | undefined {
   try {
     const root = tokenizer(source);
     for (const repeats of REPEATS) {
@@ -90,17 +96,24 @@ export function patternSlots(
   return undefined;
 }
 
-export function patternSize(slots: Slots): number {
+/** The number of different texts that the slots can make. */
+export function patternSize(slots: PatternSlots): number {
   return slots.reduce((size, slot) => size * slot.length, 1);
 }
 
-/** Spells `number` in the last places, as many as `count` numbers need. The places before those are random. */
-export function patternText(slots: Slots, uniform: (draw: number) => number, number = 0, count = 1): string {
+/**
+ * Makes one text. The last slots encode `number`, and as many slots are used for that as `count` different numbers
+ * need. The earlier slots are random.
+ */
+export function patternText(slots: PatternSlots, uniform: (draw: number) => number, number = 0, count = 1): string {
   let text = '';
-  for (let [place, left, needed] = [slots.length - 1, number, count]; place >= 0; place--) {
+  let remaining = number;
+  let needed = count;
+  for (let place = slots.length - 1; place >= 0; place--) {
     const slot = at(slots, place);
-    text = at(slot, needed > 1 ? left % slot.length : Math.floor(uniform(place) * slot.length)) + text;
-    [left, needed] = [Math.floor(left / slot.length), needed / slot.length];
+    text = at(slot, needed > 1 ? remaining % slot.length : Math.floor(uniform(place) * slot.length)) + text;
+    remaining = Math.floor(remaining / slot.length);
+    needed /= slot.length;
   }
   return text;
 }

@@ -1,10 +1,13 @@
 import seedrandom from 'seedrandom';
 import { countUpTo } from '../base/arrays.js';
 
-/** A uniform number in (0, 1) for each position and draw. Seekable, so any split of the work gives the same numbers. */
+/**
+ * Returns a uniform number in (0, 1) for each pair of a position and a draw. Positions can be read in any order, so any
+ * split of the work gives the same numbers.
+ */
 export type Stream = (position: number, draw?: number) => number;
 
-/** The next uniform number in (0, 1). */
+/** Each call returns the next uniform number in (0, 1). */
 export type Random = () => number;
 
 const TWO_TO_32 = 2 ** 32;
@@ -16,10 +19,14 @@ function mix(word: number): number {
   return second ^ (second >>> 16);
 }
 
-/** Streams with different names are independent, so adding one changes no other. */
+/**
+ * Creates the stream for a seed and a list of names. Streams with different names are independent, so adding a stream
+ * changes no other stream. Changing a name changes the numbers.
+ */
 export function streamOf(seed: number, ...names: string[]): Stream {
   const keys = seedrandom(JSON.stringify([seed, ...names]));
-  const [positionKey, drawKey] = [keys.int32(), keys.int32()];
+  const positionKey = keys.int32();
+  const drawKey = keys.int32();
   return (position, draw = 0) => {
     const highBits = Math.imul(position / TWO_TO_32, 0x27d4eb2f);
     const word = mix(mix(position ^ positionKey) ^ highBits ^ mix(drawKey + draw));
@@ -27,6 +34,7 @@ export function streamOf(seed: number, ...names: string[]): Stream {
   };
 }
 
+/** Reads the stream for this seed and these names in sequence. */
 export function randomOf(seed: number, ...names: string[]): Random {
   const stream = streamOf(seed, ...names);
   let position = 0;
@@ -52,7 +60,9 @@ export function permutation(count: number, random: Random): Uint32Array {
   );
 }
 
-/** Turns a uniform number into an index, with a chance in proportion to that index's weight. */
+/**
+ * Returns a function that turns a uniform number into an index. An index's probability is proportional to its weight.
+ */
 export function weightedIndex(count: number, weightOf: (index: number) => number): (uniform: number) => number {
   let total = 0;
   const cumulative = new Float64Array(count).map((_, index) => {
@@ -62,29 +72,33 @@ export function weightedIndex(count: number, weightOf: (index: number) => number
   return (uniform) => Math.min(count - 1, countUpTo(cumulative, uniform * total));
 }
 
-/** A standard normal number from two uniform ones (Box-Muller). */
+/** Turns two uniform numbers into a standard normal number (Box-Muller). */
 export function standardNormal(first: number, second: number): number {
   return Math.sqrt(-2 * Math.log(first)) * Math.cos(2 * Math.PI * second);
 }
 
-/** A rank from 1 to `count`, with a chance in proportion to rank ** -exponent. Exact, by rejection-inversion, with no table. */
+/**
+ * Draws ranks from 1 to `count`, with probability proportional to rank ** -exponent. It uses rejection-inversion
+ * sampling, which is exact and needs no lookup table.
+ */
 export function zipfRank(count: number, exponent: number, stream: Stream): (position: number) => number {
   const power = 1 - exponent;
   const area = (x: number): number => (power === 0 ? Math.log(x) : (x ** power - 1) / power);
   const inverse = (y: number): number => (power === 0 ? Math.exp(y) : (1 + y * power) ** (1 / power));
-  const [low, high] = [area(1.5) - 1, area(count + 0.5)];
+  const low = area(1.5) - 1;
+  const high = area(count + 0.5);
   return (position) => {
     for (let draw = 0; ; draw++) {
       const y = low + stream(position, draw) * (high - low);
       const x = inverse(y);
       const rank = Math.max(1, Math.min(count, Math.round(x)));
-      // The upper half of a rank's width is always accepted, which spares the second test for half the draws.
+      // The upper half of a rank's interval is always accepted, so half of the draws skip the slower second test.
       if (x >= rank || y >= area(rank + 0.5) - rank ** -exponent) return rank;
     }
   };
 }
 
-/** A permutation of the numbers below `count` that takes no memory, and sends neighbours far apart. */
+/** Returns a permutation of the numbers below `count` that needs no memory, and maps neighbours far apart. */
 export function scatter(count: number): (index: number) => number {
   const divisor = (a: number, b: number): number => (b === 0 ? a : divisor(b, a % b));
   let stride = Math.max(1, Math.floor(Math.min(count * 0.618, 2 ** 52 / count)));

@@ -1,12 +1,21 @@
 import type { Expression } from '../../schemas/catalog.js';
-import { ALWAYS, type Comparator, columnOf, comparison, NEGATED, narrowing, type Way } from './comparisons.js';
+import {
+  ALWAYS,
+  type Comparator,
+  columnOf,
+  NEGATED,
+  narrowColumn,
+  type Solution,
+  solveComparison,
+} from './comparisons.js';
 import { membersOf, regExpOf } from './constants.js';
 import { ANYTHING, intersect, signatureOf, union } from './domain.js';
 import { columnIn, type Draft } from './draft.js';
 
-// A condition holds if any one of its ways does, so a way that is not understood, or is dropped, costs only variety.
+// A condition holds if any one of its solutions holds. So if a solution is dropped or not understood, the data has less
+// variety but is still valid.
 
-const MAX_WAYS = 64;
+const MAX_SOLUTIONS = 64;
 const MAX_COUNTED = 8;
 const TESTS = /^(and|or|not|is null|is|in|[<>=]+)$/;
 
@@ -14,8 +23,8 @@ const call = (name: string, ...args: Expression[]): Expression => ({ call: name,
 const isTest = (expression: Expression): boolean => 'call' in expression && TESTS.test(expression.call);
 const isComparator = (name: string): name is Comparator => Object.hasOwn(NEGATED, name);
 
-/** Both ways at once, or undefined if they contradict each other. */
-export function both(a: Way, b: Way, draft: Draft): Way | undefined {
+/** Combines two solutions so that both hold. Returns undefined if they contradict each other. */
+export function both(a: Solution, b: Solution, draft: Draft): Solution | undefined {
   const domains = new Map(a.domains);
   for (const [name, domain] of b.domains) {
     const shared = intersect(domains.get(name) ?? ANYTHING, domain, columnIn(draft, name));
@@ -25,10 +34,13 @@ export function both(a: Way, b: Way, draft: Draft): Way | undefined {
   return { domains, relations: [...a.relations, ...b.relations] };
 }
 
-/** One way that allows all that two do, where they differ in a single column. */
-function either(a: Way, b: Way, draft: Draft): Way | undefined {
+/**
+ * Merges two solutions into one that allows the values of either. That is possible only if they differ in at most one
+ * column.
+ */
+function mergeSolutions(a: Solution, b: Solution, draft: Draft): Solution | undefined {
   if (a.relations.length + b.relations.length > 0) return undefined;
-  const at = (way: Way, name: string) => way.domains.get(name) ?? ANYTHING;
+  const at = (solution: Solution, name: string) => solution.domains.get(name) ?? ANYTHING;
   const names = [...new Set([...a.domains.keys(), ...b.domains.keys()])];
   const [name, ...more] = names.filter((one) => signatureOf(at(a, one)) !== signatureOf(at(b, one)));
   if (name === undefined) return a;
@@ -36,30 +48,30 @@ function either(a: Way, b: Way, draft: Draft): Way | undefined {
   return joined && { domains: new Map([...a.domains, [name, joined]]), relations: [] };
 }
 
-function anyOf(options: Way[][], draft: Draft): Way[] {
-  const ways: Way[] = [];
-  for (let way of options.flat().flatMap((option) => both(ALWAYS, option, draft) ?? [])) {
-    // A way that has grown may now reach one that it was passed over for.
-    for (let index = ways.length - 1; index >= 0; index--) {
-      const joined = either(ways[index] as Way, way, draft);
+function anyOf(options: Solution[][], draft: Draft): Solution[] {
+  const solutions: Solution[] = [];
+  for (let solution of options.flat().flatMap((option) => both(ALWAYS, option, draft) ?? [])) {
+    // After a merge the solution is wider, and may merge with one that it could not before. So the search restarts.
+    for (let index = solutions.length - 1; index >= 0; index--) {
+      const joined = mergeSolutions(solutions[index] as Solution, solution, draft);
       if (!joined) continue;
-      way = joined;
-      ways.splice(index, 1);
-      index = ways.length;
+      solution = joined;
+      solutions.splice(index, 1);
+      index = solutions.length;
     }
-    ways.push(way);
+    solutions.push(solution);
   }
-  return ways;
+  return solutions;
 }
 
-function allOf(needs: Way[][], draft: Draft): Way[] {
+function allOf(needs: Solution[][], draft: Draft): Solution[] {
   return needs.reduce(
-    (ways, need) => ways.flatMap((a) => need.flatMap((b) => both(a, b, draft) ?? [])).slice(0, MAX_WAYS),
+    (solutions, need) => solutions.flatMap((a) => need.flatMap((b) => both(a, b, draft) ?? [])).slice(0, MAX_SOLUTIONS),
     [ALWAYS],
   );
 }
 
-/** The tests that `num_nonnulls(a, b)`, or `(a is null) + (b is null)`, counts. */
+/** Returns the tests that an expression counts, as in `num_nonnulls(a, b)` or `(a is null) + (b is null)`. */
 function countedTests(expression: Expression): Expression[] | undefined {
   if (!('call' in expression)) return undefined;
   const { call: name, args } = expression;
@@ -70,19 +82,20 @@ function countedTests(expression: Expression): Expression[] | undefined {
   return parts.includes(undefined) ? undefined : (parts.flat() as Expression[]);
 }
 
-function compared(comparator: Comparator, left: Expression, right: Expression, draft: Draft): Way[] {
+function solveComparisonOrCount(comparator: Comparator, left: Expression, right: Expression, draft: Draft): Solution[] {
   const members = 'call' in right && /^(any|all)$/.test(right.call) ? membersOf(right.args[0]) : undefined;
   if (members && 'call' in right) {
-    const each = members.map((member) => compared(comparator, left, member, draft));
+    const each = members.map((member) => solveComparisonOrCount(comparator, left, member, draft));
     return right.call === 'any' ? anyOf(each, draft) : allOf(each, draft);
   }
   if ((isTest(left) || isTest(right)) && !('literal' in right) && /^(=|<>)$/.test(comparator)) {
-    const agreeing = (truth: boolean): Way[] =>
+    const agreeing = (truth: boolean): Solution[] =>
       allOf([waysOf(left, truth, draft), waysOf(right, truth === (comparator === '='), draft)], draft);
     return [...agreeing(true), ...agreeing(false)];
   }
   const tests = countedTests(left);
-  if (!tests || tests.length > MAX_COUNTED || !('literal' in right)) return comparison(comparator, left, right, draft);
+  if (!tests || tests.length > MAX_COUNTED || !('literal' in right))
+    return solveComparison(comparator, left, right, draft);
   return Array.from({ length: 2 ** tests.length }, (_, mask) => tests.map((_, bit) => ((mask >> bit) & 1) === 1))
     .filter((truths) => {
       const excess = truths.filter(Boolean).length - Number(right.literal);
@@ -96,33 +109,38 @@ function compared(comparator: Comparator, left: Expression, right: Expression, d
     );
 }
 
-function ofOneColumn(name: string, args: Expression[], truth: boolean, draft: Draft): Way[] {
+function solveColumnPredicate(name: string, args: Expression[], truth: boolean, draft: Draft): Solution[] {
   const [first, second] = args;
   const column = columnOf(first, draft);
   if (!column || !first) return [];
-  if (name === 'is null') return narrowing(column, { nulls: truth ? 'always' : 'never' });
+  if (name === 'is null') return narrowColumn(column, { nulls: truth ? 'always' : 'never' });
   if (!truth) return [];
-  if (name === 'json_valid') return narrowing(column, { json: 'any' });
+  if (name === 'json_valid') return narrowColumn(column, { json: 'any' });
   if (name === '<@') {
     const values = membersOf(second)?.map((member) => ('literal' in member ? member.literal : null));
     return values
-      ? narrowing(column, { values: values.map((value) => (column.type === 'text' ? String(value) : Number(value))) })
+      ? narrowColumn(column, {
+          values: values.map((value) => (column.type === 'text' ? String(value) : Number(value))),
+        })
       : [];
   }
   const text = second && 'literal' in second && /^(~\*?|i?like|glob)$/.test(name) ? String(second.literal) : undefined;
   const pattern = text === undefined || column.type !== 'text' ? undefined : regExpOf(name, text);
-  return pattern ? narrowing(column, { patterns: [pattern] }) : [];
+  return pattern ? narrowColumn(column, { patterns: [pattern] }) : [];
 }
 
-/** The known ways to give a condition a truth value, or to make it null, which a CHECK accepts too. */
-export function waysOf(condition: Expression, truth: boolean, draft: Draft): Way[] {
+/**
+ * Returns the known solutions that give a condition the value `truth`. A solution may also make the condition null,
+ * which a CHECK accepts too.
+ */
+export function waysOf(condition: Expression, truth: boolean, draft: Draft): Solution[] {
   if ('literal' in condition) return Boolean(condition.literal) === truth ? [ALWAYS] : [];
-  if ('column' in condition) return comparison('=', condition, { literal: Number(truth) }, draft);
+  if ('column' in condition) return solveComparison('=', condition, { literal: Number(truth) }, draft);
   const { call: name, args } = condition;
   const [first = condition, second = condition] = args;
-  const each = (parts: Expression[]): Way[][] => parts.map((part) => waysOf(part, truth, draft));
+  const each = (parts: Expression[]): Solution[][] => parts.map((part) => waysOf(part, truth, draft));
   if (name === 'not') return waysOf(first, !truth, draft);
-  // The partitions of a hash are taken to be complete, and a default partition to take the rest.
+  // Assume that hash partitions cover every value, and that a default partition accepts all remaining rows.
   if (name === 'satisfies_hash_partition') return [ALWAYS];
   if (name === 'and' || name === 'or' || name === 'partitions')
     return ((name === 'and') === truth ? allOf : anyOf)(each(args), draft);
@@ -134,10 +152,10 @@ export function waysOf(condition: Expression, truth: boolean, draft: Draft): Way
       .map((side) => waysOf(call('is null', side), false, draft));
     return allOf([...present, waysOf(call('=', first, second), truth, draft)], draft);
   }
-  if (!isComparator(name)) return ofOneColumn(name, args, truth, draft);
+  if (!isComparator(name)) return solveColumnPredicate(name, args, truth, draft);
   const flipped =
     'call' in second && /^(any|all)$/.test(second.call) && !truth
       ? call(second.call === 'any' ? 'all' : 'any', ...second.args)
       : second;
-  return compared(truth ? name : NEGATED[name], first, flipped, draft);
+  return solveComparisonOrCount(truth ? name : NEGATED[name], first, flipped, draft);
 }

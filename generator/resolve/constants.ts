@@ -3,7 +3,7 @@ import type { CatalogColumn, Expression } from '../../schemas/catalog.js';
 import { isTime, type Value } from '../../schemas/dataset.js';
 import { toValue } from '../../values/limits.js';
 
-// The constant parts of constraints, in the units of the column that they are compared with.
+// Reads the constants in constraints, and converts them to the units of the column that they are compared with.
 
 const UNITS_MS: Record<string, number> = {
   year: 365.25 * DAY_MS,
@@ -25,7 +25,7 @@ const POSIX_CLASSES: Record<string, string> = {
   xdigit: '0-9a-fA-F',
 };
 
-/** Reads `18 years`, `1 day 02:00:00` and the like. */
+/** Parses an interval such as `18 years` or `1 day 02:00:00`. */
 function intervalMs(text: string): number {
   let total = 0;
   for (const [, amount, unit = ''] of text.matchAll(/(-?[\d.]+) (year|mon|day|hour|min|sec)/g))
@@ -34,7 +34,7 @@ function intervalMs(text: string): number {
   return total + (sign ? -1000 : 1000) * (3600 * Number(hours) + 60 * Number(minutes) + Number(seconds));
 }
 
-/** A difference that is added to a value of the column. */
+/** Evaluates an amount that is added to a column, such as an interval, in the column's units. */
 export function amountOf(expression: Expression | undefined, column: CatalogColumn): number | undefined {
   if (!expression || !('literal' in expression)) return undefined;
   const timed = isTime(column.type) || column.type === 'time';
@@ -44,12 +44,13 @@ export function amountOf(expression: Expression | undefined, column: CatalogColu
   return typeof amount === 'number' ? amount * unit : undefined;
 }
 
+/** Evaluates a constant expression as a value of the column. Returns undefined if the expression is not understood. */
 export function constantOf(expression: Expression, column: CatalogColumn, nowMs: number): Value | undefined {
   if ('column' in expression) return undefined;
   if ('literal' in expression) {
     const counts = expression.cast === 'interval' || column.storedAs === 'seconds' || column.storedAs === 'millis';
     if (counts) return amountOf(expression, column);
-    // A number beside a text column means that a cast was passed over.
+    // If a text column is compared with a number, the expression had a cast that the parser dropped.
     return column.type === 'text' && typeof expression.literal === 'number'
       ? undefined
       : toValue(
@@ -66,7 +67,7 @@ export function constantOf(expression: Expression, column: CatalogColumn, nowMs:
   return typeof base === 'number' && amount !== undefined ? base + (call === '+' ? amount : -amount) : undefined;
 }
 
-/** The members of `array[...]` or of `'{...}'`. */
+/** Returns the elements of `array[...]` or of `'{...}'`. */
 export function membersOf(expression: Expression | undefined): Expression[] | undefined {
   if (expression && 'call' in expression) return expression.call === 'array' ? expression.args : undefined;
   const text = expression && 'literal' in expression ? /^\{(.*)\}$/s.exec(String(expression.literal))?.[1] : undefined;
@@ -76,22 +77,29 @@ export function membersOf(expression: Expression | undefined): Expression[] | un
   }));
 }
 
-/** The pattern of `~`, `~*`, LIKE, ILIKE or GLOB. */
+const escaped = (character: string): string => character.replace(/[^\w\s]/, '\\$&');
+
+function posixSource(pattern: string): string {
+  return pattern
+    .replace(/\[:(\w+):\]/g, (whole, name: string) => POSIX_CLASSES[name] ?? whole)
+    .replace(/^\\A/, '^')
+    .replace(/\\Z$/, '$');
+}
+
+function globSource(pattern: string): string {
+  const translate = (part: string): string =>
+    ({ '*': '.*', '?': '.' })[part] ?? (part.length > 1 ? part : escaped(part));
+  return `^${pattern.replace(/\[[^\]]+\]|./gs, translate)}$`;
+}
+
+function likeSource(pattern: string): string {
+  return `^${pattern.replace(/\\?./gs, (part) => ({ '%': '.*', _: '.' })[part] ?? escaped(part.slice(-1)))}$`;
+}
+
+/** Translates the pattern of `~`, `~*`, LIKE, ILIKE or GLOB. Returns undefined if JavaScript cannot express it. */
 export function regExpOf(operator: string, text: string): RegExp | undefined {
-  const escaped = (character: string): string => character.replace(/[^\w\s]/, '\\$&');
-  const source = operator.startsWith('~')
-    ? text
-        .replace(/\[:(\w+):\]/g, (whole, name: string) => POSIX_CLASSES[name] ?? whole)
-        .replace(/^\\A/, '^')
-        .replace(/\\Z$/, '$')
-    : `^${
-        operator === 'glob'
-          ? text.replace(
-              /\[[^\]]+\]|./gs,
-              (part) => ({ '*': '.*', '?': '.' })[part] ?? (part.length > 1 ? part : escaped(part)),
-            )
-          : text.replace(/\\?./gs, (part) => ({ '%': '.*', _: '.' })[part] ?? escaped(part.slice(-1)))
-      }$`;
+  const toSource = operator.startsWith('~') ? posixSource : operator === 'glob' ? globSource : likeSource;
+  const source = toSource(text);
   try {
     return /\[:|\\[mMyY]/.test(source)
       ? undefined

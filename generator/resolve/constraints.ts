@@ -4,31 +4,35 @@ import { type CheckConstraint, columnsIn, type Expression } from '../../schemas/
 import { isTime } from '../../schemas/dataset.js';
 import { choicesOf } from '../../values/generators.js';
 import { toValue } from '../../values/limits.js';
-import type { Way } from './comparisons.js';
+import type { Solution } from './comparisons.js';
 import { both, waysOf } from './conditions.js';
 import { allows, type Domain, intersect, signatureOf } from './domain.js';
 import { columnIn, configLine, type Draft, domainIn, isOverridden, linkOf, overrideOf } from './draft.js';
 
 export const SOFT_DELETE = /delet|archiv|remov|discard/i;
 
+/** Splits a condition into the parts that are joined by AND. */
 export function conjunctsOf(condition: Expression): Expression[] {
   return 'call' in condition && condition.call === 'and' ? condition.args.flatMap(conjunctsOf) : [condition];
 }
 
-/** Whether a domain leaves out something that the config asks a column to have. */
-function defiesConfig(draft: Draft, name: string, domain: Domain): boolean {
+/** Whether a domain excludes a value, or a share of nulls, that the config asks for. */
+function conflictsWithConfig(draft: Draft, name: string, domain: Domain): boolean {
   const spec = overrideOf(draft, name);
   const { type } = columnIn(draft, name);
   if (spec.nulls !== undefined && domain.nulls === (spec.nulls > 0 ? 'never' : 'always')) return true;
   return (choicesOf(spec) ?? []).some(([literal]) => !allows(domain, toValue(literal, type) ?? null));
 }
 
-/** How much a way takes from the data. It prefers values to nulls, wide to narrow, and the latest times before the end. */
-function costOf(after: Way, draft: Draft): number {
+/**
+ * Scores how much a solution restricts the data, where lower is better. It prefers values to nulls, wide ranges to
+ * narrow ones, and times that are just before the end date.
+ */
+function costOf(after: Solution, draft: Draft): number {
   return sumOf(after.domains, ([name, domain]) => {
     const before = domainIn(draft, name);
     if (signatureOf(before) === signatureOf(domain)) return 0;
-    if (defiesConfig(draft, name, domain)) return 10_000;
+    if (conflictsWithConfig(draft, name, domain)) return 10_000;
     if (domain.nulls === 'always') return isOverridden(draft, name) ? 1000 : 100;
     const values = 1 - (domain.values?.length ?? 1) / (before.values?.length ?? (domain.values ? 2 : 1));
     const distance = isTime(columnIn(draft, name).type)
@@ -39,15 +43,17 @@ function costOf(after: Way, draft: Draft): number {
   });
 }
 
-/** Narrows the draft by the cheapest of the ways that it still allows. False if it allows none. */
-function adopt(ways: Way[], draft: Draft): boolean {
-  const possible = ways.flatMap((way) => both(draft, way, draft) ?? []);
-  const [best] = possible.map((way) => ({ way, cost: costOf(way, draft) })).sort((a, b) => a.cost - b.cost);
-  if (best) Object.assign(draft, best.way);
+/** Narrows the draft by the cheapest solution that is still possible. Returns false if none is possible. */
+function applyCheapest(solutions: Solution[], draft: Draft): boolean {
+  const possible = solutions.flatMap((solution) => both(draft, solution, draft) ?? []);
+  const [best] = possible
+    .map((solution) => ({ solution, cost: costOf(solution, draft) }))
+    .sort((a, b) => a.cost - b.cost);
+  if (best) Object.assign(draft, best.solution);
   return best !== undefined;
 }
 
-/** The columns that are written, of those that a condition reads. */
+/** The columns that a condition reads. A generated column is replaced by the columns that it is computed from. */
 function sourcesOf(condition: Expression, draft: Draft): string[] {
   return columnsIn(condition).flatMap((name) => {
     const { generated } = columnIn(draft, name);
@@ -55,38 +61,34 @@ function sourcesOf(condition: Expression, draft: Draft): string[] {
   });
 }
 
-/** An application's own default nearly always meets its checks. The database judges that when the rows are written. */
+/**
+ * Whether a column can be left to its default. An application's own default nearly always meets its CHECKs, and the
+ * database verifies that when the rows are written.
+ */
 function canKeepDefault(draft: Draft, name: string): boolean {
   const isInKey = draft.uniques.some(({ parts }) => parts.flatMap(columnsIn).includes(name));
   return columnIn(draft, name).default !== undefined && !isInKey && !linkOf(draft, name) && name !== draft.time;
 }
 
-function applyCondition(condition: Expression, { name, text }: CheckConstraint, draft: Draft): void {
+/** Warns if the chosen solution of a constraint on several columns took values away from some of them. */
+function warnOfLostValues(draft: Draft, before: Draft['domains'], columns: string[], cause: string): void {
+  const lost = columns.filter((column) => {
+    const was = before.get(column);
+    const is = domainIn(draft, column);
+    return (
+      (is.nulls === 'always' && was?.nulls !== 'always') ||
+      (is.values?.length ?? Infinity) < (was?.values?.length ?? Infinity)
+    );
+  });
+  if (lost.length > 0)
+    draft.warn(
+      `Every row of ${draft.table.name} meets ${cause} in the same way, which limits the values of ${lost.join(' and ')}. Use "when" in the config to generate a mix of the cases.`,
+    );
+}
+
+/** Handles a constraint with no known solution: leaves a column NULL, or leaves all to their defaults, or throws. */
+function handleUnsolved(draft: Draft, columns: string[], cause: string): void {
   const table = draft.table.name;
-  const isPartitioning = 'call' in condition && condition.call === 'partitions';
-  if (isPartitioning && condition.args.length === 0)
-    throw badInput(`${table} has no partition to put a row in.`, 'Create one, or take the table out of the config.');
-  const columns = sourcesOf(condition, draft);
-  const ways = waysOf(condition, true, draft);
-  // The config has taken this rule on itself, and the database will judge how well.
-  const conditional = columns.length > 1 && ways.length > 1 && columns.some((column) => overrideOf(draft, column).when);
-  const cause = `the constraint ${name} (${text.replace(/\s+/g, ' ').replace(/^\((.*)\)$/, '$1')})`;
-  const before = draft.domains;
-  if (conditional || columns.length === 0) return;
-  if (adopt(ways, draft)) {
-    const lost = columns.filter((column) => {
-      const [was, is] = [before.get(column), domainIn(draft, column)];
-      return (
-        (is.nulls === 'always' && was?.nulls !== 'always') ||
-        (is.values?.length ?? Infinity) < (was?.values?.length ?? Infinity)
-      );
-    });
-    if (lost.length > 0 && ways.length > 1 && columns.length > 1 && !isPartitioning)
-      draft.warn(
-        `Every row of ${table} meets ${cause} in the same way, which narrows ${lost.join(' and ')}. A "when" in the config can mix the cases.`,
-      );
-    return;
-  }
   if (columns.some((column) => isOverridden(draft, column))) return;
   if (columns.every((column) => linkOf(draft, column) && domainIn(draft, column).nulls === 'never'))
     throw badInput(
@@ -96,18 +98,40 @@ function applyCondition(condition: Expression, { name, text }: CheckConstraint, 
 
   const nullable = columns.findLast((column) => domainIn(draft, column).nulls !== 'never');
   const column = nullable ?? columns.find((other) => !linkOf(draft, other)) ?? columns[0] ?? '';
-  const cure = configLine(draft, column, 'choice: [values, that, fit]');
+  const hint = configLine(draft, column, 'choice: [values, that, fit]');
   if (nullable === undefined && columns.every((other) => canKeepDefault(draft, other))) {
-    for (const other of columns) draft.defaulted.set(other, `gen cannot tell which values meet ${cause}. ${cure}`);
+    for (const other of columns) draft.defaulted.set(other, `gen cannot tell which values meet ${cause}. ${hint}`);
     return;
   }
-  if (nullable === undefined) throw badInput(`gen cannot tell which values of ${table}.${column} meet ${cause}.`, cure);
+  if (nullable === undefined) throw badInput(`gen cannot tell which values of ${table}.${column} meet ${cause}.`, hint);
   if (domainIn(draft, column).nulls === 'always') return;
   draft.domains.set(column, { ...domainIn(draft, column), nulls: 'always' });
-  draft.warn(`${table}.${column} is left NULL, because gen cannot tell which values meet ${cause}. ${cure}`);
+  draft.warn(`${table}.${column} is left NULL, because gen cannot tell which values meet ${cause}. ${hint}`);
 }
 
-/** One row per owner `where status = 'open'` would allow one row in all. Keeping all but the first out of that index allows many. */
+function applyCondition(condition: Expression, { name, text }: CheckConstraint, draft: Draft): void {
+  const isPartitioning = 'call' in condition && condition.call === 'partitions';
+  if (isPartitioning && condition.args.length === 0)
+    throw badInput(
+      `${draft.table.name} has no partition to put a row in.`,
+      'Create a partition, or remove the table from the config.',
+    );
+  const columns = sourcesOf(condition, draft);
+  const solutions = waysOf(condition, true, draft);
+  const hasAlternatives = columns.length > 1 && solutions.length > 1;
+  // A `when` means that the config handles this constraint itself. The database checks the result.
+  const isHandledByConfig = hasAlternatives && columns.some((column) => overrideOf(draft, column).when);
+  if (isHandledByConfig || columns.length === 0) return;
+  const cause = `the constraint ${name} (${text.replace(/\s+/g, ' ').replace(/^\((.*)\)$/, '$1')})`;
+  const before = draft.domains;
+  if (!applyCheapest(solutions, draft)) handleUnsolved(draft, columns, cause);
+  else if (hasAlternatives && !isPartitioning) warnOfLostValues(draft, before, columns, cause);
+}
+
+/**
+ * Handles a partial unique index on the owner, such as one `where status = 'open'`. If every row matched its condition,
+ * each owner could have only one row. So only an owner's first row matches, or no row does.
+ */
 function avoidPartialKeys(draft: Draft): void {
   const { owner, spec } = draft;
   if (!owner || spec.oneToOne) return;
@@ -115,29 +139,30 @@ function avoidPartialKeys(draft: Draft): void {
     const ofOwner = parts.flatMap(columnsIn).every((name) => owner.columns.includes(name));
     if (!where || !ofOwner || columnsIn(where).some((name) => SOFT_DELETE.test(name) || isOverridden(draft, name)))
       return true;
-    const [inside] = waysOf(where, true, draft).flatMap((way) =>
-      way.domains.size === 1 && both(draft, way, draft) ? [...way.domains] : [],
+    const [inside] = waysOf(where, true, draft).flatMap((solution) =>
+      solution.domains.size === 1 && both(draft, solution, draft) ? [...solution.domains] : [],
     );
-    if (!adopt(waysOf(where, false, draft), draft)) return true;
+    if (!applyCheapest(waysOf(where, false, draft), draft)) return true;
     const value = inside?.[1].values?.[0];
     const isFree = (name: string): boolean =>
       !draft.table.checks.some(
         ({ condition }) => columnsIn(condition).length > 1 && columnsIn(condition).includes(name),
       );
-    if (inside && value !== undefined && isFree(inside[0])) draft.firsts.set(inside[0], value);
+    if (inside && value !== undefined && isFree(inside[0])) draft.firstRowValues.set(inside[0], value);
     else
       draft.warn(
-        `No row of ${draft.table.name} is one that its partial index ${name} covers, since that would allow a single row for each owner.`,
+        `No row of ${draft.table.name} matches its partial index ${name}, because that index allows only one matching row for each owner.`,
       );
     return false;
   });
 }
 
-/** Leaves each column of an ordering the room that the others need. */
-function spreadBounds(draft: Draft): void {
+/** Narrows the range of each column in an ordering, so that the other columns always have room above or below it. */
+function propagateBounds(draft: Draft): void {
   const orders = draft.relations.filter(({ kind }) => kind === 'order');
   for (const { less, greater, by } of orders.flatMap(() => orders)) {
-    const [low, high] = [domainIn(draft, less), domainIn(draft, greater)];
+    const low = domainIn(draft, less);
+    const high = domainIn(draft, greater);
     if (low.nulls === 'always' || high.nulls === 'always' || (linkOf(draft, less) && linkOf(draft, greater))) continue;
     const ends = (domain: typeof low, end: 'min' | 'max'): number =>
       domain.values ? Math[end](...domain.values.map(Number)) : domain[end];
@@ -147,8 +172,11 @@ function spreadBounds(draft: Draft): void {
   }
 }
 
-/** An empty default does not meet another constraint that asks for a length. Its column then gets ordinary values, and the database judges. */
-function settleDefaults(draft: Draft): void {
+/**
+ * Warns of the columns that are left to their defaults. An empty default cannot meet another constraint that sets a
+ * minimum length, so such a column gets ordinary values instead, and the database checks them.
+ */
+function reviewDefaults(draft: Draft): void {
   for (const [name, reason] of draft.defaulted) {
     const column = columnIn(draft, name);
     const isEmpty = /^'(\{\}|\[\])?'|^array\[\]/i.test(column.default ?? '');
@@ -158,23 +186,29 @@ function settleDefaults(draft: Draft): void {
   }
 }
 
-/** Narrows each column by the CHECKs on it alone. Returns the columns that have such a CHECK which is not understood. */
+/**
+ * Narrows each column by the CHECKs that read only that column. Returns the columns with such a CHECK that is not
+ * understood.
+ */
 export function applyColumnChecks(draft: Draft): string[] {
   return draft.table.checks
     .flatMap(({ condition }) => conjunctsOf(condition))
-    .filter((condition) => columnsIn(condition).length === 1 && !adopt(waysOf(condition, true, draft), draft))
+    .filter((condition) => columnsIn(condition).length === 1 && !applyCheapest(waysOf(condition, true, draft), draft))
     .flatMap(columnsIn);
 }
 
-/** Narrows a table's domains until its CHECKs and partitions hold, or stops with the line of config that is needed. */
+/**
+ * Narrows a table's domains until its CHECKs and partition bounds hold. If it cannot, it throws an error that gives the
+ * line to add to the config.
+ */
 export function applyConstraints(draft: Draft): void {
   const conditions = draft.table.checks.flatMap((check) =>
     conjunctsOf(check.condition).map((condition) => ({ check, condition })),
   );
-  // Rules on one column come first, so that a choice among the ways of a wider rule can take them into account.
+  // Conditions on one column come first, so that they are known when a solution is chosen for several columns.
   conditions.sort((a, b) => Number(columnsIn(a.condition).length > 1) - Number(columnsIn(b.condition).length > 1));
   for (const { condition, check } of conditions) applyCondition(condition, check, draft);
-  settleDefaults(draft);
+  reviewDefaults(draft);
   avoidPartialKeys(draft);
-  spreadBounds(draft);
+  propagateBounds(draft);
 }

@@ -1,12 +1,15 @@
 import type { DatabaseReader } from '../../database/engine.js';
 import type { Catalog } from '../../schemas/catalog.js';
 
-/** The database as `gen` finds it, less what an earlier `gen` wrote and this one replaces. */
+/** The database as `gen` finds it, without the tables and rows of an earlier `gen` that this run replaces. */
 export interface DatabaseState {
-  /** Absent where the database is yet to be created. */
+  /** Undefined if the database does not exist yet. */
   reader?: DatabaseReader;
   catalog: Catalog;
   holdsRows(table: string): Promise<boolean>;
-  /** Where an earlier `gen` wrote beside other rows: the SQL condition that finds those other rows. */
-  stayingRows?(table: string): string | undefined;
+  /**
+   * If an earlier `gen` added its rows to a table that had other rows, returns the SQL condition that selects those
+   * other rows.
+   */
+  otherRowsCondition?(table: string): string | undefined;
 }

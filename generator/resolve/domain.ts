@@ -4,8 +4,9 @@ import { isTime, type Value } from '../../schemas/dataset.js';
 import { fitText, type Limits, snap } from '../../values/limits.js';
 import { patternSlots, patternText } from '../../values/pattern.js';
 import { streamOf } from '../../values/random.js';
+import type { ColumnRef } from '../blueprint.js';
 
-/** The values that a column's type and constraints leave. For an array, lengths count its elements. */
+/** The values that a column's type and constraints allow. For an array, the lengths count its elements. */
 export interface Domain {
   min: number;
   max: number;
@@ -17,8 +18,10 @@ export interface Domain {
   letterCase?: Limits['letterCase'];
   json?: 'any' | 'object' | 'array';
   nulls: 'may' | 'never' | 'always';
-  /** A column elsewhere that refers to this one, and can hold less. */
-  narrowedBy?: string;
+  /** A column that refers to this one and can hold fewer values. `declared` is its SQL type. */
+  narrowedBy?: ColumnRef & { declared: string };
+  /** For a column of an existing table: new rows refer only to the rows that have the first row's value. */
+  firstValueOnly?: boolean;
 }
 
 export const ANYTHING: Domain = {
@@ -37,18 +40,19 @@ export function isOrdered({ type }: CatalogColumn): boolean {
   return type === 'integer' || type === 'real' || type === 'time' || isTime(type);
 }
 
-/** The least difference between two values. Floats have none, and are given a millionth. */
+/** The smallest difference between two values of a column. Floats have no fixed step, so a millionth is used. */
 export function stepOf({ type, step, storedAs }: CatalogColumn): number {
   if (type === 'date') return DAY_MS;
   if (type === 'time' || storedAs === 'seconds' || storedAs === 'sql') return 1000;
   return step ?? (type === 'real' ? 1e-6 : 1);
 }
 
+/** The values that a column's type allows, before any constraint is applied. */
 export function domainOf(column: CatalogColumn): Domain {
   const { min = -Infinity, max = Infinity, length = Infinity } = column;
   return {
     ...ANYTHING,
-    // A key from a sequence leaves room for the application's next row.
+    // A key that has a sequence leaves one value free for the application's next row.
     ...(column.type === 'time' ? { min: 0, max: DAY_MS - 1000 } : { min, max: column.counted ? max - 1 : max }),
     ...(column.vector
       ? { minLength: column.length ?? 0, maxLength: length }
@@ -71,7 +75,10 @@ export function allows(domain: Domain, value: Value): boolean {
   );
 }
 
-/** A pattern, `preferred` or one of the domain's own, whose texts all lie in the domain. */
+/**
+ * Finds a pattern whose sample texts all lie in the domain. It tries the `preferred` patterns first, and then the
+ * domain's own.
+ */
 export function patternWithin(domain: Domain, preferred: string[] = []): string | undefined {
   const stream = streamOf(0, 'trials');
   return [...preferred, ...domain.patterns.map((pattern) => pattern.source)].find((source) => {
@@ -89,7 +96,7 @@ export function patternWithin(domain: Domain, preferred: string[] = []): string 
   });
 }
 
-/** What both allow, or undefined if that is nothing. */
+/** Returns the values that both domains allow, or undefined if there are none. */
 export function intersect(a: Domain, b: Domain, column: CatalogColumn): Domain | undefined {
   if (a.nulls !== 'may' && b.nulls !== 'may' && a.nulls !== b.nulls) return undefined;
   if (a.letterCase && b.letterCase && a.letterCase !== b.letterCase) return undefined;
@@ -114,6 +121,7 @@ export function intersect(a: Domain, b: Domain, column: CatalogColumn): Domain |
   return possible && (both.patterns.length === 0 || patternWithin(both) !== undefined) ? both : undefined;
 }
 
+/** A text that is equal for two domains if they have the same limits. */
 export function signatureOf(domain: Domain): string {
   const { min, max, minLength, maxLength, values, excluded, patterns, letterCase, json, nulls } = domain;
   return JSON.stringify([
@@ -127,7 +135,10 @@ export function signatureOf(domain: Domain): string {
   ]);
 }
 
-/** What either allows, where that is one list or one unbroken range. */
+/**
+ * Returns the values that either domain allows, if they form one list or one unbroken range. Otherwise it returns
+ * undefined.
+ */
 export function union(a: Domain, b: Domain, column: CatalogColumn): Domain | undefined {
   const rest = (domain: Domain): string => signatureOf({ ...domain, min: 0, max: 0, values: undefined });
   if (rest(a) !== rest(b) || !a.values !== !b.values) return undefined;

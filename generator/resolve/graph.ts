@@ -2,24 +2,29 @@ import { badInput } from '../../base/errors.js';
 import { yamlName } from '../../base/yaml-name.js';
 import { implies } from '../../database/links.js';
 import type { Catalog, CatalogColumn, ForeignKey } from '../../schemas/catalog.js';
+import { ColumnError } from '../blame.js';
+import type { ColumnRef } from '../blueprint.js';
 import { ANYTHING, type Domain, domainOf, intersect, signatureOf } from './domain.js';
 import { columnIn, type Draft, domainIn, linkOf } from './draft.js';
 
-// What foreign keys mean for the tables as a whole: which can be kept, what they ask of their parents, and the order.
+// Works out what the foreign keys mean across tables: which keys can be filled, which values their parents may have,
+// and the order in which the tables are written.
 
+/** All tables of a dataset while it is being resolved. */
 export interface Graph {
   catalog: Catalog;
+  /** The tables that get rows. */
   drafts: Map<string, Draft>;
-  /** The tables that hold rows already, with what new rows ask of their columns. */
-  kept: Map<string, Map<string, Domain>>;
-  /** Set where the database's encoding lacks the characters above it. */
+  /** The tables that already hold rows and get no more, each with the domains of the columns that new rows refer to. */
+  existing: Map<string, Map<string, Domain>>;
+  /** The highest code point that the database's encoding holds. Undefined if it holds all of Unicode. */
   maxCodePoint?: number;
-  /** The tenant key that its tables share, if they share one. */
+  /** The tenant key, if the tables share one. */
   tenancy?: { table?: string; columns: Map<string, string> };
 }
 
 /** Whether a table's rows are users, or belong to them. */
-export function isPersonal({ drafts }: Pick<Graph, 'drafts'>, table: string, users: string): boolean {
+export function belongsToUsers({ drafts }: Pick<Graph, 'drafts'>, table: string, users: string): boolean {
   let name: string | undefined = table;
   for (let steps = 0; name !== undefined && name !== users && steps <= drafts.size; steps++) {
     const draft = drafts.get(name);
@@ -28,28 +33,27 @@ export function isPersonal({ drafts }: Pick<Graph, 'drafts'>, table: string, use
   return name === users;
 }
 
-interface Place {
-  table: string;
-  column: string;
-}
-
-/** The column from which another's values come in the end. */
-export function originOf(drafts: Graph['drafts'], start: Place): Place {
-  let place = start;
+/** Follows foreign keys from a column to the column where its values originate. */
+export function originOf(drafts: Graph['drafts'], start: ColumnRef): ColumnRef {
+  let current = start;
   for (let steps = 0; steps <= drafts.size; steps++) {
-    const draft = drafts.get(place.table);
-    const link = draft && linkOf(draft, place.column);
-    const next = link && { table: link.parent, column: link.parentColumns[link.columns.indexOf(place.column)] ?? '' };
-    if (!next || (next.table === place.table && next.column === place.column)) return place;
-    place = next;
+    const draft = drafts.get(current.table);
+    const link = draft && linkOf(draft, current.column);
+    const next = link && { table: link.parent, column: link.parentColumns[link.columns.indexOf(current.column)] ?? '' };
+    if (!next || (next.table === current.table && next.column === current.column)) return current;
+    current = next;
   }
-  throw badInput(
-    `The key ${start.table}.${start.column} refers, in the end, to itself.`,
-    'Fill one of those tables yourself.',
+  throw new ColumnError(
+    [start],
+    `The key ${start.table}.${start.column} refers back to itself through other foreign keys.`,
+    'Fill one of the tables in that cycle yourself.',
   );
 }
 
-/** Gives up a link by leaving one of its columns null, which satisfies it. False if none may be. */
+/**
+ * Drops a link by making its nullable columns always null, which satisfies the foreign key. Returns false if that is
+ * not possible.
+ */
 function leaveNull(draft: Draft, link: ForeignKey): boolean {
   const others = draft.links.filter((other) => other !== link);
   const nullable = link.columns.filter(
@@ -61,7 +65,9 @@ function leaveNull(draft: Draft, link: ForeignKey): boolean {
   return true;
 }
 
-/** Drops the links that others imply. A link that implies the owner becomes the owner. */
+/**
+ * Drops each link that another link implies. If the owner link is dropped, the link that implies it becomes the owner.
+ */
 export function dropImplied({ catalog }: Graph, draft: Draft): void {
   for (const link of [...draft.links]) {
     const wider = draft.links.find((other) => other.parent !== draft.table.name && implies(catalog, other, link));
@@ -71,15 +77,16 @@ export function dropImplied({ catalog }: Graph, draft: Draft): void {
   }
 }
 
-export function dropParentless({ catalog, drafts, kept }: Graph, draft: Draft): void {
+/** Leaves a link null if it is unused or its parent table will have no rows. It throws if the link cannot be null. */
+export function dropParentless({ catalog, drafts, existing }: Graph, draft: Draft): void {
   for (const link of draft.links) {
     const unused = link.columns.some((name) => domainIn(draft, name).nulls === 'always');
-    if (!unused && (drafts.has(link.parent) || kept.has(link.parent))) continue;
+    if (!unused && (drafts.has(link.parent) || existing.has(link.parent))) continue;
     if (leaveNull(draft, link)) continue;
     if (!catalog.has(link.parent))
       throw badInput(
         `${draft.table.name} needs rows in ${link.parent}, which is missing or may not be read.`,
-        'Create it, or connect as a user who may read it.',
+        'Create that table, or connect as a user who may read it.',
       );
     throw badInput(
       `${draft.table.name} needs rows in ${link.parent}, which is empty and is not in the config.`,
@@ -88,17 +95,17 @@ export function dropParentless({ catalog, drafts, kept }: Graph, draft: Draft): 
   }
 }
 
-/** Gives a column one value in every row: a table that it is the key of gets one row. */
-function pin({ drafts, kept }: Graph, { table, column }: Place): void {
+/** Gives a column the same value in every row. If the column is a unique key, its table gets only one row. */
+function fixToOneValue({ drafts, existing }: Graph, { table, column }: ColumnRef): void {
   const draft = drafts.get(table);
   if (!draft) {
-    kept.get(table)?.set(column, { ...ANYTHING, narrowedBy: SINGLE });
+    existing.get(table)?.set(column, { ...ANYTHING, firstValueOnly: true });
   } else if (
     draft.uniques.some(
       ({ parts }) => parts.length === 1 && parts.some((part) => 'column' in part && part.column === column),
     )
   ) {
-    draft.single = true;
+    draft.hasOneRow = true;
   } else {
     const { type } = columnIn(draft, column);
     const domain = domainIn(draft, column);
@@ -108,11 +115,11 @@ function pin({ drafts, kept }: Graph, { table, column }: Place): void {
   }
 }
 
-/** Marks a kept column of which only the first value is used. */
-export const SINGLE = 'a shared key';
-
-/** Two keys that share a column must pick parents that agree on it. They do if `agrees` says so, or if it has one value. */
-export function settleOverlaps(
+/**
+ * Two foreign keys that share a column must pick parents that have the same value in it. Unless `agrees` says that they
+ * will, the column gets a single value, or one of the keys is left null.
+ */
+export function resolveSharedColumns(
   graph: Graph,
   draft: Draft,
   users: string,
@@ -124,7 +131,7 @@ export function settleOverlaps(
       if (!draft.links.includes(link) || linkOf(draft, column) === link || agrees(link, column)) continue;
       const theirs = { table: link.parent, column: link.parentColumns[link.columns.indexOf(column)] ?? '' };
       const origins = [originOf(graph.drafts, { table: name, column }), originOf(graph.drafts, theirs)];
-      const isOwned = ({ table, column: key }: Place): boolean => {
+      const isOwned = ({ table, column: key }: ColumnRef): boolean => {
         const origin = graph.drafts.get(table);
         return (
           (table === users || origin?.owner !== undefined) &&
@@ -132,22 +139,23 @@ export function settleOverlaps(
         );
       };
       if (!origins.some(isOwned)) {
-        for (const origin of origins) pin(graph, origin);
+        for (const origin of origins) fixToOneValue(graph, origin);
         draft.warn(
           `Every row has the same ${origins[0]?.table}.${origins[0]?.column}, because several foreign keys of one table must agree on it.`,
         );
       } else if (!leaveNull(draft, link)) {
-        throw badInput(
-          `${name}.${column} is in two foreign keys, and gen cannot pick rows of ${link.parent} that agree with the other.`,
-          `Make ${name} a perParent of ${link.parent} in the config, or take it out.`,
+        throw new ColumnError(
+          [{ table: name, column }],
+          `${name}.${column} is in two foreign keys, and gen cannot pick rows of ${link.parent} that agree with the other key.`,
+          `Make ${name} a perParent of ${link.parent} in the config, or remove ${name} from the config.`,
         );
       }
     }
   }
 }
 
-/** A key can take only the values that every column which refers to it can hold. */
-export function narrowParents({ catalog, drafts, kept }: Graph, draft: Draft): void {
+/** Narrows the key of each parent table to the values that the columns which refer to it can hold. */
+export function narrowParents({ catalog, drafts, existing }: Graph, draft: Draft): void {
   for (const link of draft.links) {
     link.columns.forEach((name, index) => {
       const { table, column } = originOf(drafts, { table: link.parent, column: link.parentColumns[index] ?? '' });
@@ -157,55 +165,63 @@ export function narrowParents({ catalog, drafts, kept }: Graph, draft: Draft): v
         nulls: 'never',
       });
       const key = catalog.get(table)?.columns.find((other) => other.name === column) as CatalogColumn;
-      const domains = drafts.get(table)?.domains ?? kept.get(table);
+      const domains = drafts.get(table)?.domains ?? existing.get(table);
       const before: Domain = { ...(domains?.get(column) ?? domainOf(key)), nulls: 'never' };
       const child = columnIn(draft, name);
       const after =
         child.type === key.type ? intersect(before, { ...domainIn(draft, name), nulls: 'may' }, key) : before;
       if (!after)
-        throw badInput(
+        throw new ColumnError(
+          [
+            { table: draft.table.name, column: name },
+            { table, column },
+          ],
           `No value fits both ${draft.table.name}.${name} and ${table}.${column}.`,
-          'Take the first of those tables out of the config.',
+          `Remove ${draft.table.name} from the config.`,
         );
       const narrowedBy =
-        signatureOf(after) === signatureOf(before) || before.narrowedBy === SINGLE
+        signatureOf(after) === signatureOf(before)
           ? before.narrowedBy
-          : `${draft.table.name}.${name} (${child.declared})`;
-      domains?.set(column, { ...after, narrowedBy });
+          : { table: draft.table.name, column: name, declared: child.declared };
+      domains?.set(column, { ...after, narrowedBy, firstValueOnly: before.firstValueOnly });
     });
   }
 }
 
-/** Parents first. A cycle is entered where its keys can wait for their parents, or else be left null. */
+/**
+ * Orders the tables so that parents are written first. A cycle starts at a table whose foreign keys can be checked
+ * later, or else can be left null.
+ */
 export function writingOrder({ drafts }: Graph): Draft[] {
-  const left = new Map(drafts);
+  const remaining = new Map(drafts);
   const order: Draft[] = [];
-  while (left.size > 0) {
+  while (remaining.size > 0) {
     const waiting = (draft: Draft): ForeignKey[] =>
-      draft.links.filter(({ parent }) => parent !== draft.table.name && left.has(parent));
+      draft.links.filter(({ parent }) => parent !== draft.table.name && remaining.has(parent));
     const isNullable = (draft: Draft, link: ForeignKey): boolean =>
       link.columns.some((name) => domainIn(draft, name).nulls !== 'never');
     const reaches = (from: string, to: string, seen = new Set<string>()): boolean =>
       from === to ||
-      (!seen.has(from) && waiting(left.get(from) as Draft).some(({ parent }) => reaches(parent, to, seen.add(from))));
-    const entered = (may: (draft: Draft, link: ForeignKey) => boolean): Draft | undefined =>
-      [...left.values()].find((draft) =>
+      (!seen.has(from) &&
+        waiting(remaining.get(from) as Draft).some(({ parent }) => reaches(parent, to, seen.add(from))));
+    const findWritable = (may: (draft: Draft, link: ForeignKey) => boolean): Draft | undefined =>
+      [...remaining.values()].find((draft) =>
         waiting(draft).every(
           (link) => link !== draft.owner && may(draft, link) && reaches(link.parent, draft.table.name),
         ),
       );
     const next =
-      entered(() => false) ??
-      entered(isNullable) ??
-      entered((draft, link) => !link.immediate || isNullable(draft, link));
+      findWritable(() => false) ??
+      findWritable(isNullable) ??
+      findWritable((draft, link) => !link.immediate || isNullable(draft, link));
     if (!next) {
       throw badInput(
-        `None of ${[...left.keys()].join(', ')} can be filled first: they need each other's rows.`,
+        `None of ${[...remaining.keys()].join(', ')} can be filled first: they need each other's rows.`,
         "Connect as the tables' owner, make one of the keys DEFERRABLE, or check the perParent lines of the config.",
       );
     }
     for (const link of waiting(next)) if (link.immediate) leaveNull(next, link);
-    left.delete(next.table.name);
+    remaining.delete(next.table.name);
     order.push(next);
   }
   return order;

@@ -6,21 +6,21 @@ import { conjunctsOf } from './constraints.js';
 import { allows } from './domain.js';
 import { type Draft, domainIn } from './draft.js';
 
-/** What a schema says about a column's usual values, beside what it allows. */
+/** What a schema suggests about a column's typical values, in addition to the values that it allows. */
 export interface Hints {
-  /** Its default, if that is a constant. */
-  fallback?: Value;
-  /** The values that partial indexes are made for. The application reads rows that have them. */
+  /** The column's default, if that is a constant. */
+  defaultValue?: Value;
+  /** The values in the conditions of partial indexes. The application reads the rows that have these values. */
   indexed: Value[];
-  /** Whether partial indexes are made only for the rows where it is null, or only for those where it is not. */
+  /** `always` if partial indexes cover only the rows where the column is null, and `never` if only the other rows. */
   nulls?: 'always' | 'never';
-  /** It is a part of a unique key, and so needs many values. */
+  /** Whether the column is part of a unique key, and so needs many different values. */
   isInKey: boolean;
 }
 
 const CONSTANT = /^\(?(?:'((?:[^']|'')*)'|(-?\d+|true|false))\)?(?:::[\w ."]+(?:\(\d+\))?)?$/i;
 
-function fallbackOf({ default: text = '', type, array }: CatalogColumn): Value | undefined {
+function constantDefaultOf({ default: text = '', type, array }: CatalogColumn): Value | undefined {
   const [, quoted, bare] = (!array && CONSTANT.exec(text)) || [];
   const literal = quoted?.replaceAll("''", "'") ?? bare;
   if (literal === undefined || literal === '') return undefined;
@@ -33,11 +33,11 @@ export function hintsFor(draft: Draft, column: CatalogColumn): Hints {
   const wanted = draft.table.partialIndexes
     .flatMap(({ where }) => conjunctsOf(where))
     .filter((condition) => columnsIn(condition).join() === name)
-    .flatMap((condition) => waysOf(condition, true, draft).flatMap((way) => way.domains.get(name) ?? []));
+    .flatMap((condition) => waysOf(condition, true, draft).flatMap((solution) => solution.domains.get(name) ?? []));
   const nulls = new Set(wanted.flatMap((one) => (one.nulls === 'may' ? [] : one.nulls)));
-  const fallback = fallbackOf(column);
+  const defaultValue = constantDefaultOf(column);
   return {
-    fallback: fallback !== undefined && allows(domain, fallback) ? fallback : undefined,
+    defaultValue: defaultValue !== undefined && allows(domain, defaultValue) ? defaultValue : undefined,
     indexed: [...new Set(wanted.flatMap(({ values = [] }) => values))].filter(
       (value) => value !== '' && allows(domain, value),
     ),

@@ -1,30 +1,28 @@
 import { badInput } from '../../base/errors.js';
 import { counted, formatNumber } from '../../base/quantities.js';
-import { linksOf, ownerLinkOf, pathToUsers, tableNamed, throughLinksOf, userIdOf } from '../../database/links.js';
-import type { Catalog, CatalogTable } from '../../schemas/catalog.js';
-import { type DatasetSpec, eventTables, ownerColumn } from '../../schemas/dataset.js';
-import { choicesOf } from '../../values/generators.js';
+import { pathToUsers, userIdOf } from '../../database/links.js';
+import { type DatasetSpec, eventTables } from '../../schemas/dataset.js';
 import { forTable } from '../blame.js';
-import type { Blueprint, KeptRows, Table, Through } from '../blueprint.js';
+import type { Blueprint, TablePlan } from '../blueprint.js';
 import { PINNED_USERS } from '../power-law.js';
-import { caveatsOf } from './caveats.js';
-import { columnsFor } from './columns.js';
+import { completeCatalog } from './catalog.js';
 import { applyConstraints } from './constraints.js';
 import type { DatabaseState } from './database-state.js';
 import { ANYTHING } from './domain.js';
-import { type Draft, overrideOf, plainDraft } from './draft.js';
-import { readKept } from './existing-rows.js';
-import { dropImplied, dropParentless, type Graph, narrowParents, settleOverlaps, writingOrder } from './graph.js';
-import { addImpliedKeys, addKeys } from './keys.js';
-import { linksFor, sortOrderedKeys } from './links.js';
-import { lookalikeWarnings } from './misnamed.js';
-import { periodOf, settlePeriods } from './periods.js';
-import { settleSeeded, tablesToExtend } from './seeded.js';
-import { DEFAULT_USERS, type Scale, type Sized, sizeTables } from './sizes.js';
-import { completeCatalog } from './tables.js';
-import { agreesOnTenant, countTenants, findTenancy, keepServedTenants, tenantSourceOf } from './tenants.js';
+import type { Draft } from './draft.js';
+import { readExistingRows } from './existing-rows.js';
+import { dropImplied, dropParentless, type Graph, narrowParents, resolveSharedColumns, writingOrder } from './graph.js';
+import { addImpliedKeys } from './implied-keys.js';
+import { makeOrderedKeysAscend } from './links.js';
+import { alignPeriods } from './periods.js';
+import { planTable } from './plan-table.js';
+import { avoidSeededRows, tablesToExtend } from './seeded.js';
+import { selectTables } from './select-tables.js';
+import { DEFAULT_USERS, type Scale, type SizeEstimate, sizeTables } from './sizes.js';
+import { agreesOnTenant, countTenants, findTenancy, selectUsableTenants } from './tenants.js';
+import { lookalikeWarnings } from './unknown-names.js';
 
-export interface Order extends Scale {
+export interface ResolveOptions extends Scale {
   dataset: DatasetSpec;
   seed: number;
   endMs: number;
@@ -33,205 +31,134 @@ export interface Order extends Scale {
 export interface Resolved {
   blueprint: Blueprint;
   warnings: string[];
+  /** The tables that already hold rows and get no more. */
   leftAlone: string[];
+  /** The tables that already hold rows and get more. */
   extended: string[];
 }
 
-const ALL_OF_UNICODE = 0x10ffff;
-
-function startDraft(catalog: Catalog, table: CatalogTable, { dataset, endMs }: Order): Draft {
-  const isUsers = table.name === dataset.users.table;
-  const spec = dataset.tables[table.name] ?? {};
-  if (isUsers && (ownerColumn(spec) ?? spec.rows ?? spec.time) !== undefined)
-    throw badInput(
-      `dataset.tables.${table.name} is the users' table, and can only have columns here.`,
-      'Set its rows and since under dataset.users.',
-    );
-  const links = linksOf(catalog, dataset, table);
-  const owner = ownerLinkOf(dataset, table.name, links);
-  if (!owner && ownerColumn(spec) !== undefined)
-    throw badInput(
-      `${table.name}.${ownerColumn(spec)} refers to its own table, so it cannot say whose a row is.`,
-      'Name another column in the config.',
-    );
-  const time = isUsers ? dataset.users.since : spec.time;
-  const required = [...(owner?.columns ?? []), time, isUsers ? userIdOf(catalog, dataset) : undefined];
-  const through = throughLinksOf(catalog, dataset, table.name);
-  return { ...plainDraft(table, endMs, required), spec, links, owner, through, time };
+interface DatasetSizes extends Pick<Blueprint, 'users' | 'tenancy'> {
+  byTable: Map<string, SizeEstimate>;
 }
 
-/** Sorts the config's tables, and their parents, into those that get rows and those that are only referred to. */
-async function sortTables(ground: DatabaseState, graph: Graph, order: Order, extended: Set<string>): Promise<void> {
-  const { catalog, drafts, kept } = graph;
-  const { users, tables } = order.dataset;
-  const isKept = async (name: string): Promise<boolean> =>
-    ground.catalog.has(name) && !extended.has(name) && (await ground.holdsRows(name));
-  for (const name of new Set([users.table, ...Object.keys(tables)])) {
-    if (await isKept(name)) kept.set(name, new Map());
-    else drafts.set(name, startDraft(catalog, tableNamed(catalog, name, 'dataset.tables'), order));
-  }
-  if (drafts.size === 0)
-    throw badInput(
-      'There is nothing to fill: every table of the config holds rows already.',
-      'Give --users to add users beside those, or run stress, cliff or gate on the rows that are there.',
-    );
-  for (const draft of drafts.values()) {
-    for (const { parent } of draft.links)
-      if (!drafts.has(parent) && (await isKept(parent))) kept.set(parent, new Map());
-    // The config may list keys of rows that are there. The database checks them.
-    draft.links = draft.links.filter(
-      (link) =>
-        link === draft.owner ||
-        !kept.has(link.parent) ||
-        !link.columns.every((name) => choicesOf(overrideOf(draft, name))),
-    );
-  }
-}
+/**
+ * Combines a dataset spec with the database's schema and existing rows, and plans how every row will be generated. It
+ * writes nothing.
+ */
+export async function resolve(state: DatabaseState, options: ResolveOptions): Promise<Resolved> {
+  const { dataset, seed, endMs, like } = options;
+  const { catalog, created } = completeCatalog(state.catalog, dataset);
+  const warnings = new Set(lookalikeWarnings(state.catalog, dataset, created));
+  const warn = (message: string): void => void warnings.add(message);
 
-/** Settles what the constraints and keys mean for each table. Returns the tables in the order of writing. */
-function settleConstraints(graph: Graph, users: string, userId: string): Draft[] {
-  const drafts = [...graph.drafts.values()];
-  const forEach = (settle: (draft: Draft) => void): void => {
-    for (const draft of drafts) forTable(draft.table.name, () => settle(draft));
+  const extended = await tablesToExtend(state, catalog, dataset, options.users);
+  const graph = await selectTables(state, { catalog, dataset, endMs, created, extended, warn });
+  const drafts = resolveConstraints(graph, dataset);
+  const existing = await readExistingRows(state, graph, dataset);
+  selectUsableTenants(graph, existing);
+  const { users, tenancy, byTable } = sizeDataset(graph, drafts, existing, options);
+  const tables = planTables(graph, drafts, byTable, users.table);
+  const withRows = tables.map((table) => ({ table, rows: (byTable.get(table.name) as SizeEstimate).estimate }));
+  await avoidSeededRows(state, catalog, dataset, extended, withRows);
+
+  const blueprint = { users, tables, existing, tenancy, events: eventTables(dataset), like, seed, endMs };
+  return {
+    blueprint,
+    warnings: [...warnings, ...lateUserWarnings(blueprint)],
+    leftAlone: [...graph.existing.keys()],
+    extended: [...extended],
   };
-  forEach((draft) => {
+}
+
+/** Narrows each draft until its constraints and foreign keys can hold. Returns the drafts in the order of writing. */
+function resolveConstraints(graph: Graph, dataset: DatasetSpec): Draft[] {
+  const users = dataset.users.table;
+  const userId = userIdOf(graph.catalog, dataset);
+  const drafts = [...graph.drafts.values()];
+  const forEachDraft = (step: (draft: Draft) => void): void => {
+    for (const draft of drafts) forTable(draft.table.name, () => step(draft));
+  };
+
+  requireEventsOfUsers(graph, dataset);
+  markForReading(graph, users, userId);
+  forEachDraft((draft) => {
     dropImplied(graph, draft);
     applyConstraints(draft);
     dropParentless(graph, draft);
   });
   graph.tenancy = findTenancy(graph, users);
-  forEach((draft) =>
-    settleOverlaps(graph, draft, users, (link, column) => agreesOnTenant(graph, draft, link, column, users)),
+  forEachDraft((draft) =>
+    resolveSharedColumns(graph, draft, users, (link, column) => agreesOnTenant(graph, draft, link, column, users)),
   );
-  for (const [table, column] of graph.tenancy?.columns ?? [])
-    if (!graph.kept.get(table)?.has(column)) graph.kept.get(table)?.set(column, ANYTHING);
+  for (const [table, column] of graph.tenancy?.columns ?? []) markForReading(graph, table, column);
   const ordered = writingOrder(graph);
-  forEach((draft) => narrowParents(graph, draft));
-  forEach((draft) => addImpliedKeys(graph, draft, draft.table.name === users ? userId : undefined));
-  settlePeriods(drafts, graph.drafts.get(users));
+  forEachDraft((draft) => narrowParents(graph, draft));
+  forEachDraft((draft) => addImpliedKeys(graph, draft, draft.table.name === users ? userId : undefined));
+  alignPeriods(drafts, graph.drafts.get(users));
   return ordered;
 }
 
-async function readKeptRows(
-  ground: DatabaseState,
-  { catalog, kept }: Graph,
-  { users }: DatasetSpec,
-): Promise<Blueprint['kept']> {
-  const rows: Blueprint['kept'] = new Map();
-  for (const [name, asked] of kept) {
-    if (asked.size > 0)
-      rows.set(
-        name,
-        await readKept(ground, tableNamed(catalog, name, ''), asked, name === users.table ? users : undefined),
-      );
-  }
-  return rows;
+/** Throws if the rows of an event table do not lead to a user. */
+function requireEventsOfUsers({ catalog }: Graph, dataset: DatasetSpec): void {
+  for (const table of eventTables(dataset)) pathToUsers(catalog, dataset, table);
 }
 
-function countUsers(order: Order, kept: KeptRows | undefined): number {
-  const users = kept?.rows ?? order.users ?? order.like?.activity.users ?? order.dataset.users.rows ?? DEFAULT_USERS;
+/** If the table is an existing one, makes sure that `readExistingRows` reads this column. */
+function markForReading({ existing }: Graph, table: string, column: string): void {
+  const columns = existing.get(table);
+  if (columns && !columns.has(column)) columns.set(column, ANYTHING);
+}
+
+/** Decides the number of users, of rows in each table and of tenants, and marks the tables whose owners are shared. */
+function sizeDataset(
+  graph: Graph,
+  drafts: Draft[],
+  existing: Blueprint['existing'],
+  options: ResolveOptions,
+): DatasetSizes {
+  const { table, since } = options.dataset.users;
+  const users = { table, rows: countUsers(options, existing.get(table)?.rows), since };
+  requirePerUserEventsForProfile(options);
+  const byTable = sizeTables({ users, events: eventTables(options.dataset), existing, scale: options, drafts });
+
+  const rowsOf = (name: string): number => byTable.get(name)?.estimate ?? existing.get(name)?.rows ?? 0;
+  const tenantTable = graph.tenancy?.table;
+  const usableTenants = existing.get(tenantTable ?? '')?.usableTenants ?? Infinity;
+  const tenants = Math.min(countTenants(graph, byTable, rowsOf, users), usableTenants);
+  for (const draft of drafts)
+    draft.sharesOwner = draft.through.some(
+      ({ link }) => (link.parent === tenantTable ? tenants : rowsOf(link.parent)) < users.rows,
+    );
+  return { users, byTable, tenancy: graph.tenancy && { ...graph.tenancy, tenants } };
+}
+
+function countUsers({ users: requested, like, dataset }: ResolveOptions, existingUsers: number | undefined): number {
+  const users = existingUsers ?? requested ?? like?.activity.users ?? dataset.users.rows ?? DEFAULT_USERS;
   if (users < PINNED_USERS)
     throw badInput(`A dataset cannot have ${formatNumber(users)} users.`, `Give --users ${PINNED_USERS} or more.`);
   return users;
 }
 
-function throughOf({ drafts }: Graph, { table, through }: Draft): Through[] {
-  return through.map((step) => {
-    const links = drafts.get(step.table)?.links ?? [];
-    const link = links.findIndex(
-      ({ parent, columns }) => parent === step.link.parent && columns.join() === step.link.columns.join(),
-    );
-    if (link >= 0) return { table: step.table, link };
-    throw badInput(
-      `${table.name} is reached through ${step.table}, and gen does not fill that table's key to ${step.link.parent}.`,
-      `Put both in the config, and give --users to add new users. Or make ${table.name} a perParent.`,
-    );
-  });
-}
-
-function tableFor(graph: Graph, draft: Draft, { size, estimate }: Sized, users: string): Table {
-  const table: Table = {
-    name: draft.table.name,
-    size,
-    columns: columnsFor(graph, draft),
-    links: linksFor(graph, draft, users),
-    through: throughOf(graph, draft),
-    tenant: tenantSourceOf(graph, draft.table.name),
-    keys: [],
-    indexes: draft.created ? [draft.table.primaryKey, ...draft.table.indexes] : draft.table.indexes,
-    period: periodOf(draft),
-    created: draft.created ? draft.table : undefined,
-  };
-  addKeys(graph, draft, table, estimate);
-  for (const caveat of caveatsOf(draft, table)) draft.warn(caveat);
-  return table;
-}
-
-function lateUserWarnings({ users, kept, endMs }: Blueprint): string[] {
-  const signUps = kept.get(users.table)?.columns.get(users.since ?? '') ?? [];
-  const late = signUps.filter((since) => Number(since) >= endMs).length;
-  const warning = `${counted(late, 'user')} of ${users.table} joined after the data ends, so their events come before that. A later --end avoids it.`;
-  return late > 0 ? [warning] : [];
-}
-
-/** Joins a spec with what the database says, and settles how every row will be made. It writes nothing. */
-export async function resolve(ground: DatabaseState, order: Order): Promise<Resolved> {
-  const { dataset, seed, endMs, like } = order;
-  const { catalog, created } = completeCatalog(ground.catalog, dataset);
-  const warnings = new Set(lookalikeWarnings(ground.catalog, dataset, created));
-  const { maxCodePoint = ALL_OF_UNICODE } = ground.reader ?? {};
-  const graph: Graph = { catalog, drafts: new Map(), kept: new Map() };
-  if (maxCodePoint < ALL_OF_UNICODE) graph.maxCodePoint = maxCodePoint;
-
-  const extended = await tablesToExtend(ground, catalog, dataset, order.users);
-  await sortTables(ground, graph, order, extended);
-  for (const [name, draft] of graph.drafts)
-    Object.assign(draft, { created: created.has(name), warn: (text: string) => warnings.add(text) });
-  const userId = userIdOf(catalog, dataset);
-  const events = eventTables(dataset);
-  for (const table of events) pathToUsers(catalog, dataset, table);
-  graph.kept.get(dataset.users.table)?.set(userId, ANYTHING);
-  const drafts = settleConstraints(graph, dataset.users.table, userId);
-
-  const kept = await readKeptRows(ground, graph, dataset);
-  keepServedTenants(graph, kept);
-  const users = {
-    table: dataset.users.table,
-    rows: countUsers(order, kept.get(dataset.users.table)),
-    since: dataset.users.since,
-  };
-  const indirect = like && events.find((table) => !dataset.tables[table]?.perUser);
+function requirePerUserEventsForProfile({ like, dataset }: ResolveOptions): void {
+  const indirect = like && eventTables(dataset).find((table) => !dataset.tables[table]?.perUser);
   if (indirect)
     throw badInput(
-      `--like sets each user's events, and ${indirect} is no perUser table.`,
-      'Take it out of dataset.events.',
+      `--like sets each user's number of events, but ${indirect} is not a perUser table.`,
+      `Remove ${indirect} from dataset.events.`,
     );
-  const sizes = sizeTables({ users, events, kept, scale: order, drafts });
-  const rowsOf = (table: string): number => sizes.get(table)?.estimate ?? kept.get(table)?.rows ?? 0;
-  const tenantTable = graph.tenancy?.table;
-  const tenants = Math.min(countTenants(graph, sizes, rowsOf, users), kept.get(tenantTable ?? '')?.served ?? Infinity);
-  for (const draft of drafts)
-    draft.sharesOwner = draft.through.some(
-      ({ link }) => (link.parent === tenantTable ? tenants : rowsOf(link.parent)) < users.rows,
-    );
+}
 
+function planTables(graph: Graph, drafts: Draft[], sizes: Map<string, SizeEstimate>, users: string): TablePlan[] {
   const tables = drafts.map((draft) =>
-    forTable(draft.table.name, () => tableFor(graph, draft, sizes.get(draft.table.name) as Sized, users.table)),
+    forTable(draft.table.name, () => planTable(graph, draft, sizes.get(draft.table.name) as SizeEstimate, users)),
   );
-  sortOrderedKeys(graph, tables);
-  await settleSeeded(
-    ground,
-    catalog,
-    dataset,
-    extended,
-    tables.map((table) => ({ table, rows: rowsOf(table.name) })),
-  );
-  const tenancy = graph.tenancy && { ...graph.tenancy, tenants };
-  const blueprint = { users, tables, kept, tenancy, events, like, seed, endMs };
-  return {
-    blueprint,
-    warnings: [...warnings, ...lateUserWarnings(blueprint)],
-    leftAlone: [...graph.kept.keys()],
-    extended: [...extended],
-  };
+  makeOrderedKeysAscend(graph, tables);
+  return tables;
+}
+
+function lateUserWarnings({ users, existing, endMs }: Blueprint): string[] {
+  const signUps = existing.get(users.table)?.columns.get(users.since ?? '') ?? [];
+  const late = signUps.filter((since) => Number(since) >= endMs).length;
+  const warning = `${counted(late, 'user')} of ${users.table} joined after the data ends, so their events are earlier than their signup. Give a later --end to avoid that.`;
+  return late > 0 ? [warning] : [];
 }

@@ -5,21 +5,24 @@ import { idColumnOf, linksOf, ownerLinkOf, throughLinksOf, userIdOf } from '../.
 import { countRows, readDistinct } from '../../database/rows.js';
 import { type Catalog, isUniqueBy } from '../../schemas/catalog.js';
 import { type DatasetSpec, ownerColumn } from '../../schemas/dataset.js';
-import type { Table } from '../blueprint.js';
+import type { TablePlan } from '../blueprint.js';
 import { PINNED_USERS } from '../power-law.js';
 import type { DatabaseState } from './database-state.js';
 
-// Migrations and setup steps leave rows behind, such as an admin and their profile. gen adds its own rows beside those.
+// Migrations and setup scripts leave seeded rows in a database, such as an admin user and that user's profile. gen
+// keeps those rows and adds its own.
 
-/** The keys of the seeded rows are held in memory, and stored in the manifest. */
+/** The most seeded rows in one table. Their keys are held in memory and stored in the manifest. */
 const MAX_SEEDED = 100_000;
-/** While there is no user, a table of users' rows that holds more than this is real data, and is left alone. */
+/** If there are no users yet, a table with more rows than this is taken to hold real data, and gets no new rows. */
 const MAX_OWNERLESS = 1000;
 
-const countStaying = ({ reader, stayingRows }: DatabaseState, table: string): Promise<number> =>
-  countRows(reader as DatabaseReader, table, stayingRows?.(table));
+const countOtherRows = ({ reader, otherRowsCondition }: DatabaseState, table: string): Promise<number> =>
+  countRows(reader as DatabaseReader, table, otherRowsCondition?.(table));
 
-/** The tables of the config whose rows lead up to the users, and the parents that each user needs one row of. */
+/**
+ * Finds the config's tables whose rows belong to users, and the parent tables in which each user needs their own row.
+ */
 function tablesOfUsers(catalog: Catalog, dataset: DatasetSpec): Set<string> {
   const found = new Set([dataset.users.table]);
   const tables = Object.keys(dataset.tables).flatMap((name) => catalog.get(name) ?? []);
@@ -39,20 +42,20 @@ function tablesOfUsers(catalog: Catalog, dataset: DatasetSpec): Set<string> {
 }
 
 /**
- * The tables that hold rows and get more. Where the users' table holds enough users, and no other number was asked for,
- * there are none: those users get a history instead.
+ * Finds the tables that already hold rows and will get more. There are none if the users' table already holds enough
+ * users and no other number of users was requested. The existing users then get a history instead.
  */
 export async function tablesToExtend(
-  ground: DatabaseState,
+  state: DatabaseState,
   catalog: Catalog,
   dataset: DatasetSpec,
   askedUsers: number | undefined,
 ): Promise<Set<string>> {
   const rowsIn = async (table: string): Promise<number> =>
-    ground.catalog.has(table) && (await ground.holdsRows(table)) ? countStaying(ground, table) : 0;
+    state.catalog.has(table) && (await state.holdsRows(table)) ? countOtherRows(state, table) : 0;
   const { table: users } = dataset.users;
   const seededUsers = await rowsIn(users);
-  const wasExtended = ground.stayingRows?.(users) !== undefined;
+  const wasExtended = state.otherRowsCondition?.(users) !== undefined;
   if (seededUsers >= PINNED_USERS && !wasExtended && (askedUsers ?? seededUsers) === seededUsers) return new Set();
 
   const extended = new Set<string>();
@@ -60,43 +63,49 @@ export async function tablesToExtend(
     const rows = await rowsIn(table);
     if (rows > MAX_SEEDED && seededUsers > 0)
       throw badInput(
-        `${table} already holds ${formatNumber(rows)} rows, and gen adds rows only beside ${formatNumber(MAX_SEEDED)} or fewer.`,
-        'Use an empty copy of the schema, or leave out --users to give the users who are there a history.',
+        `${table} already holds ${formatNumber(rows)} rows, and gen adds rows only to a table that holds ${formatNumber(MAX_SEEDED)} or fewer.`,
+        'Use an empty copy of the schema, or leave out --users to generate a history for the existing users.',
       );
     if (rows > 0 && (seededUsers > 0 || rows <= MAX_OWNERLESS)) extended.add(table);
   }
   return extended;
 }
 
-/** Makes a unique column's values differ from some that are taken. Whole numbers go on above them, where there is room. */
-function avoid(table: Table, name: string, values: string[], rows: number): void {
+/** Makes a unique column avoid some existing values. Integers continue above the highest of them, if there is room. */
+function avoidValues(table: TablePlan, name: string, values: string[], rows: number): void {
   const column = table.columns.find((other) => other.name === name);
   if (!column || values.length === 0) return;
   const { type, min = -Infinity, max = Infinity } = column.limits;
   const highest = values.map(Number).reduce((a, b) => Math.max(a, b));
-  if (type === 'integer' && !column.make.uniform && !column.make.choice && highest + rows < max)
+  if (type === 'integer' && !column.generator.uniform && !column.generator.choice && highest + rows < max)
     column.limits.min = Math.max(min, highest + 1);
-  else column.taken = [...new Set([...(column.taken ?? []), ...values.map((value) => value.toLowerCase())])];
+  else
+    column.existingValues = [
+      ...new Set([...(column.existingValues ?? []), ...values.map((value) => value.toLowerCase())]),
+    ];
 }
 
-/** Keeps new keys apart from the seeded ones, and notes for each table how a later `--replace` can tell gen's rows. */
-export async function settleSeeded(
-  ground: DatabaseState,
+/**
+ * Makes new keys differ from the seeded keys. It also records in each table which rows are seeded, so that a later
+ * `--replace` deletes only gen's rows.
+ */
+export async function avoidSeededRows(
+  state: DatabaseState,
   catalog: Catalog,
   dataset: DatasetSpec,
   extended: Set<string>,
-  tables: { table: Table; rows: number }[],
+  tables: { table: TablePlan; rows: number }[],
 ): Promise<void> {
   const valuesOf = async (table: string, column: string): Promise<string[]> =>
     extended.has(table)
-      ? readDistinct(ground.reader as DatabaseReader, table, column, ground.stayingRows?.(table))
+      ? readDistinct(state.reader as DatabaseReader, table, column, state.otherRowsCondition?.(table))
       : [];
   for (const { table, rows } of tables) {
     const { name } = table;
     for (const { parts, perOwner } of table.keys) {
       const [part, ...others] = parts;
       if (part && 'column' in part && others.length === 0 && !perOwner)
-        avoid(table, part.column, await valuesOf(name, part.column), rows);
+        avoidValues(table, part.column, await valuesOf(name, part.column), rows);
     }
     const owner = ownerColumn(dataset.tables[name]);
     const { copies } = table.columns.find((column) => column.name === owner) ?? {};
@@ -107,10 +116,13 @@ export async function settleSeeded(
     const stored = catalog.get(name);
     const column = owner ?? (name === dataset.users.table ? userIdOf(catalog, dataset) : stored && idColumnOf(stored));
     if (column === undefined)
-      throw badInput(`${name} holds rows, and has no key to tell them from gen's.`, 'Empty it.');
+      throw badInput(
+        `${name} holds rows, and has no key that could distinguish them from gen's rows.`,
+        'Empty the table.',
+      );
     const own = await valuesOf(name, column);
-    // A seeded row without a foreign key may name an owner who does not exist. No new owner gets that key.
-    if (parent && copies) avoid(parent.table, copies.column, own, parent.rows);
+    // Without a foreign key, a seeded row may name an owner that does not exist. No new owner may get that key.
+    if (parent && copies) avoidValues(parent.table, copies.column, own, parent.rows);
     table.seeded = { column, values: [...new Set([...own, ...ofParent])] };
   }
 }

@@ -2,13 +2,14 @@ import { sumOf } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
 import { columnsIn } from '../../schemas/catalog.js';
 import type { Profile } from '../../schemas/profile.js';
-import type { Blueprint, Size } from '../blueprint.js';
+import { ColumnError } from '../blame.js';
+import type { Blueprint, TableSize } from '../blueprint.js';
 import { usualRows } from '../names.js';
 import { defaultMaxEvents } from '../power-law.js';
 import { type Draft, domainIn } from './draft.js';
-import { isPersonal } from './graph.js';
+import { belongsToUsers } from './graph.js';
 
-/** The flags, which beat the config. */
+/** The size options of the command. They take priority over the config. */
 export interface Scale {
   users?: number;
   avgEvents?: number;
@@ -18,21 +19,24 @@ export interface Scale {
 
 export const DEFAULT_USERS = 100_000;
 const DEFAULT_AVG_EVENTS = 45;
-/** For a table of which users have a few rows, and no history. */
+/** The default size of a table in which each user has a few rows, and no history. */
 export const FEW = { mean: 3, max: 100 };
 export const DEFAULT_CHILDREN = 3;
 const DEFAULT_SHARE = 0.9;
 
-type Frame = Pick<Blueprint, 'users' | 'events' | 'kept'> & { scale: Scale; drafts: Draft[] };
+type SizingContext = Pick<Blueprint, 'users' | 'events' | 'existing'> & { scale: Scale; drafts: Draft[] };
 
-/** A profile's events are shared among the event tables as its row counts were, or else evenly. */
-function partOf(name: string, like: Profile, { events, drafts }: Frame): Size {
+/**
+ * Gives an event table its part of a profile's events. The parts follow the profile's row counts if it has them, and
+ * are equal otherwise.
+ */
+function partOf(name: string, like: Profile, { events, drafts }: SizingContext): TableSize {
   const filled = events.filter((table) => drafts.some((draft) => draft.table.name === table));
   const known = filled.every((table) => table in like.rows) && filled.some((table) => like.rows[table]);
   const weight = (tables: string[]): number => sumOf(tables, (table) => (known ? (like.rows[table] ?? 0) : 1));
-  const [from = 0, to = 1] = [0, 1].map(
-    (more) => weight(filled.slice(0, filled.indexOf(name) + more)) / weight(filled),
-  );
+  const position = filled.indexOf(name);
+  const from = weight(filled.slice(0, position)) / weight(filled);
+  const to = weight(filled.slice(0, position + 1)) / weight(filled);
   return {
     kind: 'perUser',
     mean: ((to - from) * like.activity.events) / like.activity.users,
@@ -41,11 +45,11 @@ function partOf(name: string, like: Profile, { events, drafts }: Frame): Size {
   };
 }
 
-function perUserSize({ table: { name }, spec }: Draft, frame: Frame): Size {
-  const { users, events, scale } = frame;
+function perUserSize({ table: { name }, spec }: Draft, context: SizingContext): TableSize {
+  const { users, events, scale } = context;
   const { like } = scale;
   const isEvents = events.includes(name);
-  if (like && isEvents) return partOf(name, like, frame);
+  if (like && isEvents) return partOf(name, like, context);
   const own = spec.perUser;
   const profiled = like?.rows[name] === undefined ? undefined : like.rows[name] / like.activity.users;
   if (!isEvents && (!spec.time || profiled !== undefined)) {
@@ -63,20 +67,20 @@ function perUserSize({ table: { name }, spec }: Draft, frame: Frame): Size {
   return { kind: 'perUser', mean, max, exact: isEvents && (mean >= 1 || scale.avgEvents !== undefined) };
 }
 
-function sizeOf(draft: Draft, frame: Frame, parentRows: number): Size {
+function sizeOf(draft: Draft, context: SizingContext, parentRows: number): TableSize {
   const { table, spec, owner } = draft;
   const {
     users,
     scale: { like },
     drafts,
-  } = frame;
+  } = context;
   if (table.name === users.table) return { kind: 'rows', rows: users.rows };
   const profiled = like?.rows[table.name];
   const isOnePerUser = drafts.some(({ through }) => through.some(({ link }) => link.parent === table.name));
   if (!owner)
     return {
       kind: 'rows',
-      rows: draft.single
+      rows: draft.hasOneRow
         ? 1
         : (profiled ?? spec.rows ?? (isOnePerUser ? users.rows : usualRows(table, draft.links.length))),
     };
@@ -90,59 +94,66 @@ function sizeOf(draft: Draft, frame: Frame, parentRows: number): Size {
     };
 
   const graph = { drafts: new Map(drafts.map((other) => [other.table.name, other])) };
-  if (owner.parent !== users.table && (spec.oneToOne || !isPersonal(graph, table.name, users.table))) {
-    throw badInput(
+  if (owner.parent !== users.table && (spec.oneToOne || !belongsToUsers(graph, table.name, users.table))) {
+    throw new ColumnError(
+      owner.columns.map((column) => ({ table: table.name, column })),
       `${table.name}.${owner.columns.join(', ')} refers to ${owner.parent}, and not to a user in ${users.table}.`,
       `Make dataset.tables.${table.name} a perParent in the config${spec.perUser ? `, or give its perUser a "through": the table whose rows lead a user to ${owner.parent}` : ''}.`,
     );
   }
-  if (spec.perUser) return perUserSize(draft, frame);
-  // A user without this row could have no events either.
-  const carries = drafts.some(
+  if (spec.perUser) return perUserSize(draft, context);
+  // If a `perUser` table belongs to this table, a user without a row here could have no events. So all users get one.
+  const ownsEvents = drafts.some(
     (other) => other.spec.perUser && (other.through[0]?.table ?? other.owner?.parent) === table.name,
   );
-  return { kind: 'oneToOne', share: Math.min(1, perOwner ?? spec.oneToOne?.share ?? (carries ? 1 : DEFAULT_SHARE)) };
+  return { kind: 'oneToOne', share: Math.min(1, perOwner ?? spec.oneToOne?.share ?? (ownsEvents ? 1 : DEFAULT_SHARE)) };
 }
 
-export interface Sized {
-  size: Size;
-  /** At least as many rows as it will have. */
+export interface SizeEstimate {
+  size: TableSize;
+  /** An upper bound on the table's number of rows. */
   estimate: number;
 }
 
-/** `frame.drafts` must have each owner before the tables that it owns. */
-export function sizeTables(frame: Frame): Map<string, Sized> {
-  const sized = new Map<string, Sized>();
-  for (const draft of frame.drafts) {
+function estimateRows(size: TableSize, users: number, parentRows: number): number {
+  if (size.kind === 'rows') return size.rows;
+  if (size.kind === 'oneToOne') return users;
+  return size.kind === 'perUser' ? size.mean * users * 1.01 + size.max : size.mean * parentRows;
+}
+
+/** Decides the size of every table. In `context.drafts`, each owner table must come before the tables that it owns. */
+export function sizeTables(context: SizingContext): Map<string, SizeEstimate> {
+  const sized = new Map<string, SizeEstimate>();
+  for (const draft of context.drafts) {
     const parent = draft.owner?.parent ?? '';
-    const parentRows = sized.get(parent)?.estimate ?? frame.kept.get(parent)?.rows ?? 0;
-    const size = sizeOf(draft, frame, parentRows);
-    const users = frame.users.rows;
-    const estimate =
-      size.kind === 'rows'
-        ? size.rows
-        : size.kind === 'oneToOne'
-          ? users
-          : size.kind === 'perUser'
-            ? size.mean * users * 1.01 + size.max
-            : size.mean * parentRows;
+    const parentRows = sized.get(parent)?.estimate ?? context.existing.get(parent)?.rows ?? 0;
+    const size = sizeOf(draft, context, parentRows);
+    const estimate = estimateRows(size, context.users.rows, parentRows);
     if (estimate > 4e9)
-      throw badInput(`${draft.table.name} would have over four billion rows.`, 'Lower --users or its mean.');
+      throw badInput(
+        `${draft.table.name} would have over four billion rows.`,
+        "Lower --users, or the table's mean in the config.",
+      );
     sized.set(draft.table.name, { size, estimate: Math.ceil(estimate) });
   }
-  // A table of which each row needs a parent to itself gets that many parents, unless the config says how many.
-  for (const draft of frame.drafts.toReversed()) {
+  sizeExclusiveParents(context, sized);
+  return sized;
+}
+
+/** If each row of a table needs its own parent row, the parent gets that many rows, unless the config sets its size. */
+function sizeExclusiveParents(context: SizingContext, sized: Map<string, SizeEstimate>): void {
+  for (const draft of context.drafts.toReversed()) {
     for (const link of draft.links) {
       const exclusive = draft.uniques.some(({ parts }) =>
         parts.flatMap(columnsIn).every((name) => link.columns.includes(name)),
       );
-      const parent = frame.drafts.find((other) => other.table.name === link.parent);
+      const parent = context.drafts.find((other) => other.table.name === link.parent);
       const { size, estimate = 0 } = sized.get(link.parent) ?? {};
       const free =
         size?.kind === 'rows' &&
-        link.parent !== frame.users.table &&
+        link.parent !== context.users.table &&
         parent?.spec.rows === undefined &&
-        !parent?.single;
+        !parent?.hasOneRow;
       if (
         !exclusive ||
         !free ||
@@ -151,11 +162,10 @@ export function sizeTables(frame: Frame): Map<string, Sized> {
       )
         continue;
       const rows = Math.max(
-        draft.table.name === frame.users.table ? 0 : estimate,
+        draft.table.name === context.users.table ? 0 : estimate,
         sized.get(draft.table.name)?.estimate ?? 0,
       );
       sized.set(link.parent, { size: { kind: 'rows', rows }, estimate: rows });
     }
   }
-  return sized;
 }

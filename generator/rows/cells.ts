@@ -5,19 +5,20 @@ import { type ValueContext, valueGenerator } from '../../values/generators.js';
 import { snap } from '../../values/limits.js';
 import { numberingOf } from '../../values/numbering.js';
 import type { Stream } from '../../values/random.js';
-import type { Bound, Column, Table } from '../blueprint.js';
-import { digitOf } from './digits.js';
-import type { Cell, Row, Source } from './row.js';
+import type { ColumnBound, ColumnPlan, TablePlan } from '../blueprint.js';
+import { digitOf } from './key-digits.js';
+import type { CellGenerator, Row, RowLookup } from './row.js';
 import { tenantKeys } from './tenants.js';
 
+/** A time that must follow another time of its row does so by at most this much. */
 const FOLLOWS_WITHIN_MS = 7 * DAY_MS;
 
-/** A power of two. */
-const REMEMBERED_KEYS = 65_536;
+/** The most keys that one column caches. It must be a power of two. */
+const MAX_CACHED_KEYS = 65_536;
 
-/** A few parents have most of the children, so their keys are made once. */
-function remembered(key: Cell, parents: number): Cell {
-  const size = Math.min(REMEMBERED_KEYS, 2 ** Math.ceil(Math.log2(Math.max(1, parents))));
+/** Caches the keys of parent rows. A few parents have most of the children, so the same keys are needed many times. */
+function memoized(key: CellGenerator, parents: number): CellGenerator {
+  const size = Math.min(MAX_CACHED_KEYS, 2 ** Math.ceil(Math.log2(Math.max(1, parents))));
   const indexes = new Float64Array(size).fill(-1);
   const keys = Array<Value>(size).fill(null);
   return (row) => {
@@ -30,14 +31,14 @@ function remembered(key: Cell, parents: number): Cell {
   };
 }
 
-/** A generator that cannot be used is refused at its column's key. */
+/** Builds a column's generator. If the generator is not valid, the error points to the column's entry in the config. */
 function generatorOf(
-  table: Table,
-  { name, make, limits }: Column,
+  table: TablePlan,
+  { name, generator, limits }: ColumnPlan,
   context: ValueContext,
 ): ReturnType<typeof valueGenerator> {
   try {
-    return valueGenerator(make, limits, context);
+    return valueGenerator(generator, limits, context);
   } catch (error) {
     if (!(error instanceof CliffgateError)) throw error;
     const keys = ['dataset', 'tables', table.name, 'columns', name];
@@ -47,12 +48,15 @@ function generatorOf(
 
 type Numbered = (number: number, row: number) => Value;
 
-/** Each value that is taken has a spare number after the table's own, so the values still differ from each other. */
-function avoiding(nth: Numbered, taken: string[], count: number): Numbered {
-  const spares = new Map(taken.map((value, place) => [value, count + place]));
+/**
+ * Avoids the values that existing rows already have. Each such value is replaced by the value of its own spare number,
+ * above the numbers that the table uses, so all values stay unique.
+ */
+function avoiding(nth: Numbered, existingValues: string[], count: number): Numbered {
+  const spares = new Map(existingValues.map((value, place) => [value, count + place]));
   return (number, row) => {
     let value = nth(number, row);
-    for (let tries = 0; tries < taken.length; tries++) {
+    for (let tries = 0; tries < existingValues.length; tries++) {
       const spare = spares.get(String(value).toLowerCase());
       if (spare === undefined) break;
       value = nth(spare, row);
@@ -61,12 +65,13 @@ function avoiding(nth: Numbered, taken: string[], count: number): Numbered {
   };
 }
 
-function ownValues(source: Source, table: Table, column: Column, context: ValueContext): Cell {
-  const { name, make, limits, copies } = column;
+/** A column's values before orderings, `when` conditions and nulls are applied. */
+function ownValues(source: RowLookup, table: TablePlan, column: ColumnPlan, context: ValueContext): CellGenerator {
+  const { name, generator, limits, copies } = column;
   if (copies) {
     const pick = source.picker(table, copies.link);
     const parent = table.links[copies.link]?.parent ?? '';
-    const key = remembered(source.cell(parent, copies.column), source.layout(parent).rows);
+    const key = memoized(source.cell(parent, copies.column), source.layout(parent).rows);
     return (row) => {
       const picked = pick(row);
       return picked ? key(picked) : null;
@@ -75,23 +80,23 @@ function ownValues(source: Source, table: Table, column: Column, context: ValueC
   if (name === table.tenant?.column && table.name !== source.blueprint.tenancy?.table)
     return tenantKeys(source, table, column);
   const usual = generatorOf(table, column, context);
-  if (column.rising) {
+  if (column.ascending) {
     const gap = Math.floor(2 ** 32 / source.layout(table.name).rows);
     return (row) => (row.index * gap).toString(16).padStart(8, '0') + String(usual(row.index)).slice(8);
   }
   const digit = digitOf(source, table, (part) => 'column' in part && part.column === name);
   if (digit) {
-    const { size, values } = numberingOf(make, limits, context.endMs);
+    const { size, values } = numberingOf(generator, limits, context.endMs);
     const alone = digit.key.parts.length === 1 && !digit.key.perOwner;
     const count = alone ? source.layout(table.name).rows : size;
-    const { taken = [] } = column;
-    const numbered = values(Math.min(size, count + taken.length), usual, context.streamFor());
-    const nth = taken.length > 0 ? avoiding(numbered, taken, count) : numbered;
+    const { existingValues = [] } = column;
+    const numbered = values(Math.min(size, count + existingValues.length), usual, context.streamFor());
+    const nth = existingValues.length > 0 ? avoiding(numbered, existingValues, count) : numbered;
     return (row) => nth(digit.at(row), row.index);
   }
-  const { first } = column;
-  if (first !== undefined) return (row) => (row.ordinal === 0 ? first : usual(row.index));
-  if (!column.clock) return (row) => usual(row.index);
+  const { firstRowValue } = column;
+  if (firstRowValue !== undefined) return (row) => (row.ordinal === 0 ? firstRowValue : usual(row.index));
+  if (!column.isRowTime) return (row) => usual(row.index);
   const { step = 1, min = -Infinity, max = Infinity } = limits;
   return (row) => {
     const timeMs = Math.floor(row.timeMs / step) * step;
@@ -99,10 +104,19 @@ function ownValues(source: Source, table: Table, column: Column, context: ValueC
   };
 }
 
-/** Moves a value that breaks an ordering to a little inside it. A bound that is null binds nothing. */
-function bounded(source: Source, table: Table, column: Column, values: Cell, stream: Stream): Cell {
+/**
+ * Moves a value that breaks an ordering between columns to slightly inside its bounds. A bound whose column is null is
+ * ignored.
+ */
+function bounded(
+  source: RowLookup,
+  table: TablePlan,
+  column: ColumnPlan,
+  values: CellGenerator,
+  stream: Stream,
+): CellGenerator {
   const { step, min = -Infinity, max = Infinity, type } = column.limits;
-  const tightest = (bounds: Bound[], sign: number): ((row: Row) => number) => {
+  const tightest = (bounds: ColumnBound[], sign: number): ((row: Row) => number) => {
     const cells = bounds.map(({ column: other, by }) => ({ cell: source.cell(table.name, other), by }));
     return (row) =>
       sign *
@@ -111,11 +125,13 @@ function bounded(source: Source, table: Table, column: Column, values: Cell, str
         -Infinity,
       );
   };
-  const [floorOf, ceilingOf] = [tightest(column.above, 1), tightest(column.below, -1)];
+  const floorOf = tightest(column.above, 1);
+  const ceilingOf = tightest(column.below, -1);
   const { endMs } = source.blueprint;
-  const tidy = Math.max(step ?? 0, 10 ** -(column.make.decimals ?? 15));
+  const tidy = Math.max(step ?? 0, 10 ** -(column.generator.decimals ?? 15));
   return (row) => {
-    const [own, floor] = [Number(values(row)), floorOf(row)];
+    const own = Number(values(row));
+    const floor = floorOf(row);
     const low = snap(Math.min(max, Math.max(min, floor)), step, Math.ceil);
     const high = snap(Math.min(max, ceilingOf(row)), step, Math.floor);
     const rises = own < low || (column.follows && Number.isFinite(floor));
@@ -127,17 +143,19 @@ function bounded(source: Source, table: Table, column: Column, values: Cell, str
   };
 }
 
-/** A column's values as a pure function of the row. */
-export function cellFor(source: Source, table: Table, column: Column, context: ValueContext): Cell {
+/** Builds the function that computes a column's value for a row. That function is pure. */
+export function cellFor(source: RowLookup, table: TablePlan, column: ColumnPlan, context: ValueContext): CellGenerator {
   const { nulls, when } = column;
   if (nulls === 1) return () => null;
   const own = ownValues(source, table, column, context);
   const ordered =
     column.above.length + column.below.length > 0 ? bounded(source, table, column, own, context.streamFor('gap')) : own;
   const other = when && source.cell(table.name, when.column);
-  const values: Cell = when && other ? (row) => (other(row) === when.is ? ordered(row) : when.otherwise) : ordered;
+  const values: CellGenerator =
+    when && other ? (row) => (other(row) === when.is ? ordered(row) : when.otherwise) : ordered;
   if (nulls === 0) return values;
-  const [stream, last] = [context.streamFor('nulls'), source.layout(table.name).rows - 1];
-  // The last row is null wherever it may be, so that even the smallest dataset has that edge case.
+  const stream = context.streamFor('nulls');
+  const last = source.layout(table.name).rows - 1;
+  // A column that gets nulls is always null in the last row, so that even the smallest dataset has that edge case.
   return (row) => (row.index === last || stream(row.index) < nulls ? null : values(row));
 }

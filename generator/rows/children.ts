@@ -1,24 +1,24 @@
 import { wholeAt } from '../../base/arrays.js';
 import { randomOf, shuffle, streamOf } from '../../values/random.js';
-import type { Size, Table } from '../blueprint.js';
+import type { TablePlan, TableSize } from '../blueprint.js';
 import { nearestPowerLaw } from '../power-law.js';
-import { capacityOf } from './digits.js';
-import type { Layout, Row, Source } from './row.js';
+import { capacityOf } from './key-digits.js';
+import type { Layout, Row, RowLookup } from './row.js';
 
-/** The number of children that the parents before a given one have. It needs no other slice. */
+/** Returns the total number of children of all parents before the given one. It does not need to make any slice. */
 type ChildrenBefore = (parent: number) => number;
 
-/** The counts of a heavy tail repeat after so many parents, which bounds their memory. */
+/** Heavy-tailed child counts repeat after at most this many parents, which limits their memory. */
 const TAIL_PERIOD = 65_536;
 
 function evenChildren(seed: number, table: string, parents: number, mean: number, most: number): ChildrenBefore {
-  const wobble = Math.max(0, Math.min(mean - 1, most - mean));
+  const jitter = Math.max(0, Math.min(mean - 1, most - mean));
   const stream = streamOf(seed, table, 'children');
-  return (index) => Math.floor(mean * index + (index % parents === 0 ? 0 : wobble * stream(index)));
+  return (index) => Math.floor(mean * index + (index % parents === 0 ? 0 : jitter * stream(index)));
 }
 
 function heavyTailedChildren(seed: number, table: string, parents: number, mean: number, most: number): ChildrenBefore {
-  // Periods of equal length keep the total from passing the mean.
+  // All periods have the same length, so that the overall mean does not exceed the requested mean.
   const period = Math.ceil(parents / Math.ceil(parents / TAIL_PERIOD));
   const counts = shuffle(nearestPowerLaw(period, mean, most), randomOf(seed, table, 'children'));
   const before = new Uint32Array(period + 1);
@@ -26,10 +26,15 @@ function heavyTailedChildren(seed: number, table: string, parents: number, mean:
   return (index) => Math.floor(index / period) * wholeAt(before, period) + wholeAt(before, index % period);
 }
 
-/** Children follow their parents' order. */
-export function perParentLayout(source: Source, table: Table, size: Extract<Size, { kind: 'perParent' }>): Layout {
+/** Lays out a `perParent` table. Its rows are in the same order as their parents. */
+export function perParentLayout(
+  source: RowLookup,
+  table: TablePlan,
+  size: Extract<TableSize, { kind: 'perParent' }>,
+): Layout {
   const parent = source.layout(table.links.find(({ pick }) => pick === 'owner')?.parent ?? '');
-  const [each, inAll] = [capacityOf(source, table, true)(0), capacityOf(source, table, false)(0)];
+  const each = capacityOf(source, table, true)(0);
+  const inAll = capacityOf(source, table, false)(0);
   const mean = Math.min(size.mean, each.rows, inAll.rows / parent.rows);
   const most = Math.min(each.rows, size.max ?? Number.POSITIVE_INFINITY);
   const hasTail = size.max !== undefined && parent.rows > 0 && most > 2 * mean && mean === size.mean;
@@ -45,14 +50,16 @@ export function perParentLayout(source: Source, table: Table, size: Extract<Size
   return {
     rows: before(parent.rows),
     slices: parent.slices * parts,
-    limitedBy: mean < size.mean ? (mean === each.rows ? each : inAll).key : undefined,
+    limitedBy: mean < size.mean ? (mean === each.rows ? each : inAll).key?.name : undefined,
     slice(index) {
-      const [whole, part] = [Math.floor(index / parts), index % parts];
+      const whole = Math.floor(index / parts);
+      const part = index % parts;
       if (last?.index !== whole) last = { index: whole, rows: parent.slice(whole) };
       const edge = (number: number): number => Math.floor((number * (last?.rows.length ?? 0)) / parts);
       const rows: Row[] = [];
       for (const owner of last.rows.slice(edge(part), edge(part + 1))) {
-        const [first, end] = [before(owner.index), before(owner.index + 1)];
+        const first = before(owner.index);
+        const end = before(owner.index + 1);
         for (let child = first; child < end; child++)
           rows.push({ index: child, root: owner.root, ordinal: child - first, timeMs: owner.timeMs, owner });
       }

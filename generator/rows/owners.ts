@@ -1,23 +1,24 @@
 import { at, firstIndex } from '../../base/arrays.js';
 import { streamOf } from '../../values/random.js';
-import type { Table, Through } from '../blueprint.js';
-import { type Row, rowAt, type Source } from './row.js';
+import type { LinkRef, TablePlan } from '../blueprint.js';
+import { type Row, type RowLookup, rowAt } from './row.js';
 
-/** The rows that the rows of a per-user table belong to. */
-export interface Owners {
-  /** Undefined for a user who has none, and so can have no row. */
+/** Finds the owner row of each row of a `perUser` table. */
+export interface OwnerLookup {
+  /** The user's first owner row. It is undefined if the user has none, and that user then gets no rows. */
   first(user: number): Row | undefined;
+  /** The owner of the user's row with this ordinal and time. */
   of(user: number, ordinal: number, timeMs: number): Row;
 }
 
-/** Of a table with more rows than this for each user, only each user's first rows are kept in memory. */
-const KEPT_PER_USER = 8;
+/** If a table averages more rows per user than this, only this many rows of each user are kept in memory. */
+const MAX_ROWS_PER_USER = 8;
 
-/** Each root's rows in order. Memory follows the number of users, and not the number of events. */
-export function ownedRowsFor(source: Source, table: string): Row[][] {
+/** Lists the rows of each root, in order. Memory use grows with the users, not with the events. */
+export function ownedRowsFor(source: RowLookup, table: string): Row[][] {
   const { rows, slices, slice } = source.layout(table);
   const { users } = source.blueprint;
-  const most = rows <= KEPT_PER_USER * users.rows ? Number.POSITIVE_INFINITY : KEPT_PER_USER;
+  const most = rows <= MAX_ROWS_PER_USER * users.rows ? Number.POSITIVE_INFINITY : MAX_ROWS_PER_USER;
   const found = new Array<Row[]>(users.rows);
   for (let index = 0; index < slices; index++) {
     for (const row of slice(index)) {
@@ -29,31 +30,35 @@ export function ownedRowsFor(source: Source, table: string): Row[][] {
   return found;
 }
 
-/** Follows a row of the first table through each link in turn. */
-export function followerOf(source: Source, through: Through[]): (row: Row | undefined) => Row | undefined {
+/**
+ * Returns a function that starts at a row of the first table, follows each link in turn, and gives the row that it
+ * reaches.
+ */
+export function linkFollowerOf(source: RowLookup, through: LinkRef[]): (row: Row | undefined) => Row | undefined {
   const { tables } = source.blueprint;
   const pickers = through.map(({ table, link }) =>
-    source.picker(tables.find(({ name }) => name === table) as Table, link),
+    source.picker(tables.find(({ name }) => name === table) as TablePlan, link),
   );
   return (start) => pickers.reduce((row, pick) => row && pick(row), start);
 }
 
-export function ownersFor(source: Source, table: Table): Owners {
+export function ownersFor(source: RowLookup, table: TablePlan): OwnerLookup {
   const { users, seed } = source.blueprint;
   const parent = table.links.find(({ pick }) => pick === 'owner')?.parent ?? '';
   if (parent === users.table) return { first: rowAt, of: rowAt };
   if (table.through.length > 0) {
     const start = at(table.through, 0).table;
-    const firsts = start === users.table ? undefined : source.byRoot(start, 'first');
-    const follow = followerOf(source, table.through);
-    const first = (user: number): Row | undefined => follow(firsts ? firsts[user] : rowAt(user));
+    const firstRows = start === users.table ? undefined : source.byRoot(start, 'first');
+    const follow = linkFollowerOf(source, table.through);
+    const first = (user: number): Row | undefined => follow(firstRows ? firstRows[user] : rowAt(user));
     return { first, of: (user) => first(user) as Row };
   }
   const owned = source.ownedRows(parent);
   const stream = streamOf(seed, table.name, 'owners');
   return {
     first: (user) => owned[user]?.[0],
-    // A row goes to one of the owners that exist by then. The nth gets about 1/n of what the first does.
+    // A row goes to one of the user's owners that exist at the row's time. The nth owner gets about 1/n as many rows as
+    // the first.
     of(user, ordinal, timeMs) {
       const rows = at(owned, user);
       const existing = firstIndex(1, rows.length, (index) => at(rows, index).timeMs > timeMs);

@@ -1,51 +1,60 @@
 import { at, floatAt, sumOf, wholeAt } from '../../base/arrays.js';
 import { permutation, randomOf, streamOf } from '../../values/random.js';
-import type { Size, Table } from '../blueprint.js';
+import type { TablePlan, TableSize } from '../blueprint.js';
 import { nearestPowerLaw, powerLawCounts } from '../power-law.js';
 import { profileCounts } from '../profile/counts.js';
-import { capacityOf } from './digits.js';
+import { capacityOf, type KeyCapacity } from './key-digits.js';
 import { Lifetimes } from './lifetimes.js';
-import { ownersFor } from './owners.js';
-import { type Layout, type Row, rowAt, type Source } from './row.js';
+import { type OwnerLookup, ownersFor } from './owners.js';
+import { type Layout, type Row, type RowLookup, rowAt } from './row.js';
 import { Timeline } from './timeline.js';
 
-type PerUser = Extract<Size, { kind: 'perUser' }>;
+type PerUser = Extract<TableSize, { kind: 'perUser' }>;
 
-/** When each user signed up. NaN where that is not known. */
-export function sinceOf(source: Source): (user: number) => number {
+/** Returns a function that gives each user's signup time, or NaN if it is not known. */
+export function sinceOf(source: RowLookup): (user: number) => number {
   const { table, since } = source.blueprint.users;
   const cell = since === undefined ? undefined : source.cell(table, since);
   return (user) => Number(cell?.(rowAt(user)) ?? Number.NaN);
 }
 
-/** Heaviest first. */
-function countsByRank({ blueprint }: Source, size: PerUser, most: number, total: number): Uint32Array {
+/** The number of rows of each user, from the heaviest user to the lightest. */
+function countsByRank({ blueprint }: RowLookup, size: PerUser, most: number, total: number): Uint32Array {
   const { users, like, seed } = blueprint;
   if (size.part && like) {
-    const [[from, to], rounding] = [size.part, streamOf(seed, 'parts')];
+    const [from, to] = size.part;
+    const rounding = streamOf(seed, 'parts');
     return profileCounts(like, users.rows).map(
       (count, rank) => Math.floor(count * to + rounding(rank)) - Math.floor(count * from + rounding(rank)),
     );
   }
-  const [mean, max] = [Math.min(size.mean, total / users.rows), Math.min(size.max, most)];
+  const mean = Math.min(size.mean, total / users.rows);
+  const max = Math.min(size.max, most);
   const exact = 'exact' in size && size.exact && mean === size.mean && max === size.max;
   return (exact ? powerLawCounts : nearestPowerLaw)(users.rows, mean, max);
 }
 
-export function perUserLayout(source: Source, table: Table, size: PerUser): Layout {
-  const { users, seed } = source.blueprint;
-  const owners = ownersFor(source, table);
-  const signedUp = sinceOf(source);
-  const lifetimes = new Lifetimes(
-    new Float64Array(users.rows).map((_, user) => owners.first(user)?.timeMs || signedUp(user)),
-    table.period,
-  );
+interface UserCounts {
+  counts: Uint32Array;
+  limitedBy?: string;
+}
 
-  const [perOwner, inAll] = [capacityOf(source, table, true), capacityOf(source, table, false)(0)];
-  const ordering = table.links.find(({ apart, nullable }) => apart?.side && !nullable)?.apart?.side;
-  // The first and the last user have nobody on one side.
-  const lonely = ordering && (ordering === 'after' ? users.rows - 1 : 0);
-  const roomOf = (user: number): ReturnType<typeof perOwner> => perOwner(owners.first(user)?.index ?? user, user);
+/** Decides how many rows each user gets: the requested distribution, reduced to what the unique keys allow. */
+function countsByUser(
+  source: RowLookup,
+  table: TablePlan,
+  size: PerUser,
+  owners: OwnerLookup,
+  lifetimes: Lifetimes,
+): UserCounts {
+  const { users, seed } = source.blueprint;
+  const perOwner = capacityOf(source, table, true);
+  const inAll = capacityOf(source, table, false)(0);
+  const ordering = table.links.find(({ distinctFrom, nullable }) => distinctFrom?.side && !nullable)?.distinctFrom
+    ?.side;
+  // If a row must refer to a later user, the last user can have no rows. Likewise the first, for an earlier user.
+  const excludedUser = ordering && (ordering === 'after' ? users.rows - 1 : 0);
+  const roomOf = (user: number): KeyCapacity => perOwner(owners.first(user)?.index ?? user, user);
   let widest = roomOf(0);
   for (let user = 1; user < users.rows && widest.rows < size.max; user++)
     if (roomOf(user).rows > widest.rows) widest = roomOf(user);
@@ -55,16 +64,32 @@ export function perUserLayout(source: Source, table: Table, size: PerUser): Layo
   const ranks = permutation(users.rows, randomOf(seed, 'ranks'));
   let left = inAll.rows;
   const counts = ranks.map((rank, user) => {
-    const absent = user === lonely || !owners.first(user);
+    const absent = user === excludedUser || !owners.first(user);
     const count = absent ? 0 : Math.min(at(byRank, rank), roomOf(user).rows, lifetimes.capacity(user), left);
     left -= count;
     return count;
   });
 
+  if (inAll.rows < size.mean * users.rows) return { counts, limitedBy: inAll.key?.name };
+  if (widest.rows < size.max) return { counts, limitedBy: widest.key?.name };
+  return { counts, limitedBy: longest < size.max ? 'its unique key on the time column' : undefined };
+}
+
+/** Lays out a `perUser` table. Its rows are in time order, so the rows of different users are interleaved. */
+export function perUserLayout(source: RowLookup, table: TablePlan, size: PerUser): Layout {
+  const { users, seed } = source.blueprint;
+  const owners = ownersFor(source, table);
+  const signedUp = sinceOf(source);
+  const lifetimes = new Lifetimes(
+    new Float64Array(users.rows).map((_, user) => owners.first(user)?.timeMs || signedUp(user)),
+    table.period,
+  );
+  const { counts, limitedBy } = countsByUser(source, table, size, owners, lifetimes);
+
   const rows = sumOf(counts, Number);
   const slices = Math.ceil(rows / source.sliceRows);
   let timeline: Timeline | undefined;
-  const lazily: NonNullable<Layout['lazily']> = (index) => {
+  const lazySlice: NonNullable<Layout['lazySlice']> = (index) => {
     timeline ??= new Timeline(counts, lifetimes, streamOf(seed, table.name, 'times'), slices);
     const { firstRow, users: roots, ordinals, timesMs } = timeline.slice(index);
     return {
@@ -85,15 +110,8 @@ export function perUserLayout(source: Source, table: Table, size: PerUser): Layo
     rows,
     slices,
     counts,
-    limitedBy:
-      inAll.rows < size.mean * users.rows
-        ? inAll.key
-        : widest.rows < size.max
-          ? widest.key
-          : longest < size.max
-            ? 'its unique times'
-            : undefined,
-    lazily,
-    slice: (index) => lazily(index).slice(0, Number.POSITIVE_INFINITY),
+    limitedBy,
+    lazySlice,
+    slice: (index) => lazySlice(index).slice(0, Number.POSITIVE_INFINITY),
   };
 }

@@ -4,19 +4,21 @@ import type { Value } from '../../schemas/dataset.js';
 import { type Locales, loadLocales } from '../../values/faker.js';
 import { numberingOf } from '../../values/numbering.js';
 import { streamOf } from '../../values/random.js';
-import type { Blueprint, Column, Key, Link, Table } from '../blueprint.js';
+import { ColumnError } from '../blame.js';
+import type { Blueprint, ColumnPlan, KeyPart, LinkPlan, TablePlan } from '../blueprint.js';
 import { cellFor } from './cells.js';
-import { layoutFor, listed } from './layouts.js';
+import { indexedLayout, layoutFor } from './layouts.js';
 import { ownedRowsFor } from './owners.js';
-import { candidatesFor, pickerFor, radixOfLink } from './picks.js';
-import type { Candidates, Cell, Layout, Row, Source } from './row.js';
+import { candidatesFor, pickerFor, radixOfLink } from './parent-pickers.js';
+import type { Candidates, CellGenerator, Layout, ParentPicker, Radix, Row, RowLookup } from './row.js';
 import { groupsFor, tenantsFor } from './tenants.js';
 
-const UNDER_WAY = Symbol('under way');
+/** Marks a cache entry that is still being computed, so that a cycle can be detected. */
+const IN_PROGRESS = Symbol('in progress');
 
-/** Makes any slice of any table, in any order. */
-export class RowSource implements Source {
-  private readonly made = new Map<string, unknown>();
+/** Generates the rows of a blueprint. It can make any slice of any table, in any order. */
+export class RowSource implements RowLookup {
+  private readonly cache = new Map<string, unknown>();
 
   private constructor(
     readonly blueprint: Blueprint,
@@ -24,20 +26,23 @@ export class RowSource implements Source {
     private readonly locales: Locales,
   ) {}
 
-  /** Making a slice visits every user, so slices grow with the users to keep that a small part of the work. */
+  /**
+   * Making a slice visits every user. The default slice size grows with the number of users, so that this stays a small
+   * part of the work.
+   */
   static async open(
     blueprint: Blueprint,
     sliceRows = Math.max(10_000, Math.ceil(blueprint.users.rows / 24)),
   ): Promise<RowSource> {
-    const specs = blueprint.tables.flatMap(({ columns }) => columns.map(({ make }) => make));
+    const specs = blueprint.tables.flatMap(({ columns }) => columns.map(({ generator }) => generator));
     return new RowSource(blueprint, sliceRows, await loadLocales(specs));
   }
 
-  table(name: string): Table {
-    return this.blueprint.tables.find((table) => table.name === name) as Table;
+  table(name: string): TablePlan {
+    return this.blueprint.tables.find((table) => table.name === name) as TablePlan;
   }
 
-  /** The cells of some rows of a table, row after row. */
+  /** Returns the values of the given rows as one flat list, row after row. */
   cells(name: string, rows: Row[]): Value[] {
     const columns = this.table(name).columns.map((column) => this.cell(name, column.name));
     const cells = new Array<Value>(rows.length * columns.length);
@@ -47,32 +52,32 @@ export class RowSource implements Source {
   }
 
   layout(table: string): Layout {
-    return this.once(['rows', table], () => {
-      const kept = this.blueprint.kept.get(table);
-      return kept ? listed(kept.rows, this.sliceRows) : layoutFor(this, this.table(table));
+    return this.cached(['rows', table], () => {
+      const existing = this.blueprint.existing.get(table);
+      return existing ? indexedLayout(existing.rows, this.sliceRows) : layoutFor(this, this.table(table));
     });
   }
 
-  cell(table: string, name: string): Cell {
-    return this.once(['values', table, name], (): Cell => {
-      const { kept, seed, endMs } = this.blueprint;
-      const values = kept.get(table)?.columns.get(name);
+  cell(table: string, name: string): CellGenerator {
+    return this.cached(['values', table, name], (): CellGenerator => {
+      const { existing, seed, endMs } = this.blueprint;
+      const values = existing.get(table)?.columns.get(name);
       if (values) return (row) => at(values, row.index);
       const streamFor = (...path: string[]) => streamOf(seed, table, name, ...path);
       return cellFor(this, this.table(table), this.column(table, name), { endMs, locales: this.locales, streamFor });
     });
   }
 
-  candidates(link: Link): Candidates {
-    return this.once(['keys', link.parent, ...link.parentColumns], () => candidatesFor(this, link));
+  candidates(link: LinkPlan): Candidates {
+    return this.cached(['keys', link.parent, ...link.parentColumns], () => candidatesFor(this, link));
   }
 
-  picker(table: Table, link: number): (row: Row) => Row | undefined {
-    return this.once(['parents', table.name, String(link)], () => pickerFor(this, table, link));
+  picker(table: TablePlan, link: number): ParentPicker {
+    return this.cached(['parents', table.name, String(link)], () => pickerFor(this, table, link));
   }
 
   byRoot(table: string, end: 'first' | 'last'): (Row | undefined)[] {
-    return this.once([`${end} rows`, table], () => {
+    return this.cached([`${end} rows`, table], () => {
       const { slices, slice } = this.layout(table);
       const found = new Array<Row | undefined>(this.blueprint.users.rows);
       for (let index = 0; index < slices; index++)
@@ -82,40 +87,41 @@ export class RowSource implements Source {
   }
 
   ownedRows(table: string): Row[][] {
-    return this.once(['owned rows', table], () => ownedRowsFor(this, table));
+    return this.cached(['owned rows', table], () => ownedRowsFor(this, table));
   }
 
   tenant(table: string): (row: Row) => string {
-    return this.once(['tenants', table], () => tenantsFor(this, table));
+    return this.cached(['tenants', table], () => tenantsFor(this, table));
   }
 
   tenantGroups(table: string): Map<string, Candidates> {
-    return this.once(['rows by tenant', table], () => groupsFor(this, table));
+    return this.cached(['rows by tenant', table], () => groupsFor(this, table));
   }
 
-  radix(table: Table, part: Key['parts'][number]): (owner: number, user?: number) => number {
+  radix(table: TablePlan, part: KeyPart): Radix {
     if ('link' in part) return radixOfLink(this, table, at(table.links, part.link));
-    const { make, limits } = this.column(table.name, part.column);
-    const { size } = numberingOf(make, limits, this.blueprint.endMs);
+    const { generator, limits } = this.column(table.name, part.column);
+    const { size } = numberingOf(generator, limits, this.blueprint.endMs);
     return () => size;
   }
 
-  private column(table: string, name: string): Column {
+  private column(table: string, name: string): ColumnPlan {
     const column = this.table(table).columns.find((other) => other.name === name);
     if (column) return column;
-    throw badInput(
-      `Other rows refer to ${table}.${name}, which the database fills.`,
-      'Let gen fill it, or take those tables out of the config.',
+    throw new ColumnError(
+      [{ table, column: name }],
+      `Other rows refer to ${table}.${name}, but the database fills that column, so gen does not know its values.`,
+      'Let gen fill the column, or remove the tables that refer to it from the config.',
     );
   }
 
-  private once<T>(key: [what: string, table: string, ...rest: string[]], make: () => T): T {
+  private cached<T>(key: [what: string, table: string, ...rest: string[]], make: () => T): T {
     const id = JSON.stringify(key);
-    if (!this.made.has(id)) this.made.set(id, UNDER_WAY).set(id, make());
-    if (this.made.get(id) !== UNDER_WAY) return this.made.get(id) as T;
+    if (!this.cache.has(id)) this.cache.set(id, IN_PROGRESS).set(id, make());
+    if (this.cache.get(id) !== IN_PROGRESS) return this.cache.get(id) as T;
     throw badInput(
-      `The ${key[0]} of ${key[1]} depend, through its keys, on themselves.`,
-      'Take one table of that cycle out of the config.',
+      `The ${key[0]} of ${key[1]} depend on themselves, through a cycle of foreign keys.`,
+      'Remove one table of that cycle from the config.',
     );
   }
 }

@@ -1,15 +1,17 @@
 import { at, entryOf } from '../../base/arrays.js';
 import type { Value } from '../../schemas/dataset.js';
-import type { Column, Table } from '../blueprint.js';
-import type { Candidates, Cell, Row, Source } from './row.js';
+import type { ColumnPlan, TablePlan } from '../blueprint.js';
+import type { Candidates, CellGenerator, Row, RowLookup } from './row.js';
 
-/** Links pick among no more rows of one table than this, which bounds the memory of its groups. */
+/**
+ * At most this many rows of a table (or one for each user, if that is more) are grouped by tenant, which limits memory.
+ */
 const MAX_GROUPED = 1_000_000;
 
-const ownerOf = ({ links }: Table): string => links.find(({ pick }) => pick === 'owner')?.parent ?? '';
+const ownerOf = ({ links }: TablePlan): string => links.find(({ pick }) => pick === 'owner')?.parent ?? '';
 
-/** The tenant of each row of a table, as text. */
-export function tenantsFor(source: Source, name: string): (row: Row) => string {
+/** Returns a function that gives the tenant key of each row of a table, as text. */
+export function tenantsFor(source: RowLookup, name: string): (row: Row) => string {
   const { tenancy, tables } = source.blueprint;
   const table = tables.find((other) => other.name === name);
   if (table?.tenant?.from === 'owner') {
@@ -20,8 +22,8 @@ export function tenantsFor(source: Source, name: string): (row: Row) => string {
   return (row) => String(key(row));
 }
 
-/** The values of a tenant key that refers to no table. They are the same in every table. */
-export function tenantKeys(source: Source, table: Table, { type }: Column): Cell {
+/** Generates a tenant key that refers to no table. Every table uses the same set of values. */
+export function tenantKeys(source: RowLookup, table: TablePlan, { type }: ColumnPlan): CellGenerator {
   if (table.tenant?.from === 'owner') {
     const tenant = source.tenant(table.name);
     return type === 'integer' ? (row) => Number(tenant(row)) : tenant;
@@ -34,8 +36,8 @@ export function tenantKeys(source: Source, table: Table, { type }: Column): Cell
   return (row) => keyOf(1 + (row.root % tenants));
 }
 
-/** The rows of a table that a link can pick, by tenant. Each group is in the order of the table. */
-export function groupsFor(source: Source, name: string): Map<string, Candidates> {
+/** Groups the rows that links can pick from a table by tenant. Each group keeps the table's order. */
+export function groupsFor(source: RowLookup, name: string): Map<string, Candidates> {
   const layout = source.layout(name);
   const owned = layout.at
     ? []

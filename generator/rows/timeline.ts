@@ -1,30 +1,33 @@
 import { at, firstIndex, floatAt, wholeAt } from '../../base/arrays.js';
 import type { Stream } from '../../values/random.js';
 import type { Lifetimes } from './lifetimes.js';
-import { sortedOrder } from './order.js';
+import { sortedOrder } from './sort.js';
 
 /** Consecutive rows of a per-user table. */
 export interface Slice {
   firstRow: number;
   users: Uint32Array;
-  /** Each row's number among its user's. */
+  /** Each row's position among the rows of its user. */
   ordinals: Uint32Array;
   timesMs: Float64Array;
 }
 
-/** The resolution at which slices are balanced. It affects their sizes, never the rows. */
+/** The number of time steps used to balance the slices. It affects the sizes of the slices, but never the rows. */
 const GRID_CELLS = 65_536;
 
 /**
- * When each user's events happen. A user's n events fall one into each nth of that user's active time,
- * so the number before any moment can be computed directly, and any slice of time can be made on its own
- * with no memory of the others.
+ * Decides when each user's events happen. If a user has n events, the user's active period is cut into n equal parts
+ * with one event in each. The number of events before any moment can therefore be computed directly, and any slice of
+ * time can be made without making the others.
  */
 export class Timeline {
   private readonly starts: Float64Array;
   private readonly end: number;
   private readonly boundaries: number[];
-  /** Where the last slice ended: each user's next event and its position, and the rows before them. It only saves time. */
+  /**
+   * Where the last slice ended: each user's next event, that event's position, and the number of rows so far. It makes
+   * consecutive slices faster, and has no effect on the rows.
+   */
   private cursor: { to: number; rows: number; events: Uint32Array; positions: Float64Array } | undefined;
 
   constructor(
@@ -40,7 +43,8 @@ export class Timeline {
 
   /** The rows of one slice of time, in time order. */
   slice(index: number): Slice {
-    const [from, to] = [at(this.boundaries, index), at(this.boundaries, index + 1)];
+    const from = at(this.boundaries, index);
+    const to = at(this.boundaries, index + 1);
     const users: number[] = [];
     const ordinals: number[] = [];
     const positions: number[] = [];
@@ -75,7 +79,7 @@ export class Timeline {
     for (let row = 0; row < order.length; row++) {
       slice.users[row] = users[wholeAt(order, row)] as number;
       slice.ordinals[row] = ordinals[wholeAt(order, row)] as number;
-      slice.timesMs[row] = this.lifetimes.rhythm.timeAt(floatAt(keys, wholeAt(order, row)));
+      slice.timesMs[row] = this.lifetimes.clock.timeAt(floatAt(keys, wholeAt(order, row)));
     }
     return slice;
   }
@@ -87,7 +91,7 @@ export class Timeline {
     return this.cursor;
   }
 
-  /** Infinite beyond the user's last event. */
+  /** The clock position of a user's event. It is Infinity after the user's last event. */
   private position(user: number, event: number): number {
     const start = floatAt(this.starts, user);
     const count = wholeAt(this.counts, user);
@@ -95,7 +99,7 @@ export class Timeline {
     const jitter = this.jitter(user, event);
     const { tick } = this.lifetimes;
     if (tick === 0) return start + ((this.end - start) * (event + jitter)) / count;
-    // Each event has whole ticks to itself, and takes one of them.
+    // Each event has its own range of whole ticks and takes one tick of that range, so no two events share a tick.
     const ticks = this.lifetimes.capacity(user);
     const first = Math.floor((event * ticks) / count);
     return start + tick * (first + Math.floor(jitter * (Math.floor(((event + 1) * ticks) / count) - first)));
@@ -105,13 +109,15 @@ export class Timeline {
     const start = floatAt(this.starts, user);
     if (boundary <= start) return 0;
     const count = wholeAt(this.counts, user);
-    // Starts just short of the estimate and lets `position` decide, so that neighbouring slices always agree.
+    // Start just below the estimate and let `position` decide, so that neighbouring slices always agree.
     let event = Math.max(0, Math.min(count, Math.floor((count * (boundary - start)) / (this.end - start)) - 1));
     while (event < count && this.position(user, event) < boundary) event++;
     return event;
   }
 
-  /** Boundaries that give each slice about the same number of rows, though activity grows as users join. */
+  /**
+   * Chooses slice boundaries that give each slice about the same number of rows, although activity grows as users join.
+   */
   private balance(sliceCount: number): number[] {
     const cellWidth = this.end / GRID_CELLS;
     const joining = new Float64Array(GRID_CELLS);
@@ -119,7 +125,8 @@ export class Timeline {
       const cell = Math.min(GRID_CELLS - 1, Math.floor(floatAt(this.starts, user) / cellWidth));
       joining[cell] = at(joining, cell) + count / (GRID_CELLS - cell);
     });
-    let [perCell, total] = [0, 0];
+    let perCell = 0;
+    let total = 0;
     const cumulative = joining.map((added) => {
       perCell += added;
       total += perCell;

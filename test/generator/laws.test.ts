@@ -3,7 +3,7 @@ import { linearRegression } from 'simple-statistics';
 import { expect, test } from 'vitest';
 import { defaultMaxEvents, nearestPowerLaw, powerLawCounts, solveExponent } from '../../generator/power-law.js';
 import { resolve } from '../../generator/resolve/resolve.js';
-import { sortedOrder } from '../../generator/rows/order.js';
+import { sortedOrder } from '../../generator/rows/sort.js';
 import { RowSource } from '../../generator/rows/source.js';
 import { referenceDataset } from '../../schemas/reference.js';
 

@@ -1,14 +1,15 @@
 import { at, entryOf, firstIndex } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
 import { scatter, streamOf, zipfRank } from '../../values/random.js';
-import type { Link, Table } from '../blueprint.js';
-import { digitOf } from './digits.js';
-import { type Candidates, type Row, rowAt, type Source } from './row.js';
+import type { LinkPlan, TablePlan } from '../blueprint.js';
+import { digitOf } from './key-digits.js';
+import { type Candidates, type ParentPicker, type Radix, type Row, type RowLookup, rowAt } from './row.js';
 
-type Picker = (row: Row) => Row | undefined;
-
-/** Where a key depends on more than the row's number, a row is known only by making its slice, so one per root is kept. */
-export function candidatesFor(source: Source, { parent, parentColumns }: Link): Candidates {
+/**
+ * Lists the parent rows that a link can pick. If the parent's key depends on more than the row's index, a parent row is
+ * known only by making its slice. Only one row for each root is then kept, to limit memory.
+ */
+export function candidatesFor(source: RowLookup, { parent, parentColumns }: LinkPlan): Candidates {
   const layout = source.layout(parent);
   const keys = source.blueprint.tables.find(({ name }) => name === parent)?.keys ?? [];
   const isNumbered = (column: string): boolean =>
@@ -18,21 +19,23 @@ export function candidatesFor(source: Source, { parent, parentColumns }: Link): 
   return { count: rows.length, at: (index) => at(rows, index) };
 }
 
-/** How many rows a link can pick, given the row that it must keep apart from. */
-function roomFor({ apart }: Link, count: number, other: number): number {
-  if (!apart) return count;
-  return apart.side === 'after' ? count - 1 - other : apart.side === 'before' ? other : count - 1;
+/** How many of `count` rows a link can pick, when it must differ from the row at position `other`. */
+function roomFor({ distinctFrom }: LinkPlan, count: number, other: number): number {
+  if (!distinctFrom) return count;
+  return distinctFrom.side === 'after' ? count - 1 - other : distinctFrom.side === 'before' ? other : count - 1;
 }
 
-/** A link to the tenants picks only among those that have rows. */
-function allCandidates(source: Source, link: Link): Candidates {
+/**
+ * Lists a link's candidates across all tenants. A link that assigns the tenant picks only among tenants that get rows.
+ */
+function allCandidates(source: RowLookup, link: LinkPlan): Candidates {
   const all = source.candidates(link);
   const { table, tenants = all.count } = source.blueprint.tenancy ?? {};
-  return link.home && link.parent === table ? { ...all, count: Math.min(all.count, tenants) } : all;
+  return link.assignByUser && link.parent === table ? { ...all, count: Math.min(all.count, tenants) } : all;
 }
 
-/** See `Source.radix`. */
-export function radixOfLink(source: Source, table: Table, link: Link): (owner: number, user?: number) => number {
+/** The radix of a link that is part of a unique key: how many different parents it can pick. */
+export function radixOfLink(source: RowLookup, table: TablePlan, link: LinkPlan): Radix {
   if (!link.inTenant) {
     const { count } = allCandidates(source, link);
     return (owner) => roomFor(link, count, owner);
@@ -51,29 +54,44 @@ export function radixOfLink(source: Source, table: Table, link: Link): (owner: n
   };
 }
 
-/** The number of candidates that lie before a row of their table. */
+/** Counts the candidates that come before `row` in their table. */
 const placeOf = ({ count, at: candidate }: Candidates, row: Row): number =>
   firstIndex(0, count, (place) => candidate(place).index >= row.index);
 
-/** Picks among some rows of the parent: by the key's counter, by the user's number, or else by popularity. */
-function chooser(source: Source, table: Table, index: number): (among: Candidates, row: Row) => Row | undefined {
+interface Popularity {
+  /** Draws a popularity rank for a row, from 1. */
+  rank(position: number): number;
+  /** Maps ranks to parents, so that the popular parents are not neighbours in their table. */
+  spread(place: number): number;
+}
+
+/**
+ * Returns a function that picks one of the given parent rows. It picks by the counter of a unique key, by the user's
+ * index, or else by Zipf popularity.
+ */
+function parentChooser(
+  source: RowLookup,
+  table: TablePlan,
+  index: number,
+): (among: Candidates, row: Row) => Row | undefined {
   const link = at(table.links, index);
   const stream = streamOf(source.blueprint.seed, table.name, JSON.stringify([link.parent, index]), 'values');
   const digit = digitOf(source, table, (part) => 'link' in part && part.link === index);
-  const other = link.apart && source.picker(table, link.apart.link);
-  const side = link.apart?.side;
-  // Row n of a table pairs with row n of a parent that it has to itself.
+  const other = link.distinctFrom && source.picker(table, link.distinctFrom.link);
+  const side = link.distinctFrom?.side;
+  // If the link alone is a unique key of the table, row n refers to parent row n.
   const paired = digit?.key.parts.length === 1 && !digit.key.perOwner;
   const tenants = link.inTenant ? (source.blueprint.tenancy?.tenants ?? 1) : 1;
-  const laws = new Map<number, { rank(position: number): number; spread(place: number): number }>();
-  const lawOf = (size: number) =>
-    laws.get(size) ?? entryOf(laws, size, () => ({ rank: zipfRank(size, link.zipf, stream), spread: scatter(size) }));
+  const distributions = new Map<number, Popularity>();
+  const distributionOf = (size: number): Popularity =>
+    distributions.get(size) ??
+    entryOf(distributions, size, () => ({ rank: zipfRank(size, link.zipf, stream), spread: scatter(size) }));
 
   function placeAmong(room: number, row: Row): number {
     if (side) return digit ? digit.at(row) : Math.floor(stream(row.index) * room);
-    const { rank, spread } = lawOf(room);
-    if (link.home && !paired) {
-      const further = link.home === 'first' ? spread(row.ordinal % room) - spread(0) + room : 0;
+    const { rank, spread } = distributionOf(room);
+    if (link.assignByUser && !paired) {
+      const further = link.assignByUser === 'first' ? spread(row.ordinal % room) - spread(0) + room : 0;
       return (Math.floor(row.root / tenants) + further) % room;
     }
     const drawn = digit ? digit.at(row) : rank(row.index) - 1;
@@ -90,19 +108,20 @@ function chooser(source: Source, table: Table, index: number): (among: Candidate
   };
 }
 
-function anyRow(source: Source, table: Table, index: number): Picker {
+function anyRowPicker(source: RowLookup, table: TablePlan, index: number): ParentPicker {
   const link = at(table.links, index);
   const all = allCandidates(source, link);
-  if (all.count <= (link.apart ? 1 : 0)) {
+  if (all.count <= (link.distinctFrom ? 1 : 0)) {
     if (link.nullable) return () => undefined;
     throw badInput(
-      `${table.name} needs rows of ${link.parent}, which would have too few.`,
+      `${table.name} refers to ${link.parent}, which would have too few rows.`,
       `Give ${link.parent} more rows in the config.`,
     );
   }
-  const choose = chooser(source, table, index);
+  const choose = parentChooser(source, table, index);
   if (!link.inTenant) return (row) => choose(all, row);
-  const [groups, tenantOf] = [source.tenantGroups(link.parent), source.tenant(table.name)];
+  const groups = source.tenantGroups(link.parent);
+  const tenantOf = source.tenant(table.name);
   // If the tenant has no such row and the key cannot be null, another tenant's row is used.
   return (row) => {
     const own = groups.get(tenantOf(row));
@@ -110,7 +129,8 @@ function anyRow(source: Source, table: Table, index: number): Picker {
   };
 }
 
-function withinTable(source: Source, table: Table, link: Link): Picker {
+/** Picks for a link from a table to itself. */
+function sameTablePicker(source: RowLookup, table: TablePlan, link: LinkPlan): ParentPicker {
   if (link.pick === 'self') return (row) => row;
   const all = source.candidates(link);
   const stream = streamOf(source.blueprint.seed, table.name, JSON.stringify(link.parentColumns), 'earlier');
@@ -126,8 +146,11 @@ function withinTable(source: Source, table: Table, link: Link): Picker {
   };
 }
 
-/** Each user's latest row at a time, found by walking the table beside the caller. Going back starts the walk again. */
-function latestAt(source: Source, table: string): Picker {
+/**
+ * Finds the user's latest row in `table` at the time of the given row. It reads the table forwards as the caller's
+ * times advance. If a time goes backwards, it starts again from the first row.
+ */
+function latestRowPicker(source: RowLookup, table: string): ParentPicker {
   const { slices, slice } = source.layout(table);
   const start = () => ({
     latest: new Array<Row | undefined>(source.blueprint.users.rows),
@@ -136,50 +159,55 @@ function latestAt(source: Source, table: string): Picker {
     slice: 0,
     timeMs: -Infinity,
   });
-  let walk = start();
+  let cursor = start();
   return ({ root, timeMs }) => {
-    if (timeMs < walk.timeMs) walk = start();
-    walk.timeMs = timeMs;
+    if (timeMs < cursor.timeMs) cursor = start();
+    cursor.timeMs = timeMs;
     for (;;) {
-      const row = walk.rows[walk.next];
-      if (row ? row.timeMs > timeMs : walk.slice === slices) return walk.latest[root];
-      if (row) walk.latest[row.root] = walk.rows[walk.next++];
-      else Object.assign(walk, { rows: slice(walk.slice++), next: 0 });
+      const row = cursor.rows[cursor.next];
+      if (row ? row.timeMs > timeMs : cursor.slice === slices) return cursor.latest[root];
+      if (row) cursor.latest[row.root] = cursor.rows[cursor.next++];
+      else Object.assign(cursor, { rows: slice(cursor.slice++), next: 0 });
     }
   };
 }
 
-/** The parent's row that goes with this one, if there is any. */
-function related(source: Source, table: Table, { pick, parent, through = 0, inTenant }: Link): Picker | undefined {
+/** Builds the picker of a link whose parent follows from the row's user or owner. Returns undefined for other links. */
+function relatedRowPicker(
+  source: RowLookup,
+  table: TablePlan,
+  { pick, parent, through = 0, inTenant }: LinkPlan,
+): ParentPicker | undefined {
   if (pick === 'user') return (row) => rowAt(row.root);
   if (pick === 'inherited') {
     const owner = source.blueprint.tables.find(
       ({ name }) => name === table.links.find((link) => link.pick === 'owner')?.parent,
     );
-    const owners = source.picker(owner as Table, through);
+    const owners = source.picker(owner as TablePlan, through);
     return (row) => row.owner && owners(row.owner);
   }
   if (pick !== 'own' && pick !== 'current') return undefined;
-  const [anyTime, now] = [
-    source.byRoot(parent, pick === 'own' ? 'last' : 'first'),
-    pick === 'own' ? undefined : latestAt(source, parent),
-  ];
-  const own: Picker = (row) => now?.(row) ?? anyTime[row.root];
+  const anyTime = source.byRoot(parent, pick === 'own' ? 'last' : 'first');
+  const now = pick === 'own' ? undefined : latestRowPicker(source, parent);
+  const own: ParentPicker = (row) => now?.(row) ?? anyTime[row.root];
   if (!inTenant) return own;
-  // A user who is a member of several tenants has rows in each.
-  const [ours, theirs] = [source.tenant(table.name), source.tenant(parent)];
+  // A user who belongs to several tenants has rows in each, so the row that was found may have another tenant.
+  const ours = source.tenant(table.name);
+  const theirs = source.tenant(parent);
   return (row) => {
     const found = own(row);
     return found && theirs(found) === ours(row) ? found : undefined;
   };
 }
 
-export function pickerFor(source: Source, table: Table, index: number): Picker {
+/** Builds the picker for the link at `index` in `table.links`. */
+export function pickerFor(source: RowLookup, table: TablePlan, index: number): ParentPicker {
   const link = at(table.links, index);
   if (link.pick === 'owner') return (row) => row.owner;
-  const own = related(source, table, link);
-  const other = own || link.pick === 'any' ? anyRow(source, table, index) : withinTable(source, table, link);
-  const pick: Picker = own ? (row) => own(row) ?? (link.nullable ? undefined : other(row)) : other;
+  const own = relatedRowPicker(source, table, link);
+  const other = own || link.pick === 'any' ? anyRowPicker(source, table, index) : sameTablePicker(source, table, link);
+  // If the user has no such row and the column is NOT NULL, another user's row is used.
+  const pick: ParentPicker = own ? (row) => own(row) ?? (link.nullable ? undefined : other(row)) : other;
   const nulls = streamOf(source.blueprint.seed, table.name, String(index), 'link nulls');
   return link.nulls > 0 ? (row) => (nulls(row.index) < link.nulls ? undefined : pick(row)) : pick;
 }

@@ -1,10 +1,11 @@
 import { at, countUpTo, floatAt } from '../../base/arrays.js';
 import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 
-/** Activity by day of the week, from Sunday. */
+/** Relative activity on each day of the week, starting with Sunday. */
 const WEEKDAY_WEIGHTS = [1.25, 0.9, 0.85, 0.85, 0.9, 1.05, 1.3];
 const BUSIEST_HOUR_UTC = 18;
 
+/** The busiest hour is this much above the day's mean activity, and the quietest hour this much below it. */
 const DAILY_SWING = 0.7;
 
 /** The most positions that an hour can span. */
@@ -17,7 +18,7 @@ function hourWeight(hour: number): number {
   );
 }
 
-/** Most tables of a schema have one period, so the latest positions are kept and shared. */
+/** The positions that were computed last. Most tables of a schema have the same period, so they can share them. */
 let latest: { key: string; positions: Float64Array } | undefined;
 
 function positionsOf(startMs: number, hours: number, flat: boolean): Float64Array {
@@ -31,20 +32,20 @@ function positionsOf(startMs: number, hours: number, flat: boolean): Float64Arra
 }
 
 /**
- * A clock that runs fast in busy hours and slowly in quiet ones. Events spread evenly over its
- * positions have a daily and weekly rhythm in real time.
+ * A clock that runs fast in busy hours and slowly in quiet hours. Its readings are called positions. Events that are
+ * spread evenly over positions have a daily and weekly pattern in real time.
  */
-export class Rhythm {
+export class ActivityClock {
   private readonly startMs: number;
   /** The position at the start of each hour, and at the end of the last. */
   private readonly positions: Float64Array;
-  /** The last one that was asked for, which the next is likely to be in. */
+  /** The hour of the last lookup. The next lookup is likely to be in the same hour. */
   private hour = 0;
 
   constructor(
     earliestMs: number,
     private readonly endMs: number,
-    /** Makes each position an hour. */
+    /** Turns off the daily and weekly pattern, so that every hour is one position long. */
     flat = false,
   ) {
     this.startMs = Math.floor(earliestMs / DAY_MS) * DAY_MS;
@@ -59,7 +60,7 @@ export class Rhythm {
     return from + (hours - hour) * (floatAt(this.positions, hour + 1) - from);
   }
 
-  /** Never falls as the position rises, and is always before the end. */
+  /** Converts a position to a time. A higher position never gives an earlier time, and every time is before `endMs`. */
   timeAt(position: number): number {
     if (!(position >= floatAt(this.positions, this.hour) && position < floatAt(this.positions, this.hour + 1)))
       this.hour = Math.min(countUpTo(this.positions, position), this.positions.length - 1) - 1;

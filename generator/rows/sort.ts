@@ -1,10 +1,15 @@
 import { floatAt, wholeAt } from '../../base/arrays.js';
 
-const CROWDED = 32;
+/** A bucket with more keys than this is sorted by the built-in sort, and a smaller one by insertion sort. */
+const MAX_INSERTION_SORT = 32;
 
-/** The indexes of the keys in rising order, ties in their given order. Keys lie about evenly, so buckets do most of the work. */
+/**
+ * Returns the indexes of the keys in ascending order of key. Equal keys keep their order. It is a bucket sort, which is
+ * fast because the keys are spread almost evenly.
+ */
 export function sortedOrder(keys: Float64Array): Uint32Array {
-  let [least, most] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY];
+  let least = Number.POSITIVE_INFINITY;
+  let most = Number.NEGATIVE_INFINITY;
   for (let index = 0; index < keys.length; index++) {
     least = Math.min(least, floatAt(keys, index));
     most = Math.max(most, floatAt(keys, index));
@@ -23,7 +28,7 @@ export function sortedOrder(keys: Float64Array): Uint32Array {
 }
 
 function sortWithin(order: Uint32Array, from: number, to: number, keys: Float64Array): void {
-  if (to - from > CROWDED)
+  if (to - from > MAX_INSERTION_SORT)
     return void order.subarray(from, to).sort((a, b) => floatAt(keys, a) - floatAt(keys, b) || a - b);
   for (let next = from + 1; next < to; next++) {
     const index = wholeAt(order, next);

@@ -4,7 +4,7 @@ import { columnNamed, tableNamed } from '../../database/links.js';
 import type { Catalog, CatalogTable } from '../../schemas/catalog.js';
 import { type DatasetSpec, OWNER_KEYS, type TableSpec } from '../../schemas/dataset.js';
 
-/** A name in the config, with the path of keys at which it stands. */
+/** A table or column name in the config, followed by the path of config keys where it appears. */
 type Mention = [name: string | undefined, ...keys: string[]];
 
 function columnsMentioned({ time, columns = {}, ...spec }: TableSpec): Mention[] {
@@ -19,8 +19,15 @@ function columnsMentioned({ time, columns = {}, ...spec }: TableSpec): Mention[]
   ];
 }
 
-/** Refuses, all at once, the names of a config that the catalog lacks. `catalog` is `present` with the tables to be created. */
-export function refuseMisnamed(present: Catalog, catalog: Catalog, { users, events = [], tables }: DatasetSpec): void {
+/**
+ * Throws one error that lists every table and column in the config that does not exist. `present` holds the database's
+ * tables, and `catalog` also holds the tables that will be created.
+ */
+export function rejectUnknownNames(
+  present: Catalog,
+  catalog: Catalog,
+  { users, events = [], tables }: DatasetSpec,
+): void {
   const errors: ConfigError[] = [];
   const attempt = <T>(find: () => T): T | undefined => {
     try {
@@ -66,12 +73,15 @@ export function refuseMisnamed(present: Catalog, catalog: Catalog, { users, even
   if (errors.length > 1)
     throw new ConfigError(
       errors.flatMap(({ problems }) => problems),
-      'Correct them, or run your migrations first.',
+      'Correct these names, or run your migrations first.',
     );
   if (errors[0]) throw errors[0];
 }
 
-/** A misspelt table that has `columns` is created, and the one that was meant stays empty. */
+/**
+ * Warns of a new table whose name is close to that of an existing table. If the name is a typo, gen creates the new
+ * table and the intended one stays empty.
+ */
 export function lookalikeWarnings(present: Catalog, { users, tables }: DatasetSpec, created: Set<string>): string[] {
   const unused = [...present.keys()].filter((name) => name !== users.table && !Object.hasOwn(tables, name));
   return [...created].flatMap((name) => {

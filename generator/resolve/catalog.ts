@@ -1,4 +1,3 @@
-import { badInput } from '../../base/errors.js';
 import { idColumnOf } from '../../database/links.js';
 import { type Catalog, type CatalogColumn, type CatalogTable, tableWith } from '../../schemas/catalog.js';
 import {
@@ -11,8 +10,9 @@ import {
 } from '../../schemas/dataset.js';
 import { kindsIn } from '../../schemas/generators.js';
 import { choicesOf } from '../../values/generators.js';
+import { ColumnError } from '../blame.js';
 import { withHiddenTime } from '../names.js';
-import { refuseMisnamed } from './misnamed.js';
+import { rejectUnknownNames } from './unknown-names.js';
 
 const TYPES_BY_KIND: Record<string, ColumnType> = {
   uniform: 'real',
@@ -31,7 +31,7 @@ const TYPES_BY_KIND: Record<string, ColumnType> = {
   object: 'json',
 };
 
-/** The type that a generator's values have, where it says. */
+/** The column type of a generator's values, or undefined if the generator does not imply a type. */
 export function typeMadeBy(spec: ColumnSpec): ColumnType | undefined {
   const listed = choicesOf(spec)?.flatMap(([value]) => value ?? []);
   if (listed?.length) {
@@ -47,10 +47,14 @@ function timeColumnOf({ users, tables }: DatasetSpec, table: string): string | u
   return table === users.table ? users.since : tables[table]?.time;
 }
 
-/** The columns that the config names only by their role are added to those that it lists. */
+/**
+ * Defines a table that gen will create. It has the columns that the config lists, plus the id, owner and time columns
+ * that the config only names.
+ */
 function newTable(dataset: DatasetSpec, name: string): CatalogTable {
   const spec = dataset.tables[name] ?? {};
-  const [owner, time] = [ownerColumn(spec), timeColumnOf(dataset, name)];
+  const owner = ownerColumn(spec);
+  const time = timeColumnOf(dataset, name);
   const given = spec.columns ?? {};
   const id =
     name === dataset.users.table ? (dataset.users.id ?? spec.key?.at(-1) ?? 'id') : 'id' in given ? 'id' : undefined;
@@ -72,7 +76,7 @@ function newTable(dataset: DatasetSpec, name: string): CatalogTable {
   return { ...tableWith(name, columns), primaryKey, uniques, indexes };
 }
 
-/** A new column that refers to another takes its type. */
+/** Gives each new column that refers to another column the type of that column. */
 function copyKeyTypes(catalog: Catalog, dataset: DatasetSpec, table: CatalogTable): void {
   const spec = dataset.tables[table.name];
   for (const column of table.columns) {
@@ -87,7 +91,8 @@ function copyKeyTypes(catalog: Catalog, dataset: DatasetSpec, table: CatalogTabl
 }
 
 function withConfiguredTypes(dataset: DatasetSpec, table: CatalogTable): CatalogTable {
-  const [specs, time] = [dataset.tables[table.name]?.columns ?? {}, timeColumnOf(dataset, table.name)];
+  const specs = dataset.tables[table.name]?.columns ?? {};
+  const time = timeColumnOf(dataset, table.name);
   const columns = table.columns.map((given) => {
     const spec = (Object.hasOwn(specs, given.name) && specs[given.name]) || {};
     const made = spec.type ?? typeMadeBy(spec);
@@ -97,12 +102,16 @@ function withConfiguredTypes(dataset: DatasetSpec, table: CatalogTable): Catalog
     const typed = timed || kindsIn(spec, COLUMN_KINDS).length === 0 ? withHiddenTime(column, timed) : column;
     return { ...typed, storedAs: spec.storedAs ?? typed.storedAs };
   });
-  if (columns.some(({ name, type }) => name === time && !isTime(type)))
-    throw badInput(`${table.name}.${time} cannot hold a date or a time.`, 'Name another column in the config.');
+  if (time !== undefined && columns.some(({ name, type }) => name === time && !isTime(type)))
+    throw new ColumnError(
+      [{ table: table.name, column: time }],
+      `${table.name}.${time} cannot hold a date or a time.`,
+      'Name another column in the config.',
+    );
   return { ...table, columns };
 }
 
-/** A SQLite column without a type holds whatever the key that it refers to does. */
+/** Gives a SQLite column without a type the type of the key that it refers to. */
 function withKeyTypes(catalog: Catalog, table: CatalogTable): CatalogTable {
   const columns = table.columns.map((column) => {
     const link =
@@ -117,7 +126,7 @@ function withKeyTypes(catalog: Catalog, table: CatalogTable): CatalogTable {
   return { ...table, columns };
 }
 
-/** The database's tables as the config sees them, with those that are yet to be created. */
+/** Returns the database's tables with the config's column types applied, plus the tables that gen will create. */
 export function completeCatalog(present: Catalog, dataset: DatasetSpec): { catalog: Catalog; created: Set<string> } {
   const names = [...new Set([dataset.users.table, ...Object.keys(dataset.tables)])];
   const created = new Set(names.filter((name) => !present.has(name)));
@@ -125,16 +134,16 @@ export function completeCatalog(present: Catalog, dataset: DatasetSpec): { catal
   const hasColumns = (name: string): boolean => dataset.tables[name]?.columns !== undefined;
   const taken = new Set([...present.keys()].map((name) => name.toLowerCase()));
   for (const name of created) {
-    // Without columns to create it from, a missing table is a slip of the pen or a migration that has not run.
+    // If the config gives no columns for a missing table, the name is a typo or a migration has not run.
     const described =
       hasColumns(name) || (name === dataset.users.table && created.size === names.length && names.some(hasColumns));
-    // SQLite has no room for a name that differs only by case, and in Postgres it is hardly ever meant.
+    // SQLite does not allow two names that differ only by case, and in Postgres that is rarely intended.
     if (described && !taken.has(name.toLowerCase())) catalog.set(name, newTable(dataset, name));
   }
-  refuseMisnamed(present, catalog, dataset);
+  rejectUnknownNames(present, catalog, dataset);
   for (const [name, table] of present)
     if (names.includes(name)) catalog.set(name, withConfiguredTypes(dataset, withKeyTypes(present, table)));
-  // Once for each table, so that a type reaches the end of any chain of keys.
+  // Repeat once for each new table, so that a type reaches the end of the longest possible chain of keys.
   for (const name of [...created].flatMap(() => [...created]))
     copyKeyTypes(catalog, dataset, catalog.get(name) as CatalogTable);
   return { catalog, created };
