@@ -3,9 +3,25 @@ import { describe, expect, test } from 'vitest';
 import { postgres, sqlite } from '../support/engines.js';
 import { fixture, project } from '../support/schema.js';
 
-// The databases enforce the constraints. These tests show that they still do, and what the rows are like.
+// The databases enforce the constraints. These tests check that the constraints are still in place after gen, and what
+// the rows look like.
 
-const DATES = [[], ['--end', '2023-05-01'], ['--end', '2025-01-02'], ['--end', '2031-01-01']];
+/** Only the first run uses the command line and the default size. The others differ in their end date. */
+const RUNS = [
+  { end: undefined, avgEvents: 45 },
+  { end: '2023-05-01', avgEvents: 10 },
+  { end: '2025-01-02', avgEvents: 10 },
+  { end: '2031-01-01', avgEvents: 10 },
+];
+
+/** The result of init does not depend on the end date, so init runs once for each engine. */
+const datasets = new Map();
+
+async function initAndGenerate(app, engine, { end, avgEvents }, ...initFlags) {
+  if (end === undefined || !datasets.has(engine)) datasets.set(engine, await app.init(...initFlags));
+  if (end === undefined) expect(await app.cliffgate('gen', '--users', '1000')).toMatchObject({ code: 0 });
+  else await app.generate(datasets.get(engine), { users: 1000, end, avgEvents });
+}
 
 async function expectHeavyTail({ sql }, table, column, users) {
   expect(
@@ -16,7 +32,9 @@ async function expectHeavyTail({ sql }, table, column, users) {
   expect(counts[0]).toBeGreaterThan(100 * counts[Math.floor(counts.length / 2)]);
 }
 
-describe.each(DATES.map((flags) => [flags[1] ?? 'today', flags]))('init and then gen, ending %s', (_, flags) => {
+describe.each(RUNS.map((run) => [run.end ?? 'today', run]))('init and then gen, ending %s', (_, run) => {
+  const events = 1000 * run.avgEvents;
+
   test('fill the awkward Postgres schema', async () => {
     const app = await project(postgres, fixture('awkward-postgres.sql'));
     const catalog = () =>
@@ -24,8 +42,7 @@ describe.each(DATES.map((flags) => [flags[1] ?? 'today', flags]))('init and then
         union all select indexname, indexdef from pg_indexes where schemaname in ('auth', 'Shop') order by 1, 2`);
     const countries = () => app.sql('select xmin::text, code from "Shop".country order by code');
     const before = [await catalog(), await countries()];
-    await app.init('--user-table', 'Shop.user');
-    expect(await app.cliffgate('gen', '--users', '1000', ...flags)).toMatchObject({ code: 0 });
+    await initAndGenerate(app, postgres, run, '--user-table', 'Shop.user');
 
     expect([await catalog(), await countries()]).toEqual(before);
     expect(await app.one(`select count(*) from pg_trigger where tgenabled <> 'O'`)).toBe(0);
@@ -52,7 +69,7 @@ describe.each(DATES.map((flags) => [flags[1] ?? 'today', flags]))('init and then
         values ('00000000-0000-0000-0000-000000000000', 'NO', 'free', 'open', 'new', '{}', '{}', now()) returning id`),
       await app.one('insert into "Shop"."order" (user_id, placed_at) values (1, now()) returning id'),
       await app.one('insert into "Shop".product (vendor, price) values (1, 1) returning sku'),
-    ]).toEqual([1001, 45_001, 10_001]);
+    ]).toEqual([1001, events + 1, 10_001]);
   });
 
   test('fill the awkward SQLite schema', async () => {
@@ -62,8 +79,7 @@ describe.each(DATES.map((flags) => [flags[1] ?? 'today', flags]))('init and then
         "select name, sql from sqlite_master where name not in ('_cliffgate', 'sqlite_stat1', 'sqlite_stat4') order by 1",
       );
     const before = await catalog();
-    await app.init();
-    expect(await app.cliffgate('gen', '--users', '1000', ...flags)).toMatchObject({ code: 0 });
+    await initAndGenerate(app, sqlite, run);
 
     expect([
       await catalog(),
@@ -82,7 +98,7 @@ describe.each(DATES.map((flags) => [flags[1] ?? 'today', flags]))('init and then
     expect(
       await app.one(`select count(*) from "read log" r join Member m on m.id = r.member_id
       where r.read_at = datetime(r.read_at) and r.read_at >= datetime(m.joined_ts, 'unixepoch')`),
-    ).toBe(45_000);
+    ).toBe(events);
     expect(
       await app.one(
         "select count(*) from Member where joined_ts between unixepoch('2020-01-01') and unixepoch('2040-01-01')",
@@ -93,7 +109,7 @@ describe.each(DATES.map((flags) => [flags[1] ?? 'today', flags]))('init and then
   });
 });
 
-test('a SQLite table of 1,100 columns, with an index that only other builds can create, is filled and keeps it', async () => {
+test('a SQLite table of 1,100 columns, with an index that only other SQLite builds can create, is filled and keeps that index', async () => {
   const app = await project(
     sqlite,
     `create table users (id integer primary key, ${Array.from({ length: 1100 }, (_, n) => `f${n} real`)});

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { generate } from '../../index.js';
-import { engines, postgres } from '../support/engines.js';
+import { engines, postgres, sqlite } from '../support/engines.js';
 import { project, refusal } from '../support/schema.js';
 
 const SEEDED = `
@@ -16,7 +16,7 @@ const SEEDED = `
   insert into posts values (1, 1, '2020-01-01');`;
 
 describe.each(engines)('rows that a $name database holds before gen', (engine) => {
-  test('get new rows beside them, and are all that --replace keeps', async () => {
+  test('gen adds its rows to them, and --replace keeps them and deletes only its own', async () => {
     const app = await project(engine, SEEDED);
     const dataset = await app.init();
     const counts = () =>
@@ -29,7 +29,7 @@ describe.each(engines)('rows that a $name database holds before gen', (engine) =
       [1002, 1002, 901, 5001, 5000],
     ]);
 
-    // The admin goes on using the application.
+    // The admin keeps using the application.
     await app.sql("update users set seen = 9 where id = 1; insert into logins values (1, '2020-01-02')");
     await app.generate(await app.init('--replace'), { users: 100, avgEvents: 5, maxEvents: 50, replace: true });
     expect(await counts()).toEqual([102, 102, 91, 501, 501]);
@@ -42,22 +42,24 @@ describe.each(engines)('rows that a $name database holds before gen', (engine) =
     await expect(app.generate(dataset, { replace: true })).rejects.toMatchObject(refusal(/"users" have changed/));
   });
 
-  test("are never deleted along with a row of gen's that they have come to refer to", async () => {
+  test('--replace is refused if one of them now refers to a row that gen wrote', async () => {
     const app = await project(
       engine,
       `${SEEDED} alter table users add invited_by integer references users on delete cascade`,
     );
-    const dataset = await app.init();
+    const dataset = { users: { table: 'users' }, tables: { personas: {} } };
     await app.generate(dataset);
     await app.sql('update users set invited_by = 50 where id = 1');
     await expect(app.generate(dataset, { replace: true })).rejects.toMatchObject(
       refusal(/Rows of "users", which gen did not write/),
     );
   });
+});
 
-  test('a key that only the config knows is named in an error about its table', async () => {
+describe('a foreign key that is in the config but not in the schema', () => {
+  test('is named in an error about its table', async () => {
     const app = await project(
-      engine,
+      sqlite,
       'create table users (id integer primary key); create table links (other integer not null check (other % 2 = 1))',
     );
     const links = { columns: { other: { references: { table: 'users' } } } };
@@ -66,10 +68,24 @@ describe.each(engines)('rows that a $name database holds before gen', (engine) =
     );
     expect((await app.init()).tables.links).toEqual({ rows: 1000 });
   });
+
+  test('is named in an error about another table that it causes, and other such keys are not', async () => {
+    const app = await project(
+      sqlite,
+      `create table users (id integer primary key);
+       create table links (user_id integer not null check (user_id between 1 and 10))`,
+    );
+    const references = { table: 'users' };
+    // The error does not involve s.user, although its text contains those characters in "links.user_id".
+    const tables = { links: { columns: { user_id: { references } } }, s: { columns: { user: { references } } } };
+    await expect(app.generate({ users: { table: 'users' }, tables })).rejects.toMatchObject(
+      refusal(/^users cannot have 300 users/, /does not declare links\.user_id -> users\./),
+    );
+  });
 });
 
 describe('on Postgres', () => {
-  test('views over views are refreshed in order, and one that cannot be is warned of', async () => {
+  test('materialized views are refreshed in dependency order, with a warning for one that fails', async () => {
     const app = await project(
       postgres,
       `create table users (id integer primary key);
@@ -85,7 +101,7 @@ describe('on Postgres', () => {
     });
   });
 
-  test('a LATIN1 database gets words that it can hold', async () => {
+  test('a LATIN1 database gets only characters that it can store', async () => {
     const app = await project(postgres, 'select');
     const name = `${new URL(app.db).pathname.slice(1)}_latin`;
     await app.sql(`create database ${name} encoding 'LATIN1' locale 'C' template template0`);

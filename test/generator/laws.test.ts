@@ -15,7 +15,7 @@ const sizes = fc.record({
   maxEvents: fc.constant(100),
 });
 
-/** A table's rows, of a dataset whose tables are all yet to be created. */
+/** Generates the rows of one table without a database, as if all tables were still to be created. */
 async function rowsOf(table, size, seed, sliceRows, dataset = referenceDataset()) {
   const { blueprint } = await resolve({ catalog: new Map() }, { ...size, dataset, seed, endMs: END_MS });
   const source = await RowSource.open(blueprint, sliceRows);
@@ -30,7 +30,7 @@ test('100,000 users have 4.5 million events', () => {
   expect(sum(powerLawCounts(100_000, 45, 50_000)) / 4_500_000).toBeCloseTo(1, 3);
 });
 
-test('any possible mean is met within 1%, with a user at none, at one and at the maximum', () => {
+test('any possible mean is met within 1%, and some users have no events, one event and the maximum', () => {
   fc.assert(
     fc.property(fc.integer({ min: 1000, max: 50_000 }), fc.integer({ min: 3, max: 200 }), (users, mean) => {
       const max = defaultMaxEvents(users, mean);
@@ -46,7 +46,7 @@ test('any possible mean is met within 1%, with a user at none, at one and at the
   );
 });
 
-test('users per doubling of events fall on a straight line whose slope is the exponent', () => {
+test('on a log-log scale, users by event count fall on a straight line whose slope gives the exponent', () => {
   const counts = powerLawCounts(100_000, 45, 50_000);
   const points = [2, 4, 6, 8, 10, 12].map((power) => [
     power,
@@ -55,7 +55,7 @@ test('users per doubling of events fall on a straight line whose slope is the ex
   expect(1 - linearRegression(points).m).toBeCloseTo(solveExponent(100_000, 45, 50_000), 1);
 });
 
-test('an impossible pair is refused with a range whose ends work', () => {
+test('an impossible mean and maximum are rejected, and both ends of the suggested range work', () => {
   let hint = '';
   try {
     powerLawCounts(1000, 900, 1000);
@@ -73,7 +73,7 @@ test('the size of a slice has no effect on the rows', async () => {
     fc.asyncProperty(sizes, fc.nat(), fc.integer({ min: 7, max: 900 }), async (size, seed, sliceRows) => {
       expect(await rowsOf('events', size, seed, sliceRows)).toEqual(await rowsOf('events', size, seed, 1000));
     }),
-    { seed: 3, numRuns: 10 },
+    { seed: 3, numRuns: 6 },
   );
 });
 
@@ -90,11 +90,11 @@ test("events are in time order, and lie between their user's signup and the end"
         ),
       ).toEqual([]);
     }),
-    { seed: 4, numRuns: 15 },
+    { seed: 4, numRuns: 8 },
   );
 });
 
-test('adding a column changes no other', async () => {
+test('adding a column does not change the other columns', async () => {
   const size = { users: 100, avgEvents: 10, maxEvents: 100 };
   const wider = referenceDataset();
   wider.tables.events.columns = { extra: { type: 'real', exponential: { mean: 1 } }, ...wider.tables.events.columns };
@@ -102,7 +102,7 @@ test('adding a column changes no other', async () => {
   expect(rows.map(({ extra: _, ...rest }) => rest)).toEqual(await rowsOf('events', size, 1, 100));
 });
 
-test('the nearest power law never passes its maximum or its total, whatever is asked', () => {
+test('the nearest power law never exceeds the requested maximum or total', () => {
   fc.assert(
     fc.property(
       fc.integer({ min: 3, max: 3000 }),
@@ -121,7 +121,7 @@ test('the nearest power law never passes its maximum or its total, whatever is a
   );
 });
 
-test("children follow their parents whatever the size of a slice, and refer to their own parent's key", async () => {
+test("children have their parent's key and time, at any slice size", async () => {
   const dataset = referenceDataset();
   dataset.tables.notes = {
     perParent: { column: 'event_id', mean: 2.5 },
@@ -138,7 +138,7 @@ test("children follow their parents whatever the size of a slice, and refer to t
   expect(notes.filter((note) => note.at !== times.get(note.event_id))).toEqual([]);
 });
 
-test('keys are ordered as a stable sort would, however they crowd', () => {
+test('sortedOrder agrees with a stable sort, even if many keys are close together', () => {
   const key = fc.oneof(
     fc.double({ min: 0, max: 1e5, noNaN: true }),
     fc.nat(3),

@@ -9,7 +9,7 @@ const refusal = (pattern) => ({ kind: 'input', message: expect.stringMatching(pa
 describe.each(engines)('what gen may overwrite on $name', (engine) => {
   const users = async ({ sql }) => (await sql('select count(*) as n from users'))[0].n;
 
-  test('a finished dataset is renewed only with replace, which leaves other tables alone', async () => {
+  test('a finished dataset is overwritten only with replace, which leaves other tables alone', async () => {
     const database = await engine.fresh();
     await database.sql("create table notes (note text); insert into notes values ('mine')");
     await generate({ db: database.db, ...SMALL });
@@ -31,7 +31,7 @@ describe.each(engines)('what gen may overwrite on $name', (engine) => {
     expect(await database.tables()).toEqual(['users']);
   });
 
-  test("a user's own empty table is filled and refilled, until its rows change", async () => {
+  test("a user's own empty table can be filled and refilled, but not after its rows have changed", async () => {
     const database = await engine.fresh();
     await database.sql(
       'create table users (user_id text, signup_date date, segment text, country text, device_type text, own text)',
@@ -43,7 +43,7 @@ describe.each(engines)('what gen may overwrite on $name', (engine) => {
     expect(await users(database)).toBe(150);
   });
 
-  test('a replace that is aborted leaves the old dataset whole', async () => {
+  test('an aborted replace leaves the old dataset unchanged', async () => {
     const database = await engine.fresh();
     await generate({ db: database.db, ...SMALL });
     const stop = new AbortController();
@@ -54,9 +54,9 @@ describe.each(engines)('what gen may overwrite on $name', (engine) => {
     expect(await users(database)).toBe(100);
   });
 
-  test('a gen ended by Ctrl-C leaves nothing that is accepted, and the next needs no flag', async () => {
+  test('after Ctrl-C during gen, serve finds no dataset and the next gen needs no --replace', async () => {
     const database = await engine.fresh();
-    const { child, printed, done } = start(words('gen --users 100k --db', database.db));
+    const { child, printed, done } = start(words('gen --users 20k --threads 1 --db', database.db));
     await printed(/rows: /);
     child.kill('SIGINT');
     expect((await done).code).toBe(130);
@@ -65,7 +65,7 @@ describe.each(engines)('what gen may overwrite on $name', (engine) => {
     expect(await users(database)).toBe(100);
   });
 
-  test('a dataset of a later format is neither read nor replaced', async () => {
+  test('a dataset of a newer format is neither read nor replaced', async () => {
     const database = await engine.fresh();
     await generate({ db: database.db, ...SMALL });
     await database.sql('update _cliffgate set format = 99');

@@ -2,6 +2,9 @@ import { describe, expect, test } from 'vitest';
 import { engines, sqlite } from '../support/engines.js';
 import { project } from '../support/schema.js';
 
+/** A table of up to this many rows is made without other threads: ten slices of 10,000 rows. */
+const ROWS_WITHOUT_THREADS = 100_000;
+
 const DECLARED = `
   create table orgs (id integer primary key);
   create table users (id integer primary key, org_id integer not null references orgs, boss_id integer references users, unique (org_id, id));
@@ -18,31 +21,11 @@ const WITHOUT_TABLE = `
   create table products (id integer primary key, tenant_id text not null);
   create table orders (id integer primary key, tenant_id text not null, user_id integer not null, product_id integer not null, created_at timestamp not null)`;
 
+/** Returns the number of rows of a join, and the number of those rows in which the two tenant keys differ. */
+const mixed = async (app, from, a, b) =>
+  Object.values((await app.sql(`select count(*) as n, count(*) filter (where ${a} <> ${b}) as mixed from ${from}`))[0]);
+
 describe.each(engines)('rows that share a tenant key on $name', (engine) => {
-  /** The rows of a join, and those of them in which two tenants meet. */
-  const mixed = async (app, from, a, b) =>
-    Object.values(
-      (await app.sql(`select count(*) as n, count(*) filter (where ${a} <> ${b}) as mixed from ${from}`))[0],
-    );
-
-  test("leave each user an account of their own, beside a unique key on the account's other rows", async () => {
-    const app = await project(
-      engine,
-      `create table accounts (id integer primary key);
-      create table users (id integer primary key, account_id integer not null references accounts);
-      create table posts (id integer primary key, account_id integer not null references accounts, created_at timestamp not null);
-      create table stats (id integer primary key, account_id integer not null unique references accounts);
-      create table lists (id integer primary key, account_id integer not null references accounts);
-      create table pins (account_id integer not null references accounts, list_id integer not null references lists, unique (account_id, list_id))`,
-    );
-    const { rows } = await app.generate(await app.init('--user-table', 'users'));
-    expect(await app.one('select count(distinct account_id) from users')).toBe(rows.users);
-    expect(await mixed(app, 'pins a join lists b on b.id = a.list_id', 'a.account_id', 'b.account_id')).toEqual([
-      rows.pins,
-      0,
-    ]);
-  });
-
   test('refer only to their own tenant, through plain, composite and unique keys', async () => {
     const app = await project(engine, DECLARED);
     const { rows, warnings } = await app.generate(await app.init());
@@ -61,7 +44,7 @@ describe.each(engines)('rows that share a tenant key on $name', (engine) => {
     ]);
   });
 
-  test('go only to tenants that a seeded lookup table serves', async () => {
+  test('go only to the tenants that have rows in an existing lookup table', async () => {
     const app = await project(
       engine,
       `create table orgs (id integer primary key); insert into orgs values (1), (2), (3), (4);
@@ -76,16 +59,37 @@ describe.each(engines)('rows that share a tenant key on $name', (engine) => {
       await app.one('select count(distinct org_id) from users'),
     ]).toEqual([[13_500, 0], 2]);
   });
+});
 
-  test('keep their heavy tail where each row needs another parent of the tenant', async () => {
-    const app = await project(engine, `${WITHOUT_TABLE}; create unique index once on orders (user_id, product_id)`);
+// Nothing in these cases depends on the engine.
+describe('rows that share a tenant key', () => {
+  test("each user keeps their own account, even if the account's other rows have a unique key", async () => {
+    const app = await project(
+      sqlite,
+      `create table accounts (id integer primary key);
+      create table users (id integer primary key, account_id integer not null references accounts);
+      create table posts (id integer primary key, account_id integer not null references accounts, created_at timestamp not null);
+      create table stats (id integer primary key, account_id integer not null unique references accounts);
+      create table lists (id integer primary key, account_id integer not null references accounts);
+      create table pins (account_id integer not null references accounts, list_id integer not null references lists, unique (account_id, list_id))`,
+    );
+    const { rows } = await app.generate(await app.init('--user-table', 'users'));
+    expect(await app.one('select count(distinct account_id) from users')).toBe(rows.users);
+    expect(await mixed(app, 'pins a join lists b on b.id = a.list_id', 'a.account_id', 'b.account_id')).toEqual([
+      rows.pins,
+      0,
+    ]);
+  });
+
+  test('the heavy tail remains if each row of a user needs a different parent from the tenant', async () => {
+    const app = await project(sqlite, `${WITHOUT_TABLE}; create unique index once on orders (user_id, product_id)`);
     const { activity } = await app.generate(await app.init());
     const from = 'orders o join products p on p.id = o.product_id';
     expect([activity.max, await mixed(app, from, 'o.tenant_id', 'p.tenant_id')]).toEqual([1000, [13_500, 0]]);
   });
 
-  test('agree though the key refers to no table', async () => {
-    const app = await project(engine, WITHOUT_TABLE);
+  test('joined rows have the same tenant, even if the key refers to no table', async () => {
+    const app = await project(sqlite, WITHOUT_TABLE);
     await app.generate(await app.init());
     const from = 'orders o join users u on u.id = o.user_id join products p on p.id = o.product_id';
     expect([
@@ -96,7 +100,7 @@ describe.each(engines)('rows that share a tenant key on $name', (engine) => {
   });
 });
 
-test('histories behind workspaces and runs are the same rows on any number of threads', async () => {
+test('events that belong to workspaces and runs are the same with any number of threads', async () => {
   const ddl = `
     create table orgs (id integer primary key);
     create table users (id integer primary key, org_id integer not null references orgs);
@@ -117,15 +121,16 @@ test('histories behind workspaces and runs are the same rows on any number of th
       points: { perParent: { column: 'run_id', mean: 12, max: 2000 } },
     },
   };
-  const [alone, shared] = await Promise.all(
+  const [oneThread, threeThreads] = await Promise.all(
     [1, 3].map(async (threads) => {
       const app = await project(sqlite, ddl);
-      const { activity } = await app.generate(dataset, { users: 3000, threads, end: '2026-01-01' });
+      const { activity, rows } = await app.generate(dataset, { users: 2400, threads, end: '2026-01-01' });
+      expect(rows.steps).toBeGreaterThan(ROWS_WITHOUT_THREADS);
       const most = await app.one('select max(n) from points');
       const early = await app.one('select count(*) from steps s join runs r on r.id = s.run_id where s.at < r.at');
       return { activity, most, early, tables: await app.one('select tables from _cliffgate') };
     }),
   );
-  expect(shared).toEqual(alone);
-  expect(alone).toMatchObject({ most: 2000, early: 0, tables: expect.stringContaining('fingerprint') });
+  expect(threeThreads).toEqual(oneThread);
+  expect(oneThread).toMatchObject({ most: 2000, early: 0, tables: expect.stringContaining('fingerprint') });
 });

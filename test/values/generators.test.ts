@@ -16,7 +16,7 @@ const sample = (spec, limits, rows = 20_000) =>
   Array.from({ length: rows }, (_, row) => row).map(valueGenerator(spec, limits, context));
 const shareOf = (values, value) => values.filter((other) => other === value).length / values.length;
 
-test('numbers follow their laws', () => {
+test('numbers follow their distributions', () => {
   const dice = sample({ uniform: { min: 1, max: 6 } }, { type: 'integer', step: 1 });
   expect([0, 1, 3, 6, 7].map((face) => shareOf(dice, face))).toEqual([
     0,
@@ -57,7 +57,7 @@ test.each(['^[A-Z]{2}-\\d{3,5}$', '(red|green)\\.[^a-z]+', '\\w+@\\w+(\\.com)?',
   },
 );
 
-test('JSON holds its parts in their own types, and an embedding has length one', () => {
+test('each field of a JSON value keeps its own type, and an embedding has length one', () => {
   const spec = {
     object: {
       on: { value: true },
@@ -75,7 +75,7 @@ test('JSON holds its parts in their own types, and an embedding has length one',
   });
 });
 
-test('numbered text is unique in any case, and fits any length', () => {
+test('numbered text is unique even if case is ignored, and fits any length limits', () => {
   const specs = fc.constantFrom(
     { faker: 'internet.exampleEmail' },
     { faker: 'person.fullName' },
@@ -97,7 +97,7 @@ test('numbered text is unique in any case, and fits any length', () => {
   );
 });
 
-test('scattering leaves no number out', () => {
+test('scatter is a permutation', () => {
   for (let count = 1; count < 200; count++)
     expect(new Set(Array.from({ length: count }, (_, index) => scatter(count)(index))).size).toBe(count);
 });

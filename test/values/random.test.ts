@@ -5,7 +5,7 @@ import { permutation, randomOf, streamOf, weightedIndex } from '../../values/ran
 
 const draws = (stream, draw = 0) => Array.from({ length: 50_000 }, (_, position) => stream(position, draw));
 
-test('a stream is uniform, and unrelated to its neighbours, its other draws and other streams', () => {
+test('a stream is uniform, and uncorrelated with its next position, its other draws and other streams', () => {
   const stream = streamOf(1, 'a');
   const values = draws(stream);
   expect(mean(values)).toBeCloseTo(1 / 2, 2);
