@@ -10,29 +10,29 @@ import type { WorkerProvider } from '../stress/shards/messages.js';
 
 export interface RunOptions {
   target: TargetOptions;
-  /** The SQLite file or `postgres://` URL whose users are requested. Default `cliffgate.db`. */
+  /** The SQLite file or `postgres://` URL that holds the users. Default `cliffgate.db`. */
   db?: string;
   /** The `dataset` of a config, which says where the users and their events are. Default: what `generate` wrote. */
   dataset?: DatasetInput;
   /** A CSV file of ids and event counts, to use instead of `db`. */
   population?: string;
-  /** Such as `p95 < 300ms`. */
+  /** The checks, such as `p95 < 300ms`. */
   checks?: string[];
-  /** Default 1 s. */
+  /** How long to send requests that are not measured, before the first phase. Default 1 s. */
   warmupMs?: number;
-  /** Default 42. */
+  /** The seed of every random choice, such as the order of the users. Default 42. */
   seed?: number;
-  /** Aborting resolves with the partial result, marked `interrupted`. */
+  /** If it is aborted, the run resolves with a partial result that is marked `interrupted`. */
   signal?: AbortSignal;
   onProgress?: (progress: LoadProgress) => void;
 }
 
 export interface SweepOptions {
-  /** Default 200 ms. */
+  /** The latency above which a request breaches the SLO. Default 200 ms. */
   sloMs?: number;
-  /** Default 95. */
+  /** The percentile of latency that must stay within the SLO. Default 95. */
   percentile?: number;
-  /** The sweep ends sooner when it has asked enough users. Default 60 s. */
+  /** The longest time that the sweep may take. It ends sooner when it has measured enough users. Default 60 s. */
   sweepDurationMs?: number;
 }
 
@@ -51,7 +51,7 @@ export const runFields = {
   seed: option.seedOption,
   signal: option.signalOption,
   onProgress: option.callback<LoadProgress>(),
-  // For the command line alone.
+  // Only the command line passes this option.
   onSnapshot: option.callback<MetricsSnapshot>(),
 };
 
@@ -66,7 +66,7 @@ export const loadFields = {
   durationMs: option.milliseconds(10).optional(),
   threads: option.whole(1, 256).optional(),
   maxInFlight: option.whole(1, 1_000_000).default(DEFAULT_MAX_IN_FLIGHT),
-  // For the command line alone.
+  // Only the command line passes this option.
   workerProvider: z.custom<WorkerProvider>().optional(),
 };
 

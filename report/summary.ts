@@ -1,13 +1,12 @@
-import { counted } from '../base/quantities.js';
+import { counted, formatMs } from '../base/quantities.js';
 import type { CheckResult, Result } from '../schemas/result.js';
-import { actionFor, goAhead } from './action.js';
 import { boundsOf } from './checks.js';
 import { cliffHeadline } from './cliff.js';
 import { show } from './layout.js';
 import { batchLine, capacityLines } from './lines.js';
 import { detailedPhases } from './phases.js';
 
-/** What someone who did not write the test needs to know. */
+/** The verdict, its cause, the users whom it affects and the next step, for someone who did not write the test. */
 export interface Summary {
   state: NonNullable<Result['verdict']> | 'interrupted' | 'measured';
   title: string;
@@ -24,8 +23,7 @@ const TITLES = {
   measured: 'Measured, with no checks',
 };
 
-const EXPRESSION =
-  /^(?:([a-z][\w-]*)\.)??(?:(ttft|tpot|gap|tokenRate)\.)?(p[\d.]*\d|[a-zA-Z]+)(?:\((.+?)\))?(?:\{request=(.+)\})?\s*(?:[<>=]|holds its)/;
+const PERCENTILE = /^(p[\d.]+|max|min)$/;
 const SERIES = new Map(
   Object.entries({
     ttft: 'time to the first token',
@@ -53,33 +51,38 @@ const METRICS = new Map(
   }),
 );
 
-/** What a check is about, where its expression is of the usual form. */
-function subjectOf({ expression }: CheckResult): string | undefined {
-  const [, phase, series, metric = '', over, request] = EXPRESSION.exec(expression) ?? [];
+/** Names the figure of a check in words. A check on the run itself or on production's figures has no such name. */
+function subjectOf({ kind, phase, series, metric = '', breachMs = 0, request }: CheckResult): string | undefined {
+  if (kind !== 'limit' && kind !== 'baseline') return undefined;
   const time = SERIES.get(series ?? '') ?? 'latency';
-  const what = /^(p\d|max$|min$)/.test(metric)
+  const what = PERCENTILE.test(metric)
     ? `${metric} ${time}`
     : metric === 'breachRate'
-      ? `share of requests that failed or had a ${time} over ${over}`
+      ? `share of requests that failed or had a ${time} over ${formatMs(breachMs)}`
       : METRICS.get(metric);
   const where = phase ? (PLACES.get(phase) ?? ` under ${phase} load`) : '';
   return what && `The ${what}${request ? ` of ${request}` : ''}${where}`;
 }
 
+/** Says why a check did not pass, in one sentence without its full stop. */
 function reasonFor(check: CheckResult): string {
-  const { expression, observed, limit, unit, censored, outcome, note } = check;
+  const { expression, kind, metric, operator, observed, limit, unit, censored, outcome, note } = check;
   const subject = subjectOf(check);
   if (subject && censored) {
     return outcome === 'fail'
-      ? `${subject} cannot meet its limit of ${show(limit, unit)}, since too many requests failed`
-      : `${subject} fell among failed requests, though too few to be sure that it misses its limit of ${show(limit, unit)}`;
+      ? `${subject} cannot meet its limit of ${show(limit, unit)}, because too many requests failed`
+      : `${subject} falls among failed requests, but too few failed to be sure that it misses its limit of ${show(limit, unit)}`;
   }
-  if (subject?.includes('exit code')) return `${subject} was ${observed}`;
-  if (!subject || observed === null || limit === null)
-    return `The check "${expression}" ${outcome === 'fail' ? `failed${note ? `: ${note.replace(/\.$/, '')}` : ''}` : 'could not be settled'}`;
+  if (metric === 'exitCode') return `${subject} was ${observed}`;
+  if (!subject || observed === null || limit === null) {
+    const detail = note ? `: ${note.replace(/\.$/, '')}` : '';
+    return `The check "${expression}" ${outcome === 'fail' ? `failed${detail}` : 'could not be settled'}`;
+  }
   const bounds = outcome === 'inconclusive' && boundsOf(check);
-  const side = /^[^<=]*>|(throughput|events) holds/.test(expression) ? 'minimum' : 'limit';
-  return `${subject} was ${show(observed, unit)}${bounds ? ` (it could be ${bounds})` : ''}, against a ${side} of ${show(limit, unit)}${expression.includes('baseline') ? ' that its baseline sets' : ''}`;
+  const range = bounds ? ` (it could be ${bounds})` : '';
+  const side = operator === '>' || operator === '>=' ? 'minimum' : 'limit';
+  const source = kind === 'baseline' ? ' that its baseline sets' : '';
+  return `${subject} was ${show(observed, unit)}${range}, against a ${side} of ${show(limit, unit)}${source}`;
 }
 
 function measuredLine(result: Result): string {
@@ -93,49 +96,45 @@ function measuredLine(result: Result): string {
   return `${show(main.succeeded, 'count')} of ${counted(main.sent, result.target?.scenario ? 'journey' : 'request')} succeeded, at ${show(main.throughput, 'perSecond')}${p95}.`;
 }
 
+function affectedUsers({ cliff }: Result): string | undefined {
+  if (cliff?.status !== 'found') return undefined;
+  const effect = cliff.failure
+    ? `Their requests fail (${cliff.failure}).`
+    : `Even with one request at a time, their p${cliff.percentile} latency is over ${show(cliff.sloMs, 'ms')}.`;
+  const users = cliff.usersAffected ?? 0;
+  return `The cliff is at ${show(cliff.events, 'events')} events. ${counted(users, 'user')} with ${show(cliff.trafficShare, 'share')} of the traffic ${users === 1 ? 'is' : 'are'} beyond it. ${effect}`;
+}
+
+function approvalLine({ checks }: Result): string {
+  const skipped = checks.filter(({ outcome }) => outcome === 'skipped').length;
+  const judged = checks.length - skipped;
+  const passed = judged === 1 ? 'The one check passed' : `All ${judged} checks passed`;
+  return `${passed}${skipped > 0 ? `, and ${skipped} ${skipped === 1 ? 'was' : 'were'} skipped` : ''}.`;
+}
+
+function decidingLine({ checks, cliff }: Result, deciding: CheckResult): string {
+  const judged = checks.filter(({ outcome }) => outcome !== 'skipped').length;
+  const alike = checks.filter(({ outcome }) => outcome === deciding.outcome).length;
+  const more =
+    alike > 1 ? `; ${alike} of ${judged} checks ${deciding.outcome === 'fail' ? 'failed' : 'are unsettled'}` : '';
+  // A check on a cliff that was not found has no figure to show.
+  const lacksCliff = deciding.unit === 'events' && cliff && cliff.status !== 'found';
+  return `${lacksCliff ? cliffHeadline(cliff).slice(0, -1) : reasonFor(deciding)}${more}.`;
+}
+
+function whyOf(result: Result, state: Summary['state']): string {
+  if (state === 'interrupted')
+    return 'The run was stopped before its end, so its figures are partial and approve nothing.';
+  if (state === 'approved') return approvalLine(result);
+  const deciding = result.checks[result.advice?.check ?? -1];
+  return deciding ? decidingLine(result, deciding) : measuredLine(result);
+}
+
 export function summaryOf(result: Result): Summary {
-  const { verdict, interrupted, checks, cliff } = result;
+  const { verdict, interrupted, advice } = result;
   const state = interrupted && verdict !== 'blocked' ? 'interrupted' : (verdict ?? 'measured');
   const title = `${TITLES[state]}${interrupted && state === 'blocked' ? ', and interrupted' : ''}`;
-  const judged = checks.filter(({ outcome }) => outcome !== 'skipped');
-  const found = cliff?.status === 'found' ? cliff : undefined;
-  const whom =
-    found &&
-    `Beyond the cliff, at ${show(found.events, 'events')} events, are ${counted(found.usersAffected ?? 0, 'user')} with ${show(found.trafficShare, 'share')} of the traffic: ${found.failure ? `their requests fail (${found.failure})` : `even alone, their p${found.percentile} is over ${show(found.sloMs, 'ms')}`}.`;
-  if (state === 'interrupted')
-    return {
-      state,
-      title,
-      why: 'The run was stopped before its end, so its figures are partial and approve nothing.',
-      whom,
-      action: 'Run it again to the end.',
-    };
-  const deciding = checks.filter(({ outcome }) => outcome === (state === 'blocked' ? 'fail' : 'inconclusive'));
-  // A check on a cliff that was not found has no figure worth telling.
-  const first = deciding.find(({ unit }) => found || unit !== 'events') ?? deciding[0];
-  const isOfCliff = first?.unit === 'events' && cliff && !found;
-  if (!first) {
-    const skipped = checks.length - judged.length;
-    const passed = `${judged.length === 1 ? 'The one check' : `All ${judged.length} checks`} passed${skipped > 0 ? `, and ${skipped} ${skipped === 1 ? 'was' : 'were'} skipped` : ''}.`;
-    return {
-      state,
-      title,
-      why: state === 'approved' ? passed : measuredLine(result),
-      whom,
-      action: state === 'approved' ? goAhead(result) : cliff?.action,
-    };
-  }
-  const more =
-    deciding.length > 1
-      ? `; ${deciding.length} of ${judged.length} checks ${state === 'blocked' ? 'failed' : 'are unsettled'}`
-      : '';
-  return {
-    state,
-    title,
-    why: `${isOfCliff ? cliffHeadline(cliff).slice(0, -1) : reasonFor(first)}${more}.`,
-    whom,
-    action: actionFor(result, first),
-  };
+  return { state, title, why: whyOf(result, state), whom: affectedUsers(result), action: advice?.text };
 }
 
 export function targetName({ target, batch }: Result): string | undefined {
@@ -143,7 +142,7 @@ export function targetName({ target, batch }: Result): string | undefined {
   return target?.scenario ?? (target ? `${target.method} ${target.url}` : batch?.job);
 }
 
-/** Which run this is. */
+/** Returns one line that identifies the run. */
 export function contextOf(result: Result): string {
   const time = `${result.startedAt.slice(0, 16).replace('T', ' ')} UTC`;
   return [result.label, `cliffgate ${result.command}`, targetName(result), time].filter(Boolean).join(' · ');

@@ -1,26 +1,40 @@
 import { sumOf } from '../../base/arrays.js';
-import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
-import { RATE_LIMITED } from '../../schemas/failures.js';
-import type { CliffResult, PhaseResult } from '../../schemas/result.js';
+import type { Advice, Remedy, SweepLimit } from '../../schemas/advice.js';
+import { categoryOf } from '../../schemas/failures.js';
+import type { CliffFigures, PhaseResult, Result } from '../../schemas/result.js';
 import type { CliffLocation } from '../../stress/experiments/cliff/locate.js';
+import { allUsersFail, commonestFailure, countFailures } from './failures.js';
+import { withText } from './text.js';
 
-type Cliff = Omit<CliffResult, 'action'>;
+/** Says why the data of a query shows too little about long histories. */
+export interface DataCaveat {
+  cure: string;
+  isInconclusive: boolean;
+  /** cliffgate could not find out which rows the query reads. */
+  isUnmeasured?: boolean;
+}
 
-/** History matters under load if, without it, the service would do at most half the work. */
+/** What the sweep found: the figures that the result stores, and the facts that only the advice needs. */
+export interface SweepFindings {
+  figures: CliffFigures;
+  unclearReason?: Extract<CliffLocation, { status: 'unclear' }>['reason'];
+  /** Set if the target stopped serving during the sweep. `events` belongs to the user of the first failed request. */
+  stopped?: { failure: string; events: number };
+  sweepLimit: SweepLimit;
+  caveat?: DataCaveat;
+}
+
+type Measurements = Pick<Result, 'checks' | 'phases' | 'failures'>;
+
+/** History matters under load if the service would do at most half the work without it. */
 const HISTORY_SHARE = 0.5;
-/** The advice covers the users who cause this much of the work that is due to history. */
+/** The advice covers the users who cause this share of the work that is due to history. */
 const COVERED_SHARE = 0.9;
+/** Services choose their own Server-Timing names. These are the usual ones for time spent in a queue. */
+const WAIT_TIMING = /pool|queue|wait/i;
 
-const UNCLEAR: Record<Extract<CliffLocation, { status: 'unclear' }>['reason'], string> = {
-  'few samples': 'Too few users were measured to place a cliff: raise --sweep-duration.',
-  borderline:
-    'Latency is too close to the SLO to place a cliff: raise --sweep-duration, or try a lower --slo to see the trend.',
-  'not by history':
-    'Some bands breach the SLO while heavier ones hold: look at what differs for the users in those bands.',
-};
-
-/** The fewest heavy bands that account for the work that history causes, if history causes much of it. */
-function costlyUsers({ bands, shape }: Cliff): { events: number; users: number; workShare: number } | undefined {
+/** Returns the fewest heavy bands that explain the work caused by history, if history causes much of the work. */
+function costlyUsers({ bands, shape }: CliffFigures): { events: number; users: number; workShare: number } | undefined {
   const timed = bands.flatMap((band) => (band.first.p50Ms === null ? [] : [{ ...band, ms: band.first.p50Ms }]));
   const lightMs = Math.min(...timed.map((band) => band.ms));
   const work = (some: typeof timed, baseMs = 0): number =>
@@ -37,8 +51,8 @@ function costlyUsers({ bands, shape }: Cliff): { events: number; users: number; 
   };
 }
 
-/** Whether, under load, the heaviest band that has enough samples is far slower than the lightest. */
-function heavyLagsUnderLoad({ bands }: PhaseResult): number | undefined {
+/** Returns the event count from which every band with enough samples is far slower than the lightest band. */
+function slowUnderLoadFrom({ bands }: PhaseResult): number | undefined {
   const sampled = bands.filter((band) => band.samples >= 10);
   const lightMs = sampled[0]?.p50Ms ?? Number.POSITIVE_INFINITY;
   const isSlow = (band: PhaseResult['bands'][number]): boolean =>
@@ -46,95 +60,94 @@ function heavyLagsUnderLoad({ bands }: PhaseResult): number | undefined {
   return sampled[sampled.findLastIndex((band) => !isSlow(band)) + 1]?.minEvents;
 }
 
-function remedy({ metric, hiddenByCache }: Cliff): string {
-  if (metric === 'ttft') return 'Shorten or summarise the history in prompts';
-  return hiddenByCache ? 'Precompute features' : 'Precompute or cache features';
+function remedyFor({ metric, hiddenByCache }: CliffFigures): Remedy {
+  if (metric === 'ttft') return 'shorten-prompts';
+  return hiddenByCache ? 'precompute' : 'precompute-or-cache';
 }
 
-function underLoad(cliff: Cliff, phase: PhaseResult): string {
+/** Returns the phase of load that failed a limit. Of several, it returns the one with the most requests in flight. */
+function failedLoadPhase({ checks, phases }: Measurements): PhaseResult | undefined {
+  const hasFailed = ({ name }: PhaseResult): boolean =>
+    checks.some(({ kind, phase, outcome }) => kind === 'limit' && phase === name && outcome === 'fail');
+  return phases
+    .filter((phase) => phase.load.traffic !== undefined && hasFailed(phase))
+    .sort((a, b) => (b.load.concurrency ?? 0) - (a.load.concurrency ?? 0))[0];
+}
+
+/** Explains a phase of load that failed although the sweep found no cliff. */
+function adviseOnLoad(cliff: CliffFigures, failed: PhaseResult, measurements: Measurements): Advice {
+  const phase = failed.name;
+  const remedy = remedyFor(cliff);
   const costly = costlyUsers(cliff);
-  const slowFrom = heavyLagsUnderLoad(phase);
-  const poolMs = sumOf(Object.entries(phase.serverTimingMs ?? {}), ([name, ms]) =>
-    /pool|queue|wait/i.test(name) ? ms : 0,
-  );
-  const typicalMs = phase.latencyMs.p50 ?? Number.POSITIVE_INFINITY;
+  if (costly) return { code: 'reduce-history-for-load', params: { remedy, ...costly } };
+
+  const events = slowUnderLoadFrom(failed);
+  if (events !== undefined) return { code: 'reduce-history-in-phase', params: { remedy, events, phase } };
+
+  const typicalMs = failed.latencyMs.p50 ?? Number.POSITIVE_INFINITY;
+  const waitMs = sumOf(Object.entries(failed.serverTimingMs ?? {}), ([name, ms]) => (WAIT_TIMING.test(name) ? ms : 0));
+  if (waitMs > typicalMs / 2) return { code: 'enlarge-pool', params: { phase, waitMs } };
+
+  const commonest = commonestFailure([failed]);
+  if (commonest && failed.failed >= 0.01 * failed.sent) return allUsersFail(measurements, commonest.failure, failed);
+
   const aloneMs = Math.max(...cliff.bands.map((band) => band.first.p50Ms ?? 0));
-  const errors = Object.keys(phase.errors)[0];
-  if (costly) {
-    return `${remedy(cliff)} for the ${counted(costly.users, 'user')} at or above ${counted(costly.events, 'event')}: they cause ${formatShare(costly.workShare)} of the work under load, and everyone else waits behind them.`;
-  }
-  if (slowFrom !== undefined)
-    return `${remedy(cliff)} at or above ${counted(slowFrom, 'event')}: those users are fast alone, but slow in ${phase.name}.`;
-  if (poolMs > typicalMs / 2)
-    return `History is not the problem. Enlarge the pool: in ${phase.name}, requests of every band wait ${formatMs(poolMs)} for it on average.`;
-  if (errors && phase.failed >= 0.01 * phase.sent)
-    return `History is not the problem: in ${phase.name}, requests fail (${errors}) in light bands and heavy alike.`;
-  if (typicalMs > 2 * aloneMs)
-    return `History is not the problem: in ${phase.name}, every band queues alike. Enlarge the pool or add capacity.`;
-  return `History is not the problem: what fails in ${phase.name} does not depend on a user's events.`;
+  return { code: typicalMs > 2 * aloneMs ? 'add-capacity' : 'not-history', params: { phase } };
 }
 
-/** Why a query's data shows too little about history. */
-export interface DataCaveat {
-  cure: string;
-  isInconclusive: boolean;
-  /** What the query reads could not be found out. */
-  isUnmeasured?: boolean;
+function adviseOnFoundCliff({ figures: cliff, sweepLimit }: SweepFindings, hasLoadFailed: boolean): Advice {
+  const users = cliff.usersAffected ?? 0;
+  const events = cliff.events ?? 0;
+  if (cliff.failure) return { code: 'heavy-users-fail', params: { failure: cliff.failure, users, events } };
+  const costly = hasLoadFailed ? costlyUsers(cliff) : undefined;
+  const low = cliff.low ?? 0;
+  const high = cliff.high ?? 0;
+  return {
+    code: 'reduce-history',
+    params: {
+      remedy: remedyFor(cliff),
+      users,
+      events,
+      hiddenByCache: cliff.hiddenByCache,
+      underLoad: costly && costly.events < events / 2 ? { users: costly.users, events: costly.events } : undefined,
+      roughly: high > 2 * low ? { low, high, sweepLimit } : undefined,
+    },
+  };
 }
 
-function indexAdvice({ missingIndexes = [] }: Cliff): string | undefined {
-  if (missingIndexes.length === 0) return undefined;
-  const tables = [...new Set(missingIndexes.map(({ table }) => table))].join(' and ');
-  return `The query scans ${tables} for want of an index. Run ${missingIndexes.map(({ sql }) => `${sql};`).join(' ')} and measure again.`;
+function adviseOnLatency(sweep: SweepFindings, measurements: Measurements): Advice {
+  const { figures: cliff, unclearReason, sweepLimit } = sweep;
+  const { status, failure } = cliff;
+  const failed = failedLoadPhase(measurements);
+  if (failure && categoryOf(failure) === 'rate-limit')
+    return { code: 'raise-rate-limit', params: { count: countFailures(measurements.phases, failure) } };
+  if (status === 'found') return adviseOnFoundCliff(sweep, failed !== undefined);
+  if (failure && (status === 'everywhere' || !failed)) return allUsersFail(measurements, failure);
+  if (status === 'everywhere') return { code: 'slow-for-everyone', params: {} };
+  if (failed) return adviseOnLoad(cliff, failed, measurements);
+  if (status === 'none') return { code: 'no-cliff', params: { testedUpTo: cliff.testedUpTo ?? 0 } };
+  if (unclearReason === 'not by history') return { code: 'compare-bands', params: {} };
+  const why = unclearReason === 'borderline' ? 'borderline' : 'few-samples';
+  return { code: 'extend-sweep', params: { why, sweepLimit } };
 }
 
-/** What to do, from the sweep and, where a load phase failed its checks, from that phase too. */
-export function actionFor(
-  cliff: Cliff,
-  located: CliffLocation,
-  failedPhase?: PhaseResult,
-  caveat?: DataCaveat,
-): string {
-  // While every request pays for a scan, the sweep says little about history.
-  const index = indexAdvice(cliff);
-  if (!caveat || (!caveat.isInconclusive && (index || located.status === 'found')))
-    return index ?? fromLatency(cliff, located, failedPhase);
-  const isSlow = failedPhase !== undefined || located.status === 'found' || located.status === 'everywhere';
-  const slow = cliff.failure ? `Requests fail (${cliff.failure}).` : 'The query is too slow even on this data.';
-  const seen = index ?? (isSlow || cliff.failure ? slow : undefined);
-  const shown = caveat.isUnmeasured
-    ? 'It is not known whether the data exercises the query'
-    : `The data ${caveat.isInconclusive ? 'does not exercise the query' : 'exercises the query only lightly'}`;
-  return [seen, `${shown}, so this run does not show how it copes with long histories.`, caveat.cure]
-    .filter(Boolean)
-    .join(' ');
+function adviseOnWeakData(cliff: CliffFigures, caveat: DataCaveat, hasLoadFailed: boolean, index?: Advice): Advice {
+  const { failure, status } = cliff;
+  const isSlow = hasLoadFailed || status === 'found' || status === 'everywhere';
+  const symptom = failure ? { failure } : isSlow ? 'slow' : undefined;
+  const coverage = caveat.isUnmeasured ? 'unknown' : caveat.isInconclusive ? 'none' : 'light';
+  const found = index ? { index: withText(index) } : symptom;
+  return { code: 'exercise-query', params: { coverage, found, cure: caveat.cure } };
 }
 
-function fromLatency(cliff: Cliff, located: CliffLocation, failedPhase?: PhaseResult): string {
-  if (cliff.failure === RATE_LIMITED)
-    return 'The sweep was rate limited, so it says little about history: raise the limit for the test, and measure again.';
-  if (cliff.failure && located.status === 'found')
-    return `Find out why requests fail (${cliff.failure}) for the ${counted(cliff.usersAffected ?? 0, 'user')} at or above ${counted(located.events, 'event')}: they are errors, not slowness.`;
-  if (cliff.failure && !failedPhase)
-    return `History is not the problem: find out why requests fail (${cliff.failure}), even one at a time.`;
-  if (located.status === 'found') {
-    const advice = `${remedy(cliff)} for the ${counted(cliff.usersAffected ?? 0, 'user')} at or above ${counted(located.events, 'event')}.`;
-    const costly = failedPhase && costlyUsers(cliff);
-    const cache = cliff.hiddenByCache ? " The cache does not help a user's first request." : '';
-    const further =
-      costly && costly.events < located.events / 2
-        ? ` To hold under load too, go down to ${counted(costly.events, 'event')} (${counted(costly.users, 'user')}).`
-        : '';
-    const { low, high } = cliff;
-    const rough =
-      (high ?? 0) > 2 * (low ?? 0)
-        ? ` That count is rough: it lies between ${formatNumber(low ?? 0)} and ${formatNumber(high ?? 0)}. To narrow it, try a longer --sweep-duration.`
-        : '';
-    return advice + cache + further + rough;
-  }
-  if (located.status === 'everywhere')
-    return 'History is not the problem: the lightest users fail or breach the SLO too, one request at a time.';
-  if (failedPhase) return underLoad(cliff, failedPhase);
-  if (located.status === 'unclear') return UNCLEAR[located.reason];
-  return `History is not a problem up to ${formatNumber(cliff.testedUpTo ?? 0)} events, the heaviest user tested.`;
+/** Decides what to do about users' history, from the sweep and from any phase of load that failed its checks. */
+export function adviseOnCliff(sweep: SweepFindings, measurements: Measurements): Advice {
+  const { figures: cliff, stopped, caveat } = sweep;
+  if (stopped) return { code: 'target-stopped', params: stopped };
+  // A missing index comes first, because the sweep says little about history while every request pays for a scan.
+  const { missingIndexes: indexes = [] } = cliff;
+  const index: Advice | undefined = indexes.length > 0 ? { code: 'add-index', params: { indexes } } : undefined;
+  if (caveat && (caveat.isInconclusive || !(index || cliff.status === 'found')))
+    return adviseOnWeakData(cliff, caveat, failedLoadPhase(measurements) !== undefined, index);
+  return index ?? adviseOnLatency(sweep, measurements);
 }

@@ -1,25 +1,44 @@
 import { badInput } from '../../base/errors.js';
 import { formatMs, formatNumber } from '../../base/quantities.js';
-import type { CheckResult, PhaseResult, Result } from '../../schemas/result.js';
+import type { CliffFigures, PhaseResult, Result } from '../../schemas/result.js';
+import { loadSettingsOf } from '../../schemas/settings.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { latencyInterval, throughputInterval } from '../../stress/metrics/statistics/blocks.js';
 import { seriesOf } from '../../stress/metrics/stream-figures.js';
 import { isSaturated } from '../../stress/metrics/summary.js';
-import { holds, judged, skipped, type Threshold, UNKNOWN } from './judge.js';
-import { type CliffFigures, cliffInterval, judgeCliff } from './parts.js';
+import {
+  holds,
+  inconclusive,
+  type JudgedCheck,
+  judged,
+  skipped,
+  type Threshold,
+  UNKNOWN,
+  withReasons,
+} from './judge.js';
+import type { CheckName } from './parse.js';
+import { cliffInterval, judgeCliff } from './parts.js';
+import type { Reason } from './reasons.js';
 import { judgedOn } from './requests.js';
 
-export interface BaselineComparison {
-  phase: string;
-  metric: 'p50' | 'p95' | 'ttft.p95' | 'throughput' | 'events';
-}
+/** One figure that is compared with the same figure of a baseline. */
+export type BaselineComparison = Required<Pick<CheckName, 'phase' | 'metric'>>;
 
 /** Timers fire in whole milliseconds, so a smaller change between two runs means nothing. */
 const RESOLUTION_MS = 1;
-/** What a shared machine may add to a latency, however short that is. */
+/** A shared machine may add this much to any latency, even to a short one. */
 const JITTER_MS = 5;
-/** A figure this many times beyond its limit is not passed for being noisy. */
-const GLARING = 2;
+/** Noise does not excuse a figure that is this many times beyond its limit. */
+const MAX_EXCUSED_FACTOR = 2;
+
+export const COMPARABLE: Threshold = {
+  kind: 'baseline',
+  expression: 'baseline has the same data and load',
+  metric: 'comparable',
+  unit: 'count',
+  operator: '<=',
+  limit: Number.NaN,
+};
 
 export function requireComparable(baseline: Result): void {
   if (baseline.command !== 'gate' || baseline.interrupted) {
@@ -28,116 +47,111 @@ export function requireComparable(baseline: Result): void {
   }
 }
 
-/** Throughput is compared only at fixed concurrency, since at a fixed rate it is the rate. */
-export function comparisonsWith(baseline: Result, loadPhases: string[]): BaselineComparison[] {
-  const phases = baseline.phases.filter(({ name }) => loadPhases.includes(name));
-  return [
-    ...(baseline.cliff ? [{ phase: 'cliff', metric: 'events' } as const] : []),
-    ...phases.flatMap(({ name, load, stream }): BaselineComparison[] => [
-      { phase: name, metric: 'p50' },
-      { phase: name, metric: 'p95' },
-      ...(stream?.ttftP95.observed ? [{ phase: name, metric: 'ttft.p95' } as const] : []),
-      ...(load.rate === undefined ? [{ phase: name, metric: 'throughput' } as const] : []),
-    ]),
+/** Throughput is compared only at a fixed concurrency, because at a fixed rate it equals the rate. */
+export function loadComparisons({ name: phase, load, stream }: PhaseResult): BaselineComparison[] {
+  const metrics = [
+    'p50',
+    'p95',
+    ...(stream?.ttftP95.observed ? ['ttft.p95'] : []),
+    ...(load.rate === undefined ? ['throughput'] : []),
   ];
+  return metrics.map((metric) => ({ phase, metric }));
 }
 
 export function thresholdOf({ phase, metric }: BaselineComparison, limit = Number.NaN): Threshold {
   const unit = metric === 'events' ? 'events' : metric === 'throughput' ? 'perSecond' : 'ms';
   return {
+    kind: 'baseline',
     expression: `${phase}.${metric} holds its baseline`,
+    phase,
+    metric,
+    series: metric === 'ttft.p95' ? 'ttft' : undefined,
     unit,
     operator: unit === 'ms' ? '<=' : '>=',
     limit,
   };
 }
 
-/** A check that names how two runs differ in data or load, or undefined if they do not. */
-export function mismatch(baseline: Result, current: Pick<Result, 'settings' | 'population'>): CheckResult | undefined {
-  const flat = ({ settings, population }: typeof current): Map<string, string | number> =>
-    new Map([
-      ...Object.entries(population ?? {}).map(([key, value]) => [`data.${key}`, value] as const),
-      ...Object.entries(settings),
-    ]);
-  const [before, now] = [flat(baseline), flat(current)];
+type RunSetup = Pick<Result, 'settings' | 'requestMix' | 'population'>;
+
+function setupOf(run: RunSetup): Map<string, string | number> {
+  const data = Object.entries(run.population ?? {}).map(([key, value]) => [`data.${key}`, value] as const);
+  return new Map([...data, ...loadSettingsOf(run)]);
+}
+
+/** Returns a check that lists how two runs differ in their data or load, or undefined if they do not differ. */
+export function mismatch(baseline: RunSetup, current: RunSetup): JudgedCheck | undefined {
+  const before = setupOf(baseline);
+  const now = setupOf(current);
   const differences = [...new Set([...before.keys(), ...now.keys()])]
-    .filter((key) => before.get(key) !== now.get(key))
-    .map((key) => `${key} was ${before.get(key) ?? 'not set'} and is ${now.get(key) ?? 'not set'}`);
-  if (differences.length === 0) return undefined;
-  const bound: Threshold = {
-    expression: 'baseline has the same data and load',
-    unit: 'count',
-    operator: '<=',
-    limit: Number.NaN,
-  };
-  return judged(bound, UNKNOWN, 0, `The runs cannot be compared: ${differences.join('; ')}.`);
+    .map((key) => ({ key, before: before.get(key), now: now.get(key) }))
+    .filter((setting) => setting.before !== setting.now);
+  return differences.length > 0 ? judged(COMPARABLE, UNKNOWN, 0, { code: 'baseline-differs', differences }) : undefined;
 }
 
 /**
- * Only a regression beyond the noise fails. One within it passes, unless it is glaring. `exactLimit` is the limit had the
- * baseline no noise, since a noisy one sets a limit that anything meets.
+ * Only a regression that is larger than the noise fails. A smaller one passes, unless it is far beyond the limit.
+ * A noisy baseline sets a limit that any run meets, so `exactLimit` is the limit that it would set without its noise.
  */
-function beyondNoise(result: CheckResult, bound: Threshold, exactLimit: number, was: string): CheckResult {
-  const { observed, outcome } = result;
-  const eased = observed === null ? Number.NaN : bound.operator === '<=' ? observed / GLARING : observed * GLARING;
-  const passes = outcome === 'inconclusive' && !result.censored && holds(bound, eased);
-  if ((passes || outcome === 'pass') && observed !== null && !holds({ ...bound, limit: exactLimit }, eased)) {
-    const note = `Baseline: ${was}. This run is far worse, but too noisy, or the baseline is. Record both with a longer --duration.`;
-    return { ...result, outcome: 'inconclusive', note };
-  }
-  const excused =
-    passes && observed !== null && !holds(bound, observed)
-      ? " Beyond the limit, but by less than this run's noise."
-      : '';
-  return {
-    ...result,
-    outcome: passes ? 'pass' : outcome,
-    note: `Baseline: ${was}.${excused}${result.note ? ` ${result.note}` : ''}`,
-  };
+function allowForNoise(check: JudgedCheck, threshold: Threshold, exactLimit: number, figure: string): JudgedCheck {
+  const { observed, outcome, censored, reasons } = check;
+  const baseline: Reason = { code: 'baseline-figure', figure };
+  if (observed === null) return withReasons(check, baseline, ...reasons);
+
+  const eased = threshold.operator === '<=' ? observed / MAX_EXCUSED_FACTOR : observed * MAX_EXCUSED_FACTOR;
+  const isExcused = outcome === 'inconclusive' && !censored && holds(threshold, eased);
+  if ((isExcused || outcome === 'pass') && !holds({ ...threshold, limit: exactLimit }, eased))
+    return inconclusive(check, baseline, { code: 'regression-too-noisy' });
+  if (!isExcused) return withReasons(check, baseline, ...reasons);
+  const excuse: Reason[] = holds(threshold, observed) ? [] : [{ code: 'within-noise' }];
+  return withReasons({ ...check, outcome: 'pass' }, baseline, ...excuse, ...reasons);
 }
 
-/**
- * A latency's limit is the baseline moved by the tolerance, or its worse bound if that is further. Throughput's bounds
- * are much narrower than its drift between runs, so there the tolerance comes on top of the bound.
- */
-export function comparePhase(
+/** The bounds of throughput are much narrower than its drift between runs, so the tolerance is added to the bound. */
+function compareThroughput(
+  comparison: BaselineComparison,
+  before: PhaseResult,
+  now: PhaseRun,
+  tolerance: number,
+): JudgedCheck {
+  const { observed, low } = before.intervals.throughput;
+  if (!observed) return skipped(thresholdOf(comparison), { code: 'baseline-lacks-figure' });
+  const threshold = thresholdOf(comparison, (low ?? 0) * (1 - tolerance));
+  const measured = judged(threshold, throughputInterval(now), now.recorder.total.count);
+  const check = allowForNoise(measured, threshold, observed * (1 - tolerance), `${formatNumber(observed)} a second`);
+  return check.outcome !== 'pass' && isSaturated(now) ? skipped(threshold, { code: 'generator-set-pace' }) : check;
+}
+
+/** The limit is the baseline's latency plus the tolerance, or the baseline's upper bound if that is higher. */
+function compareLatency(
   comparison: BaselineComparison,
   before: PhaseResult,
   phase: PhaseRun,
   tolerance: number,
-): CheckResult {
-  const { metric } = comparison;
-  const now = metric === 'ttft.p95' ? seriesOf(phase, 'ttft') : phase;
+): JudgedCheck {
+  const isFirstToken = comparison.metric === 'ttft.p95';
+  const percentile = comparison.metric === 'p50' ? 'p50' : 'p95';
+  const { observed = null, high = null } = (isFirstToken ? before.stream?.ttftP95 : before.intervals[percentile]) ?? {};
+  if (!observed) return skipped(thresholdOf(comparison), { code: 'baseline-lacks-figure' });
+  if (high === null) return judged(thresholdOf(comparison), UNKNOWN, 0, { code: 'baseline-too-short' });
+
+  const now = isFirstToken ? seriesOf(phase, 'ttft') : phase;
   const { total, lag } = now.recorder;
-  const was =
-    metric === 'ttft.p95' ? before.stream?.ttftP95 : before.intervals[metric === 'events' ? 'throughput' : metric];
-  const { observed = null, low = null, high = null } = was ?? {};
-  if (!observed) return skipped(thresholdOf(comparison), 'The baseline has no such figure.');
-  if (metric === 'throughput') {
-    const bound = thresholdOf(comparison, (low ?? 0) * (1 - tolerance));
-    const result = beyondNoise(
-      judged(bound, throughputInterval(now), total.count),
-      bound,
-      observed * (1 - tolerance),
-      `${formatNumber(observed)} a second`,
-    );
-    return result.outcome !== 'pass' && isSaturated(now)
-      ? skipped(bound, 'The load generator, not the service, set the pace.')
-      : result;
-  }
-  if (high === null)
-    return judged(
-      thresholdOf(comparison),
-      UNKNOWN,
-      0,
-      'The baseline has too few samples. Record it with a longer --duration.',
-    );
-  const bound = thresholdOf(comparison, Math.max(observed * (1 + tolerance), high, observed + RESOLUTION_MS));
-  const quantile = metric === 'p50' ? 0.5 : 0.95;
+  const quantile = percentile === 'p50' ? 0.5 : 0.95;
   const interval = latencyInterval(now, quantile);
-  const lagless = { ...interval, low: Math.max(0, interval.low - (lag.quantileMs(quantile) || 0)) };
+  const withoutLag = { ...interval, low: Math.max(0, interval.low - (lag.quantileMs(quantile) || 0)) };
+  const threshold = thresholdOf(comparison, Math.max(observed * (1 + tolerance), high, observed + RESOLUTION_MS));
   const exactLimit = Math.max(observed * (1 + tolerance), observed + JITTER_MS);
-  return beyondNoise(judgedOn(bound, lagless, total), bound, exactLimit, formatMs(observed));
+  return allowForNoise(judgedOn(threshold, withoutLag, total), threshold, exactLimit, formatMs(observed));
+}
+
+export function comparePhase(
+  comparison: BaselineComparison,
+  before: PhaseResult,
+  now: PhaseRun,
+  tolerance: number,
+): JudgedCheck {
+  return (comparison.metric === 'throughput' ? compareThroughput : compareLatency)(comparison, before, now, tolerance);
 }
 
 export function compareCliff(
@@ -145,12 +159,12 @@ export function compareCliff(
   before: CliffFigures,
   now: CliffFigures,
   tolerance: number,
-): CheckResult {
+): JudgedCheck {
   const { low } = cliffInterval(before);
-  if (!(low > 0)) return skipped(thresholdOf(comparison), `The baseline's cliff has the status "${before.status}".`);
-  const bound = thresholdOf(comparison, Math.floor(low * (1 - tolerance)));
-  const was = before.events === null ? 'no cliff' : `${formatNumber(before.events)} events`;
-  const result = judgeCliff(bound, now);
+  if (!(low > 0)) return skipped(thresholdOf(comparison), { code: 'baseline-lacks-cliff', status: before.status });
+  const threshold = thresholdOf(comparison, Math.floor(low * (1 - tolerance)));
+  const figure = before.events === null ? 'no cliff' : `its cliff at ${formatNumber(before.events)} events`;
+  const check = judgeCliff(threshold, now);
   const exactLimit = (before.events ?? low) * (1 - tolerance);
-  return beyondNoise({ ...result, note: now.status === 'found' ? undefined : result.note }, bound, exactLimit, was);
+  return allowForNoise(now.status === 'found' ? withReasons(check) : check, threshold, exactLimit, figure);
 }

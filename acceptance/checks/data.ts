@@ -1,64 +1,70 @@
 import { formatNumber, formatShare } from '../../base/quantities.js';
 import type { Activity } from '../../schemas/activity.js';
 import { FIGURE_NAMES, isNear, PROFILE_TOLERANCE } from '../../schemas/profile.js';
-import type { CheckResult } from '../../schemas/result.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Population } from '../../stress/population/population.js';
-import { judged } from './judge.js';
+import { inconclusive, type JudgedCheck, judged, type Threshold } from './judge.js';
 import type { Check } from './parse.js';
 
-// Data unlike production says nothing against the service, so these withhold approval and never block.
+// Data that is unlike production says nothing against the service. So these checks can prevent an approval, but they
+// never block.
 
 const ROWS_TOLERANCE = 0.2;
 
-export function judgeData(check: Check, { topShare, users }: Activity): CheckResult {
+/** The figures of the data that are compared with a profile. */
+export const PROFILE_METRICS = Object.keys(FIGURE_NAMES) as (keyof typeof FIGURE_NAMES)[];
+
+export function judgeData(check: Check, { topShare, users }: Activity): JudgedCheck {
   const result = judged(check, exactly(topShare), users);
-  if (result.outcome === 'pass') return result;
-  const note = 'The data is unlike production: it has no heavy users to test with. Use a dataset from "cliffgate gen".';
-  return { ...result, outcome: 'inconclusive', note };
+  return result.outcome === 'pass' ? result : inconclusive(result, { code: 'no-heavy-users' });
 }
 
-function near(
-  name: string,
-  observed: number,
-  wanted: number,
-  tolerance: number,
-  of: string,
-  samples: number,
-): CheckResult {
-  const unit = name === 'topShare' ? 'share' : 'count';
-  const expression = `data.${name} within ${formatShare(tolerance)} of ${of}`;
-  const result = judged({ expression, unit, operator: '<=', limit: wanted }, exactly(observed), samples);
-  if (isNear(observed, wanted, tolerance)) return { ...result, outcome: 'pass' };
-  return {
-    ...result,
-    outcome: 'inconclusive',
-    note: `The data is unlike ${of}, which has ${(unit === 'share' ? formatShare : formatNumber)(wanted)}.`,
+interface DataFigure {
+  metric: string;
+  /** The metric as the check's expression shows it. */
+  label: string;
+  observed: number;
+  expected: number;
+  samples: number;
+}
+
+function compareFigure(figure: DataFigure, tolerance: number, reference: string): JudgedCheck {
+  const { metric, label, observed, expected, samples } = figure;
+  const unit = metric === 'topShare' ? 'share' : 'count';
+  const threshold: Threshold = {
+    kind: 'production',
+    expression: `data.${label} within ${formatShare(tolerance)} of ${reference}`,
+    phase: 'data',
+    metric,
+    unit,
+    operator: '<=',
+    limit: expected,
   };
+  const check = judged(threshold, exactly(observed), samples);
+  if (isNear(observed, expected, tolerance)) return { ...check, outcome: 'pass' };
+  const format = unit === 'share' ? formatShare : formatNumber;
+  return inconclusive(check, { code: 'unlike-production', reference, expected: format(expected) });
 }
 
-/** Compares the data with a profile and with production's row counts, where they are known. By the metric of each. */
-export function compareData(
-  { activity: own, known }: Population,
-  productionRows: Record<string, number>,
-): { metric: string; result: CheckResult }[] {
-  const { profile, rows = {}, wholeActivity: activity = own } = known;
-  const figures = Object.keys(FIGURE_NAMES) as (keyof typeof FIGURE_NAMES)[];
+/** Compares the data with a profile and with production's row counts, if they are known. */
+export function compareData(population: Population, productionRows: Record<string, number>): JudgedCheck[] {
+  const { profile, rows = {}, wholeActivity: activity = population.activity } = population.known;
+  const profileFigures = (profile ? PROFILE_METRICS : []).map((metric) => ({
+    metric,
+    label: metric,
+    observed: activity[metric],
+    expected: profile?.activity[metric] ?? 0,
+    samples: activity.users,
+  }));
+  const rowCounts = Object.entries(productionRows).map(([table, expected]) => ({
+    metric: 'rows',
+    label: `rows(${table})`,
+    observed: rows[table] ?? 0,
+    expected,
+    samples: 1,
+  }));
   return [
-    ...(profile ? figures : []).map((metric) => ({
-      metric,
-      result: near(
-        metric,
-        activity[metric],
-        profile?.activity[metric] ?? 0,
-        PROFILE_TOLERANCE,
-        'the profile',
-        activity.users,
-      ),
-    })),
-    ...Object.entries(productionRows).map(([table, wanted]) => ({
-      metric: 'rows',
-      result: near(`rows(${table})`, rows[table] ?? 0, wanted, ROWS_TOLERANCE, 'production', 1),
-    })),
+    ...profileFigures.map((figure) => compareFigure(figure, PROFILE_TOLERANCE, 'the profile')),
+    ...rowCounts.map((figure) => compareFigure(figure, ROWS_TOLERANCE, 'production')),
   ];
 }

@@ -1,42 +1,83 @@
 import { type CheckResult, finiteOrNull, type Outcome, type Result } from '../../schemas/result.js';
 import { type Interval, storable } from '../../stress/metrics/statistics/binomial.js';
+import { noteOf } from './notes.js';
 import type { Check } from './parse.js';
+import type { Reason } from './reasons.js';
 
-export type Threshold = Pick<Check, 'expression' | 'unit' | 'operator' | 'limit'>;
+/** What a figure is compared with. A parsed check is one, and so are the checks that cliffgate adds by itself. */
+export type Threshold = Pick<
+  Check,
+  'expression' | 'phase' | 'metric' | 'series' | 'request' | 'unit' | 'operator' | 'limit' | 'bad'
+> & {
+  /** Default `limit`. */
+  kind?: CheckResult['kind'];
+};
+
+/** A check as the result stores it, and the reasons from which its note was written. */
+export type JudgedCheck = CheckResult & { reasons: Reason[] };
 
 export const UNKNOWN: Interval = { observed: Number.NaN, low: Number.NaN, high: Number.NaN };
 
-export function holds({ operator, limit }: Threshold, value: number): boolean {
+export function holds({ operator, limit }: Pick<Threshold, 'operator' | 'limit'>, value: number): boolean {
   return { '<': value < limit, '<=': value <= limit, '>': value > limit, '>=': value >= limit }[operator];
 }
 
-/** Passes when even the worse bound holds, and fails when not even the better one does. */
-export function outcomeOf(check: Threshold, { low, high }: Interval): Outcome {
+/** A check passes if even the worse bound meets the limit, and fails if not even the better bound does. */
+export function outcomeOf(threshold: Threshold, { low, high }: Interval): Outcome {
   if (Number.isNaN(low) || Number.isNaN(high)) return 'inconclusive';
-  if (holds(check, low) !== holds(check, high)) return 'inconclusive';
-  return holds(check, low) ? 'pass' : 'fail';
+  if (holds(threshold, low) !== holds(threshold, high)) return 'inconclusive';
+  return holds(threshold, low) ? 'pass' : 'fail';
 }
 
-/** No samples is never a pass. */
-export function judged(check: Threshold, interval: Interval, samples: number, note?: string): CheckResult {
-  const known = samples > 0 ? interval : UNKNOWN;
+/** Returns the fields that say what a check is about. The stored `metric` has no series in front of it. */
+export function subjectOf(
+  threshold: Threshold,
+): Pick<CheckResult, 'kind' | 'phase' | 'metric' | 'series' | 'request' | 'breachMs' | 'operator'> {
+  const { kind = 'limit', phase, metric, series, request, bad, operator } = threshold;
+  const name = series ? metric.slice(series.length + 1) : metric;
   return {
-    expression: check.expression,
-    outcome: outcomeOf(check, known),
-    unit: check.unit,
-    limit: finiteOrNull(check.limit),
-    ...storable(known),
-    samples,
-    censored: false,
-    note: note ?? (samples > 0 ? undefined : 'Nothing was measured.'),
+    kind,
+    phase,
+    metric: name,
+    series,
+    request,
+    breachMs: name === 'breachRate' ? bad?.overMs : undefined,
+    // The data may differ from production in either direction.
+    operator: kind === 'production' ? undefined : operator,
   };
 }
 
-export function skipped(check: Threshold, note?: string): CheckResult {
-  return { ...judged(check, UNKNOWN, 0), outcome: 'skipped', note };
+/** Replaces the reasons of a check, and writes its note again. */
+export function withReasons(check: CheckResult, ...reasons: Reason[]): JudgedCheck {
+  return { ...check, reasons, note: noteOf(reasons) };
 }
 
-/** One failure blocks, whatever the others say. A run that was cut short is never approved. */
+export function inconclusive(check: CheckResult, ...reasons: Reason[]): JudgedCheck {
+  return withReasons({ ...check, outcome: 'inconclusive' }, ...reasons);
+}
+
+/** Compares an interval with a threshold. A check without samples never passes. */
+export function judged(threshold: Threshold, interval: Interval, samples: number, reason?: Reason): JudgedCheck {
+  const known = samples > 0 ? interval : UNKNOWN;
+  const check: CheckResult = {
+    expression: threshold.expression,
+    ...subjectOf(threshold),
+    outcome: outcomeOf(threshold, known),
+    unit: threshold.unit,
+    limit: finiteOrNull(threshold.limit),
+    ...storable(known),
+    samples,
+    censored: false,
+  };
+  if (reason) return withReasons(check, reason);
+  return samples > 0 ? withReasons(check) : withReasons(check, { code: 'nothing-measured' });
+}
+
+export function skipped(threshold: Threshold, ...reasons: Reason[]): JudgedCheck {
+  return withReasons({ ...judged(threshold, UNKNOWN, 0), outcome: 'skipped' }, ...reasons);
+}
+
+/** One failed check blocks, whatever the others say. An interrupted run is never approved. */
 export function verdictOf(checks: CheckResult[], interrupted: boolean): Result['verdict'] {
   const some = (outcome: Outcome): boolean => checks.some((check) => check.outcome === outcome);
   if (checks.length === 0) return null;

@@ -1,55 +1,77 @@
 import { sumOf } from '../../base/arrays.js';
 import { categoryOf, TIMEOUT } from '../../schemas/failures.js';
-import type { CheckResult, WorkerResult } from '../../schemas/result.js';
+import type { WorkerResult } from '../../schemas/result.js';
 import type { BlastRun } from '../../stress/experiments/blast.js';
 import { exactly, shareInterval } from '../../stress/metrics/statistics/binomial.js';
-import { judged, UNKNOWN } from './judge.js';
+import { inconclusive, type JudgedCheck, judged, type Threshold, UNKNOWN } from './judge.js';
 
-// A target that dies is blocked even in a phase that has no check of its own. These appear only when they do not pass.
+// These checks are about the run itself. They apply whatever checks the user gave, and a result lists them only when
+// they do not pass.
 
-const LOST_LIMIT = 0.01;
+export const RUN_CHECKS = {
+  alive: {
+    kind: 'run',
+    expression: 'the target is still up at the end',
+    metric: 'alive',
+    unit: 'share',
+    operator: '<',
+    limit: 1,
+  },
+  lostConnections: {
+    kind: 'run',
+    expression: 'blast loses under 1% of connections',
+    phase: 'blast',
+    metric: 'lostConnections',
+    unit: 'share',
+    operator: '<',
+    limit: 0.01,
+  },
+  budget: {
+    kind: 'run',
+    expression: 'the run ends within its budget',
+    metric: 'budget',
+    unit: 'count',
+    operator: '<=',
+    limit: Number.NaN,
+  },
+  lostWorkers: {
+    kind: 'run',
+    expression: 'no worker is lost',
+    metric: 'lostWorkers',
+    unit: 'count',
+    operator: '<=',
+    limit: 0,
+  },
+} satisfies Record<string, Threshold>;
 
-/** One that only times out may still be working through what it was sent. */
-export function judgeDeath(error: string): CheckResult {
-  const bound = { expression: 'the target is still up at the end', unit: 'share', operator: '<', limit: 1 } as const;
-  const result = judged(bound, exactly(1), 1, `After the run, a light user's requests kept failing: ${error}.`);
-  return error === TIMEOUT ? { ...result, outcome: 'inconclusive' } : result;
+/** A target that has died is blocked. One that only times out may still be working through its queue. */
+export function judgeTargetDown(failure: string): JudgedCheck {
+  const check = judged(RUN_CHECKS.alive, exactly(1), 1, { code: 'target-down', failure });
+  return failure === TIMEOUT ? { ...check, outcome: 'inconclusive' } : check;
 }
 
-/** Slowness and refusals are what `blast` measures, but lost connections mean a crash, even if a restart followed. */
-export function judgeBlastCrash({ alone, mixed, heavy }: BlastRun): CheckResult[] {
+/** The blast phase expects slow and refused requests. But lost connections mean a crash, even if a restart followed. */
+export function judgeBlastCrash({ alone, mixed, heavy }: BlastRun): JudgedCheck[] {
   const recorders = [alone, mixed, heavy].map(({ recorder }) => recorder);
   const lost = sumOf(
     recorders.flatMap(({ errors }) => [...errors]),
     ([kind, count]) => (categoryOf(kind) === 'connection' ? count : 0),
   );
   const sent = sumOf(recorders, ({ total }) => total.count);
-  const bound = {
-    expression: 'blast loses under 1% of connections',
-    unit: 'share',
-    operator: '<',
-    limit: LOST_LIMIT,
-  } as const;
-  return [judged(bound, shareInterval(lost, sent), sent)].filter(({ outcome }) => outcome === 'fail');
+  return [judged(RUN_CHECKS.lostConnections, shareInterval(lost, sent), sent)].filter(
+    ({ outcome }) => outcome === 'fail',
+  );
 }
 
-/** A run that was cut short is never approved. */
-export function judgeBudget(): CheckResult {
-  const bound = {
-    expression: 'the run ends within its budget',
-    unit: 'count',
-    operator: '<=',
-    limit: Number.NaN,
-  } as const;
-  return judged(bound, UNKNOWN, 0, 'Raise the budget, or ask for less.');
+/** A run that its budget ended early is never approved. */
+export function judgeBudget(): JudgedCheck {
+  return judged(RUN_CHECKS.budget, UNKNOWN, 0, { code: 'budget-reached' });
 }
 
-/** Nor is one that lost samples. */
-export function judgeWorkers(workers: WorkerResult[]): CheckResult[] {
-  const lost = workers.filter((worker) => worker.lost).map(({ label }) => label);
-  const bound = { expression: 'no worker is lost', unit: 'count', operator: '<=', limit: 0 } as const;
-  const note = `Lost: ${lost.join(', ')}. What a lost worker sent in its last phase is in no figure. Run again.`;
-  return lost.length > 0
-    ? [{ ...judged(bound, exactly(lost.length), workers.length, note), outcome: 'inconclusive' }]
-    : [];
+/** A run that lost the samples of a worker is never approved. */
+export function judgeWorkers(workers: WorkerResult[]): JudgedCheck[] {
+  const labels = workers.filter((worker) => worker.lost).map(({ label }) => label);
+  if (labels.length === 0) return [];
+  const check = judged(RUN_CHECKS.lostWorkers, exactly(labels.length), workers.length);
+  return [inconclusive(check, { code: 'workers-lost', labels })];
 }

@@ -1,6 +1,6 @@
-import { counted, formatMs, formatNumber } from '../../base/quantities.js';
+import { formatMs } from '../../base/quantities.js';
 import { TIMEOUT } from '../../schemas/failures.js';
-import { type CheckResult, finiteOrNull, type Warning } from '../../schemas/result.js';
+import { finiteOrNull, type Warning } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { partOf } from '../../stress/metrics/breakdown.js';
 import { exactly, type Interval } from '../../stress/metrics/statistics/binomial.js';
@@ -13,21 +13,24 @@ import {
 import { seriesOf, tokenThroughputInterval } from '../../stress/metrics/stream-figures.js';
 import { rateAsMs } from '../../stress/metrics/streams.js';
 import { isSaturated } from '../../stress/metrics/summary.js';
-import { holds, outcomeOf } from './judge.js';
+import { holds, inconclusive, type JudgedCheck, outcomeOf, withReasons } from './judge.js';
 import type { Check } from './parse.js';
+import type { Reason } from './reasons.js';
 import { figureOf, independentInterval, isRequestCheck, judgedOn } from './requests.js';
-import { LONG_MS, type Objection, objectionTo } from './stability.js';
+import { doubt, LONG_MS, type Objection, objectionTo } from './stability.js';
 
 export interface LoadRules {
   timeoutMs: number;
-  /** Whether the user has said, by a check or by skipping it, how long a stall may be. */
+  /** Whether the user has said how long a stall may last, by giving a check on it or by skipping that check. */
   stallDecided: boolean;
 }
 
+/** The factors by which the advice may lengthen a run. */
 const LONGER_RUNS = [1.5, 2, 3, 4, 6, 8, 10, 15, 20, 30, 50, 100];
-/** A run shorter than this many times its own p95 may have missed a queue's bad spells altogether. */
+/** A run that is shorter than this many times its own p95 may have missed every period in which a queue was long. */
 const LATENCIES_PER_RUN = 100;
 
+/** `scale` gives the interval that a run that many times as long would have. */
 function intervalOf(check: Check, phase: PhaseRun, scale = 1): Interval {
   const { total, stallMs } = phase.recorder;
   if (check.metric === 'tokenThroughput') return tokenThroughputInterval(phase, scale);
@@ -38,92 +41,86 @@ function intervalOf(check: Check, phase: PhaseRun, scale = 1): Interval {
   return check.metric === 'errorRate' ? errorInterval(phase, scale) : breachInterval(phase, overMs, allowed, scale);
 }
 
-function howMuchLonger(check: Check, phase: PhaseRun): string {
-  const scale = LONGER_RUNS.find((factor) => outcomeOf(check, intervalOf(check, phase, factor)) !== 'inconclusive');
-  if (!scale) return 'Too close to the limit, or too uneven, for a run even 100 times as long to settle.';
-  const requests = counted(Math.ceil(scale * phase.recorder.total.count), 'request');
-  return `Run about ${scale} times as long (${formatMs(scale * phase.durationMs)}, ${requests}) to settle it.`;
+function howMuchLonger(check: Check, phase: PhaseRun): Reason {
+  const times = LONGER_RUNS.find((factor) => outcomeOf(check, intervalOf(check, phase, factor)) !== 'inconclusive');
+  if (!times) return { code: 'too-close', maxTimes: LONGER_RUNS.at(-1) };
+  const requests = Math.ceil(times * phase.recorder.total.count);
+  return { code: 'too-few-samples', times, durationMs: times * phase.durationMs, requests };
 }
 
-/** Why a failure may be the generator's and not the target's. */
-function excuseFor(check: Check, phase: PhaseRun, { timeoutMs }: LoadRules): string | undefined {
-  const { recorder, health, whole = phase } = phase;
-  if (check.unit === 'perSecond') {
-    if (phase.isPartial) return "A lost worker's requests are not counted.";
-    if (whole.recorder.notSent > 0) return 'The asked load was not offered.';
-    // At a fixed rate a busy generator that kept to its schedule took nothing away.
-    const setThePace =
-      isSaturated(phase) && (phase.load.rate === undefined || recorder.sendLag.maxMs > phase.durationMs / 10);
-    return setThePace ? 'The load generator, not the service, set the pace.' : undefined;
-  }
-  const most = check.series === 'tokenRate' ? '' : ` (up to ${formatMs(recorder.lag.maxMs)})`;
-  const lagged = `The load generator's own lag${most} is enough to explain it.`;
-  if (holds(check, isRequestCheck(check) ? figureOf(check, recorder.withoutLag) : recorder.stallWithoutLagMs))
-    return lagged;
-  // A frozen generator times out requests whose replies lie unread.
-  const ownTimeouts = health.loopDelayMaxMs > timeoutMs / 2 && recorder.errors.get(TIMEOUT) === recorder.total.failed;
-  return ownTimeouts && recorder.total.failed <= (phase.load.concurrency ?? recorder.total.count / 2)
-    ? lagged
-    : undefined;
+/** Returns the reason why the load generator, and not the target, may have caused a low throughput. */
+function excuseForThroughput(phase: PhaseRun): Reason | undefined {
+  const { recorder, whole = phase } = phase;
+  if (phase.isPartial) return { code: 'worker-samples-missing' };
+  if (whole.recorder.notSent > 0) return { code: 'load-not-offered' };
+  // At a fixed rate, a busy generator that kept to its schedule did not lower the throughput.
+  const setThePace =
+    isSaturated(phase) && (phase.load.rate === undefined || recorder.sendLag.maxMs > phase.durationMs / 10);
+  return setThePace ? { code: 'generator-set-pace' } : undefined;
 }
 
-/** What stands between a figure within its limit and a pass. */
+/** Returns the reason why the load generator, and not the target, may have caused a figure to miss its limit. */
+function excuseFor(check: Check, phase: PhaseRun, { timeoutMs }: LoadRules): Reason | undefined {
+  if (check.unit === 'perSecond') return excuseForThroughput(phase);
+  const { recorder, health } = phase;
+  const { count, failed } = recorder.total;
+  const withoutLag = isRequestCheck(check) ? figureOf(check, recorder.withoutLag) : recorder.stallWithoutLagMs;
+  // While the generator is frozen, requests time out although their replies have arrived.
+  const hasOwnTimeouts =
+    health.loopDelayMaxMs > timeoutMs / 2 &&
+    recorder.errors.get(TIMEOUT) === failed &&
+    failed <= (phase.load.concurrency ?? count / 2);
+  if (!holds(check, withoutLag) && !hasOwnTimeouts) return undefined;
+  return { code: 'generator-lag', maxLagMs: check.series === 'tokenRate' ? undefined : recorder.lag.maxMs };
+}
+
+/** Returns the reason why a figure that is within its limit is still no pass. */
 function doubtAbout(check: Check, { recorder }: PhaseRun, { stallDecided }: LoadRules): Objection | undefined {
-  const doubt = (note: string): Objection => ({ outcome: 'inconclusive', note });
-  if (recorder.notSent > 0) {
-    return doubt(
-      `The asked load was not offered: ${formatNumber(recorder.notSent)} of ${counted(recorder.scheduled, 'request')} went unsent.`,
-    );
-  }
-  const isOfWaiting = check.series === undefined || check.series === 'ttft';
-  if (
-    isOfWaiting &&
-    !stallDecided &&
-    recorder.stallWithoutLagMs > Math.max(LONG_MS, check.bad?.overMs ?? Number.POSITIVE_INFINITY)
-  ) {
-    return doubt(
-      `The service gave no reply for ${formatMs(recorder.stallMs)}. Add a check such as "stall < 1s" to say what is allowed.`,
-    );
-  }
-  return undefined;
+  const { notSent, scheduled, stallMs, stallWithoutLagMs } = recorder;
+  if (notSent > 0) return doubt({ code: 'load-not-offered', counts: { notSent, scheduled } });
+  const measuresWaiting = check.series === undefined || check.series === 'ttft';
+  const isLongStall = stallWithoutLagMs > Math.max(LONG_MS, check.bad?.overMs ?? Number.POSITIVE_INFINITY);
+  return measuresWaiting && !stallDecided && isLongStall ? doubt({ code: 'long-silence', stallMs }) : undefined;
 }
 
-/** A rate is judged as the time that it is held as, and the figures are then turned back. */
-function judgeRate(check: Check, whole: PhaseRun, rules: LoadRules): CheckResult {
-  const operator = check.operator === '>' ? '<' : '<=';
-  const result = judgeLoad({ ...check, unit: 'ms', operator, limit: rateAsMs(check.limit) }, whole, rules);
+/** The recorder holds a token rate as a time. So the check is judged on that time, and its figures are converted back. */
+function judgeRate(check: Check, whole: PhaseRun, rules: LoadRules): JudgedCheck {
+  const { unit, operator, limit } = check;
+  const asTime: Check = { ...check, unit: 'ms', operator: operator === '>' ? '<' : '<=', limit: rateAsMs(limit) };
+  const result = judgeLoad(asTime, whole, rules);
   const rate = (ms: number | null): number | null => (ms === null ? null : finiteOrNull(rateAsMs(ms)));
   const low = rate(result.high) ?? (result.samples > 0 ? 0 : null);
   const observed = result.censored ? 0 : rate(result.observed);
-  return { ...result, unit: check.unit, limit: check.limit, observed, low, high: rate(result.low) };
+  return { ...result, unit, operator, limit, observed, low, high: rate(result.low) };
 }
 
-/** Judges a check on a phase of load, in which one request's latency depends on those before it. */
-export function judgeLoad(check: Check, whole: PhaseRun, rules: LoadRules): CheckResult {
+/** Judges a check on a phase of load, where the latency of each request depends on the requests before it. */
+export function judgeLoad(check: Check, whole: PhaseRun, rules: LoadRules): JudgedCheck {
   if (check.series && check.unit === 'perSecond') return judgeRate(check, whole, rules);
-  const requests = check.request === undefined ? whole : partOf(whole, check.request);
-  const phase = check.series ? seriesOf(requests, check.series) : requests;
+  const { request, series } = check;
+  const requests = request === undefined ? whole : partOf(whole, request);
+  const phase = series ? seriesOf(requests, series) : requests;
   const interval = intervalOf(check, phase);
   const result = judgedOn(check, interval, phase.recorder.total);
-  if (requests.recorder.total.count === 0 && requests !== whole) {
-    const sent = [...whole.recorder.parts.keys()].join(', ') || 'none';
-    return { ...result, note: `Nothing named ${check.request} was sent. The names that were: ${sent}.` };
-  }
-  if (requests.recorder.total.count > 0 && Number.isNaN(interval.observed))
-    return { ...result, note: `No reply had a ${check.series ?? 'count of tokens'}.` };
+
+  const wasSent = requests.recorder.total.count > 0;
+  if (!wasSent && request !== undefined)
+    return withReasons(result, { code: 'request-not-sent', request, sent: [...whole.recorder.parts.keys()] });
+  if (wasSent && Number.isNaN(interval.observed)) return withReasons(result, { code: 'series-missing', series });
   if (result.samples === 0) return result;
-  const note = holds(check, interval.observed) ? undefined : excuseFor(check, phase, rules);
-  if (note) return { ...result, outcome: 'inconclusive', note };
+
+  const excuse = holds(check, interval.observed) ? undefined : excuseFor(check, phase, rules);
+  if (excuse) return inconclusive(result, excuse);
   if (result.outcome === 'fail') return result;
-  const objection =
-    (check.series === 'tokenRate' ? undefined : objectionTo(check, phase)) ?? doubtAbout(check, whole, rules);
-  if (objection) return { ...result, ...objection };
-  return result.outcome === 'pass' ? result : { ...result, note: howMuchLonger(check, phase) };
+
+  const objection = (series === 'tokenRate' ? undefined : objectionTo(check, phase)) ?? doubtAbout(check, whole, rules);
+  if (objection) return withReasons({ ...result, outcome: objection.outcome }, objection.reason);
+  return result.outcome === 'pass' ? result : withReasons(result, howMuchLonger(check, phase));
 }
 
 export function shortRunWarnings({ name, recorder, durationMs }: PhaseRun): Warning[] {
   const p95Ms = recorder.total.quantileMs(0.95);
   if (!(Number.isFinite(p95Ms) && durationMs < LATENCIES_PER_RUN * p95Ms)) return [];
-  const message = `${name} lasted ${formatMs(durationMs)}, too short for a p95 of ${formatMs(p95Ms)}: a queue can have bad spells that so short a run misses. Run for ${formatMs(LATENCIES_PER_RUN * p95Ms)} or more.`;
+  const message = `The ${name} phase lasted ${formatMs(durationMs)}, which is too short for a p95 of ${formatMs(p95Ms)}. So short a run can miss the periods in which the service's queue is long. Run for ${formatMs(LATENCIES_PER_RUN * p95Ms)} or more.`;
   return [{ code: 'run-too-short', message }];
 }

@@ -8,20 +8,25 @@ export type Operator = '<' | '<=' | '>' | '>=';
 
 export interface Check {
   expression: string;
-  /** A phase, or a part of the result such as `cliff`. Absent where the check holds for every load phase. */
+  /** A phase, or a part of the result such as `cliff`. It is absent if the check applies to every phase of load. */
   phase?: string;
-  /** Without its argument: `p95`, `breachRate`, `events`, `ttft.p95`. */
+  /** The metric with its series and without its argument, such as `p95`, `breachRate`, `events` or `ttft.p95`. */
   metric: string;
-  /** Where it is of something other than the latency. */
+  /** It is set if the check measures a time or rate of a stream, and not the latency. */
   series?: Series;
-  /** The named request or transaction to which it applies. */
+  /** The name of the request or transaction to which the check applies. */
   request?: string;
   unit: Unit;
   operator: Operator;
   limit: number;
-  /** Where the check bounds a share of bad requests: those that failed or took over `overMs`. */
+  /** It is set if the check limits the share of bad requests. A request is bad if it failed or took over `overMs`. */
   bad?: { overMs: number; allowed: number };
+  /** The gate added this check, and the user did not give it. */
+  isDefault?: boolean;
 }
+
+/** The parts of a check by which `--skip-check` can name it. */
+export type CheckName = Pick<Check, 'phase' | 'metric' | 'request'>;
 
 interface Metric {
   unit: Unit;
@@ -43,7 +48,7 @@ const REQUEST_METRICS: Record<string, Metric> = {
 const TIME_METRICS: Record<string, Metric> = { max: lower('ms'), breachRate: lower('share') };
 const RATE_METRICS: Record<string, Metric> = { min: higher('perSecond') };
 
-/** The parts of a result that are not phases of requests. */
+/** The metrics of those parts of a result that are not phases of requests. */
 export const PARTS = new Map<string, Record<string, Metric>>([
   ['data', { topShare: higher('share'), exercised: higher('share') }],
   ['cliff', { events: higher('events') }],
@@ -71,64 +76,100 @@ const FORM = new RegExp(
 );
 const PERCENTILE = /^p(\d{1,2}(?:\.\d{1,3})?)$/;
 
-/** Reads `[phase.]metric[{request=NAME}] operator value`. Whether the phase exists is for the command to say. */
-export function parseCheck(text: string): Check {
-  const expression = text.trim();
-  const refuse = (problem: string, hint: string): Error => badInput(`The check "${expression}" ${problem}.`, hint);
-  const [, phase, whole, argument, named, sign = '', value = ''] = FORM.exec(expression) ?? [];
-  if (!whole) throw refuse('cannot be read', "Write [phase.]metric operator value, in quotes: --check 'p95 < 300ms'.");
+type Refuse = (problem: string, hint: string) => Error;
 
+/** A metric of a check, and its place among the metrics. */
+interface KnownMetric extends Metric {
+  /** The metric without its series, such as `p95` in `ttft.p95`. */
+  name: string;
+  series?: Series;
+  /** The number of a percentile, such as 95. It is 0 for any other metric. */
+  percent: number;
+}
+
+function metricHint(phase: string | undefined, series: Series | undefined, metrics: Record<string, Metric>): string {
+  const names = Object.keys(metrics);
+  if (series) return [series === 'tokenRate' ? 'p5' : 'p95', ...names].map((name) => `${series}.${name}`).join(', ');
+  if (PARTS.has(phase ?? '')) return names.map((name) => `${phase}.${name}`).join(', ');
+  const ofStreams = SERIES.map((one) => `${one}.p50`).join(', ');
+  return `a percentile such as p95 or p99.9, ${names.join(', ')}, or for a stream ${ofStreams}`;
+}
+
+function findMetric(phase: string | undefined, text: string, refuse: Refuse): KnownMetric {
   const part = PARTS.get(phase ?? '');
-  const series = part ? undefined : SERIES.find((one) => whole.split('.')[0] === one);
-  const name = series ? whole.slice(series.length + 1) : whole;
-  const isRate = series === 'tokenRate';
-  const metrics = part ?? (isRate ? RATE_METRICS : series ? TIME_METRICS : REQUEST_METRICS);
+  const series = part ? undefined : SERIES.find((one) => text.split('.')[0] === one);
+  const name = series ? text.slice(series.length + 1) : text;
+  const metrics = part ?? (series === 'tokenRate' ? RATE_METRICS : series ? TIME_METRICS : REQUEST_METRICS);
   const percent = part ? 0 : Number(PERCENTILE.exec(name)?.[1] ?? 0);
   const metric = percent > 0 ? (metrics.max ?? metrics.min) : new Map(Object.entries(metrics)).get(name);
-  if (!metric) {
-    const names = (part || series ? [...(part ? [] : [isRate ? 'p5' : 'p95']), ...Object.keys(metrics)] : []).map(
-      (key) => `${series ?? phase}.${key}`,
-    );
-    const others = `a percentile such as p95 or p99.9, ${Object.keys(metrics).join(', ')}, or for a stream ${SERIES.map((one) => `${one}.p50`).join(', ')}`;
-    throw refuse(`has no known metric "${whole}"`, `Use ${names.join(', ') || others}.`);
+  if (!metric) throw refuse(`has no known metric "${text}"`, `Use ${metricHint(phase, series, metrics)}.`);
+  return { ...metric, name, series, percent };
+}
+
+function parseLimit({ unit }: Metric, text: string, refuse: Refuse): number {
+  const { parse, example } = LIMITS[unit];
+  const limit = parse(text);
+  if (limit === undefined) throw refuse(`has the limit "${text}"`, `Write it like ${example}.`);
+  return limit;
+}
+
+/** Returns the latency in `breachRate(500ms)`. Any other metric takes no argument, and gets infinity. */
+function parseBreachMs({ name }: KnownMetric, argument: string | undefined, refuse: Refuse): number {
+  if (name !== 'breachRate') {
+    if (argument !== undefined) throw refuse(`gives ${name} an argument`, 'Leave out the brackets.');
+    return Number.POSITIVE_INFINITY;
   }
+  const breachMs = parseDurationMs(argument ?? '');
+  if (!breachMs) throw refuse('does not say what a breach is', 'Write it like breachRate(500ms) < 5%.');
+  return breachMs;
+}
 
-  const { parse, example } = LIMITS[metric.unit];
-  const limit = parse(value);
-  if (limit === undefined) throw refuse(`has the limit "${value}"`, `Write it like ${example}.`);
-  const overMs = name === 'breachRate' ? parseDurationMs(argument ?? '') : Number.POSITIVE_INFINITY;
-  if (!overMs) throw refuse('does not say what a breach is', 'Write it like breachRate(500ms) < 5%.');
-  if (name !== 'breachRate' && argument !== undefined)
-    throw refuse(`gives ${name} an argument`, 'Leave out the brackets.');
-
-  if (named !== undefined && name === 'stall') throw refuse('gives stall a request', 'Leave out the braces.');
-
-  // A check the wrong way round would approve a slow or dead service.
+function parseOperator(
+  { name, series, better, unit }: KnownMetric,
+  sign: string,
+  limit: number,
+  refuse: Refuse,
+): Operator {
+  // A check with its operator reversed would approve a slow or dead service.
   const operator = (sign.startsWith('=') && limit === 0 ? '<=' : sign) as Operator;
-  const wanted = metric.better === 'lower' ? '<' : '>';
+  const wanted = better === 'lower' ? '<' : '>';
   if (!operator.startsWith(wanted))
-    throw refuse(`needs ${wanted} or ${wanted}=`, `${whole} is better when ${metric.better}.`);
+    throw refuse(`needs ${wanted} or ${wanted}=`, `${series ? `${series}.` : ''}${name} is better when ${better}.`);
   if (operator === '<' && limit === 0) throw refuse('can never pass', 'Write "= 0" to allow none.');
-  if ((operator === '>=' && limit === 0) || (operator === '<=' && metric.unit === 'share' && limit === 1)) {
+  if ((operator === '>=' && limit === 0) || (operator === '<=' && unit === 'share' && limit === 1))
     throw refuse('can never fail', 'Give a limit that the service could miss.');
-  }
+  return operator;
+}
 
-  const bad = isRate
-    ? { overMs: rateAsMs(limit), allowed: percent / 100 }
-    : percent > 0 || name === 'max'
-      ? { overMs: limit, allowed: percent > 0 ? (100 - percent) / 100 : 0 }
-      : name === 'breachRate' || name === 'errorRate'
-        ? { overMs, allowed: limit }
-        : undefined;
+/** Restates a check as a limit on the share of bad requests. For example, `p95 < 1s` allows 5% to take over 1 s. */
+function badRequestsOf({ name, series, percent }: KnownMetric, limit: number, breachMs: number): Check['bad'] {
+  if (series === 'tokenRate') return { overMs: rateAsMs(limit), allowed: percent / 100 };
+  if (percent > 0) return { overMs: limit, allowed: (100 - percent) / 100 };
+  if (name === 'max') return { overMs: limit, allowed: 0 };
+  return name === 'breachRate' || name === 'errorRate' ? { overMs: breachMs, allowed: limit } : undefined;
+}
+
+/** Parses `[phase.]metric[{request=NAME}] operator value`. Each command decides later whether it has that phase. */
+export function parseCheck(text: string): Check {
+  const expression = text.trim();
+  const refuse: Refuse = (problem, hint) => badInput(`The check "${expression}" ${problem}.`, hint);
+  const [, phase, metricText, argument, request, sign = '', limitText = ''] = FORM.exec(expression) ?? [];
+  if (!metricText)
+    throw refuse('cannot be read', "Write [phase.]metric operator value, in quotes: --check 'p95 < 300ms'.");
+
+  const metric = findMetric(phase, metricText, refuse);
+  const limit = parseLimit(metric, limitText, refuse);
+  const breachMs = parseBreachMs(metric, argument, refuse);
+  if (request !== undefined && metric.name === 'stall') throw refuse('gives stall a request', 'Leave out the braces.');
   return {
     expression,
     phase,
-    metric: whole,
-    series,
-    request: named?.replace(/^(["'])(.*)\1$/, '$2'),
+    metric: metricText,
+    series: metric.series,
+    request: request?.replace(/^(["'])(.*)\1$/, '$2'),
     unit: metric.unit,
-    operator,
+    operator: parseOperator(metric, sign, limit, refuse),
     limit,
-    bad,
+    bad: badRequestsOf(metric, limit, breachMs),
   };
 }

@@ -1,56 +1,53 @@
 import { sumOf } from '../../base/arrays.js';
-import { formatNumber } from '../../base/quantities.js';
-import type { BatchResult, CheckResult, CliffResult } from '../../schemas/result.js';
+import type { BatchResult, CliffFigures } from '../../schemas/result.js';
 import type { BlastRun } from '../../stress/experiments/blast.js';
 import { exactly, type Interval } from '../../stress/metrics/statistics/binomial.js';
-import { holds, judged, type Threshold, UNKNOWN } from './judge.js';
+import { holds, inconclusive, type JudgedCheck, judged, type Threshold, UNKNOWN, withReasons } from './judge.js';
 import type { Check } from './parse.js';
 
-// Checks on the parts of a result that are not phases of requests.
+// These checks judge one figure of the cliff, of the blast radius or of a batch job.
 
-export type CliffFigures = Omit<CliffResult, 'action'>;
+/** The blast radius is not judged on fewer requests for heavy users than this. */
+const MIN_HEAVY_REQUESTS = 5;
 
-/** Where there is no cliff, all that is known is that any lies beyond the heaviest user tested. */
+/** If the sweep found no cliff, we know only that any cliff lies beyond the heaviest user tested. */
 export function cliffInterval({ status, events, low, high, testedUpTo }: CliffFigures): Interval {
   if (status === 'found') return { observed: events ?? Number.NaN, low: low ?? Number.NaN, high: high ?? Number.NaN };
   if (status === 'none') return { observed: Number.NaN, low: (testedUpTo ?? 0) + 0.5, high: Number.POSITIVE_INFINITY };
   return status === 'everywhere' ? exactly(0) : UNKNOWN;
 }
 
-export function judgeCliff(check: Threshold, cliff: CliffFigures): CheckResult {
-  const result = judged(
-    check,
-    cliffInterval(cliff),
-    sumOf(cliff.bands, (band) => band.first.samples),
-  );
-  const note = {
-    found: result.outcome === 'inconclusive' ? "The limit lies inside the cliff's interval." : undefined,
-    none: `No cliff up to ${formatNumber(cliff.testedUpTo ?? 0)} events, the heaviest user tested.`,
-    everywhere: 'The lightest users breach the SLO too.',
-    unclear: 'The cliff is unclear.',
-  }[cliff.status];
-  if (cliff.status === 'none') return { ...result, low: cliff.testedUpTo, note };
-  return { ...result, outcome: cliff.status === 'everywhere' ? 'fail' : result.outcome, note };
+export function judgeCliff(threshold: Threshold, cliff: CliffFigures): JudgedCheck {
+  const samples = sumOf(cliff.bands, (band) => band.first.samples);
+  const check = judged(threshold, cliffInterval(cliff), samples);
+  switch (cliff.status) {
+    case 'found':
+      return check.outcome === 'inconclusive' ? withReasons(check, { code: 'limit-within-cliff-bounds' }) : check;
+    case 'none':
+      return withReasons({ ...check, low: cliff.testedUpTo }, { code: 'no-cliff', testedUpTo: cliff.testedUpTo ?? 0 });
+    case 'everywhere':
+      return withReasons({ ...check, outcome: 'fail' }, { code: 'cliff-everywhere' });
+    case 'unclear':
+      return withReasons(check, { code: 'cliff-unclear' });
+  }
 }
 
-export function judgeBlast(check: Check, { ratio, laglessRatio, alone, mixed, heavy }: BlastRun): CheckResult {
-  const comparable = !Number.isNaN(ratio.observed);
-  const result = judged(check, comparable ? ratio : UNKNOWN, mixed.recorder.total.count);
-  const undecided = (note: string): CheckResult => ({ ...result, outcome: 'inconclusive', note });
-  if (!comparable) return undecided('Light users failed even when alone, so there is nothing to compare with.');
+export function judgeBlast(check: Check, { ratio, laglessRatio, alone, mixed, heavy }: BlastRun): JudgedCheck {
+  const isComparable = !Number.isNaN(ratio.observed);
+  const result = judged(check, isComparable ? ratio : UNKNOWN, mixed.recorder.total.count);
+  if (!isComparable) return inconclusive(result, { code: 'light-users-failed' });
   if (result.outcome === 'fail') {
-    if (holds(check, laglessRatio)) return undecided("The load generator's own lag is enough to explain it.");
+    if (holds(check, laglessRatio)) return inconclusive(result, { code: 'generator-lag' });
     return { ...result, censored: ratio.observed === Number.POSITIVE_INFINITY };
   }
   if ([alone, mixed, heavy].some(({ recorder }) => recorder.notSent > 0))
-    return undecided('The asked load was not offered.');
-  if (heavy.recorder.total.count < 5)
-    return undecided('Too few heavy users were added. Raise --duration or --heavy-share.');
-  return result.outcome === 'pass' ? result : undecided('Raise --duration to settle it.');
+    return inconclusive(result, { code: 'load-not-offered' });
+  if (heavy.recorder.total.count < MIN_HEAVY_REQUESTS) return inconclusive(result, { code: 'few-heavy-requests' });
+  return result.outcome === 'pass' ? result : inconclusive(result, { code: 'blast-unsettled' });
 }
 
-/** A job runs once, so its figures are judged as observed. */
-export function judgeBatch(check: Check, batch: BatchResult): CheckResult {
+/** A job runs once, so its figures have no bounds and are judged as they were observed. */
+export function judgeBatch(check: Check, batch: BatchResult): JudgedCheck {
   const figures: Record<string, number | null> = {
     duration: batch.durationMs,
     peakMemory: batch.peakMemoryBytes,

@@ -1,20 +1,13 @@
 import { badInput } from '../../base/errors.js';
 import type { Result } from '../../schemas/result.js';
 import { isJudgedOnFirstToken, type TargetDescription } from '../../targets/target.js';
-import { type Check, PARTS, parseCheck } from './parse.js';
+import { type Check, type CheckName, PARTS, parseCheck } from './parse.js';
+import { SCOPES } from './scopes.js';
 
-/** What is known of a target before it is loaded. */
-type Known = Pick<TargetDescription, 'requestNames' | 'measures'>;
+/** What is known about the requests of a target before its files are read. */
+type KnownRequests = Pick<TargetDescription, 'requestNames' | 'measures'>;
 
-/** What each command can check. A check without a phase holds for its load phases. */
-export const SCOPES = {
-  stress: { loadPhases: ['main'], others: [] },
-  cliff: { loadPhases: [], others: ['cliff', 'heavy', 'data'] },
-  gate: { loadPhases: ['moderate', 'peak', 'steady'], others: ['data', 'heavy', 'cliff', 'edge', 'blast'] },
-  batch: { loadPhases: [], others: ['batch'] },
-} satisfies Record<Result['command'], { loadPhases: string[]; others: string[] }>;
-
-function measures(command: Result['command'], { phase }: Check): boolean {
+function isMeasuredBy(command: Result['command'], { phase }: Check): boolean {
   const { loadPhases, others } = SCOPES[command];
   return phase === undefined ? loadPhases.length > 0 : [...loadPhases, ...others].includes(phase);
 }
@@ -22,30 +15,30 @@ function measures(command: Result['command'], { phase }: Check): boolean {
 const sameMetric = (a: Check, b: Check): boolean =>
   a.phase === b.phase && a.metric === b.metric && a.request === b.request;
 
-/** One check for each phase that it holds for. */
-function spread(check: Check, loadPhases: string[]): Check[] {
+/** Returns one copy of a check for each phase to which it applies. */
+function perPhase(check: Check, loadPhases: string[]): Check[] {
   if (check.phase) return [check];
   return loadPhases.map((phase) => ({ ...check, phase, expression: `${phase}.${check.expression}` }));
 }
 
-/** What is left of a check in the phases where no other has its metric. */
+/** Returns the copies of a check for those phases in which none of the `others` has the same metric. */
 function unreplaced(check: Check, others: Check[], loadPhases: string[]): Check[] {
-  const replacing = others.flatMap((other) => spread(other, loadPhases));
-  return spread(check, loadPhases).filter((one) => !replacing.some((other) => sameMetric(other, one)));
+  const replacing = others.flatMap((other) => perPhase(other, loadPhases));
+  return perPhase(check, loadPhases).filter((one) => !replacing.some((other) => sameMetric(other, one)));
 }
 
-/** Of a config's checks, those that are not for another command, and that no flag replaces. */
+/** Returns the checks of a config that apply to this command and that no `--check` flag replaces. */
 export function configuredChecks(texts: string[], command: Result['command'], flagged: string[]): string[] {
   const commands = Object.keys(SCOPES) as Result['command'][];
-  const isOthers = (check: Check): boolean =>
-    !measures(command, check) && commands.some((other) => measures(other, check));
+  const isForOtherCommand = (check: Check): boolean =>
+    !isMeasuredBy(command, check) && commands.some((other) => isMeasuredBy(other, check));
   const { loadPhases } = SCOPES[command];
   return texts
     .map(parseCheck)
-    .filter((check) => !isOthers(check))
+    .filter((check) => !isForOtherCommand(check))
     .flatMap((check) => {
       const left = unreplaced(check, flagged.map(parseCheck), loadPhases);
-      return left.length === spread(check, loadPhases).length ? check : left;
+      return left.length === perPhase(check, loadPhases).length ? check : left;
     })
     .map(({ expression }) => expression);
 }
@@ -54,7 +47,7 @@ function requireRequest({ expression, request }: Check, isLoad: boolean, names: 
   if (request === undefined) return;
   if (!isLoad) {
     throw badInput(
-      `The check "${expression}" names a request outside load, where the slowest of a user's requests counts.`,
+      `The check "${expression}" names a request, but its phase measures only the slowest of each user's requests.`,
       'Leave out the braces. To sweep one request alone, give --only.',
     );
   }
@@ -68,8 +61,11 @@ function requireRequest({ expression, request }: Check, isLoad: boolean, names: 
   }
 }
 
-/** The sweep has one time for each request: to its first token where it streams tokens, and else its latency. */
-function requireSeries(check: Check, isLoad: boolean, target: Known): void {
+/**
+ * Refuses a check on a series that is not measured. The sweep has only one time for each request: the time to the first
+ * token for a stream of tokens, and the latency for any other request.
+ */
+function requireSeries(check: Check, isLoad: boolean, target: KnownRequests): void {
   const { expression, phase, request, metric, series } = check;
   const refuse = (problem: string, hint: string): Error => badInput(`The check "${expression}" ${problem}.`, hint);
   if (isLoad) {
@@ -84,19 +80,19 @@ function requireSeries(check: Check, isLoad: boolean, target: Known): void {
   } else if (phase === 'heavy' && isJudgedOnFirstToken(target)) {
     if (series !== 'ttft' && metric !== 'errorRate')
       throw refuse(
-        'is not of the first token, which is all that the sweep times',
+        'must measure the time to the first token, because the sweep measures nothing else for a stream',
         'Write it like heavy.ttft.p95 < 1s.',
       );
   } else if (series) throw refuse(`asks for ${series}, which ${phase} does not judge`, 'Check it in a phase of load.');
 }
 
 /** Reads the user's checks, and refuses any that the command would not measure. */
-export function parseChecks(texts: string[], command: Result['command'], target: Known = {}): Check[] {
-  const { loadPhases, others }: { loadPhases: string[]; others: string[] } = SCOPES[command];
+export function parseChecks(texts: string[], command: Result['command'], target: KnownRequests = {}): Check[] {
+  const { loadPhases, others } = SCOPES[command];
   return texts.map(parseCheck).map((check) => {
     const { phase, expression } = check;
     const isLoad = phase === undefined ? loadPhases.length > 0 : loadPhases.includes(phase);
-    if (!measures(command, check)) {
+    if (!isMeasuredBy(command, check)) {
       const phases = [...loadPhases, ...others].map((name) => `"${name}."`).join(', ');
       throw badInput(
         `The check "${expression}" names nothing that ${command} measures.`,
@@ -115,24 +111,25 @@ export function parseChecks(texts: string[], command: Result['command'], target:
   });
 }
 
-/** The defaults, less those that the user's checks replace, and the user's checks, one for each phase. */
+/** Returns the default checks that the user did not replace, and then the user's checks. Each names one phase. */
 export function withDefaults(defaults: string[], own: Check[], loadPhases: string[]): Check[] {
   return [
-    ...defaults.flatMap((text) => unreplaced(parseCheck(text), own, loadPhases)),
-    ...own.flatMap((check) => spread(check, loadPhases)),
+    ...defaults.flatMap((text) => unreplaced({ ...parseCheck(text), isDefault: true }, own, loadPhases)),
+    ...own.flatMap((check) => perPhase(check, loadPhases)),
   ];
 }
 
-export type Named = Pick<Check, 'phase' | 'metric' | 'request'>;
-
-function namesOf({ phase, metric, request }: Named): string[] {
+function namesOf({ phase, metric, request }: CheckName): string[] {
   const [start = metric] = metric.split('.');
   const names = [phase ?? '', `${phase}.${metric}`, metric, `${phase}.${start}`, start];
   return request === undefined ? names : names.flatMap((name) => [name, `${name}{request=${request}}`]);
 }
 
-/** A name is a phase (`peak`), a metric (`stall`) or both (`peak.p95`). One that matches nothing is a mistake. */
-export function skipper(names: string[], known: Named[]): (check: Named) => boolean {
+/**
+ * Returns a test for whether a check is skipped. A name is a phase (`peak`), a metric (`stall`) or both (`peak.p95`). A
+ * name that matches no check is refused.
+ */
+export function skipMatcher(names: string[], known: CheckName[]): (check: CheckName) => boolean {
   const wanted = names.map((name) =>
     name
       .replace(/\(.*?\)/, '')

@@ -1,75 +1,79 @@
 import { at } from '../../base/arrays.js';
-import { counted, formatMs, formatNumber } from '../../base/quantities.js';
+import type { SweepLimit } from '../../schemas/advice.js';
 import type { CheckResult, Outcome } from '../../schemas/result.js';
 import type { SweepBand } from '../../stress/experiments/cliff/sweep.js';
 import { histogramOf, loneBreach, type Touch, withoutLoneSpike } from '../../stress/experiments/cliff/touch.js';
 import type { EdgeRun } from '../../stress/experiments/edge.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Population } from '../../stress/population/population.js';
-import { holds } from './judge.js';
+import { holds, inconclusive, type JudgedCheck, withReasons } from './judge.js';
+import type { Reason } from './reasons.js';
 import { figureOf, independentInterval, judgedOn, type RequestCheck } from './requests.js';
 
-// Checks on the phases that ask for chosen users, one request at a time.
+// These checks judge the phases that send one request at a time for chosen users.
 
 const SEVERITY: Outcome[] = ['pass', 'inconclusive', 'fail'];
+/** If a check is still open after this many first touches in a band, a longer sweep is unlikely to settle it. */
+const ENOUGH_TOUCHES = 500;
 
-function judgeBand(check: RequestCheck, band: SweepBand, population: Population): CheckResult {
+function judgeBand(check: RequestCheck, band: SweepBand, population: Population, sweepLimit: SweepLimit): JudgedCheck {
   const touches = withoutLoneSpike(band.touches, check.bad.overMs);
   const histogram = histogramOf(touches);
-  const isCensus = band.untouched === 0;
-  const result = judgedOn(
-    check,
-    isCensus ? exactly(figureOf(check, histogram)) : independentInterval(check, histogram),
-    histogram,
-  );
-  const [least, most] = [band.from, band.to - 1].map((rank) => formatNumber(population.user(rank).events));
-  const asked = `${formatNumber(touches.length)} of ${counted(band.to - band.from, 'user')} asked`;
-  const where = `Worst band: ${least === most ? most : `${least} to ${most}`} events, ${asked}.`;
-  const lagless = histogramOf(touches.map((touch) => ({ ...touch, latencyMs: touch.latencyMs - touch.lagMs })));
-  if (result.outcome === 'fail' && holds(check, figureOf(check, lagless))) {
-    return {
-      ...result,
-      outcome: 'inconclusive',
-      note: `${where} The load generator's own lag is enough to explain it.`,
-    };
-  }
-  if (result.outcome !== 'inconclusive') return { ...result, note: where };
-  const cure =
-    touches.length >= 500
-      ? 'Too close to the limit to settle.'
-      : `Raise --sweep-duration about ${Math.max(2, Math.ceil(100 / Math.max(5, touches.length)))} times.`;
-  return { ...result, note: `${where} ${cure}` };
+  // When every user of a band was measured, there is no sampling error.
+  const interval = band.untouched === 0 ? exactly(figureOf(check, histogram)) : independentInterval(check, histogram);
+  const result = judgedOn(check, interval, histogram);
+  const where: Reason = {
+    code: 'worst-band',
+    minEvents: population.user(band.from).events,
+    maxEvents: population.user(band.to - 1).events,
+    asked: touches.length,
+    users: band.to - band.from,
+  };
+  const withoutLag = histogramOf(touches.map((touch) => ({ ...touch, latencyMs: touch.latencyMs - touch.lagMs })));
+  if (result.outcome === 'fail' && holds(check, figureOf(check, withoutLag)))
+    return inconclusive(result, where, { code: 'generator-lag' });
+  if (result.outcome !== 'inconclusive') return withReasons(result, where);
+  if (touches.length >= ENOUGH_TOUCHES) return withReasons(result, where, { code: 'too-close' });
+  const times = Math.max(2, Math.ceil(100 / Math.max(5, touches.length)));
+  return withReasons(result, where, { code: 'sweep-too-short', times, sweepLimit });
 }
 
-/** The check must hold on first touches in every band of heavy users; the worst band's figures are shown. */
-export function judgeHeavy(check: RequestCheck, bands: SweepBand[], population: Population): CheckResult {
+function ignoredSpikes({ touches }: SweepBand, overMs: number): Touch[] {
+  const lone = loneBreach(touches, overMs);
+  return lone && !withoutLoneSpike(touches, overMs).includes(lone) ? [lone] : [];
+}
+
+/** The check must hold on the first touches of every band of heavy users. The figures are those of the worst band. */
+export function judgeHeavy(
+  check: RequestCheck,
+  bands: SweepBand[],
+  population: Population,
+  sweepLimit: SweepLimit,
+): JudgedCheck {
   const size = (result: CheckResult): number => (result.censored ? Number.MAX_VALUE : (result.observed ?? 0));
   const results = bands
-    .map((band) => judgeBand(check, band, population))
+    .map((band) => judgeBand(check, band, population, sweepLimit))
     .sort((a, b) => SEVERITY.indexOf(a.outcome) - SEVERITY.indexOf(b.outcome) || size(a) - size(b));
   const worst = at(results, results.length - 1);
-  const spikes = bands.flatMap(({ touches }): Touch[] => {
-    const lone = loneBreach(touches, check.bad.overMs);
-    return lone && !withoutLoneSpike(touches, check.bad.overMs).includes(lone) ? [lone] : [];
-  });
+  const spikes = bands.flatMap((band) => ignoredSpikes(band, check.bad.overMs));
   const last = spikes.at(-1);
   if (!last || worst.outcome === 'fail') return worst;
-  const example = `${last.failed ? 'a failure' : formatMs(last.latencyMs)} at ${counted(last.events, 'event')}`;
-  return {
-    ...worst,
-    note: `${worst.note} Set aside as not recurring: ${counted(spikes.length, 'lone spike')}, such as ${example}.`,
-  };
+  return withReasons(worst, ...worst.reasons, {
+    code: 'lone-spikes',
+    count: spikes.length,
+    events: last.events,
+    latencyMs: last.failed ? undefined : last.latencyMs,
+  });
 }
 
-/** Every edge user is asked, so the check is judged as observed. */
-export function judgeEdge(check: RequestCheck, { phase, failures, users }: EdgeRun): CheckResult {
+/** Every edge user gets a request, so the figure has no sampling error and is judged as it was observed. */
+export function judgeEdge(check: RequestCheck, { phase, failures, users }: EdgeRun): JudgedCheck {
   const { total } = phase.recorder;
   const result = judgedOn(check, exactly(figureOf(check, total)), total);
-  if (result.outcome === 'pass' && total.count < users)
-    return { ...result, outcome: 'inconclusive', note: 'Not every edge user was asked.' };
+  if (result.outcome === 'pass' && total.count < users) return inconclusive(result, { code: 'edge-users-missed' });
   if (failures.length === 0) return result;
-  const each = failures.map(
-    ({ user, error }) => `${JSON.stringify(user.id)} (${counted(user.events, 'event')}): ${error}`,
-  );
-  return { ...result, note: `Failed for user ${each.join('; ')}.` };
+  return withReasons(result, {
+    code: 'edge-failures',
+    failures: failures.map(({ user: { id, events }, error }) => ({ id, events, failure: error })),
+  });
 }

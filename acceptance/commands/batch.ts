@@ -4,11 +4,11 @@ import type { BatchResult, Result } from '../../schemas/result.js';
 import { type BatchJob, runJob } from '../../stress/experiments/batch/run.js';
 import { judgeBatch } from '../checks/parts.js';
 import { parseChecks, withDefaults } from '../checks/select.js';
-import { resultOf } from '../run.js';
+import { resultOf } from '../result.js';
 
 export interface BatchOptions {
   job: BatchJob;
-  /** For the reference job alone, which can say afterwards how many rows it scored. */
+  /** Returns the number of rows that the job scored. Only the reference job can report this. */
   rowsScored?: () => number;
   checks: string[];
   signal?: AbortSignal;
@@ -30,7 +30,7 @@ export async function batch({ job, rowsScored, checks: texts, signal }: BatchOpt
     rows,
     rowsPerSecond: rows === null ? null : (1000 * rows) / measured.durationMs,
   };
-  // The exit code of a job that we stopped is ours, and says nothing about the job.
+  // If we stopped the job, we caused its exit code, so the code says nothing about the job.
   const isJudged = !interrupted && (own.length > 0 || measured.exitCode !== 0);
   const checks = withDefaults(isJudged ? ['batch.exitCode = 0'] : [], own, []).map((check) =>
     judgeBatch(check, figures),

@@ -2,15 +2,16 @@ import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
 import { productionSchema } from '../../schemas/config.js';
 import { parseOptions } from '../../schemas/options.js';
-import { FIGURE_NAMES, type Profile, profileOption } from '../../schemas/profile.js';
+import { type Profile, profileOption } from '../../schemas/profile.js';
 import { type Result, resultSchema } from '../../schemas/result.js';
-import { openTarget } from '../../targets/open.js';
-import { isJudgedOnFirstToken, type Target } from '../../targets/target.js';
-import { type BaselineComparison, comparisonsWith, requireComparable } from '../checks/baseline.js';
+import type { Target } from '../../targets/target.js';
+import { type BaselineComparison, requireComparable } from '../checks/baseline.js';
 import { EXERCISED, type ExercisePlan, planExercise } from '../checks/exercise.js';
-import type { Check } from '../checks/parse.js';
-import { type Named, parseChecks, SCOPES, skipper, withDefaults } from '../checks/select.js';
+import type { Check, CheckName } from '../checks/parse.js';
+import { SCOPES } from '../checks/scopes.js';
+import { parseChecks, skipMatcher, withDefaults } from '../checks/select.js';
 import {
+  DEFAULT_DURATION_MS,
   loadFields,
   type RunOptions,
   runFields,
@@ -19,30 +20,33 @@ import {
   skipChecksField,
   sweepFields,
 } from '../options.js';
-import { requireUser } from '../run.js';
+import { GATE_PHASES } from '../phases/all.js';
+import type { GatePhase, PhaseSettings } from '../phases/phase.js';
+import { type Environment, REAL_ENVIRONMENT, requireUser } from '../session.js';
+import { upgradeResult } from '../upgrade.js';
 
 export interface GateOptions extends RunOptions, SweepOptions {
-  /** Of each load phase. Default 10 s. */
+  /** The length of each phase of load. Default 10 s. */
   durationMs?: number;
-  /** Of the `steady` phase. Default: half of what `peak` sustained, at most 1,000 a second. */
+  /** The requests a second in the `steady` phase. Default: half of what `peak` sustained, and at most 1,000. */
   rate?: number;
   /** At a fixed rate, a request beyond this many in flight is counted as not sent. Default 5,000. */
   maxInFlight?: number;
-  /** That send the load. Default: one for each 10,000 a second of `rate`, up to half the cores. */
+  /** The number of threads that send the load. Default: one for each 10,000 of `rate`, up to half the cores. */
   threads?: number;
-  /** In `blast`, the light users' rate. Default: 40% of what a short probe sustains, at most 1,000 a second. */
+  /** The light users' requests a second in `blast`. Default: 40% of what a short trial sustains, and at most 1,000. */
   lightRate?: number;
-  /** In `blast`, the heavy users' rate as a share of the light users'. Default 0.05. */
+  /** The heavy users' rate in `blast`, as a share of the light users' rate. Default 0.05. */
   heavyShare?: number;
-  /** Phases (`data`), metrics (`stall`) or both (`peak.p95`). */
+  /** The checks to leave out, named by phase (`data`), by metric (`stall`) or by both (`peak.p95`). */
   skipChecks?: string[];
-  /** What the data must be like. Default: the profile that it was generated from, if any. */
+  /** The profile that the data must be like. Default: the profile that the data was generated from, if any. */
   like?: Profile;
   /** The data's tables must be within 20% of these row counts. */
   production?: { rows: Record<string, number | string> };
   /** The result of an earlier gate. A regression from it blocks. */
   baseline?: Result;
-  /** The regression that is allowed beyond the noise. Default 0.1. */
+  /** The regression that is allowed beyond the noise, as a share of the baseline's figure. Default 0.1. */
   tolerance?: number;
 }
 
@@ -61,93 +65,83 @@ export const gateOptions = z.strictObject({
   tolerance: shareField(0, 0.1),
 });
 
-const { loadPhases: LOAD_PHASES, others: OTHER_PHASES } = SCOPES.gate;
-/** Heavy users are measured before load has warmed their caches. */
-const PHASE_ORDER = ['data', 'heavy', 'cliff', 'edge', ...LOAD_PHASES, 'blast'];
-
-/** Gives way to a profile's own share. */
-export const DEFAULT_DATA_CHECK = 'data.topShare >= 10%';
-
-/** A stream of tokens is held to its first one, since its whole time follows the length of its answer. */
-function defaultChecks(target: Target): string[] {
-  const streams = isJudgedOnFirstToken(target.describe());
-  const { series = [], firstToken = [] } = target.describe().measures ?? {};
-  const others = [...series].map(([name]) => name).filter((name) => !firstToken.includes(name));
-  const latencies = (streams ? others.map((name) => `{request=${name}}`) : ['']).flatMap((request) => [
-    `moderate.p95${request} < 100ms`,
-    `peak.p95${request} < 300ms`,
-    `steady.p95${request} < 300ms`,
-  ]);
-  return [
-    DEFAULT_DATA_CHECK,
-    `heavy.${streams ? 'ttft.' : ''}breachRate(500ms) < 5%`,
-    'edge.errorRate = 0%',
-    ...(streams ? ['ttft.p95 < 500ms'] : []),
-    ...latencies,
-    'errorRate < 1%',
-    'stall < 1s',
-  ];
-}
-
-/** Measured for the result even when nothing checks them. */
-const INFORMATIVE: Named[] = [
-  { phase: 'cliff', metric: 'events' },
-  { phase: 'blast', metric: 'ratio' },
-];
-
-/** Checked where there is a profile, or production's row counts. */
-const DATA_COMPARISONS: Named[] = [...Object.keys(FIGURE_NAMES), 'rows'].map((metric) => ({ phase: 'data', metric }));
+type GateSettings = z.output<typeof gateOptions> & PhaseSettings;
 
 export interface GatePlan {
-  options: z.output<typeof gateOptions>;
+  settings: GateSettings;
   target: Target;
-  /** In the order of the phases, the skipped ones included. */
+  baseline?: Result;
+  /** The checks in the order of their phases. Skipped checks are included. */
   checks: Check[];
   comparisons: BaselineComparison[];
   exercise?: ExercisePlan;
-  isSkipped(check: Named): boolean;
+  isSkipped(check: CheckName): boolean;
   /** The phases that will run. */
-  phases: Set<string>;
+  phases: GatePhase[];
   requireUsers(): void;
 }
 
-/** Settles what a gate will check and run, and refuses all that can be refused before any load. */
-export function planGate(given: GateOptions): GatePlan {
-  const options = parseOptions(gateOptions, given);
-  const { baseline } = options;
-  if (baseline) requireComparable(baseline);
-  else if (given.tolerance !== undefined)
-    throw badInput('--tolerance is of a regression.', 'Add --baseline, or leave it out.');
-  const target = openTarget(options);
-  const own = parseChecks(options.checks, 'gate', target.describe());
-  const place = ({ phase }: Named): number => PHASE_ORDER.indexOf(phase ?? '');
-  const all = withDefaults(defaultChecks(target), own, LOAD_PHASES).sort((a, b) => place(a) - place(b));
-  const comparisons = baseline ? comparisonsWith(baseline, LOAD_PHASES) : [];
-  const isSkipped = skipper(options.skipChecks, [
-    ...all,
-    ...comparisons,
-    ...INFORMATIVE,
-    ...DATA_COMPARISONS,
-    EXERCISED,
+const PHASE_ORDER = GATE_PHASES.flatMap(({ names }) => names);
+
+function baselineOf(given: GateOptions): Result | undefined {
+  if (given.baseline) {
+    requireComparable(given.baseline);
+    return upgradeResult(given.baseline);
+  }
+  if (given.tolerance !== undefined)
+    throw badInput('--tolerance is the size of a regression from a baseline.', 'Add --baseline, or leave it out.');
+  return undefined;
+}
+
+function checksOf(texts: string[], target: Target): Check[] {
+  const description = target.describe();
+  const defaults = GATE_PHASES.flatMap((phase) => phase.defaultChecks(description));
+  const checks = withDefaults(defaults, parseChecks(texts, 'gate', description), SCOPES.gate.loadPhases);
+  const place = ({ phase = '' }: Check): number => PHASE_ORDER.indexOf(phase);
+  return checks.sort((a, b) => place(a) - place(b));
+}
+
+/** Returns the figures that phases measure without a check that asks for them. */
+function unaskedFigures(settings: GateSettings, target: Target): CheckName[] {
+  const { namesUser } = target.describe();
+  return GATE_PHASES.flatMap(({ reported = [], addedChecks }) => [
+    ...(namesUser ? reported : []),
+    ...(addedChecks?.apply(settings) ? addedChecks.names : []),
   ]);
-  const [exercise, checks] = planExercise(all, target, isSkipped);
+}
+
+/** Returns the phases with these names, and the phases that they need. */
+function phasesFor(wanted: Set<string | undefined>, settings: GateSettings): GatePhase[] {
+  const isWanted = ({ names }: GatePhase): boolean => names.some((name) => wanted.has(name));
+  const needed = GATE_PHASES.filter(isWanted).flatMap((phase) => phase.needs?.(settings) ?? []);
+  return GATE_PHASES.filter((phase) => isWanted(phase) || phase.names.some((name) => needed.includes(name)));
+}
+
+/** Decides what a gate will check and run. It refuses all that can be refused before any load is sent. */
+export function planGate(given: GateOptions, { openTarget }: Environment = REAL_ENVIRONMENT): GatePlan {
+  const options = parseOptions(gateOptions, given);
+  const settings = { ...options, durationMs: options.durationMs ?? DEFAULT_DURATION_MS };
+  const baseline = baselineOf(given);
+  const target = openTarget(settings);
+
+  const allChecks = checksOf(settings.checks, target);
+  const comparisons = baseline ? GATE_PHASES.flatMap((phase) => phase.comparisons?.(baseline) ?? []) : [];
+  const unasked = GATE_PHASES.flatMap(({ reported = [], addedChecks }) => [...reported, ...(addedChecks?.names ?? [])]);
+  const isSkipped = skipMatcher(settings.skipChecks, [...allChecks, ...comparisons, ...unasked, EXERCISED]);
+  const [exercise, checks] = planExercise(allChecks, target, isSkipped);
 
   const active = [...checks, ...comparisons].filter((check) => !isSkipped(check));
   if (active.every(({ phase }) => phase === 'data'))
     throw badInput('Every check on the service is skipped, so there is nothing to approve.', 'Skip fewer checks.');
-  const phases = new Set(
-    [...active, ...(target.describe().namesUser ? INFORMATIVE.filter((part) => !isSkipped(part)) : [])].map(
-      ({ phase }) => phase ?? '',
-    ),
-  );
-  if ((options.like ?? options.production) && DATA_COMPARISONS.some((check) => !isSkipped(check))) phases.add('data');
-  const userPhases = OTHER_PHASES.filter((phase) => phases.has(phase));
+  const measured = [...active, ...unaskedFigures(settings, target).filter((figure) => !isSkipped(figure))];
+  const wanted = new Set(measured.map(({ phase }) => phase));
+  const phases = phasesFor(wanted, settings);
+
+  const skipFlags = SCOPES.gate.others.filter((name) => wanted.has(name)).map((name) => `--skip-check ${name}`);
   const requireUsers = (): void => {
-    if (userPhases.some((phase) => phase !== 'data'))
-      requireUser(target, 'gate', `, or add ${userPhases.map((phase) => `--skip-check ${phase}`).join(' ')}`);
+    if (phases.some(({ kind }) => kind === 'chosen-users'))
+      requireUser(target, 'gate', `, or add ${skipFlags.join(' ')}`);
   };
   requireUsers();
-  // The steady rate comes from the peak.
-  if (phases.has('steady') && options.rate === undefined) phases.add('peak');
-  return { options, target, checks, comparisons, exercise, isSkipped, phases, requireUsers };
+  return { settings, target, baseline, checks, comparisons, exercise, isSkipped, phases, requireUsers };
 }

@@ -2,11 +2,12 @@ import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
 import type { Conversation } from '../../schemas/conversation.js';
 import { parseOptions } from '../../schemas/options.js';
+import { realClock } from '../../stress/load/clock.js';
 import { probe } from '../../stress/load/prepare.js';
 import { probeContext } from '../../stress/load/session.js';
 import { openTarget } from '../../targets/open.js';
 import { type RunOptions, runFields } from '../options.js';
-import { inSession } from '../run.js';
+import { inSession } from '../session.js';
 
 export interface Once {
   user?: { id: string; events: number };
@@ -16,7 +17,10 @@ export interface Once {
   detail?: string;
 }
 
-/** Sends each request of a target once, for a light user, with no load. `seen` hears of it even if it then throws. */
+/**
+ * Sends each request of a target once, for a light user, with no load. It fills `seen` as it goes, so the caller can
+ * show the requests even if it throws.
+ */
 export function prepareOnce(given: RunOptions, seen: Once): () => Promise<void> {
   const options = parseOptions(z.strictObject(runFields), given);
   if (options.target.query !== undefined)
@@ -24,7 +28,7 @@ export function prepareOnce(given: RunOptions, seen: Once): () => Promise<void> 
   const target = openTarget(options);
   const show = (conversation: Conversation): number => seen.conversations.push(conversation);
   return () =>
-    inSession({ target, needsUsers: 'if named' }, options, async (session, population) => {
+    inSession({ target, clock: realClock, needsUsers: 'if named' }, options, async ({ session, population }) => {
       const user = session.other();
       const turn = { ...probeContext(session), show };
       if (population) seen.user = { id: user.id, events: user.events };

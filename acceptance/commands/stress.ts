@@ -1,16 +1,15 @@
 import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
 import * as option from '../../schemas/options.js';
-import type { CheckResult, Result } from '../../schemas/result.js';
+import type { Result } from '../../schemas/result.js';
 import { ramp } from '../../stress/experiments/capacity.js';
 import { MAX_RATE, parsePace } from '../../stress/load/pacers.js';
 import type { Load } from '../../stress/load/run.js';
 import type { PhaseRun } from '../../stress/load/session.js';
-import { openTarget } from '../../targets/open.js';
 import { EXERCISED, planExercise } from '../checks/exercise.js';
-import { verdictOf } from '../checks/judge.js';
+import { type JudgedCheck, verdictOf, withReasons } from '../checks/judge.js';
 import { judgeLoad, shortRunWarnings } from '../checks/load.js';
-import { parseChecks, skipper } from '../checks/select.js';
+import { parseChecks, skipMatcher } from '../checks/select.js';
 import {
   DEFAULT_DURATION_MS,
   DEFAULT_MAX_IN_FLIGHT,
@@ -19,34 +18,37 @@ import {
   runFields,
   skipChecksField,
 } from '../options.js';
-import { type Findings, type Prepared, type Run, runAgainst } from '../run.js';
+import type { Findings } from '../result.js';
+import type { Run } from '../run.js';
+import { type Prepared, runAgainst } from '../run-against.js';
+import { type Environment, REAL_ENVIRONMENT } from '../session.js';
 
 export interface StressOptions extends RunOptions {
-  /** Requests kept in flight. Default 50, or 1 as the start of a ramp. */
+  /** The number of requests to keep in flight. Default 50, or 1 as the start of a ramp. */
   concurrency?: number;
   /** The time over which `concurrency` is reached. */
   gradualStartMs?: number;
-  /** Requests a second, offered whatever the target does, instead of `concurrency`. */
+  /** The requests to send each second, whether or not the target keeps up. Use it instead of `concurrency`. */
   rate?: number;
   /** How `rate` is spaced: `even` (the default), `poisson`, `bursts:2s`, `linear:800` or `steps:200:400`. */
   pace?: string;
   /** At a fixed rate, a request beyond this many in flight is counted as not sent. Default 5,000. */
   maxInFlight?: number;
-  /** That send the load. Default: one for each 10,000 a second of `rate`, up to half the cores. */
+  /** The number of threads that send the load. Default: one for each 10,000 of `rate`, up to half the cores. */
   threads?: number;
-  /** Default 10 s, or 3 s for each step of a ramp. */
+  /** How long to send load. Default 10 s, or 3 s for each step of a ramp. */
   durationMs?: number;
-  /** Instead of `durationMs`. There is then no warm-up unless one is asked for. */
+  /** The number of requests to send, instead of `durationMs`. There is then no warm-up unless `warmupMs` is given. */
   requests?: number;
-  /** Default `activity`: users are requested in proportion to their events + 1. */
+  /** How users are chosen. With the default, `activity`, a user's chance is proportional to their events + 1. */
   traffic?: 'activity' | 'uniform';
-  /** Raises `concurrency` or `rate` in steps until throughput flattens or errors climb. */
+  /** Raises `concurrency` or `rate` in steps, until throughput stops rising or errors increase. */
   ramp?: boolean;
-  /** Added at each step. By default each step doubles. */
+  /** The amount that each step of a ramp adds. By default each step doubles the load. */
   step?: number;
   /** The highest step. Default 1,024 in flight, or 20,000 a second. */
   ceiling?: number;
-  /** Only `data.exercised`, which a run on a query has beside its own checks. */
+  /** The checks to leave out. The only one is `data.exercised`, which cliffgate adds to a run on a query. */
   skipChecks?: string[];
 }
 
@@ -67,9 +69,9 @@ export const stressOptions = z.strictObject({
   skipChecks: skipChecksField,
 });
 
-type Settings = z.output<typeof stressOptions>;
+type StressSettings = z.output<typeof stressOptions>;
 
-function refuseConflicts(options: Settings, steadyPace: boolean, start: number): void {
+function refuseConflicts(options: StressSettings, steadyPace: boolean, start: number): void {
   const { concurrency, rate, requests, durationMs, step, ceiling, gradualStartMs } = options;
   const isCount = (value = 1): boolean => Number.isInteger(value) && value <= MAX_CONCURRENCY;
   const conflicts: [unknown, string, string][] = [
@@ -77,7 +79,7 @@ function refuseConflicts(options: Settings, steadyPace: boolean, start: number):
     [durationMs && requests, '--duration and --requests both say when to stop.', 'Give one of them.'],
     [
       !rate && options.maxInFlight !== DEFAULT_MAX_IN_FLIGHT,
-      '--max-in-flight is the cap at a fixed rate.',
+      '--max-in-flight applies only at a fixed rate.',
       'Add --rate.',
     ],
     [options.pace && !rate, '--pace spaces requests at a fixed rate.', 'Add --rate.'],
@@ -96,7 +98,7 @@ function refuseConflicts(options: Settings, steadyPace: boolean, start: number):
       `--pace ${options.pace} changes the rate over one --duration.`,
       'Leave out --requests and --ramp.',
     ],
-    [(step || ceiling) && !options.ramp, '--step and --ceiling shape a ramp.', 'Add --ramp.'],
+    [(step || ceiling) && !options.ramp, '--step and --ceiling apply only to a ramp.', 'Add --ramp.'],
     [options.ramp && requests, 'The steps of --ramp are measured in time.', 'Use --duration instead of --requests.'],
     [ceiling && ceiling < start, '--ceiling is below the first step.', 'Raise it, or lower --concurrency or --rate.'],
     [
@@ -109,8 +111,8 @@ function refuseConflicts(options: Settings, steadyPace: boolean, start: number):
   if (conflict) throw badInput(conflict[1], conflict[2]);
 }
 
-/** The highest step that met the checks or, where none did, the lowest of those that came nearest. */
-function decisiveStep(steps: { phase: PhaseRun; checks: CheckResult[] }[]): (typeof steps)[number] | undefined {
+/** Returns the highest step that met the checks. If none did, it returns the lowest step with the fewest failures. */
+function decisiveStep(steps: { phase: PhaseRun; checks: JudgedCheck[] }[]): (typeof steps)[number] | undefined {
   const verdict = (step: (typeof steps)[number]): Result['verdict'] => verdictOf(step.checks, false);
   const failures = (step: (typeof steps)[number]): number =>
     step.checks.filter((check) => check.outcome === 'fail').length;
@@ -119,7 +121,7 @@ function decisiveStep(steps: { phase: PhaseRun; checks: CheckResult[] }[]): (typ
   );
 }
 
-export function prepareStress(given: StressOptions): Prepared {
+export function prepareStress(given: StressOptions, { clock, openTarget }: Environment = REAL_ENVIRONMENT): Prepared {
   const options = option.parseOptions(stressOptions, given);
   const { rate, requests, traffic, gradualStartMs } = options;
   const pace = parsePace(options.pace ?? 'even');
@@ -128,12 +130,12 @@ export function prepareStress(given: StressOptions): Prepared {
   const durationMs = requests ? undefined : (options.durationMs ?? (options.ramp ? STEP_MS : DEFAULT_DURATION_MS));
   const target = openTarget(options);
   const checks = parseChecks(options.checks, 'stress', target.describe());
-  const [exercise] = planExercise([], target, skipper(options.skipChecks, [EXERCISED]));
+  const [exercise] = planExercise([], target, skipMatcher(options.skipChecks, [EXERCISED]));
   const rules = {
     timeoutMs: target.describe().timeoutMs,
     stallDecided: checks.some((check) => check.metric === 'stall'),
   };
-  const judge = (phase: PhaseRun): CheckResult[] => checks.map((check) => judgeLoad(check, phase, rules));
+  const judge = (phase: PhaseRun): JudgedCheck[] => checks.map((check) => judgeLoad(check, phase, rules));
 
   const loadAt = (level: number): Load => (rate ? { rate: level, pace } : { concurrency: level, gradualStartMs });
 
@@ -151,10 +153,9 @@ export function prepareStress(given: StressOptions): Prepared {
     const name = (level: number): string => `${rate ? 'rate' : 'concurrency'}-${Number(level.toPrecision(12))}`;
     const { steps, capacity } = await ramp(plan, (level) => load(run, name(level), level), run.session.signal);
     const decisive = decisiveStep(steps.map(({ phase }) => ({ phase, checks: judge(phase) })));
-    const results = (decisive?.checks ?? []).map((check) => ({
-      ...check,
-      note: `At ${decisive?.phase.name}. ${check.note ?? ''}`.trim(),
-    }));
+    const results = (decisive?.checks ?? []).map((check) =>
+      withReasons(check, { code: 'ramp-step', phase: decisive?.phase.name ?? '' }, ...check.reasons),
+    );
     const passedPhase = decisive && verdictOf(results, false) === 'approved' ? decisive.phase.name : null;
     return { checks: results, capacity: { ...capacity, passedPhase } };
   }
@@ -162,7 +163,7 @@ export function prepareStress(given: StressOptions): Prepared {
   const warmupMs = options.warmupMs ?? (requests ? 0 : undefined);
   return () =>
     runAgainst(
-      { command: 'stress', target, needsUsers: 'if named', load: loadAt(start), exercise },
+      { command: 'stress', target, clock, needsUsers: 'if named', load: loadAt(start), exercise },
       { ...options, warmupMs },
       async (run) => ({
         settings: { ...run.settings, ...(durationMs ? { durationMs } : { requests: requests ?? 0 }) },

@@ -97,15 +97,3 @@ describe('text stays text', () => {
     }
   });
 });
-
-test.each([
-  [{ 'http 429': 200 }, /^Requests were rate limited/],
-  [{ 'connection closed': 10, 'connection refused': 190 }, /whether it died/],
-  [{ 'http 500': 200 }, /^Find out why requests fail \(http 500, 200 times\); the report has examples\.$/],
-  [{ timeout: 200 }, /If it is overload: Precompute/],
-])('a run that %j blocks is not blamed on a cliff beside it', (errors, action) => {
-  const cliff = { status: 'found', action: 'Precompute features.', sloMs: 200 };
-  const result = simulated(100, { checks: ['errorRate < 1%'], failEvery: 5, cliff });
-  result.phases[0].errors = errors;
-  expect(summaryOf(result).action).toMatch(action);
-});

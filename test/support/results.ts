@@ -1,15 +1,15 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { resultOf } from '../../acceptance/run.js';
+import { resultOf } from '../../acceptance/result.js';
 import { judge, phaseOf } from '../../bench/simulate/phase.js';
 import { summarise } from '../../stress/metrics/summary.js';
 
 /** The result of 1,000 simulated requests at 100 a second, which take from `ms` to 10% more. */
-export function simulated(ms, { checks = [], failEvery = 0, ...parts } = {}) {
+export function simulated(ms, { checks = [], failEvery = 0, failure = 'http 503', ...parts } = {}) {
   const samples = Array.from({ length: 1000 }, (_, index) => ({
     atMs: 10 * index,
     latencyMs: ms * (1 + ((index * 37) % 100) / 1000),
-    error: index % failEvery === 0 ? 'http 503' : undefined,
+    error: index % failEvery === 0 ? failure : undefined,
   }));
   const phase = phaseOf(10_000, samples);
   const findings = {

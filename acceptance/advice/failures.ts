@@ -1,0 +1,37 @@
+import { sumOf } from '../../base/arrays.js';
+import type { Advice } from '../../schemas/advice.js';
+import type { PhaseResult, Result } from '../../schemas/result.js';
+
+export interface FailureCount {
+  failure: string;
+  count: number;
+}
+
+export function commonestFailure(phases: PhaseResult[]): FailureCount | undefined {
+  const kinds = new Set(phases.flatMap(({ errors }) => Object.keys(errors)));
+  const counts = [...kinds].map((failure) => ({ failure, count: countFailures(phases, failure) }));
+  return counts.sort((a, b) => b.count - a.count)[0];
+}
+
+export function countFailures(phases: PhaseResult[], failure: string): number {
+  return sumOf(phases, ({ errors }) => (Object.hasOwn(errors, failure) ? (errors[failure] ?? 0) : 0));
+}
+
+/** Returns the advice for a failure that does not depend on history, counted in one phase or else in the whole run. */
+export function allUsersFail(
+  result: Pick<Result, 'phases' | 'failures'>,
+  failure: string,
+  phase?: PhaseResult,
+): Advice {
+  const phases = phase ? [phase] : result.phases;
+  return {
+    code: 'all-users-fail',
+    params: {
+      failure,
+      count: countFailures(phases, failure),
+      sent: sumOf(phases, ({ sent }) => sent),
+      phase: phase?.name,
+      example: result.failures?.find(({ kind }) => kind === failure)?.detail || undefined,
+    },
+  };
+}

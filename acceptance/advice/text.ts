@@ -1,0 +1,142 @@
+import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
+import type { Advice, AdviceCode, AdviceParams, Remedy, StoredAdvice, SweepLimit } from '../../schemas/advice.js';
+
+const REMEDIES: Record<Remedy, string> = {
+  precompute: 'Precompute features',
+  'precompute-or-cache': 'Precompute or cache features',
+  'shorten-prompts': 'Shorten or summarise the history in prompts',
+};
+
+const SWEEP_LIMITS: Record<SweepLimit, string> = { duration: '--sweep-duration', budget: 'the budget' };
+
+const COVERAGE: Record<AdviceParams['exercise-query']['coverage'], string> = {
+  none: 'The data does not exercise the query',
+  light: 'The data exercises the query only lightly',
+  unknown: 'It is not known whether the data exercises the query',
+};
+
+function sentences(...parts: (string | false | undefined)[]): string {
+  return parts.filter(Boolean).join(' ');
+}
+
+function usersFrom(users: number, events: number): string {
+  return `the ${counted(users, 'user')} at or above ${counted(events, 'event')}`;
+}
+
+function reduceHistoryText(params: AdviceParams['reduce-history']): string {
+  const { remedy, users, events, hiddenByCache, underLoad, roughly } = params;
+  return sentences(
+    `${REMEDIES[remedy]} for ${usersFrom(users, events)}.`,
+    hiddenByCache && "The cache does not help a user's first request.",
+    underLoad &&
+      `For the service to hold under load too, do this from ${counted(underLoad.events, 'event')} (${counted(underLoad.users, 'user')}).`,
+    roughly &&
+      `The cliff is only roughly known: it lies between ${formatNumber(roughly.low)} and ${formatNumber(roughly.high)} events. To narrow that range, raise ${SWEEP_LIMITS[roughly.sweepLimit]}.`,
+  );
+}
+
+function foundText(found: AdviceParams['exercise-query']['found']): string | undefined {
+  if (found === undefined) return undefined;
+  if (found === 'slow') return 'The query is too slow even on this data.';
+  return 'index' in found ? found.index.text : `Requests fail (${found.failure}).`;
+}
+
+function allUsersFailText({ failure, count, sent, phase, example }: AdviceParams['all-users-fail']): string {
+  const howMany =
+    count === sent ? `All ${counted(sent, 'request')}` : `${formatNumber(count)} of ${counted(sent, 'request')}`;
+  return sentences(
+    `${howMany}${phase ? ` in the ${phase} phase` : ''} failed with ${failure}, for light and heavy users alike.`,
+    "Find the cause in the service's log, and run again.",
+    example && `The first failure was: ${example}`,
+  );
+}
+
+const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = {
+  'no-cliff': ({ testedUpTo }) =>
+    `History is not a problem up to ${formatNumber(testedUpTo)} events, the heaviest user tested.`,
+  'add-index': ({ indexes }) => {
+    const tables = [...new Set(indexes.map(({ table }) => table))].join(' and ');
+    const statements = indexes.map(({ sql }) => `${sql};`).join(' ');
+    return `The query scans ${tables} because an index is missing. Run ${statements} and measure again.`;
+  },
+  'reduce-history': reduceHistoryText,
+  'reduce-history-for-load': ({ remedy, users, events, workShare }) =>
+    `${REMEDIES[remedy]} for ${usersFrom(users, events)}: they cause ${formatShare(workShare)} of the work under load, and everyone else waits behind them.`,
+  'reduce-history-in-phase': ({ remedy, events, phase }) =>
+    `${REMEDIES[remedy]} for users at or above ${counted(events, 'event')}: their requests are fast one at a time, but slow in the ${phase} phase.`,
+  'slow-for-everyone': () =>
+    'History is not the problem: even the lightest users are over the SLO, with one request at a time. Make a single request faster, or raise --slo if it is too strict.',
+  'enlarge-pool': ({ phase, waitMs }) =>
+    `History is not the problem. Enlarge the pool: in the ${phase} phase, the requests of all users wait ${formatMs(waitMs)} for it on average.`,
+  'add-capacity': ({ phase }) =>
+    `History is not the problem: in the ${phase} phase, the requests of light and heavy users wait in the same queue. Enlarge the pool or add capacity.`,
+  'not-history': ({ phase }) =>
+    `History is not the problem: the ${phase} phase misses its limit for light and heavy users alike. Make the service faster, or change the limit if it is too strict.`,
+  'compare-bands': () =>
+    'Some bands of users are over the SLO, while heavier bands are within it. Find out what is different about the users in the slow bands.',
+  'extend-sweep': ({ why, sweepLimit }) =>
+    why === 'few-samples'
+      ? `Too few users were measured to find a cliff. Raise ${SWEEP_LIMITS[sweepLimit]}.`
+      : `Latency is too close to the SLO to find a cliff. Raise ${SWEEP_LIMITS[sweepLimit]}, or try a lower --slo to see the trend.`,
+  'exercise-query': ({ coverage, found, cure }) =>
+    sentences(
+      foundText(found),
+      `${COVERAGE[coverage]}, so this run does not show how the query copes with long histories.`,
+      cure,
+    ),
+  'find-cliff': () =>
+    'Heavy users are the slowest. Run "cliffgate cliff" on this target to find the event count at which it gets too slow.',
+
+  'target-stopped': ({ failure, events }) =>
+    `The target stopped serving (${failure}) at a request for a user with ${counted(events, 'event')}. Find out why, and run again.`,
+  'connections-refused': ({ count }) =>
+    `The service refused ${counted(count, 'connection')}. Find out whether it died, and why.`,
+  'raise-rate-limit': ({ count }) =>
+    `Requests were rate limited (http 429, ${counted(count, 'time')}), so the run says little about the service. Raise the rate limit for the test, or send less load.`,
+  'heavy-users-fail': ({ failure, users, events }) =>
+    `Find out why requests fail (${failure}) for ${usersFrom(users, events)}. Their requests are not slow; they end with an error.`,
+  'all-users-fail': allUsersFailText,
+  'fix-failures': ({ failure, count, ifOverloaded }) =>
+    sentences(
+      `Find out why requests fail (${failure}, ${counted(count, 'time')}); the report has examples.`,
+      ifOverloaded && `If the cause is overload: ${ifOverloaded.text}`,
+    ),
+
+  'find-regression': () =>
+    'Find what has changed since the baseline. If the change is intended, record a new baseline.',
+  'speed-up': () => 'Make the service faster or add capacity, or change the limit if it is too strict.',
+  'read-job-output': () => "Read the job's own output to find out why it failed.",
+  'reduce-job-cost': () => 'Make the job use less time or memory, or raise the limit.',
+
+  'run-longer': ({ times, durationMs, requests }) =>
+    `Run about ${times} times as long (${formatMs(durationMs)}, ${counted(requests, 'request')}) to settle the check.`,
+  'watch-trend': () => 'Run for longer to see whether the service recovers or gets worse.',
+  'raise-duration': () => 'Raise --duration to settle the check.',
+  'add-heavy-requests': () => 'Raise --duration or --heavy-share.',
+  'raise-sweep-limit': ({ times, sweepLimit }) => `Raise ${SWEEP_LIMITS[sweepLimit]} about ${times} times.`,
+  'add-stall-check': () => 'Add a check such as "stall < 1s" to say how long the service may be silent.',
+  'record-longer-baseline': ({ both }) =>
+    `Record ${both ? 'the baseline and this run' : 'the baseline'} again with a longer --duration.`,
+  'raise-budget': () => 'Raise the budget, or send less load.',
+  'generate-data': () => 'Generate data with the size and shape of production ("cliffgate gen"), and run again.',
+  'fix-query-data': ({ explanation }) => explanation,
+  'run-again': () => 'Run the test again.',
+  'measure-again': ({ cause }) => sentences(cause, 'Do not deploy on this run; measure again.'),
+  'finish-run': () => 'Run the test again, and let it finish.',
+
+  deploy: ({ hasWarnings, cliff }) =>
+    sentences(
+      hasWarnings ? 'Read the warnings, and then deploy.' : 'Deploy.',
+      cliff && `The service has a cliff, but no check forbids it. To remove it: ${cliff.text}`,
+    ),
+  'gate-own-service': () => "This run tested cliffgate's reference service. Gate your own service with --url.",
+};
+
+function textOf<Code extends AdviceCode>(code: Code, params: AdviceParams[Code]): string {
+  return TEXTS[code](params);
+}
+
+/** Adds the words to a piece of advice. No other file turns advice into words. */
+export function withText({ code, params }: Advice): StoredAdvice {
+  return { code, params, text: textOf(code, params) };
+}

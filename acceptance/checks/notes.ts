@@ -1,0 +1,104 @@
+import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
+import { adviseOnReasons } from '../advice/cures.js';
+import { withText } from '../advice/text.js';
+import type { Reason, ReasonCode } from './reasons.js';
+
+function worstBandText({ minEvents, maxEvents, asked, users }: Reason<'worst-band'>): string {
+  const most = formatNumber(maxEvents);
+  const least = formatNumber(minEvents);
+  const range = least === most ? most : `${least} to ${most}`;
+  return `The worst band has ${range} events, and ${formatNumber(asked)} of its ${counted(users, 'user')} ${asked === 1 ? 'was' : 'were'} measured.`;
+}
+
+function loneSpikesText({ count, events, latencyMs }: Reason<'lone-spikes'>): string {
+  const example = `${latencyMs === undefined ? 'a failure' : formatMs(latencyMs)} at ${counted(events, 'event')}`;
+  return `The check leaves out ${counted(count, 'single spike')} that did not happen again, such as ${example}.`;
+}
+
+function edgeFailuresText({ failures }: Reason<'edge-failures'>): string {
+  const each = failures.map(
+    ({ id, events, failure }) => `${JSON.stringify(id)} (${counted(events, 'event')}): ${failure}`,
+  );
+  return `The request failed for user ${each.join('; ')}.`;
+}
+
+function differencesText({ differences }: Reason<'baseline-differs'>): string {
+  const each = differences.map(({ key, before = 'not set', now = 'not set' }) => `${key} was ${before} and is ${now}`);
+  return `The runs cannot be compared: ${each.join('; ')}.`;
+}
+
+/** A reason has no words of its own if its cure says all that there is to say. */
+const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
+  'nothing-measured': () => 'Nothing was measured.',
+  'not-run': () => 'The run ended before this phase.',
+  'generator-lag': ({ maxLagMs }) =>
+    `The load generator's own lag${maxLagMs === undefined ? '' : ` (up to ${formatMs(maxLagMs)})`} is enough to explain why the limit was missed.`,
+  'generator-set-pace': () => 'The load generator limited the throughput, and the service did not.',
+  'load-not-offered': ({ counts }) =>
+    counts
+      ? `cliffgate did not send the whole load: ${formatNumber(counts.notSent)} of ${counted(counts.scheduled, 'request')} were not sent.`
+      : 'cliffgate did not send the whole load.',
+  'too-close': ({ maxTimes }) =>
+    maxTimes
+      ? `The figure is too close to the limit, or varies too much. Even a run ${maxTimes} times as long would not settle the check.`
+      : 'The figure is too close to the limit to settle the check.',
+
+  'too-few-samples': () => '',
+  'worker-samples-missing': () => "A lost worker's requests are not counted.",
+  'long-silence': ({ stallMs }) => `The service gave no reply for ${formatMs(stallMs)}.`,
+  'request-not-sent': ({ request, sent }) =>
+    `No request named ${request} was sent. The requests that were sent are: ${sent.join(', ') || 'none'}.`,
+  'series-missing': ({ series = 'count of tokens' }) => `No reply had a ${series}.`,
+  'bad-period': ({ durationMs, share }) =>
+    `For ${formatMs(durationMs)} without a break (${formatShare(share)} of the phase), most requests failed or were over the limit.`,
+  'bad-ending': ({ share }) =>
+    `In the last fifth of the phase, ${formatShare(share)} of requests failed or were over the limit.`,
+  'slow-ending': ({ throughput }) =>
+    `In the last fifth of the phase, throughput was ${formatNumber(throughput)} a second.`,
+  'rising-latency': ({ firstMs, lastMs }) =>
+    `The median latency rose from ${formatMs(firstMs)} to ${formatMs(lastMs)} and was still rising.`,
+  'ramp-step': ({ phase }) => `The check was judged at the step ${phase}.`,
+
+  'worst-band': worstBandText,
+  'sweep-too-short': () => '',
+  'lone-spikes': loneSpikesText,
+  'edge-users-missed': () => 'Some edge users got no request.',
+  'edge-failures': edgeFailuresText,
+  'limit-within-cliff-bounds': () => 'The limit lies between the bounds of the cliff.',
+  'no-cliff': ({ testedUpTo }) =>
+    `There is no cliff up to ${formatNumber(testedUpTo)} events, the heaviest user tested.`,
+  'cliff-everywhere': () => 'Even the lightest users fail or are over the SLO.',
+  'cliff-unclear': () => 'The sweep could not tell whether there is a cliff.',
+  'light-users-failed': () => 'Light users failed even without heavy users, so there is nothing to compare with.',
+  'few-heavy-requests': () => 'Too few requests for heavy users were sent.',
+  'blast-unsettled': () => '',
+
+  'no-heavy-users': () => 'The data is unlike production: it has no heavy users to test with.',
+  'unlike-production': ({ reference, expected }) => `The data is unlike ${reference}, which has ${expected}.`,
+  'query-exercised': ({ explanation }) => explanation,
+  'query-not-exercised': () => '',
+
+  'baseline-figure': ({ figure }) => `The baseline had ${figure}.`,
+  'baseline-lacks-figure': () => 'The baseline has no such figure.',
+  'baseline-lacks-cliff': ({ status }) => `The baseline's cliff has the status "${status}".`,
+  'baseline-too-short': () => 'The baseline has too few samples.',
+  'baseline-differs': differencesText,
+  'regression-too-noisy': () => 'This run is far worse, but one of the two runs is too noisy to be sure.',
+  'within-noise': () => "The figure is beyond the limit, but by less than this run's noise.",
+
+  'target-down': ({ failure }) => `After the run, a light user's requests kept failing: ${failure}.`,
+  'budget-reached': () => 'The budget ended the run early.',
+  'workers-lost': ({ labels }) =>
+    `These workers were lost: ${labels.join(', ')}. No figure includes the requests that a lost worker sent in its last phase.`,
+};
+
+function textOf<Code extends ReasonCode>(reason: Reason<Code>): string {
+  return TEXTS[reason.code](reason);
+}
+
+/** Returns the note of a check: its reasons in words, and then their cure. */
+export function noteOf(reasons: Reason[]): string | undefined {
+  const cure = adviseOnReasons(reasons);
+  const sentences = [...reasons.map(textOf), cure && withText(cure).text];
+  return sentences.filter(Boolean).join(' ') || undefined;
+}

@@ -1,0 +1,63 @@
+import type { SweepLimit } from '../../schemas/advice.js';
+import type { CliffResult } from '../../schemas/result.js';
+
+/** Every fact, besides its figures, that can decide or explain the outcome of a check. */
+interface ReasonFields {
+  // Any check.
+  'nothing-measured': object;
+  'not-run': object;
+  'generator-lag': { maxLagMs?: number };
+  'generator-set-pace': object;
+  'load-not-offered': { counts?: { notSent: number; scheduled: number } };
+  'too-close': { maxTimes?: number };
+
+  // A check on a phase of load.
+  'too-few-samples': { times: number; durationMs: number; requests: number };
+  'worker-samples-missing': object;
+  'long-silence': { stallMs: number };
+  'request-not-sent': { request: string; sent: string[] };
+  'series-missing': { series?: string };
+  'bad-period': { durationMs: number; share: number };
+  'bad-ending': { share: number };
+  'slow-ending': { throughput: number };
+  'rising-latency': { firstMs: number; lastMs: number };
+  'ramp-step': { phase: string };
+
+  // A check on the sweep, the edge users or the blast radius.
+  'worst-band': { minEvents: number; maxEvents: number; asked: number; users: number };
+  'sweep-too-short': { times: number; sweepLimit: SweepLimit };
+  'lone-spikes': { count: number; events: number; latencyMs?: number };
+  'edge-users-missed': object;
+  'edge-failures': { failures: { id: string; events: number; failure: string }[] };
+  'limit-within-cliff-bounds': object;
+  'no-cliff': { testedUpTo: number };
+  'cliff-everywhere': object;
+  'cliff-unclear': object;
+  'light-users-failed': object;
+  'few-heavy-requests': object;
+  'blast-unsettled': object;
+
+  // A check on the data.
+  'no-heavy-users': object;
+  'unlike-production': { reference: string; expected: string };
+  'query-exercised': { explanation: string };
+  'query-not-exercised': { explanation: string };
+
+  // A comparison with a baseline.
+  'baseline-figure': { figure: string };
+  'baseline-lacks-figure': object;
+  'baseline-lacks-cliff': { status: CliffResult['status'] };
+  'baseline-too-short': object;
+  'baseline-differs': { differences: { key: string; before?: string | number; now?: string | number }[] };
+  'regression-too-noisy': object;
+  'within-noise': object;
+
+  // A check on the run itself.
+  'target-down': { failure: string };
+  'budget-reached': object;
+  'workers-lost': { labels: string[] };
+}
+
+export type ReasonCode = keyof ReasonFields;
+
+export type Reason<Code extends ReasonCode = ReasonCode> = { [One in Code]: { code: One } & ReasonFields[One] }[Code];

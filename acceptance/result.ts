@@ -1,0 +1,57 @@
+import { version } from '../base/version.js';
+import type { StoredAdvice } from '../schemas/advice.js';
+import { type CheckResult, type CliffResult, RESULT_FORMAT, type Result } from '../schemas/result.js';
+import { adviseOnCliff, type SweepFindings } from './advice/cliff.js';
+import { adviseOnReasons } from './advice/cures.js';
+import { adviseOnRun } from './advice/run.js';
+import { withText } from './advice/text.js';
+import { type JudgedCheck, verdictOf } from './checks/judge.js';
+
+/** What a command adds to the result, besides its phases. */
+export interface Findings
+  extends Pick<Result, 'settings'>,
+    Partial<Pick<Result, 'blast' | 'capacity' | 'batch' | 'warnings'>> {
+  checks: JudgedCheck[];
+  sweep?: SweepFindings;
+}
+
+function storedCheck({ reasons: _, ...check }: JudgedCheck): CheckResult {
+  return check;
+}
+
+function cliffOf(sweep: SweepFindings, result: Result): CliffResult {
+  const advice = withText(adviseOnCliff(sweep, result));
+  return { ...sweep.figures, action: advice.text, advice };
+}
+
+function cureOf(check: JudgedCheck | undefined): StoredAdvice | undefined {
+  const advice = adviseOnReasons(check?.reasons ?? []);
+  return advice && withText(advice);
+}
+
+/** Builds the result of a command: it adds the verdict and the advice to what was measured and judged. */
+export function resultOf(
+  command: Result['command'],
+  startedAt: Date,
+  interrupted: boolean,
+  { sweep, ...findings }: Findings & Partial<Omit<Result, 'checks'>>,
+): Result {
+  const { checks } = findings;
+  const result: Result = {
+    format: RESULT_FORMAT,
+    command,
+    versions: { cliffgate: version, node: process.versions.node, platform: `${process.platform}-${process.arch}` },
+    startedAt: startedAt.toISOString(),
+    durationMs: Date.now() - startedAt.getTime(),
+    verdict: verdictOf(checks, interrupted),
+    interrupted,
+    phases: [],
+    warnings: [],
+    ...findings,
+    checks: checks.map(storedCheck),
+  };
+  if (sweep) result.cliff = cliffOf(sweep, result);
+  result.advice = adviseOnRun(result, (index) => cureOf(checks[index]));
+  // A program gets exactly what is saved, so no key may hold undefined.
+  return JSON.parse(JSON.stringify(result));
+}

@@ -1,0 +1,84 @@
+import { setMaxListeners } from 'node:events';
+import { badInput } from '../base/errors.js';
+import type { User } from '../schemas/population.js';
+import { type Clock, realClock } from '../stress/load/clock.js';
+import { warmUpUsers } from '../stress/load/prepare.js';
+import type { Session } from '../stress/load/session.js';
+import { hasUsers, loadPopulation, type PopulationSource } from '../stress/population/load.js';
+import { inTurn, type Population } from '../stress/population/population.js';
+import { openTarget } from '../targets/open.js';
+import { NO_USER, type Target } from '../targets/target.js';
+import { DEFAULT_MAX_IN_FLIGHT, type RunSettings } from './options.js';
+
+/** What a command takes from the world around it. Tests replace both parts to run a command in virtual time. */
+export interface Environment {
+  clock: Clock;
+  openTarget: typeof openTarget;
+}
+
+export const REAL_ENVIRONMENT: Environment = { clock: realClock, openTarget };
+
+export interface SessionPlan {
+  target: Target;
+  clock: Clock;
+  /** With `if named`, the users are read only if the target names one. */
+  needsUsers: boolean | 'if named';
+}
+
+export type SessionSettings = RunSettings & PopulationSource;
+
+export interface OpenSession {
+  session: Session;
+  /** It is absent if the command needs no users. */
+  population?: Population;
+  /** The light users who are set aside for the first request and the warm-up. */
+  warmedUsers: User[];
+}
+
+/** Throws if the target sends the same request for every user. `orElse` adds a second cure to the hint. */
+export function requireUser(target: Target, command: string, orElse = ''): void {
+  const { namesUser, howToNameUser } = target.describe();
+  if (namesUser) return;
+  throw badInput(
+    `The target names no user, so ${command} cannot send requests for heavy users.`,
+    `${howToNameUser}${orElse}.`,
+  );
+}
+
+function signalOf(target: Target, { signal }: SessionSettings): AbortSignal {
+  const combined = AbortSignal.any([signal, target.capabilities.budget?.signal].flatMap((one) => one ?? []));
+  // Every virtual user in its think time listens to this signal, and so does every stream that is held open.
+  setMaxListeners(0, combined);
+  return combined;
+}
+
+async function wantsUsers({ target, needsUsers }: SessionPlan, settings: SessionSettings): Promise<boolean> {
+  if (needsUsers !== 'if named') return needsUsers;
+  // Nobody knows yet whether a scenario names a user, so it gets users if there are any.
+  return target.describe().namesUser && (!target.capabilities.journeys || (await hasUsers(settings)));
+}
+
+function readPopulation(target: Target, settings: SessionSettings): Promise<Population> {
+  const { timeoutMs, columns } = target.describe();
+  return loadPopulation({ ...settings, query: target.capabilities.query?.statement, timeoutMs, columns });
+}
+
+/** Reads the target's files and the users, does the work, and then closes the target. */
+export async function inSession<T>(
+  plan: SessionPlan,
+  settings: SessionSettings,
+  work: (open: OpenSession) => Promise<T>,
+): Promise<T> {
+  const { target, clock } = plan;
+  const { seed, onProgress, onSnapshot, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = settings;
+  const signal = signalOf(target, settings);
+  try {
+    await target.capabilities.files?.load();
+    const population = (await wantsUsers(plan, settings)) ? await readPopulation(target, settings) : undefined;
+    const warmedUsers = population ? warmUpUsers(population, seed) : [NO_USER];
+    const session = { target, clock, seed, other: inTurn(warmedUsers), signal, onProgress, onSnapshot, maxInFlight };
+    return await work({ session, population, warmedUsers });
+  } finally {
+    await target.close();
+  }
+}

@@ -1,0 +1,88 @@
+import { z } from 'zod';
+
+/** The advice as a result stores it. Scripts read `code` and `params`, and people read `text`. */
+export const adviceSchema = z.object({
+  code: z.string(),
+  params: z.record(z.string(), z.unknown()),
+  text: z.string(),
+});
+
+export type StoredAdvice = z.infer<typeof adviceSchema>;
+
+type NoParams = Record<string, never>;
+
+/** What makes the requests of heavy users cheaper. */
+export type Remedy = 'precompute' | 'precompute-or-cache' | 'shorten-prompts';
+
+/** The setting that ended the sweep. */
+export type SweepLimit = 'duration' | 'budget';
+
+/** Every advice code, with its parameters. Results store the codes, so none of them may change. */
+export interface AdviceParams {
+  // The advice on history.
+  'no-cliff': { testedUpTo: number };
+  'add-index': { indexes: { table: string; sql: string }[] };
+  'reduce-history': {
+    remedy: Remedy;
+    users: number;
+    events: number;
+    hiddenByCache: boolean;
+    /** A lower event count, which the remedy must reach for the service to hold under load. */
+    underLoad?: { users: number; events: number };
+    /** The bounds of the cliff. They are present only if they are far apart. */
+    roughly?: { low: number; high: number; sweepLimit: SweepLimit };
+  };
+  'reduce-history-for-load': { remedy: Remedy; users: number; events: number; workShare: number };
+  'reduce-history-in-phase': { remedy: Remedy; events: number; phase: string };
+  'slow-for-everyone': NoParams;
+  'enlarge-pool': { phase: string; waitMs: number };
+  'add-capacity': { phase: string };
+  'not-history': { phase: string };
+  'compare-bands': NoParams;
+  'extend-sweep': { why: 'few-samples' | 'borderline'; sweepLimit: SweepLimit };
+  'exercise-query': {
+    coverage: 'none' | 'light' | 'unknown';
+    /** What the run found although its data was weak. */
+    found?: { index: StoredAdvice } | { failure: string } | 'slow';
+    cure: string;
+  };
+  'find-cliff': NoParams;
+
+  // The advice on failed requests. `failure` is a kind of failure.
+  'target-stopped': { failure: string; events: number };
+  'connections-refused': { count: number };
+  'raise-rate-limit': { count: number };
+  'heavy-users-fail': { failure: string; users: number; events: number };
+  'all-users-fail': { failure: string; count: number; sent: number; phase?: string; example?: string };
+  'fix-failures': { failure: string; count: number; ifOverloaded?: StoredAdvice };
+
+  // The advice on other failed checks.
+  'find-regression': NoParams;
+  'speed-up': NoParams;
+  'read-job-output': NoParams;
+  'reduce-job-cost': NoParams;
+
+  // The advice on checks that the run could not settle.
+  'run-longer': { times: number; durationMs: number; requests: number };
+  'watch-trend': NoParams;
+  'raise-duration': NoParams;
+  'add-heavy-requests': NoParams;
+  'raise-sweep-limit': { times: number; sweepLimit: SweepLimit };
+  'add-stall-check': NoParams;
+  'record-longer-baseline': { both: boolean };
+  'raise-budget': NoParams;
+  'generate-data': NoParams;
+  'fix-query-data': { explanation: string };
+  'run-again': NoParams;
+  /** The note of the check gives the cause, and cliffgate knows no specific cure. */
+  'measure-again': { cause: string };
+  'finish-run': NoParams;
+
+  // The advice on an approved run.
+  deploy: { hasWarnings: boolean; cliff?: StoredAdvice };
+  'gate-own-service': NoParams;
+}
+
+export type AdviceCode = keyof AdviceParams;
+
+export type Advice = { [Code in AdviceCode]: { code: Code; params: AdviceParams[Code] } }[AdviceCode];
