@@ -61,7 +61,7 @@ async function nextStep(database: Database, { dataset, holdingRows }: Survey): P
     return `Next: cliffgate gen${holdingRows.includes(dataset.users.table) ? ' --users 100000' : ''}`;
   } catch (error) {
     if (!(error instanceof CliffgateError)) throw error;
-    tell(`Warning: as it stands, gen would stop. ${error.message}\n${error.hint}`);
+    tell(`Warning: with this config, gen would stop. ${error.message}\n${error.hint}`);
     return 'Next: correct the config as the warning says, and run cliffgate gen';
   }
 }

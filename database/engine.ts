@@ -117,7 +117,7 @@ export interface StagingTables {
 }
 
 /** A worker's view of the staging tables. */
-export interface SliceLoader {
+export interface StagingLoader {
   /** The text that the writer gave to `openStagingTables`. */
   plan(): Promise<string>;
   /**
@@ -260,5 +260,5 @@ export interface Database {
    * Lets a worker load slices into the staging tables with this id, for as long as their writer is alive. It is
    * undefined if other processes cannot write to the database while a writer is open.
    */
-  readonly withStagingTables: (<T>(id: string, work: (loader: SliceLoader) => Promise<T>) => Promise<T>) | undefined;
+  readonly withStagingTables: (<T>(id: string, work: (loader: StagingLoader) => Promise<T>) => Promise<T>) | undefined;
 }

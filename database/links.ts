@@ -62,7 +62,10 @@ export function userIdOf(catalog: Catalog, { users }: DatasetSpec): string {
   const table = tableNamed(catalog, users.table, ['dataset', 'users', 'table']);
   const id = users.id ?? idColumnOf(table);
   if (id === undefined)
-    throw badInput(`${table.name} has no primary key to name its users by.`, 'Set dataset.users.id in the config.');
+    throw badInput(
+      `${table.name} has no primary key, so cliffgate cannot tell which column is the user's id.`,
+      'Set dataset.users.id in the config.',
+    );
   return columnNamed(table, id, ['dataset', 'users', 'id']).name;
 }
 
@@ -182,7 +185,7 @@ export function throughLinksOf(catalog: Catalog, dataset: DatasetSpec, name: str
     const link = leading.find(({ columns }) => columns.join() === owner?.columns.join()) ?? leading[0];
     if (link && table !== name) return { table, link };
     const text = `${keys.join('.')} names ${table}, which has no key to ${next}`;
-    throw new ConfigError([{ keys, text }], `Name the table whose rows lead a user to a row of ${next}.`);
+    throw new ConfigError([{ keys, text }], `Name the table that links a user to a row of ${next}.`);
   });
 }
 
@@ -196,8 +199,8 @@ export function pathToUsers(catalog: Catalog, dataset: DatasetSpec, name: string
     const link = ownerLinkOf(dataset, table, linksOf(catalog, dataset, tableNamed(catalog, table, 'The dataset')));
     if (!link || path.length > 3 * catalog.size) {
       throw badInput(
-        `The rows of ${name} belong to no user: ${table} leads nowhere near ${dataset.users.table}.`,
-        `Give dataset.tables.${table} a perUser, oneToOne or perParent that does.`,
+        `The rows of ${name} belong to no user: no chain of keys leads from ${table} to ${dataset.users.table}.`,
+        `Give dataset.tables.${table} a perUser, oneToOne or perParent that leads to the users.`,
       );
     }
     path.push(link);

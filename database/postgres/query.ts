@@ -18,7 +18,7 @@ const GRACE_MS = 2000;
 
 /** The cure for an invalid query, by SQLSTATE. 42P18 means that Postgres cannot infer the type of a parameter. */
 const HINTS = new Map([
-  ['42P18', 'Postgres cannot infer the type of a parameter. Give it a cast, as in :user_id::bigint.'],
+  ['42P18', 'Add a cast to each :user_id whose type Postgres cannot infer, as in :user_id::bigint.'],
 ]);
 
 /** The tables that a plan reads in full or by a range, rather than by looking up a key. */

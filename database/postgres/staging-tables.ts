@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import pg from 'pg';
 import { badInput } from '../../base/errors.js';
 import { createTable } from '../ddl.js';
-import type { Batch, SliceLoader, StagingTable, StagingTables, Writer } from '../engine.js';
+import type { Batch, StagingLoader, StagingTable, StagingTables, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { NO_TRANSACTION_TIMEOUT, textFormatSettings, withConnection } from './connect.js';
 import { copyInto } from './copy.js';
@@ -103,7 +103,7 @@ export async function holdStagingTables(client: pg.Client, { pathOf }: Writer, i
 }
 
 /** See `Database.withStagingTables`. */
-export function withStagingTables<T>(url: string, id: string, work: (loader: SliceLoader) => Promise<T>): Promise<T> {
+export function withStagingTables<T>(url: string, id: string, work: (loader: StagingLoader) => Promise<T>): Promise<T> {
   const label = labelOf(url);
   return withConnection(url, label, async (client) => {
     const first = async <V>(text: string, values: unknown[] = []): Promise<V | undefined> =>

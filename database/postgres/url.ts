@@ -53,8 +53,12 @@ export function configLocationOf(url: string): ConfigLocation {
   const variable = Object.keys(process.env).find(
     (name) => /^\w+$/.test(name) && name !== '_' && process.env[name] === url,
   );
-  if (variable) return { db: `\${${variable}}`, note: `It takes the database from the variable ${variable}.` };
-  return { db: withoutSecrets, note: 'The password is not in it: set PGPASSWORD, use ~/.pgpass, or give --db again.' };
+  if (variable)
+    return { db: `\${${variable}}`, note: `The config reads the database's URL from the variable ${variable}.` };
+  return {
+    db: withoutSecrets,
+    note: 'The config does not contain the password: set PGPASSWORD, use ~/.pgpass, or give --db again.',
+  };
 }
 
 /** The name of the operating system's user. The pg driver reads only $USER, which is often unset in a container. */

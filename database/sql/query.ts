@@ -31,7 +31,7 @@ function requireOneSelect(text: string, tokens: Token[]): void {
     const next = tokens[index + 1];
     if (lexemeOf(token) === ';') throw errorAt(text, token, 'a second statement follows');
     if (lexemeOf(token) === '{' && lexemeOf(next) === '{' && next?.start === token.end)
-      throw errorAt(text, token, 'the user is written :user_id in a query');
+      throw errorAt(text, token, "in a query, the user's id is written :user_id and not as {{…}}");
   }
 }
 
