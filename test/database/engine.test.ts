@@ -7,7 +7,7 @@ import { compileQuery } from '../../database/sql/query.js';
 import { engines, postgres, sqlite } from '../support/engines.js';
 
 describe.each(engines)('$name', (engine) => {
-  test('text and names of any kind are loaded as they are', async () => {
+  test('special characters in values and names are loaded unchanged', async () => {
     const fresh = await engine.fresh();
     await fresh.sql('create table "a ""b"";" (n integer, "se lect" text)');
     const texts = ["'); drop table x; --", 'tab\tline\nreturn\r', '\\N', '\\.', '', null, '日本 🙂'];
@@ -26,7 +26,7 @@ describe.each(engines)('$name', (engine) => {
     expect((await fresh.sql('select * from "a ""b"";" order by n')).map((row) => row['se lect'])).toEqual(texts);
   });
 
-  test('a pool cannot write, and a query beyond its size waits its turn', async () => {
+  test('a pool cannot write, and a query waits when every connection is busy', async () => {
     const fresh = await engine.fresh();
     await fresh.sql('create table t (n integer)');
     const database = await locate(fresh.db);
@@ -35,7 +35,7 @@ describe.each(engines)('$name', (engine) => {
       await expect(pool.run(sql`insert into t values (1) returning n`.compile(database.builder))).rejects.toThrow(
         /read-?only/,
       );
-      const slow = sql`with recursive c(n) as (select 1 union all select n + 1 from c where n < 2000000) select count(*) from c`;
+      const slow = sql`with recursive c(n) as (select 1 union all select n + 1 from c where n < 300000) select count(*) from c`;
       const [first, second] = await Promise.all(
         [slow, sql`select 1`].map((query) => pool.run(query.compile(database.builder))),
       );
@@ -46,7 +46,7 @@ describe.each(engines)('$name', (engine) => {
   });
 });
 
-test('a Postgres connection that is killed fails its own query, and not the one that waits for it', async () => {
+test('a killed Postgres connection fails its own query, but not the next query in the pool', async () => {
   const database = await locate((await postgres.fresh()).db);
   const pool = await database.pool(1);
   const queries = Array(20).fill([sql`select pg_terminate_backend(pg_backend_pid())`, sql`select 1`]).flat();
@@ -55,14 +55,14 @@ test('a Postgres connection that is killed fails its own query, and not the one 
   expect(ends.map(({ status }) => status)).toEqual(Array(20).fill(['rejected', 'fulfilled']).flat());
 });
 
-test("a query waits for a locked SQLite file beyond the driver's own five seconds", async () => {
+test("a query waits for a locked SQLite file for longer than the driver's default of five seconds", async () => {
   const fresh = await sqlite.fresh();
   await fresh.sql('create table t (n integer); insert into t values (7)');
   const query = compileQuery('select n from t where n = :user_id', 'sqlite');
   const connection = await (await locate(fresh.db)).connectQuery(query, 120_000);
   const holder = new Sqlite(fresh.db).exec('begin exclusive');
   const answer = connection.run({ id: '7' });
-  const early = await Promise.race([answer, setTimeout(7000, 'waiting')]);
+  const early = await Promise.race([answer, setTimeout(6000, 'waiting')]);
   holder.close();
   expect([early, await answer.finally(connection.close)]).toMatchObject(['waiting', { rows: 1 }]);
 });

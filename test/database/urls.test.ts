@@ -10,11 +10,13 @@ import { postgres } from '../support/engines.js';
 import { startPostgres } from '../support/postgres.js';
 import { later } from '../support/scratch.js';
 
-describe('sslmode means what it does to psql', () => {
-  let [server, ca] = [];
+describe('sslmode has the same meaning as in psql', () => {
+  let server;
+  let ca;
   beforeAll(async () => {
     const issued = await certificates();
-    [server, ca] = [await startPostgres(issued.server), join(issued.folder, 'ca.pem')];
+    server = await startPostgres(issued.server);
+    ca = join(issued.folder, 'ca.pem');
     later(server.stop);
   });
 
@@ -37,7 +39,7 @@ describe('sslmode means what it does to psql', () => {
   });
 });
 
-test('gen fills the database of ?dbname=, however soon the server ends idle transactions', async () => {
+test('gen fills the database that ?dbname= names, even if the server ends idle transactions quickly', async () => {
   const { db, tables } = await postgres.fresh();
   const url = Object.assign(new URL(db), { pathname: '/elsewhere' });
   url.search = `dbname=${new URL(db).pathname.slice(1)}&options=-c idle_in_transaction_session_timeout=100`;
@@ -49,7 +51,7 @@ test.each([
   ['postgres://localhost/x', { user: userInfo().username, database: 'x' }],
   ['postgres://me@/x?host=/run/pg', { user: 'me', host: '/run/pg' }],
   ['postgres://me:100%z%2F@[::1]/a b?host=/run/pg', { password: '100%z/', database: 'a b', host: '/run/pg' }],
-])('pg reads %s rightly', (url, parts) => {
+])('the pg driver gets the right parts from %s', (url, parts) => {
   const { user, password, host, database } = new pg.Client(driverUrl(url));
   expect({ user, password, host, database }).toMatchObject(parts);
 });

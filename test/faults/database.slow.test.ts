@@ -2,16 +2,24 @@ import { readdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { generate, serve } from '../../index.js';
+import { referenceDataset } from '../../schemas/reference.js';
 import { run, start, until, words } from '../support/cli.js';
 import { engines, postgres, sqlite } from '../support/engines.js';
 import { startPostgres } from '../support/postgres.js';
 
-const SMALL = { users: 100, avgEvents: 5, maxEvents: 50, threads: 1 };
+/** The reference dataset with 200 items instead of 50,000. These tests generate it and read it back many times. */
+function smallDataset() {
+  const dataset = referenceDataset();
+  dataset.tables.items.rows = 200;
+  return dataset;
+}
+
+const SMALL = { dataset: smallDataset(), users: 100, avgEvents: 5, maxEvents: 50, threads: 1 };
 const OWN = `create table users (user_id text primary key, signup_date date, segment text, country text, device_type text)`;
 
-/** What is there before a gen that fails, and the flags that it needs. */
+/** Each function prepares what is in the database before a gen fails, and returns the flags that the gen needs. */
 const STARTS = {
-  nothing: async () => [],
+  'an empty database': async () => [],
   'a dataset': async ({ db }) => generate({ db, ...SMALL }).then(() => ['--replace']),
   "a dataset in the user's own table": async ({ db, sql }) => {
     await sql(OWN);
@@ -25,12 +33,12 @@ async function contentOf({ sql, tables }) {
   return content;
 }
 
-/** `fault` runs a gen that fails. */
+/** Checks that a failed gen changes nothing, and that the next gen works. `fault` runs the gen and makes it fail. */
 async function expectNothingLost(engine, startFrom, fault) {
   const database = await engine.fresh();
   const flags = await STARTS[startFrom](database);
   const before = await contentOf(database);
-  await fault(words('gen --users 100k --db', database.db, ...flags), database);
+  await fault(words('gen --users 20k --db', database.db, ...flags), database);
   expect(await contentOf(database)).toEqual(before);
   await generate({ db: database.db, ...SMALL, users: 150, replace: flags.length > 0 });
   expect(await database.tables()).toEqual(['_cliffgate', 'events', 'items', 'profiles', 'users']);
@@ -38,7 +46,8 @@ async function expectNothingLost(engine, startFrom, fault) {
   if (engine === sqlite) expect(readdirSync(dirname(database.db))).toEqual(['test.db']);
 }
 
-async function underWay(line) {
+/** Starts a gen, and waits until it has loaded its first rows. */
+async function startLoading(line) {
   const gen = start(line);
   await gen.printed(/rows: /);
   return gen;
@@ -47,16 +56,16 @@ async function underWay(line) {
 describe.each(Object.keys(STARTS))('over %s', (startFrom) => {
   test.each(engines)('kill -9 of a gen on $name loses nothing', (engine) =>
     expectNothingLost(engine, startFrom, async (line) => {
-      const { child, done } = await underWay(line);
+      const { child, done } = await startLoading(line);
       child.kill('SIGKILL');
       await done;
     }),
   );
 
-  // A limit on the size of a file fails a write as a full disk does, and needs no right to mount one.
-  test('a disk that fills loses nothing', () =>
+  // A limit on the size of a file makes a write fail as a full disk does, and needs no permission to mount a disk.
+  test('a full disk loses nothing', () =>
     expectNothingLost(sqlite, startFrom, async (line) => {
-      expect(await run(line, { ulimit: '-f 24000' })).toMatchObject({
+      expect(await run(line, { ulimit: '-f 4000' })).toMatchObject({
         code: 4,
         stderr: expect.stringContaining('free space'),
       });
@@ -64,7 +73,7 @@ describe.each(Object.keys(STARTS))('over %s', (startFrom) => {
 
   test('a lost connection loses nothing', () =>
     expectNothingLost(postgres, startFrom, async (line, { sql }) => {
-      const { done } = await underWay(line);
+      const { done } = await startLoading(line);
       await sql(
         `select pg_terminate_backend(pid) from pg_stat_activity where datname = current_database() and application_name = 'cliffgate'`,
       );
@@ -72,19 +81,19 @@ describe.each(Object.keys(STARTS))('over %s', (startFrom) => {
     }));
 });
 
-test.each(engines)('of two gens at once on $name, the second is refused', async (engine) => {
+test.each(engines)('a second gen on $name is refused while the first is writing', async (engine) => {
   const { db, sql } = await engine.fresh();
-  const first = await underWay(words('gen --users 5k --db', db));
+  const first = await startLoading(words('gen --users 2k --db', db));
   first.child.kill('SIGSTOP');
   await expect(generate({ db, ...SMALL, replace: true })).rejects.toMatchObject({
     kind: 'input',
     message: expect.stringContaining('Another process is writing'),
   });
   first.child.kill('SIGCONT');
-  expect([(await first.done).code, await sql('select count(*) as n from users')]).toEqual([0, [{ n: 5000 }]]);
+  expect([(await first.done).code, await sql('select count(*) as n from users')]).toEqual([0, [{ n: 2000 }]]);
 });
 
-test('serve answers 503 while Postgres is away, and recovers', async () => {
+test('serve answers 503 while Postgres is down, and recovers', async () => {
   const server = await startPostgres();
   onTestFinished(server.stop);
   await generate({ db: server.url, ...SMALL });
@@ -94,11 +103,11 @@ test('serve answers 503 while Postgres is away, and recovers', async () => {
     Promise.all(Array.from({ length: 6 }, async () => (await fetch(`${service.url}/features/USR00000001`)).status));
   const seen = new Set();
   let halted = false;
-  const asking = until(async () => (await statuses()).every((status) => seen.add(status)) && halted);
+  const polling = until(async () => (await statuses()).every((status) => seen.add(status)) && halted);
   await until(() => seen.has(200));
   await server.halt();
   halted = true;
-  await asking;
+  await polling;
   expect([await statuses(), seen]).toEqual([Array(6).fill(503), new Set([200, 503])]);
   await server.resume();
   expect(await statuses()).toEqual(Array(6).fill(200));

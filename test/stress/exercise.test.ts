@@ -4,9 +4,9 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { gate, stress } from '../../index.js';
 import { engines, postgres, sqlite } from '../support/engines.js';
 import { numbers, sweepQuery } from '../support/queries.js';
-import { project } from '../support/schema.js';
+import { project, refusal } from '../support/schema.js';
 
-// The rows are planted, so every count is known. Of 100 users, user 1 has 1,000 orders and each other user has 2.
+// The rows are written by the SQL below, so every count is known. Of 100 users, user 1 has 1,000 orders and each other user has 2.
 // Each order has 3 lines. One order in ten is a gift, and one in 200 is disputed.
 const SHOP = `
   create table users (id integer primary key, team_id integer not null, active boolean not null);
@@ -202,7 +202,7 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
     'select * from features where user_id = :user_id',
     'select n from totals where buyer_id = :user_id',
     'select * from users u join features f on f.user_id = u.id where u.id = :user_id',
-  ])("the lookup %s is sound, and the config's events rank the users", async (query) => {
+  ])("the lookup %s passes, and the config's events rank the users", async (query) => {
     const { exercised, eventTables } = await sweep(query, { dataset: { ...dataset, events: ['orders'] } });
     expect([exercised.outcome, exercised.note, eventTables]).toEqual([
       'pass',
@@ -211,7 +211,44 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
     ]);
   });
 
-  test('one kind of event in ten is approved with a warning, and without a word on history being no problem', async () => {
+  test('index advice names the columns that the query uses on each table', async () => {
+    const { cliff } = await sweep(
+      'select count(t.at) from orders o left join ticks t on t.order_ref = o.ref where o.buyer_id = :user_id',
+    );
+    expect(cliff.missingIndexes.map(({ sql }) => /ON (.*)/.exec(sql)[1])).toEqual([
+      '"orders" ("buyer_id")',
+      '"ticks" ("order_ref")',
+    ]);
+  });
+
+  test('a condition that cannot be counted gets a warning, and is inconclusive if every user gets the same result', async () => {
+    const ofKinds = (kinds) =>
+      sweep(`with wanted(kind) as (values ${kinds}) select count(*) from orders o join wanted w on w.kind = o.kind
+        where o.buyer_id = :user_id`);
+    expect((await ofKinds("('refund'), ('loan')")).exercised).toMatchObject({
+      outcome: 'inconclusive',
+      note: expect.stringContaining('orders.kind'),
+    });
+    const found = await ofKinds("('sale'), ('gift')");
+    expect(found.exercised.outcome).toBe('pass');
+    expect(JSON.stringify(found)).toContain('could not be evaluated by itself');
+  });
+});
+
+// What is done with the counts does not depend on the engine. These tests use Postgres, where a sweep starts no process.
+describe('the check that the data exercises a query', () => {
+  let app;
+  beforeAll(async () => {
+    app = await project(
+      postgres,
+      `${SHOP}
+      create function spend_of(who integer) returns bigint language sql stable as 'select count(*) from bans where user_id = who';
+      create function doubled(n integer) returns integer language sql immutable as 'select 2 * n';`,
+    );
+  });
+  const sweep = (query, options) => sweepQuery(app, dataset, query, options);
+
+  test('a query that keeps one event in ten is approved with a warning, and history is not ruled out', async () => {
     const { verdict, exercised, warnings, cliff } = await sweep(`select count(*) ${OF_USER} and kind = :kind`, {
       params: { kind: 'gift' },
       checks: ['heavy.max < 5s'],
@@ -225,18 +262,9 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
     expect(cliff.action).not.toMatch(/History is not/);
   });
 
-  test('index advice names the columns that the query uses on each table', async () => {
-    const { cliff } = await sweep(
-      'select count(t.at) from orders o left join ticks t on t.order_ref = o.ref where o.buyer_id = :user_id',
-    );
-    expect(cliff.missingIndexes.map(({ sql }) => /ON (.*)/.exec(sql)[1])).toEqual([
-      '"orders" ("buyer_id")',
-      '"ticks" ("order_ref")',
-    ]);
-  });
-
-  test('the check gives a run no verdict by passing, can be made stricter, and can be skipped', async () => {
-    const [sound, empty] = [`select count(*) ${OF_USER} and kind = 'gift'`, `select count(*) ${OF_USER} and id < 0`];
+  test('the check alone cannot approve a run, and it can be made stricter or skipped', async () => {
+    const sound = `select count(*) ${OF_USER} and kind = 'gift'`;
+    const empty = `select count(*) ${OF_USER} and id < 0`;
     const skipped = await sweep(empty, {
       skipChecks: ['data.exercised'],
       checks: ['heavy.max < 5s'],
@@ -251,7 +279,7 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
     ]).toEqual([null, 'inconclusive', 'inconclusive', 'approved', 'skipped']);
   });
 
-  test('gate and stress approve no such query either', async () => {
+  test('gate and stress are also inconclusive for a query that keeps no rows', async () => {
     const options = { db: app.db, dataset, target: { query: `select id ${OF_USER} and id < 0`, pool: 1 }, warmupMs: 0 };
     const results = [
       await stress({ ...options, requests: 400, concurrency: 1, checks: ['errorRate < 10%'] }),
@@ -264,19 +292,6 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
       ]).toEqual(['inconclusive', ['data.exercised >= 1%']]);
   });
 
-  test('a condition that cannot be counted gets a warning, and is inconclusive if every user gets the same answer', async () => {
-    const ofKinds = (kinds) =>
-      sweep(`with wanted(kind) as (values ${kinds}) select count(*) from orders o join wanted w on w.kind = o.kind
-        where o.buyer_id = :user_id`);
-    expect((await ofKinds("('refund'), ('loan')")).exercised).toMatchObject({
-      outcome: 'inconclusive',
-      note: expect.stringContaining('orders.kind'),
-    });
-    const found = await ofKinds("('sale'), ('gift')");
-    expect(found.exercised.outcome).toBe('pass');
-    expect(JSON.stringify(found)).toContain('could not be evaluated by itself');
-  });
-
   test("a lookup of an event by its own key is not a lookup of the user's row", async () => {
     const ofOrders = { ...dataset, events: ['orders'] };
     expect((await sweepQuery(app, ofOrders, 'select kind from orders where id = :user_id')).exercised).toMatchObject({
@@ -285,7 +300,7 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
     });
   });
 
-  test("a population file's heavy users are looked for in the database", async () => {
+  test("a population file's heavy users must be heavy in the database too", async () => {
     const outcomeFor = async (heavy) => {
       const population = join(app.cwd, 'users.csv');
       writeFileSync(
@@ -303,25 +318,17 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
     const flags = ['cliff', '--sweep-duration', '100ms', '--warmup', '0s', '--pool', '1', '--query', query];
     const ended = await app.cliffgate(...flags, '--param', '2=0');
     expect([ended.code, ended.stdout]).toEqual([3, expect.stringContaining("orders.api_key = '***'")]);
-    expect(await app.cliffgate(...flags)).toMatchObject({
-      code: 2,
-      stderr: expect.stringContaining('--param 2=VALUE'),
-    });
-    expect(await app.cliffgate(...flags, '--param', '2=0', '--param', 'knd=1')).toMatchObject({
-      code: 2,
-      stderr: expect.stringContaining('"knd"'),
-    });
   });
-});
 
-test('a lookup that calls a stored function is inconclusive, unless the function is immutable', async () => {
-  const app = await project(
-    postgres,
-    `${SHOP}
-    create function spend_of(who integer) returns bigint language sql stable as 'select count(*) from bans where user_id = who';
-    create function doubled(n integer) returns integer language sql immutable as 'select 2 * n';`,
-  );
-  const outcomeOf = async (name) =>
-    (await sweepQuery(app, dataset, `select ${name}(id) from users where id = :user_id`)).exercised.outcome;
-  expect([await outcomeOf('spend_of'), await outcomeOf('doubled')]).toEqual(['inconclusive', 'pass']);
+  test('a parameter without a value, and a value without a parameter, are refused', async () => {
+    const query = 'select id from orders where buyer_id = $1 and id > $2';
+    await expect(sweep(query)).rejects.toMatchObject(refusal(/\$2 has no value/, /--param 2=VALUE/));
+    await expect(sweep(query, { params: { 2: '0', knd: '1' } })).rejects.toMatchObject(refusal(/"knd"/));
+  });
+
+  test('a lookup that calls a stored function is inconclusive, unless the function is immutable', async () => {
+    const outcomeOf = async (name) =>
+      (await sweep(`select ${name}(id) from users where id = :user_id`)).exercised.outcome;
+    expect([await outcomeOf('spend_of'), await outcomeOf('doubled')]).toEqual(['inconclusive', 'pass']);
+  });
 });

@@ -1,6 +1,6 @@
 import { findCliff } from '../../index.js';
 
-/** A short sweep of a query. `exercised` is the result of the check on its data. */
+/** Runs a short sweep of a query. `exercised` is the result of the check that the data exercises the query. */
 export async function sweepQuery({ db }, dataset, query, { params, ...options } = {}) {
   const result = await findCliff({
     db,
@@ -15,5 +15,5 @@ export async function sweepQuery({ db }, dataset, query, { params, ...options } 
   return { ...result, exercised: result.checks.find(({ expression }) => expression.startsWith('data.exercised')) };
 }
 
-/** The numbers from 1 to `count` as the table c(n), on both engines. */
+/** A WITH clause that defines the table c(n), which holds the numbers from 1 to `count`. It works on every engine. */
 export const numbers = (count) => `with recursive c(n) as (select 1 union all select n + 1 from c where n < ${count})`;

@@ -8,7 +8,7 @@ import { scratchFolder } from './scratch.js';
 
 export const fixture = (name) => readFileSync(`test/fixtures/${name}`, 'utf8');
 
-/** A database with a schema, and a folder in which to run commands on it. */
+/** Creates a database with the schema `ddl`, and a folder in which to run commands on that database. */
 export async function project(engine, ddl) {
   const database = await engine.fresh();
   await database.sql(ddl);
@@ -23,7 +23,7 @@ export async function project(engine, ddl) {
     cliffgate,
     /** The first value of a query's first row. */
     one: async (text) => Object.values((await database.sql(text))[0])[0],
-    /** Runs init, and gives the dataset that it wrote. */
+    /** Runs init, and returns the dataset in the config that init wrote. */
     async init(...flags) {
       expect(await cliffgate('init', '--db', database.db, ...flags)).toMatchObject({ code: 0 });
       return (await readConfig(config)).dataset;
@@ -32,6 +32,7 @@ export async function project(engine, ddl) {
   };
 }
 
+/** What `toMatchObject` should expect of an error that rejects the user's input. */
 export const refusal = (message, hint = /./) => ({
   kind: 'input',
   message: expect.stringMatching(message),

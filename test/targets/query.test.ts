@@ -1,3 +1,5 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { compileQuery } from '../../database/sql/query.js';
 import { findCliff, stress } from '../../index.js';
@@ -47,7 +49,7 @@ test.each([
     'where a = ? and b = ? and c = ?',
     [null, 'x', null],
   ],
-])('on %s the parameter without a value takes the user in %s', (engine, text, params, sql, values) => {
+])('on %s the parameter without a value takes the user id in %s', (engine, text, params, sql, values) => {
   expect(compileQuery(`select 1 ${text}`, engine, params)).toMatchObject({ sql: `select 1 ${sql}`, values });
 });
 
@@ -72,7 +74,7 @@ describe.each(engines)('--query on a $name database that cliffgate did not fill'
   const counting = (limit) =>
     `with recursive c(n) as (select 1 union all select n + 1 from c where n < ${limit}) select count(*) from c`;
   let app;
-  // Person n of 300 has n visits, and the first of them has 1,000 notes.
+  // There are 300 people, and person n has n visits. The one visit of person 1 has 1,000 notes.
   beforeAll(async () => {
     app = await project(
       engine,
@@ -88,11 +90,9 @@ describe.each(engines)('--query on a $name database that cliffgate did not fill'
   const load = (query, { pool = 2, timeoutMs, ...options } = {}) =>
     stress({ db: app.db, dataset, target: { query, pool, timeoutMs }, requests: 40, concurrency: 2, ...options });
 
-  test("events are the rows of the config's tables, or of those among them that the query reads", async () => {
-    const [both, one] = [
-      await load('select * from people where id = :user_id'),
-      await load('select * from "Visits" where who = :user_id'),
-    ];
+  test("events are the rows of the config's tables, or only of the table that the query reads", async () => {
+    const both = await load('select * from people where id = :user_id');
+    const one = await load('select * from "Visits" where who = :user_id');
     expect([both.eventTables, both.population]).toMatchObject([
       ['Visits', 'notes'],
       { users: 300, events: 46_150, max: 1001 },
@@ -104,21 +104,22 @@ describe.each(engines)('--query on a $name database that cliffgate did not fill'
     ]);
   });
 
-  test('the wait for the pool is told apart from the query', async () => {
+  test('the wait for a connection is timed separately from the query', async () => {
     const timing = async (concurrency) =>
-      (await load(counting(300_000), { pool: 1, concurrency, requests: 20 })).phases[0].serverTimingMs;
-    const [alone, crowded] = [await timing(1), await timing(10)];
+      (await load(counting(60_000), { pool: 1, concurrency, requests: 20 })).phases[0].serverTimingMs;
+    const alone = await timing(1);
+    const crowded = await timing(10);
     expect(alone.pool).toBeLessThan(alone.query / 3);
     expect(crowded.pool).toBeGreaterThan(3 * crowded.query);
   });
 
-  test('an endless query times out, and its connection serves again', async () => {
+  test('an endless query times out, and the pool then runs other queries', async () => {
     const query = counting('case when :user_id = 300 then 1e15 else 1 end');
     const { cliff, phases } = await findCliff({
       db: app.db,
       dataset: { ...dataset, events: ['Visits'] },
-      target: { query, pool: 1, timeoutMs: 1500 },
-      sloMs: 1000,
+      target: { query, pool: 1, timeoutMs: 1000 },
+      sloMs: 800,
       warmupMs: 0,
     });
     expect(Object.fromEntries(phases.map(({ name, errors }) => [name, errors]))).toMatchObject({
@@ -142,20 +143,17 @@ describe.each(engines)('--query on a $name database that cliffgate did not fill'
     expect(await app.one('select count(*) from people')).toBe(300);
   });
 
-  test('rows for the heaviest user alone are enough, and one answer for everyone is warned of', async () => {
-    expect(
-      (
-        await load('select * from notes n join "Visits" v on v.id = n.visit where who = :user_id', {
-          requests: 3,
-          traffic: 'uniform',
-        })
-      ).phases[0].failed,
-    ).toBe(0);
+  test('a query may find rows for only the heaviest user, and the same result for all gets a warning', async () => {
+    const { phases } = await load('select * from notes n join "Visits" v on v.id = n.visit where who = :user_id', {
+      requests: 3,
+      traffic: 'uniform',
+    });
+    expect(phases[0].failed).toBe(0);
     const { warnings } = await load('select count(*) from "Visits" where who = :user_id and id < 0');
     expect(warnings.map(({ code }) => code)).toContain('same-answer');
   });
 
-  test('a scan behind a view is answered with an index that ends it', async () => {
+  test('for a scan behind a view, the advised index removes the scan', async () => {
     const cliffOf = async () =>
       (
         await findCliff({
@@ -211,7 +209,7 @@ describe('a table with two keys to the users', () => {
   const prepared = (more = '') => project(sqlite, `${DDL}; ${more}`);
 
   test.each(['m.recipient = :user_id', ':user_id = m.recipient'])(
-    'is counted and indexed by the one in %s',
+    'is counted and indexed by the key that %s uses',
     async (condition) => {
       const { population, cliff, warnings } = await cliffOf(
         await prepared(),
@@ -225,14 +223,14 @@ describe('a table with two keys to the users', () => {
     },
   );
 
-  test('is refused where two users share an id', async () => {
+  test('is refused if two users share an id', async () => {
     await expect(cliffOf(await prepared('insert into users values (2, 1)'), 'select :user_id')).rejects.toMatchObject(
       refusal(/have the same id/),
     );
   });
 });
 
-test('on SQLite an id is bound as the type that the users hold it in', async () => {
+test('on SQLite an id is bound with the type that it has in the user table', async () => {
   const app = await project(
     sqlite,
     `create table people (id text primary key); insert into people values ('1001'), ('1002')`,
@@ -242,18 +240,22 @@ test('on SQLite an id is bound as the type that the users hold it in', async () 
   expect(phases[0].succeeded).toBe(2);
 });
 
-test('the time to replace a killed SQLite process is charged to no user of the sweep', async () => {
+test('the time to replace a killed SQLite process is not counted in the latency of any user', async () => {
   const { db, sql } = await sqlite.fresh();
   await sql('create table t (n integer)');
   const cwd = folderWith({
     'users.csv': `id,events\n${Array.from({ length: 60 }, (_, index) => `${index + 1},${index + 1}\n`).join('')}`,
-    'slow-start.cjs': `if (process.argv[1]?.endsWith('query-child.js') && require('worker_threads').isMainThread)
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3000);`,
+    // Each query process after the first takes longer to start than the timeout allows.
+    'slow-start.cjs': `const fs = require('fs');
+      if (process.argv[1]?.endsWith('query-child.js') && require('worker_threads').isMainThread) {
+        fs.appendFileSync('starts', '.');
+        if (fs.statSync('starts').size > 1) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500);
+      }`,
   });
   const query = `with recursive c(n) as (select 1 union all select n + 1 from c
     where n < case when :user_id = 30 then 1e15 else 1 end) select count(*) from c`;
   const flags = words(
-    '--population users.csv --pool 1 --timeout 2s --slo 1500ms --warmup 0s --sweep-duration 2m --db',
+    '--population users.csv --pool 1 --timeout 1s --slo 900ms --warmup 0s --sweep-duration 2m --db',
     db,
   );
   const { phases } = await runJson(['cliff', ...flags, '--query', query], {
@@ -261,4 +263,5 @@ test('the time to replace a killed SQLite process is charged to no user of the s
     env: { NODE_OPTIONS: '--require ./slow-start.cjs' },
   });
   expect([phases.light.errors, phases.heavy.failed]).toEqual([{ timeout: 1 }, 0]);
+  expect(statSync(join(cwd, 'starts')).size).toBeGreaterThan(1);
 });
