@@ -81,14 +81,14 @@ export async function writeDataset(
     }
   }
 
-  async function fillStagingTables(spread: Spread): Promise<StagingTables | undefined> {
-    const staging = await writer.openStagingTables?.(tables, await spread.pack(source.blueprint));
+  async function fillStagingTables(loader: Spread): Promise<StagingTables | undefined> {
+    const staging = await writer.openStagingTables?.(tables, await loader.pack(source.blueprint));
     if (!staging) return undefined;
     const onRows = (delivered: number): void => {
       rows = delivered;
       options.onProgress?.({ step: 'rows', rows, totalRows });
     };
-    await spread.fill(
+    await loader.fill(
       staging,
       tables.map(({ name }) => source.layout(name).slices),
       onRows,

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { generate } from '../../index.js';
 import { engines, postgres, sqlite } from '../support/engines.js';
 import { project, refusal } from '../support/schema.js';
+import { guessDataset } from './guess-dataset.js';
 
 const SEEDED = `
   create table personas (id integer primary key);
@@ -18,7 +19,7 @@ const SEEDED = `
 describe.each(engines)('rows that a $name database holds before gen', (engine) => {
   test('gen adds its rows to them, and --replace keeps them and deletes only its own', async () => {
     const app = await project(engine, SEEDED);
-    const dataset = await app.init();
+    const dataset = await guessDataset(app);
     const counts = () =>
       Promise.all(
         ['personas', 'users', 'profiles', 'posts', 'logins'].map((table) => app.one(`select count(*) from ${table}`)),
@@ -31,7 +32,7 @@ describe.each(engines)('rows that a $name database holds before gen', (engine) =
 
     // The admin keeps using the application.
     await app.sql("update users set seen = 9 where id = 1; insert into logins values (1, '2020-01-02')");
-    await app.generate(await app.init('--replace'), { users: 100, avgEvents: 5, maxEvents: 50, replace: true });
+    await app.generate(await guessDataset(app), { users: 100, avgEvents: 5, maxEvents: 50, replace: true });
     expect(await counts()).toEqual([102, 102, 91, 501, 501]);
     expect(await app.sql('select id, seen from users where id <= 2 order by id')).toEqual([
       { id: 1, seen: 9 },
@@ -66,7 +67,7 @@ describe('a foreign key that is in the config but not in the schema', () => {
     await expect(app.generate({ users: { table: 'users' }, tables: { links } })).rejects.toMatchObject(
       refusal(/check/i, /does not declare links\.other -> users/),
     );
-    expect((await app.init()).tables.links).toEqual({ rows: 1000 });
+    expect((await guessDataset(app)).tables.links).toEqual({ rows: 1000 });
   });
 
   test('is named in an error about another table that it causes, and other such keys are not', async () => {

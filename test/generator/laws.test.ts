@@ -73,7 +73,7 @@ test('the size of a slice has no effect on the rows', async () => {
     fc.asyncProperty(sizes, fc.nat(), fc.integer({ min: 7, max: 900 }), async (size, seed, sliceRows) => {
       expect(await rowsOf('events', size, seed, sliceRows)).toEqual(await rowsOf('events', size, seed, 1000));
     }),
-    { seed: 3, numRuns: 6 },
+    { seed: 3, numRuns: 10 },
   );
 });
 
@@ -90,7 +90,7 @@ test("events are in time order, and lie between their user's signup and the end"
         ),
       ).toEqual([]);
     }),
-    { seed: 4, numRuns: 8 },
+    { seed: 4, numRuns: 15 },
   );
 });
 

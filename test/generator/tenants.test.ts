@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { engines, sqlite } from '../support/engines.js';
 import { project } from '../support/schema.js';
+import { guessDataset } from './guess-dataset.js';
 
 /** A table of up to this many rows is made without other threads: ten slices of 10,000 rows. */
 const ROWS_WITHOUT_THREADS = 100_000;
@@ -28,7 +29,7 @@ const mixed = async (app, from, a, b) =>
 describe.each(engines)('rows that share a tenant key on $name', (engine) => {
   test('refer only to their own tenant, through plain, composite and unique keys', async () => {
     const app = await project(engine, DECLARED);
-    const { rows, warnings } = await app.generate(await app.init());
+    const { rows, warnings } = await app.generate(await guessDataset(app));
     expect([warnings, await app.one('select count(distinct org_id) from orders')]).toEqual([[], 25]);
     for (const [table, from] of [
       ['orders', 'orders a join users b on b.id = a.helper_id'],
@@ -52,7 +53,7 @@ describe.each(engines)('rows that share a tenant key on $name', (engine) => {
        create table kinds (id integer primary key, org_id integer not null references orgs); insert into kinds values (7, 2), (8, 4), (9, 4);
        create table orders (user_id integer not null references users, kind_id integer not null references kinds, created_at timestamp not null)`,
     );
-    await app.generate(await app.init());
+    await app.generate(await guessDataset(app));
     const from = 'orders o join users u on u.id = o.user_id join kinds k on k.id = o.kind_id';
     expect([
       await mixed(app, from, 'u.org_id', 'k.org_id'),
@@ -73,7 +74,7 @@ describe('rows that share a tenant key', () => {
       create table lists (id integer primary key, account_id integer not null references accounts);
       create table pins (account_id integer not null references accounts, list_id integer not null references lists, unique (account_id, list_id))`,
     );
-    const { rows } = await app.generate(await app.init('--user-table', 'users'));
+    const { rows } = await app.generate(await guessDataset(app, 'users'));
     expect(await app.one('select count(distinct account_id) from users')).toBe(rows.users);
     expect(await mixed(app, 'pins a join lists b on b.id = a.list_id', 'a.account_id', 'b.account_id')).toEqual([
       rows.pins,
@@ -83,14 +84,14 @@ describe('rows that share a tenant key', () => {
 
   test('the heavy tail remains if each row of a user needs a different parent from the tenant', async () => {
     const app = await project(sqlite, `${WITHOUT_TABLE}; create unique index once on orders (user_id, product_id)`);
-    const { activity } = await app.generate(await app.init());
+    const { activity } = await app.generate(await guessDataset(app));
     const from = 'orders o join products p on p.id = o.product_id';
     expect([activity.max, await mixed(app, from, 'o.tenant_id', 'p.tenant_id')]).toEqual([1000, [13_500, 0]]);
   });
 
   test('joined rows have the same tenant, even if the key refers to no table', async () => {
     const app = await project(sqlite, WITHOUT_TABLE);
-    await app.generate(await app.init());
+    await app.generate(await guessDataset(app));
     const from = 'orders o join users u on u.id = o.user_id join products p on p.id = o.product_id';
     expect([
       await mixed(app, from, 'o.tenant_id', 'u.tenant_id'),
