@@ -40,7 +40,7 @@ const METRICS = new Map(
     errorRate: 'share of requests that failed',
     throughput: 'throughput',
     tokenThroughput: 'token throughput',
-    stall: 'longest time with no reply',
+    stall: 'longest time with no response',
     events: 'event count at the cliff',
     ratio: 'factor by which heavy users slow light ones',
     topShare: 'share of events that the top 1% own',

@@ -45,10 +45,10 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
 
   'too-few-samples': () => '',
   'worker-samples-missing': () => "A lost worker's requests are not counted.",
-  'long-silence': ({ stallMs }) => `The service gave no reply for ${formatMs(stallMs)}.`,
+  'long-silence': ({ stallMs }) => `The service gave no response for ${formatMs(stallMs)}.`,
   'request-not-sent': ({ request, sent }) =>
     `No request named ${request} was sent. The requests that were sent are: ${sent.join(', ') || 'none'}.`,
-  'series-missing': ({ series = 'count of tokens' }) => `No reply had a ${series}.`,
+  'series-missing': ({ series = 'count of tokens' }) => `No response had a ${series}.`,
   'bad-period': ({ durationMs, share }) =>
     `For ${formatMs(durationMs)} without a break (${formatShare(share)} of the phase), most requests failed or were over the limit.`,
   'bad-ending': ({ share }) =>

@@ -164,7 +164,7 @@ describe('what is not averaged into a pass', () => {
     phase.recorder.recordSilence(2000, 0);
     expect(judge('p95 < 100ms', phase)).toMatchObject({
       outcome: 'inconclusive',
-      note: expect.stringContaining('no reply for 2 s'),
+      note: expect.stringContaining('no response for 2 s'),
     });
   });
 });
