@@ -11,14 +11,14 @@ export interface BlastSettings {
   durationMs: number;
   /** The heavy users' rate as a share of the light users'. */
   heavyShare: number;
-  /** Measured when not given. */
+  /** The light users' requests a second. If it is absent, a short probe of the target chooses it. */
   lightRate?: number;
 }
 
 export interface BlastRun {
   result: BlastResult;
   ratio: Interval;
-  /** With the generator's lag taken off the mixed phase. */
+  /** The ratio after the load generator's lag is subtracted from the mixed phase. */
   laglessRatio: number;
   alone: PhaseRun;
   mixed: PhaseRun;
@@ -27,55 +27,61 @@ export interface BlastRun {
 
 const PROBE_MS = 1000;
 const MAX_PROBES = 6;
+/** The service is still warming up while each probe's throughput is at least this many times the best before it. */
 const WARMING_GAIN = 1.05;
 const PROBE_CONCURRENCY = 20;
-/** A queue that is this busy adds little to latency. */
+/** At this share of its capacity, a service's queue adds little to its latency. */
 const EASY_SHARE = 0.4;
 const MAX_LIGHT_RATE = 1000;
 
-/** Measures how much heavy users slow light ones: the same light load twice, the second time with heavy users added. */
+/**
+ * Chooses a rate that the target sustains easily for light users. It probes until the throughput stops rising, because
+ * a cold service sustains far less than it does a few seconds later.
+ */
+async function findEasyRate(session: Session, population: Population): Promise<number> {
+  const name = 'blast-probe';
+  const users = population.picker(population.light, 'activity', session.seed, name);
+  const plan = { name, load: { concurrency: PROBE_CONCURRENCY }, users, durationMs: PROBE_MS };
+  let best = 0;
+  for (let probes = 0; probes < MAX_PROBES; probes++) {
+    const bestBefore = best;
+    best = Math.max(best, throughputInterval(await runPhase(session, plan)).observed || 0);
+    if (best <= WARMING_GAIN * bestBefore || EASY_SHARE * best >= MAX_LIGHT_RATE) break;
+  }
+  return Math.min(MAX_LIGHT_RATE, Math.max(1, Math.round(EASY_SHARE * best)));
+}
+
+/**
+ * Measures how much heavy users slow down light ones. It sends the same light load twice, and adds heavy users the
+ * second time.
+ */
 export async function runBlast(session: Session, population: Population, settings: BlastSettings): Promise<BlastRun> {
   const { durationMs } = settings;
-  const users = (ranks: Ranks, name: string) => population.picker(ranks, 'activity', session.seed, name);
   const atRate = async (name: string, ranks: Ranks, rate: number, within: Session = session): Promise<PhaseRun> => {
-    const run = await runPhase(within, { name, load: { rate }, users: users(ranks, name), durationMs });
+    const users = population.picker(ranks, 'activity', session.seed, name);
+    const run = await runPhase(within, { name, load: { rate }, users, durationMs });
     return { ...run, load: { rate, traffic: 'activity' } };
   };
 
-  /** Probes until the rate stops rising, since a cold service sustains far less than it soon will. */
-  async function easyRate(): Promise<number> {
-    const [name, load] = ['blast-probe', { concurrency: PROBE_CONCURRENCY }];
-    const plan = { name, load, users: users(population.light, name), durationMs: PROBE_MS };
-    let best = 0;
-    for (
-      let [probes, before] = [0, -1];
-      probes < MAX_PROBES && best > WARMING_GAIN * before && EASY_SHARE * best < MAX_LIGHT_RATE;
-      probes++
-    ) {
-      before = best;
-      best = Math.max(best, throughputInterval(await runPhase(session, plan)).observed || 0);
-    }
-    return Math.min(MAX_LIGHT_RATE, Math.max(1, Math.round(EASY_SHARE * best)));
-  }
-
-  const lightRate = settings.lightRate ?? (await easyRate());
+  const lightRate = settings.lightRate ?? (await findEasyRate(session, population));
   const heavyRate = lightRate * settings.heavyShare;
   const alone = await atRate('blast-alone', population.light, lightRate);
   const [mixed, heavy] = await Promise.all([
     atRate('blast-mixed', population.light, lightRate),
     atRate('blast-heavy', population.heavy, heavyRate, { ...session, onProgress: undefined }),
   ]);
-  const ofTokens = isJudgedOnFirstToken(session.target.describe());
-  const waits = ofTokens ? { alone: seriesOf(alone, 'ttft'), mixed: seriesOf(mixed, 'ttft') } : { alone, mixed };
-  const [before, after] = [latencyInterval(waits.alone, 0.95), latencyInterval(waits.mixed, 0.95)];
-  // Light users who fail even when alone leave nothing to compare with.
+  const streamsTokens = isJudgedOnFirstToken(session.target.describe());
+  const waits = streamsTokens ? { alone: seriesOf(alone, 'ttft'), mixed: seriesOf(mixed, 'ttft') } : { alone, mixed };
+  const before = latencyInterval(waits.alone, 0.95);
+  const after = latencyInterval(waits.mixed, 0.95);
+  // If light users fail even without heavy users, there is no latency to compare with.
   const base = Number.isFinite(before.observed) ? before.observed : Number.NaN;
   const ratio = { observed: after.observed / base, low: after.low / before.high, high: after.high / before.low };
   const censored = after.observed === Number.POSITIVE_INFINITY;
   const mixedMs = censored && mixed.recorder.total.succeeded > 0 ? waits.mixed.recorder.total.maxMs : after.observed;
   return {
     result: {
-      metric: ofTokens ? 'ttft' : undefined,
+      metric: streamsTokens ? 'ttft' : undefined,
       lightRate,
       heavyRate,
       lightAloneP95Ms: finiteOrNull(before.observed),

@@ -1,14 +1,14 @@
 import { at } from '../../base/arrays.js';
 import { type CapacityResult, finiteOrNull } from '../../schemas/result.js';
 import type { PhaseRun } from '../load/session.js';
-import { shareInterval } from '../metrics/statistics/binomial.js';
+import { type Interval, shareInterval } from '../metrics/statistics/binomial.js';
 import { throughputInterval } from '../metrics/statistics/blocks.js';
 import { isSaturated } from '../metrics/summary.js';
 
 export interface RampPlan {
   /** The first step's concurrency or rate. */
   start: number;
-  /** Added at each step. Without it, each step doubles. */
+  /** The amount that each step adds to the load. If it is absent, each step doubles the load. */
   step?: number;
   ceiling: number;
 }
@@ -18,15 +18,23 @@ export interface RampStep {
   phase: PhaseRun;
 }
 
-/** A step has stopped paying when throughput gains less than this part of the load's gain. */
+/** A step is flat if its relative gain in throughput is less than this share of its relative gain in load. */
 const FLAT_GAIN = 0.25;
-/** Errors have climbed when their share is surely this much above the first step's. */
+/** Errors have climbed if the lower bound of their share is this much above their share in the first step. */
 const ERROR_RISE = 0.01;
 
-const throughputOf = (step: RampStep): number => throughputInterval(step.phase).observed || 0;
-const errorsOf = ({ phase: { recorder } }: RampStep) => shareInterval(recorder.total.failed, recorder.total.count);
+type Capacity = Omit<CapacityResult, 'passedPhase'>;
 
-/** Whether a step failed to beat the best step before it. */
+interface RampRun {
+  steps: RampStep[];
+  capacity: Capacity;
+}
+
+const throughputOf = (step: RampStep): number => throughputInterval(step.phase).observed || 0;
+const errorsOf = ({ phase: { recorder } }: RampStep): Interval =>
+  shareInterval(recorder.total.failed, recorder.total.count);
+
+/** Whether a step's throughput is hardly better than that of the best step before it. */
 function isFlat(steps: RampStep[], index: number): boolean {
   if (index < 1) return false;
   const best = steps.slice(0, index).reduce((a, b) => (throughputOf(b) > throughputOf(a) ? b : a));
@@ -35,23 +43,29 @@ function isFlat(steps: RampStep[], index: number): boolean {
 }
 
 function errorsClimbed(steps: RampStep[]): boolean {
-  const [first, last] = [errorsOf(at(steps, 0)), errorsOf(at(steps, steps.length - 1))];
+  const first = errorsOf(at(steps, 0));
+  const last = errorsOf(at(steps, steps.length - 1));
   return last.low > Math.min(0.5, first.observed + ERROR_RISE) && (steps.length === 1 || last.observed > first.high);
 }
 
-/** Beyond saturation a queue's latency rises in proportion to the load. A cliff is worse than that, or loses throughput. */
+/**
+ * Beyond saturation, the latency of a queue rises in proportion to the load, which is `smooth`. It is a `cliff` if
+ * latency rises much faster than that, or if throughput falls.
+ */
 function latencyGrowth(steps: RampStep[]): CapacityResult['latencyGrowth'] {
   if (steps.length < 2) return null;
-  const fell = steps.slice(1).some((step, index) => {
+  const hasCliff = steps.slice(1).some((step, index) => {
     const before = at(steps, index);
-    const [from, to] = [before.phase.recorder.total.quantileMs(0.9), step.phase.recorder.withoutLag.quantileMs(0.9)];
-    // The few milliseconds keep the jitter of a very fast service from counting.
-    return to > 2.5 * (step.level / before.level) * from + 5 || throughputOf(step) < 0.6 * throughputOf(before);
+    const beforeMs = before.phase.recorder.total.quantileMs(0.9);
+    const afterMs = step.phase.recorder.withoutLag.quantileMs(0.9);
+    // The extra 5 ms keep the jitter of a very fast service from counting as a cliff.
+    const limitMs = 2.5 * (step.level / before.level) * beforeMs + 5;
+    return afterMs > limitMs || throughputOf(step) < 0.6 * throughputOf(before);
   });
-  return fell ? 'cliff' : 'smooth';
+  return hasCliff ? 'cliff' : 'smooth';
 }
 
-function describe(steps: RampStep[], status: CapacityResult['status']): Omit<CapacityResult, 'passedPhase'> {
+function capacityOf(steps: RampStep[], status: CapacityResult['status']): Capacity {
   const peak = Math.max(0, ...steps.map(throughputOf));
   const knee = peak > 0 ? steps.find((step) => throughputOf(step) >= 0.95 * peak)?.phase : undefined;
   return {
@@ -68,16 +82,20 @@ export async function ramp(
   plan: RampPlan,
   runStep: (level: number) => Promise<PhaseRun>,
   signal?: AbortSignal,
-): Promise<{ steps: RampStep[]; capacity: Omit<CapacityResult, 'passedPhase'> }> {
+): Promise<RampRun> {
   const steps: RampStep[] = [];
-  const end = (status: CapacityResult['status'], whole = steps) => ({ steps, capacity: describe(whole, status) });
-  const flattened = () => (steps.slice(-2).every(({ phase }) => isSaturated(phase)) ? 'generator' : 'saturated');
+  const end = (status: CapacityResult['status'], completeSteps = steps): RampRun => ({
+    steps,
+    capacity: capacityOf(completeSteps, status),
+  });
+  const flattened = (): CapacityResult['status'] =>
+    steps.slice(-2).every(({ phase }) => isSaturated(phase)) ? 'generator' : 'saturated';
   for (let level = plan.start; ; level = Math.min(plan.ceiling, level + (plan.step ?? level))) {
     const last = steps.push({ level, phase: await runStep(level) }) - 1;
     if (signal?.aborted || at(steps, last).phase.isPartial) return end('interrupted', steps.slice(0, last));
     if (errorsClimbed(steps)) return end('errors');
     if (isFlat(steps, last) && isFlat(steps, last - 1)) return end(flattened());
-    // A last step that the ceiling cut short is too small to show that throughput has flattened.
+    // If the ceiling cut the last step short, that step is too small to show that throughput has flattened.
     const fullStep = last > 0 && level >= 1.2 * at(steps, last - 1).level;
     if (level >= plan.ceiling) return end(fullStep && isFlat(steps, last) ? flattened() : 'ceiling');
   }

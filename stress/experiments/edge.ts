@@ -1,9 +1,11 @@
 import type { User } from '../../schemas/population.js';
-import { ask, monitored, type PhaseRun, type Session } from '../load/session.js';
-import { Recorder, type Sample } from '../metrics/recorder.js';
+import { monitored } from '../load/monitored.js';
+import type { PhaseRun, Session } from '../load/session.js';
+import { Recorder } from '../metrics/recorder.js';
+import type { Sample } from '../metrics/sample.js';
 import type { Population } from '../population/population.js';
 
-/** A request that is not counted says nothing of its user. */
+/** A request that is not counted says nothing about its user, so each user gets up to this many tries. */
 const TRIES = 5;
 
 export interface EdgeRun {
@@ -12,7 +14,7 @@ export interface EdgeRun {
   users: number;
 }
 
-/** Asks once for each of the population's edge users. */
+/** Sends one request for each of the population's edge users. */
 export async function runEdge(session: Session, population: Population): Promise<EdgeRun> {
   const recorder = new Recorder();
   const users = population.edgeUsers();
@@ -20,14 +22,14 @@ export async function runEdge(session: Session, population: Population): Promise
   const { value: durationMs, health } = await monitored(
     session,
     { name: 'edge', recorders: [recorder] },
-    async (flight) => {
+    async (inFlight) => {
       for (const user of users) {
         let sample: Sample | undefined;
         for (let tries = 0; !sample && tries < TRIES && !session.signal?.aborted; tries++)
-          sample = await ask(flight, user, recorder);
+          sample = await inFlight.sendAndWait(user, recorder);
         if (sample?.error) failures.push({ user, error: sample.error });
       }
-      return flight.elapsedMs();
+      return inFlight.elapsedMs();
     },
   );
   return {

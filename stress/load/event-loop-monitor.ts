@@ -1,50 +1,50 @@
+import type { Clock, GeneratorUsage } from './clock.js';
+
 const TICK_MS = 1;
 
-/** What the generator's own process was doing during a phase. */
-export interface GeneratorHealth {
-  /** On the clock of `performance.now()`. */
+/** What the load generator's own process was doing during a phase. */
+export interface GeneratorHealth extends GeneratorUsage {
+  /** When the phase started, on the session's clock. */
   startedAt: number;
-  /** Absent for one. */
+  /** How many threads sent the load. It is absent if the caller's thread sent it. */
   threads?: number;
-  /** CPU time over wall time; 1 is one core. */
-  cpuShare: number;
-  /** The share of time in which the event loop was not waiting. */
-  loopShare: number;
   loopDelayMaxMs: number;
 }
 
-/** Watches this thread's event loop, so that delays of our own are not taken for the target's. */
+/** Measures the delays of this thread's event loop, so that they are not mistaken for the target's latency. */
 export class EventLoopMonitor {
-  private readonly startedAt = performance.now();
-  private readonly cpuAtStart = process.cpuUsage();
-  private readonly loopAtStart = performance.eventLoopUtilization();
-  private lastTickAt = this.startedAt;
+  private readonly startedAt: number;
+  private readonly usage: () => GeneratorUsage;
+  private readonly stopTicking: () => void;
+  private lastTickAt: number;
   private lastDelayMs = 0;
   private maxDelayMs = 0;
-  private readonly timer = setInterval(() => {
-    const now = performance.now();
-    this.lastDelayMs = Math.max(0, now - this.lastTickAt - TICK_MS);
-    this.maxDelayMs = Math.max(this.maxDelayMs, this.lastDelayMs);
-    this.lastTickAt = now;
-  }, TICK_MS);
+
+  constructor(private readonly clock: Clock) {
+    this.startedAt = clock.now();
+    this.lastTickAt = this.startedAt;
+    this.usage = clock.measureUsage();
+    this.stopTicking = clock.every(TICK_MS, () => this.tick());
+  }
 
   /**
-   * The longest that a reply read now can have lain unread. The turn of the loop before this one counts
-   * too, because timers run before sockets are read.
+   * The longest time for which a response that is read now can have waited in its socket. The delay of the previous
+   * iteration of the event loop counts too, because each iteration runs timers before it reads sockets.
    */
   delayMs(now: number): number {
     return this.lastDelayMs + Math.max(0, now - this.lastTickAt - TICK_MS);
   }
 
   stop(): GeneratorHealth {
-    clearInterval(this.timer);
-    const now = performance.now();
-    const { user, system } = process.cpuUsage(this.cpuAtStart);
-    return {
-      startedAt: this.startedAt,
-      cpuShare: (user + system) / 1000 / (now - this.startedAt),
-      loopShare: performance.eventLoopUtilization(this.loopAtStart).utilization,
-      loopDelayMaxMs: Math.max(this.maxDelayMs, now - this.lastTickAt - TICK_MS),
-    };
+    this.stopTicking();
+    const lastDelayMs = this.clock.now() - this.lastTickAt - TICK_MS;
+    return { startedAt: this.startedAt, ...this.usage(), loopDelayMaxMs: Math.max(this.maxDelayMs, lastDelayMs) };
+  }
+
+  private tick(): void {
+    const now = this.clock.now();
+    this.lastDelayMs = Math.max(0, now - this.lastTickAt - TICK_MS);
+    this.maxDelayMs = Math.max(this.maxDelayMs, this.lastDelayMs);
+    this.lastTickAt = now;
   }
 }

@@ -1,93 +1,109 @@
 import { entryOf } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
 import type { Reply, RequestContext } from '../../targets/reply.js';
-import type { Recorder, Sample } from '../metrics/recorder.js';
+import type { Recorder } from '../metrics/recorder.js';
+import type { Sample } from '../metrics/sample.js';
 import type { UserPicker } from '../population/population.js';
+import type { Clock } from './clock.js';
 import type { EventLoopMonitor } from './event-loop-monitor.js';
 import { probeContext, type Session } from './session.js';
 import { type Shard, SharedCounters } from './shared-counters.js';
 import type { SnapshotCollector } from './snapshots.js';
 
-const PART_OF_REPLY: Reply = { answered: true };
-/** Without it, a limit of this machine would be tried again as fast as the CPU allows. */
+const PARTIAL_RESPONSE: Reply = { answered: true };
+/**
+ * The pause after a request that could not be sent because of a limit of this machine. Without a pause, the loop would
+ * retry as fast as the CPU allows.
+ */
 const UNSENT_PAUSE_MS = 100;
 
 export interface SendOptions {
-  /** The users of a phase of load. Without it, requests are probes. */
+  /** Picks the users of a phase of load. If it is absent, the requests are probes. */
   traffic?: UserPicker;
   sweeping?: boolean;
-  pulses?: SnapshotCollector;
+  snapshots?: SnapshotCollector;
   shard?: Shard;
 }
 
 /** The requests in flight in one phase. Every way of sending load times and records its requests here. */
 export class InFlightRequests {
-  readonly startedAt: number;
-  readonly board: SharedCounters;
+  readonly counters: SharedCounters;
   count = 0;
-  private onLanded: (() => void) | undefined;
-  private readonly turns = new Map<Recorder, RequestContext>();
+  private readonly clock: Clock;
+  private readonly startedAt: number;
+  private onAllEnded: (() => void) | undefined;
+  private readonly contexts = new Map<Recorder, RequestContext>();
 
   constructor(
     readonly session: Session,
-    private readonly watch: EventLoopMonitor,
-    private readonly sending: SendOptions = {},
+    private readonly monitor: EventLoopMonitor,
+    private readonly options: SendOptions = {},
   ) {
-    this.startedAt = sending.shard?.startAt ?? performance.now();
-    this.board = sending.shard?.board ?? new SharedCounters();
+    this.clock = session.clock;
+    this.startedAt = options.shard?.startAt ?? this.clock.now();
+    this.counters = options.shard?.counters ?? new SharedCounters();
   }
 
   elapsedMs(): number {
-    return performance.now() - this.startedAt;
+    return this.clock.now() - this.startedAt;
   }
 
-  /** Latency runs from `dueMs` where there is a schedule, so that being held up does not hide a delay. */
-  send(user: User, recorder: Recorder, dueMs?: number, then?: (sample?: Sample) => void): void {
+  /**
+   * Sends one request and records it. If the request has a due time, its latency is counted from `dueMs`, so that a
+   * late send does not hide a delay. `onEnd` gets no sample if the request is not counted.
+   */
+  send(user: User, recorder: Recorder, dueMs?: number, onEnd?: (sample?: Sample) => void): void {
     const { target } = this.session;
     const sentMs = this.elapsedMs();
     this.count++;
-    this.board.startWaiting(sentMs);
+    this.counters.startWaiting(sentMs);
     const done = (reply: Reply): void => {
       if (reply.unsent) {
         recorder.notSent++;
-        this.board.stopWaiting();
-        setTimeout(() => {
-          then?.();
-          this.land();
-        }, UNSENT_PAUSE_MS);
+        this.counters.stopWaiting();
+        void this.clock.sleep(UNSENT_PAUSE_MS).then(() => {
+          onEnd?.();
+          this.endOne();
+        });
         return;
       }
       const sample = this.sampleOf(reply, user, dueMs ?? sentMs, sentMs);
       if (!reply.abandoned) recorder.record(sample, reply, reply.kind);
-      if (!reply.abandoned && !(reply.untimed && reply.error === undefined)) this.sending.pulses?.record(sample);
-      this.hear(reply, recorder);
-      // Sending the next request before this one is counted out keeps a silence unbroken across timeouts.
-      then?.(reply.abandoned ? undefined : sample);
-      this.board.stopWaiting();
-      this.land();
+      if (!reply.abandoned && !(reply.untimed && reply.error === undefined)) this.options.snapshots?.record(sample);
+      this.recordSilence(reply, recorder);
+      // The next request is sent before this one stops waiting, so that a timeout does not split one stall into two.
+      onEnd?.(reply.abandoned ? undefined : sample);
+      this.counters.stopWaiting();
+      this.endOne();
     };
-    target.send(user, done, this.turns.get(recorder) ?? this.turnFor(recorder));
+    target.send(user, done, this.contexts.get(recorder) ?? this.contextFor(recorder));
   }
 
-  /** Resolves when nothing is in flight. */
-  async landed(): Promise<void> {
+  /** For the phases that send one request at a time. Resolves with undefined if the request is not counted. */
+  async sendAndWait(user: User, recorder: Recorder): Promise<Sample | undefined> {
+    await this.session.target.capabilities.pool?.ready();
+    return new Promise((resolve) => this.send(user, recorder, undefined, resolve));
+  }
+
+  /** Resolves when no request is in flight. */
+  async allEnded(): Promise<void> {
     if (this.count === 0) return;
     await new Promise<void>((resolve) => {
-      this.onLanded = resolve;
+      this.onAllEnded = resolve;
     });
   }
 
-  private land(): void {
-    if (--this.count === 0) this.onLanded?.();
+  private endOne(): void {
+    if (--this.count === 0) this.onAllEnded?.();
   }
 
-  /** Returns the generator's lag. */
-  private hear({ answered, untimed }: Reply, recorder: Recorder): number {
+  /** Records for how long the service had been silent before this reply. Returns the load generator's lag. */
+  private recordSilence({ answered, untimed }: Reply, recorder: Recorder): number {
     const nowMs = this.elapsedMs();
-    const lagMs = this.watch.delayMs(this.startedAt + nowMs);
-    recorder.recordSilence(this.board.silenceMs(nowMs, lagMs), lagMs);
-    // A service that answers only invalid bodies is still stalled.
-    if (answered && !untimed) this.board.heard(nowMs);
+    const lagMs = this.monitor.delayMs(this.startedAt + nowMs);
+    recorder.recordSilence(this.counters.silenceMs(nowMs, lagMs), lagMs);
+    // A service that responds only to requests with invalid bodies is still stalled.
+    if (answered && !untimed) this.counters.markResponse(nowMs);
     return lagMs;
   }
 
@@ -95,7 +111,7 @@ export class InFlightRequests {
     const doneMs = this.elapsedMs();
     const sendLagMs = sentMs - atMs;
     const waitedMs = reply.latencyMs ?? doneMs - sentMs;
-    const lagMs = sendLagMs + Math.min(reply.lagMs ?? this.watch.delayMs(this.startedAt + doneMs), waitedMs);
+    const lagMs = sendLagMs + Math.min(reply.lagMs ?? this.monitor.delayMs(this.startedAt + doneMs), waitedMs);
     const { id: userId, events } = reply.user ?? user;
     const { error, timingMs, firstToken } = reply;
     return {
@@ -112,9 +128,9 @@ export class InFlightRequests {
     };
   }
 
-  private turnFor(recorder: Recorder): RequestContext {
-    const { traffic, sweeping } = this.sending;
-    return entryOf(this.turns, recorder, () => ({
+  private contextFor(recorder: Recorder): RequestContext {
+    const { traffic, sweeping } = this.options;
+    return entryOf(this.contexts, recorder, () => ({
       ...probeContext(this.session),
       sweeping,
       ...(traffic && {
@@ -122,20 +138,20 @@ export class InFlightRequests {
         other: traffic,
         samples: (user: User) => recorder.samples(user.events),
       }),
-      heard: () => this.hear(PART_OF_REPLY, recorder),
+      heard: () => this.recordSilence(PARTIAL_RESPONSE, recorder),
       aside: () => {
-        this.board.stopWaiting();
-        return () => this.board.startWaiting(this.elapsedMs());
+        this.counters.stopWaiting();
+        return () => this.counters.startWaiting(this.elapsedMs());
       },
       step: (name, kind, user) => {
         const sentMs = this.elapsedMs();
-        if (kind === 'request') this.board.startWaiting(sentMs);
+        if (kind === 'request') this.counters.startWaiting(sentMs);
         return (reply) => {
           const sample = this.sampleOf(reply, user, sentMs, sentMs);
           if (!reply.abandoned) recorder.recordStep(sample, { ...reply, name }, kind);
           if (kind === 'request') {
-            this.hear(reply, recorder);
-            this.board.stopWaiting();
+            this.recordSilence(reply, recorder);
+            this.counters.stopWaiting();
           }
           return sample.lagMs;
         };

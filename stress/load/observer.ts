@@ -6,38 +6,38 @@ import type { Session } from './session.js';
 import { SnapshotCollector } from './snapshots.js';
 
 export const TICK_MS = 250;
-const TICKS_PER_PULSE = 4;
+const TICKS_PER_SNAPSHOT = 4;
 
-/** Where a phase stands. */
-export interface Tick {
+/** How far a phase has come. */
+export interface PhaseStatus {
   elapsedMs: number;
   sent: number;
   inFlight: number;
   totals: Histogram[];
 }
 
-/** Follows one phase, for those who watch the run. */
+/** Follows one phase, and reports on it to the session's `onProgress` and `onSnapshot`. */
 export interface Observer {
-  /** Is given every sample. */
-  pulses?: SnapshotCollector;
-  tick(state: Tick): void;
-  end(state: Tick): void;
+  /** Receives every sample. It is absent if nobody wants snapshots. */
+  snapshots?: SnapshotCollector;
+  tick(status: PhaseStatus): void;
+  end(status: PhaseStatus): void;
 }
 
 export function observerOf(
-  { onProgress, onSnapshot, target }: Session,
+  { clock, onProgress, onSnapshot, target }: Session,
   { name, durationMs, sweeping = false }: { name: string; durationMs?: number; sweeping?: boolean },
 ): Observer {
-  const pulses = onSnapshot && new SnapshotCollector(name, sweeping, isJudgedOnFirstToken(target.describe()));
-  const beat = ({ inFlight }: Tick): void => pulses && onSnapshot(pulses.take(inFlight));
+  const snapshots = onSnapshot && new SnapshotCollector(clock, name, sweeping, isJudgedOnFirstToken(target.describe()));
+  const takeSnapshot = ({ inFlight }: PhaseStatus): void => snapshots && onSnapshot(snapshots.take(inFlight));
   let ticks = 0;
   return {
-    pulses,
-    end: beat,
-    tick(state) {
-      if (++ticks % TICKS_PER_PULSE === 0) beat(state);
+    snapshots,
+    end: takeSnapshot,
+    tick(status) {
+      if (++ticks % TICKS_PER_SNAPSHOT === 0) takeSnapshot(status);
       if (!onProgress) return;
-      const { elapsedMs, sent, totals } = state;
+      const { elapsedMs, sent, totals } = status;
       const all = totals.length === 1 && totals[0] ? totals[0] : Histogram.merged(totals);
       const failed = sumOf(totals, (histogram) => histogram.failed);
       const at = (quantile: number): number | null => finiteOrNull(all.quantileMs(quantile));

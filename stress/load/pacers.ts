@@ -3,7 +3,9 @@ import { badInput } from '../../base/errors.js';
 import { parseDurationMs, parseNumber } from '../../base/quantities.js';
 import { streamOf } from '../../values/random.js';
 
-/** When request n is due, in milliseconds from the start of the phase. Never falls as n rises. */
+/**
+ * Returns when a request is due, in milliseconds from the start of the phase. No request is due before an earlier one.
+ */
 export type Pacer = (request: number) => number;
 
 export interface Pace {
@@ -24,17 +26,22 @@ const poissonPace: Pace = {
   steady: true,
   pacer(rate, _, seed) {
     const uniform = streamOf(seed, 'arrivals');
-    // A running sum of exponential gaps, kept between calls because requests are asked for in order.
-    let [summed, dueMs] = [0, 0];
+    // The due time is a running sum of exponential gaps. The sum is kept between calls, because most calls come in
+    // order.
+    let gapsSummed = 0;
+    let dueMs = 0;
     return (request) => {
-      if (request + 1 < summed) [summed, dueMs] = [0, 0];
-      for (; summed <= request; summed++) dueMs -= (Math.log(uniform(summed)) * 1000) / rate;
+      if (request + 1 < gapsSummed) {
+        gapsSummed = 0;
+        dueMs = 0;
+      }
+      for (; gapsSummed <= request; gapsSummed++) dueMs -= (Math.log(uniform(gapsSummed)) * 1000) / rate;
       return dueMs;
     };
   },
 };
 
-/** Each period's requests are all due at its start. */
+/** All the requests of a period are due at the start of that period. */
 function burstPace(periodMs: number): Pace {
   return {
     steady: true,
@@ -47,7 +54,7 @@ function linearPace(endRate: number): Pace {
   return {
     steady: false,
     pacer: (rate, durationMs) => (request) => {
-      // Solves request = rate * t + slope * t^2 / 2 for t, in the form that holds at a slope of zero too.
+      // Solves request = rate * t + slope * t^2 / 2 for t. This form of the solution also works when the slope is zero.
       const slope = (endRate - rate) / (durationMs / 1000);
       const root = Math.sqrt(rate ** 2 + 2 * slope * request);
       return Number.isNaN(root) ? Number.POSITIVE_INFINITY : (2000 * request) / (rate + root);
@@ -55,7 +62,10 @@ function linearPace(endRate: number): Pace {
   };
 }
 
-/** The phase is cut into equal parts: the first at the given rate, and one at each of the later rates. */
+/**
+ * The phase is cut into equal parts. The first part has the phase's own rate, and each later part has one of
+ * `laterRates`.
+ */
 function stepPace(laterRates: number[]): Pace {
   return {
     steady: false,
@@ -63,7 +73,8 @@ function stepPace(laterRates: number[]): Pace {
       const rates = [rate, ...laterRates];
       const stepMs = durationMs / rates.length;
       return (request) => {
-        let [step, left] = [0, request];
+        let step = 0;
+        let left = request;
         for (; step < rates.length - 1 && left >= (at(rates, step) * stepMs) / 1000; step++)
           left -= (at(rates, step) * stepMs) / 1000;
         return step * stepMs + (left * 1000) / at(rates, step);

@@ -1,4 +1,3 @@
-import { setTimeout } from 'node:timers/promises';
 import { RATE_LIMITED, TIMEOUT } from '../../schemas/failures.js';
 import type { User } from '../../schemas/population.js';
 import type { Reply } from '../../targets/reply.js';
@@ -7,59 +6,67 @@ import type { Population } from '../population/population.js';
 import type { Load, PhasePlan } from './run.js';
 import { type PhaseRun, probeContext, type Session } from './session.js';
 
-const WARM_USERS = 50;
-const WARM_CONCURRENCY = 10;
-const SETTLING_TRIES = 3;
+const MAX_WARM_UP_USERS = 50;
+const WARM_UP_CONCURRENCY = 10;
+/** After this many probes have timed out, no more are sent. */
+const MAX_TIMEOUTS = 3;
 const LIVENESS_TRIES = 10;
 const LIVENESS_PAUSE_MS = 100;
 
-/** One request that is not recorded. */
-export function probe(session: Session, user: User, turn = probeContext(session)): Promise<Reply> {
-  return new Promise((resolve) => session.target.send(user, resolve, turn));
+/** Sends one request that is not recorded. */
+export function probe(session: Session, user: User, context = probeContext(session)): Promise<Reply> {
+  return new Promise((resolve) => session.target.send(user, resolve, context));
 }
 
-/** A few light users, set aside for the first request and the warm-up so that the others stay untouched. */
+/** Sets aside a few light users for the first request and the warm-up, so that all other users stay untouched. */
 export function warmUpUsers(population: Population, seed: number): User[] {
   const random = randomOf(seed, 'warm-up');
   const lighterHalf = Math.ceil(population.light.to / 2);
-  const count = Math.min(WARM_USERS, Math.ceil(lighterHalf / 10));
+  const count = Math.min(MAX_WARM_UP_USERS, Math.ceil(lighterHalf / 10));
   return Array.from({ length: count }, () => population.user(Math.floor(random() * lighterHalf)));
 }
 
-/** Sends one real request, and throws if its reply shows that the run is set up wrongly. */
+/** Sends one real request, and throws if the response shows that the run is set up wrongly. */
 export async function preflight(session: Session, user: User): Promise<void> {
   const reply = await probe(session, user);
   const error = session.target.capabilities.review?.firstReply(reply);
   if (error) throw error;
 }
 
-/** A target may still be working on requests that timed out. A reply to a new one shows that its queue has drained. */
+/**
+ * A target may still be working on requests that timed out in the last phase. This waits for a response to a new
+ * request, which shows that the target's queue has drained.
+ */
 export async function settle(session: Session, last: PhaseRun | undefined, user: User): Promise<void> {
-  // One that answered nothing at all is not draining.
+  // If no request of the last phase succeeded, the target is not draining a queue, so waiting would not help.
   if (!last?.recorder.errors.has(TIMEOUT) || last.recorder.total.succeeded === 0) return;
-  for (let tries = 0; tries < SETTLING_TRIES && !session.signal?.aborted; tries++) {
+  for (let tries = 0; tries < MAX_TIMEOUTS && !session.signal?.aborted; tries++) {
     if ((await probe(session, user)).error !== TIMEOUT) return;
   }
 }
 
-/** The error that a light user gets time after time, if the target no longer serves them at all. */
+/** Returns the error that a light user gets again and again, if the target has stopped serving even light users. */
 export async function lastingError(session: Session, user: User): Promise<string | undefined> {
-  for (let [tries, timeouts] = [1, 0]; !session.signal?.aborted; tries++) {
+  let timeouts = 0;
+  for (let tries = 1; !session.signal?.aborted; tries++) {
     const { error } = await probe(session, user);
-    // One that limits its callers is up.
-    if (error === RATE_LIMITED) return undefined;
-    if (error === undefined || tries === LIVENESS_TRIES || (error === TIMEOUT && ++timeouts === SETTLING_TRIES))
-      return error;
-    await setTimeout(LIVENESS_PAUSE_MS);
+    // A target that rate-limits its callers is still up.
+    if (error === undefined || error === RATE_LIMITED) return undefined;
+    if (error === TIMEOUT) timeouts++;
+    if (tries === LIVENESS_TRIES || timeouts === MAX_TIMEOUTS) return error;
+    await session.clock.sleep(LIVENESS_PAUSE_MS);
   }
   return undefined;
 }
 
-/** Gets connections opened and code compiled on both sides, with no more load than is to follow. Nothing of it is reported. */
+/**
+ * The warm-up opens connections, and lets the load generator and the target compile their code. Its load is no higher
+ * than the load that follows, and it does not appear in the result.
+ */
 export function warmUpPlan(
   durationMs: number,
-  next: Load = { concurrency: WARM_CONCURRENCY },
+  next: Load = { concurrency: WARM_UP_CONCURRENCY },
 ): Omit<PhasePlan, 'users'> {
-  const load = 'rate' in next ? { rate: next.rate } : { concurrency: Math.min(WARM_CONCURRENCY, next.concurrency) };
+  const load = 'rate' in next ? { rate: next.rate } : { concurrency: Math.min(WARM_UP_CONCURRENCY, next.concurrency) };
   return { name: 'warm-up', load, durationMs, probing: true };
 }

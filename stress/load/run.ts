@@ -1,123 +1,134 @@
-import { setImmediate, setTimeout } from 'node:timers/promises';
 import { firstIndex } from '../../base/arrays.js';
 import { TARGET_EXHAUSTED } from '../../targets/target.js';
 import { Recorder } from '../metrics/recorder.js';
 import type { UserPicker } from '../population/population.js';
 import type { InFlightRequests } from './in-flight.js';
+import { monitored } from './monitored.js';
 import type { Observer } from './observer.js';
-import { evenPace, type NamedPace } from './pacers.js';
-import { monitored, type PhaseRun, type Session } from './session.js';
+import { evenPace, type NamedPace, type Pacer } from './pacers.js';
+import type { PhaseRun, Session } from './session.js';
 import { type Shard, shareOf } from './shared-counters.js';
 
-/** Either a number of requests kept in flight, or a rate that is offered whatever the target does. */
+/** Either a number of requests to keep in flight, or a rate to offer however slowly the target responds. */
 export type Load = { concurrency: number; gradualStartMs?: number } | { rate: number; pace?: NamedPace };
 
 export interface PhasePlan {
   name: string;
   load: Load;
   users: UserPicker;
-  /** The phase ends at whichever comes first. */
+  /** The phase ends when it reaches `durationMs` or `requests`, whichever comes first. */
   durationMs?: number;
   requests?: number;
-  /** Whether its requests are probes, as in a warm-up. */
+  /** Whether the requests are probes, as they are in a warm-up. */
   probing?: boolean;
-  /** The part of it to send, where other hands send the rest. */
+  /** The part of the phase to send, if other shard workers send the rest. */
   shard?: Shard;
   observer?: Observer;
 }
 
-/** After this many sends in a row, replies are read before the schedule goes on. */
-const SENDS_PER_TURN = 32;
-/** How long after its end a phase may still send what was due. */
+/** When the loop is behind its schedule, it reads the waiting responses after this many requests in a row. */
+const SENDS_BETWEEN_YIELDS = 32;
+/** For this long after the end of a phase, requests that were due before the end may still be sent. */
 const GRACE_MS = 1000;
-/** The longest sleep, and so how soon an abort is noticed. */
-const NAP_MS = 100;
-const WHOLE = { index: 0, count: 1 };
+/** The loop never sleeps longer than this, so that it notices an abort soon. */
+const MAX_SLEEP_MS = 100;
+const ONLY_SHARD = { index: 0, count: 1 };
 const UNLIMITED = Number.POSITIVE_INFINITY;
 
-async function sleepUntil(flight: InFlightRequests, dueMs: number, stopped: () => boolean | undefined): Promise<void> {
-  for (let leftMs = dueMs - flight.elapsedMs(); leftMs > 0 && !stopped(); leftMs = dueMs - flight.elapsedMs())
-    await setTimeout(Math.min(NAP_MS, leftMs));
+async function sleepUntil(
+  inFlight: InFlightRequests,
+  dueMs: number,
+  isStopped: () => boolean | undefined,
+): Promise<void> {
+  for (let leftMs = dueMs - inFlight.elapsedMs(); leftMs > 0 && !isStopped(); leftMs = dueMs - inFlight.elapsedMs())
+    await inFlight.session.clock.sleep(Math.min(MAX_SLEEP_MS, leftMs));
 }
 
-/** Each of the two ways of sending resolves with the length of time over which it offered load. */
+/** Sends a new request whenever one ends. Resolves with the time over which it offered load. */
 async function atConcurrency(
   { signal }: Session,
-  flight: InFlightRequests,
+  inFlight: InFlightRequests,
   recorder: Recorder,
   { users, shard, durationMs = UNLIMITED, requests = UNLIMITED }: PhasePlan,
   { concurrency, gradualStartMs = 0 }: Extract<Load, { concurrency: number }>,
 ): Promise<number> {
-  const { index, count } = shard ?? WHOLE;
-  let spent = false;
-  const over = (): boolean => spent || flight.elapsedMs() >= durationMs || signal?.aborted === true;
+  const { index, count } = shard ?? ONLY_SHARD;
+  let isAllSent = false;
   let endedMs = durationMs;
-  const next = (): void => {
-    if (over()) {
-      if (signal?.aborted) endedMs = Math.min(endedMs, flight.elapsedMs());
+  const isOver = (): boolean => isAllSent || inFlight.elapsedMs() >= durationMs || signal?.aborted === true;
+  const sendNext = (): void => {
+    if (isOver()) {
+      if (signal?.aborted) endedMs = Math.min(endedMs, inFlight.elapsedMs());
       return;
     }
-    const number = flight.board.claim();
-    spent = number + 1 >= requests;
-    if (number < requests) flight.send(users(), recorder, undefined, next);
+    const number = inFlight.counters.claim();
+    isAllSent = number + 1 >= requests;
+    if (number < requests) inFlight.send(users(), recorder, undefined, sendNext);
   };
   for (let slot = index; slot < concurrency; slot += count) {
-    await sleepUntil(flight, (gradualStartMs * slot) / concurrency, over);
-    next();
+    await sleepUntil(inFlight, (gradualStartMs * slot) / concurrency, isOver);
+    sendNext();
   }
-  await flight.landed();
-  return Math.min(endedMs, flight.elapsedMs());
+  await inFlight.allEnded();
+  return Math.min(endedMs, inFlight.elapsedMs());
 }
 
+/** Counts the requests from `first` on that are due before `endMs`. It searches, because there can be billions. */
+function countDue(dueMsOf: Pacer, first: number, requests: number, endMs: number): number {
+  let beyond = first + 1;
+  while (beyond < requests && dueMsOf(beyond) < endMs) beyond *= 2;
+  return firstIndex(first, Math.min(beyond, requests), (request) => dueMsOf(request) >= endMs) - first;
+}
+
+/** Sends each request when the schedule says that it is due. Resolves with the time over which it offered load. */
 async function atRate(
-  { signal, seed, maxInFlight }: Session,
-  flight: InFlightRequests,
+  { clock, signal, seed, maxInFlight }: Session,
+  inFlight: InFlightRequests,
   recorder: Recorder,
-  { users, shard, durationMs = UNLIMITED, requests: inAll = Number.MAX_SAFE_INTEGER }: PhasePlan,
+  { users, shard, durationMs = UNLIMITED, requests: totalRequests = Number.MAX_SAFE_INTEGER }: PhasePlan,
   { rate, pace }: Extract<Load, { rate: number }>,
 ): Promise<number> {
-  const { index, count } = shard ?? WHOLE;
-  const [pacer, requests] = [(pace ?? evenPace).pacer(rate, durationMs, seed), shareOf(inAll, { index, count })];
-  // Hands take the requests of one schedule in turn, so that their sum is paced as one would be.
+  const { index, count } = shard ?? ONLY_SHARD;
+  const pacer = (pace ?? evenPace).pacer(rate, durationMs, seed);
+  const requests = shareOf(totalRequests, { index, count });
+  // The shards take the requests of one schedule in rotation, so that together they keep the pace of a single sender.
   const dueMsOf = (request: number): number => pacer(index + request * count);
-  const aborted = (): boolean | undefined => signal?.aborted;
+  const isAborted = (): boolean | undefined => signal?.aborted;
   for (let request = 0; request < requests && dueMsOf(request) < durationMs; request++) {
     const dueMs = dueMsOf(request);
-    if (flight.elapsedMs() < dueMs) await sleepUntil(flight, dueMs, aborted);
-    else if (request % SENDS_PER_TURN === SENDS_PER_TURN - 1) await setImmediate();
-    if (aborted()) break;
-    if (flight.elapsedMs() > durationMs + GRACE_MS) {
-      let beyond = request + 1;
-      while (beyond < requests && dueMsOf(beyond) < durationMs) beyond *= 2;
-      recorder.notSent +=
-        firstIndex(request, Math.min(beyond, requests), (later) => dueMsOf(later) >= durationMs) - request;
+    if (inFlight.elapsedMs() < dueMs) await sleepUntil(inFlight, dueMs, isAborted);
+    else if (request % SENDS_BETWEEN_YIELDS === SENDS_BETWEEN_YIELDS - 1) await clock.yieldToEventLoop();
+    if (isAborted()) break;
+    if (inFlight.elapsedMs() > durationMs + GRACE_MS) {
+      recorder.notSent += countDue(dueMsOf, request, requests, durationMs);
       break;
     }
-    if (flight.count < maxInFlight) flight.send(users(), recorder, dueMs);
+    if (inFlight.count < maxInFlight) inFlight.send(users(), recorder, dueMs);
     else recorder.notSent++;
   }
-  if (durationMs !== UNLIMITED) await sleepUntil(flight, durationMs, aborted);
-  const offeredMs = Math.min(durationMs, flight.elapsedMs());
-  await flight.landed();
-  return durationMs === UNLIMITED
-    ? Math.max(flight.elapsedMs(), (Math.min(inAll, count * recorder.scheduled) * 1000) / rate)
-    : offeredMs;
+  if (durationMs !== UNLIMITED) await sleepUntil(inFlight, durationMs, isAborted);
+  const offeredMs = Math.min(durationMs, inFlight.elapsedMs());
+  await inFlight.allEnded();
+  if (durationMs !== UNLIMITED) return offeredMs;
+  const scheduleMs = (Math.min(totalRequests, count * recorder.scheduled) * 1000) / rate;
+  return Math.max(inFlight.elapsedMs(), scheduleMs);
 }
 
-/** Runs one phase of load, and awaits the requests that are in flight at its end. */
+/** Runs one phase of load, and waits for the requests that are still in flight at its end. */
 export async function runPhase(session: Session, plan: PhasePlan): Promise<PhaseRun> {
   const { name, load } = plan;
   const recorder = new Recorder(plan.durationMs);
   const { value: durationMs, health } = await monitored(
     session,
     { ...plan, recorders: [recorder], traffic: plan.probing ? undefined : plan.users },
-    async (flight) => {
+    async (inFlight) => {
       const offeredMs = await ('rate' in load
-        ? atRate(session, flight, recorder, plan, load)
-        : atConcurrency(session, flight, recorder, plan, load));
-      // A target may be exhausted at once. The phase then ends with the last reply, as it does for a count of requests.
+        ? atRate(session, inFlight, recorder, plan, load)
+        : atConcurrency(session, inFlight, recorder, plan, load));
+      // A target can be exhausted as soon as the phase starts. Such a phase ends with its last response, like a phase
+      // that sends a fixed number of requests.
       return session.signal?.reason === TARGET_EXHAUSTED
-        ? Math.min(flight.elapsedMs(), plan.durationMs ?? UNLIMITED)
+        ? Math.min(inFlight.elapsedMs(), plan.durationMs ?? UNLIMITED)
         : offeredMs;
     },
   );

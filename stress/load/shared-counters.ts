@@ -1,6 +1,11 @@
-const [WAITING, SENT] = [0, 1];
+// Indexes into the counts.
+const WAITING = 0;
+const SENT = 1;
 
-/** What all the threads of a phase must see alike. A silence on one of them is no stall while another hears replies. */
+/**
+ * The state that all the threads of a phase share. It numbers their requests and measures stalls. A silence on one
+ * thread is not a stall while another thread receives responses.
+ */
 export class SharedCounters {
   private readonly counts: Int32Array;
   private readonly silentSinceMs: Float64Array;
@@ -10,12 +15,15 @@ export class SharedCounters {
     this.silentSinceMs = new Float64Array(memory, 8, 1);
   }
 
-  /** Takes the next request's number. */
+  /** Returns the number of the next request. No two callers get the same number. */
   claim(): number {
     return Atomics.add(this.counts, SENT, 1);
   }
 
-  /** A request waits for the service. A journey does so only during its own. */
+  /**
+   * Counts one more request as waiting for the service. A journey waits only during its requests, not during think
+   * time.
+   */
   startWaiting(nowMs: number): void {
     if (Atomics.load(this.counts, WAITING) === 0) this.silentSinceMs[0] = nowMs;
     Atomics.add(this.counts, WAITING, 1);
@@ -25,26 +33,26 @@ export class SharedCounters {
     Atomics.sub(this.counts, WAITING, 1);
   }
 
-  heard(nowMs: number): void {
+  markResponse(nowMs: number): void {
     this.silentSinceMs[0] = nowMs;
   }
 
-  /** For how long some have waited with no reply, the generator's lag included. */
+  /** For how long requests have been waiting without any response. The time includes the load generator's lag. */
   silenceMs(nowMs: number, _lagMs: number): number {
     return Atomics.load(this.counts, WAITING) > 0 ? nowMs - (this.silentSinceMs[0] ?? nowMs) : 0;
   }
 }
 
-/** One hand's part of a phase. */
+/** The part of a phase that one shard worker sends. */
 export interface Shard {
   index: number;
   count: number;
-  /** When the phase starts, on this thread's clock of `performance.now()`. */
+  /** When the phase starts, on the clock of this thread's session. */
   startAt: number;
-  board: SharedCounters;
+  counters: SharedCounters;
 }
 
-/** The shard's part of a whole number. The parts add up to it. */
+/** Returns the shard's part of a whole number. The parts of all the shards add up to `total`. */
 export function shareOf(total: number, { index, count }: Pick<Shard, 'index' | 'count'>): number {
   return Math.ceil((total - index) / count);
 }

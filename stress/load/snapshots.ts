@@ -1,81 +1,88 @@
 import { Histogram } from '../../base/histogram.js';
 import { finiteOrNull } from '../../schemas/result.js';
 import { BUCKETS_MS, type Counts, type MetricsSnapshot } from '../../schemas/snapshot.js';
-import { type Plotted, touchesOf } from '../experiments/cliff/touch.js';
-import type { Sample } from '../metrics/recorder.js';
+import { type PlottedAttempt, touchesOf } from '../experiments/cliff/touch.js';
+import type { Sample } from '../metrics/sample.js';
+import type { Clock } from './clock.js';
 
-interface Times {
+interface Durations {
   histogram: Histogram;
   sumMs: number;
 }
 
-export interface Gathered {
-  latency: Times;
-  firstToken: Times;
+/** The samples that were collected since the last snapshot. */
+export interface SnapshotSamples {
+  latency: Durations;
+  firstToken: Durations;
   errors: Map<string, number>;
-  touches: Plotted[];
+  touches: PlottedAttempt[];
 }
 
-function nothing(): Gathered {
-  const none = (): Times => ({ histogram: new Histogram(2), sumMs: 0 });
-  return { latency: none(), firstToken: none(), errors: new Map(), touches: [] };
+function noSamples(): SnapshotSamples {
+  const noDurations = (): Durations => ({ histogram: new Histogram(2), sumMs: 0 });
+  return { latency: noDurations(), firstToken: noDurations(), errors: new Map(), touches: [] };
 }
 
-function note(times: Times, ms: number, failed: boolean): void {
-  times.histogram.record(ms, failed);
-  times.sumMs += ms;
+function recordDuration(durations: Durations, ms: number, failed: boolean): void {
+  durations.histogram.record(ms, failed);
+  durations.sumMs += ms;
 }
 
-function countsOf({ histogram, sumMs }: Times): Counts {
+function countsOf({ histogram, sumMs }: Durations): Counts {
   return { within: BUCKETS_MS.map((ms) => histogram.count - histogram.breaches(ms)), count: histogram.count, sumMs };
 }
 
-/** Gathers the samples of one phase until they are taken as a pulse. */
+/** Collects the samples of one phase. Each snapshot covers the samples since the snapshot before it. */
 export class SnapshotCollector {
-  private sinceAt = performance.now();
-  private gathered = nothing();
-  private readonly asked = new Set<string | undefined>();
+  private lastSnapshotAt: number;
+  private samples = noSamples();
+  private readonly requestedIds = new Set<string | undefined>();
 
   constructor(
+    private readonly clock: Clock,
     private readonly phase: string,
     private readonly sweeping: boolean,
-    private readonly ofTokens: boolean,
-  ) {}
+    private readonly streamsTokens: boolean,
+  ) {
+    this.lastSnapshotAt = clock.now();
+  }
 
   record({ latencyMs, sendLagMs, firstToken, error, events, userId }: Sample): void {
     const failed = error !== undefined;
-    note(this.gathered.latency, latencyMs, failed);
+    recordDuration(this.samples.latency, latencyMs, failed);
     const waitedMs = firstToken ? sendLagMs + firstToken.ms : latencyMs;
-    if (this.ofTokens && (firstToken || failed)) note(this.gathered.firstToken, waitedMs, failed);
+    if (this.streamsTokens && (firstToken || failed)) recordDuration(this.samples.firstToken, waitedMs, failed);
     if (failed) this.countErrors(error, 1);
     if (!this.sweeping) return;
-    this.gathered.touches.push({ events, latencyMs: waitedMs, failed, isRepeat: this.asked.has(userId) });
-    this.asked.add(userId);
+    this.samples.touches.push({ events, latencyMs: waitedMs, failed, isRepeat: this.requestedIds.has(userId) });
+    this.requestedIds.add(userId);
   }
 
-  /** What another thread has gathered under load. */
-  add(other: Gathered): void {
+  /** Adds the samples that another thread collected in a phase of load. Such samples have no touches. */
+  add(other: SnapshotSamples): void {
     for (const part of ['latency', 'firstToken'] as const) {
-      this.gathered[part].histogram.add(other[part].histogram);
-      this.gathered[part].sumMs += other[part].sumMs;
+      this.samples[part].histogram.add(other[part].histogram);
+      this.samples[part].sumMs += other[part].sumMs;
     }
     for (const [kind, count] of other.errors) this.countErrors(kind, count);
   }
 
-  drain(): Gathered {
-    const { gathered } = this;
-    this.gathered = nothing();
-    return gathered;
+  /** Returns the collected samples, and starts again with none. */
+  drain(): SnapshotSamples {
+    const { samples } = this;
+    this.samples = noSamples();
+    return samples;
   }
 
   take(inFlight: number): MetricsSnapshot {
-    const [{ latency, firstToken, errors, touches }, atMs] = [this.drain(), this.sinceAt];
+    const { latency, firstToken, errors, touches } = this.drain();
     const at = (quantile: number): number | null => finiteOrNull(latency.histogram.quantileMs(quantile));
-    this.sinceAt = performance.now();
+    const atMs = this.lastSnapshotAt;
+    this.lastSnapshotAt = this.clock.now();
     return {
       phase: this.phase,
       atMs,
-      widthMs: this.sinceAt - atMs,
+      widthMs: this.lastSnapshotAt - atMs,
       inFlight,
       errors: Object.fromEntries(errors),
       p50Ms: at(0.5),
@@ -88,7 +95,7 @@ export class SnapshotCollector {
   }
 
   private countErrors(kind: string, count: number): void {
-    const { errors } = this.gathered;
+    const { errors } = this.samples;
     errors.set(kind, (errors.get(kind) ?? 0) + count);
   }
 }

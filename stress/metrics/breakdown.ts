@@ -5,17 +5,20 @@ import type { PhaseRun } from '../load/session.js';
 import { Details } from './details.js';
 import { Recorder } from './recorder.js';
 
-// What a phase says beyond its totals: each named request, rate limiting, failures and nulls.
+// The figures of a phase beyond its totals: each named request, rate limiting, failures and null features.
 
-/** The rate at which limiting began is taken over at least this time, and this many requests, before the first 429. */
-const [ONSET_MS, ONSET_REQUESTS] = [250, 50];
+// The rate at which rate limiting began is measured over a span that ends at the first 429. If the phase allows, the
+// span is at least this long and holds at least this many requests.
+const ONSET_MS = 250;
+const ONSET_REQUESTS = 50;
 
-/** One named request, transaction or type of journey, as a phase of its own. */
+/** Returns one named request, transaction or type of journey as a phase of its own. */
 export function partOf(whole: PhaseRun, name: string): PhaseRun {
   const { recorder = new Recorder(), kind = 'journey' } = whole.recorder.parts.get(name) ?? {};
   return { ...whole, recorder, whole, isStep: whole.recorder.ofJourneys && kind !== 'journey' };
 }
 
+/** Says when and at what rate the target began to rate-limit, and what rate it admitted from then on. */
 export function rateLimitOf({ recorder, durationMs, interleaved }: PhaseRun): PhaseResult['rateLimit'] {
   const { limits, firstLimitedMs: atMs } = recorder.details;
   if (limits.replies === 0) return undefined;
@@ -31,7 +34,7 @@ export function rateLimitOf({ recorder, durationMs, interleaved }: PhaseRun): Ph
     ...limits,
     beganAtMs: atMs,
     beganAtRate: interleaved || before < 2 ? null : finiteOrNull((1000 * before) / spanMs),
-    // Retries move a request's admission to a later time than it was due.
+    // With retries, a request is admitted later than it was due, so the due times do not give the admitted rate.
     admittedRate:
       interleaved || limits.retries > 0 || atMs >= durationMs ? null : (1000 * admitted) / (durationMs - atMs),
   };
@@ -43,11 +46,11 @@ export function rateLimitWarnings(phases: PhaseResult[]): Warning[] {
   const { beganAtRate } = first.rateLimit;
   const replies = sumOf(phases, ({ rateLimit }) => rateLimit?.replies ?? 0);
   const where = `in ${first.name}${beganAtRate === null ? '' : `, at ${formatNumber(beganAtRate)} requests a second`}`;
-  const message = `Rate limiting began ${where}, and refused ${counted(replies, 'request')} in all. From there on, the figures show the limiter as well as the service.`;
+  const message = `Rate limiting began ${where}, and refused ${counted(replies, 'request')} in all. From that point on, the figures measure the rate limiter as well as the service.`;
   return [{ code: 'rate-limited', message }];
 }
 
-/** The first failures of each kind, and the null shares, over all phases. */
+/** Collects the first failures of each kind, and the shares of null features, from all the phases. */
 export function detailsOf(phases: PhaseRun[], byBand: boolean): Pick<Result, 'failures' | 'nulls'> {
   const all = new Details();
   for (const { recorder } of phases) all.add(recorder.details);

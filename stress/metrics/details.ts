@@ -4,23 +4,25 @@ import { RATE_LIMITED } from '../../schemas/failures.js';
 import type { FailureExample } from '../../schemas/result.js';
 import type { Reply } from '../../targets/reply.js';
 import { Nulls } from './nulls.js';
-import type { Sample } from './recorder.js';
+import type { Sample } from './sample.js';
 
 const EXAMPLES_PER_KIND = 3;
 const MAX_KINDS = 50;
-/** Further values of the header share one group. */
+/** After this many values of the grouping header, all further values share one group. */
 const MAX_GROUPS = 50;
 
-type Example = Omit<FailureExample, 'phase'>;
+type RecordedFailure = Omit<FailureExample, 'phase'>;
 
-/** What replies say beside how long they took. Two of these add up as recorders do. */
+/** Records what responses show besides their latency. Like recorders, two of these can be added together. */
 export class Details {
   readonly firstByte = new Histogram(2);
   readonly groups = new Map<string, { latency: Histogram; ttft: Histogram }>();
-  readonly examples = new Map<string, Example[]>();
-  /** By the name of the request, or the empty string. */
+  readonly examples = new Map<string, RecordedFailure[]>();
+  /** The key is the name of a request, or the empty string for a request without a name. */
   readonly nulls = new Map<string, Nulls>();
-  /** Replies with status 429, the requests that ended with one, and those sent again after one. */
+  /**
+   * Counts the responses with status 429, the requests that failed with that status, and the retries that it caused.
+   */
   readonly limits = { replies: 0, failed: 0, retries: 0 };
   /** When the first request that got a 429 was due. */
   firstLimitedMs = Number.POSITIVE_INFINITY;
@@ -28,8 +30,8 @@ export class Details {
   record(reply: Reply, { userId, events, atMs, latencyMs, sendLagMs }: Sample): void {
     const { error, group, firstByteMs, limited, features, detail, name, stream } = reply;
     if (error !== undefined && detail && this.wantsExample(error, userId)) {
-      const whose = userId ? { user: userId, events } : {};
-      this.addExample({ kind: error, request: name, ...whose, detail: detail() });
+      const userFields = userId ? { user: userId, events } : {};
+      this.addExample({ kind: error, request: name, ...userFields, detail: detail() });
     }
     if (limited) {
       this.limits.replies += limited;
@@ -40,7 +42,8 @@ export class Details {
     if (reply.untimed) return;
     if (firstByteMs !== undefined && error === undefined) this.firstByte.record(firstByteMs);
     if (group !== undefined) {
-      const [{ latency, ttft }, failed] = [this.group(group), error !== undefined];
+      const { latency, ttft } = this.group(group);
+      const failed = error !== undefined;
       latency.record(latencyMs, failed);
       if (stream?.ttft || (failed && stream?.series.includes('ttft')))
         ttft.record(sendLagMs + (stream.ttft?.ms ?? 0), failed);
@@ -61,14 +64,14 @@ export class Details {
     this.firstLimitedMs = Math.min(this.firstLimitedMs, other.firstLimitedMs);
   }
 
-  /** The examples of a kind are of different users. */
+  /** Each example of a kind of failure comes from a different user. */
   private wantsExample(kind: string, user = ''): boolean {
-    const kept = this.examples.get(kind);
-    if (!kept) return this.examples.size < MAX_KINDS;
-    return kept.length < EXAMPLES_PER_KIND && !kept.some((example) => (example.user ?? '') === user);
+    const examples = this.examples.get(kind);
+    if (!examples) return this.examples.size < MAX_KINDS;
+    return examples.length < EXAMPLES_PER_KIND && !examples.some((example) => (example.user ?? '') === user);
   }
 
-  private addExample(example: Example): void {
+  private addExample(example: RecordedFailure): void {
     entryOf(this.examples, example.kind, () => []).push(example);
   }
 

@@ -3,28 +3,29 @@ import { isObject, type JsonObject } from '../../base/json.js';
 import type { NullShares } from '../../schemas/result.js';
 import { bandOf, bandRange } from '../population/population.js';
 
-/** A reply that is keyed by ids cannot grow the generator's memory. */
+/** The limit keeps the load generator's memory bounded, even if a response uses ids as its keys. */
 const MAX_FEATURES = 500;
 const MAX_DEPTH = 4;
 const NAME_CHARACTERS = 100;
 
-interface Band {
+interface BandCounts {
   samples: number;
-  /** By feature, the samples in which it had a value. */
+  /** For each feature, the number of samples in which it had a value. */
   filled: Map<string, number>;
 }
 
-/** How often each feature of one request is null or absent, by band of user. */
+/** Counts how often each feature of one request is null or absent, in each band of users. */
 export class Nulls {
   private readonly names = new Set<string>();
-  private readonly bands = new Map<number, Band>();
+  private readonly bands = new Map<number, BandCounts>();
 
   record(events: number, values: JsonObject): void {
     const band = this.band(bandOf(events));
     band.samples++;
     const visit = (fields: JsonObject, prefix: string, depth: number): void => {
       for (const key in fields) {
-        const [name, value] = [(prefix + key).slice(0, NAME_CHARACTERS), fields[key]];
+        const name = (prefix + key).slice(0, NAME_CHARACTERS);
+        const value = fields[key];
         if (isObject(value) && depth < MAX_DEPTH) visit(value, `${name}.`, depth + 1);
         this.count(band, name, value === null || value === undefined ? 0 : 1);
       }
@@ -39,7 +40,7 @@ export class Nulls {
     }
   }
 
-  /** An object is left out where its fields are listed. */
+  /** A feature that is an object is left out if its own fields are listed. */
   shares(): Omit<NullShares, 'request'> {
     const bands = [...this.bands].sort(([a], [b]) => a - b);
     const names = [...this.names];
@@ -52,12 +53,12 @@ export class Nulls {
     };
   }
 
-  private count({ filled }: Band, name: string, amount: number): void {
+  private count({ filled }: BandCounts, name: string, amount: number): void {
     if (this.names.size < MAX_FEATURES) this.names.add(name);
     if (this.names.has(name)) filled.set(name, (filled.get(name) ?? 0) + amount);
   }
 
-  private band(index: number): Band {
+  private band(index: number): BandCounts {
     return entryOf(this.bands, index, () => ({ samples: 0, filled: new Map() }));
   }
 }

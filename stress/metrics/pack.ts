@@ -1,6 +1,6 @@
 import { Histogram, type PackedHistogram } from '../../base/histogram.js';
 
-/** A value as data that can be sent to another thread. */
+/** A value of type `T` as plain data, which can be sent to another thread. The `of` field only carries the type. */
 export type Packed<T> = { packed: unknown; of?: T };
 
 function convert(value: unknown, special: (part: object) => unknown): unknown {
@@ -16,7 +16,10 @@ export function pack<T>(value: T): Packed<T> {
   return { packed: convert(value, (part) => (part instanceof Histogram ? part.pack() : undefined)) };
 }
 
-/** Only its histograms have their methods again. That is enough to `add` it to one of its kind, and for nothing else. */
+/**
+ * Only the histograms in the value get their methods back. That is enough to pass the value to the `add` method of its
+ * class, but not enough for any other use.
+ */
 export function unpack<T>({ packed }: Packed<T>): T {
   return convert(packed, (part) =>
     'packedCounts' in part ? Histogram.unpack(part as PackedHistogram) : undefined,

@@ -2,60 +2,46 @@ import { entryOf } from '../../base/arrays.js';
 import { Histogram } from '../../base/histogram.js';
 import type { RequestKind } from '../../schemas/result.js';
 import type { Reply } from '../../targets/reply.js';
-import type { Timed } from '../../targets/stream-sample.js';
 import { bandOf } from '../population/population.js';
 import { Details } from './details.js';
+import type { Sample } from './sample.js';
 import { Streams } from './streams.js';
 import { Timings } from './timings.js';
 import { Windows } from './windows.js';
 
-export interface Sample {
-  /** When the request was due, from the start of its phase. */
-  atMs: number;
-  latencyMs: number;
-  /** Until it ended, where think time or a wait for a token makes that more than its latency. */
-  tookMs?: number;
-  /** How late it was sent. */
-  sendLagMs: number;
-  /** The most of its latency that can be the generator's doing, the send lag included. */
-  lagMs: number;
-  userId?: string;
-  events: number;
-  error?: string;
-  timingMs?: Record<string, number>;
-  firstToken?: Timed;
-}
-
-interface Band {
+interface BandRecord {
   histogram: Histogram;
   timings: Timings;
-  asked: number;
+  /** How many times `samples` was called for this band. */
+  candidates: number;
 }
 
-/** Of the replies that nothing else needs read, the features of the first so many in each band are, and then of one in so many. */
-const [FIRST_SAMPLES, SAMPLE_EVERY] = [100, 64];
+// Parsing a response only to count its null features is costly. So each band parses its first responses, and after
+// those only one in every `SAMPLE_EVERY`.
+const FIRST_SAMPLES = 100;
+const SAMPLE_EVERY = 64;
 
-/** Holds one phase as histograms. Recorders add up to what a single one would have held. */
+/** Holds the samples of one phase as histograms. Adding two recorders gives what a single recorder would have held. */
 export class Recorder {
   readonly total = new Histogram();
-  /** The same requests with the generator's lag taken off: the best that the target can have done. */
+  /** The same requests with the load generator's lag subtracted. The target cannot have been faster than this. */
   readonly withoutLag = new Histogram();
   readonly lag = new Histogram(2);
   readonly sendLag = new Histogram(2);
   readonly windows: Windows;
-  readonly bands = new Map<number, Band>();
+  readonly bands = new Map<number, BandRecord>();
   readonly errors = new Map<string, number>();
   readonly details = new Details();
-  readonly streams = new Streams(() => new Recorder(this.durationMs));
-  /** Each named request, transaction and type of journey. */
+  readonly streams: Streams<Recorder> = new Streams(() => new Recorder(this.durationMs));
+  /** One recorder for each named request, transaction and type of journey. */
   readonly parts = new Map<string, { kind: RequestKind; recorder: Recorder }>();
   ofJourneys = false;
-  /** Successes that are in no figure of latency or throughput. */
+  /** Counts the successful requests that are left out of the latency and the throughput. */
   untimed = 0;
   notSent = 0;
-  /** The time in flight of all requests, added up. */
+  /** The sum of the times for which the requests were in flight. */
   busyMs = 0;
-  /** The longest time with requests in flight and no reply. */
+  /** The longest time in which requests were in flight and no response came. */
   stallMs = 0;
   stallWithoutLagMs = 0;
 
@@ -78,7 +64,7 @@ export class Recorder {
     if (reply) this.recordStep(sample, reply, kind);
   }
 
-  /** Records all but the totals. */
+  /** Records a request everywhere except in the phase's totals. A step of a journey is recorded only in this way. */
   recordStep(sample: Sample, reply: Reply, kind: RequestKind): void {
     const { name, stream } = reply;
     const part = name === undefined ? undefined : this.part(name, kind);
@@ -87,14 +73,14 @@ export class Recorder {
     if (!stream) return;
     this.streams.record(stream, sample);
     part?.streams.record(stream, sample);
-    // One stream that stops is stalled, however many others flow.
+    // A pause in one token stream is a stall, even while other streams keep flowing.
     if (stream.ofTokens && stream.gap) this.recordSilence(stream.gap.ms, stream.gap.lagMs);
   }
 
-  /** Whether the features in a reply for such a user are worth reading. */
+  /** Decides whether to read the features in the next response for a user with this many events. */
   samples(events: number): boolean {
-    const asked = this.band(bandOf(events)).asked++;
-    return asked < FIRST_SAMPLES || asked % SAMPLE_EVERY === 0;
+    const number = this.band(bandOf(events)).candidates++;
+    return number < FIRST_SAMPLES || number % SAMPLE_EVERY === 0;
   }
 
   private measure({ atMs, latencyMs, tookMs = latencyMs, sendLagMs, lagMs, events, error, timingMs }: Sample): void {
@@ -139,8 +125,8 @@ export class Recorder {
     this.errors.set(kind, (this.errors.get(kind) ?? 0) + count);
   }
 
-  private band(index: number): Band {
-    return entryOf(this.bands, index, () => ({ histogram: new Histogram(), timings: new Timings(), asked: 0 }));
+  private band(index: number): BandRecord {
+    return entryOf(this.bands, index, () => ({ histogram: new Histogram(), timings: new Timings(), candidates: 0 }));
   }
 
   private part(name: string, kind: RequestKind): Recorder {

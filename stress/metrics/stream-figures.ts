@@ -9,20 +9,20 @@ import { exactly, type Interval, storable } from './statistics/binomial.js';
 import { latencyInterval, throughputInterval } from './statistics/blocks.js';
 import { rateAsMs } from './streams.js';
 
-/** One-sided, at 95%. */
+/** The normal quantile for a one-sided bound at 95% confidence. */
 const Z = 1.645;
 
-/** One series of a phase, as a phase of its own whose latencies are that series. */
+/** Returns one series of a phase, such as the times to first token, as a phase whose latencies are that series. */
 export function seriesOf(timed: PhaseRun, series: Series): PhaseRun {
   return { ...timed, recorder: timed.recorder.streams.series.get(series) ?? new Recorder(), timed };
 }
 
-/** The mean of something that the replies to a phase's requests, or in its journeys, add up to. */
+/** Divides a sum over all the responses of a phase by the number of its successful requests or journeys. */
 function perSuccess({ recorder }: PhaseRun, sum: number): number {
   return sum / recorder.total.succeeded;
 }
 
-/** Output tokens a second: the successes a second, times the tokens that each has. */
+/** Output tokens a second: the successful requests a second, multiplied by their mean number of output tokens. */
 export function tokenThroughputInterval(phase: PhaseRun, scale = 1): Interval {
   const { series, sums } = phase.recorder.streams;
   if (phase.interleaved || !series.has('tokenRate')) return exactly(Number.NaN);
@@ -33,12 +33,14 @@ export function tokenThroughputInterval(phase: PhaseRun, scale = 1): Interval {
   return { observed: observed * mean, low: low * mean * Math.max(0, 1 - error), high: high * mean * (1 + error) };
 }
 
-/** Absent where nothing was streamed and no model asked. */
+/** The figures of a phase's streams and model responses. Returns undefined if the phase had neither. */
 export function streamOf(phase: PhaseRun): StreamResult | undefined {
   const { series, sums } = phase.recorder.streams;
   if (series.size === 0 && sums.replies === 0) return undefined;
   const figuresOf = (name: Series): ReturnType<typeof latencyOf> => latencyOf(seriesOf(phase, name).recorder.total);
-  const [ttft, tpot, gap] = [figuresOf('ttft'), figuresOf('tpot'), figuresOf('gap')];
+  const ttft = figuresOf('ttft');
+  const tpot = figuresOf('tpot');
+  const gap = figuresOf('gap');
   const rateAt = (quantile: number): number | null =>
     finiteOrNull(rateAsMs(seriesOf(phase, 'tokenRate').recorder.total.quantileMs(1 - quantile)));
   const ifAny = (count: number, sum: number): number | null => (count > 0 ? sum : null);
@@ -64,13 +66,17 @@ export function streamOf(phase: PhaseRun): StreamResult | undefined {
   };
 }
 
-/** The cost of a request and of a day, from the phases of load that have the last one's traffic. A sweep is not traffic. */
+/**
+ * Adds the cost of one request and of one day. They come from the phases of load that have the same traffic as the last
+ * phase with a cost. The sweep does not count, because its choice of users is not like real traffic.
+ */
 export function withDailyCost(usage: Result['usage'], loads: PhaseRun[], costRate?: number): Result['usage'] {
   const last = loads.findLast(({ recorder }) => recorder.streams.sums.priced > 0);
   if (!usage?.cost || !last) return usage;
-  const alike = loads.filter(({ load }) => load.traffic === last.load.traffic);
+  const sameTraffic = loads.filter(({ load }) => load.traffic === last.load.traffic);
   const perRequest =
-    sumOf(alike, ({ recorder }) => recorder.streams.sums.cost) / sumOf(alike, ({ recorder }) => recorder.sent);
+    sumOf(sameTraffic, ({ recorder }) => recorder.streams.sums.cost) /
+    sumOf(sameTraffic, ({ recorder }) => recorder.sent);
   const { sent, total } = last.recorder;
   const sentRate = (throughputInterval(last).observed * sent) / total.succeeded || (1000 * sent) / last.durationMs;
   const rate = costRate ?? (last.steady ? last.load.rate : undefined) ?? sentRate;
@@ -81,24 +87,26 @@ export function withDailyCost(usage: Result['usage'], loads: PhaseRun[], costRat
 
 export function streamWarnings(phases: PhaseResult[], usage: Result['usage']): Warning[] {
   const sum = (key: 'estimated' | 'short'): number => sumOf(phases, ({ stream }) => stream?.[key] ?? 0);
-  const of = (key: 'estimated' | 'short'): string => `${formatNumber(sum(key))} of the model's replies`;
-  const spent = counted((usage?.inputTokens ?? 0) + (usage?.outputTokens ?? 0), 'token');
-  const warnings: [unknown, string, string][] = [
-    [
-      sum('estimated') > 0,
-      'tokens-estimated',
-      `${of('estimated')} had no usage, so their tokens are estimated from their text, and so are the time per token, token rates and cost.`,
-    ],
-    [
-      sum('short') > 0,
-      'short-outputs',
-      `${of('short')} were shorter than asked, so the load was lighter than meant. The server may not honour ignore_eos; try a --prompt that needs a long answer.`,
-    ],
-    [
-      usage?.budget?.reached,
-      'budget-reached',
-      `The run was stopped after ${spent}, since one more request could have gone beyond its budget.`,
-    ],
-  ];
-  return warnings.flatMap(([applies, code, message]) => (applies ? [{ code, message }] : []));
+  const responses = (key: 'estimated' | 'short'): string => `${formatNumber(sum(key))} of the model's responses`;
+  const warnings: Warning[] = [];
+  if (sum('estimated') > 0) {
+    warnings.push({
+      code: 'tokens-estimated',
+      message: `${responses('estimated')} had no usage field, so their token counts are estimated from their text. The time per token, the token rates and the cost are therefore estimates too.`,
+    });
+  }
+  if (sum('short') > 0) {
+    warnings.push({
+      code: 'short-outputs',
+      message: `${responses('short')} were shorter than requested, so the load was lighter than intended. The server may not support ignore_eos. Try a --prompt that needs a long answer.`,
+    });
+  }
+  if (usage?.budget?.reached) {
+    const spent = counted((usage.inputTokens ?? 0) + (usage.outputTokens ?? 0), 'token');
+    warnings.push({
+      code: 'budget-reached',
+      message: `The run was stopped after ${spent}, because one more request could have exceeded its budget.`,
+    });
+  }
+  return warnings;
 }

@@ -1,9 +1,12 @@
 import { entryOf } from '../../base/arrays.js';
 import type { Series } from '../../schemas/streams.js';
 import type { StreamSample, Timed } from '../../targets/stream-sample.js';
-import type { Recorder, Sample } from './recorder.js';
+import type { Sample } from './sample.js';
 
-/** A rate is held as the time for a thousand tokens, so that a failure is the slowest and a percentile works as any other. */
+/**
+ * Converts tokens a second to milliseconds for a thousand tokens, and back. A rate is recorded as such a time, so that
+ * a failure counts as the slowest value and percentiles work as they do for latency.
+ */
 export function rateAsMs(value: number): number {
   return 1e6 / value;
 }
@@ -18,10 +21,19 @@ function timeIn(series: Series, stream: StreamSample, { latencyMs, lagMs, sendLa
   return { ms: sendLagMs + timed.ms, lagMs: sendLagMs + Math.min(timed.lagMs, timed.ms) };
 }
 
-/** The streams and completions of a phase. Each series is recorded as if it were a latency. */
-export class Streams {
-  readonly series = new Map<Series, Recorder>();
-  /** Of those that succeeded, but for the cost. `counted` had tokens, and `stated` said why they ended. */
+/** The part of a `Recorder` that a series needs. A `Recorder` holds its `Streams`, so this file cannot import it. */
+interface SeriesRecorder<Self> {
+  record(sample: Sample): void;
+  add(other: Self): void;
+}
+
+/** Records the streams and model responses of a phase. Each series is recorded as if it were a latency. */
+export class Streams<R extends SeriesRecorder<R>> {
+  readonly series = new Map<Series, R>();
+  /**
+   * `priced` and `cost` cover all responses, and the other sums cover only successful ones. `counted` is the number of
+   * responses with token counts, and `stated` is the number that said why they ended.
+   */
   readonly sums = {
     replies: 0,
     chunks: 0,
@@ -38,7 +50,7 @@ export class Streams {
     short: 0,
   };
 
-  constructor(private readonly newRecorder: () => Recorder) {}
+  constructor(private readonly newRecorder: () => R) {}
 
   record(stream: StreamSample, sample: Sample): void {
     const failed = sample.error !== undefined;
@@ -46,7 +58,7 @@ export class Streams {
     for (const series of stream.series) {
       const recorder = entryOf(this.series, series, this.newRecorder);
       const timed = timeIn(series, stream, sample);
-      // A stream without content kept its user waiting for a first token throughout.
+      // If a stream had no content, its user waited for a first token during the whole request.
       const { ms, lagMs } = timed ?? { ms: series === 'ttft' ? sample.latencyMs : 0, lagMs: 0 };
       if (timed || failed) recorder.record({ ...sample, latencyMs: ms, lagMs, tookMs, timingMs: undefined });
     }
@@ -55,9 +67,9 @@ export class Streams {
     if (!failed) this.count(stream);
   }
 
-  add(other: Streams): void {
+  add(other: Streams<R>): void {
     for (const [series, recorder] of other.series) entryOf(this.series, series, this.newRecorder).add(recorder);
-    for (const key of Object.keys(this.sums) as (keyof Streams['sums'])[]) this.sums[key] += other.sums[key];
+    for (const key of Object.keys(this.sums) as (keyof Streams<R>['sums'])[]) this.sums[key] += other.sums[key];
   }
 
   private count({ chunks, tokens, truncated, short }: StreamSample): void {

@@ -16,7 +16,7 @@ import { latencyInterval, throughputInterval } from './statistics/blocks.js';
 import { streamOf } from './stream-figures.js';
 import { Timings } from './timings.js';
 
-/** Whether the generator's thread had no time to spare, so that it and not the target set the pace. */
+/** Whether the load generator's thread had no time to spare. If so, the generator set the pace, and not the target. */
 export function isSaturated({ health }: PhaseRun): boolean {
   return health.loopShare > 0.9;
 }
@@ -30,7 +30,7 @@ function throughputOf(phase: PhaseRun): ReturnType<typeof storable> {
   return storable(phase.interleaved ? exactly(Number.NaN) : throughputInterval(phase));
 }
 
-/** What a phase and each of its named requests have alike. */
+/** The figures that a phase and each of its named requests both have. */
 function figuresOf(phase: PhaseRun): Omit<RequestResult, 'name' | 'kind'> {
   const { total, sent, errors } = phase.recorder;
   return {
@@ -57,7 +57,7 @@ function healthOf(phase: PhaseRun): PhaseResult['generator'] {
   };
 }
 
-/** Bands are left out where requests name no user. */
+/** Turns the measurements of a phase into its entry in the result. Pass `byBand` as false if requests name no user. */
 export function summarise(phase: PhaseRun, byBand: boolean): PhaseResult {
   const { recorder } = phase;
   const { total, parts, details } = recorder;
@@ -107,30 +107,30 @@ export function summarise(phase: PhaseRun, byBand: boolean): PhaseResult {
   };
 }
 
-/** One worker's part of a phase. */
+/** Summarises one remote worker's part of a phase. */
 export function summariseShard(shard: PhaseRun): WorkerResult['phases'][number] {
   const { stream: _, ...figures } = figuresOf(shard);
   return { name: shard.name, notSent: shard.recorder.notSent, ...figures, generator: healthOf(shard) };
 }
 
-/** Says where the generator, and not the target, shaped a phase's figures. */
+/** Warns if the load generator, and not the target, determined a phase's figures. */
 export function generatorWarnings(phase: PhaseResult): Warning[] {
   const { name, generator, notSent } = phase;
   const warnings: Warning[] = [];
   const lagMs = generator.lagP95Ms ?? 0;
   const lagged =
     lagMs > 10 && lagMs > 0.25 * (phase.stream?.ttftMs.p95 ?? phase.latencyMs.p95 ?? Number.POSITIVE_INFINITY);
-  // The few requests of `edge` are over before a share of busy time means anything.
+  // The `edge` phase has so few requests that its share of busy time means nothing.
   if ((generator.saturated && name !== 'edge') || lagged) {
     warnings.push({
       code: 'generator-saturated',
-      message: `In ${name} the load generator was ${generator.saturated ? `busy ${formatShare(generator.loopShare ?? 0)} of the time` : 'held up'}, with a lag of ${formatMs(lagMs)} at p95. The service may be faster than measured; give the generator a core of its own, or more with --threads or --workers.`,
+      message: `In ${name}, the load generator was ${generator.saturated ? `busy ${formatShare(generator.loopShare ?? 0)} of the time` : 'delayed'}, and its own lag was ${formatMs(lagMs)} at p95. The service may be faster than measured. Give the load generator a core of its own, or give it more cores with --threads or --workers.`,
     });
   }
   if (notSent > 0) {
     warnings.push({
       code: 'rate-not-offered',
-      message: `In ${name}, ${counted(notSent, 'request')} went unsent, because --max-in-flight was reached or the generator fell behind or met a limit of its machine.`,
+      message: `In ${name}, ${counted(notSent, 'request')} could not be sent. Either --max-in-flight was reached, or the load generator fell behind its schedule, or it reached a limit of its machine.`,
     });
   }
   return warnings;

@@ -1,11 +1,14 @@
 import { finiteOrNull, type Moment } from '../../schemas/result.js';
 import type { PhaseRun } from '../load/session.js';
 
-const [MIN_MOMENTS, MAX_MOMENTS] = [5, 50];
-/** Fewer requests in each would make its percentiles jump about. */
+const MIN_MOMENTS = 5;
+const MAX_MOMENTS = 50;
+/** With fewer requests in each moment, the percentiles would vary too much from one moment to the next. */
 const REQUESTS_PER_MOMENT = 20;
 
-/** A phase of load over time. `originAt` is when the run began, on the clock of `performance.now()`. */
+/**
+ * Cuts a phase of load into moments, for a chart over time. `originAt` is when the run began, on the session's clock.
+ */
 export function timelineOf({ recorder, durationMs, health }: PhaseRun, originAt: number): Moment[] {
   const count = Math.max(MIN_MOMENTS, Math.min(MAX_MOMENTS, Math.floor(recorder.total.count / REQUESTS_PER_MOMENT)));
   const rounded = (value: number): number | null => finiteOrNull(Number(value.toPrecision(4)));

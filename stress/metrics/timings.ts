@@ -1,7 +1,7 @@
-/** A target that invents a name for every reply cannot grow the generator's memory. */
+/** The limit keeps the load generator's memory bounded, even if a target uses a new name in every response. */
 const MAX_NAMES = 16;
 
-/** Averages Server-Timing durations over the replies that had any. */
+/** Averages the Server-Timing durations over the responses that had any. */
 export class Timings {
   private replies = 0;
   private readonly sumsMs = new Map<string, number>();

@@ -3,15 +3,18 @@ import { Histogram } from '../../base/histogram.js';
 export interface Window {
   /** The requests that were due in this window. */
   histogram: Histogram;
-  /** The successes that ended in it. */
+  /** The number of successful requests that ended in this window. */
   finished: number;
-  /** The generator's worst lag on those that were due in it. */
+  /** The load generator's worst lag on the requests that were due in this window. */
   maxLagMs: number;
 }
 
-export type Span = Window & { fromMs: number; widthMs: number };
+/** Several consecutive windows, merged into one. */
+export type TimeSpan = Window & { fromMs: number; widthMs: number };
 
-/** A phase of known length has a hundred windows, and one of unknown length between this and half of it. */
+/**
+ * A phase of known length has 100 windows. A phase of unknown length has between half of this number and this number.
+ */
 const MAX_WINDOWS = 256;
 
 function mergedWindow(windows: Window[]): Window {
@@ -24,14 +27,14 @@ function mergedWindow(windows: Window[]): Window {
   return sum;
 }
 
-/** A phase over time, in bounded memory: when the windows run out, they double in width. */
+/** Records a phase over time, in bounded memory. When the windows run out, their width doubles. */
 export class Windows {
   widthMs: number;
   private windows: Window[] = [];
   private readonly durationMs: number;
-  /** The least time that a success took, think time included. */
+  /** The shortest time that a successful request took, including think time. */
   quickestMs = Number.POSITIVE_INFINITY;
-  /** How long after the end of the phase each late success came. */
+  /** For each successful request that ended after the end of the phase, how much later it ended. */
   private readonly overshoots = new Histogram();
 
   constructor(durationMs?: number) {
@@ -50,14 +53,14 @@ export class Windows {
     else this.overshoots.record(endMs - this.durationMs);
   }
 
-  /** The requests that were due in a span of time, taken to be spread evenly within each window. */
+  /** Counts the requests that were due in a span of time. It assumes that they are spread evenly within each window. */
   dueBetween(fromMs: number, toMs: number): number {
     const overlap = (index: number): number =>
       Math.max(0, Math.min(index + 1, toMs / this.widthMs) - Math.max(index, fromMs / this.widthMs));
     return this.windows.reduce((sum, { histogram }, index) => sum + histogram.count * overlap(index), 0);
   }
 
-  /** Both must be of the same phase, so that one's width is a doubling of the other's. */
+  /** Both objects must come from the same phase, so that their window widths differ by a power of two. */
   add(other: Windows): void {
     this.quickestMs = Math.min(this.quickestMs, other.quickestMs);
     this.overshoots.add(other.overshoots);
@@ -68,14 +71,14 @@ export class Windows {
     });
   }
 
-  /** The windows from the start up to a moment. */
+  /** Returns the windows from the start of the phase up to `endMs`. */
   upTo(endMs: number): Window[] {
     this.at(endMs * (1 - 1e-9));
     return this.windows.slice(0, Math.max(1, Math.ceil((endMs / this.widthMs) * (1 - 1e-9))));
   }
 
-  /** That time cut into consecutive spans, as equal as the windows allow. */
-  spans(endMs: number, count: number): Span[] {
+  /** Cuts the time up to `endMs` into consecutive spans, which are as equal as the windows allow. */
+  spans(endMs: number, count: number): TimeSpan[] {
     const windows = this.upTo(endMs);
     const edge = (span: number): number => Math.round((span * windows.length) / count);
     return Array.from({ length: count }, (_, span) => [edge(span), edge(span + 1)] as const)
@@ -88,10 +91,11 @@ export class Windows {
   }
 
   /**
-   * Spans for a phase's throughput. Even an idle service finishes nothing for its least latency at the start, and
-   * goes on that long after the end, so those late successes fill the start.
+   * Returns spans for measuring a phase's throughput. Even an idle service finishes no request until its shortest
+   * latency has passed, and it keeps finishing requests for that long after the phase ends. Those late successes are
+   * therefore counted at the start.
    */
-  blocks(endMs: number, count: number): Span[] {
+  blocks(endMs: number, count: number): TimeSpan[] {
     const late = this.overshoots.count - this.overshoots.breaches(this.quickestMs);
     const lateBefore = (ms: number): number => late * Math.min(1, ms / Math.min(endMs, this.quickestMs) || 0);
     return this.spans(endMs, count).map((span) => ({

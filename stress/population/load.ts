@@ -20,14 +20,14 @@ export interface PopulationSource {
   population?: string;
   dataset?: DatasetSpec;
   like?: Profile;
-  /** The tables whose rows are to be counted. */
+  /** The tables whose rows must be counted. */
   counted?: string[];
-  /** Only the rows that it reads count as events, since a user's other rows cannot slow it. */
+  /** If there is a query, only the rows that it reads count as events, because a user's other rows cannot slow it. */
   query?: UserQuery;
-  /** Of one run of the query. */
+  /** The timeout for one execution of the query. */
   timeoutMs?: number;
   signal?: AbortSignal;
-  /** Of the user table, or of the file. */
+  /** The columns to read from the user table or from the population file. */
   columns?: string[];
 }
 
@@ -39,27 +39,32 @@ async function countTables(reader: DatabaseReader, tables: string[]): Promise<Po
   return rows;
 }
 
-/** The users, and for a query what it reads. */
-type Loaded = [Population, QueryReading?];
+interface LoadedUsers {
+  population: Population;
+  /** It is present only if the target is a query. */
+  reading?: QueryReading;
+}
 
-/** The analysis of SQL is loaded only for a query. */
-const forQueries = (): Promise<typeof import('./query.js')> => import('./query.js');
+/** The SQL analysis is imported only when the target is a query. */
+const importQueryAnalysis = (): Promise<typeof import('./query.js')> => import('./query.js');
 
 async function fromDatabase(
   reader: DatabaseReader,
   { dataset: given, like, counted = [], query, columns = [] }: PopulationSource,
-): Promise<Loaded> {
+): Promise<LoadedUsers> {
   const manifest = await (given ? readManifest : requireManifest)(reader);
   const dataset = given ?? (manifest?.spec as DatasetSpec);
   const catalog = await reader.catalog();
   const profile = like ?? manifest?.profile;
   const reading =
     query &&
-    (await (await forQueries()).readQuery(reader, catalog, query, { dataset, manifest, hasProfile: Boolean(profile) }));
+    (await (
+      await importQueryAnalysis()
+    ).readQuery(reader, catalog, query, { dataset, manifest, hasProfile: Boolean(profile) }));
   const ids = reading ? (await readUserCounts(reader, catalog, { ...dataset, events: [] })).ids : [];
-  const history = reading && (await (await forQueries()).countHistory(reader, reading, dataset, ids));
+  const history = reading && (await (await importQueryAnalysis()).countHistory(reader, reading, dataset, ids));
   const users: UserCounts = history ? { ids, events: history.events } : await readUserCounts(reader, catalog, dataset);
-  const whole = profile && history ? await readUserCounts(reader, catalog, dataset) : undefined;
+  const allEvents = profile && history ? await readUserCounts(reader, catalog, dataset) : undefined;
   if (users.ids.length === 0)
     throw badInput(
       `${dataset.users.table} in ${reader.label} holds no users.`,
@@ -73,50 +78,50 @@ async function fromDatabase(
     dataset: { source: reader.label, end: manifest?.end },
     eventTables: history ? [history.table] : eventTables(dataset),
     profile,
-    wholeActivity: whole && describeActivity(Uint32Array.from(whole.events).sort()),
+    wholeActivity: allEvents && describeActivity(Uint32Array.from(allEvents.events).sort()),
     rows: await countTables(reader, counted),
     missingIndexes: reading?.missingIndexes,
     regrouped: history?.regrouped,
   });
-  return [population, reading];
+  return { population, reading };
 }
 
 async function fromFile(
   file: string,
   { db, dataset, like, counted = [], query, columns }: PopulationSource,
-): Promise<Loaded> {
-  const known: PopulationFacts = { profile: like, rows: {}, dataset: { source: file } };
-  const population = new Population(await readPopulation(file, columns), known);
-  if (counted.length === 0 && !query) return [population];
+): Promise<LoadedUsers> {
+  const facts: PopulationFacts = { profile: like, rows: {}, dataset: { source: file } };
+  const population = new Population(await readPopulation(file, columns), facts);
+  if (counted.length === 0 && !query) return { population };
   return (await locate(db)).read(async (reader) => {
-    known.rows = await countTables(reader, counted);
-    if (!query) return [population];
-    const reading = await (await forQueries()).readQuery(reader, await reader.catalog(), query, {
+    facts.rows = await countTables(reader, counted);
+    if (!query) return { population };
+    const reading = await (await importQueryAnalysis()).readQuery(reader, await reader.catalog(), query, {
       dataset,
       manifest: await readManifest(reader),
     });
-    known.missingIndexes = reading.missingIndexes;
-    return [population, reading];
+    facts.missingIndexes = reading.missingIndexes;
+    return { population, reading };
   });
 }
 
-/** Whether users were named, or are in the default database. */
+/** Whether there are users to load: the options name a source of users, or the default database exists. */
 export async function hasUsers({ db, population, dataset }: PopulationSource): Promise<boolean> {
   return population !== undefined || dataset !== undefined || db !== DEFAULT_DB || (await locate(db)).exists();
 }
 
-/** The users of a file if one is named. Otherwise those of the database, in the dataset's tables or the ones that `gen` wrote. */
+/**
+ * Loads the users from the population file, if there is one. Otherwise it reads them from the database: from the
+ * tables that the dataset names, or else from the tables that `gen` wrote.
+ */
 export async function loadPopulation(source: PopulationSource): Promise<Population> {
-  const [population, reading] =
+  const { population, reading } =
     source.population === undefined
       ? await (await locate(source.db)).read((reader) => fromDatabase(reader, source))
       : await fromFile(source.population, source);
-  if (reading)
-    population.known.exercise = await (await forQueries()).probeQuery(
-      await locate(source.db),
-      reading,
-      population,
-      source,
-    );
+  if (reading) {
+    const { probeQuery } = await importQueryAnalysis();
+    population.known.exercise = await probeQuery(await locate(source.db), reading, population, source);
+  }
   return population;
 }

@@ -10,28 +10,28 @@ import { randomOf, weightedIndex } from '../../values/random.js';
 export type Traffic = 'activity' | 'uniform';
 export type UserPicker = () => User;
 
-/** Ranks from `from` up to, and not including, `to`. */
+/** The users whose rank is at least `from` and less than `to`. */
 export interface Ranks {
   from: number;
   to: number;
 }
 
-/** What a database says about its users, beside their counts. */
+/** What a database says about its users, besides their event counts. */
 export interface PopulationFacts {
   /** Users who lack data that others have, such as a profile. */
   sparseIds?: string[];
-  /** Tells generated datasets of one shape apart. */
+  /** The seed with which the data was generated. It tells apart generated datasets that have the same shape. */
   seed?: number;
   dataset?: Result['dataset'];
   eventTables?: string[];
   hasTextIds?: boolean;
-  /** The event tables that are counted by another column than their owner's, as `table by column`. */
+  /** The event tables whose rows are counted by a column other than their owner column, each as `table by column`. */
   regrouped?: string[];
-  /** What the data is meant to be like. */
+  /** The profile of production, which the data is meant to match. */
   profile?: Profile;
-  /** For comparing with it: the activity in all event tables, where only some of them count. */
+  /** The activity in all the event tables, to compare with the profile when only some of the tables count as events. */
   wholeActivity?: Activity;
-  /** Of the tables that were asked about. */
+  /** The row counts of the tables that the caller asked to count. */
   rows?: Record<string, number>;
   missingIndexes?: MissingIndex[];
   /** What the target's query reads for the heaviest of these users. */
@@ -47,13 +47,17 @@ export function bandRange(band: number): { minEvents: number; maxEvents: number 
   return { minEvents: Math.floor(2 ** (band - 1)), maxEvents: 2 ** band - 1 };
 }
 
+/** Returns the users one after another, and starts again after the last. */
 export function inTurn(users: User[]): UserPicker {
   let next = 0;
   return () => at(users, next++ % users.length);
 }
 
-/** The indexes of the counts in rising order, ties in their given order. Few counts differ, so no pair is compared. */
-function risingOrder(counts: number[]): Uint32Array {
+/**
+ * Returns the indexes of the counts in ascending order of count. Ties keep their order. It is a counting sort, which is
+ * fast because few of the counts are distinct.
+ */
+function ascendingOrder(counts: number[]): Uint32Array {
   const places = new Map<number, number>();
   for (const count of counts) places.set(count, (places.get(count) ?? 0) + 1);
   let before = 0;
@@ -75,7 +79,7 @@ export class Population {
   readonly activity: Activity;
   readonly all: Ranks;
   readonly heavy: Ranks;
-  /** A lone user is both heavy and light. */
+  /** If there is only one user, that user is both heavy and light. */
   readonly light: Ranks;
   private readonly ids: string[];
   private readonly events: Uint32Array;
@@ -85,7 +89,7 @@ export class Population {
     { ids, events, columns }: UserCounts,
     readonly known: PopulationFacts = {},
   ) {
-    const order = risingOrder(events);
+    const order = ascendingOrder(events);
     this.ids = Array.from(order, (index) => at(ids, index));
     this.events = order.map((index) => at(events, index));
     this.columns = columns;
@@ -95,7 +99,7 @@ export class Population {
     this.light = { from: 0, to: Math.max(1, this.heavy.from) };
   }
 
-  /** What an equal one can be made from. */
+  /** Returns the data from which another thread can build an equal population. */
   counts(): UserCounts {
     return { ids: this.ids, events: [...this.events], columns: this.columns };
   }
@@ -106,19 +110,19 @@ export class Population {
     return this.columns ? { ...user, columns: this.columns.get(user.id) } : user;
   }
 
-  /** The users with a count from `min` to `max`, both included. */
+  /** Returns the users whose event count is from `min` to `max`, both included. */
   between(min: number, max = Number.POSITIVE_INFINITY): Ranks {
     const firstWhere = (holds: (events: number) => boolean): number =>
       firstIndex(0, this.all.to, (rank) => holds(wholeAt(this.events, rank)));
     return { from: firstWhere((events) => events >= min), to: firstWhere((events) => events > max) };
   }
 
-  /** The share of requests that come from these users when each sends in proportion to their events + 1. */
+  /** The share of all requests that come from these users, if each user sends in proportion to their events + 1. */
   trafficShare({ from, to }: Ranks): number {
     return sumOf(this.events.subarray(from, to), (events) => events + 1) / (this.activity.events + this.activity.users);
   }
 
-  /** An endless seeded sequence of users. */
+  /** Returns an endless, seeded sequence of users from these ranks. */
   picker({ from, to }: Ranks, traffic: Traffic, seed: number, phase: string): UserPicker {
     const random = randomOf(seed, 'users', phase);
     const pick =
@@ -128,7 +132,7 @@ export class Population {
     return () => this.user(from + pick(random()));
   }
 
-  /** A user from each band, the heaviest first. */
+  /** Returns the heaviest user of each band, starting with the heaviest band. */
   spread(): User[] {
     const bands = Array.from({ length: bandOf(this.activity.max) + 1 }, (_, band) => bandRange(band));
     const ranks = bands
@@ -137,7 +141,10 @@ export class Population {
     return ranks.map(({ to }) => this.user(to - 1)).reverse();
   }
 
-  /** The users most likely to trip a service: the fewest events, one event, missing data, the most events. */
+  /**
+   * The users who are most likely to break a service: the user with the fewest events, a user with one event, users
+   * with missing data, and the user with the most events.
+   */
   edgeUsers(): User[] {
     const single = this.between(1, 1);
     const sparse = (this.known.sparseIds ?? []).map((id) => this.ids.indexOf(id));

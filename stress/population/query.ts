@@ -16,16 +16,17 @@ import type { Exercise } from '../../schemas/exercise.js';
 import type { Manifest } from '../../schemas/manifest.js';
 import type { Population } from './population.js';
 
-// For a SQL target, a user's events are the rows that the query reads, and the query is probed before it is timed.
+// For a SQL target, a user's events are the rows that the query reads. The query is also probed before it is timed.
 
-/** A query as analysed against one database. */
+/** The analysis of a query against one database. */
 export interface QueryReading {
   model: QueryModel;
   routes: Route[];
-  /** Why the query has no routes, if it could not be analysed. */
+  /** If the query could not be analysed, this is the reason. The query then has no routes. */
   unreadable?: string;
   missingIndexes?: MissingIndex[];
   dialect: Dialect;
+  /** For each route, the most rows that any one user has. `countHistory` fills it in. */
   largest: Map<Route, number>;
   isGenerated: boolean;
   roleOf(table: string): TableRole;
@@ -50,30 +51,34 @@ export async function readQuery(
       owner: isEventTable ? dataset.tables[table]?.perUser?.column : undefined,
     };
   };
-  const known = { dialect: reader, largest: new Map(), isGenerated: manifest !== undefined, roleOf };
+  const common = { dialect: reader, largest: new Map(), isGenerated: manifest !== undefined, roleOf };
   try {
     const model = await analyseQuery(reader, catalog, query);
     const routes = findRoutes(model);
-    return { ...known, model, routes, missingIndexes: missingIndexesOf(model, routes, dataset, reader) };
+    return { ...common, model, routes, missingIndexes: missingIndexesOf(model, routes, dataset, reader) };
   } catch (error) {
     if (!(error instanceof UnreadableQuery)) throw error;
-    return { ...known, model: { sources: [], conditions: [], functions: [] }, routes: [], unreadable: error.message };
+    return { ...common, model: { sources: [], conditions: [], functions: [] }, routes: [], unreadable: error.message };
   }
 }
 
-/** Where a query finds a per-user table's rows by another column than the config's owner, as `table by column`. */
+/**
+ * Returns `table by column` if the query finds the rows of a per-user table by a column other than the owner column in
+ * the config. Otherwise it returns an empty list.
+ */
 function regroupedBy({ source, previous, keys }: Route, { tables }: DatasetSpec): string[] {
   const owner = tables[source.table.name]?.perUser?.column;
   const columns = previous ? [] : keyColumnsOf({ keys });
   const ownersKey = source.table.foreignKeys.flatMap((key) => (key.columns.includes(owner ?? '') ? key.columns : []));
-  return owner === undefined ||
-    columns.length === 0 ||
-    columns.some((column) => column === owner || ownersKey.includes(column))
-    ? []
-    : [`${source.table.name} by ${columns.join(' or ')}`];
+  if (owner === undefined || columns.length === 0) return [];
+  if (columns.some((column) => column === owner || ownersKey.includes(column))) return [];
+  return [`${source.table.name} by ${columns.join(' or ')}`];
 }
 
-/** Each user's rows in the largest table on the query's routes. Undefined if no route that was counted holds a history. */
+/**
+ * Counts each user's rows in the largest table on the query's routes. Returns undefined if none of the routes that
+ * could be counted holds the users' history.
+ */
 export async function countHistory(
   reader: DatabaseReader,
   reading: QueryReading,
@@ -89,7 +94,8 @@ export async function countHistory(
     reading.largest.set(route, max);
     if (max > 1 && max >= (history?.max ?? 0)) history = { route, events, max, median };
   }
-  // A route that cannot be counted may hold the history. The config's events then rank the users better than a small table.
+  // The history may be on a route that could not be counted. In that case the config's event tables rank the users
+  // better than a small table on another route does.
   const hasUncounted = reading.routes.some((route) => !route.unique && !counted.has(route));
   if (!history) return undefined;
   const table = history.route.source.table.name;
@@ -117,7 +123,7 @@ export async function probeQuery(
     return { ...(await findExercise({ ...reading, heavyUsers, medianUser }, prober)), isGenerated };
   } catch (error) {
     if (!(error instanceof ProbeFailed)) throw error;
-    // The database's own words are left out, since they may quote the data.
+    // The database's own message is left out, because it may quote the data.
     const { kind, code } = error.failure;
     const reason = `the count of its rows ${kind === 'timeout' ? 'timed out' : `failed${code ? ` with ${code}` : ''}`}`;
     return { ...unmeasured({ code: 'unmeasured', reason }), isGenerated };

@@ -8,7 +8,7 @@ import { SharedCounters } from '../load/shared-counters.js';
 import { unpack } from '../metrics/pack.js';
 import { summariseShard } from '../metrics/summary.js';
 import type { Traffic } from '../population/population.js';
-import { follow, merged } from './merge.js';
+import { followWorkers, mergeShards } from './merge.js';
 import {
   type ShardResponses,
   type ShardTask,
@@ -18,12 +18,15 @@ import {
   type WorkerProvider,
 } from './messages.js';
 
-/** The hands that send a run's phases of load. Probes, the sweep and the blast stay on the caller's thread. */
+/**
+ * Splits each phase of load among the shard workers, and merges their results. Probes, the sweep and the blast stay on
+ * the caller's thread.
+ */
 export class Coordinator {
-  private hands: ShardWorker[] = [];
-  private readonly shards = new Map<ShardWorker, WorkerResult['phases']>();
+  private shardWorkers: ShardWorker[] = [];
+  private readonly phasesByWorker = new Map<ShardWorker, WorkerResult['phases']>();
   private readonly stop = (): void => {
-    for (const hand of this.hands) hand.tell('stop');
+    for (const shardWorker of this.shardWorkers) shardWorker.tell('stop');
   };
 
   constructor(
@@ -31,52 +34,59 @@ export class Coordinator {
     private readonly workerProvider: WorkerProvider,
   ) {}
 
-  /** Once the first request has been made. Whether or not it succeeds, `close` must follow. */
+  /** Starts the shard workers. Call it after the run's first request, and call `close` afterwards even if it fails. */
   async open(given: Pick<WorkerConfig, 'target' | 'users' | 'warmedUsers'>): Promise<void> {
     const { seed, maxInFlight, onSnapshot, signal } = this.session;
     const handover = this.workerProvider.sharesMemory ? this.sharding.exportState() : undefined;
-    const briefing = { ...given, seed, maxInFlight, handover, wantsPulses: onSnapshot !== undefined };
-    this.hands = await this.workerProvider.start(briefing, signal);
+    const config = { ...given, seed, maxInFlight, handover, wantsPulses: onSnapshot !== undefined };
+    this.shardWorkers = await this.workerProvider.start(config, signal);
     if (signal?.aborted) this.stop();
     signal?.addEventListener('abort', this.stop);
-    await this.askEach<'open'>(this.hands, (index) => ({ open: { index } }));
+    await this.callEach<'open'>(this.shardWorkers, (index) => ({ open: { index } }));
   }
 
-  /** The whole load is shared among the hands that are left. Without traffic, it asks for the users set aside for warming up. */
-  async run(whole: Omit<PhasePlan, 'users'>, traffic?: Traffic): Promise<PhaseRun> {
-    const { load, ...plan } = whole;
+  /**
+   * Runs one phase. The shard workers that have not been lost share the whole load. Without `traffic`, they request
+   * the users who are set aside for the warm-up.
+   */
+  async run(wholePlan: Omit<PhasePlan, 'users'>, traffic?: Traffic): Promise<PhaseRun> {
+    const { clock, maxInFlight } = this.session;
+    const { load, ...plan } = wholePlan;
     const leadMs = await this.workerProvider.leadMs();
-    const hands = this.hands
+    const active = this.shardWorkers
       .filter(({ worker }) => !worker?.lost)
-      .slice(0, 'rate' in load ? this.session.maxInFlight : load.concurrency);
-    const startedAt = performance.now() + leadMs;
-    const order = {
+      .slice(0, 'rate' in load ? maxInFlight : load.concurrency);
+    const startedAt = clock.now() + leadMs;
+    const shardPlan = {
       plan,
       load: 'rate' in load ? { rate: load.rate, pace: load.pace?.name } : load,
       traffic,
-      count: hands.length,
+      count: active.length,
       startAt: sharedNow() + leadMs,
       board: this.workerProvider.sharesMemory ? new SharedCounters().memory : undefined,
     };
-    const unfollow = follow(hands, observerOf(this.session, plan), startedAt);
-    const answers = await this.askEach<'order'>(hands, (index) => ({ order: { ...order, index } })).finally(unfollow);
-    for (const [hand, answer] of answers)
-      if (hand.worker && traffic) entryOf(this.shards, hand, () => []).push(summariseShard(merged(whole, [answer], 0)));
-    const phase = merged(whole, [...answers.values()], startedAt);
-    if (this.workerProvider.sharesMemory) phase.health.threads = hands.length;
-    return { ...phase, isPartial: answers.size < Math.max(1, hands.length) };
+    const stopFollowing = followWorkers(clock, active, observerOf(this.session, plan), startedAt);
+    const taskOf = (index: number): ShardTask => ({ order: { ...shardPlan, index } });
+    const responses = await this.callEach<'order'>(active, taskOf).finally(stopFollowing);
+    for (const [shardWorker, response] of responses) {
+      if (!shardWorker.worker || !traffic) continue;
+      entryOf(this.phasesByWorker, shardWorker, () => []).push(summariseShard(mergeShards(wholePlan, [response], 0)));
+    }
+    const phase = mergeShards(wholePlan, [...responses.values()], startedAt);
+    if (this.workerProvider.sharesMemory) phase.health.threads = active.length;
+    return { ...phase, isPartial: responses.size < Math.max(1, active.length) };
   }
 
-  /** Adds the hands' connections and tokens to the target's own. */
+  /** Ends the shard workers' work, and adds their counts of connections and tokens to the target's own. */
   async finish(): Promise<{ workers?: WorkerResult[]; warnings: Warning[] }> {
-    const answers = await Promise.all(this.hands.map((hand) => hand.ask<'finish'>('finish')));
-    for (const answer of answers) if (answer) this.sharding.addTotals(unpack(answer.totals));
-    const workers = this.hands.flatMap((hand) =>
-      hand.worker ? { ...hand.worker, phases: this.shards.get(hand) ?? [] } : [],
+    const responses = await Promise.all(this.shardWorkers.map((shardWorker) => shardWorker.ask<'finish'>('finish')));
+    for (const response of responses) if (response) this.sharding.addTotals(unpack(response.totals));
+    const workers = this.shardWorkers.flatMap((shardWorker) =>
+      shardWorker.worker ? { ...shardWorker.worker, phases: this.phasesByWorker.get(shardWorker) ?? [] } : [],
     );
     return {
       workers: workers.length > 0 ? workers : undefined,
-      warnings: [...this.workerProvider.warnings, ...answers.flatMap((answer) => answer?.warnings ?? [])],
+      warnings: [...this.workerProvider.warnings, ...responses.flatMap((response) => response?.warnings ?? [])],
     };
   }
 
@@ -85,25 +95,30 @@ export class Coordinator {
     await this.workerProvider.stop();
   }
 
-  /** The answers of those that were not lost. Hands that cannot share the counters of values take their numbers in turn. */
-  private async askEach<K extends 'open' | 'order'>(
-    hands: ShardWorker[],
+  /**
+   * Gives each shard worker its task, and returns the responses of the workers that were not lost. Workers that share
+   * no memory cannot share the draw counters, so each of n such workers takes every nth draw.
+   */
+  private async callEach<K extends 'open' | 'order'>(
+    shardWorkers: ShardWorker[],
     taskOf: (index: number) => ShardTask,
   ): Promise<Map<ShardWorker, ShardResponses[K]>> {
-    const [{ counters }, { sharesMemory }] = [this.sharding.numbering, this.workerProvider];
-    const asked = hands.map((hand, index) => {
+    const { counters } = this.sharding.numbering;
+    const { sharesMemory } = this.workerProvider;
+    const calls = shardWorkers.map((shardWorker, index) => {
       const numbering = sharesMemory
         ? { counters, step: 1 }
-        : { counters: counters.map((next) => next + index), step: hands.length };
-      return hand.ask<K>({ ...taskOf(index), numbering });
+        : { counters: counters.map((next) => next + index), step: shardWorkers.length };
+      return shardWorker.ask<K>({ ...taskOf(index), numbering });
     });
-    const answers = new Map<ShardWorker, ShardResponses[K]>();
-    for (const [index, answer] of (await Promise.all(asked)).entries()) {
-      if (!answer) continue;
-      answers.set(at(hands, index), answer);
-      if (!sharesMemory) counters.set(counters.map((next, name) => Math.max(next, at(answer.counters, name) - index)));
+    const responses = new Map<ShardWorker, ShardResponses[K]>();
+    for (const [index, response] of (await Promise.all(calls)).entries()) {
+      if (!response) continue;
+      responses.set(at(shardWorkers, index), response);
+      if (sharesMemory) continue;
+      counters.set(counters.map((next, value) => Math.max(next, at(response.counters, value) - index)));
     }
-    return answers;
+    return responses;
   }
 
   private get sharding(): Sharding {

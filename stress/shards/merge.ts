@@ -1,5 +1,6 @@
 import { sumOf } from '../../base/arrays.js';
-import { type Observer, TICK_MS, type Tick } from '../load/observer.js';
+import type { Clock } from '../load/clock.js';
+import { type Observer, type PhaseStatus, TICK_MS } from '../load/observer.js';
 import { describeLoad, type PhasePlan } from '../load/run.js';
 import type { PhaseRun } from '../load/session.js';
 import { unpack } from '../metrics/pack.js';
@@ -7,46 +8,55 @@ import { Recorder } from '../metrics/recorder.js';
 import type { ShardResponses, ShardWorker } from './messages.js';
 import { stallIn } from './trace.js';
 
-/** A phase as one thread would have recorded it. The generator's health is that of its worst hand. */
-export function merged(
+/**
+ * Merges the shards into the phase that a single thread would have recorded. Each figure of the load generator's
+ * health is the worst among the shard workers.
+ */
+export function mergeShards(
   plan: Omit<PhasePlan, 'users'>,
-  answers: ShardResponses['order'][],
+  responses: ShardResponses['order'][],
   startedAt: number,
 ): PhaseRun {
-  const shards = answers.map(({ phase }) => unpack(phase));
+  const shards = responses.map(({ phase }) => unpack(phase));
   const recorder = new Recorder(plan.durationMs);
   for (const shard of shards) recorder.add(shard.recorder);
-  const { stallMs, withoutLagMs } = stallIn(answers.flatMap(({ trace }) => trace ?? []));
+  const { stallMs, withoutLagMs } = stallIn(responses.flatMap(({ trace }) => trace ?? []));
   recorder.recordSilence(stallMs, stallMs - withoutLagMs);
-  const most = (of: (shard: PhaseRun) => number): number => Math.max(0, ...shards.map(of));
+  const highest = (figureOf: (shard: PhaseRun) => number): number => Math.max(0, ...shards.map(figureOf));
   const health = {
     startedAt,
-    cpuShare: most((shard) => shard.health.cpuShare),
-    loopShare: most((shard) => shard.health.loopShare),
-    loopDelayMaxMs: most((shard) => shard.health.loopDelayMaxMs),
+    cpuShare: highest((shard) => shard.health.cpuShare),
+    loopShare: highest((shard) => shard.health.loopShare),
+    loopDelayMaxMs: highest((shard) => shard.health.loopDelayMaxMs),
   };
-  return { name: plan.name, ...describeLoad(plan.load), recorder, health, durationMs: most((one) => one.durationMs) };
+  const durationMs = highest((shard) => shard.durationMs);
+  return { name: plan.name, ...describeLoad(plan.load), recorder, health, durationMs };
 }
 
-/** Gives an observer the sum of the hands' ticks, until the function that this returns is called. */
-export function follow(hands: ShardWorker[], observer: Observer, startedAt: number): () => void {
-  const latest = new Map<ShardWorker, Tick>();
-  for (const hand of hands) {
-    hand.onTick = (packed) => {
-      const { gathered, ...tick } = unpack(packed);
-      latest.set(hand, tick);
-      if (gathered) observer.pulses?.add(gathered);
+/** Reports the combined progress of the shard workers to an observer, until the returned function is called. */
+export function followWorkers(
+  clock: Clock,
+  shardWorkers: ShardWorker[],
+  observer: Observer,
+  startedAt: number,
+): () => void {
+  const latest = new Map<ShardWorker, PhaseStatus>();
+  for (const shardWorker of shardWorkers) {
+    shardWorker.onTick = (packed) => {
+      const { samples, ...status } = unpack(packed);
+      latest.set(shardWorker, status);
+      if (samples) observer.snapshots?.add(samples);
     };
   }
-  const state = (): Tick => ({
-    elapsedMs: Math.max(0, performance.now() - startedAt),
+  const combined = (): PhaseStatus => ({
+    elapsedMs: Math.max(0, clock.now() - startedAt),
     sent: sumOf(latest.values(), ({ sent }) => sent),
     inFlight: sumOf(latest, ([{ worker }, { inFlight }]) => (worker?.lost ? 0 : inFlight)),
     totals: [...latest.values()].flatMap(({ totals }) => totals),
   });
-  const timer = setInterval(() => latest.size > 0 && observer.tick(state()), TICK_MS);
+  const stopTicking = clock.every(TICK_MS, () => latest.size > 0 && observer.tick(combined()));
   return () => {
-    clearInterval(timer);
-    observer.end(state());
+    stopTicking();
+    observer.end(combined());
   };
 }

@@ -3,37 +3,40 @@ import type { User, UserCounts } from '../../schemas/population.js';
 import type { Warning } from '../../schemas/result.js';
 import type { TargetSpec } from '../../schemas/target.js';
 import type { DrawCounters } from '../../targets/capabilities.js';
-import type { Tick } from '../load/observer.js';
+import type { PhaseStatus } from '../load/observer.js';
 import type { PhasePlan } from '../load/run.js';
 import type { PhaseRun } from '../load/session.js';
-import type { Gathered } from '../load/snapshots.js';
+import type { SnapshotSamples } from '../load/snapshots.js';
 import type { Packed } from '../metrics/pack.js';
 import type { Traffic } from '../population/population.js';
 
-// A hand is a thread that sends one shard of each phase, in this process or on a worker.
+// A shard worker is a thread that sends one shard of each phase. It runs in this process or on a remote worker.
 
-/** What every hand of a run is started with. */
+/** The settings with which every shard worker of a run starts. */
 export interface WorkerConfig {
   target: TargetSpec;
   seed: number;
   maxInFlight: number;
-  /** Without it, a hand makes a first request of its own, and runs a scenario's setup and teardown. */
+  /**
+   * What the target learned from the run's first request. If it is absent, the shard worker sends a first request of
+   * its own, and runs a scenario's setup and teardown itself.
+   */
   handover?: unknown;
   users?: UserCounts;
   warmedUsers: User[];
   wantsPulses: boolean;
 }
 
-/** A phase, with its pace by name. Without traffic it is a warm-up. */
+/** One shard of a phase, as plain data: the pace is given by its name. A phase without `traffic` is a warm-up. */
 export interface ShardPlan {
   plan: Omit<PhasePlan, 'users' | 'load' | 'shard' | 'observer'>;
   load: { concurrency: number; gradualStartMs?: number } | { rate: number; pace?: string };
   traffic?: Traffic;
   index: number;
   count: number;
-  /** On the clock of the hand's `sharedNow`. */
+  /** When the phase starts, as `sharedNow` gives it on the shard worker's machine. */
   startAt: number;
-  /** Without it, the hand keeps a trace. */
+  /** The memory of the `SharedCounters`. If it is absent, the shard worker keeps a trace instead. */
   board?: SharedArrayBuffer;
 }
 
@@ -48,33 +51,34 @@ export interface ShardResponses {
   finish: { totals: Packed<unknown>; warnings: Warning[] };
 }
 
-export type PackedTick = Packed<Tick & { gathered?: Gathered }>;
+export type PackedTick = Packed<PhaseStatus & { samples?: SnapshotSamples }>;
 
 export type FromShardWorker =
   | { answer: ShardResponses[keyof ShardResponses] }
   | { tick: PackedTick }
   | { failure: Pick<CliffgateError, 'kind' | 'message' | 'hint'> };
 
+/** The coordinator's handle on one shard worker. */
 export interface ShardWorker {
-  /** Only a worker has these. */
+  /** It is present only for a remote worker. */
   readonly worker?: { label: string; lost: boolean; clockErrorMs: number };
   onTick: ((tick: PackedTick) => void) | undefined;
   tell(message: ToShardWorker): void;
-  /** Resolves with nothing if the hand is lost. */
+  /** Sends a message and waits for the response. Resolves with undefined if the shard worker is lost. */
   ask<K extends keyof ShardResponses>(message: ToShardWorker): Promise<ShardResponses[K] | undefined>;
 }
 
-/** Where hands come from. Once `hire` is called, `dismiss` must follow. */
+/** Starts the threads or remote workers that send load. After `start` has been called, `stop` must be called too. */
 export interface WorkerProvider {
   readonly sharesMemory: boolean;
   readonly warnings: Warning[];
-  start(briefing: WorkerConfig, signal: AbortSignal | undefined): Promise<ShardWorker[]>;
-  /** Readies the hands for a phase, and says how long they need to hear of it before it starts. */
+  start(config: WorkerConfig, signal: AbortSignal | undefined): Promise<ShardWorker[]>;
+  /** Prepares the shard workers for a phase. Returns how long before its start the phase must be sent to them. */
   leadMs(): Promise<number>;
   stop(): Promise<void>;
 }
 
-/** Milliseconds on a clock that all threads of a machine share, and that is never set. */
+/** The time in milliseconds, on a monotonic clock that all the threads of a machine share. */
 export function sharedNow(): number {
   return Number(process.hrtime.bigint()) / 1e6;
 }

@@ -1,10 +1,10 @@
 import { CliffgateError } from '../../base/errors.js';
 import type { FromShardWorker, PackedTick, ShardResponses, ShardWorker, ToShardWorker } from './messages.js';
 
-/** The side of a hand that asks, one thing at a time, over whatever carries the messages. */
+/** Calls one shard worker, with one call pending at a time. A subclass carries the messages. */
 export abstract class RpcClient implements ShardWorker {
   onTick: ((tick: PackedTick) => void) | undefined;
-  private pending: { resolve(answer: unknown): void; reject(error: unknown): void } | undefined;
+  private pending: { resolve(response: unknown): void; reject(error: unknown): void } | undefined;
   private ending: { error?: unknown } | undefined;
 
   abstract tell(message: ToShardWorker): void;
@@ -12,11 +12,11 @@ export abstract class RpcClient implements ShardWorker {
   async ask<K extends keyof ShardResponses>(message: ToShardWorker): Promise<ShardResponses[K] | undefined> {
     if (this.ending?.error) throw this.ending.error;
     if (this.ending) return undefined;
-    const answered = new Promise((resolve, reject) => {
+    const response = new Promise((resolve, reject) => {
       this.pending = { resolve, reject };
     });
     this.tell(message);
-    return answered as Promise<ShardResponses[K] | undefined>;
+    return response as Promise<ShardResponses[K] | undefined>;
   }
 
   protected hear(message: FromShardWorker): void {
@@ -25,7 +25,9 @@ export abstract class RpcClient implements ShardWorker {
     else this.end(new CliffgateError(message.failure.kind, message.failure.message, message.failure.hint));
   }
 
-  /** From now on every question fails with the error, or without one is answered with nothing. */
+  /**
+   * Ends the pending call and every later one. They fail with `error`, or resolve with undefined if there is no error.
+   */
   protected end(error?: unknown): void {
     this.ending ??= { error };
     if (error) this.pending?.reject(error);

@@ -6,7 +6,8 @@ import type { DrawCounters, Sharding } from '../../targets/capabilities.js';
 import { openTarget } from '../../targets/open.js';
 import { NO_USER } from '../../targets/target.js';
 import { randomOf } from '../../values/random.js';
-import { type Observer, observerOf, type Tick } from '../load/observer.js';
+import { realClock } from '../load/clock.js';
+import { type Observer, observerOf, type PhaseStatus } from '../load/observer.js';
 import { parsePace } from '../load/pacers.js';
 import { preflight } from '../load/prepare.js';
 import { runPhase } from '../load/run.js';
@@ -24,30 +25,32 @@ import {
 } from './messages.js';
 import { TracingCounters } from './trace.js';
 
-/** A copy of the target, which sends its shard of each phase. */
-class Copy {
+/** Owns a copy of the target, and sends one shard of each phase to it. */
+class ShardRunner {
   private readonly ownSeed: number;
   private readonly session: Session;
   private readonly sharding: Sharding;
   private readonly population: Population | undefined;
 
   constructor(
-    private readonly briefing: WorkerConfig,
+    private readonly config: WorkerConfig,
     index: number,
     signal: AbortSignal,
     private readonly post: (message: FromShardWorker) => void,
   ) {
-    const { seed, maxInFlight, users, warmedUsers } = briefing;
-    // The schedule is the same for every hand, and all other choices are its own.
+    const { seed, maxInFlight, users, warmedUsers } = config;
+    // All shard workers use the run's seed for the schedule, and their own seed for every other choice. The label
+    // 'hand' is part of the seed: with another label, the same --seed would request different users and values.
     this.ownSeed = Math.floor(2 ** 32 * randomOf(seed, 'hand', String(index))());
-    const target = openTarget({ target: briefing.target, db: '', seed: this.ownSeed });
+    const target = openTarget({ target: config.target, db: '', seed: this.ownSeed });
     this.sharding = target.capabilities.sharding as Sharding;
     this.population = users && new Population(users);
-    this.session = { target, seed, other: inTurn(warmedUsers), maxInFlight, signal };
+    this.session = { target, clock: realClock, seed, other: inTurn(warmedUsers), maxInFlight, signal };
   }
 
   async open(numbering: DrawCounters): Promise<ShardResponses['open']> {
-    const [{ target }, { handover, warmedUsers }] = [this.session, this.briefing];
+    const { target } = this.session;
+    const { handover, warmedUsers } = this.config;
     await target.capabilities.files?.load();
     Object.assign(this.sharding.numbering, numbering);
     if (handover) this.sharding.importState(handover);
@@ -56,21 +59,22 @@ class Copy {
     return { counters: numbering.counters };
   }
 
-  async run(order: ShardPlan, numbering: DrawCounters): Promise<ShardResponses['order']> {
+  async run(shardPlan: ShardPlan, numbering: DrawCounters): Promise<ShardResponses['order']> {
     const { session, population } = this;
-    const { plan, load, traffic, index, count } = order;
+    const { plan, load, traffic, index, count } = shardPlan;
     Object.assign(this.sharding.numbering, numbering);
     const users = traffic
       ? (population?.picker(population.all, traffic, this.ownSeed, plan.name) ?? (() => NO_USER))
       : session.other;
-    const tracing = order.board ? undefined : new TracingCounters(order, 'rate' in load ? count : load.concurrency);
-    const startAt = order.startAt - sharedNow() + performance.now();
-    const shard = { index, count, startAt, board: tracing ?? new SharedCounters(order.board) };
+    const slots = 'rate' in load ? count : load.concurrency;
+    const tracing = shardPlan.board ? undefined : new TracingCounters(shardPlan, slots);
+    const startAt = shardPlan.startAt - sharedNow() + session.clock.now();
+    const shard = { index, count, startAt, counters: tracing ?? new SharedCounters(shardPlan.board) };
     const paced =
       'rate' in load ? { rate: load.rate, pace: load.pace === undefined ? undefined : parsePace(load.pace) } : load;
     const phase = await runPhase(
       { ...session, maxInFlight: shareOf(session.maxInFlight, shard) },
-      { ...plan, load: paced, users, shard, observer: this.forwarding(plan.name) },
+      { ...plan, load: paced, users, shard, observer: this.forwardingObserver(plan.name) },
     );
     return { counters: numbering.counters, phase: pack(phase), trace: tracing?.trace() };
   }
@@ -85,38 +89,39 @@ class Copy {
     return this.session.target.close();
   }
 
-  private forwarding(name: string): Observer {
-    const onSnapshot = this.briefing.wantsPulses ? () => {} : undefined;
-    const { pulses } = observerOf({ ...this.session, onSnapshot }, { name });
-    const tick = (state: Tick): void => this.post({ tick: pack({ ...state, gathered: pulses?.drain() }) });
-    return { pulses, tick, end: tick };
+  /** An observer that sends the phase's progress and samples to the coordinator. */
+  private forwardingObserver(name: string): Observer {
+    const onSnapshot = this.config.wantsPulses ? () => {} : undefined;
+    const { snapshots } = observerOf({ ...this.session, onSnapshot }, { name });
+    const tick = (status: PhaseStatus): void => this.post({ tick: pack({ ...status, samples: snapshots?.drain() }) });
+    return { snapshots, tick, end: tick };
   }
 }
 
-/** Makes this thread a hand, until it is told to finish or fails. */
-export async function runShardWorker(port: MessagePort, brief: () => Promise<WorkerConfig>): Promise<void> {
+/** Runs this thread as a shard worker, until the coordinator tells it to finish or it fails. */
+export async function runShardWorker(port: MessagePort, loadConfig: () => Promise<WorkerConfig>): Promise<void> {
   const post = (message: FromShardWorker): void => port.postMessage(message);
   const stop = new AbortController();
   setMaxListeners(0, stop.signal);
   port.on('message', (message: ToShardWorker) => message === 'stop' && stop.abort());
-  let copy: Copy | undefined;
-  let last: FromShardWorker | undefined;
+  let runner: ShardRunner | undefined;
+  let lastMessage: FromShardWorker | undefined;
   try {
     for await (const [message] of on(port, 'message') as AsyncIterable<[ToShardWorker]>) {
       if (message === 'finish') break;
       if (message === 'stop') continue;
       if (message === 'clock') post({ answer: sharedNow() });
       else if ('open' in message) {
-        copy = new Copy(await brief(), message.open.index, stop.signal, post);
-        post({ answer: await copy.open(message.numbering) });
-      } else if (copy) post({ answer: await copy.run(message.order, message.numbering) });
+        runner = new ShardRunner(await loadConfig(), message.open.index, stop.signal, post);
+        post({ answer: await runner.open(message.numbering) });
+      } else if (runner) post({ answer: await runner.run(message.order, message.numbering) });
     }
-    last = copy && { answer: await copy.finish() };
+    lastMessage = runner && { answer: await runner.finish() };
   } catch (error) {
     if (!(error instanceof CliffgateError)) throw error;
-    last = { failure: { kind: error.kind, message: error.message, hint: error.hint } };
+    lastMessage = { failure: { kind: error.kind, message: error.message, hint: error.hint } };
   } finally {
-    await copy?.close();
+    await runner?.close();
   }
-  if (last) post(last);
+  if (lastMessage) post(lastMessage);
 }

@@ -6,19 +6,21 @@ import type { Target } from '../../targets/target.js';
 import type { FromShardWorker, ToShardWorker, WorkerConfig, WorkerProvider } from './messages.js';
 import { RpcClient } from './rpc-client.js';
 
-/** One thread keeps such a rate with time to spare. */
+/** One thread can send this many requests a second, with time to spare. */
 const RATE_PER_THREAD = 10_000;
 const LEAD_MS = 20;
 
-class Thread extends RpcClient {
+class ThreadClient extends RpcClient {
   private readonly thread: Worker;
 
-  constructor(briefing: WorkerConfig) {
+  constructor(config: WorkerConfig) {
     super();
-    this.thread = new Worker(builtFile('stress/shards/thread.js'), { workerData: briefing, execArgv: [] })
+    this.thread = new Worker(builtFile('stress/shards/thread.js'), { workerData: config, execArgv: [] })
       .on('message', (message: FromShardWorker) => this.hear(message))
       .on('error', (error) => this.end(error))
-      .on('exit', () => this.end(unavailable('A thread of load ended before its work did.', 'Run with --threads 1.')));
+      .on('exit', () =>
+        this.end(unavailable('A load thread exited before it had finished its work.', 'Run with --threads 1.')),
+      );
   }
 
   tell(message: ToShardWorker): void {
@@ -30,13 +32,13 @@ class Thread extends RpcClient {
   }
 }
 
-function threadAgency(count: number): WorkerProvider {
-  const threads: Thread[] = [];
+function threadProvider(count: number): WorkerProvider {
+  const threads: ThreadClient[] = [];
   return {
     sharesMemory: true,
     warnings: [],
-    async start(briefing) {
-      while (threads.length < count) threads.push(new Thread(briefing));
+    async start(config) {
+      while (threads.length < count) threads.push(new ThreadClient(config));
       return threads;
     },
     leadMs: async () => LEAD_MS,
@@ -44,17 +46,24 @@ function threadAgency(count: number): WorkerProvider {
   };
 }
 
-/** The workers' workerProvider where there is one. By default only a high rate gets threads, and never more than half the cores. */
+/**
+ * Chooses who sends the load: the remote workers if there are any, or else threads. Returns undefined if the caller's
+ * thread sends it. By default only a high rate gets threads, and they never use more than half of the cores.
+ */
 export function workerProviderFor(
   target: Target,
-  { workerProvider, threads: asked, rate = 0 }: { workerProvider?: WorkerProvider; threads?: number; rate?: number },
+  { workerProvider, threads, rate = 0 }: { workerProvider?: WorkerProvider; threads?: number; rate?: number },
 ): WorkerProvider | undefined {
   const { sharding, journeys } = target.capabilities;
   const obstacle = sharding ? sharding.obstacle : target.describe().noun;
-  const fitting = obstacle || journeys ? 1 : Math.min(Math.ceil(rate / RATE_PER_THREAD), availableParallelism() >> 1);
-  const threads = asked ?? fitting;
-  if (!workerProvider && threads <= 1) return undefined;
-  const [over, flag] = workerProvider ? ['workers', '--queue'] : ['threads', '--threads'];
-  if (obstacle) throw badInput(`Load with ${obstacle} cannot be spread over ${over}.`, `Leave out ${flag}.`);
-  return workerProvider ?? threadAgency(threads);
+  const defaultCount =
+    obstacle || journeys ? 1 : Math.min(Math.ceil(rate / RATE_PER_THREAD), availableParallelism() >> 1);
+  const count = threads ?? defaultCount;
+  if (!workerProvider && count <= 1) return undefined;
+  if (obstacle) {
+    const senders = workerProvider ? 'workers' : 'threads';
+    const flag = workerProvider ? '--queue' : '--threads';
+    throw badInput(`Load with ${obstacle} cannot be spread over ${senders}.`, `Leave out ${flag}.`);
+  }
+  return workerProvider ?? threadProvider(count);
 }

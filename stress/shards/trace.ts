@@ -1,18 +1,23 @@
 import { at } from '../../base/arrays.js';
 import { type Shard, SharedCounters, shareOf } from '../load/shared-counters.js';
 
-// Hands that share no memory cannot see each other's replies. Each keeps a trace, and the stall is found in all together.
+// Shard workers that share no memory cannot see each other's responses. Each worker therefore keeps a trace of its
+// state over time, and the coordinator finds the longest stall in all the traces together.
 
 const STEP_MS = 5;
-/** What a hand did in a step. Of several hands' states, the highest is that of them all. */
-const [IDLE, LAGGING, WAITING, HEARD] = [0, 1, 2, 3];
+// The states that a shard worker can have in one step of time. The state of several workers is the highest of theirs.
+const IDLE = 0;
+const LAGGING = 1;
+const WAITING = 2;
+const RESPONDED = 3;
 
+/** Takes the place of the shared counters on a shard worker that shares no memory with the others. */
 export class TracingCounters extends SharedCounters {
   private states = new Uint8Array(1024);
   private steps = 0;
   private claimed = 0;
 
-  /** The requests of a phase are dealt to its `slots` in turn, and the slots to the hands. */
+  /** The requests of a phase go to its `slots` in rotation, and the slots go to the shard workers in rotation. */
   constructor(
     private readonly shard: Pick<Shard, 'index' | 'count'>,
     private readonly slots: number,
@@ -21,16 +26,17 @@ export class TracingCounters extends SharedCounters {
   }
 
   override claim(): number {
-    const [own, claimed] = [shareOf(this.slots, this.shard), this.claimed++];
-    return Math.floor(claimed / own) * this.slots + this.shard.index + (claimed % own) * this.shard.count;
+    const ownSlots = shareOf(this.slots, this.shard);
+    const claimed = this.claimed++;
+    return Math.floor(claimed / ownSlots) * this.slots + this.shard.index + (claimed % ownSlots) * this.shard.count;
   }
 
-  override heard(nowMs: number): void {
-    super.heard(nowMs);
-    this.mark(nowMs, nowMs, HEARD);
+  override markResponse(nowMs: number): void {
+    super.markResponse(nowMs);
+    this.mark(nowMs, nowMs, RESPONDED);
   }
 
-  /** Always none: whether this one was a stall depends on the others. */
+  /** Adds the silence to the trace and returns 0, because only all the traces together show whether it was a stall. */
   override silenceMs(nowMs: number, lagMs: number): number {
     const silenceMs = super.silenceMs(nowMs, lagMs);
     if (silenceMs > lagMs) this.mark(nowMs - silenceMs, nowMs - lagMs, WAITING);
@@ -43,7 +49,8 @@ export class TracingCounters extends SharedCounters {
   }
 
   private mark(fromMs: number, toMs: number, state: number): void {
-    const [from, to] = [Math.max(0, Math.floor(fromMs / STEP_MS)), Math.floor(toMs / STEP_MS) + 1];
+    const from = Math.max(0, Math.floor(fromMs / STEP_MS));
+    const to = Math.floor(toMs / STEP_MS) + 1;
     if (to > this.states.length) {
       const longer = new Uint8Array(2 * to);
       longer.set(this.states);
@@ -54,15 +61,23 @@ export class TracingCounters extends SharedCounters {
   }
 }
 
-/** The longest time in which some waited and none heard, to within two steps; and the same without the hands' own lag. */
+/**
+ * Finds the longest time in which some shard worker was waiting and none received a response. It is accurate to two
+ * steps. `withoutLagMs` is the same figure without the workers' own lag.
+ */
 export function stallIn(traces: Uint8Array[]): { stallMs: number; withoutLagMs: number } {
   const steps = Math.max(0, ...traces.map(({ length }) => length));
-  let [silent, waiting, mostSilent, mostWaiting] = [0, 0, 0, 0];
+  let silent = 0;
+  let waiting = 0;
+  let longestSilent = 0;
+  let longestWaiting = 0;
   for (let step = 0; step < steps; step++) {
     const state = traces.reduce((highest, trace) => Math.max(highest, trace[step] ?? IDLE), IDLE);
-    if (state === IDLE || state === HEARD) [silent, waiting] = [0, 0];
-    else mostSilent = Math.max(mostSilent, ++silent);
-    if (state === WAITING) mostWaiting = Math.max(mostWaiting, ++waiting);
+    if (state === IDLE || state === RESPONDED) {
+      silent = 0;
+      waiting = 0;
+    } else longestSilent = Math.max(longestSilent, ++silent);
+    if (state === WAITING) longestWaiting = Math.max(longestWaiting, ++waiting);
   }
-  return { stallMs: mostSilent * STEP_MS, withoutLagMs: mostWaiting * STEP_MS };
+  return { stallMs: longestSilent * STEP_MS, withoutLagMs: longestWaiting * STEP_MS };
 }

@@ -8,7 +8,7 @@ interface Process {
   group: number;
 }
 
-/** A process can end between being listed and being read. */
+/** Returns the empty string if the process ended after it was listed. */
 function readProc(path: string): string {
   try {
     return readFileSync(`/proc/${path}`, 'latin1');
@@ -21,7 +21,10 @@ function bytesIn(text: string, field: string): number {
   return 1024 * Number(new RegExp(`^${field}:\\s*(\\d+) kB`, 'm').exec(text)?.[1] ?? 0);
 }
 
-/** The root's group and all descendants of it. `members` remembers those that have since been orphaned. */
+/**
+ * Returns the processes in the root's process group, and all their descendants. `members` is kept between calls, so
+ * that a process still counts after its parent has ended.
+ */
 function treeOf<P extends Process>(root: number, all: P[], members: Set<number>): P[] {
   const alive = new Set(all.map(({ pid }) => pid));
   for (const pid of members) if (!alive.has(pid)) members.delete(pid);
@@ -37,17 +40,17 @@ function linuxBytes(root: number, members: Set<number>): number {
     .filter((name) => /^\d+$/.test(name))
     .map((pid): Process => {
       const stat = readProc(`${pid}/stat`);
-      // The name before these fields may hold spaces and brackets.
+      // The process name comes before these fields, and may contain spaces and parentheses.
       const [, parent, group] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
       return { pid: Number(pid), parent: Number(parent), group: Number(group) };
     });
   const tree = treeOf(root, all, members).map(({ pid }) => ({ pid, status: readProc(`${pid}/status`) }));
-  // Pss divides a shared page among its users, so forked workers do not count their parent's model again.
+  // Pss divides each shared page among the processes that use it, so a model that forked workers share counts once.
   const together =
     tree.length < 2
       ? 0
       : sumOf(tree, ({ pid, status }) => bytesIn(readProc(`${pid}/smaps_rollup`), 'Pss') || bytesIn(status, 'VmRSS'));
-  // The kernel keeps each process's own peak, which catches a spike between two looks.
+  // The kernel keeps the peak of each process, which catches a spike between two readings.
   return Math.max(together, ...tree.map(({ status }) => bytesIn(status, 'VmHWM')));
 }
 
@@ -62,13 +65,19 @@ function psBytes(root: number, members: Set<number>): number {
   return sumOf(treeOf(root, all, members), ({ bytes }) => bytes);
 }
 
-/** The highest peak of any one process below the root. Far cheaper than a full look, since it lists no other process. */
+/**
+ * Returns the highest peak of any one process in the tree. It is far cheaper than `linuxBytes`, because it does not
+ * list the machine's other processes.
+ */
 function linuxPeakBytes(pid: string): number {
   const children = readProc(`${pid}/task/${pid}/children`).match(/\d+/g) ?? [];
   return Math.max(bytesIn(readProc(`${pid}/status`), 'VmHWM'), ...children.map(linuxPeakBytes));
 }
 
-/** Ways to read the resident memory of a process-group leader and its descendants. Each gives a floor on its peak. */
+/**
+ * Returns functions that read the resident memory of a process-group leader and its descendants. Each reading is a
+ * lower bound on their peak memory.
+ */
 export function memoryProbes(root: number): (() => number)[] {
   const members = new Set<number>();
   if (existsSync('/proc/self/status')) return [() => linuxBytes(root, members), () => linuxPeakBytes(String(root))];

@@ -7,27 +7,64 @@ import { memoryProbes } from './memory.js';
 export interface BatchJob {
   program: string;
   args: string[];
-  /** Gives the job a message channel, and is called once it has started. */
+  /** If it is present, the job gets an IPC channel, and this function is called when the job has started. */
   connect?: (child: ChildProcess) => void;
 }
 
 export interface JobRun {
   durationMs: number;
-  /** As a shell gives it: 128 plus the number of the signal, if one ended the job. */
+  /** If a signal ended the job, the code is 128 plus the number of the signal, as in a shell. */
   exitCode: number;
-  /** Null if the job ended before it could be looked at. */
+  /** It is null if the job ended before its memory could be read. */
   peakMemoryBytes: number | null;
 }
 
-const LOOK_EVERY_MS = 2;
-/** Each way of looking takes at most about a tenth of one core, however many processes there are. */
+const MIN_READING_GAP_MS = 2;
+/**
+ * After each reading, a memory probe rests this many times as long as the reading took. It therefore uses about a tenth
+ * of one core at most, however many processes there are.
+ */
 const REST_FACTOR = 9;
 const KILL_AFTER_MS = 5000;
 
-/** Runs a program to its end. What it prints goes to standard error, which leaves standard output to the result. */
+/** Reads the memory of a process tree again and again. The returned function stops that and gives the peak in bytes. */
+function trackPeakMemory(pid: number): () => number {
+  let peakBytes = 0;
+  const stops = memoryProbes(pid).map((residentBytes) => {
+    const read = (): void => {
+      const startedAt = performance.now();
+      peakBytes = Math.max(peakBytes, residentBytes());
+      timer = setTimeout(read, Math.max(MIN_READING_GAP_MS, REST_FACTOR * (performance.now() - startedAt)));
+    };
+    let timer = setTimeout(read, MIN_READING_GAP_MS);
+    return (): void => clearTimeout(timer);
+  });
+  return () => {
+    for (const stop of stops) stop();
+    return peakBytes;
+  };
+}
+
+/** Asks a process group to end, and kills it if it is still there a few seconds later. */
+function stopGroup(pid: number): void {
+  const kill = (signal: NodeJS.Signals): void => {
+    try {
+      process.kill(process.platform === 'win32' ? pid : -pid, signal);
+    } catch {
+      // The group has already ended.
+    }
+  };
+  kill('SIGTERM');
+  setTimeout(() => kill('SIGKILL'), KILL_AFTER_MS).unref();
+}
+
+/**
+ * Runs a program to its end. The program's output goes to standard error, so that standard output holds only the
+ * result.
+ */
 export async function runJob({ program, args, connect }: BatchJob, signal?: AbortSignal): Promise<JobRun> {
   const startedAt = performance.now();
-  // In a process group of its own, so that its whole tree can be found and stopped.
+  // The job gets its own process group, so that all its processes can be found and stopped.
   const child = spawn(program, args, {
     stdio: ['inherit', 2, 2, ...(connect ? (['ipc'] as const) : [])],
     detached: process.platform !== 'win32',
@@ -42,34 +79,14 @@ export async function runJob({ program, args, connect }: BatchJob, signal?: Abor
   connect?.(child);
   const pid = child.pid as number;
 
-  let peakBytes = 0;
-  const stopLooking = memoryProbes(pid).map((residentBytes) => {
-    const look = (): void => {
-      const lookedAt = performance.now();
-      peakBytes = Math.max(peakBytes, residentBytes());
-      timer = setTimeout(look, Math.max(LOOK_EVERY_MS, REST_FACTOR * (performance.now() - lookedAt)));
-    };
-    let timer = setTimeout(look, LOOK_EVERY_MS);
-    return (): void => clearTimeout(timer);
-  });
-
-  const kill = (how: NodeJS.Signals): void => {
-    try {
-      process.kill(process.platform === 'win32' ? pid : -pid, how);
-    } catch {
-      // The group has already ended.
-    }
-  };
-  const stop = (): void => {
-    kill('SIGTERM');
-    setTimeout(() => kill('SIGKILL'), KILL_AFTER_MS).unref();
-  };
+  const stopTracking = trackPeakMemory(pid);
+  const stop = (): void => stopGroup(pid);
   if (signal?.aborted) stop();
   signal?.addEventListener('abort', stop);
 
   const [code, killedBy] = (await once(child, 'close')) as [number | null, NodeJS.Signals];
   const durationMs = performance.now() - startedAt;
-  for (const stopOne of stopLooking) stopOne();
+  const peakBytes = stopTracking();
   signal?.removeEventListener('abort', stop);
   return { durationMs, exitCode: code ?? 128 + constants.signals[killedBy], peakMemoryBytes: peakBytes || null };
 }

@@ -10,10 +10,10 @@ import type { CliffLocation } from './locate.js';
 import { findRise } from './split.js';
 import { type Attempt, breaches, histogramOf, type Slo, type Touch, touchesOf } from './touch.js';
 
-/** Latency is flat unless the heaviest users take this many times as long as the lightest, and a millisecond more. */
+/** Latency is flat unless the heaviest users take this many times as long as the lightest, and at least 1 ms longer. */
 const GROWTH = 1.5;
 const SUPERLINEAR_POWER = 1.5;
-/** A trend is not followed further than this many times the heaviest user tested. */
+/** A trend is not extrapolated beyond this many times the event count of the heaviest user tested. */
 const MAX_EXTRAPOLATION = 10;
 
 function shapeOf(touches: Touch[], located: CliffLocation): CliffResult['shape'] {
@@ -64,7 +64,7 @@ function figuresOf(attempts: Attempt[], { limitMs, quantile }: Slo): CliffResult
   };
 }
 
-/** Whether the users who breached at first were mostly fine when asked again. */
+/** Whether most users whose first request breached had a much faster repeat that was within the SLO. */
 function hiddenByCache(beyond: Touch[], { limitMs }: Slo): boolean {
   const pairs = beyond.flatMap(({ repeat, ...first }) =>
     repeat && !first.failed && first.latencyMs > limitMs ? [{ first, repeat }] : [],
@@ -73,7 +73,7 @@ function hiddenByCache(beyond: Touch[], { limitMs }: Slo): boolean {
   return pairs.length >= 3 && cached.length >= 0.8 * pairs.length;
 }
 
-/** The kind of failure that most breaches are, if they are not slowness. */
+/** If most breaches are failures other than timeouts, returns the most common kind among those failures. */
 function failureIn(touches: Touch[], { limitMs }: Slo): string | undefined {
   const over = touches.filter((touch) => breaches(touch, limitMs));
   const failed = over.filter(({ error }) => error !== undefined && error !== TIMEOUT);
@@ -81,7 +81,7 @@ function failureIn(touches: Touch[], { limitMs }: Slo): string | undefined {
   return failed.length > over.length / 2 ? commonest?.[0] : undefined;
 }
 
-/** Everything that the result says about the cliff, except what to do about it. */
+/** Returns everything that the result says about the cliff, except the advice. */
 export function describeCliff(
   unsorted: Touch[],
   located: CliffLocation,

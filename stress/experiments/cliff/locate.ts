@@ -14,18 +14,21 @@ function shareOver(touches: Touch[], { limitMs }: Slo): Interval {
   return shareInterval(touches.filter((touch) => breaches(touch, limitMs)).length, touches.length);
 }
 
+/** Whether the share of breaches is surely above what the SLO allows. A single breach is never enough. */
 function isOver(touches: Touch[], slo: Slo): boolean {
   const { observed, low } = shareOver(touches, slo);
   return low > 1 - slo.quantile && observed * touches.length > 1.5;
 }
 
-/** Where the breaches begin: the heavier side is surely over the SLO, and the lighter side is not. */
+/** Finds where the breaches begin. The heavier side is surely over the SLO, and the lighter side is not. */
 function findOnset(touches: Touch[], slo: Slo): Split | undefined {
-  const [keys, flags] = [touches.map((touch) => touch.events), touches.map((touch) => breaches(touch, slo.limitMs))];
+  const keys = touches.map((touch) => touch.events);
+  const flags = touches.map((touch) => breaches(touch, slo.limitMs));
   const split = findRise(keys, flags, 0);
   if (!split) return undefined;
-  const [lighter, heavier] = [touches.slice(0, split.index), touches.slice(split.index)];
-  // Even a single user makes a cliff if they breach again when asked again, while the others hold.
+  const lighter = touches.slice(0, split.index);
+  const heavier = touches.slice(split.index);
+  // Even a single user makes a cliff, if their repeat breaches too and the lighter users stay within the SLO.
   const recurs = heavier.every(
     ({ repeat, ...first }) => repeat && breaches(first, slo.limitMs) && breaches(repeat, slo.limitMs),
   );
@@ -34,7 +37,7 @@ function findOnset(touches: Touch[], slo: Slo): Split | undefined {
   return (recurs && holds) || (isOver(heavier, slo) && findRise(keys, flags)) ? split : undefined;
 }
 
-/** Whether the heaviest users are back under the SLO, as when features are precomputed for them alone. */
+/** Whether the heaviest users are back within the SLO. That happens if features are precomputed only for them. */
 function recovers(touches: Touch[], slo: Slo): boolean {
   const fall = findRise(
     touches.map((touch) => touch.events),
@@ -43,10 +46,12 @@ function recovers(touches: Touch[], slo: Slo): boolean {
   return fall !== undefined && shareOver(touches.slice(fall.index), slo).observed <= 1 - slo.quantile;
 }
 
-function found(touches: Touch[], split: Split, slo: Slo): CliffLocation {
+/** Places the cliff near a split: where a fitted curve crosses the SLO if latency is smooth, or else at the split. */
+function placeCliff(touches: Touch[], split: Split, slo: Slo): CliffLocation {
   const eventsAt = (index: number): number => at(touches, index).events;
   const between = Math.ceil(Math.sqrt((eventsAt(split.index - 1) + 1) * eventsAt(split.index)) - 1e-9);
-  const [low, high] = [eventsAt(split.lowIndex - 1) + 1, eventsAt(split.highIndex)];
+  const low = eventsAt(split.lowIndex - 1) + 1;
+  const high = eventsAt(split.highIndex);
   if (!jumpsAt(touches, between)) {
     const first = crossingOf(near(touches, between), slo);
     const nearby = near(touches, first > 0 && first <= high ? first : between);
@@ -66,10 +71,10 @@ function found(touches: Touch[], split: Split, slo: Slo): CliffLocation {
 }
 
 /**
- * Finds the event count from which the SLO's percentile of first touches stays over its limit.
- * `census` says that no user was left unasked, so that what was observed is all there is to know.
+ * Finds the event count from which the SLO's percentile of first touches stays over its limit. `isCensus` means that
+ * every user was requested, so the observed shares have no sampling error.
  */
-export function locateCliff(unsorted: Touch[], slo: Slo, census: boolean): CliffLocation {
+export function locateCliff(unsorted: Touch[], slo: Slo, isCensus: boolean): CliffLocation {
   const allowed = 1 - slo.quantile;
   const touches = unsorted.toSorted((a, b) => a.events - b.events);
   if (touches.length === 0) return { status: 'unclear', reason: 'few samples' };
@@ -79,12 +84,12 @@ export function locateCliff(unsorted: Touch[], slo: Slo, census: boolean): Cliff
     if (recovers(touches.slice(onset.index), slo)) return { status: 'unclear', reason: 'not by history' };
     if (shareOver(touches.slice(0, onset.index), slo).observed > allowed)
       return { status: 'unclear', reason: 'borderline' };
-    return found(touches, onset, slo);
+    return placeCliff(touches, onset, slo);
   }
 
   const heavierHalf = touches.slice(Math.floor(touches.length / 2));
   const lightest = touches.slice(0, Math.max(30, Math.ceil(touches.length / 3)));
-  // In a short sweep the lightest thirty reach far up, so their lighter half must breach too.
+  // In a short sweep, the lightest thirty touches include fairly heavy users, so their lighter half must breach too.
   const halves = [lightest.slice(0, Math.ceil(lightest.length / 2)).filter((touch) => !touch.heavy), heavierHalf];
   if (isOver(lightest, slo) && halves.every((half) => shareOver(half, slo).observed > allowed))
     return { status: 'everywhere' };
@@ -92,15 +97,15 @@ export function locateCliff(unsorted: Touch[], slo: Slo, census: boolean): Cliff
   const bands = [...groupBy(touches, (touch) => bandOf(touch.events)).values()].map((band) =>
     withoutLoneSpike(band, slo.limitMs),
   );
-  // With so many bands one would look bad by chance, so a band must be well over.
+  // There are so many bands that one could look bad by chance, so a band counts only if it is well over the SLO.
   if (bands.some((band) => isOver(band, { ...slo, quantile: 1 - Math.min(2 * allowed, 0.75) }))) {
     return { status: 'unclear', reason: isOver(heavierHalf.slice(-30), slo) ? 'borderline' : 'not by history' };
   }
   const heaviest = at(touches, touches.length - 1).events;
-  const calm = bands.flat();
-  const trendCrosses = crossingOf(near(calm, heaviest), slo);
+  const withoutSpikes = bands.flat();
+  const trendCrosses = crossingOf(near(withoutSpikes, heaviest), slo);
   if (trendCrosses > heaviest / 3 && trendCrosses <= heaviest) return { status: 'unclear', reason: 'borderline' };
-  const { observed, high } = shareOver(calm.slice(Math.floor(calm.length / 2)), slo);
-  if ((census ? observed : high) <= allowed) return { status: 'none' };
+  const { observed, high } = shareOver(withoutSpikes.slice(Math.floor(withoutSpikes.length / 2)), slo);
+  if ((isCensus ? observed : high) <= allowed) return { status: 'none' };
   return { status: 'unclear', reason: observed > allowed / 2 ? 'borderline' : 'few samples' };
 }

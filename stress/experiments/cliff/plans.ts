@@ -5,15 +5,16 @@ import type { Population } from '../../population/population.js';
 
 export type Plans = Pick<CliffResult, 'plans' | 'missingIndexes'>;
 
-/** The query plans of a light user and of the heaviest, and the indexes for want of which they scan. */
+/**
+ * Returns the query plans for a light user and for the heaviest user, and the missing indexes that make those plans
+ * scan a table.
+ */
 export async function plansOf(target: Target, population: Population): Promise<Plans> {
   const { query } = target.capabilities;
   if (!query) return {};
-  const [light, heaviest] = [
-    population.user(Math.floor(population.light.to / 2)),
-    population.user(population.all.to - 1),
-  ];
-  // A database that the sweep has brought down has still given its result.
+  const light = population.user(Math.floor(population.light.to / 2));
+  const heaviest = population.user(population.all.to - 1);
+  // If the sweep brought the database down, the plans are left out. The sweep's own result is still valid.
   const plans = await Promise.all([light, heaviest].map(query.explain)).catch(() => undefined);
   if (!plans) return {};
   const isScanned = ({ table }: MissingIndex): boolean => plans.some(({ scanned }) => scanned.includes(table));

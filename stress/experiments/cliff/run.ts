@@ -1,7 +1,8 @@
 import type { User } from '../../../schemas/population.js';
 import { isJudgedOnFirstToken } from '../../../targets/target.js';
 import { randomOf } from '../../../values/random.js';
-import { ask, monitored, type PhaseRun, type Session } from '../../load/session.js';
+import { monitored } from '../../load/monitored.js';
+import type { PhaseRun, Session } from '../../load/session.js';
 import { Recorder } from '../../metrics/recorder.js';
 import type { Population } from '../../population/population.js';
 import { describeCliff } from './describe.js';
@@ -18,11 +19,11 @@ export interface SweepRunSettings {
 }
 
 export interface SweepRun {
-  /** First touches of light users, first touches of heavy users, and repeats. */
+  /** Three phases: the first touches of light users, the first touches of heavy users, and the repeats. */
   phases: PhaseRun[];
   heavyBands: SweepBand[];
   located: CliffLocation;
-  /** The user from whose request on every one failed, if the sweep ended that way. */
+  /** If the sweep ended with an unbroken run of failures, this is the user of the first of those requests. */
   failingFrom?: User;
   cliff: ReturnType<typeof describeCliff>;
 }
@@ -37,30 +38,30 @@ export async function runSweep(
   const recorders = { light: new Recorder(), heavy: new Recorder(), repeat: new Recorder() };
   const touchedIds = new Set(settings.warmedUsers.map((user) => user.id));
   let failingFrom: User | undefined;
-  const { value: sweep, health } = await monitored(
+  const { value: finished, health } = await monitored(
     session,
     { name: 'sweep', recorders: Object.values(recorders), durationMs, sweeping: true },
-    async (flight) => {
-      const planned = new Sweep(
+    async (inFlight) => {
+      const sweep = new Sweep(
         { population, slo, heavyLimitsMs, touchedIds, random: randomOf(session.seed, 'sweep') },
         {
           async ask(user, kind) {
-            const sample = await ask(flight, user, recorders[kind]);
+            const sample = await inFlight.sendAndWait(user, recorders[kind]);
             if (!sample) return undefined;
             const { error, timingMs, firstToken } = sample;
             const { ms: latencyMs, lagMs } = firstToken ?? { ms: sample.latencyMs, lagMs: sample.lagMs };
             failingFrom = error === undefined ? undefined : (failingFrom ?? user);
             return { latencyMs, failed: error !== undefined, error, lagMs, timingMs };
           },
-          spent: () => flight.elapsedMs() / durationMs,
+          spent: () => inFlight.elapsedMs() / durationMs,
           stopped: () => session.signal?.aborted === true,
         },
       );
-      await planned.run();
-      return { planned, elapsedMs: flight.elapsedMs() };
+      await sweep.run();
+      return { sweep, elapsedMs: inFlight.elapsedMs() };
     },
   );
-  const { touches, isCensus, strata } = sweep.planned;
+  const { touches, isCensus, bands } = finished.sweep;
   const located = locateCliff(touches, slo, isCensus);
   return {
     phases: Object.entries(recorders).map(([name, recorder]) => ({
@@ -68,11 +69,11 @@ export async function runSweep(
       load: { concurrency: 1 },
       steady: false,
       interleaved: true,
-      durationMs: sweep.elapsedMs,
+      durationMs: finished.elapsedMs,
       recorder,
       health,
     })),
-    heavyBands: strata.filter((stratum) => stratum.heavy),
+    heavyBands: bands.filter((band) => band.heavy),
     located,
     failingFrom,
     cliff: {

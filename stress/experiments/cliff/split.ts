@@ -1,6 +1,6 @@
 import { at } from '../../../base/arrays.js';
 
-/** The place in a list where the share of true flags changes. Each index is that of the first item after the change. */
+/** The place in a list where the share of true flags changes. Each index points to the first item after the change. */
 export interface Split {
   index: number;
   /** The range of places that explain the flags nearly as well. */
@@ -8,9 +8,9 @@ export interface Split {
   highIndex: number;
 }
 
-/** The gain in log likelihood that a change must bring. Chance gives this much in about one list of a hundred. */
+/** The gain in log likelihood that a change must bring. About one list in a hundred gains this much by chance. */
 const SIGNIFICANT_GAIN = 6;
-/** Places within this much of the best hold the true one about 19 times in 20. */
+/** The places whose gain is within this much of the best gain include the true place about 19 times in 20. */
 const PLAUSIBLE_LOSS = 3.5;
 
 function logLikelihood(hits: number, trials: number): number {
@@ -19,8 +19,8 @@ function logLikelihood(hits: number, trials: number): number {
 }
 
 /**
- * Finds where the share of flags rises, by maximum likelihood with one share before and one after.
- * Items with equal keys stay together. Undefined if there is no rise beyond chance.
+ * Finds the place where the share of true flags rises. It uses maximum likelihood, with one share before the place and
+ * one after it. Items with equal keys stay on the same side. Returns undefined if chance explains every rise.
  */
 export function findRise(keys: number[], flags: boolean[], minGain = SIGNIFICANT_GAIN): Split | undefined {
   const hits = flags.filter(Boolean).length;
@@ -29,7 +29,8 @@ export function findRise(keys: number[], flags: boolean[], minGain = SIGNIFICANT
   let before = 0;
   for (let index = 1; index < flags.length; index++) {
     before += Number(flags[index - 1]);
-    const [after, rest] = [hits - before, flags.length - index];
+    const after = hits - before;
+    const rest = flags.length - index;
     if (keys[index] === keys[index - 1] || after / rest <= before / index) continue;
     gains.set(index, logLikelihood(before, index) + logLikelihood(after, rest) - whole);
   }

@@ -9,7 +9,7 @@ import { breaches, loneBreach, type Slo, type Touch } from './touch.js';
 export interface SweepPlan {
   population: Population;
   slo: Slo;
-  /** Other limits that the heavy users' bands will be judged by. */
+  /** The latency limits, besides the SLO, by which checks will judge the bands of heavy users. */
   heavyLimitsMs: number[];
   /** Users who were requested earlier in the run. */
   touchedIds: Set<string>;
@@ -18,33 +18,37 @@ export interface SweepPlan {
 
 /** How the sweep reaches the target and the clock. */
 export interface SweepClient {
-  /** Nothing, if the request is not counted. */
+  /** Sends one request for a user. Resolves with undefined if the request is not counted. */
   ask(user: User, kind: 'light' | 'heavy' | 'repeat'): Promise<Omit<Touch, 'events' | 'heavy'> | undefined>;
   /** The share of the time budget that is used up. */
   spent(): number;
   stopped(): boolean;
 }
 
-/** A band's light users, or its heavy ones. */
+/** The light users of one band, or its heavy users. */
 export interface SweepBand extends Ranks {
   heavy: boolean;
   touches: Touch[];
-  /** Users in it who have not been requested. */
+  /** The number of its users who have not been requested. */
   untouched: number;
 }
 
-const SURVEY_HEAVY = 100;
-/** The most for a band of heavy users in which some breach, to tell rare spikes from a real share. */
-const DOUBTFUL_HEAVY = 500;
-/** A breach is costly if it alone takes this share of the budget. */
+/** The survey requests at least this many users of a heavy band, and at most this many of a light band. */
+const SURVEY_TOUCHES = 100;
+/** A heavy band with a breach gets up to this many touches, to tell rare spikes from a real share of slow requests. */
+const DOUBTFUL_TOUCHES = 500;
+/** A breach is costly if that one request takes more than this share of the time budget. */
 const COSTLY_SHARE = 1 / 30;
-const REPEATS_PER_STRATUM = 6;
+const REPEATS_PER_BAND = 6;
 const REFINING_TOUCHES = 400;
 const TOUCHES_PER_ROUND = 20;
-/** Wide rounds show the slope, and narrow ones pin down a step. */
+/**
+ * A round requests users whose event count is within one of these factors of the crossing. Wide rounds show the slope,
+ * and narrow rounds locate a step.
+ */
 const ROUND_WIDTHS = [2, 1.4, 1.15, 1.05];
 
-function strataOf(population: Population): SweepBand[] {
+function sweepBandsOf(population: Population): SweepBand[] {
   const boundary = population.heavy.from;
   return Array.from({ length: bandOf(population.activity.max) + 1 }, (_, band) => bandRange(band))
     .map(({ minEvents, maxEvents }) => population.between(minEvents, maxEvents))
@@ -56,9 +60,9 @@ function strataOf(population: Population): SweepBand[] {
     .map((ranks) => ({ ...ranks, touches: [], untouched: ranks.to - ranks.from }));
 }
 
-/** Chooses whom to ask, one user at a time. It touches no socket or clock itself. */
+/** Chooses which users to request, one at a time. It uses the target and the clock only through its client. */
 export class Sweep {
-  readonly strata: SweepBand[];
+  readonly bands: SweepBand[];
   private readonly touched = new Set<number>();
   private readonly users = new Map<Touch, User>();
   private refined = 0;
@@ -66,49 +70,54 @@ export class Sweep {
 
   constructor(
     private readonly plan: SweepPlan,
-    private readonly asker: SweepClient,
+    private readonly client: SweepClient,
   ) {
     const { population, touchedIds } = plan;
-    this.strata = strataOf(population);
+    this.bands = sweepBandsOf(population);
     for (let rank = 0; rank < population.heavy.from; rank++)
-      if (touchedIds.has(population.user(rank).id)) this.mark(rank);
+      if (touchedIds.has(population.user(rank).id)) this.markTouched(rank);
   }
 
   get touches(): Touch[] {
-    return this.strata.flatMap((stratum) => stratum.touches);
+    return this.bands.flatMap((band) => band.touches);
   }
 
+  /** Whether every user has been requested. */
   get isCensus(): boolean {
-    return this.strata.every((stratum) => stratum.untouched === 0);
+    return this.bands.every((band) => band.untouched === 0);
   }
 
   async run(): Promise<void> {
     const { population, slo, heavyLimitsMs } = this.plan;
     const limitsMs = [slo.limitMs, ...heavyLimitsMs];
-    const enough = Math.min(DOUBTFUL_HEAVY, trialsToProve(1 - slo.quantile) + 1);
-    const survey = (stratum: SweepBand): number =>
-      stratum.heavy ? Math.max(SURVEY_HEAVY, enough) : Math.min(SURVEY_HEAVY, enough);
+    const enough = Math.min(DOUBTFUL_TOUCHES, trialsToProve(1 - slo.quantile) + 1);
+    const survey = (band: SweepBand): number =>
+      band.heavy ? Math.max(SURVEY_TOUCHES, enough) : Math.min(SURVEY_TOUCHES, enough);
     const isDoubtful = ({ heavy, touches }: SweepBand): boolean =>
       heavy && touches.some((touch) => breaches(touch, Math.min(...limitsMs)));
 
-    await this.touchThriftily(this.shortfall(survey), 0.6);
+    // The numbers are the shares of the time budget at which each step stops. The heaviest user is always requested.
+    await this.touchWithinBudget(this.shortfall(survey), 0.6);
     await this.touchAll([population.all.to - 1], Number.POSITIVE_INFINITY);
     await this.refine(0.85);
     await this.touchAll(
-      this.shortfall((stratum) => (isDoubtful(stratum) ? DOUBTFUL_HEAVY : survey(stratum))),
+      this.shortfall((band) => (isDoubtful(band) ? DOUBTFUL_TOUCHES : survey(band))),
       1,
     );
     await this.refine(1);
-    for (const { touches } of this.strata) {
+    for (const { touches } of this.bands) {
       for (const limitMs of [...limitsMs, Number.POSITIVE_INFINITY]) await this.repeat(loneBreach(touches, limitMs));
     }
   }
 
-  /** The users who bring each stratum up to its quota, each stratum's spread over the list so that drift hits all alike. */
-  private shortfall(quotaOf: (stratum: SweepBand) => number): number[] {
+  /**
+   * Returns the ranks of the users who bring each band up to its quota. Each band's users are spread over the whole
+   * list, so that a drift in the target's speed affects all bands equally.
+   */
+  private shortfall(quotaOf: (band: SweepBand) => number): number[] {
     const { random } = this.plan;
-    const placed = this.strata.flatMap((stratum) =>
-      this.draw(stratum, quotaOf(stratum) - stratum.touches.length).map((rank, index, drawn) => ({
+    const placed = this.bands.flatMap((band) =>
+      this.draw(band, quotaOf(band) - band.touches.length).map((rank, index, drawn) => ({
         rank,
         place: (index + random()) / drawn.length,
       })),
@@ -116,26 +125,27 @@ export class Sweep {
     return placed.sort((a, b) => a.place - b.place).map(({ rank }) => rank);
   }
 
-  /** Asks untouched users around the crossing, which is located afresh after each round. */
+  /** Requests untouched users near the crossing, and locates the crossing again after each round. */
   private async refine(until: number): Promise<void> {
     const { population, slo } = this.plan;
-    for (let round = 0, empty = 0; empty < ROUND_WIDTHS.length && this.refined < REFINING_TOUCHES; round++) {
-      if (this.asker.stopped() || this.asker.spent() >= until) return;
+    let emptyRounds = 0;
+    for (let round = 0; emptyRounds < ROUND_WIDTHS.length && this.refined < REFINING_TOUCHES; round++) {
+      if (this.client.stopped() || this.client.spent() >= until) return;
       const located = locateCliff(this.touches, slo, false);
       if (located.status !== 'found') return;
       const width = at(ROUND_WIDTHS, round % ROUND_WIDTHS.length);
       const ranks = this.draw(population.between(located.events / width, located.events * width), TOUCHES_PER_ROUND);
-      empty = ranks.length === 0 ? empty + 1 : 0;
+      emptyRounds = ranks.length === 0 ? emptyRounds + 1 : 0;
       this.refined += ranks.length;
-      await this.touchThriftily(ranks, until);
+      await this.touchWithinBudget(ranks, until);
     }
   }
 
-  /** Up to `count` untouched users, at random. */
+  /** Returns the ranks of up to `count` untouched users, chosen at random. */
   private draw({ from, to }: Ranks, count: number): number[] {
     const { random } = this.plan;
-    const few = to - from <= 10 * (count + this.touched.size);
-    const candidates = few
+    const isSmallRange = to - from <= 10 * (count + this.touched.size);
+    const candidates = isSmallRange
       ? shuffle(
           Array.from({ length: Math.max(0, to - from) }, (_, index) => from + index),
           random,
@@ -145,10 +155,10 @@ export class Sweep {
   }
 
   /**
-   * A few timeouts would use up the whole budget. Once two requests have been that costly, the rest are made
-   * from the lightest user upwards, and end at the next costly one, which then lies close to the crossing.
+   * A few timeouts could use up the whole time budget. So after two costly requests, the remaining users are requested
+   * from the lightest upwards. That ends at the next costly request, whose user is then close to the crossing.
    */
-  private async touchThriftily(ranks: number[], until: number): Promise<void> {
+  private async touchWithinBudget(ranks: number[], until: number): Promise<void> {
     await this.touchAll(ranks, until, 2);
     await this.touchAll(
       ranks.toSorted((a, b) => a - b),
@@ -159,33 +169,33 @@ export class Sweep {
 
   private async touchAll(ranks: number[], until: number, maxCostly = Number.POSITIVE_INFINITY): Promise<void> {
     for (const rank of ranks) {
-      const spent = this.asker.spent();
-      if (this.asker.stopped() || spent >= until || this.costly >= maxCostly) return;
+      const usedBefore = this.client.spent();
+      if (this.client.stopped() || usedBefore >= until || this.costly >= maxCostly) return;
       if (this.touched.has(rank)) continue;
       const user = this.plan.population.user(rank);
       const heavy = rank >= this.plan.population.heavy.from;
-      const answer = await this.asker.ask(user, heavy ? 'heavy' : 'light');
-      if (!answer) continue;
-      const { touches } = this.mark(rank);
-      const touch = { ...answer, events: user.events, heavy };
+      const attempt = await this.client.ask(user, heavy ? 'heavy' : 'light');
+      if (!attempt) continue;
+      const { touches } = this.markTouched(rank);
+      const touch = { ...attempt, events: user.events, heavy };
       this.users.set(touch, user);
       touches.push(touch);
-      if (this.asker.spent() - spent > COSTLY_SHARE && breaches(touch, this.plan.slo.limitMs)) this.costly++;
-      else if (touches.length <= REPEATS_PER_STRATUM && this.asker.spent() < 1) await this.repeat(touch);
+      if (this.client.spent() - usedBefore > COSTLY_SHARE && breaches(touch, this.plan.slo.limitMs)) this.costly++;
+      else if (touches.length <= REPEATS_PER_BAND && this.client.spent() < 1) await this.repeat(touch);
     }
   }
 
   private async repeat(touch: Touch | undefined): Promise<void> {
     const user = touch && this.users.get(touch);
-    if (!user || touch.repeat || this.asker.stopped()) return;
-    const answer = await this.asker.ask(user, 'repeat');
-    touch.repeat = answer && { latencyMs: answer.latencyMs, failed: answer.failed };
+    if (!user || touch.repeat || this.client.stopped()) return;
+    const attempt = await this.client.ask(user, 'repeat');
+    touch.repeat = attempt && { latencyMs: attempt.latencyMs, failed: attempt.failed };
   }
 
-  private mark(rank: number): SweepBand {
-    const stratum = this.strata.find(({ to }) => rank < to) as SweepBand;
+  private markTouched(rank: number): SweepBand {
+    const band = this.bands.find(({ to }) => rank < to) as SweepBand;
     this.touched.add(rank);
-    stratum.untouched--;
-    return stratum;
+    band.untouched--;
+    return band;
   }
 }

@@ -10,15 +10,15 @@ export interface Attempt {
 export interface Touch extends Attempt {
   events: number;
   heavy: boolean;
-  /** The most of the latency that can be the generator's doing. */
+  /** The largest part of the latency that the load generator can have caused. */
   lagMs: number;
   error?: string;
   timingMs?: Record<string, number>;
-  /** A second request for the same user, where one was made. */
+  /** The second request for the same user, if one was sent. */
   repeat?: Attempt;
 }
 
-/** What counts as over the SLO, and the share of requests that may be. */
+/** The SLO holds if the share `quantile` of the requests succeed within `limitMs`. */
 export interface Slo {
   limitMs: number;
   quantile: number;
@@ -34,13 +34,13 @@ export function histogramOf(attempts: Attempt[]): Histogram {
   return histogram;
 }
 
-/** The only touch of a band that breaches, if exactly one does. */
+/** If exactly one touch of a band breaches, returns that touch. */
 export function loneBreach(band: Touch[], limitMs: number): Touch | undefined {
   const over = band.filter((touch) => breaches(touch, limitMs));
   return over.length === 1 ? over[0] : undefined;
 }
 
-/** A band with its lone breach replaced by that user's repeat, unless the breach recurred. */
+/** If a band has exactly one breach and that user's repeat does not breach, replaces the breach by the repeat. */
 export function withoutLoneSpike(band: Touch[], limitMs: number): Touch[] {
   const lone = loneBreach(band, limitMs);
   const repeat = lone?.repeat;
@@ -48,10 +48,11 @@ export function withoutLoneSpike(band: Touch[], limitMs: number): Touch[] {
   return band.map((touch) => (touch === lone ? { ...touch, ...repeat } : touch));
 }
 
-export type Plotted = Attempt & { events: number; isRepeat: boolean };
+export type PlottedAttempt = Attempt & { events: number; isRepeat: boolean };
 
-export function touchesOf(all: Plotted[]): Touches {
-  const pointsOf = (isIn: (one: Plotted) => boolean): Touches['first'] => {
+/** Sorts attempts into the three sets of points that the cliff chart shows. */
+export function touchesOf(all: PlottedAttempt[]): Touches {
+  const pointsOf = (isIn: (one: PlottedAttempt) => boolean): Touches['first'] => {
     const some = all.filter(isIn);
     return {
       events: some.map(({ events }) => events),
