@@ -4,7 +4,7 @@ import { accuracy, noise, powerLawPopulation, SERVICES, sweepOf } from '../../be
 const population = powerLawPopulation(100_000, 45, 50_000);
 const cliffOf = async (latencyMs, budgetMs) => (await sweepOf({ latencyMs }, population, 1, budgetMs)).cliff;
 
-test.each(SERVICES)('$name is got right in nine sweeps of ten', async (service) => {
+test.each(SERVICES)('nine sweeps in ten give the right answer for $name', async (service) => {
   expect((await accuracy(service, population, 20)).right).toBeGreaterThanOrEqual(0.9);
 });
 
@@ -20,7 +20,7 @@ test('one slow outlier is not a cliff, even on the heaviest user', async () => {
   });
 });
 
-test('the heaviest user alone is a cliff if asking again is slow too', async () => {
+test('the heaviest user alone is a cliff if their repeat is slow too', async () => {
   expect(await cliffOf(({ events }) => (events === 50_000 ? 1500 : 5))).toMatchObject({
     status: 'found',
     usersAffected: 1,
@@ -38,7 +38,7 @@ test('a cliff beyond the heaviest user is only an extrapolation', async () => {
   expect(cliff).toMatchObject({ status: 'none', events: null, shape: 'linear', extrapolatedEvents: 99_000 });
 });
 
-test('a service that is slow for everyone is reported as that', async () => {
+test('a service that is slow for everyone has the status "everywhere"', async () => {
   expect(await cliffOf(({ random }) => 400 * noise(random))).toMatchObject({
     status: 'everywhere',
     events: null,

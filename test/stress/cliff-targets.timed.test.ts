@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { findCliff } from '../../index.js';
-import { plant, populationFile, wait } from '../support/planted.js';
+import { geometricUsers, plant, wait } from '../support/planted.js';
 import { scratchFile } from '../support/scratch.js';
 import { standIn } from '../support/stand-ins.js';
 import { mockModel } from '../support/streams.js';
 
 async function expectCliffAt2000(target, sloMs) {
-  const { cliff } = await findCliff({ target, population: populationFile(), sloMs, warmupMs: 200 });
+  const { cliff } = await findCliff({ target, population: geometricUsers(3500), sloMs, warmupMs: 100 });
   expect(cliff.status).toBe('found');
   expect(Math.abs(cliff.events / 2000 - 1)).toBeLessThan(0.15);
 }
@@ -17,7 +17,7 @@ test('a request with a small weight does not hide its cliff', async () => {
   await expectCliffAt2000({ url: origin, requests }, 75);
 });
 
-test('a whole journey has a cliff, though no one request breaks the SLO', async () => {
+test('a whole journey has a cliff, although no single request breaches the SLO', async () => {
   const { origin } = await plant(({ events }) => (events >= 2000 ? wait(60) : 200));
   const step = `(vu) => vu.request('step', { url: '/{{user.id}}' })`;
   const scenario = scratchFile(
@@ -27,20 +27,20 @@ test('a whole journey has a cliff, though no one request breaks the SLO', async 
   await expectCliffAt2000({ scenario, url: origin }, 120);
 });
 
-test('the cliff of batched requests is that of one user', async () => {
+test('a request for several users shows the cliff of a single user', async () => {
   const { origin } = await standIn('feast', { delayMs: (counts) => (Math.max(...counts) >= 2000 ? 150 : 0) });
   await expectCliffAt2000({ url: origin, protocol: 'feast', model: 'activity', nullable: true, entities: 10 }, 75);
 });
 
-test('the history at which the first token breaks its SLO is found', async () => {
-  // 20 ms, and 0.02 ms for each of 100 + 2 × events tokens: 100 ms at 1,950 events.
+test('the event count at which the first token breaches the SLO is found', async () => {
+  // The first token takes 20 ms, plus 0.02 ms for each of 100 + 2 × events prompt tokens. That is 100 ms at 1,950
+  // events.
   const url = await mockModel({ firstTokenDelayMs: 20, promptTokenDelayMs: 0.02, chunkDelayMs: 5 });
   const target = { url, protocol: 'openai', promptTokens: 100, tokensPerEvent: 2 };
   const { cliff } = await findCliff({
     target,
-    population: populationFile(),
+    population: geometricUsers(4000, 1.07),
     sloMs: 100,
-    sweepDurationMs: 25_000,
     warmupMs: 0,
   });
   expect(cliff).toMatchObject({ status: 'found', metric: 'ttft', shape: 'linear' });

@@ -24,7 +24,7 @@ test('Poisson gaps are exponential: their mean and deviation are both one over t
   expect(standardDeviation(gaps) / 10).toBeCloseTo(1, 1);
 });
 
-test("a burst holds its period's requests", () => {
+test('a burst holds all the requests of its period', () => {
   expect(schedule('bursts:2s', 1.5, 5000)).toEqual([0, 0, 0, 2000, 2000, 2000, 4000, 4000, 4000]);
 });
 

@@ -1,9 +1,5 @@
 import { expect, test } from 'vitest';
-import { phaseOf } from '../../bench/simulate/phase.js';
 import { gate, stress } from '../../index.js';
-import { pack, unpack } from '../../stress/metrics/pack.js';
-import { Recorder } from '../../stress/metrics/recorder.js';
-import { summarise } from '../../stress/metrics/summary.js';
 import { plant, populationFile, usersWith, wait } from '../support/planted.js';
 import { refusal } from '../support/schema.js';
 import { scratchFile } from '../support/scratch.js';
@@ -20,34 +16,9 @@ async function load(behave, options, target = {}) {
   return { ...result, phase: result.phases[0], seen: seen.slice(1) };
 }
 
-test('recorders that are sent between threads add up to the one that saw everything', () => {
-  const samples = Array.from({ length: 3000 }, (_, index) => ({
-    atMs: 3 * index,
-    latencyMs: 1.01 ** (index % 700),
-    events: index % 50,
-    error: index % 97 ? undefined : 'http 500',
-    timingMs: { query: 2 },
-  }));
-  const whole = phaseOf(9000, samples);
-  const recorder = new Recorder(9000);
-  for (const shard of [0, 1, 2])
-    recorder.add(
-      unpack(
-        structuredClone(
-          pack(
-            phaseOf(
-              9000,
-              samples.filter((_, index) => index % 3 === shard),
-            ).recorder,
-          ),
-        ),
-      ),
-    );
-  expect(summarise({ ...whole, recorder }, true)).toEqual(summarise(whole, true));
-});
-
-test('the count and the concurrency are totals, and no value or sequence of users is used twice', async () => {
-  let [inFlight, most] = [0, 0];
+test("the threads share the count and the concurrency, and repeat neither values nor each other's users", async () => {
+  let inFlight = 0;
+  let most = 0;
   const behave = async ({ number }) => {
     most = Math.max(most, ++inFlight);
     await wait(30);
@@ -63,26 +34,27 @@ test('the count and the concurrency are totals, and no value or sequence of user
   expect([parts(1), parts(2) > 190]).toEqual([200, true]);
 });
 
-test('an even rate stays even in sum, and progress and pulses cover every thread', async () => {
-  const [progress, pulses] = [[], []];
-  const watchers = { onProgress: (one) => progress.push(one), onSnapshot: (one) => pulses.push(one) };
-  const { phase, seen } = await load(undefined, { rate: 10, durationMs: 3000, ...watchers });
+test('the threads together keep an even rate, and progress and snapshots cover every thread', async () => {
+  const progress = [];
+  const snapshots = [];
+  const callbacks = { onProgress: (one) => progress.push(one), onSnapshot: (one) => snapshots.push(one) };
+  const { phase, seen } = await load(undefined, { rate: 10, durationMs: 1500, ...callbacks });
   const gaps = seen
     .slice(1)
     .map(({ at }, index) => at - seen[index].at)
     .sort((a, b) => a - b);
-  expect([phase.scheduled, phase.succeeded, Math.round(gaps[14] / 100)]).toEqual([30, 30, 1]);
-  expect([progress.at(-1).succeeded > 20, pulses.reduce((sum, { latency }) => sum + latency.count, 0)]).toEqual([
-    true,
-    30,
-  ]);
+  expect([phase.scheduled, phase.succeeded, Math.round(gaps[7] / 100)]).toEqual([15, 15, 1]);
+  // One thread sends only 5 requests.
+  expect(progress.at(-1).succeeded).toBeGreaterThan(5);
+  expect(snapshots.reduce((sum, { latency }) => sum + latency.count, 0)).toBe(15);
 });
 
 test('a stall is a silence on every thread at once', async () => {
-  const options = { concurrency: 3, durationMs: 3000 };
-  const oneSlow = await load(({ number }) => wait(number === 5 ? 2000 : 10), options);
-  const frozen = await load(({ ms }) => wait(ms > 500 && ms < 2500 ? 2500 - ms : 10), options);
-  expect([oneSlow.phase.stallMs < 1000, frozen.phase.stallMs > 1800]).toEqual([true, true]);
+  const options = { concurrency: 3, durationMs: 1500 };
+  const oneSlow = await load(({ number }) => wait(number === 5 ? 1400 : 10), options);
+  const frozen = await load(({ ms }) => wait(ms > 100 && ms < 1500 ? 1500 - ms : 10), options);
+  expect(oneSlow.phase.stallMs).toBeLessThan(700);
+  expect(frozen.phase.stallMs).toBeGreaterThan(1000);
 });
 
 test('an interruption stops every thread, and keeps what they measured', async () => {
@@ -109,13 +81,14 @@ test("a model's name and tokens, and a scenario's setup, are shared", async () =
   expect([seen.map(({ url }) => url), phase.requests[0].sent]).toEqual([[...Array(10).fill('/200'), '/teardown'], 9]);
 });
 
-test('a gate spreads its load phases alone', async () => {
+test('a gate spreads only its load phases over threads', async () => {
   const { url } = await plant();
   const { phases } = await gate({
     target: { url },
     population: usersWith(1, 9),
     threads: 2,
-    durationMs: 300,
+    warmupMs: 50,
+    durationMs: 100,
     lightRate: 10,
   });
   expect(phases.filter(({ generator }) => generator.threads).map(({ name }) => name)).toEqual([

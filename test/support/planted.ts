@@ -6,15 +6,18 @@ import { onTestFinished } from 'vitest';
 import { powerLawCounts } from '../../generator/power-law.js';
 import { scratchFile } from './scratch.js';
 
-/** A population file whose ids hold each user's count, so that a planted server knows it: `u17-4000`. */
+/**
+ * Writes a population file. Each id ends in the user's event count, such as `u17-4000`, so a planted server can read
+ * it.
+ */
 export function populationFile(users = 20_000, mean = 45, max = 10_000) {
   const rows = Array.from(powerLawCounts(users, mean, max), (events, index) => `u${index}-${events},${events}`);
   return scratchFile('users.csv', `user_id,events\n${rows.join('\n')}\n`);
 }
 
 /**
- * A loopback server whose behaviour is known. `behave` may wait, may return a status, and may answer by itself or with `reply`.
- * Its `ms` counts from the second request, which is the first of the load.
+ * Starts a loopback server whose behaviour is known. `behave` may wait and may return a status. It may also respond by
+ * itself, through `response` or `reply`. Its `ms` counts from the second request, which is the first one of the load.
  */
 export async function plant(behave = () => {}) {
   const seen = [];
@@ -54,7 +57,7 @@ export async function plant(behave = () => {}) {
 
 export const wait = (ms) => setTimeout(Math.max(0, ms));
 
-/** A pool: at most `count` requests are worked on at once, each for the time asked. Timer error does not add up. */
+/** A pool that works on at most `count` requests at once, each for the given time. Late timers do not add up. */
 export function slots(count) {
   const freeAt = Array(count).fill(0);
   return (ms) => {
@@ -64,10 +67,16 @@ export function slots(count) {
   };
 }
 
-/** A population file with one user for each count. */
+/** Writes a population file with one user for each of these event counts. */
 export function usersWith(...counts) {
   return scratchFile(
     'users.csv',
     `id,events\n${counts.map((events, index) => `u${index}-${events},${events}\n`).join('')}`,
   );
+}
+
+/** Writes a small population file, in which each user has about `ratio` times the events of the one before. */
+export function geometricUsers(maxEvents, ratio = 1.05) {
+  const length = Math.ceil(Math.log(maxEvents) / Math.log(ratio));
+  return usersWith(...Array.from({ length }, (_, index) => Math.round(maxEvents / ratio ** (length - 1 - index))));
 }

@@ -1,0 +1,78 @@
+import { prepareCliff } from '../../acceptance/commands/cliff.js';
+import { prepareGate } from '../../acceptance/commands/gate.js';
+import { prepareStress } from '../../acceptance/commands/stress.js';
+import { TIMEOUT } from '../../schemas/failures.js';
+import { openTarget } from '../../targets/open.js';
+import { VirtualClock } from './virtual-clock.js';
+
+/** A virtual target describes itself as an HTTP target at this address would. Nothing connects to the address. */
+export const VIRTUAL_ORIGIN = 'http://127.0.0.1:1';
+
+/**
+ * An in-memory service whose behaviour is known. `behave` returns the latency in milliseconds, or
+ * `{ latencyMs, error, timingMs }`. A latency beyond the target's timeout becomes a timeout. It is given:
+ *
+ * - `events`: the user's event count
+ * - `first`: whether this is the first request for that user
+ * - `number`: 0 for the request that checks the setup, 1 for the next one, and so on
+ * - `ms`: the time since request 1
+ * - `clock`: the virtual clock
+ */
+function virtualTarget(description, clock, behave, seen) {
+  const requestedIds = new Set();
+  return {
+    capabilities: {},
+    describe: () => description,
+    open: async () => {},
+    close: async () => {},
+    send({ id, events }, done) {
+      const number = seen.length;
+      const at = clock.now();
+      const request = { id, events, first: !requestedIds.has(id), number, at, ms: number > 1 ? at - seen[1].at : 0 };
+      seen.push(request);
+      requestedIds.add(id);
+      const outcome = behave({ ...request, clock });
+      const { latencyMs = 1, error, timingMs } = typeof outcome === 'number' ? { latencyMs: outcome } : outcome;
+      const reply =
+        latencyMs > description.timeoutMs
+          ? { error: TIMEOUT, answered: false }
+          : { error, timingMs, answered: error === undefined || error.startsWith('http') };
+      void clock.sleep(Math.min(latencyMs, description.timeoutMs)).then(() => done(reply));
+    },
+  };
+}
+
+/** Returns the result, its checks by expression, its phases by name, its warnings by code, and the requests. */
+async function runVirtual(prepare, behave, options) {
+  const clock = new VirtualClock();
+  const seen = [];
+  const environment = {
+    clock,
+    openTarget: (settings) => virtualTarget(openTarget(settings).describe(), clock, behave, seen),
+  };
+  const url = options.population ? `${VIRTUAL_ORIGIN}/{{user.id}}` : VIRTUAL_ORIGIN;
+  const result = await prepare({ warmupMs: 0, ...options, target: { url, ...options.target } }, environment)();
+  const by = (items, key) => Object.fromEntries(items.map((item) => [item[key], item]));
+  return {
+    result,
+    checks: by(result.checks, 'expression'),
+    phases: by(result.phases, 'name'),
+    warnings: by(result.warnings, 'code'),
+    outcomes: result.checks.map(({ outcome }) => outcome),
+    seen: seen.slice(1),
+  };
+}
+
+export const virtualStress = (behave, options) => runVirtual(prepareStress, behave, options);
+export const virtualCliff = (behave, options) => runVirtual(prepareCliff, behave, options);
+export const virtualGate = (behave, options) => runVirtual(prepareGate, behave, options);
+
+/** A pool that works on at most `size` requests at once. It returns a request's time in the queue plus its work. */
+export function virtualPool(size) {
+  const freeAt = Array(size).fill(0);
+  return ({ at }, workMs) => {
+    const slot = freeAt.indexOf(Math.min(...freeAt));
+    freeAt[slot] = Math.max(freeAt[slot], at) + workMs;
+    return freeAt[slot] - at;
+  };
+}
