@@ -57,16 +57,6 @@ export async function plant(behave = () => {}) {
 
 export const wait = (ms) => setTimeout(Math.max(0, ms));
 
-/** A pool that works on at most `count` requests at once, each for the given time. Late timers do not add up. */
-export function slots(count) {
-  const freeAt = Array(count).fill(0);
-  return (ms) => {
-    const slot = freeAt.indexOf(Math.min(...freeAt));
-    freeAt[slot] = Math.max(freeAt[slot], performance.now()) + ms;
-    return wait(freeAt[slot] - performance.now());
-  };
-}
-
 /** Writes a population file with one user for each of these event counts. */
 export function usersWith(...counts) {
   return scratchFile(

@@ -6,7 +6,7 @@ import { openTarget } from '../../targets/open.js';
 import { VirtualClock } from './virtual-clock.js';
 
 /** A virtual target describes itself as an HTTP target at this address would. Nothing connects to the address. */
-export const VIRTUAL_ORIGIN = 'http://127.0.0.1:1';
+const VIRTUAL_ORIGIN = 'http://127.0.0.1:1';
 
 /**
  * An in-memory service whose behaviour is known. `behave` returns the latency in milliseconds, or
