@@ -13,8 +13,8 @@ const GROUPS = {
   alone: { order: 4, workers: 1 },
 };
 
-/** These files take long and mostly wait. If one started last, it would keep its whole group waiting. */
-const STARTS_FIRST = /test\/(cluster\/|system\/redis)/;
+/** These files take long and mostly wait. They start first, and the group's other workers use the cores meanwhile. */
+const STARTS_FIRST = /test\/(cluster\/queue|system\/redis)\./;
 
 class WaitingFilesFirst extends BaseSequencer {
   async sort(files) {

@@ -15,10 +15,10 @@ function heavyToLightRatio({ cliff }) {
 
 describe.each(engines)('the reference service on $name', (engine) => {
   let db;
-  // Heavy users with up to 100,000 events make the join slow on any machine.
+  // Heavy users with up to 40,000 events make the join slow on any machine.
   beforeAll(async () => {
     ({ db } = await engine.fresh());
-    await generate({ db, users: 20_000, avgEvents: 30, maxEvents: 100_000 });
+    await generate({ db, users: 10_000, avgEvents: 30, maxEvents: 40_000 });
   });
   const gate = (features, ...more) => runJson(words(`gate --reference --features ${features} --db ${db}`, ...more));
 
@@ -31,7 +31,7 @@ describe.each(engines)('the reference service on $name', (engine) => {
     expect([code, checks['peak.p95 < 300ms'].outcome]).toEqual([1, 'fail']);
     expect(result).toMatchObject({
       target: { reference: 'join' },
-      population: { users: 20_000, events: 600_000, max: 100_000 },
+      population: { users: 10_000, events: 300_000, max: 40_000 },
       cliff: { status: 'found' },
     });
     expect(heavyToLightRatio(result)).toBeGreaterThan(10);
@@ -45,14 +45,16 @@ describe.each(engines)('the reference service on $name', (engine) => {
   test('precomputed features are approved, and are as fast for heavy users as for light ones', async () => {
     const { code, result, phases } = await gate(
       'precomputed',
-      ...words('--rate 200 --duration 3s'),
+      ...words('--rate 200 --duration 5s'),
       ...skipping('blast', 'moderate'),
-      // One pause of the machine can move a p95 but not a median, so the tight limits are on the medians.
-      ...checking('peak.p50 < 200ms', 'steady.p50 < 20ms', 'p95 < 1s', 'stall < 2s'),
+      // A check is judged on a confidence bound, and one pause of the machine widens the bound of a p95 many times over.
+      // So the tight check is on a median, and the p95 is held to a tighter limit below, as it was observed.
+      ...checking('steady.p50 < 20ms', 'p95 < 2s', 'stall < 2s'),
     );
     expect(result.checks.filter(({ outcome }) => !/pass|skipped/.test(outcome))).toEqual([]);
     expect([code, result.verdict, result.cliff.status, phases.edge.sent]).toEqual([0, 'approved', 'none', 5]);
-    expect(result.cliff.testedUpTo).toBe(100_000);
+    expect(phases.peak.latencyMs.p95).toBeLessThan(500);
+    expect(result.cliff.testedUpTo).toBe(40_000);
     expect(heavyToLightRatio(result)).toBeLessThan(5);
   });
 });

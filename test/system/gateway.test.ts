@@ -89,7 +89,7 @@ test('responses that impit loses do not count as failures, and a warning counts 
     words(`stress --url ${url} --method DELETE --requests 5000 --insecure --http 3`),
   );
   const lost = Number(
-    /and ([\d,]+) are in no figure/.exec(warnings['replies-lost']?.message)?.[1].replace(',', '') ?? 0,
+    /and ([\d,]+) are left out of the results/.exec(warnings['replies-lost']?.message)?.[1].replace(',', '') ?? 0,
   );
   expect(phases.main.errors).toEqual({});
   expect(phases.main.succeeded + lost).toBeGreaterThanOrEqual(5000);
