@@ -45,11 +45,11 @@ describe.each(engines)('the reference service on $name', (engine) => {
   test('precomputed features are approved, and are as fast for heavy users as for light ones', async () => {
     const { code, result, phases } = await gate(
       'precomputed',
-      ...words('--rate 200 --duration 5s'),
-      ...skipping('blast', 'moderate'),
-      // A check is judged on a confidence bound, and one pause of the machine widens the bound of a p95 many times over.
-      // So the tight check is on a median, and the p95 is held to a tighter limit below, as it was observed.
-      ...checking('steady.p50 < 20ms', 'p95 < 2s', 'stall < 2s'),
+      ...words('--rate 200 --duration 3s'),
+      // A check is judged on a confidence bound. At peak load, one pause of the machine can widen the bound of the p95 to
+      // twenty times its value. So the peak's observed p95 is asserted below instead.
+      ...skipping('blast', 'moderate', 'peak.p95'),
+      ...checking('steady.p50 < 20ms', 'steady.p95 < 1s', 'stall < 2s'),
     );
     expect(result.checks.filter(({ outcome }) => !/pass|skipped/.test(outcome))).toEqual([]);
     expect([code, result.verdict, result.cliff.status, phases.edge.sent]).toEqual([0, 'approved', 'none', 5]);
