@@ -7,7 +7,7 @@ export const EXIT = { done: 0, blocked: 1, input: 2, inconclusive: 3, unavailabl
 
 const CURES = new Map([
   ['ENOSPC', 'Free some disk space.'],
-  ['EMFILE', 'Raise "ulimit -n" to 256 or more.'],
+  ['EMFILE', 'Raise "ulimit -n" to 1024 or more.'],
 ]);
 
 const interruption = new AbortController();
