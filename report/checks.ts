@@ -1,8 +1,9 @@
 import { counted } from '../base/quantities.js';
-import type { CheckResult, Outcome, Result, Unit } from '../schemas/result.js';
-import { columns, NONE, show } from './layout.js';
+import type { CheckResult, Outcome, PhaseResult, Result, Unit } from '../schemas/result.js';
+import { Glossary } from './glossary.js';
+import { columns, linesOf, NONE, type ReportBlock, show } from './layout.js';
 
-/** Colours the text of an outcome, or returns it as it is. */
+/** Colours a text by an outcome. If colour is off, it returns the text unchanged. */
 export type Paint = (outcome: Outcome, text: string) => string;
 
 export const OUTCOMES = { fail: '✗ fail', inconclusive: '? inconclusive', pass: '✓ pass', skipped: '– skipped' };
@@ -12,6 +13,7 @@ export function worstFirst(checks: CheckResult[]): CheckResult[] {
   return checks.toSorted((a, b) => order.indexOf(a.outcome) - order.indexOf(b.outcome));
 }
 
+/** Returns undefined if the bounds add nothing: the value is exact, or it has no bound on either side. */
 export function showBounds(low: number | null, high: number | null, unit: Unit): string | undefined {
   if (low === high) return undefined;
   if (high === null) return low ? `${show(low, unit)} or more` : undefined;
@@ -22,7 +24,7 @@ export function boundsOf({ low, high, unit }: CheckResult): string | undefined {
   return showBounds(low, high, unit);
 }
 
-/** What was observed, its bounds, the limit and the samples. */
+/** Returns the cells for the observed value, the bounds, the limit and the number of samples. */
 export function checkCells(check: CheckResult): string[] {
   const { observed, censored, limit, unit, samples } = check;
   return [
@@ -33,7 +35,23 @@ export function checkCells(check: CheckResult): string[] {
   ];
 }
 
-export function checkTable(checks: CheckResult[], paint: Paint): string[] {
+/** A check's expression starts with its phase, if it has one, and then names its metric. */
+function nameParts({ expression }: CheckResult): string[] {
+  return expression.split(/[^\w.-]/, 1).flatMap((name) => name.split('.'));
+}
+
+/** Defines the terms that a table of these checks uses, and those of the `phases` that the checks name. */
+export function explainChecks(checks: CheckResult[], glossary: Glossary, phases: PhaseResult[] = []): ReportBlock[] {
+  if (checks.length === 0) return [];
+  const names = new Set(checks.flatMap(nameParts));
+  return glossary.explainWithPhases(
+    ['check', 'bounds', names.has('stall') && 'stall'],
+    phases.filter(({ name }) => names.has(name)),
+  );
+}
+
+/** Renders the checks for a terminal. Each check's note is on the line below it. */
+export function checkTable(checks: CheckResult[], paint: Paint, glossary = new Glossary()): string[] {
   const rows = checks.map((check) => [check.outcome, check.expression, ...checkCells(check)]);
   const [header = '', ...lines] = columns(
     [['Outcome', 'Check', 'Observed', 'Bounds', 'Limit', 'Samples'], ...rows],
@@ -46,20 +64,22 @@ export function checkTable(checks: CheckResult[], paint: Paint): string[] {
       paint(outcome, lines[index] ?? ''),
       ...(note ? [indent + note] : []),
     ]),
+    ...linesOf(explainChecks(checks, glossary), (line) => paint('skipped', line)),
   ];
 }
 
 export function verdictLine({ verdict, checks, interrupted }: Result, paint: Paint): string[] {
   const count = (outcome: Outcome): number => checks.filter((check) => check.outcome === outcome).length;
-  const of = `of ${counted(checks.length - count('skipped'), 'check')}`;
+  const outOfAll = `of ${counted(checks.length - count('skipped'), 'check')}`;
   const skipped = count('skipped') > 0 ? `, and ${count('skipped')} skipped` : '';
+  const unsettled =
+    count('inconclusive') === 0
+      ? 'a partial run approves nothing'
+      : `${count('inconclusive')} ${outOfAll} could not be settled${skipped}`;
   const lines = {
-    approved: paint('pass', `APPROVED: ${count('pass')} ${of} passed${skipped}.`),
-    blocked: paint('fail', `BLOCKED: ${count('fail')} ${of} failed${skipped}.`),
-    inconclusive: paint(
-      'inconclusive',
-      `INCONCLUSIVE: ${count('inconclusive') === 0 ? 'a partial run approves nothing' : `${count('inconclusive')} ${of} could not be settled${skipped}`}.`,
-    ),
+    approved: paint('pass', `APPROVED: ${count('pass')} ${outOfAll} passed${skipped}.`),
+    blocked: paint('fail', `BLOCKED: ${count('fail')} ${outOfAll} failed${skipped}.`),
+    inconclusive: paint('inconclusive', `INCONCLUSIVE: ${unsettled}.`),
   };
   return [...(interrupted ? ['Interrupted: this result is partial.'] : []), ...(verdict ? [lines[verdict]] : [])];
 }

@@ -1,13 +1,15 @@
 import { counted, formatMs, formatNumber } from '../base/quantities.js';
 import type { CliffResult } from '../schemas/result.js';
-import { type Block, columns, linesOf, show, showBand, showTimings, table } from './layout.js';
+import { Glossary } from './glossary.js';
+import { columns, linesOf, type ReportBlock, show, showBand, showTimings, table } from './layout.js';
 
 const BAR_WIDTH = 18;
 
-function bandRows({ bands, percentile, testedUpTo }: CliffResult): string[][] {
+/** Returns one row for each band: its events, users, users tested, median repeat, and first touches' p50 and percentile. */
+function bandRows({ bands, testedUpTo }: CliffResult): string[][] {
   const latency = (ms: number | null, samples: number): string =>
     ms === null && samples > 0 ? 'failed' : show(ms, 'ms');
-  const rows = bands.map(({ first, repeat, ...band }) => [
+  return bands.map(({ first, repeat, ...band }) => [
     showBand(band, testedUpTo ?? undefined),
     formatNumber(band.users),
     formatNumber(first.samples),
@@ -15,20 +17,20 @@ function bandRows({ bands, percentile, testedUpTo }: CliffResult): string[][] {
     latency(first.p50Ms, first.samples),
     latency(first.percentileMs, first.samples),
   ]);
-  return [['Events', 'Users', 'Asked', 'Repeat', 'p50', `p${percentile}`], ...rows];
 }
 
-export function cliffTable(cliff: CliffResult): Block[] {
-  const [[events = '', users = '', asked = '', , ...first] = [], ...rows] = bandRows(cliff);
-  const header = [events, users, asked, 'Repeat p50', ...first.map((name) => `First ${name}`)];
+export function cliffTable(cliff: CliffResult): ReportBlock[] {
+  const header = ['Events', 'Users', 'Tested', 'Repeat p50', 'First p50', `First p${cliff.percentile}`];
+  const rows = bandRows(cliff);
   return rows.length > 0 ? table([header, ...rows], 'r') : [];
 }
 
-/** One bar for each band, on a log scale, with a rule at the SLO. */
-function chart(cliff: CliffResult): string[] {
+/** Draws one bar of characters for each band, on a log scale, with a vertical line at the SLO. */
+function barChart(cliff: CliffResult): string[] {
   const { bands, sloMs, percentile, metric } = cliff;
-  const figures = [sloMs, ...bands.flatMap(({ first }) => first.percentileMs || [])];
-  const [least, most] = [Math.min(...figures) / 1.5, Math.max(...figures, 1.5 * sloMs)];
+  const valuesMs = [sloMs, ...bands.flatMap(({ first }) => first.percentileMs || [])];
+  const least = Math.min(...valuesMs) / 1.5;
+  const most = Math.max(...valuesMs, 1.5 * sloMs);
   const lengthOf = (ms: number): number =>
     Math.max(1, Math.round((BAR_WIDTH * Math.log(Math.max(ms, least) / least)) / Math.log(most / least)));
   const rule = Math.min(BAR_WIDTH - 1, lengthOf(sloMs));
@@ -38,8 +40,10 @@ function chart(cliff: CliffResult): string[] {
     return `${'▒'.repeat(Math.min(length, rule)).padEnd(rule)}│${'█'.repeat(over)}`;
   };
   const bars = [`${' '.repeat(rule)}│SLO`, ...bands.map(({ first }) => bar(first.percentileMs))];
-  const rows = bandRows(cliff).map((row, index) => [...row, `${bars[index]}`]);
-  const caption = `${metric ? 'Time to the first token' : 'First touches'} by events, with the median repeat. Bars: p${percentile}, on a log scale.`;
+  const header = ['Events', 'Users', 'Tested', 'Repeat', 'p50', `p${percentile}`];
+  const rows = [header, ...bandRows(cliff)].map((row, index) => [...row, `${bars[index]}`]);
+  const measure = metric ? 'Time to the first token' : 'Latency';
+  const caption = `${measure} of first touches in each band, and the median of repeats. The bars show p${percentile} on a log scale.`;
   return [caption, ...columns(rows, 'rrrrrrl')];
 }
 
@@ -60,10 +64,10 @@ export function cliffHeadline(cliff: CliffResult): string {
   }
 }
 
-/** A table of many partitions has a line or two for each. The result holds them all. */
+/** The plan for a partitioned table has a line or two for each partition. result.json holds the whole plan. */
 const MAX_PLAN_LINES = 25;
 
-export function planBlocks({ plans = [] }: CliffResult): Block[] {
+export function planBlocks({ plans = [] }: CliffResult): ReportBlock[] {
   return plans.flatMap(({ events, lines }, index) => {
     const more =
       lines.length > MAX_PLAN_LINES
@@ -89,13 +93,27 @@ export function cliffNotes(cliff: CliffResult): string[] {
   ].filter((line) => typeof line === 'string');
 }
 
-export function cliffText(cliff: CliffResult): string[] {
+/** Defines the terms that a sentence about the cliff uses. */
+export function explainCliff(glossary: Glossary): ReportBlock[] {
+  return glossary.explain('event', 'firstTouch', 'slo', 'cliff');
+}
+
+/** Returns the terminal's section on the cliff. */
+export function cliffBlocks(cliff: CliffResult, glossary: Glossary): ReportBlock[] {
   const { status, serverTimingMs } = cliff;
   const whose = status === 'found' ? 'beyond the cliff' : 'for heavy users';
+  const hasBands = cliff.bands.length > 0;
   return [
-    ...(cliff.bands.length > 0 ? chart(cliff) : []),
+    ...(hasBands ? barChart(cliff) : []),
     ...cliffNotes(cliff),
     ...(serverTimingMs ? [`Where the time goes ${whose}: ${showTimings(serverTimingMs)}`] : []),
-    ...linesOf(planBlocks(cliff)),
+    ...explainCliff(glossary),
+    ...glossary.explain(hasBands && 'band', hasBands && 'repeat', 'heavyUsers'),
+    ...planBlocks(cliff),
   ];
+}
+
+/** Renders the section on the cliff for a terminal that shows no other part of the report. */
+export function cliffText(cliff: CliffResult): string[] {
+  return linesOf(cliffBlocks(cliff, new Glossary()));
 }

@@ -2,7 +2,7 @@ import { counted, formatMs, formatNumber } from '../base/quantities.js';
 import type { Conversation } from '../schemas/conversation.js';
 import { printable } from './layout.js';
 
-function message(mark: string, start: string, headers: Record<string, string>, body: string): string[] {
+function messageLines(mark: string, start: string, headers: Record<string, string>, body: string): string[] {
   const lines = [start, ...Object.entries(headers).map(([name, value]) => `${name}: ${value}`)];
   const bodyLines = body === '' ? [] : ['', ...body.replaceAll('\t', '  ').trimEnd().split(/\r?\n/)];
   return [...lines, ...bodyLines].map((line) => `${mark} ${line}`.trimEnd());
@@ -17,13 +17,13 @@ function streamLine({ ttftMs, chunks, tokens }: NonNullable<Conversation['stream
   return parts.length > 0 ? [parts.join(' ')] : [];
 }
 
-/** Both sides of one request, and what was made of it. */
+/** Renders one request, its response, and whether cliffgate counted it as a success. */
 export function conversationText({ name, request, reply, latencyMs, stream, error, why }: Conversation): string {
   const outcome =
     error === undefined ? `succeeded in ${formatMs(latencyMs)}.` : `failed after ${formatMs(latencyMs)}: ${error}.`;
   const lines = [
-    ...message('>', `${request.method} ${request.url}`, request.headers, request.body),
-    ...(reply ? message('<', String(reply.status), reply.headers, reply.body) : []),
+    ...messageLines('>', `${request.method} ${request.url}`, request.headers, request.body),
+    ...(reply ? messageLines('<', String(reply.status), reply.headers, reply.body) : []),
     ...(stream ? streamLine(stream) : []),
     `${name ?? 'The request'} ${outcome} ${why ?? ''}`.trimEnd(),
   ];

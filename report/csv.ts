@@ -2,20 +2,20 @@ import type { PhaseResult, Result } from '../schemas/result.js';
 import { oneLine } from './layout.js';
 import { targetName } from './summary.js';
 
-type Cell = string | number | boolean | null | undefined;
+type CsvCell = string | number | boolean | null | undefined;
 
-/** A percentile among failures has no value. */
-function latency(name: keyof PhaseResult['latencyMs']): (phase: PhaseResult) => Cell {
+/** The cell is empty if the percentile falls among failed requests. */
+function latency(name: keyof PhaseResult['latencyMs']): (phase: PhaseResult) => CsvCell {
   return ({ latencyMs, censoredPercentiles }) => (censoredPercentiles.includes(name) ? null : latencyMs[name]);
 }
 
-function streamed(series: 'ttft' | 'tpot', name: 'p50' | 'p95'): (phase: PhaseResult) => Cell {
+function streamed(series: 'ttft' | 'tpot', name: 'p50' | 'p95'): (phase: PhaseResult) => CsvCell {
   return ({ stream }) =>
     stream?.censoredPercentiles.includes(`${series}.${name}`) ? null : stream?.[`${series}Ms`][name];
 }
 
-/** Files of many runs hold these, so none is ever renamed, moved or removed. */
-const COLUMNS: Record<string, (phase: PhaseResult, result: Result) => Cell> = {
+/** Users append many runs to one file, so a column must never be renamed, moved or removed. */
+const COLUMNS: Record<string, (phase: PhaseResult, result: Result) => CsvCell> = {
   started_at: (_, { startedAt }) => startedAt,
   label: (_, { label }) => label,
   command: (_, { command }) => command,
@@ -51,18 +51,21 @@ const COLUMNS: Record<string, (phase: PhaseResult, result: Result) => Cell> = {
 
 export const CSV_HEADER = Object.keys(COLUMNS).join(',');
 
-/** An apostrophe keeps a spreadsheet from taking text for a formula, also where it splits rows at semicolons. */
-function written(cell: Cell): string {
+/**
+ * Formats and quotes a cell. An apostrophe stops a spreadsheet from reading text as a formula. One is also added after
+ * a semicolon, because some spreadsheets split rows there.
+ */
+function formatCell(cell: CsvCell): string {
   if (typeof cell === 'number') return String(Number.isInteger(cell) ? cell : Number(cell.toPrecision(7)));
   const text = oneLine(String(cell ?? '')).replace(/(^|;)(?=[\s"]*[=+@＝＋－＠-])/g, "$1'");
   return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-/** One for each phase, with no line ends. */
+/** Returns one row for each phase, without line endings. */
 export function csvRows(result: Result): string[] {
   return result.phases.map((phase) =>
     Object.values(COLUMNS)
-      .map((cellOf) => written(cellOf(phase, result)))
+      .map((cellOf) => formatCell(cellOf(phase, result)))
       .join(','),
   );
 }

@@ -9,6 +9,7 @@ export function activityLine({ median, p99, max, topShare }: Activity, tables: s
   return `Events per user${where}: median ${formatNumber(median)}, p99 ${formatNumber(p99)}, maximum ${formatNumber(max)}. The top 1% own ${formatShare(topShare)}.`;
 }
 
+/** Renders what `gen` wrote, or what a dry run would write. */
 export function datasetText(summary: GenerateSummary): string {
   const { db, seed, end, rows, activity, eventTables, leftAlone, warnings, estimatedBytes, durationMs } = summary;
   const size = (table: string): string[] => (estimatedBytes ? [formatBytes(estimatedBytes[table] ?? 0)] : []);

@@ -4,19 +4,19 @@ import { type Markup, markup } from './html/markup.js';
 import { SIGNATURE } from './layout.js';
 import { summaryOf } from './summary.js';
 
-type Case = Pick<CheckResult, 'expression' | 'outcome'> & { message: string };
+type TestCase = Pick<CheckResult, 'expression' | 'outcome'> & { message: string };
 
-/** An inconclusive check is an error, since it withholds approval and is no failure of the service. */
+/** An inconclusive check becomes an error, because it withholds approval but does not show that the service failed. */
 const TAGS = { fail: 'failure', inconclusive: 'error', skipped: 'skipped' } as const;
 
-const ENDS = 'the run ends';
+const RUN_ENDS_CASE = 'the run ends';
 
-function caseOf(check: CheckResult): Case {
+function caseOf(check: CheckResult): TestCase {
   const [observed, , limit] = checkCells(check);
   const bounds = boundsOf(check);
   const figures =
     check.observed !== null || check.censored
-      ? `${check.censored ? 'It falls among failed requests' : `Observed ${observed}`}${bounds ? ` (${bounds})` : ''}, limit ${limit}.`
+      ? `${check.censored ? 'The value falls among failed requests' : `Observed ${observed}`}${bounds ? ` (${bounds})` : ''}, limit ${limit}.`
       : '';
   return { ...check, message: `${figures} ${check.note ?? ''}`.trim() || check.outcome };
 }
@@ -25,13 +25,13 @@ function suiteOf(result: Result): Markup {
   const { label, command, checks, interrupted, durationMs, startedAt, warnings } = result;
   const name = `cliffgate ${command}${label ? ` ${label}` : ''}`;
   const { why, action = '' } = summaryOf(result);
-  // Without it, the checks that had passed by then would look like a whole run.
-  const unfinished: Case[] = interrupted
-    ? [{ expression: ENDS, outcome: 'inconclusive', message: 'It was interrupted.' }]
+  // Without this case, an interrupted run whose checks had passed so far would look like a successful run.
+  const unfinished: TestCase[] = interrupted
+    ? [{ expression: RUN_ENDS_CASE, outcome: 'inconclusive', message: 'The run was interrupted.' }]
     : [];
   const cases = [...checks.map(caseOf), ...unfinished];
-  const count = (outcome: Case['outcome']): number => cases.filter((one) => one.outcome === outcome).length;
-  const written = cases.map(({ expression, outcome, message }) => {
+  const count = (outcome: TestCase['outcome']): number => cases.filter((one) => one.outcome === outcome).length;
+  const elements = cases.map(({ expression, outcome, message }) => {
     const inside =
       outcome === 'pass'
         ? markup`<system-out>${message}</system-out>`
@@ -39,18 +39,21 @@ function suiteOf(result: Result): Markup {
     return markup`    <testcase classname="${name}" name="${expression}" time="0">${inside}</testcase>\n`;
   });
   return markup`  <testsuite name="${name}" tests="${cases.length}" failures="${count('fail')}" errors="${count('inconclusive')}" skipped="${count('skipped')}" time="${durationMs / 1000}" timestamp="${startedAt.slice(0, 19)}">
-${written}    <system-out>${why}${warnings.map(({ message }) => markup`\nWarning: ${message}`)}</system-out>
+${elements}    <system-out>${why}${warnings.map(({ message }) => markup`\nWarning: ${message}`)}</system-out>
   </testsuite>\n`;
 }
 
 function missingSuite(label: string): Markup {
   const name = `cliffgate ${label}`;
   return markup`  <testsuite name="${name}" tests="1" failures="0" errors="1" skipped="0" time="0">
-    <testcase classname="${name}" name="${ENDS}" time="0"><error message="It could not be run, or was never reached."/></testcase>
+    <testcase classname="${name}" name="${RUN_ENDS_CASE}" time="0"><error message="The run could not be made, or was never reached."/></testcase>
   </testsuite>\n`;
 }
 
-/** A suite for each run, and a case for each check. `missing` are the labels of runs that gave no result. */
+/**
+ * Writes a test suite for each run, and a test case for each check. `missing` holds the labels of the runs that gave no
+ * result.
+ */
 export function junitXml(results: Result[], missing: string[] = []): string {
   const suites = [...results.map(suiteOf), ...missing.map(missingSuite)];
   return markup`<?xml version="1.0" encoding="UTF-8"?>\n<!-- ${SIGNATURE} -->\n<testsuites name="cliffgate">\n${suites}</testsuites>\n`

@@ -2,9 +2,9 @@ import { sumOf } from '../base/arrays.js';
 import { counted, formatMs, formatShare } from '../base/quantities.js';
 import type { BatchResult, BlastResult, CapacityResult, Result } from '../schemas/result.js';
 import { activityLine } from './dataset.js';
-import { type Block, show, table } from './layout.js';
+import { type ReportBlock, show, table } from './layout.js';
 
-// The parts of a result that take a sentence or two.
+// Renders the parts of a result that need only a sentence or two.
 
 function targetLines({
   method,
@@ -14,11 +14,12 @@ function targetLines({
   model,
   scenario,
   requests,
-}: NonNullable<Result['target']>): Block[] {
+}: NonNullable<Result['target']>): ReportBlock[] {
   if (scenario)
-    return [
-      `Target: the scenario ${scenario}${url ? ` on ${url}` : ''}. A latency is a whole journey's, without think time.`,
-    ];
+    if (scenario) {
+      const where = url ? ` on ${url}` : '';
+      return [`Target: the scenario ${scenario}${where}. Each latency covers a whole journey, without think time.`];
+    }
   if (requests) {
     const total = sumOf(requests, ({ weight }) => weight);
     const rows = requests.map((one) => [one.name, formatShare(one.weight / total), `${one.method} ${one.url}`]);
@@ -30,7 +31,8 @@ function targetLines({
   return [`Target: ${method} ${url}${note ? ` (${note})` : ''}`];
 }
 
-export function heading({ target, population, eventTables }: Result): Block[] {
+/** Says what was tested, and with how many users and events. */
+export function targetAndUsers({ target, population, eventTables }: Result): ReportBlock[] {
   return [
     ...(target ? targetLines(target) : []),
     ...(population
@@ -41,22 +43,26 @@ export function heading({ target, population, eventTables }: Result): Block[] {
   ];
 }
 
+function ratioBounds({ low, high }: BlastResult): string {
+  if (high !== null) return `between ${show(low, 'ratio')} and ${show(high, 'ratio')}`;
+  return low ? `${show(low, 'ratio')} or more` : 'too few samples to bound it';
+}
+
 export function blastLine(blast: BlastResult): string {
-  const { lightAloneP95Ms: alone, lightMixedP95Ms: mixed, ratio, low, high, censored } = blast;
-  const [light, heavy] = [show(blast.lightRate, 'perSecond'), `heavy users at ${show(blast.heavyRate, 'perSecond')}`];
+  const { lightAloneP95Ms: alone, lightMixedP95Ms: mixed, ratio, censored } = blast;
+  const light = show(blast.lightRate, 'perSecond');
+  const heavy = `heavy users at ${show(blast.heavyRate, 'perSecond')}`;
   if (alone === null)
     return `Blast radius: unknown, since over 5% of light users' requests at ${light} failed even alone.`;
   const start = `Blast radius: light users at ${light} have a p95${blast.metric ? ' time to the first token' : ''} of ${formatMs(alone)} alone`;
   if (censored) return `${start}, and over 5% of their requests fail with ${heavy}.`;
-  const bounds =
-    high === null
-      ? low
-        ? `${show(low, 'ratio')} or more`
-        : 'too few samples to bound it'
-      : `between ${show(low, 'ratio')} and ${show(high, 'ratio')}`;
-  return `${start}, and ${show(mixed, 'ms')} with ${heavy}: a ratio of ${show(ratio, 'ratio')} (${bounds}).`;
+  return `${start}, and ${show(mixed, 'ms')} with ${heavy}: a ratio of ${show(ratio, 'ratio')} (${ratioBounds(blast)}).`;
 }
 
+/**
+ * The first line gives the peak of a ramp. If the run had checks (`checked`), a second line names the highest step that
+ * met them.
+ */
 export function capacityLines(capacity: CapacityResult, checked: boolean): string[] {
   const ending = {
     saturated: 'Throughput flattened.',
@@ -68,7 +74,7 @@ export function capacityLines(capacity: CapacityResult, checked: boolean): strin
   const where = capacity.peakPhase
     ? `, with ${show(capacity.peakConcurrency, 'count')} in flight (${capacity.peakPhase})`
     : '';
-  const growth = { smooth: ' Latency grew smoothly.', cliff: ' Latency fell off a cliff.', none: '' }[
+  const growth = { smooth: ' Latency grew smoothly.', cliff: ' Latency jumped suddenly.', none: '' }[
     capacity.latencyGrowth ?? 'none'
   ];
   return [

@@ -2,26 +2,27 @@ import { entryOf, sumOf } from '../base/arrays.js';
 import { formatNumber } from '../base/quantities.js';
 import type { Moment, Touches } from '../schemas/result.js';
 import type { MetricsSnapshot } from '../schemas/snapshot.js';
-import type { Plane } from './charts/chart.js';
-import { eventsAxis, sloRule, touchSeries, waitAxis } from './charts/cliff.js';
+import type { XyChart } from './charts/chart.js';
+import { eventsAxis, latencyAxis, sloRule, touchSeries } from './charts/cliff.js';
 import { timeCharts } from './charts/load.js';
+import { Glossary } from './glossary.js';
 import { type Markup, markup, section } from './html/markup.js';
-import { drawn } from './html/run.js';
 import { banner } from './html/top.js';
+import { chartBlocks } from './layout.js';
+import { roleOf } from './phase-roles.js';
 
 export interface LiveRun {
-  /** Its label and command. */
+  /** The run's label and command. */
   name: string;
   sloMs: number;
 }
 
-/** Of a long phase, only the latest so many seconds are drawn. */
+/** A timeline has one point a second. For a long phase, only this many of the latest points are drawn. */
 const MAX_MOMENTS = 600;
-/** A phase's last pulse may be too short to have a rate. */
+/** The last snapshot of a phase may cover too little time to give a rate. */
 const MIN_WIDTH_MS = 500;
-const UNMEASURED = ['warm-up', 'blast-probe', 'edge'];
 
-/** The charts of a run so far. */
+/** Collects the snapshots of a run that is in progress, and renders them as the body of the live page. */
 export class LiveView {
   private readonly timelines = new Map<string, Moment[]>();
   private readonly touches: Touches = {
@@ -31,25 +32,27 @@ export class LiveView {
   };
   private readonly counts = new Map<string, { sent: number; failed: number }>();
   private phase: string | undefined;
-  private ofTokens = false;
+  private measuresFirstToken = false;
 
   constructor(private readonly run: LiveRun) {}
 
   add({ phase, atMs, widthMs, latency, errors, p50Ms, p95Ms, p99Ms, touches, firstToken }: MetricsSnapshot): void {
-    const [sent, failed] = [latency.count, sumOf(Object.values(errors), Number)];
+    const sent = latency.count;
+    const failed = sumOf(Object.values(errors), Number);
+    const role = roleOf(phase);
     const counts = entryOf(this.counts, phase, () => ({ sent: 0, failed: 0 }));
     counts.sent += sent;
     counts.failed += failed;
-    if (phase !== 'blast-heavy') this.phase = phase;
-    this.ofTokens ||= firstToken.count > 0;
+    if (!role.isBackground) this.phase = phase;
+    this.measuresFirstToken ||= firstToken.count > 0;
     if (touches) {
       for (const kind of ['first', 'repeat', 'failed'] as const)
         for (const part of ['events', 'ms'] as const) this.touches[kind][part].push(...touches[kind][part]);
-    } else if (!UNMEASURED.includes(phase) && widthMs >= MIN_WIDTH_MS) {
+    } else if (!role.hasNoTimeline && widthMs >= MIN_WIDTH_MS) {
       const timeline = entryOf(this.timelines, phase, () => []);
       const throughput = (1000 * (sent - failed)) / widthMs;
-      if (timeline.push({ atMs, widthMs, sent, failed, throughput, p50Ms, p95Ms, p99Ms }) > MAX_MOMENTS)
-        timeline.shift();
+      timeline.push({ atMs, widthMs, sent, failed, throughput, p50Ms, p95Ms, p99Ms });
+      if (timeline.length > MAX_MOMENTS) timeline.shift();
     }
   }
 
@@ -60,15 +63,20 @@ export class LiveView {
       ? `In ${phase}, ${formatNumber(sent - failed)} have succeeded and ${formatNumber(failed)} failed.`
       : 'Getting ready.';
     const events = [...touches.first.events, ...touches.failed.events];
-    const sweep: Plane = {
-      title: "Each user's wait against their history",
+    const sweep: XyChart = {
+      title: "Latency against each user's history",
       x: eventsAxis(Math.max(0, ...events)),
-      y: waitAxis({ metric: this.ofTokens ? 'ttft' : undefined }),
+      y: latencyAxis({ metric: this.measuresFirstToken ? 'ttft' : undefined }),
       height: 360,
       series: touchSeries(touches),
       rules: [sloRule(run.sloMs)],
     };
     const phases = [...this.timelines].map(([name, timeline]) => ({ name, timeline }));
-    return markup`${banner({ state: 'measured', title: 'Running', why }, run.name)}${section('Over time', drawn(timeCharts(phases)))}${section('The sweep', drawn(events.length > 0 ? [sweep] : []))}`;
+    const sweepTerms = new Glossary().explain('event', 'firstTouch', 'repeat', 'slo');
+    return markup`${[
+      banner({ state: 'measured', title: 'Running', why }, run.name),
+      section('Over time', chartBlocks(timeCharts(phases))),
+      section('The sweep', events.length > 0 ? [...chartBlocks([sweep]), ...sweepTerms] : []),
+    ]}`;
   }
 }

@@ -1,79 +1,111 @@
 import { groupBy } from '../base/arrays.js';
 import type { Result, Warning } from '../schemas/result.js';
-import { checkCells, OUTCOMES, worstFirst } from './checks.js';
-import { cliffHeadline } from './cliff.js';
-import { type Block, oneLine, SIGNATURE, table } from './layout.js';
+import { checkCells, explainChecks, OUTCOMES, worstFirst } from './checks.js';
+import { cliffHeadline, explainCliff } from './cliff.js';
+import { Glossary } from './glossary.js';
+import { oneLine, type ReportBlock, SIGNATURE, table } from './layout.js';
 import { batchLine, blastLine, capacityLines } from './lines.js';
 import { detailedPhases, phaseTable } from './phases.js';
 import { failureLines } from './requests.js';
 import { streamLines, usageLines } from './streams.js';
-import { contextOf, summaryOf } from './summary.js';
+import { contextOf, type Summary, summaryOf } from './summary.js';
 import { workerTable } from './workers.js';
 
-/** Code hosts make links, mentions and emoji of text even where it is escaped, so a zero-width space breaks those up. */
-function plain(text: string): string {
+/**
+ * Escapes text for Markdown. Sites such as GitHub turn even escaped text into links, mentions and emoji, so a
+ * zero-width space is added to prevent that.
+ */
+function escapeMarkdown(text: string): string {
   return oneLine(text)
     .trim()
     .replace(/[\\`*_[\]<>|~$&{}!]|^[#+=/]|^-(?=.)|(?<=^\d+)[.)](?= |$)/g, '\\$&')
     .replace(/[@#]|:(?=\/|[\w\\+-]+:)|www(?=\.)|(?<=!)(?=\d)/gi, '$&\u200B');
 }
 
-function blockText(block: Block): string[] {
-  if (typeof block === 'string') return [plain(block)];
+function blockText(block: ReportBlock): string[] {
+  if (typeof block === 'string') return [escapeMarkdown(block)];
+  if ('definitions' in block)
+    return [
+      block.definitions.map(([term, meaning]) => `**${escapeMarkdown(term)}:** ${escapeMarkdown(meaning)}.`).join(' '),
+    ];
   if (!('rows' in block)) return [];
   const [header = [], ...rows] = block.rows;
   const line = (cells: string[]): string => `| ${cells.join(' | ')} |`;
   const rule = header.map((_, column) => (block.align[column] === 'l' ? '---' : '--:'));
-  return [[header.map(plain), rule, ...rows.map((cells) => cells.map(plain))].map(line).join('\n')];
+  return [[header.map(escapeMarkdown), rule, ...rows.map((cells) => cells.map(escapeMarkdown))].map(line).join('\n')];
 }
 
-/** `folded` is shown on a click. */
-export function markdownOf(title: string, warnings: Warning[], shown: Block[], folded: Block[] = []): string {
+/** Renders a document. The warnings follow the first block of `shown`. The `folded` blocks appear on a click. */
+export function markdownOf(
+  title: string,
+  warnings: Warning[],
+  shown: ReportBlock[],
+  folded: ReportBlock[] = [],
+): string {
   const details =
     folded.length > 0 ? ['<details><summary>Figures</summary>', ...folded.flatMap(blockText), '</details>'] : [];
   const [first = '', ...rest] = shown.flatMap(blockText);
-  const cautions = [...groupBy(warnings, ({ code }) => code).values()].map(
+  const warningQuotes = [...groupBy(warnings, ({ code }) => code).values()].map(
     ([one, ...more]) =>
-      `> **⚠ Warning:** ${plain(one?.message ?? '')}${more.length > 0 ? ` And ${more.length} more like it in report.html.` : ''}`,
+      `> **⚠ Warning:** ${escapeMarkdown(one?.message ?? '')}${more.length > 0 ? ` And ${more.length} more like it in report.html.` : ''}`,
   );
-  return `${[`<!-- ${SIGNATURE} -->`, `## ${plain(title)}`, first, ...cautions, ...rest, ...details].join('\n\n')}\n`;
+  return `${[`<!-- ${SIGNATURE} -->`, `## ${escapeMarkdown(title)}`, first, ...warningQuotes, ...rest, ...details].join('\n\n')}\n`;
 }
 
-export function runMarkdown(result: Result): string {
-  const { checks, cliff, blast, capacity, batch, warnings, label, target } = result;
-  const { title, why, whom, action } = summaryOf(result);
-  const { phases, main } = detailedPhases(result);
+function checkBlocks(checks: Result['checks']): ReportBlock[] {
   const rows = worstFirst(checks).map((check) => [
     OUTCOMES[check.outcome],
     check.expression,
     ...checkCells(check).slice(0, 3),
     check.note ?? '',
   ]);
-  const findings = [
-    cliff && cliffHeadline(cliff),
-    blast && blastLine(blast),
-    capacity && capacityLines(capacity, checks.length > 0),
-    batch && batchLine(batch),
+  return rows.length > 0 ? table([['Outcome', 'Check', 'Observed', 'Bounds', 'Limit', 'Note'], ...rows], 'llrrrl') : [];
+}
+
+/**
+ * Whether the summary's reason is the result's first finding. That is so for a run without a verdict, and for a run
+ * whose verdict rests only on checks of a cliff that was not found.
+ */
+function summaryGivesFinding({ checks, cliff }: Result, { state }: Summary): boolean {
+  if (state === 'measured') return true;
+  if (state === 'approved' || state === 'interrupted' || !cliff || cliff.status === 'found') return false;
+  const deciding = checks.filter(({ outcome }) => outcome === (state === 'blocked' ? 'fail' : 'inconclusive'));
+  return deciding.every(({ unit }) => unit === 'events');
+}
+
+/** Returns a sentence for each experiment in the result, except the one that the summary already gives. */
+function findingLines(result: Result, summary: Summary): string[] {
+  const { checks, cliff, blast, capacity, batch } = result;
+  const lines = [
+    ...(cliff ? [cliffHeadline(cliff)] : []),
+    ...(capacity ? capacityLines(capacity, checks.length > 0) : []),
+    ...(batch ? [batchLine(batch)] : []),
   ];
-  return markdownOf(
-    label ? `${title}: ${label}` : title,
-    warnings,
-    [
-      [why, whom, action && `What to do: ${action}`].filter(Boolean).join(' '),
-      ...(rows.length > 0
-        ? table([['Outcome', 'Check', 'Observed', 'Bounds', 'Limit', 'Note'], ...rows], 'llrrrl')
-        : []),
-      ...findings.flatMap((lines) => lines ?? []).filter((line) => !why.includes(line)),
-      contextOf(result),
-    ],
-    phases.length > 0
-      ? [
-          ...phaseTable(phases, target?.scenario && 'Journeys'),
-          ...workerTable(result, main),
-          ...streamLines(phases, main),
-          ...usageLines(result),
-          ...failureLines(result),
-        ]
-      : [],
-  );
+  return [...lines.slice(summaryGivesFinding(result, summary) ? 1 : 0), ...(blast ? [blastLine(blast)] : [])];
+}
+
+export function runMarkdown(result: Result): string {
+  const { checks, cliff, blast, warnings, label, target } = result;
+  const summary = summaryOf(result);
+  const { title, why, whom, action } = summary;
+  const { phases, main } = detailedPhases(result);
+  const glossary = new Glossary();
+  const shown = [
+    [why, whom, action && `What to do: ${action}`].filter(Boolean).join(' '),
+    ...(cliff ? explainCliff(glossary) : []),
+    ...checkBlocks(checks),
+    ...explainChecks(checks, glossary, phases),
+    ...findingLines(result, summary),
+    ...(blast ? glossary.explain('blastRadius', 'heavyUsers') : []),
+    contextOf(result),
+  ];
+  const folded = [
+    ...phaseTable(phases, target?.scenario && 'Journeys'),
+    ...glossary.explainWithPhases([], phases),
+    ...workerTable(result, main),
+    ...streamLines(phases, main),
+    ...usageLines(result),
+    ...failureLines(result),
+  ];
+  return markdownOf(label ? `${title}: ${label}` : title, warnings, shown, phases.length > 0 ? folded : []);
 }

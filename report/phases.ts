@@ -1,20 +1,27 @@
 import { counted, formatMs, formatNumber } from '../base/quantities.js';
+import { RATE_LIMITED } from '../schemas/failures.js';
 import type { PhaseResult, Result } from '../schemas/result.js';
-import { type Block, NONE, show, showBand, showTimings, table } from './layout.js';
+import { NONE, type ReportBlock, show, showBand, showTimings, table } from './layout.js';
+import { isLoadPhase, roleOf } from './phase-roles.js';
 
-export const FIGURES = ['p50', 'p90', 'p95', 'p99', 'max'] as const;
+export const PERCENTILES = ['p50', 'p90', 'p95', 'p99', 'max'] as const;
 
-/** The phases that ran, the load that stands for the run, and those whose parts are shown. */
-export function detailedPhases({ phases: all, capacity }: Result): {
+interface ShownPhases {
+  /** The phases that ran. */
   phases: PhaseResult[];
+  /** The load phase that stands for the whole run. */
   main?: PhaseResult;
+  /** The phases whose requests and groups are listed. */
   detailed: PhaseResult[];
-} {
+}
+
+/** Chooses how much of each phase a report shows. A ramp's main phase is its peak. */
+export function detailedPhases({ phases: all, capacity }: Result): ShownPhases {
   const phases = all.filter((phase) => phase.scheduled > 0);
-  const main =
-    phases.find(({ name }) => ['main', 'peak', capacity?.peakPhase].includes(name)) ??
-    phases.findLast(({ name }) => ['moderate', 'steady'].includes(name));
-  return { phases, main, detailed: phases.filter((phase) => phase === main || phase.name === 'heavy') };
+  const main = capacity
+    ? phases.find(({ name }) => name === capacity.peakPhase)
+    : (phases.find(({ name }) => roleOf(name).isMain) ?? phases.findLast(isLoadPhase));
+  return { phases, main, detailed: phases.filter((phase) => phase === main || roleOf(phase.name).showsDetails) };
 }
 
 export function latencyCells({
@@ -22,7 +29,7 @@ export function latencyCells({
   censoredPercentiles,
   failed,
 }: Pick<PhaseResult, 'latencyMs' | 'censoredPercentiles' | 'failed'>): string[] {
-  return FIGURES.map((name) =>
+  return PERCENTILES.map((name) =>
     censoredPercentiles.includes(name) || (failed > 0 && latencyMs[name] === null)
       ? 'failed'
       : show(latencyMs[name], 'ms'),
@@ -43,7 +50,15 @@ function showLoad({ load }: PhaseResult): string {
   return `${formatNumber(load.rate)}/s${load.pace && load.pace !== 'even' ? ` ${load.pace}` : ''}`;
 }
 
-export function phaseTable(phases: PhaseResult[], sent = 'Sent'): Block[] {
+/** Rate-limited requests are left out, because `rateLimitLine` reports them. */
+function errorLine({ name, errors, notSent }: PhaseResult): string[] {
+  const counts = Object.entries(errors).filter(([kind]) => kind !== RATE_LIMITED);
+  if (notSent > 0) counts.push(['not sent', notSent]);
+  if (counts.length === 0) return [];
+  return [`Errors in ${name}: ${counts.map(([kind, count]) => `${kind} (${formatNumber(count)})`).join(', ')}`];
+}
+
+export function phaseTable(phases: PhaseResult[], sentHeader = 'Sent'): ReportBlock[] {
   const rows = phases.map((phase) => [
     phase.name,
     showLoad(phase),
@@ -52,24 +67,16 @@ export function phaseTable(phases: PhaseResult[], sent = 'Sent'): Block[] {
     show(phase.throughput, 'perSecond'),
     ...latencyCells(phase),
   ]);
-  const errors = phases.flatMap(({ name, errors, notSent }) => {
-    const kinds = Object.entries({ ...errors, ...(notSent > 0 ? { 'not sent': notSent } : {}) }).filter(
-      ([kind]) => kind !== 'http 429',
-    );
-    return kinds.length === 0
-      ? []
-      : [`Errors in ${name}: ${kinds.map(([kind, count]) => `${kind} (${formatNumber(count)})`).join(', ')}`];
-  });
   return [
-    ...table([['Phase', 'Load', sent, 'Failed', 'Throughput', ...FIGURES], ...rows], 'll'),
-    ...errors,
+    ...table([['Phase', 'Load', sentHeader, 'Failed', 'Throughput', ...PERCENTILES], ...rows], 'll'),
+    ...phases.flatMap(errorLine),
     ...phases.flatMap(rateLimitLine),
   ];
 }
 
 type FirstTokens = Pick<PhaseResult['bands'][number], 'ttftP50Ms' | 'ttftP95Ms'>;
 
-/** The header and cells of two more columns, where any of the rows has first tokens. */
+/** Adds two columns for the time to the first token, if any of the rows has that time. */
 export function firstTokenColumns(rows: FirstTokens[]): { header: string[]; cells(row: FirstTokens): string[] } {
   if (rows.every((row) => row.ttftP50Ms === undefined)) return { header: [], cells: () => [] };
   return {
@@ -78,7 +85,7 @@ export function firstTokenColumns(rows: FirstTokens[]): { header: string[]; cell
   };
 }
 
-export function bandTable(phase: PhaseResult, heaviest?: number): Block[] {
+export function bandTable(phase: PhaseResult, heaviest?: number): ReportBlock[] {
   const latency = (ms: number | null, samples: number): string =>
     ms !== null ? show(ms, 'ms') : samples > 0 ? 'failed' : NONE;
   const first = firstTokenColumns(phase.bands);

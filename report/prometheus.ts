@@ -4,7 +4,10 @@ import { BUCKETS_MS, type Counts, type MetricsSnapshot } from '../schemas/snapsh
 
 type Labels = { run: string; phase: string };
 
-/** prom-client's own histogram takes one observation at a time, and these come counted. */
+/**
+ * A histogram that takes whole bucket counts, as snapshots have them. prom-client's own histogram takes only one
+ * observation at a time.
+ */
 class CountedHistogram {
   private readonly series = new Map<string, Counts & { labels: Labels }>();
 
@@ -39,12 +42,12 @@ class CountedHistogram {
   }
 }
 
-/** A run as Prometheus series. */
+/** Turns the snapshots of a run into Prometheus series. */
 export class Exporter {
   readonly registry = new Registry();
   private readonly requests = new Counter({
     name: 'cliffgate_requests_total',
-    help: 'Requests that have ended, or journeys of a scenario.',
+    help: 'Requests that have ended. For a scenario, journeys are counted.',
     labelNames: ['run', 'phase', 'outcome'],
     registers: [this.registry],
   });
@@ -62,15 +65,15 @@ export class Exporter {
   });
   private readonly latency = new CountedHistogram(
     'cliffgate_latency_seconds',
-    'Latency. A failure is in the +Inf bucket alone.',
+    'Latency. A failed request is counted only in the +Inf bucket.',
   );
   private readonly firstToken = new CountedHistogram(
     'cliffgate_first_token_seconds',
-    'Time to the first token. A failure is in the +Inf bucket alone.',
+    'Time to the first token. A failed request is counted only in the +Inf bucket.',
   );
 
   constructor() {
-    // The registry asks no more of a metric than its name and `get`.
+    // The registry uses only a metric's name and its `get` method, so the cast is safe.
     for (const histogram of [this.latency, this.firstToken])
       this.registry.registerMetric(histogram as unknown as Metric);
   }

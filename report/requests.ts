@@ -1,18 +1,19 @@
 import { groupBy } from '../base/arrays.js';
 import { counted, formatMs, formatNumber, formatShare } from '../base/quantities.js';
 import type { NullShares, PhaseResult, Result } from '../schemas/result.js';
-import { type Block, show, showBand, table } from './layout.js';
-import { FIGURES, firstTokenColumns, latencyCells } from './phases.js';
+import { type ReportBlock, show, showBand, table } from './layout.js';
+import { firstTokenColumns, latencyCells, PERCENTILES } from './phases.js';
 
 const SHOWN_FEATURES = 10;
-/** Fewer are told as counts, since a share would claim too much. */
+/** With fewer samples than this, nulls are shown as a count, because a percentage would look too precise. */
 const FEW_SAMPLES = 30;
 const SHOWN_KINDS = 8;
 const DETAIL_CHARACTERS = 160;
 
-type Spell = NullShares['bands'][number] & { nulls: number };
+/** One or more neighbouring bands, and the number of their samples in which a feature was null. */
+type NullRange = NullShares['bands'][number] & { nulls: number };
 
-export function requestTable({ name: phase, requests = [] }: PhaseResult): Block[] {
+export function requestTable({ name: phase, requests = [] }: PhaseResult): ReportBlock[] {
   const rows = requests.map((request) => [
     request.kind === 'request' ? request.name : `${request.name} (${request.kind})`,
     formatNumber(request.sent),
@@ -22,10 +23,10 @@ export function requestTable({ name: phase, requests = [] }: PhaseResult): Block
   ]);
   return rows.length === 0
     ? []
-    : table([[`Requests in ${phase}`, 'Sent', 'Failed', 'Throughput', ...FIGURES], ...rows]);
+    : table([[`Requests in ${phase}`, 'Sent', 'Failed', 'Throughput', ...PERCENTILES], ...rows]);
 }
 
-export function groupTable({ name: phase, groups = [] }: PhaseResult, header = ''): Block[] {
+export function groupTable({ name: phase, groups = [] }: PhaseResult, header = ''): ReportBlock[] {
   const first = firstTokenColumns(groups);
   const rows = groups.map((group) => [
     group.value,
@@ -36,7 +37,7 @@ export function groupTable({ name: phase, groups = [] }: PhaseResult, header = '
   ]);
   return rows.length === 0
     ? []
-    : table([[`${header} in ${phase}`, 'Sent', 'Failed', ...FIGURES, ...first.header], ...rows]);
+    : table([[`${header} in ${phase}`, 'Sent', 'Failed', ...PERCENTILES, ...first.header], ...rows]);
 }
 
 export function transportLine({ transport }: Result, phase: PhaseResult | undefined): string[] {
@@ -49,6 +50,7 @@ export function transportLine({ transport }: Result, phase: PhaseResult | undefi
   return [`HTTP/${http}${opened}.${medians.length > 0 ? ` Medians: ${medians.join(', ')}.` : ''}`];
 }
 
+/** Shows one example for each kind of failure. */
 export function failureLines({ failures = [] }: Result): string[] {
   const lines = [...groupBy(failures, ({ kind }) => kind).values()].slice(0, SHOWN_KINDS).flatMap((examples) =>
     examples.slice(0, 1).map(({ kind, request, user, events = 0, detail }) => {
@@ -60,9 +62,10 @@ export function failureLines({ failures = [] }: Result): string[] {
   return lines.length > 0 ? ['Examples of failures', ...lines] : [];
 }
 
-/** Whether two bands' shares are close, or no further apart than their samples could be by chance. */
-function areAlike(a: Spell, b: Spell): boolean {
-  const [first, second] = [a.nulls / a.samples, b.nulls / b.samples];
+/** Whether two ranges have similar shares of nulls, or differ by no more than chance could explain. */
+function areAlike(a: NullRange, b: NullRange): boolean {
+  const first = a.nulls / a.samples;
+  const second = b.nulls / b.samples;
   const pooled = (a.nulls + b.nulls) / (a.samples + b.samples);
   const noise = 3 * Math.sqrt(pooled * (1 - pooled) * (1 / a.samples + 1 / b.samples));
   const isPartial = (share: number): boolean => share > 0 && share < 1;
@@ -70,18 +73,19 @@ function areAlike(a: Spell, b: Spell): boolean {
   return Math.abs(first - second) < Math.max(noise, isPartial(second) ? 0.2 : 0);
 }
 
-/** Neighbouring bands with about the same share are told as one. */
-function spellsOf({ bands }: NullShares, shares: number[], heaviest?: number): string {
-  const spells: Spell[] = [];
+/** Describes one feature's share of nulls by event count. Neighbouring bands with a similar share are merged. */
+function nullRangesText({ bands }: NullShares, shares: number[], heaviest?: number): string {
+  const ranges: NullRange[] = [];
   bands.forEach((band, index) => {
-    const [next, last] = [{ ...band, nulls: (shares[index] ?? 0) * band.samples }, spells.at(-1)];
+    const next = { ...band, nulls: (shares[index] ?? 0) * band.samples };
+    const last = ranges.at(-1);
     if (last && areAlike(last, next)) {
       last.maxEvents = next.maxEvents;
       last.samples += next.samples;
       last.nulls += next.nulls;
-    } else spells.push(next);
+    } else ranges.push(next);
   });
-  return spells
+  return ranges
     .filter(({ nulls }) => nulls > 0)
     .map(
       ({ nulls, samples, ...band }) =>
@@ -90,12 +94,16 @@ function spellsOf({ bands }: NullShares, shares: number[], heaviest?: number): s
     .join(', ');
 }
 
-export function nullLines({ nulls = [], population }: Result, shown = SHOWN_FEATURES): Block[] {
+/** Lists the features that were null in responses, starting with the highest share of nulls. */
+export function nullLines({ nulls = [], population }: Result, shown = SHOWN_FEATURES): ReportBlock[] {
   const rows = nulls
     .flatMap((counts) =>
       Object.entries(counts.features).map(([name, shares]) => ({
         worst: Math.max(...shares),
-        cells: [`${counts.request ? `${counts.request}: ` : ''}${name}`, spellsOf(counts, shares, population?.max)],
+        cells: [
+          `${counts.request ? `${counts.request}: ` : ''}${name}`,
+          nullRangesText(counts, shares, population?.max),
+        ],
       })),
     )
     .filter(({ worst }) => worst > 0)
@@ -104,6 +112,6 @@ export function nullLines({ nulls = [], population }: Result, shown = SHOWN_FEAT
   const more = rows.length - shown;
   return [
     ...table([['Null features', "By the user's events"], ...rows.slice(0, shown).map(({ cells }) => cells)], 'll'),
-    ...(more > 0 ? [`And ${formatNumber(more)} more in the result's nulls.`] : []),
+    ...(more > 0 ? [`And ${formatNumber(more)} more in the "nulls" field of result.json.`] : []),
   ];
 }

@@ -6,12 +6,14 @@ import type { Doubt, Survey, UndeclaredKey } from '../schemas/survey.js';
 import { activityLine } from './dataset.js';
 import { columns, printable } from './layout.js';
 
-/** A larger schema is summed up, since the config lists every table. */
+// Renders what `init` and `profile` found in a user's database.
+
+/** For a schema with more tables, only the event tables are listed. The config lists every table. */
 const MAX_LISTED_TABLES = 40;
 const MAX_LISTED_KEYS = 12;
 const MAX_GUESSES = 5;
 
-function roleOf(spec: TableSpec, isEvents: boolean): string {
+function tableRole(spec: TableSpec, isEvents: boolean): string {
   const { perUser, oneToOne, perParent, rows } = spec;
   const through = perUser?.through ? `, through ${throughTables(spec).join(' and ')}` : '';
   if (perUser) return `${isEvents ? 'events' : 'a few rows'} per user, by ${perUser.column}${through}`;
@@ -28,11 +30,11 @@ function listLine(start: string, items: string[]): string[] {
   return items.length > 0 ? [`${start}: ${items.slice(0, MAX_LISTED_KEYS).join(', ')}${more}.`] : [];
 }
 
-/** What `init` guessed. */
+/** Renders what `init` guessed about each table and foreign key. */
 export function surveyText({ dataset: { users, events = [], tables }, keys, holdingRows }: Survey): string {
   const all = Object.entries(tables).filter(([name]) => name !== users.table);
   const shown = all.length > MAX_LISTED_TABLES ? all.filter(([name]) => events.includes(name)) : all;
-  const rows = shown.map(([name, spec]) => [name, roleOf(spec, events.includes(name)), spec.time ?? '']);
+  const rows = shown.map(([name, spec]) => [name, tableRole(spec, events.includes(name)), spec.time ?? '']);
   const keysThat = (isGuessed: boolean): string[] => keys.filter((key) => key.isGuessed === isGuessed).map(keyText);
   const isListed = (name: string): boolean => name === users.table || Object.hasOwn(tables, name);
   return printable(
@@ -69,26 +71,29 @@ function doubtText(doubt: Doubt): string {
     case 'shared-parent':
       return `Each user gets their own row in ${doubt.parent}, and their rows in ${doubt.table} belong to it. To make users share them, set dataset.tables.${yamlName(doubt.parent)}.rows. If requests name a row of ${doubt.parent} and not a user, run init again with --replace --user-table ${doubt.parent}.`;
     case 'owners':
-      return `Only the names say whose rows these are: ${doubt.keys.map(keyText).join(', ')}. If one is wrong, change that table's perUser and references in the config.`;
+      return `These owners were guessed from column names alone: ${doubt.keys.map(keyText).join(', ')}. If one is wrong, change that table's perUser and references in the config.`;
     case 'unmet-condition':
       return `init found no values that pass ${doubt.condition}. Give such values under ${place} in the config, for example: columns: { NAME: { choice: [1, 2] } }`;
     case 'windows-differ':
-      return `The queries read periods of ${doubt.table}.${doubt.column} that do not overlap, so each finds only a part of the rows. For more, give each query a config of its own.`;
+      return `The queries read periods of ${doubt.table}.${doubt.column} that do not overlap, so each finds only a part of the rows. To let each query find more rows, give it a config of its own.`;
     case 'short-window':
-      return `The query reads only the last hours of ${doubt.table}.${doubt.column}, so the config has fixed times just before now. When those have passed out of the window, run init and gen again with --replace.`;
+      return `The query reads only the last hours of ${doubt.table}.${doubt.column}, so the config has fixed times just before now. When those times are too old for the query, run init and gen again with --replace.`;
     case 'events-beside-lookup':
       return `The query reads no history, so the users are ranked by their rows in ${doubt.table}. To rank them by another table, change dataset.events.`;
   }
 }
 
-/** The guesses that are most likely to be wrong, each with the way to change it. A condition that is not met is always told. */
+/**
+ * Lists the guesses that are most likely to be wrong, each with the way to change it. A query condition that the data
+ * will not meet is always listed.
+ */
 export function doubtsText(doubts: Doubt[]): string[] {
-  const told = doubts.filter(({ code }, index) => index < MAX_GUESSES || code === 'unmet-condition');
-  const lines = [...new Set(told.map(doubtText))].map((text) => printable(`- ${text}`));
+  const shown = doubts.filter(({ code }, index) => index < MAX_GUESSES || code === 'unmet-condition');
+  const lines = [...new Set(shown.map(doubtText))].map((text) => printable(`- ${text}`));
   return lines.length > 0 ? ['Check these guesses first:', ...lines] : [];
 }
 
-/** Says what a profile holds, for whoever must decide whether it may be shared. */
+/** Says what a profile contains, so that its owner can decide whether to share it. */
 export function profileText({ activity, rows, quantiles }: Profile, path: string): string {
   const tables = Object.keys(rows).length;
   return printable(
@@ -96,7 +101,7 @@ export function profileText({ activity, rows, quantiles }: Profile, path: string
       `Wrote ${path}: ${counted(activity.users, 'user')}, ${counted(activity.events, 'event')}.`,
       activityLine(activity),
       `The file holds no id and no value. It does reveal these totals, ${tables > 0 ? `the names and row counts of ${counted(tables, 'table')}, ` : ''}and ${counted(quantiles.length, 'quantile')} of events per user.`,
-      `Those near the top are the exact counts of single users, up to the largest, ${formatNumber(activity.max)}.`,
+      `The highest quantiles are the exact counts of single users, up to the largest, ${formatNumber(activity.max)}.`,
     ].join('\n'),
   );
 }

@@ -1,16 +1,18 @@
 import { counted, formatNumber } from '../base/quantities.js';
 import type { PhaseResult, Result, StreamResult } from '../schemas/result.js';
-import { type Block, show, table } from './layout.js';
-import { FIGURES, latencyCells } from './phases.js';
+import { type ReportBlock, show, table } from './layout.js';
+import { latencyCells, PERCENTILES } from './phases.js';
 
 const TIMES = { ttft: 'first token', tpot: 'per token', gap: 'longest gap' } as const;
 
-function timeRows(label: string, stream: StreamResult | undefined, failed: number, all: boolean): string[][] {
+function timeRows(label: string, stream: StreamResult | undefined, failed: number, showsGap: boolean): string[][] {
   if (!stream) return [];
   return (Object.keys(TIMES) as (keyof typeof TIMES)[]).flatMap((series) => {
     const latencyMs = stream[`${series}Ms`];
-    const censoredPercentiles = FIGURES.filter((figure) => stream.censoredPercentiles.includes(`${series}.${figure}`));
-    if ((latencyMs.max === null && censoredPercentiles.length === 0) || (series === 'gap' && !all)) return [];
+    const censoredPercentiles = PERCENTILES.filter((figure) =>
+      stream.censoredPercentiles.includes(`${series}.${figure}`),
+    );
+    if ((latencyMs.max === null && censoredPercentiles.length === 0) || (series === 'gap' && !showsGap)) return [];
     const words =
       series === 'ttft' && stream.outputTokens === null && latencyMs.max !== null ? 'first content' : TIMES[series];
     return [[label, `${words} (${series})`, ...latencyCells({ latencyMs, censoredPercentiles, failed })]];
@@ -31,8 +33,11 @@ function tokenLine({ name, stream }: PhaseResult): string[] {
   ];
 }
 
-/** Every phase has its first tokens shown, and the `detailed` one all else, also for each of its requests. */
-export function streamLines(phases: PhaseResult[], detailed: PhaseResult | undefined): Block[] {
+/**
+ * Shows the time to the first token and per token for every load phase. The `detailed` phase also gets its longest gap,
+ * its token counts, and rows for each of its requests.
+ */
+export function streamLines(phases: PhaseResult[], detailed: PhaseResult | undefined): ReportBlock[] {
   const rows = phases
     .filter(({ throughput }) => throughput !== null)
     .flatMap((phase) => {
@@ -42,12 +47,12 @@ export function streamLines(phases: PhaseResult[], detailed: PhaseResult | undef
       return named.length > 1 ? [...own, ...parts] : own;
     });
   return [
-    ...(rows.length > 0 ? table([['Streams', '', ...FIGURES], ...rows], 'll') : []),
+    ...(rows.length > 0 ? table([['Streams', '', ...PERCENTILES], ...rows], 'll') : []),
     ...(detailed ? tokenLine(detailed) : []),
   ];
 }
 
-/** In the currency of the prices, whose smallest amounts need more digits than other figures. */
+/** Formats an amount in the currency of the prices. An amount under 1 keeps three significant digits. */
 function money(amount: number): string {
   return amount.toLocaleString(
     'en-US',

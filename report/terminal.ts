@@ -2,9 +2,10 @@ import { styleText } from 'node:util';
 import { isObject } from '../base/json.js';
 import type { Result } from '../schemas/result.js';
 import { checkTable, type Paint, verdictLine } from './checks.js';
-import { cliffText } from './cliff.js';
-import { linesOf, oneLine } from './layout.js';
-import { batchLine, blastLine, capacityLines, heading } from './lines.js';
+import { cliffBlocks } from './cliff.js';
+import { Glossary } from './glossary.js';
+import { linesOf, oneLine, type ReportBlock } from './layout.js';
+import { batchLine, blastLine, capacityLines, targetAndUsers } from './lines.js';
 import { bandTable, detailedPhases, phaseTable, timingLine } from './phases.js';
 import { failureLines, groupTable, nullLines, requestTable, transportLine } from './requests.js';
 import { streamLines, usageLines } from './streams.js';
@@ -16,7 +17,10 @@ export function painter(colour: boolean): Paint {
   return (outcome, text) => (colour ? styleText(COLOURS[outcome], text) : text);
 }
 
-/** Keys too may be a service's words, such as the names of features. */
+/**
+ * Copies a result with all its text made safe to print. Keys are included, because some come from the service, such as
+ * the names of features.
+ */
 function safeCopy(result: Result): Result {
   return JSON.parse(JSON.stringify(result), (_, value: unknown) => {
     if (typeof value === 'string') return oneLine(value);
@@ -26,33 +30,39 @@ function safeCopy(result: Result): Result {
   });
 }
 
-/** The whole result as text, with the verdict last, where a pipeline's log ends. */
+/** Renders the whole result. The verdict comes last, because people read a pipeline's log from its end. */
 export function terminalText(result: Result, colour: boolean): string {
   const safe = safeCopy(result);
-  const { checks, cliff, blast, capacity, batch, warnings } = safe;
+  const { checks, cliff, blast, capacity, batch, warnings, population, target } = safe;
   const { phases, main, detailed } = detailedPhases(safe);
   const paint = painter(colour);
-  const sections = [
-    heading(safe),
+  const glossary = new Glossary();
+  const bands = main ? bandTable(main, population?.max) : [];
+  const sections: ReportBlock[][] = [
+    [...targetAndUsers(safe), ...glossary.explain(population && 'event')],
     phases.length > 0
-      ? [...phaseTable(phases, safe.target?.scenario && 'Journeys'), ...transportLine(safe, main ?? phases[0])]
+      ? [
+          ...phaseTable(phases, target?.scenario && 'Journeys'),
+          ...transportLine(safe, main ?? phases[0]),
+          ...glossary.explainWithPhases([], phases),
+        ]
       : [],
     workerTable(safe, main),
     [...streamLines(phases, main), ...usageLines(safe)],
-    ...detailed.flatMap((phase) => [requestTable(phase), groupTable(phase, safe.target?.groupBy)]),
-    main ? [...bandTable(main, safe.population?.max), ...timingLine(main)] : [],
-    cliff ? cliffText(cliff) : [],
-    blast ? [blastLine(blast)] : [],
+    ...detailed.flatMap((phase) => [requestTable(phase), groupTable(phase, target?.groupBy)]),
+    main ? [...bands, ...timingLine(main), ...glossary.explain(bands.length > 0 && 'band')] : [],
+    cliff ? cliffBlocks(cliff, glossary) : [],
+    blast ? [blastLine(blast), ...glossary.explain('blastRadius', 'heavyUsers')] : [],
     capacity ? capacityLines(capacity, checks.length > 0) : [],
     batch ? [batchLine(batch)] : [],
     nullLines(safe),
     failureLines(safe),
-    checks.length > 0 ? checkTable(checks, paint) : [],
+    checks.length > 0 ? checkTable(checks, paint, glossary) : [],
     warnings.map(({ message }) => `Warning: ${message}`),
     [...verdictLine(safe, paint), ...(cliff ? [cliff.action] : [])],
   ];
   return sections
     .filter((lines) => lines.length > 0)
-    .map((blocks) => linesOf(blocks).join('\n'))
+    .map((blocks) => linesOf(blocks, (line) => paint('skipped', line)).join('\n'))
     .join('\n\n');
 }

@@ -1,10 +1,10 @@
 import { formatNumber } from '../base/quantities.js';
 import type { PhaseResult, Result } from '../schemas/result.js';
-import { type Block, NONE, show, table } from './layout.js';
+import { NONE, type ReportBlock, show, table } from './layout.js';
 import { latencyCells } from './phases.js';
 
-/** Each worker's part of one phase. */
-export function workerTable({ workers }: Result, phase: PhaseResult | undefined): Block[] {
+/** Shows each worker's share of one phase. */
+export function workerTable({ workers }: Result, phase: PhaseResult | undefined): ReportBlock[] {
   if (!phase || !workers?.some(({ phases }) => phases.some(({ name }) => name === phase.name))) return [];
   const header = [`Workers in ${phase.name}`, 'Sent', 'Failed', 'p50', 'p95', 'p99', 'Busy', 'Lag p95'];
   const rows = workers.map(({ label, lost, phases }) => {

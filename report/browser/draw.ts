@@ -1,6 +1,7 @@
-// The page's one script. It is put into the page as it is compiled, so it can import only types.
+// This script draws the charts in the browser. The compiled file is put into the page without bundling, so it may
+// import only types.
 import type * as PlotLibrary from '@observablehq/plot';
-import type { Axis, Bars, Chart, Plane, Point, Series, Tone } from '../charts/chart.js';
+import type { Axis, BarChart, Chart, ChartPoint, ChartSeries, Tone, XyChart } from '../charts/chart.js';
 
 declare const Plot: typeof PlotLibrary;
 
@@ -8,22 +9,23 @@ const SYMBOLS = ['circle', 'triangle', 'square', 'diamond', 'star', 'wye'] as co
 const DASHES = [undefined, '7 3', '2 3', '9 3 2 3', '12 5', '1 5'];
 const MARGINS = { marginLeft: 52, marginRight: 14, marginTop: 26, marginBottom: 38 };
 const TIP = { fill: 'var(--paper)', stroke: 'var(--faint)', fontSize: 12, lineWidth: 30 };
-/** About the width of a character in a label. */
-const CHARACTER = 6.4;
+/** The approximate width of one character in a label, in pixels. */
+const CHARACTER_WIDTH = 6.4;
 
 const colourOf = (tone: Tone = 0): string => (tone === 'bad' ? 'var(--fail)' : `var(--tone-${tone % SYMBOLS.length})`);
 const dashOf = (tone: Tone): string | undefined => (tone === 'bad' ? DASHES[1] : DASHES[tone % DASHES.length]);
 const symbolOf = (tone: Tone): PlotLibrary.SymbolName =>
   tone === 'bad' ? 'times' : (SYMBOLS[tone % SYMBOLS.length] ?? 'circle');
-const exact = (value: number, { zeroAt, unit }: Axis): string =>
+const formatExact = (value: number, { zeroAt, unit }: Axis): string =>
   `${(value === zeroAt ? 0 : value).toLocaleString('en-US', { maximumFractionDigits: 3 })}${value === 1 && unit === ' events' ? ' event' : unit}`;
-const short = (value: number): string =>
+const formatShort = (value: number): string =>
   value.toLocaleString('en-US', { notation: 'compact', maximumSignificantDigits: 3 });
 
-function logScale({ domain, zeroAt }: Axis, values: number[], room: number): PlotLibrary.ScaleOptions {
+function logScale({ domain, zeroAt }: Axis, values: number[], maxTicks: number): PlotLibrary.ScaleOptions {
   const positive = values.filter((value) => value > 0);
-  const [least, most] = positive.length > 0 ? [Math.min(...positive), Math.max(...positive)] : [1, 10];
-  // A narrower axis might hold only one tick.
+  const least = positive.length > 0 ? Math.min(...positive) : 1;
+  const most = positive.length > 0 ? Math.max(...positive) : 10;
+  // The margin widens a narrow axis, which might otherwise have only one tick.
   const margin = Math.max(1.5, Math.sqrt((7 * least) / most));
   const [low, high] = domain ?? [least / margin, most * margin];
   const powers = Array.from({ length: 16 }, (_, index) => 10 ** (index - 5));
@@ -37,26 +39,26 @@ function logScale({ domain, zeroAt }: Axis, values: number[], room: number): Plo
       [1, 3],
     ]
       .map(within)
-      .find((some) => some.length <= room) ?? within([1]);
+      .find((some) => some.length <= maxTicks) ?? within([1]);
   return {
     type: 'log',
     domain: [low, high],
     ticks: zeroAt ? [zeroAt, ...ticks] : ticks,
-    tickFormat: (tick: number) => (tick === zeroAt ? '0' : short(tick)),
+    tickFormat: (tick: number) => (tick === zeroAt ? '0' : formatShort(tick)),
     clamp: true,
   };
 }
 
-function scaleOf(axis: Axis, values: number[], room: number): PlotLibrary.ScaleOptions {
+function scaleOf(axis: Axis, values: number[], maxTicks: number): PlotLibrary.ScaleOptions {
   const linear = {
     domain: axis.domain ?? [0, 1.08 * Math.max(0, ...values) || 1],
-    ticks: Math.min(room, 10),
-    tickFormat: short,
+    ticks: Math.min(maxTicks, 10),
+    tickFormat: formatShort,
   };
-  return { label: axis.label, labelArrow: 'none', ...(axis.log ? logScale(axis, values, room) : linear) };
+  return { label: axis.label, labelArrow: 'none', ...(axis.log ? logScale(axis, values, maxTicks) : linear) };
 }
 
-/** Left to itself, a log scale would leave some of its ticks without a label. */
+/** Labels every tick. By default, a log scale would leave some ticks without a label. */
 function axisOf({
   ticks,
   tickFormat,
@@ -65,7 +67,7 @@ function axisOf({
   return { ticks, label, labelArrow: 'none', text: typeof tickFormat === 'function' ? tickFormat : undefined };
 }
 
-function marksOf(series: Series): PlotLibrary.Markish[] {
+function marksOf(series: ChartSeries): PlotLibrary.Markish[] {
   const { tone } = series;
   const stroke = colourOf(tone);
   if (series.mark === 'bars')
@@ -81,35 +83,36 @@ function marksOf(series: Series): PlotLibrary.Markish[] {
       }),
     ];
   const { mark, points } = series;
-  const isCloud = mark === 'dots';
-  // A point between two breaks would not show as a line.
-  const isShown = (_: Point, index: number): boolean =>
+  const isScatter = mark === 'dots';
+  // A point between two gaps is not part of any line segment, so it is drawn as a dot.
+  const isShown = (_: ChartPoint, index: number): boolean =>
     mark !== 'line' || ((points[index - 1]?.[1] ?? null) === null && (points[index + 1]?.[1] ?? null) === null);
   return [
-    isCloud ? null : Plot.line(points, { x: '0', y: '1', stroke, strokeWidth: 1.8, strokeDasharray: dashOf(tone) }),
+    isScatter ? null : Plot.line(points, { x: '0', y: '1', stroke, strokeWidth: 1.8, strokeDasharray: dashOf(tone) }),
     Plot.dot(points.filter(isShown), {
       x: '0',
       y: '1',
       stroke,
       symbol: symbolOf(tone),
-      r: isCloud ? 2.4 : 3,
+      r: isScatter ? 2.4 : 3,
       strokeWidth: 1.1,
-      strokeOpacity: isCloud && tone !== 'bad' ? 0.6 : 1,
+      strokeOpacity: isScatter && tone !== 'bad' ? 0.6 : 1,
     }),
   ];
 }
 
-function hoverPointsOf(series: Series, { x, y }: Plane): [number, number, string][] {
+function hoverPointsOf(series: ChartSeries, { x, y }: XyChart): [number, number, string][] {
   if (series.mark === 'bars') return series.bars.map(([from, to, value, text]) => [Math.sqrt(from * to), value, text]);
   return series.points.flatMap(([at, value, text]) =>
-    value === null ? [] : [[at, value, text ?? `${series.name}\n${exact(at, x)}\n${exact(value, y)}`]],
+    value === null ? [] : [[at, value, text ?? `${series.name}\n${formatExact(at, x)}\n${formatExact(value, y)}`]],
   );
 }
 
-function plane(chart: Plane, width: number): Element {
+function drawXyChart(chart: XyChart, width: number): Element {
   const { series, rules = [], spans = [], height } = chart;
   const points = series.flatMap((one) => hoverPointsOf(one, chart));
-  const [upright, level] = [rules.filter(({ axis }) => axis === 'x'), rules.filter(({ axis }) => axis === 'y')];
+  const verticalRules = rules.filter(({ axis }) => axis === 'x');
+  const horizontalRules = rules.filter(({ axis }) => axis === 'y');
   const x = scaleOf(
     chart.x,
     points.map(([at]) => at),
@@ -117,13 +120,13 @@ function plane(chart: Plane, width: number): Element {
   );
   const y = scaleOf(
     chart.y,
-    [...points.map(([, value]) => value), ...level.map(({ value }) => value)],
+    [...points.map(([, value]) => value), ...horizontalRules.map(({ value }) => value)],
     Math.floor(height / 40),
   );
   const pixelOf = Plot.scale({ x: { ...x, range: [MARGINS.marginLeft, width - MARGINS.marginRight] } }).apply;
   const halo = { stroke: 'var(--paper)', strokeWidth: 4, fill: 'currentColor', fontWeight: 600 };
   const spanLabels = spans.map(({ from, to, label = '' }) => {
-    const fits = pixelOf(to) - pixelOf(from) > CHARACTER * label.length;
+    const fits = pixelOf(to) - pixelOf(from) > CHARACTER_WIDTH * label.length;
     const turned = fits ? { dy: -15 } : ({ rotate: -90, textAnchor: 'end', lineAnchor: 'middle' } as const);
     return Plot.text([label], {
       x: (from + to) / 2,
@@ -135,7 +138,7 @@ function plane(chart: Plane, width: number): Element {
       ...turned,
     });
   });
-  const ruleLabels = upright.map(({ value, label }, index) => {
+  const ruleLabels = verticalRules.map(({ value, label }, index) => {
     const toLeft = pixelOf(value) > width / 2;
     return Plot.text([label], {
       x: value,
@@ -165,10 +168,10 @@ function plane(chart: Plane, width: number): Element {
         fillOpacity: spans[0]?.label ? 0.06 : 0.16,
         insetRight: spans[0]?.label ? 1 : 0,
       }),
-      ...upright.map(({ value, tone }) => Plot.ruleX([value], { stroke: colourOf(tone), strokeWidth: 1.5 })),
-      Plot.ruleY(level, { y: 'value', strokeWidth: 1.5 }),
+      ...verticalRules.map(({ value, tone }) => Plot.ruleX([value], { stroke: colourOf(tone), strokeWidth: 1.5 })),
+      Plot.ruleY(horizontalRules, { y: 'value', strokeWidth: 1.5 }),
       ...series.flatMap(marksOf),
-      Plot.text(level, { y: 'value', text: 'label', frameAnchor: 'left', dx: 4, dy: -9, ...halo }),
+      Plot.text(horizontalRules, { y: 'value', text: 'label', frameAnchor: 'left', dx: 4, dy: -9, ...halo }),
       ...spanLabels,
       ...ruleLabels,
       Plot.tip(points, Plot.pointer({ x: '0', y: '1', title: '2', ...TIP })),
@@ -176,10 +179,10 @@ function plane(chart: Plane, width: number): Element {
   });
 }
 
-function bars({ title, x, rows }: Bars, width: number): Element {
+function drawBarChart({ title, x, rows }: BarChart, width: number): Element {
   const y = (_: unknown, index: number): number => index;
-  const reach = rows.flatMap(({ value, high }) => [value, high ?? 0]);
-  const words = ({ label, text }: Bars['rows'][number]): string => `${label}: ${text}`;
+  const extents = rows.flatMap(({ value, high }) => [value, high ?? 0]);
+  const rowLabel = ({ label, text }: BarChart['rows'][number]): string => `${label}: ${text}`;
   return Plot.plot({
     width,
     height: 46 + 42 * rows.length,
@@ -187,7 +190,7 @@ function bars({ title, x, rows }: Bars, width: number): Element {
     marginLeft: 8,
     marginTop: 8,
     ariaLabel: title,
-    x: { ...scaleOf(x, reach, Math.floor(width / 70)), labelAnchor: 'center', grid: true, clamp: true },
+    x: { ...scaleOf(x, extents, Math.floor(width / 70)), labelAnchor: 'center', grid: true, clamp: true },
     y: { type: 'band', axis: null, padding: 0 },
     color: { type: 'identity' },
     marks: [
@@ -204,22 +207,25 @@ function bars({ title, x, rows }: Bars, width: number): Element {
       Plot.text(rows, {
         x: 0,
         y,
-        text: words,
+        text: rowLabel,
         textAnchor: 'start',
         dy: -8,
         lineWidth: width / 13,
         textOverflow: 'ellipsis-middle',
       }),
-      Plot.tip(rows, Plot.pointerY({ x: 'value', y, title: (row) => `${words(row)}\n${exact(row.value, x)}`, ...TIP })),
+      Plot.tip(
+        rows,
+        Plot.pointerY({ x: 'value', y, title: (row) => `${rowLabel(row)}\n${formatExact(row.value, x)}`, ...TIP }),
+      ),
     ],
   });
 }
 
-function legendOf({ series, title }: Plane): Element {
+function legendOf({ series, title }: XyChart): Element {
   const list = document.createElement('ul');
   const drawn = series.filter((one) => one.name !== title && (one.mark === 'bars' ? one.bars : one.points).length > 0);
   for (const one of new Map(drawn.map((one) => [one.name, one])).values()) {
-    const points: Point[] =
+    const points: ChartPoint[] =
       one.mark === 'dots'
         ? [[0.5, 0.5]]
         : [
@@ -238,10 +244,12 @@ let drawnWidth = 0;
 
 function draw(): void {
   drawnWidth = innerWidth;
-  for (const holder of document.querySelectorAll<HTMLElement>('[data-chart]')) {
-    const chart: Chart = JSON.parse(holder.dataset.chart ?? '');
-    const width = holder.clientWidth;
-    holder.replaceChildren(...('rows' in chart ? [bars(chart, width)] : [legendOf(chart), plane(chart, width)]));
+  for (const container of document.querySelectorAll<HTMLElement>('[data-chart]')) {
+    const chart: Chart = JSON.parse(container.dataset.chart ?? '');
+    const width = container.clientWidth;
+    container.replaceChildren(
+      ...('rows' in chart ? [drawBarChart(chart, width)] : [legendOf(chart), drawXyChart(chart, width)]),
+    );
   }
 }
 
@@ -252,7 +260,7 @@ const live = document.querySelector('main[data-live]');
 if (live) {
   const source = new EventSource('events');
   const show = ({ data }: MessageEvent<string>): void => {
-    // cliffgate wrote this markup, with all text escaped.
+    // This is safe, because cliffgate wrote the markup and escaped all the text in it.
     live.innerHTML = JSON.parse(data);
     draw();
   };

@@ -1,36 +1,36 @@
 import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
 import type { CliffResult, Touches } from '../../schemas/result.js';
 import { showBand } from '../layout.js';
-import type { Axis, Plane, Point, Series, Tone } from './chart.js';
+import type { Axis, ChartPoint, ChartSeries, Tone, XyChart } from './chart.js';
 
-type Band = CliffResult['bands'][number];
+type CliffBand = CliffResult['bands'][number];
 
-/** A log axis has no zero, so users without events stand here. */
+/** A log axis has no zero, so users without events are drawn at this position. */
 const NO_EVENTS = 0.5;
 
-const placed = (events: number): number => Math.max(NO_EVENTS, events);
+const xOf = (events: number): number => Math.max(NO_EVENTS, events);
 
 export function eventsAxis(heaviest: number): Axis {
   const domain: Axis['domain'] = [NO_EVENTS / 1.5, 1.5 * Math.max(10, heaviest)];
   return { label: 'Events per user', unit: ' events', log: true, zeroAt: NO_EVENTS, domain };
 }
 
-export function waitAxis({ metric }: Pick<CliffResult, 'metric'>): Axis {
+export function latencyAxis({ metric }: Pick<CliffResult, 'metric'>): Axis {
   return { label: metric ? 'Time to the first token (ms)' : 'Latency (ms)', unit: ' ms', log: true };
 }
 
-export function sloRule(sloMs: number): NonNullable<Plane['rules']>[number] {
+export function sloRule(sloMs: number): NonNullable<XyChart['rules']>[number] {
   return { axis: 'y', value: sloMs, label: `SLO ${formatMs(sloMs)}` };
 }
 
-/** From the band's least events to its most, or to the heaviest user. */
-function edgesOf({ minEvents, maxEvents }: Band, heaviest: number | null): [number, number] {
-  const from = minEvents > 1 ? minEvents - 0.5 : placed(minEvents) / Math.SQRT2;
+/** Returns the x range of a band: from its lowest event count to its highest, or to the heaviest user's count. */
+function edgesOf({ minEvents, maxEvents }: CliffBand, heaviest: number | null): [number, number] {
+  const from = minEvents > 1 ? minEvents - 0.5 : xOf(minEvents) / Math.SQRT2;
   if (maxEvents === 0) return [from, 2 * from];
   return [from, Math.max(1.3 * from, Math.min(maxEvents, heaviest ?? maxEvents) + 0.5)];
 }
 
-export function touchSeries(touches: Touches): Series[] {
+export function touchSeries(touches: Touches): ChartSeries[] {
   const kinds = [
     ['First touch', 0, touches.first],
     ['Repeat', 1, touches.repeat],
@@ -40,17 +40,24 @@ export function touchSeries(touches: Touches): Series[] {
     name,
     tone,
     mark: 'dots',
-    points: events.map((count, index): Point => [placed(count), ms[index] ?? null]),
+    points: events.map((count, index): ChartPoint => [xOf(count), ms[index] ?? null]),
   }));
 }
 
-/** The percentile of each band's first touches. It breaks where that falls among failures. */
-export function percentileSeries({ bands, testedUpTo, percentile }: CliffResult, name: string, tone: Tone): Series {
-  const pointOf = (band: Band): Point => {
+/**
+ * Draws a line through the percentile of each band's first touches. The line has a gap where the percentile falls among
+ * failed requests.
+ */
+export function percentileSeries(
+  { bands, testedUpTo, percentile }: CliffResult,
+  name: string,
+  tone: Tone,
+): ChartSeries {
+  const pointOf = (band: CliffBand): ChartPoint => {
     const { samples, percentileMs } = band.first;
     const [from, to] = edgesOf(band, testedUpTo);
     const figure = `p${percentile} ${formatMs(percentileMs ?? 0)}, of ${counted(samples, 'user')}`;
-    const x = band.maxEvents <= 1 ? placed(band.maxEvents) : Math.sqrt(from * to);
+    const x = band.maxEvents <= 1 ? xOf(band.maxEvents) : Math.sqrt(from * to);
     return [x, percentileMs, `${name}\n${showBand(band, testedUpTo ?? undefined)} events\n${figure}`];
   };
   return { name, tone, mark: 'line', points: bands.map(pointOf) };
@@ -60,21 +67,23 @@ export function cliffMarks(
   { events, low, high }: CliffResult,
   name = 'Cliff',
   tone: Tone = 'bad',
-): Pick<Plane, 'rules' | 'spans'> {
+): Pick<XyChart, 'rules' | 'spans'> {
   if (events === null) return {};
   return {
-    rules: [{ axis: 'x', value: placed(events), label: `${name} ${formatNumber(events)}`, tone }],
-    spans: low === null || high === null ? [] : [{ from: placed(low), to: placed(high) }],
+    rules: [{ axis: 'x', value: xOf(events), label: `${name} ${formatNumber(events)}`, tone }],
+    spans: low === null || high === null ? [] : [{ from: xOf(low), to: xOf(high) }],
   };
 }
 
-/** Latency against events and, on the same axis, who is there. */
-export function cliffCharts(cliff: CliffResult, users: number | undefined): Plane[] {
+/**
+ * Returns two charts with the same x axis: latency by event count, and the shares of users and traffic by event count.
+ */
+export function cliffCharts(cliff: CliffResult, users: number | undefined): XyChart[] {
   const { bands, testedUpTo, touches } = cliff;
   if (bands.length === 0) return [];
   const x = eventsAxis(testedUpTo ?? 0);
   const { rules = [], spans } = cliffMarks(cliff);
-  const shares = (name: string, half: 0 | 1, shareOf: (band: Band) => number): Series => ({
+  const shares = (name: string, half: 0 | 1, shareOf: (band: CliffBand) => number): ChartSeries => ({
     name,
     tone: half + 3,
     mark: 'bars',
@@ -89,7 +98,7 @@ export function cliffCharts(cliff: CliffResult, users: number | undefined): Plan
     {
       title: `${cliff.metric ? 'Time to the first token' : 'Latency'} against each user's history`,
       x,
-      y: waitAxis(cliff),
+      y: latencyAxis(cliff),
       height: 360,
       series: [
         ...(touches ? touchSeries(touches) : []),
@@ -99,7 +108,7 @@ export function cliffCharts(cliff: CliffResult, users: number | undefined): Plan
       spans,
     },
     {
-      title: 'Who is there',
+      title: 'Users and traffic in each band',
       x,
       y: { label: 'Share (%)', unit: '%' },
       height: 160,

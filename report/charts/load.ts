@@ -2,17 +2,16 @@ import { at } from '../../base/arrays.js';
 import { formatMs } from '../../base/quantities.js';
 import type { BlastResult, Moment, PhaseResult, Result } from '../../schemas/result.js';
 import { show } from '../layout.js';
-import type { Axis, Bars, Plane, Point, Series, Tone } from './chart.js';
+import { roleOf } from '../phase-roles.js';
+import type { Axis, BarChart, ChartPoint, ChartSeries, Tone, XyChart } from './chart.js';
 
 const LATENCY: Axis = { label: 'Latency (ms)', unit: ' ms', log: true };
 const RATE: Axis = { label: 'Requests a second', unit: '/s' };
 
-/** It runs at the same time as blast-mixed, and would be drawn over it. */
-const OVERLAID = 'blast-heavy';
-
-export function timeCharts(all: Pick<PhaseResult, 'name' | 'timeline'>[]): Plane[] {
+/** Draws throughput and latency percentiles over time, with the phases side by side. */
+export function timeCharts(all: Pick<PhaseResult, 'name' | 'timeline'>[]): XyChart[] {
   const phases = all.flatMap(({ name, timeline = [] }) =>
-    timeline.length > 0 && name !== OVERLAID ? [{ name, timeline }] : [],
+    timeline.length > 0 && !roleOf(name).isBackground ? [{ name, timeline }] : [],
   );
   const originMs = phases[0]?.timeline[0]?.atMs;
   if (originMs === undefined) return [];
@@ -22,12 +21,12 @@ export function timeCharts(all: Pick<PhaseResult, 'name' | 'timeline'>[]): Plane
     return { from: seconds(at(timeline, 0).atMs), to: seconds(last.atMs + last.widthMs), label: name };
   });
   const x: Axis = { label: 'Seconds from the start of load', unit: ' s', domain: [0, spans.at(-1)?.to ?? 0] };
-  const line = (name: string, tone: Tone, figureOf: (moment: Moment) => number | null): Series => ({
+  const line = (name: string, tone: Tone, valueIn: (moment: Moment) => number | null): ChartSeries => ({
     name,
     tone,
     mark: 'line',
-    points: phases.flatMap(({ timeline }, index): Point[] => [
-      ...timeline.map((moment): Point => [seconds(moment.atMs + moment.widthMs / 2), figureOf(moment)]),
+    points: phases.flatMap(({ timeline }, index): ChartPoint[] => [
+      ...timeline.map((moment): ChartPoint => [seconds(moment.atMs + moment.widthMs / 2), valueIn(moment)]),
       [at(spans, index).to, null],
     ]),
   });
@@ -48,7 +47,7 @@ export function timeCharts(all: Pick<PhaseResult, 'name' | 'timeline'>[]): Plane
       series: [line('Succeeded', 0, ({ throughput }) => throughput), ...(hasFailures ? [failures] : [])],
     },
     {
-      title: `Percentiles${hasFailures ? ', which break off where they fall among failures' : ''}`,
+      title: `Percentiles${hasFailures ? ', with gaps where they fall among failed requests' : ''}`,
       x,
       y: LATENCY,
       height: 260,
@@ -58,8 +57,8 @@ export function timeCharts(all: Pick<PhaseResult, 'name' | 'timeline'>[]): Plane
   ];
 }
 
-/** Throughput and p95 by load, for each run that is a ramp. */
-export function rampCharts(runs: { name: string; tone: Tone; result: Result }[]): Plane[] {
+/** Draws throughput and p95 against the load, with one line for each run that is a ramp. */
+export function rampCharts(runs: { name: string; tone: Tone; result: Result }[]): XyChart[] {
   const all = runs.filter(({ result }) => result.capacity && result.phases.length > 0);
   return (['concurrency', 'rate'] as const).flatMap((kind) => {
     const ramps = all.filter(({ result }) => at(result.phases, 0).load[kind] !== undefined);
@@ -74,7 +73,7 @@ export function rampCharts(runs: { name: string; tone: Tone; result: Result }[])
         ? []
         : [{ axis: 'x' as const, value, label: `${runs.length > 1 ? `${name}: ` : ''}${word}`, tone }];
     });
-    const chart = (title: string, y: Axis, figureOf: (phase: PhaseResult) => number | null): Plane => ({
+    const chart = (title: string, y: Axis, valueIn: (phase: PhaseResult) => number | null): XyChart => ({
       title,
       x,
       y,
@@ -84,7 +83,7 @@ export function rampCharts(runs: { name: string; tone: Tone; result: Result }[])
         name: runs.length > 1 ? name : title,
         tone,
         mark: 'steps',
-        points: result.phases.map((phase) => [phase.load[kind] ?? 1, figureOf(phase)]),
+        points: result.phases.map((phase) => [phase.load[kind] ?? 1, valueIn(phase)]),
       })),
     });
     return ramps.length === 0
@@ -96,7 +95,7 @@ export function rampCharts(runs: { name: string; tone: Tone; result: Result }[])
   });
 }
 
-export function blastCharts({ lightAloneP95Ms: alone, lightMixedP95Ms: mixed, censored }: BlastResult): Bars[] {
+export function blastCharts({ lightAloneP95Ms: alone, lightMixedP95Ms: mixed, censored }: BlastResult): BarChart[] {
   if (alone === null || mixed === null) return [];
   const rows = [
     { label: 'Alone', value: alone, text: formatMs(alone) },
@@ -110,17 +109,17 @@ export function blastCharts({ lightAloneP95Ms: alone, lightMixedP95Ms: mixed, ce
   return [{ title: "Light users' p95", x: { label: 'ms', unit: ' ms' }, rows }];
 }
 
-export function timingCharts(title: string, timingsMs: Record<string, number> | undefined): Bars[] {
+export function timingCharts(title: string, timingsMs: Record<string, number> | undefined): BarChart[] {
   const rows = Object.entries(timingsMs ?? {}).map(([label, value]) => ({ label, value, text: show(value, 'ms') }));
-  return rows.length === 0 ? [] : [{ title, x: { label: 'Mean ms a request', unit: ' ms' }, rows }];
+  return rows.length === 0 ? [] : [{ title, x: { label: 'Mean ms per request', unit: ' ms' }, rows }];
 }
 
-/** What a client sees, whether or not the service says where its time went. */
-export function stageCharts(transport: Result['transport'], phase: PhaseResult | undefined): Bars[] {
+/** Draws the stages of a request as the client timed them. This needs no Server-Timing header from the service. */
+export function stageCharts(transport: Result['transport'], phase: PhaseResult | undefined): BarChart[] {
   if (!phase?.firstByteMs || phase.censoredPercentiles.includes('p50')) return [];
   const stages = {
-    'Connecting, once a connection': transport?.connectMs?.p50,
-    'TLS, once a connection': transport?.tlsMs?.p50,
+    'Connecting, once for each connection': transport?.connectMs?.p50,
+    'TLS, once for each connection': transport?.tlsMs?.p50,
     'To the first byte': phase.firstByteMs.p50,
     'The whole latency': phase.latencyMs.p50,
   };

@@ -1,10 +1,8 @@
 import { groupBy } from '../../base/arrays.js';
 import { counted } from '../../base/quantities.js';
 import type { Result, Warning } from '../../schemas/result.js';
-import { showBounds } from '../checks.js';
-import { type Block, NONE, show, table } from '../layout.js';
-import { type Summary, summaryOf, targetName } from '../summary.js';
-import { beats, combined, type Figure, type Metric, metricsFor, sharedPhase } from './figures.js';
+import type { Summary } from '../summary.js';
+import { beats, type ComparedMetric, combined, type Estimate, metricsFor, sharedPhase } from './figures.js';
 
 /** The runs that share a label. */
 export interface Configuration {
@@ -12,56 +10,58 @@ export interface Configuration {
   results: Result[];
 }
 
-export interface Standing {
-  metric: Metric;
-  /** For each configuration. */
-  entries: { figure?: Figure; rank?: 'best' | 'within noise' | 'worse' }[];
+export interface Ranking {
+  metric: ComparedMetric;
+  /** One entry for each configuration, in the same order. */
+  entries: { figure?: Estimate; rank?: 'best' | 'within noise' | 'worse' }[];
 }
 
 export interface Comparison {
   configurations: Configuration[];
-  standings: Standing[];
+  rankings: Ranking[];
+  /** The phase in which latencies and failures are compared, if the runs share one. */
+  phase?: string;
   summary: Summary;
   warnings: Warning[];
 }
 
-/** These change what a figure means, where other settings may be the very thing that is compared. */
-const OF_MEASURE = ['sloMs', 'percentile', 'timeoutMs', 'users', 'events'];
+/** These settings change what a measurement means. Any other setting may be the very thing that is being compared. */
+const MEASUREMENT_SETTINGS = ['sloMs', 'percentile', 'timeoutMs', 'users', 'events'];
 
 const list = (items: string[]): string => new Intl.ListFormat('en-GB').format(items);
-const whole = (results: Result[]): Result[] => results.filter(({ interrupted }) => !interrupted);
+const finishedRuns = (results: Result[]): Result[] => results.filter(({ interrupted }) => !interrupted);
 
-/** The best is marked only if it beats another. Those that it does not beat are within noise of it. */
-function standingOf(metric: Metric, configurations: Configuration[]): Standing {
+/**
+ * Ranks the configurations by one metric. A configuration is the best only if all the others are beaten by more than
+ * noise. If several are unbeaten, they are within noise of each other.
+ */
+function rankingOf(metric: ComparedMetric, configurations: Configuration[]): Ranking {
   const figures = configurations.map(({ results }) =>
-    combined(whole(results).flatMap((result) => metric.of(result) ?? [])),
+    combined(finishedRuns(results).flatMap((result) => metric.of(result) ?? [])),
   );
   const known = figures.filter((figure) => figure !== undefined);
-  const best = known.reduce<Figure | undefined>(
+  const best = known.reduce<Estimate | undefined>(
     (a, b) => (!a || (metric.higherIsBetter ? b.observed > a.observed : b.observed < a.observed) ? b : a),
     undefined,
   );
-  const isBeaten = (figure: Figure): boolean => known.some((other) => beats(metric, other, figure));
+  const isBeaten = (figure: Estimate): boolean => known.some((other) => beats(metric, other, figure));
   const unbeaten = known.filter((figure) => !isBeaten(figure));
-  const rankOf = (figure: Figure): Standing['entries'][number]['rank'] =>
-    known.length < 2
-      ? undefined
-      : isBeaten(figure)
-        ? 'worse'
-        : unbeaten.length === 1 && figure === best
-          ? 'best'
-          : 'within noise';
+  const rankOf = (figure: Estimate): Ranking['entries'][number]['rank'] => {
+    if (known.length < 2) return undefined;
+    if (isBeaten(figure)) return 'worse';
+    return unbeaten.length === 1 && figure === best ? 'best' : 'within noise';
+  };
   return { metric, entries: figures.map((figure) => ({ figure, rank: figure && rankOf(figure) })) };
 }
 
-function conclusion(configurations: Configuration[], standings: Standing[]): Pick<Summary, 'title' | 'why'> {
-  const ranked = standings.filter(({ entries }) => entries.some(({ rank }) => rank));
-  const metrics = (some: Standing[]): string =>
+function conclusion(configurations: Configuration[], rankings: Ranking[]): Pick<Summary, 'title' | 'why'> {
+  const ranked = rankings.filter(({ entries }) => entries.some(({ rank }) => rank));
+  const metrics = (some: Ranking[]): string =>
     list(some.map(({ metric }) => metric.name.replace(/^./, (first) => first.toLowerCase())));
   if (configurations.length === 1)
     return {
       title: `${counted(configurations[0]?.results.length ?? 0, 'run')} of ${configurations[0]?.name}`,
-      why: 'Each figure is their median, within bounds that hold them all.',
+      why: 'Each figure is the median of the runs, and its bounds cover all of them.',
     };
   if (ranked.length === 0)
     return {
@@ -72,14 +72,14 @@ function conclusion(configurations: Configuration[], standings: Standing[]): Pic
   if (decided.length === 0)
     return { title: 'No difference beyond noise', why: `The runs cannot be told apart in ${metrics(ranked)}.` };
   const isBlocked = ({ results }: Configuration): boolean => results.some(({ verdict }) => verdict === 'blocked');
-  const excused = configurations.every(isBlocked);
+  const areAllBlocked = configurations.every(isBlocked);
   const faultsOf = (one: Configuration, index: number): string[] => {
-    const trails = decided.filter(({ entries }) => entries[index]?.rank === 'worse');
+    const worseIn = decided.filter(({ entries }) => entries[index]?.rank === 'worse');
     const lacks = decided.filter(({ entries }) => !entries[index]?.rank);
     return [
-      ...(isBlocked(one) && !excused ? ['was blocked'] : []),
-      ...(trails.length > 0 ? [`is worse in ${metrics(trails)}`] : []),
-      // An unclear cliff is no fault.
+      ...(isBlocked(one) && !areAllBlocked ? ['was blocked'] : []),
+      ...(worseIn.length > 0 ? [`is worse in ${metrics(worseIn)}`] : []),
+      // A configuration may lack some values, such as an unclear cliff. That counts against it only if it lacks all.
       ...(lacks.length === decided.length ? ['has none of these figures'] : []),
     ];
   };
@@ -90,9 +90,10 @@ function conclusion(configurations: Configuration[], standings: Standing[]): Pic
     leaders.length === 0
       ? 'No single best'
       : `Best${leaders.length > 1 ? ', within noise of each other' : ''}: ${list(leaders)}`;
-  return { title, why: `Beyond noise, ${others.join('; ')}.${excused ? ' All of them were blocked.' : ''}` };
+  return { title, why: `Beyond noise, ${others.join('; ')}.${areAllBlocked ? ' All of them were blocked.' : ''}` };
 }
 
+/** Returns the names of the measurement settings in which the runs differ. */
 function differences(results: Result[]): string[] {
   const settings = results.map(
     ({ settings, population }): Record<string, unknown> => ({
@@ -101,103 +102,85 @@ function differences(results: Result[]): string[] {
       events: population?.events,
     }),
   );
-  return OF_MEASURE.filter((key) => new Set(settings.flatMap((one) => one[key] ?? [])).size > 1);
+  return MEASUREMENT_SETTINGS.filter((key) => new Set(settings.flatMap((one) => one[key] ?? [])).size > 1);
 }
 
-/** Every result must have a label. Those with the same one are repeats. `missing` are the labels of runs that gave none. */
+/** Ranks the configurations by each metric that any of them has. */
+function rankAll(configurations: Configuration[], finished: Result[], phase: string | undefined): Ranking[] {
+  const differing = differences(finished);
+  const cliffMetrics = new Set(finished.flatMap(({ cliff }) => (cliff ? [cliff.metric] : [])));
+  const areCliffsComparable =
+    !differing.includes('sloMs') && !differing.includes('percentile') && cliffMetrics.size < 2;
+  const areRamps = finished.every(({ capacity }) => capacity);
+  return metricsFor(phase, areRamps)
+    .map((metric) => rankingOf(metric, configurations))
+    .filter(({ entries }) => entries.some(({ figure }) => figure))
+    .map((ranking) =>
+      ranking.metric.unit === 'events' && !areCliffsComparable
+        ? { ...ranking, entries: ranking.entries.map(({ figure }) => ({ figure })) }
+        : ranking,
+    );
+}
+
+/** Whether runs with one label were made differently. `settings.mix` only puts `requestMix` into words, so it is ignored. */
+function repeatsDiffer({ results }: Configuration): boolean {
+  const setups = results.map(({ command, settings: { mix: _, ...settings }, requestMix = [], phases }) =>
+    JSON.stringify([command, settings, requestMix, phases[0]?.load]),
+  );
+  return new Set(setups).size > 1;
+}
+
+/** Lists the reasons to doubt the comparison itself. A warning's code is its position in this list. */
+function comparisonWarnings(configurations: Configuration[], missing: string[], phase: string | undefined): Warning[] {
+  const results = configurations.flatMap((configuration) => configuration.results);
+  const finished = finishedRuns(results);
+  const differing = differences(finished);
+  const hadLoad = finished.some(({ phases }) => phases.some(({ timeline }) => timeline));
+  const messages = [
+    missing.length > 0 && `A run of ${list(missing)} could not be made, or was never reached.`,
+    differing.length > 0 && `The runs differ in ${differing.join(', ')}, so they were not measured alike.`,
+    !phase && hadLoad && 'The runs have no phase with the same load, so their latencies are not compared.',
+    finished.length < results.length && 'Interrupted runs are left out of the comparison.',
+    ...configurations.map(
+      (one) => repeatsDiffer(one) && `The runs labelled ${one.name} are treated as repeats, but their settings differ.`,
+    ),
+  ];
+  return messages.flatMap((message, index) => (message ? [{ code: `comparison-${index}`, message }] : []));
+}
+
+/** Names the best configuration, unless one of them has no finished run. */
+function summarise(configurations: Configuration[], rankings: Ranking[], missing: string[]): Summary {
+  const finished = configurations.flatMap(({ name, results }) => (finishedRuns(results).length > 0 ? [name] : []));
+  const names = new Set([...configurations.map(({ name }) => name), ...missing]);
+  const absent = [...names].filter((name) => !finished.includes(name));
+  if (absent.length === 0) return { state: 'measured', ...conclusion(configurations, rankings) };
+  return {
+    state: 'inconclusive',
+    title: 'Incomplete comparison',
+    why: `No best is named, since no run of ${list(absent)} was finished.`,
+  };
+}
+
+/**
+ * Compares runs. Every result must have a label, and results with the same label are repeats of one configuration.
+ * `missing` holds the labels of the runs that gave no result.
+ */
 export function compare(results: Result[], missing: string[] = []): Comparison {
   const configurations = [...groupBy(results, ({ label = '' }) => label)].map(([name, own]) => ({
     name,
     results: own,
   }));
-  const finished = whole(results);
-  const [shared, differing] = [sharedPhase(finished), differences(finished)];
-  const sameCliff =
-    !differing.includes('sloMs') &&
-    !differing.includes('percentile') &&
-    new Set(finished.flatMap(({ cliff }) => (cliff ? [cliff.metric] : []))).size < 2;
-  const standings = metricsFor(
-    shared,
-    finished.every(({ capacity }) => capacity),
-  )
-    .map((metric) => standingOf(metric, configurations))
-    .filter(({ entries }) => entries.some(({ figure }) => figure))
-    .map((standing) =>
-      standing.metric.unit === 'events' && !sameCliff
-        ? { ...standing, entries: standing.entries.map(({ figure }) => ({ figure })) }
-        : standing,
-    );
-  const isMixed = ({ results: own }: Configuration): boolean =>
-    new Set(own.map((one) => JSON.stringify([one.command, one.settings, one.phases[0]?.load]))).size > 1;
-  const absent = [...new Set([...configurations.map(({ name }) => name), ...missing])].filter(
-    (name) => !finished.some(({ label }) => label === name),
+  const finished = finishedRuns(results);
+  const phase = sharedPhase(finished);
+  const rankings = rankAll(configurations, finished, phase);
+  const runWarnings = results.flatMap(({ label, warnings }) =>
+    warnings.map(({ code, message }) => ({ code, message: `${label}: ${message}` })),
   );
-  const cautions: [unknown, string][] = [
-    [missing.length > 0, `A run of ${list(missing)} could not be made, or was never reached.`],
-    [differing.length > 0, `The runs differ in ${differing.join(', ')}, so they were not measured alike.`],
-    [
-      !shared && finished.some(({ phases }) => phases.some(({ timeline }) => timeline)),
-      'The runs have no phase with the same load, so their latencies are not compared.',
-    ],
-    [finished.length < results.length, 'Runs that were interrupted are in no figure.'],
-    ...configurations.map((one): [unknown, string] => [
-      isMixed(one),
-      `The runs labelled ${one.name} are taken for repeats, and their settings differ.`,
-    ]),
-  ];
   return {
     configurations,
-    standings,
-    summary:
-      absent.length > 0
-        ? {
-            state: 'inconclusive',
-            title: 'Incomplete comparison',
-            why: `No best is named, since no run of ${list(absent)} was finished.`,
-          }
-        : { state: 'measured', ...conclusion(configurations, standings) },
-    warnings: [
-      ...cautions.flatMap(([applies, message], index) => (applies ? [{ code: `comparison-${index}`, message }] : [])),
-      ...results.flatMap(({ label, warnings }) =>
-        warnings.map(({ code, message }) => ({ code, message: `${label}: ${message}` })),
-      ),
-    ],
+    rankings,
+    phase,
+    summary: summarise(configurations, rankings, missing),
+    warnings: [...comparisonWarnings(configurations, missing, phase), ...runWarnings],
   };
-}
-
-export function figureText({ unit }: Metric, { observed, low, high, words }: Figure): string {
-  const bounds = showBounds(low, Number.isFinite(high) ? high : null, unit);
-  return words ?? `${show(observed, unit)}${bounds ? ` (${bounds})` : ''}`;
-}
-
-/** Each figure of each configuration, with its bounds and its rank. */
-export function standingTable({ configurations, standings }: Comparison): Block[] {
-  const rows = standings.flatMap(({ metric, entries }) =>
-    entries.map(({ figure, rank = '' }, index) => [
-      index === 0 ? metric.name : '',
-      `${configurations[index]?.name}`,
-      figure
-        ? figureText(metric, figure)
-        : metric.unit === 'events' && configurations[index]?.results[0]?.cliff
-          ? 'unclear'
-          : NONE,
-      rank,
-    ]),
-  );
-  return rows.length === 0 ? [] : table([['Figure', 'Run', 'Observed (bounds)', 'Standing'], ...rows], 'llrl');
-}
-
-export function runTable({ configurations }: Comparison): Block[] {
-  const rows = configurations.flatMap(({ name, results }) =>
-    results.map((result, index) => {
-      const { title, why, state } = summaryOf(result);
-      return [
-        results.length > 1 ? `${name} (${index + 1})` : name,
-        state === 'measured' ? 'No checks' : title,
-        targetName(result) ?? '',
-        why,
-      ];
-    }),
-  );
-  return table([['Run', 'Verdict', 'Target', 'Why'], ...rows], 'llll');
 }

@@ -1,32 +1,42 @@
 import { at } from '../../base/arrays.js';
 import type { PhaseResult, Result, Unit } from '../../schemas/result.js';
+import { isLoadPhase, roleOf } from '../phase-roles.js';
 
-/** Infinite where it falls among failures, or lies beyond what was tested. */
-export interface Figure {
+/**
+ * A measured value with its bounds. A number is infinite if it falls among failed requests, or lies beyond what was
+ * tested.
+ */
+export interface Estimate {
   observed: number;
   low: number;
   high: number;
-  /** Said in place of a value that is not one. */
+  /** The text that is shown instead of the number, if the number is not a real measurement. */
   words?: string;
 }
 
-export interface Metric {
+export interface ComparedMetric {
   name: string;
   unit: Unit;
   higherIsBetter?: boolean;
-  /** A smaller difference, as a share or in the unit, is noise whatever the bounds say. */
+  /**
+   * A difference smaller than this `share`, or than this `amount` in the metric's unit, is noise whatever the bounds
+   * say.
+   */
   resolution?: { share?: number; amount?: number };
-  of(result: Result): Figure | undefined;
+  of(result: Result): Estimate | undefined;
 }
 
-type Interval = PhaseResult['intervals']['p95'];
+type StoredInterval = PhaseResult['intervals']['p95'];
 
 const INFINITE = Number.POSITIVE_INFINITY;
-/** Timers fire in whole milliseconds. And from one run to the next, a figure drifts by more than its own bounds show. */
-const [TIME, DRIFT] = [{ amount: 1, share: 0.1 }, { share: 0.1 }];
+/** From one run to the next, a value drifts by more than its own bounds show. */
+const RUN_TO_RUN_NOISE = { share: 0.1 };
+/** A latency is also uncertain by 1 ms, because timers fire in whole milliseconds. */
+const LATENCY_NOISE = { ...RUN_TO_RUN_NOISE, amount: 1 };
+/** The normal quantile for a one-sided 95% bound. */
 const Z = 1.645;
 
-function latencyOf(interval: Interval | undefined, censored: boolean | undefined): Figure | undefined {
+function latencyOf(interval: StoredInterval | undefined, censored: boolean | undefined): Estimate | undefined {
   if (!interval || (interval.observed === null && !censored)) return undefined;
   const { observed, low, high } = interval;
   return {
@@ -37,14 +47,14 @@ function latencyOf(interval: Interval | undefined, censored: boolean | undefined
   };
 }
 
-/** Wilson's bounds. */
-function failuresOf({ failed, sent }: PhaseResult): Figure {
+/** Returns the share of failed requests, with the bounds of Wilson's score interval. */
+function failuresOf({ failed, sent }: PhaseResult): Estimate {
   const centre = (failed + Z ** 2 / 2) / (sent + Z ** 2);
   const spread = (Z * Math.sqrt((failed * (sent - failed)) / sent + Z ** 2 / 4)) / (sent + Z ** 2);
   return { observed: failed / sent, low: failed === 0 ? 0 : centre - spread, high: Math.min(1, centre + spread) };
 }
 
-function cliffOf({ cliff }: Result): Figure | undefined {
+function cliffOf({ cliff }: Result): Estimate | undefined {
   if (cliff?.status === 'everywhere') return { observed: 0, low: 0, high: 0, words: 'every user breaches' };
   const tested = cliff?.testedUpTo ?? 0;
   if (cliff?.status === 'none')
@@ -53,16 +63,22 @@ function cliffOf({ cliff }: Result): Figure | undefined {
   return { observed: cliff.events, low: cliff.low ?? 0, high: cliff.high ?? INFINITE };
 }
 
-/** Only a ramp or a fixed concurrency shows what a service can do. Where the generator set the pace, it may do more. */
-function peakOf({ phases, capacity }: Result, isCandidate: (phase: PhaseResult) => boolean): Figure | undefined {
+/**
+ * Returns the highest throughput among the candidate phases. Only a ramp or a fixed concurrency shows what a service
+ * can do. If the load generator or the ramp's ceiling was the limit, the value has no upper bound.
+ */
+function peakOf({ phases, capacity }: Result, isCandidate: (phase: PhaseResult) => boolean): Estimate | undefined {
   const [best] = phases.filter(isCandidate).sort((a, b) => (b.throughput ?? 0) - (a.throughput ?? 0));
   if (!best) return undefined;
   const { observed, low, high } = best.intervals.throughput;
-  const isFloor = best.generator.saturated || capacity?.status === 'ceiling';
-  return { observed: observed ?? 0, low: low ?? 0, high: isFloor ? INFINITE : (high ?? INFINITE) };
+  const isLowerBound = best.generator.saturated || capacity?.status === 'ceiling';
+  return { observed: observed ?? 0, low: low ?? 0, high: isLowerBound ? INFINITE : (high ?? INFINITE) };
 }
 
-/** The phase that all runs have with the same load: the main one, or else the highest step of their ramps. */
+/**
+ * Chooses a load phase that all runs have with the same load. It prefers the main phase, and otherwise takes the last
+ * one, which in a ramp is the highest step.
+ */
 export function sharedPhase(results: Result[]): string | undefined {
   const isShared = ({ name, load }: PhaseResult): boolean =>
     results.every(({ phases }) =>
@@ -70,36 +86,35 @@ export function sharedPhase(results: Result[]): string | undefined {
         (other) => other.name === name && other.sent > 0 && JSON.stringify(other.load) === JSON.stringify(load),
       ),
     );
-  const shared = (results[0]?.phases ?? []).filter(
-    (phase) => phase.throughput !== null && !/^(edge|blast-)/.test(phase.name) && isShared(phase),
-  );
-  return (shared.find(({ name }) => name === 'peak') ?? shared.at(-1))?.name;
+  const shared = (results[0]?.phases ?? []).filter((phase) => isLoadPhase(phase) && isShared(phase));
+  return (shared.find(({ name }) => roleOf(name).isMain) ?? shared.at(-1))?.name;
 }
 
-export function metricsFor(shared: string | undefined, areRamps: boolean): Metric[] {
-  const inPhase = (name: string, unit: Unit, of: (phase: PhaseResult) => Figure | undefined): Metric => ({
+/** Lists the metrics by which runs are compared. `shared` names the phase whose latencies and failures count. */
+export function metricsFor(shared: string | undefined, areRamps: boolean): ComparedMetric[] {
+  const inPhase = (name: string, unit: Unit, of: (phase: PhaseResult) => Estimate | undefined): ComparedMetric => ({
     name: `${name}${shared === 'main' ? '' : ` in ${shared}`}`,
     unit,
-    resolution: unit === 'ms' ? TIME : DRIFT,
+    resolution: unit === 'ms' ? LATENCY_NOISE : RUN_TO_RUN_NOISE,
     of({ phases }) {
       const phase = phases.find((one) => one.name === shared);
       return phase && of(phase);
     },
   });
-  const ofJob = (name: string, unit: Unit, key: 'durationMs' | 'peakMemoryBytes'): Metric => ({
+  const ofJob = (name: string, unit: Unit, key: 'durationMs' | 'peakMemoryBytes'): ComparedMetric => ({
     name,
     unit,
-    resolution: DRIFT,
+    resolution: RUN_TO_RUN_NOISE,
     of: ({ batch }) =>
       batch?.exitCode === 0 && batch[key] ? { observed: batch[key], low: batch[key], high: batch[key] } : undefined,
   });
   return [
-    { name: 'Cliff', unit: 'events', higherIsBetter: true, resolution: DRIFT, of: cliffOf },
+    { name: 'Cliff', unit: 'events', higherIsBetter: true, resolution: RUN_TO_RUN_NOISE, of: cliffOf },
     {
       name: 'Peak throughput',
       unit: 'perSecond',
       higherIsBetter: true,
-      resolution: DRIFT,
+      resolution: RUN_TO_RUN_NOISE,
       of: (result) => peakOf(result, ({ name, load }) => areRamps || (name === shared && load.rate === undefined)),
     },
     ...(['p50', 'p95'] as const).map((name) =>
@@ -116,8 +131,8 @@ export function metricsFor(shared: string | undefined, areRamps: boolean): Metri
   ];
 }
 
-/** Repeats of one configuration: their median, within bounds that hold them all. */
-export function combined(figures: Figure[]): Figure | undefined {
+/** Combines the repeats of one configuration into their median, with bounds that contain the bounds of every repeat. */
+export function combined(figures: Estimate[]): Estimate | undefined {
   if (figures.length === 0) return undefined;
   const values = figures.map(({ observed }) => observed).sort((a, b) => a - b);
   const observed = (at(values, (values.length - 1) >> 1) + at(values, values.length >> 1)) / 2;
@@ -129,9 +144,10 @@ export function combined(figures: Figure[]): Figure | undefined {
   };
 }
 
-/** Whether one figure is better than another by more than noise. */
-export function beats({ higherIsBetter, resolution = {} }: Metric, a: Figure, b: Figure): boolean {
-  const [lower, upper] = higherIsBetter ? [b, a] : [a, b];
+/** Whether `a` is better than `b` by more than noise. */
+export function beats({ higherIsBetter, resolution = {} }: ComparedMetric, a: Estimate, b: Estimate): boolean {
+  const lower = higherIsBetter ? b : a;
+  const upper = higherIsBetter ? a : b;
   const { share = 0, amount = 0 } = resolution;
   return lower.high < upper.low && upper.observed > Math.max(lower.observed * (1 + share), lower.observed + amount);
 }

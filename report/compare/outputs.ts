@@ -1,14 +1,14 @@
 import { counted } from '../../base/quantities.js';
-import type { Bars, Plane } from '../charts/chart.js';
-import { cliffMarks, eventsAxis, percentileSeries, sloRule, waitAxis } from '../charts/cliff.js';
+import type { BarChart, XyChart } from '../charts/chart.js';
+import { cliffMarks, eventsAxis, latencyAxis, percentileSeries, sloRule } from '../charts/cliff.js';
 import { rampCharts } from '../charts/load.js';
-import { markup, section } from '../html/markup.js';
+import { type Markup, markup, section } from '../html/markup.js';
 import { page } from '../html/page.js';
-import { drawn } from '../html/run.js';
 import { allWarnings, banner, warningBox } from '../html/top.js';
-import { type Block, linesOf, oneLine } from '../layout.js';
+import { chartBlocks, linesOf, oneLine } from '../layout.js';
 import { markdownOf } from '../markdown.js';
-import { type Comparison, figureText, runTable, type Standing, standingTable } from './compare.js';
+import type { Comparison, Ranking } from './compare.js';
+import { estimateText, rankingTable, runTable } from './tables.js';
 
 const AXES = { ms: 'ms', perSecond: 'Requests a second', bytes: 'Bytes' };
 
@@ -16,7 +16,7 @@ function runsOf({ configurations }: Comparison): Parameters<typeof rampCharts>[0
   return configurations.flatMap(({ name, results }, tone) => results.map((result) => ({ name, tone, result })));
 }
 
-function overlaidCliffs(comparison: Comparison): Plane[] {
+function overlaidCliffs(comparison: Comparison): XyChart[] {
   const runs = runsOf(comparison).flatMap(({ result: { cliff }, ...run }) =>
     cliff?.bands.length ? [{ ...run, cliff }] : [],
   );
@@ -26,7 +26,7 @@ function overlaidCliffs(comparison: Comparison): Plane[] {
     {
       title: `p${runs[0].cliff.percentile} of first touches against each user's history`,
       x: eventsAxis(Math.max(...runs.map(({ cliff }) => cliff.testedUpTo ?? 0))),
-      y: waitAxis(runs[0].cliff),
+      y: latencyAxis(runs[0].cliff),
       height: 360,
       series: runs.map(({ cliff, name, tone }) => percentileSeries(cliff, name, tone)),
       rules: [
@@ -38,11 +38,11 @@ function overlaidCliffs(comparison: Comparison): Plane[] {
   ];
 }
 
-function barsOf({ metric, entries }: Standing, { configurations }: Comparison): Bars[] {
+function barsOf({ metric, entries }: Ranking, { configurations }: Comparison): BarChart[] {
   const label: string | undefined = Reflect.get(AXES, metric.unit);
   const rows = entries.flatMap(({ figure, rank }, tone) => {
     if (!figure) return [];
-    const text = `${figureText(metric, figure)}${rank ? `, ${rank}` : ''}`;
+    const text = `${estimateText(metric, figure)}${rank ? `, ${rank}` : ''}`;
     const bar = figure.words ? { value: 0 } : { value: figure.observed, low: figure.low, high: figure.high };
     return [{ label: `${configurations[tone]?.name}`, text, tone, ...bar }];
   });
@@ -50,22 +50,27 @@ function barsOf({ metric, entries }: Standing, { configurations }: Comparison): 
   return label ? [{ title, x: { label, unit: metric.unit === 'ms' ? ' ms' : '' }, rows }] : [];
 }
 
-export function comparisonBody(comparison: Comparison): ReturnType<typeof markup> {
-  const { summary, warnings, standings } = comparison;
+/** Returns a line such as "current: blocked". */
+function verdictsOf({ name, results }: Comparison['configurations'][number]): string {
+  const verdicts = results.map(({ verdict, interrupted }) => (interrupted ? 'interrupted' : (verdict ?? 'no checks')));
+  return `${name}: ${[...new Set(verdicts)].join(', ')}`;
+}
+
+export function comparisonBody(comparison: Comparison): Markup {
+  const { summary, warnings, rankings, configurations } = comparison;
   const runs = runsOf(comparison);
   const commands = [...new Set(runs.flatMap(({ result }) => result.commandLine ?? []))];
-  const sections: [string, Block[]][] = [
-    ['Side by side', standingTable(comparison)],
-    ['The cliffs', drawn(overlaidCliffs(comparison))],
-    ['The ramps', drawn(rampCharts(runs))],
-    ['Each figure, with its bounds', drawn(standings.flatMap((standing) => barsOf(standing, comparison)))],
-    ['The runs', [...runTable(comparison), ...(commands.length > 0 ? [{ code: commands }] : [])]],
-  ];
-  const verdicts = comparison.configurations.map(
-    ({ name, results }) =>
-      `${name}: ${[...new Set(results.map(({ verdict, interrupted }) => (interrupted ? 'interrupted' : (verdict ?? 'no checks'))))].join(', ')}`,
-  );
-  return markup`${banner({ ...summary, whom: verdicts.join(' · ') }, `A comparison of ${counted(runs.length, 'run')} by cliffgate`)}${warningBox(warnings)}${sections.map(([title, blocks]) => section(title, blocks))}${allWarnings(warnings)}`;
+  const verdicts = configurations.map(verdictsOf).join(' · ');
+  return markup`${[
+    banner({ ...summary, whom: verdicts }, `A comparison of ${counted(runs.length, 'run')} by cliffgate`),
+    warningBox(warnings),
+    section('Side by side', rankingTable(comparison)),
+    section('The cliffs', chartBlocks(overlaidCliffs(comparison))),
+    section('The ramps', chartBlocks(rampCharts(runs))),
+    section('Each figure, with its bounds', chartBlocks(rankings.flatMap((one) => barsOf(one, comparison)))),
+    section('The runs', [...runTable(comparison), ...(commands.length > 0 ? [{ code: commands }] : [])]),
+    allWarnings(warnings),
+  ]}`;
 }
 
 export function comparisonHtml(comparison: Comparison): string {
@@ -74,18 +79,17 @@ export function comparisonHtml(comparison: Comparison): string {
 
 export function comparisonMarkdown(comparison: Comparison): string {
   const { summary, warnings } = comparison;
-  return markdownOf(summary.title, warnings, [summary.why, ...standingTable(comparison), ...runTable(comparison)]);
+  return markdownOf(summary.title, warnings, [summary.why, ...rankingTable(comparison), ...runTable(comparison)]);
 }
 
-/** The conclusion comes last, where a pipeline's log ends. */
+/**
+ * Renders a comparison for a terminal. The conclusion comes last, because people read a pipeline's log from its end.
+ */
 export function comparisonText(comparison: Comparison): string {
   const { summary, warnings } = comparison;
-  const brief = runTable(comparison).map((block) =>
-    typeof block !== 'string' && 'rows' in block ? { ...block, rows: block.rows.map((row) => row.slice(0, 3)) } : block,
-  );
   const parts = [
-    brief,
-    standingTable(comparison),
+    runTable(comparison, { withReasons: false }),
+    rankingTable(comparison),
     warnings.map(({ message }) => `Warning: ${message}`),
     [`${summary.title}. ${summary.why}`],
   ];

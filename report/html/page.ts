@@ -7,12 +7,18 @@ import { SIGNATURE } from '../layout.js';
 import { Markup, markup } from './markup.js';
 import { STYLE } from './style.js';
 
-/** The packages do not export their builds for browsers by name. Each starts with its copyright. */
+/**
+ * Finds a package's browser build by its path, because the package does not export it. Each build starts with its
+ * copyright notice.
+ */
 function browserBuild(name: string, file: string): string {
   return join(dirname(createRequire(import.meta.url).resolve(name)), '../dist', file);
 }
 
-/** A whole page, which may load nothing and run no script but its own. A live one asks its server for its body. */
+/**
+ * Renders a self-contained page. Its security policy lets it load nothing, and run only its own scripts. A `live` page
+ * may also fetch its body from its server.
+ */
 export function page(title: string, body: Markup, live = false): string {
   const paths = [
     browserBuild('d3', 'd3.min.js'),

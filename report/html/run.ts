@@ -1,37 +1,34 @@
 import { counted, formatMs } from '../../base/quantities.js';
 import type { Result } from '../../schemas/result.js';
-import type { Chart } from '../charts/chart.js';
 import { cliffCharts } from '../charts/cliff.js';
 import { blastCharts, rampCharts, stageCharts, timeCharts, timingCharts } from '../charts/load.js';
-import { cliffNotes, cliffTable, planBlocks } from '../cliff.js';
-import { type Block, table } from '../layout.js';
-import { batchLine, blastLine, capacityLines, heading } from '../lines.js';
+import { explainChecks } from '../checks.js';
+import { cliffNotes, cliffTable, explainCliff, planBlocks } from '../cliff.js';
+import { Glossary } from '../glossary.js';
+import { chartBlocks, type ReportBlock, table } from '../layout.js';
+import { batchLine, blastLine, capacityLines, targetAndUsers } from '../lines.js';
 import { bandTable, detailedPhases, phaseTable } from '../phases.js';
 import { groupTable, nullLines, requestTable, transportLine } from '../requests.js';
 import { streamLines, usageLines } from '../streams.js';
 import { contextOf, summaryOf } from '../summary.js';
 import { workerTable } from '../workers.js';
-import { type Markup, markup, section } from './markup.js';
+import { blockMarkup, type Markup, markup, section } from './markup.js';
 import { page } from './page.js';
 import { allWarnings, banner, checkList, warningBox } from './top.js';
 
 const SHOWN_FEATURES = 100;
 
-export function drawn(charts: Chart[]): Block[] {
-  return charts.map((chart) => ({ chart }));
-}
-
-function failureTable({ failures = [] }: Result): Block[] {
+function failureTable({ failures = [] }: Result): ReportBlock[] {
   const rows = failures.map(({ kind, phase, request, user, events = 0, detail }) => [
     kind,
     request ? `${phase}, ${request}` : phase,
     user === undefined ? '' : `${user} (${counted(events, 'event')})`,
     detail,
   ]);
-  return rows.length === 0 ? [] : table([['Failure', 'Where', 'User', 'What came back'], ...rows], 'llll');
+  return rows.length === 0 ? [] : table([['Failure', 'Where', 'User', 'Response'], ...rows], 'llll');
 }
 
-function aboutRun(result: Result): Block[] {
+function aboutRun(result: Result): ReportBlock[] {
   const { dataset, startedAt, durationMs, versions = {}, settings, commandLine } = result;
   const pairs = (fields: object): string =>
     Object.entries(fields)
@@ -39,7 +36,7 @@ function aboutRun(result: Result): Block[] {
       .join(', ');
   const hidden = commandLine?.includes('***') ? ' (each *** is a value that is not saved)' : '';
   return [
-    ...heading(result),
+    ...targetAndUsers(result),
     ...(dataset
       ? [`Users from ${dataset.source}${dataset.end ? `, with data that ends at ${dataset.end}` : ''}.`]
       : []),
@@ -51,62 +48,84 @@ function aboutRun(result: Result): Block[] {
   ];
 }
 
+function cliffSection({ cliff, population }: Result, glossary: Glossary): ReportBlock[] {
+  if (!cliff) return [];
+  return [
+    ...cliffNotes(cliff),
+    ...chartBlocks(cliffCharts(cliff, population?.users)),
+    ...(cliff.bands.length > 0 ? glossary.explain('band', 'repeat') : []),
+    ...cliffTable(cliff),
+    ...planBlocks(cliff),
+  ];
+}
+
+function blastSection({ blast }: Result, glossary: Glossary): ReportBlock[] {
+  if (!blast) return [];
+  return [blastLine(blast), ...glossary.explain('blastRadius', 'heavyUsers'), ...chartBlocks(blastCharts(blast))];
+}
+
+function rampSection(result: Result): ReportBlock[] {
+  const { capacity, checks } = result;
+  if (!capacity) return [];
+  return [...capacityLines(capacity, checks.length > 0), ...chartBlocks(rampCharts([{ name: '', tone: 0, result }]))];
+}
+
+function phaseSection(result: Result, glossary: Glossary): ReportBlock[] {
+  const { phases, main } = detailedPhases(result);
+  if (phases.length === 0) return [];
+  const bands = main ? bandTable(main, result.population?.max) : [];
+  return [
+    ...phaseTable(phases, result.target?.scenario && 'Journeys'),
+    // The checks at the top may have defined some phases already, but that is several screens away.
+    ...new Glossary().explainWithPhases([], phases),
+    ...transportLine(result, main ?? phases[0]),
+    ...bands,
+    ...(bands.length > 0 ? glossary.explain('event', 'band') : []),
+  ];
+}
+
+function timingSection(result: Result): ReportBlock[] {
+  const { cliff, transport } = result;
+  const { main } = detailedPhases(result);
+  const whose = cliff?.status === 'found' ? 'beyond the cliff' : 'for heavy users';
+  return chartBlocks([
+    ...timingCharts(`With no other load, ${whose}`, cliff?.serverTimingMs),
+    ...timingCharts(`Under load, in ${main?.name}`, main?.serverTimingMs),
+    ...stageCharts(transport, main),
+  ]);
+}
+
 export function runBody(result: Result): Markup {
-  const { cliff, blast, capacity, batch, checks, warnings, target, population } = result;
+  const { cliff, batch, checks, warnings, target } = result;
   const { phases, main, detailed } = detailedPhases(result);
-  const sections: [string, Block[] | undefined][] = [
-    [
-      'The cliff',
-      cliff && [
-        ...cliffNotes(cliff),
-        ...drawn(cliffCharts(cliff, population?.users)),
-        ...cliffTable(cliff),
-        ...planBlocks(cliff),
-      ],
-    ],
-    ['Blast radius', blast && [blastLine(blast), ...drawn(blastCharts(blast))]],
-    [
-      'The ramp',
-      capacity && [
-        ...capacityLines(capacity, checks.length > 0),
-        ...drawn(rampCharts([{ name: '', tone: 0, result }])),
-      ],
-    ],
-    ['The batch job', batch && [batchLine(batch)]],
-    ['Over time', drawn(timeCharts(phases))],
-    [
-      'Phases',
-      phases.length > 0
-        ? [
-            ...phaseTable(phases, target?.scenario && 'Journeys'),
-            ...transportLine(result, main ?? phases[0]),
-            ...(main ? bandTable(main, population?.max) : []),
-          ]
-        : [],
-    ],
-    [
-      'Where the time went',
-      drawn([
-        ...timingCharts(
-          `Alone, ${cliff?.status === 'found' ? 'beyond the cliff' : 'for heavy users'}`,
-          cliff?.serverTimingMs,
-        ),
-        ...timingCharts(`Under load, in ${main?.name}`, main?.serverTimingMs),
-        ...stageCharts(result.transport, main),
-      ]),
-    ],
-    ['Workers', phases.flatMap((phase) => workerTable(result, phase))],
-    ['Examples of failures', failureTable(result)],
-    ['Null features', nullLines(result, SHOWN_FEATURES)],
-    [
+  const glossary = new Glossary();
+  return markup`${[
+    banner(summaryOf(result), contextOf(result)),
+    cliff && explainCliff(glossary).map(blockMarkup),
+    warningBox(warnings),
+    checkList(checks),
+    explainChecks(checks, glossary, phases).map(blockMarkup),
+    section('The cliff', cliffSection(result, glossary)),
+    section('Blast radius', blastSection(result, glossary)),
+    section('The ramp', rampSection(result)),
+    section('The batch job', batch ? [batchLine(batch)] : []),
+    section('Over time', chartBlocks(timeCharts(phases))),
+    section('Phases', phaseSection(result, glossary)),
+    section('Where the time went', timingSection(result)),
+    section(
+      'Workers',
+      phases.flatMap((phase) => workerTable(result, phase)),
+    ),
+    section('Examples of failures', failureTable(result)),
+    section('Null features', nullLines(result, SHOWN_FEATURES)),
+    section(
       'Requests and transactions',
       detailed.flatMap((phase) => [...requestTable(phase), ...groupTable(phase, target?.groupBy)]),
-    ],
-    ['Streams and cost', [...streamLines(phases, main), ...usageLines(result)]],
-  ];
-  return markup`${banner(summaryOf(result), contextOf(result))}${warningBox(warnings)}${checkList(checks)}${sections.map(
-    ([title, blocks = []]) => section(title, blocks),
-  )}${allWarnings(warnings)}${section('This run', aboutRun(result))}`;
+    ),
+    section('Streams and cost', [...streamLines(phases, main), ...usageLines(result)]),
+    allWarnings(warnings),
+    section('This run', aboutRun(result)),
+  ]}`;
 }
 
 export function runHtml(result: Result): string {

@@ -24,7 +24,9 @@ p { margin: 6px 0; }
 .skipped, .measured { --mark: var(--muted); }
 header, .warnings { padding: 12px 16px; border-left: 6px solid var(--mark); border-radius: 4px; background: var(--wash); }
 header .why { font-size: 18px; }
-.context, .note, .warnings small { color: var(--muted); font-size: 13px; }
+.context, .note, .terms, .warnings small { color: var(--muted); font-size: 13px; }
+.terms span { margin-right: 0.6em; }
+dfn { font-style: normal; font-weight: 700; }
 .warnings { margin-top: 10px; padding-block: 6px; font-size: 14px; border: 1px dashed var(--mark); border-left: 6px solid var(--mark); }
 .warnings b, .outcome { color: var(--mark); font-weight: 700; }
 .table { margin: 10px 0; overflow-x: auto; }
@@ -54,7 +56,7 @@ figure svg { --plot-background: var(--paper) !important; font: 12px system-ui, s
   th, td { padding: 3px 5px; }
   th.figure { white-space: normal; }
   .table td.text { max-width: none; white-space: nowrap; }
-  /* A shadow shows at the edge for as long as there is more to scroll to. */
+  /* A shadow at the right edge shows that the table can scroll further. */
   .table { background: linear-gradient(to left, var(--paper) 14px, transparent 14px) right / 100% 100% local, linear-gradient(to left, var(--faint), transparent 12px) scroll; }
   .checks, .checks tbody, .wordy, .wordy tbody { display: block; }
   .checks thead, .wordy thead, .checks .absent, .wordy td:empty { display: none; }

@@ -5,7 +5,7 @@ import { NONE } from '../layout.js';
 import type { Summary } from '../summary.js';
 import { type Markup, markup, section } from './markup.js';
 
-// The first screen of a page.
+// Renders the first screen of a page: the verdict, the warnings and the checks.
 
 export function banner({ state, title, why, whom, action }: Summary, context: string): Markup {
   return markup`<header class="${state}"><h1>${title}</h1><p class="why">${why}</p>${whom && markup`<p>${whom}</p>`}${
@@ -13,7 +13,7 @@ export function banner({ state, title, why, whom, action }: Summary, context: st
   }<p class="context">${context}</p></header>\n`;
 }
 
-/** Those of one kind share a paragraph, so that the checks stay in sight. */
+/** Shows only the first warning of each code, so that the checks still fit on the first screen. */
 export function warningBox(warnings: Warning[]): Markup {
   const kinds = [...groupBy(warnings, ({ code }) => code).values()].map(
     ([first, ...more]) =>
@@ -24,7 +24,7 @@ export function warningBox(warnings: Warning[]): Markup {
   return kinds.length === 0 ? markup`` : markup`<div class="warnings" role="alert">${kinds}</div>\n`;
 }
 
-/** Where the box at the top has left some out. */
+/** Lists every warning, but only if `warningBox` left some out. */
 export function allWarnings(warnings: Warning[]): Markup {
   if (new Set(warnings.map(({ code }) => code)).size === warnings.length) return markup``;
   return markup`<div id="warnings">${section(

@@ -3,8 +3,8 @@ import { compare } from '../../report/compare/compare.js';
 import { simulated } from '../support/results.js';
 
 const run = (label, ms, parts = {}) => simulated(ms, { label, ...parts });
-const ranksIn = ({ standings }, name) =>
-  standings.find(({ metric }) => metric.name === name)?.entries.map(({ rank }) => rank);
+const ranksIn = ({ rankings }, name) =>
+  rankings.find(({ metric }) => metric.name === name)?.entries.map(({ rank }) => rank);
 const cliffAt = (events, sloMs = 200) => ({
   settings: { sloMs },
   cliff: events
@@ -34,7 +34,8 @@ test.each([
 test('figures under different loads are not compared', () => {
   const lighter = run('b', 50);
   const heavier = run('a', 100);
-  [lighter.phases[0].load, heavier.phases[0].load] = [{ concurrency: 2 }, { concurrency: 10 }];
+  lighter.phases[0].load = { concurrency: 2 };
+  heavier.phases[0].load = { concurrency: 10 };
   expect(compare([heavier, lighter]).summary.title).toBe('Nothing to compare');
 });
 
@@ -44,6 +45,15 @@ test.each([
   [cliffAt(1000), cliffAt(), ['worse', 'best']],
   [cliffAt(9000), cliffAt(), ['within noise', 'within noise']],
   [cliffAt(1000), cliffAt(3000, 500), [undefined, undefined]],
-])('cliffs are ranked by their bounds, and only at one SLO (%#)', (a, b, ranks) => {
+])('cliffs are ranked by their bounds, and only if the runs have the same SLO (%#)', (a, b, ranks) => {
   expect(ranksIn(compare([run('a', 10, a), run('b', 10, b)]), 'Cliff')).toEqual(ranks);
+});
+
+test.each([
+  [{ settings: { mix: 'other words' }, requestMix: [{ entities: 5 }] }, false],
+  [{ settings: { mix: '5 entities' }, requestMix: [{ entities: 6 }] }, true],
+])('repeats differ if their request mix does, whatever words describe it (%#)', (parts, differs) => {
+  const first = run('a', 10, { settings: { mix: '5 entities' }, requestMix: [{ entities: 5 }] });
+  const messages = compare([first, run('a', 10, parts)]).warnings.map(({ message }) => message);
+  expect(messages).toEqual(differs ? [expect.stringContaining('their settings differ')] : []);
 });

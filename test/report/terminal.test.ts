@@ -2,9 +2,13 @@ import { expect, test } from 'vitest';
 import { resultOf } from '../../acceptance/run.js';
 import { powerLawPopulation, sweepOf } from '../../bench/simulate/cliffs.js';
 import { judge, phaseOf } from '../../bench/simulate/phase.js';
+import { runHtml } from '../../report/html/run.js';
+import { runMarkdown } from '../../report/markdown.js';
+import { detailedPhases } from '../../report/phases.js';
 import { terminalText } from '../../report/terminal.js';
 import { resultSchema } from '../../schemas/result.js';
 import { summarise } from '../../stress/metrics/summary.js';
+import { simulated } from '../support/results.js';
 
 const textOf = (parts) =>
   terminalText(resultSchema.parse(resultOf('gate', new Date(), false, { settings: {}, checks: [], ...parts })), false);
@@ -28,22 +32,75 @@ test('a check shows what was observed and its limit, and the verdict comes last'
   expect(text).toMatch(/fail +p50 < 100ms +250 ms .* 100 ms +1,000\nfail +p95 < 1s +failed/);
   expect(text).toMatch(/BLOCKED: 2 of 3 checks failed.$/);
 });
+const { cliff: swept } = await sweepOf(
+  { latencyMs: ({ events }) => (events >= 1024 ? 210 : 190) },
+  powerLawPopulation(3000, 20, 4000),
+  1,
+  600_000,
+);
+const cliff = { ...swept, action: '' };
 
-test("the chart's bars cross the rule only for bands over the SLO", async () => {
-  const { cliff } = await sweepOf(
-    { latencyMs: ({ events }) => (events >= 1024 ? 210 : 190) },
-    powerLawPopulation(3000, 20, 4000),
-    1,
-    600_000,
-  );
-  const over = textOf({ cliff: { ...cliff, action: '' } })
+function withPhases(names, parts) {
+  const result = simulated(100, parts);
+  return { ...result, phases: names.map((name) => ({ ...result.phases[0], name })) };
+}
+
+test("the chart's bars cross the SLO line only for bands over the SLO", () => {
+  const over = textOf({ cliff })
     .split('\n')
     .filter((line) => line.includes('│█'));
   expect(over.map((line) => line.trim().split(' ')[0])).toEqual(['1,024-2,047', '2,048-4,000']);
 });
 
-test('control characters from outside never reach the terminal', () => {
+test('control characters in a result never reach the terminal', () => {
   expect(textOf({ warnings: [{ code: 'x', message: 'a\u001b[2Jb\u009b\r' }] })).toBe(
     'Warning: a\uFFFD[2Jb\uFFFD\uFFFD',
   );
+});
+
+const GATE_PHASES = 'light heavy repeat edge moderate peak steady blast-alone blast-mixed blast-heavy'.split(' ');
+const TERMS = 'Event,Band,First touch,Repeat,Cliff,SLO,Blast radius,Phase,Heavy users,Check,Bounds,Stall'.split(',');
+const PHASE_DEFINITIONS = [
+  'light, heavy',
+  'edge',
+  'moderate',
+  'peak',
+  'steady',
+  'blast-alone, blast-mixed',
+  'blast-heavy',
+];
+
+const definedIn = {
+  terminal: (result) => terminalText(result, false).match(/(?<=^ {2})\w[\w ,-]*(?=: )/gm),
+  Markdown: (result) => runMarkdown(result).match(/(?<=\*\*)\w[\w ,-]*(?=:\*\*)/g),
+  // The page's section on phases repeats the definitions that the checks needed.
+  HTML: (result) => [...new Set(runHtml(result).match(/(?<=<dfn>)[^<]+/g))],
+};
+
+test.each([
+  ['terminal', []],
+  ['Markdown', ['Band']],
+  ['HTML', []],
+])("a gate's %s report defines each term that it uses, once", (output, unused) => {
+  const rates = { lightRate: 100, heavyRate: 5, lightAloneP95Ms: 5, lightMixedP95Ms: 10 };
+  const blast = { ...rates, ratio: 2, low: 1, high: 3, censored: false };
+  const result = withPhases(GATE_PHASES, { checks: ['peak.p95 < 1s', 'peak.stall < 1s'], cliff, blast });
+  const used = [...TERMS, ...PHASE_DEFINITIONS].filter((term) => !unused.includes(term));
+  expect(definedIn[output](result).sort()).toEqual(used.sort());
+});
+
+test('a report does not define terms that it does not use', () => {
+  expect(definedIn.terminal(simulated(100, { checks: ['p95 < 1s'] }))).toEqual(['Phase', 'Band', 'Check', 'Bounds']);
+});
+
+test.each([
+  [['moderate', 'peak', 'soak'], 'peak'],
+  [['moderate', 'soak', 'blast-alone'], 'soak'],
+  [['edge', 'blast-alone'], undefined],
+])('among the phases %j, the main one is %s, even if the reports do not know its name', (names, main) => {
+  expect(detailedPhases(withPhases(names)).main?.name).toBe(main);
+});
+
+test.each([[[]], [['p95 < 1s']]])('the Markdown states the cliff once, with the checks %j', (checks) => {
+  expect(runMarkdown(simulated(100, { checks, cliff })).match(/Cliff at/g)).toHaveLength(1);
 });
