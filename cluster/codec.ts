@@ -2,7 +2,10 @@ import { promisify } from 'node:util';
 import { gunzipSync, gzip } from 'node:zlib';
 import { parse, stringify } from 'devalue';
 
-/** Data with its maps, typed arrays, dates and infinities, as short text that any version of Node reads alike. */
+/**
+ * Encodes a value as compressed text that every version of Node reads in the same way. Unlike JSON, it keeps maps,
+ * typed arrays, dates and infinities.
+ */
 export async function encode(value: unknown): Promise<string> {
   return (await promisify(gzip)(stringify(value), { level: 1 })).toString('base64');
 }

@@ -4,20 +4,20 @@ import { fieldsOf, tryJson } from '../base/json.js';
 import { problemsText, validate } from '../base/problems.js';
 import { version } from '../base/version.js';
 
-/** Every live worker listens here, so that a message to it counts them. */
+/** Every live worker subscribes to this topic, so the number of receivers of a message is the number of workers. */
 export const WORKERS_TOPIC = 'workers';
 
 const common = { version: z.string(), run: z.string().regex(/^[0-9a-f]{16}$/) };
-const place = z.int().min(0);
+const index = z.int().min(0);
 
 const jobSchema = z.discriminatedUnion('kind', [
-  z.strictObject({ ...common, kind: z.literal('load'), seat: place }),
-  z.strictObject({ ...common, kind: z.literal('slice'), db: z.string(), table: place, slice: place }),
+  z.strictObject({ ...common, kind: z.literal('load'), shard: index }),
+  z.strictObject({ ...common, kind: z.literal('slice'), db: z.string(), table: index, slice: index }),
 ]);
 
 export type JobData = z.infer<typeof jobSchema>;
 export type LoadJob = Extract<JobData, { kind: 'load' }>;
-export type SliceJob = Extract<JobData, { kind: 'slice' }>;
+export type QueuedSliceJob = Extract<JobData, { kind: 'slice' }>;
 
 export const failureSchema = z.object({
   kind: z.enum(['input', 'unavailable']),
@@ -25,29 +25,36 @@ export const failureSchema = z.object({
   hint: z.string(),
 });
 
-/** Anything that came through the queue. */
+/** Validates a job or a message that came through the queue, and throws if it does not fit the schema. */
 export function validated<S extends z.ZodType>(schema: S, given: unknown): z.output<S> {
   const { data, error } = validate(schema, given);
   if (!error) return data;
   throw badInput(
-    `What came through the queue is not valid: ${problemsText(error.issues.slice(0, 1), 'it')}.`,
-    'See who else writes to the queue.',
+    `A job or message from the queue is not valid: ${problemsText(error.issues.slice(0, 1), 'it')}.`,
+    'Install the same build of cliffgate everywhere, and check that no other program writes to the queue.',
   );
 }
 
+/** Parses a job. The version is compared first, because the form of jobs and messages may differ between versions. */
 export function parseJob(given: unknown): JobData {
-  const theirs = fieldsOf(given).version;
-  if (typeof theirs === 'string' && theirs !== version)
-    throw badInput(`It runs cliffgate ${version}, and the job is from ${theirs}.`, 'Install one version everywhere.');
+  const jobVersion = fieldsOf(given).version;
+  if (typeof jobVersion === 'string' && jobVersion !== version)
+    throw badInput(
+      `This worker runs cliffgate ${version}, and the job is from ${jobVersion}.`,
+      'Install the same version on the coordinator and on every worker.',
+    );
   return validated(jobSchema, given);
 }
 
-/** A failed job keeps only a text. Its form must not change, since it also tells one version of another. */
-export function reasonOf({ kind, message, hint }: z.infer<typeof failureSchema>): string {
+/**
+ * Encodes an error as text, which is all that BullMQ stores for a failed job. The format must never change, because a
+ * worker also uses it to report a version mismatch to a coordinator of another version.
+ */
+export function reasonFromError({ kind, message, hint }: z.infer<typeof failureSchema>): string {
   return JSON.stringify({ kind, message, hint });
 }
 
-export function errorIn(reason: string): CliffgateError {
+export function errorFromReason(reason: string): CliffgateError {
   const { data } = failureSchema.safeParse(tryJson(reason));
   return data
     ? new CliffgateError(data.kind, data.message, data.hint)

@@ -3,26 +3,30 @@ import type { Job } from 'bullmq';
 import { CliffgateError, messageOf, unavailable } from '../base/errors.js';
 import { version } from '../base/version.js';
 import { Secrets } from '../targets/secrets.js';
-import { Slices } from './gen/slices.js';
-import { parseJob, reasonOf, WORKERS_TOPIC } from './jobs.js';
+import { SliceLoader } from './gen/slice-loader.js';
+import { parseJob, reasonFromError, WORKERS_TOPIC } from './jobs.js';
 import { type ShardSettings, sendShard } from './load/shard.js';
 import { QueueLink } from './queue.js';
 
-/** A queue that is away fails many times a second. */
-const COMPLAIN_EVERY_MS = 10_000;
+/** While the queue is unreachable, it reports many errors a second. At most one is logged in this time. */
+const ERROR_LOG_INTERVAL_MS = 10_000;
+/** How long a worker that is shutting down waits for its current job. */
 const LAST_JOB_MS = 60_000;
 
-/** Takes jobs from the queue, one at a time, until the signal. A slice under way is finished, and a load is left. */
+/**
+ * Takes jobs from the queue, one at a time, until the signal aborts. The worker then finishes a slice that it is
+ * loading, but leaves a load run at once.
+ */
 export async function work({ queue, ...settings }: ShardSettings & { queue: string }): Promise<void> {
   const { label, signal, log } = settings;
-  const wordsOn = (error: unknown): string => Secrets.of([]).scrub(messageOf(error));
-  let complainedAt = Number.NEGATIVE_INFINITY;
+  const safeMessageOf = (error: unknown): string => Secrets.of([]).scrub(messageOf(error));
+  let errorLoggedAt = Number.NEGATIVE_INFINITY;
   const link = new QueueLink(queue, (error) => {
-    if (signal.aborted || performance.now() - complainedAt < COMPLAIN_EVERY_MS) return;
-    complainedAt = performance.now();
-    log(`Trouble with the queue: ${wordsOn(error)}`);
+    if (signal.aborted || performance.now() - errorLoggedAt < ERROR_LOG_INTERVAL_MS) return;
+    errorLoggedAt = performance.now();
+    log(`Trouble with the queue: ${safeMessageOf(error)}`);
   });
-  const slices = new Slices();
+  const slices = new SliceLoader();
   try {
     const messages = await link.messages();
 
@@ -31,14 +35,14 @@ export async function work({ queue, ...settings }: ShardSettings & { queue: stri
         const job = parseJob(data);
         if (job.kind === 'load') await slices.close();
         if (job.kind === 'slice') log(await slices.load(job));
-        // BullMQ hands out a dead worker's job again, which is right for a slice alone.
+        // BullMQ gives a dead worker's job to another worker. A slice can be loaded again, but load must not be resent.
         else if (attemptsStarted <= 1) await sendShard(job, messages, settings);
         else log(`Dropped a job of run ${job.run}, which another worker had begun.`);
       } catch (error) {
         const { kind, message, hint } =
-          error instanceof CliffgateError ? error : unavailable(wordsOn(error), 'See its log.');
+          error instanceof CliffgateError ? error : unavailable(safeMessageOf(error), "See the worker's log.");
         log(`Refused: ${message}`);
-        throw new Error(reasonOf({ kind, message: `Worker ${label}: ${message}`, hint }));
+        throw new Error(reasonFromError({ kind, message: `Worker ${label}: ${message}`, hint }));
       }
     }
 

@@ -4,15 +4,15 @@ import type { StagingTables } from '../../database/engine.js';
 import { engineOf } from '../../database/open.js';
 import type { Spread } from '../../generator/write.js';
 import { encode } from '../codec.js';
-import { type Cluster, Dispatch, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';
-import { type SliceJob, WORKERS_TOPIC } from '../jobs.js';
-import { spelledOut } from '../secrets.js';
+import { type Cluster, JobDispatcher, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';
+import { type QueuedSliceJob, WORKERS_TOPIC } from '../jobs.js';
+import { withVariableNames } from '../secrets.js';
 
-/** Has workers make and load a dataset's slices, each of which is a job. */
+/** Lets the workers generate and load a dataset. Each slice of each table is one job. */
 export async function spreadOver(cluster: Cluster): Promise<Spread> {
   if (engineOf(cluster.db ?? '') !== 'postgres')
     throw badInput('Workers can fill only a Postgres database.', 'Give --db postgres://…, or leave out --queue.');
-  const db = spelledOut(cluster.db ?? '', cluster.spellings, '--db');
+  const db = withVariableNames(cluster.db ?? '', cluster.spellings, '--db');
 
   async function fill(
     staging: StagingTables,
@@ -23,33 +23,34 @@ export async function spreadOver(cluster: Cluster): Promise<Spread> {
     const jobs = slices.flatMap((count, table) =>
       Array.from(
         { length: count },
-        (_, slice): SliceJob => ({ version, run: staging.id, kind: 'slice', db, table, slice }),
+        (_, slice): QueuedSliceJob => ({ version, run: staging.id, kind: 'slice', db, table, slice }),
       ),
     );
-    const dispatch = new Dispatch(cluster.queue);
+    const dispatcher = new JobDispatcher(cluster.queue);
     let allDone = false;
     try {
-      const messages = await dispatch.open();
-      let [workers, seenAt] = [0, performance.now()];
+      const messages = await dispatcher.open();
+      let workers = 0;
+      let workerSeenAt = performance.now();
       const countWorkers = async (): Promise<number> => {
-        workers = (await dispatch.link.bounded(messages.publish(WORKERS_TOPIC, ''))).nodes;
+        workers = (await dispatcher.link.bounded(messages.publish(WORKERS_TOPIC, ''))).nodes;
         return workers;
       };
-      const isLate = (): boolean => performance.now() - seenAt > cluster.workerWaitMs;
-      await dispatch.until(async () => (await countWorkers()) >= cluster.workers || isLate(), signal);
+      const isLate = (): boolean => performance.now() - workerSeenAt > cluster.workerWaitMs;
+      await dispatcher.until(async () => (await countWorkers()) >= cluster.workers || isLate(), signal);
       if (workers < cluster.workers) throw tooFewWorkers(workers, cluster);
-      await dispatch.add(jobs);
-      // The database, and not the queue, knows which slices are in.
-      await dispatch.until(async () => {
+      await dispatcher.add(jobs);
+      // Progress is read from the database, because only the database knows which slices are committed.
+      await dispatcher.until(async () => {
         const delivered = await staging.delivered();
         onRows(delivered.rows);
-        if ((await countWorkers()) > 0) seenAt = performance.now();
+        if ((await countWorkers()) > 0) workerSeenAt = performance.now();
         allDone = delivered.slices === jobs.length;
         if (allDone || !isLate()) return allDone;
-        throw unavailable('Every worker was lost, and nothing was written.', 'See their logs, and run again.');
+        throw unavailable('Every worker was lost, and nothing was written.', "See the workers' logs, and run again.");
       }, signal);
     } finally {
-      await dispatch.close({ allDone });
+      await dispatcher.close({ allDone });
     }
   }
 

@@ -8,20 +8,25 @@ import { readText } from '../../files/text.js';
 import { withoutVariables } from '../../files/variables.js';
 import type { RequestSpec, TargetSpec } from '../../schemas/target.js';
 import { holdsToken, isSecretName } from '../../targets/secrets.js';
-import { literalSecret } from '../secrets.js';
+import { literalSecretError } from '../secrets.js';
 
-/** The files that a target reads, by their paths from the root, so that they lie beside each other on a worker too. */
+/**
+ * The contents of the files that a target reads. Each key is a path from the file system's root, so that relative paths
+ * between the files also work on a worker.
+ */
 export type FileBundle = Map<string, Uint8Array>;
 
 type FileKind = 'code' | 'rows' | 'prompts' | 'text';
 
 const MAX_BYTES = 200_000_000;
 const LOCAL_IMPORT = /\b(?:from|import|require)\s*\(?\s*['"](\.{1,2}\/[^'"]*)['"]/g;
-/** Narrower than the names of a target's secrets, since code has many a `key` and `session` that is none. */
+/** This matches fewer names than `isSecretName`, because in code a `key` or a `session` is often not a secret. */
 const WRITTEN_SECRET = /(passw(or)?d|passphrase|secret|api[_-]?key)['"]?\s*[:=]\s*(['"`])[^'"`${]{4,}\3/i;
-const ON_WORKERS = `Put the file on each worker, give its path as '\${NAME}'`;
+const COPY_TO_WORKERS_HINT = `Put the file on each worker, give its path as '\${NAME}'`;
 
-/** Changes the path of each file of a target, in place. */
+/**
+ * Replaces the path of each of the target's files with the path that `move` returns. It changes the target in place.
+ */
 async function movePaths(target: TargetSpec, move: (path: string, kind: FileKind) => Promise<string>): Promise<void> {
   const requests: RequestSpec[] = [target, ...Object.values(target.requests ?? {})];
   for (const request of requests) {
@@ -42,9 +47,12 @@ async function importsOf(path: string, source: string): Promise<string[]> {
     .map((url) => fileURLToPath(url));
 }
 
-/** Gathers the files of a target, and points it at them. A path that holds a variable is a worker's own. */
+/**
+ * Reads the target's files into a bundle, and changes the target's paths to the bundle's keys. A path with a variable
+ * in it names a file that each worker has itself, so that file is not bundled.
+ */
 export async function packFiles(target: TargetSpec): Promise<FileBundle> {
-  const luggage: FileBundle = new Map();
+  const bundle: FileBundle = new Map();
   let bytes = 0;
 
   async function add(path: string): Promise<string> {
@@ -54,40 +62,43 @@ export async function packFiles(target: TargetSpec): Promise<FileBundle> {
     const content = await readFile(path).catch((error: unknown) => {
       throw badInput(`Cannot read ${path} (${codeOf(error)}).`, 'Check the path and the file.');
     });
-    bytes += luggage.has(name) ? 0 : content.length;
-    if (bytes > MAX_BYTES) throw badInput('The files for the workers are over 200 MB.', `${ON_WORKERS}.`);
-    luggage.set(name, new Uint8Array(content));
+    bytes += bundle.has(name) ? 0 : content.length;
+    if (bytes > MAX_BYTES) throw badInput('The files for the workers are over 200 MB.', `${COPY_TO_WORKERS_HINT}.`);
+    bundle.set(name, new Uint8Array(content));
     return name;
   }
 
-  const read = new Set<string>();
-  async function gather(path: string, kind: FileKind): Promise<string> {
+  const visited = new Set<string>();
+  async function addWithDependencies(path: string, kind: FileKind): Promise<string> {
     if (withoutVariables(path) !== path) return path;
     const text = await readText(path);
     if (holdsToken(text) || (kind === 'code' && WRITTEN_SECRET.test(text)))
-      throw literalSecret(path, kind === 'code' ? 'Read it from process.env' : ON_WORKERS);
+      throw literalSecretError(path, kind === 'code' ? 'Read it from process.env' : COPY_TO_WORKERS_HINT);
     const { rows = [] } = kind === 'rows' || kind === 'prompts' ? await readRows(path, []) : {};
     if (kind === 'rows' && rows.some((row) => Object.keys(row).some(isSecretName)))
-      throw literalSecret(path, ON_WORKERS);
+      throw literalSecretError(path, COPY_TO_WORKERS_HINT);
     for (const image of kind === 'prompts' ? new Set(rows.flatMap(({ image, images = image }) => images || [])) : [])
       if (!/^(https?|data):/i.test(`${image}`)) await add(resolve(dirname(path), `${image}`));
-    read.add(resolve(path));
+    visited.add(resolve(path));
     for (const imported of kind === 'code' ? await importsOf(resolve(path), text) : [])
-      if (!read.has(imported)) await gather(imported, 'code');
+      if (!visited.has(imported)) await addWithDependencies(imported, 'code');
     return add(path);
   }
 
-  await movePaths(target, gather);
-  return luggage;
+  await movePaths(target, addWithDependencies);
+  return bundle;
 }
 
-/** Writes the files into a folder, and points the target at them. A scenario finds packages where the worker was started. */
-export async function unpackFiles(target: TargetSpec, luggage: FileBundle, folder: string): Promise<void> {
+/**
+ * Writes the bundled files into a folder, and changes the target's paths to point there. A scenario imports packages
+ * from the folder in which the worker was started.
+ */
+export async function unpackFiles(target: TargetSpec, bundle: FileBundle, folder: string): Promise<void> {
   const pathOf = (name: string): string => join(folder, 'files', name);
-  for (const [name, content] of luggage) {
+  for (const [name, content] of bundle) {
     mkdirSync(dirname(pathOf(name)), { recursive: true });
     writeFileSync(pathOf(name), content);
   }
   if (target.scenario) symlinkSync(resolve('node_modules'), join(folder, 'node_modules'), 'junction');
-  await movePaths(target, async (name) => (luggage.has(name) ? pathOf(name) : name));
+  await movePaths(target, async (name) => (bundle.has(name) ? pathOf(name) : name));
 }

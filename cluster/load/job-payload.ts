@@ -6,22 +6,23 @@ import type { WorkerConfig } from '../../stress/shards/messages.js';
 import { isSecretName } from '../../targets/secrets.js';
 import { decode, encode } from '../codec.js';
 import { validated } from '../jobs.js';
-import { spelledOut } from '../secrets.js';
+import { withVariableNames } from '../secrets.js';
 import { type FileBundle, packFiles, unpackFiles } from './file-bundle.js';
 
-// A briefing in the form that travels: with its files, and without its secrets.
+// A job's payload is the `WorkerConfig` in the form that goes through the queue: with its files, and without its
+// secrets.
 
 const columns = z.record(z.string(), z.unknown());
 
-const parcelSchema = z.strictObject({
+const payloadSchema = z.strictObject({
   target: targetSchema.omit({ query: true }),
-  luggage: z.map(
+  files: z.map(
     z.string().refine((name) => !name.split(/[\\/]/).includes('..'), { error: 'a path without ..' }),
     z.instanceof(Uint8Array),
   ),
   seed: z.int().min(0),
   maxInFlight: z.int().min(1),
-  // As JSON, which is far quicker for millions.
+  // The ids and event counts are sent as JSON, which is much faster than the codec for millions of users.
   users: z.strictObject({ lists: z.string(), columns: z.map(z.string(), columns).optional() }).optional(),
   warmedUsers: z.array(z.strictObject({ id: z.string(), events: z.number(), columns: columns.optional() })).min(1),
   wantsPulses: z.boolean(),
@@ -29,15 +30,16 @@ const parcelSchema = z.strictObject({
 
 const listsSchema = z.strictObject({ ids: z.array(z.string()), events: z.array(z.number()) });
 
-/** Refuses a target that would put a secret into the queue. */
+/** Prepares a target for the queue. Throws if the target would put a secret into the queue. */
 export async function packTarget(
   { secrets = [], ...given }: TargetSpec,
   spellings: Spellings,
-): Promise<{ target: TargetSpec; luggage: FileBundle }> {
-  // Those that are only a variable's value come back when a worker fills that variable in.
+): Promise<{ target: TargetSpec; files: FileBundle }> {
+  // A secret that is only the value of an environment variable is left out. A worker learns it again when it fills in
+  // that variable.
   const own = secrets.filter((secret) => spellings.has(secret) || !Object.values(process.env).includes(secret));
-  const target = spelledOut({ ...given, secrets: own }, spellings, 'target');
-  return { target, luggage: await packFiles(target) };
+  const target = withVariableNames({ ...given, secrets: own }, spellings, 'target');
+  return { target, files: await packFiles(target) };
 }
 
 export async function packJobPayload(
@@ -47,7 +49,7 @@ export async function packJobPayload(
   const secret = Object.keys(rest.warmedUsers[0]?.columns ?? {}).find(isSecretName);
   if (secret !== undefined)
     throw badInput(
-      `The users' column ${secret} is named like a secret, and would rest in the queue.`,
+      `The users' column ${secret} is named like a secret, and would be stored in the queue.`,
       'Have the target fetch it, or leave out --queue.',
     );
   return encode({
@@ -57,24 +59,25 @@ export async function packJobPayload(
   });
 }
 
-export interface Unpacking {
-  parcel: string;
-  /** Empty, for the files. */
+export interface UnpackOptions {
+  payload: string;
+  /** An empty folder, into which the files are written. */
   folder: string;
   allowScenarios: boolean;
 }
 
-export async function unpackJobPayload({ parcel, folder, allowScenarios }: Unpacking): Promise<WorkerConfig> {
-  const { target: spelled, luggage, users, ...rest } = validated(parcelSchema, decode(parcel));
-  if (spelled.scenario !== undefined && !allowScenarios)
+/** Rebuilds the `WorkerConfig` on a worker, with the worker's own values for the variables. */
+export async function unpackJobPayload({ payload, folder, allowScenarios }: UnpackOptions): Promise<WorkerConfig> {
+  const { target: packed, files, users, ...rest } = validated(payloadSchema, decode(payload));
+  if (packed.scenario !== undefined && !allowScenarios)
     throw badInput(
-      'It does not run scenarios.',
-      'Start it with --allow-scenarios, if you trust all who can write to the queue.',
+      'This worker does not run scenarios.',
+      'Start the worker with --allow-scenarios, if you trust everyone who can write to the queue.',
     );
-  await unpackFiles(spelled, luggage, folder);
+  await unpackFiles(packed, files, folder);
   const variables = new Variables((keys) => keys.join('.'));
   const isSet = (secret: string): boolean => Boolean(process.env[secret.slice(2, -1)]);
-  const target = variables.fill({ ...spelled, secrets: spelled.secrets?.filter(isSet) }, ['target']) as TargetSpec;
+  const target = variables.fill({ ...packed, secrets: packed.secrets?.filter(isSet) }, ['target']) as TargetSpec;
   return {
     ...rest,
     target: { ...target, url: target.url?.trim(), secrets: variables.secrets() },

@@ -3,14 +3,16 @@ import { LABEL } from '../../schemas/label.js';
 import { MAX_RATE } from '../../stress/load/pacers.js';
 import { failureSchema, type LoadJob } from '../jobs.js';
 
-export function topicsOf({ run, seat }: LoadJob): Record<'coordinator' | 'worker', string> {
-  return { coordinator: `run.${run}.${seat}.coordinator`, worker: `run.${run}.${seat}.worker` };
+export function topicsOf({ run, shard }: LoadJob): Record<'coordinator' | 'worker', string> {
+  return { coordinator: `run.${run}.${shard}.coordinator`, worker: `run.${run}.${shard}.worker` };
 }
 
-const [place, count, ms] = [z.int().min(0), z.int().min(1), z.number().min(0)];
+const index = z.int().min(0);
+const count = z.int().min(1);
+const ms = z.number().min(0);
 const numbering = z.strictObject({ counters: z.instanceof(Uint32Array), step: count });
 
-const orderSchema = z.strictObject({
+const shardPlanSchema = z.strictObject({
   plan: z
     .strictObject({
       name: z.string(),
@@ -24,21 +26,21 @@ const orderSchema = z.strictObject({
     z.strictObject({ rate: z.number().positive().max(MAX_RATE), pace: z.string().optional() }),
   ]),
   traffic: z.enum(['activity', 'uniform']).optional(),
-  index: place,
+  index,
   count,
   startAt: z.number(),
   board: z.undefined().optional(),
 });
 
-/** A parcel, and then what a hand is told. */
+/** The coordinator first sends the job's payload. All its later messages are for the shard worker. */
 export const toWorkerSchema = z.union([
-  z.strictObject({ parcel: z.string() }),
-  z.strictObject({ open: z.strictObject({ index: place }), numbering }),
-  z.strictObject({ order: orderSchema, numbering }),
+  z.strictObject({ payload: z.string() }),
+  z.strictObject({ open: z.strictObject({ index }), numbering }),
+  z.strictObject({ order: shardPlanSchema, numbering }),
   z.enum(['clock', 'stop', 'finish']),
 ]);
 
-/** A greeting, and then what a hand says. */
+/** A worker first sends its label. All its later messages come from the shard worker. */
 export const fromWorkerSchema = z.union([
   z.strictObject({ hello: z.string().regex(LABEL) }),
   z.strictObject({ failure: failureSchema }),

@@ -11,61 +11,76 @@ import {
 } from '../../stress/shards/messages.js';
 import { RpcClient } from '../../stress/shards/rpc-client.js';
 import { Channel } from '../channel.js';
-import { type Cluster, Dispatch, newRun, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';
+import { type Cluster, JobDispatcher, newRunId, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';
 import { type LoadJob, validated } from '../jobs.js';
 import type { Messages } from '../queue.js';
 import { packJobPayload } from './job-payload.js';
 import { fromWorkerSchema, topicsOf } from './messages.js';
 
 const CLOCK_READINGS = 5;
-/** On top of the time that a few messages take. */
+/** A phase starts this long after it is announced, plus the time that a few messages take. */
 const LEAD_MS = 150;
+const PAYLOAD_TIMEOUT_MS = 600_000;
 
-/** One worker's place in a run. Whoever takes its job first has it, and nobody after them. */
-class Seat extends RpcClient {
+/**
+ * The coordinator's connection to one worker. The first worker that takes the job keeps this shard, and no other worker
+ * can take it over.
+ */
+class RemoteShardWorker extends RpcClient {
   readonly worker = { label: '', lost: false, clockErrorMs: 0 };
-  readonly line: Channel;
-  /** The worker's clock less ours. */
+  readonly channel: Channel;
+  /** The worker's clock minus the coordinator's clock. */
   private offsetMs = 0;
 
-  constructor(messages: Messages, job: LoadJob, name: (label: string) => string) {
+  /** `register` is called when a worker joins, and returns a label for it that is unique in the run. */
+  constructor(messages: Messages, job: LoadJob, register: (label: string) => string) {
     super();
     const topics = topicsOf(job);
-    this.line = new Channel(messages, { own: topics.coordinator, other: topics.worker }, (given) => {
+    this.channel = new Channel(messages, { own: topics.coordinator, other: topics.worker }, (given) => {
       const message = validated(fromWorkerSchema, given);
       if ('failure' in message)
         this.hear({
           failure: { ...message.failure, message: `Worker ${this.worker.label}: ${message.failure.message}` },
         });
       else if (!('hello' in message)) this.hear(message as FromShardWorker);
-      else if (this.worker.label) this.line.hangUp();
+      // A second worker has taken the same job, so its messages could not be told from the first one's.
+      else if (this.worker.label) this.channel.close();
       else {
-        this.worker.label = name(message.hello);
-        this.line.watch();
+        this.worker.label = register(message.hello);
+        this.channel.startHeartbeat();
       }
     });
-    this.line.cut.addEventListener('abort', () => {
+    this.channel.closed.addEventListener('abort', () => {
       this.worker.lost = true;
       this.end();
     });
   }
 
   tell(message: ToShardWorker): void {
-    const isOrder = typeof message === 'object' && 'order' in message;
-    void this.line.send(
-      isOrder ? { ...message, order: { ...message.order, startAt: message.order.startAt + this.offsetMs } } : message,
+    const startsPhase = typeof message === 'object' && 'order' in message;
+    void this.channel.send(
+      startsPhase
+        ? { ...message, order: { ...message.order, startAt: message.order.startAt + this.offsetMs } }
+        : message,
     );
   }
 
-  /** A reading was made within its round trip, so the quickest one places the clock best. Returns the slowest. */
+  /**
+   * Measures the offset of the worker's clock, and returns the slowest round trip in ms. The worker reads its clock at
+   * some point during a round trip, so the quickest trip gives the best estimate.
+   */
   async readClock(): Promise<number> {
-    let [quickestMs, slowestMs] = [Number.POSITIVE_INFINITY, 0];
+    let quickestMs = Number.POSITIVE_INFINITY;
+    let slowestMs = 0;
     for (let reading = 0; reading < CLOCK_READINGS; reading++) {
       const askedAt = sharedNow();
-      const theirs = await this.ask<'clock'>('clock');
-      if (theirs === undefined) return 0;
+      const workerNow = await this.ask<'clock'>('clock');
+      if (workerNow === undefined) return 0;
       const tripMs = sharedNow() - askedAt;
-      if (tripMs < quickestMs) [quickestMs, this.offsetMs] = [tripMs, theirs - (askedAt + tripMs / 2)];
+      if (tripMs < quickestMs) {
+        quickestMs = tripMs;
+        this.offsetMs = workerNow - (askedAt + tripMs / 2);
+      }
       slowestMs = Math.max(slowestMs, tripMs);
     }
     this.worker.clockErrorMs = Math.max(this.worker.clockErrorMs, quickestMs / 2);
@@ -73,49 +88,64 @@ class Seat extends RpcClient {
   }
 }
 
-/** Hires workers through the queue, with one job for each. It serves one run at a time. */
+/** Starts remote workers through the queue, with one job for each worker. It serves one run at a time. */
 export class QueueWorkerProvider implements WorkerProvider {
   readonly sharesMemory = false;
   warnings: Warning[] = [];
-  private seats: Seat[] = [];
-  private dispatch: Dispatch | undefined;
+  private workers: RemoteShardWorker[] = [];
+  private dispatcher: JobDispatcher | undefined;
 
   constructor(private readonly cluster: Cluster) {}
 
-  async start(briefing: WorkerConfig, signal: AbortSignal | undefined): Promise<ShardWorker[]> {
+  async start(config: WorkerConfig, signal: AbortSignal | undefined): Promise<ShardWorker[]> {
     const { cluster } = this;
-    // Before the queue is opened, since packing millions of users could outlast a lease.
-    const parcel = await packJobPayload(briefing, cluster.spellings);
+    // This comes before the queue is opened, because packing millions of users could take longer than a lease.
+    const payload = await packJobPayload(config, cluster.spellings);
     this.warnings = await sharedServerWarnings(cluster);
-    const dispatch = new Dispatch(cluster.queue);
-    this.dispatch = dispatch;
-    const [messages, run] = [await dispatch.open(), newRun()];
-    const jobs = Array.from({ length: cluster.workers }, (_, seat): LoadJob => ({ version, run, kind: 'load', seat }));
+    const dispatcher = new JobDispatcher(cluster.queue);
+    this.dispatcher = dispatcher;
+    await this.waitForWorkers(dispatcher, signal);
+    for (const { channel } of this.workers)
+      await dispatcher.link.bounded(channel.send({ payload }), PAYLOAD_TIMEOUT_MS);
+    const lost = this.workers.find(({ worker }) => worker.lost);
+    if (lost)
+      throw unavailable(
+        `Worker ${lost.worker.label} was lost before any load.`,
+        "See the worker's log, and run again.",
+      );
+    return this.workers;
+  }
+
+  /** Adds one job for each worker, and waits until every job has been taken. */
+  private async waitForWorkers(dispatcher: JobDispatcher, signal: AbortSignal | undefined): Promise<void> {
+    const { cluster } = this;
+    const messages = await dispatcher.open();
+    const run = newRunId();
+    const jobs = Array.from(
+      { length: cluster.workers },
+      (_, shard): LoadJob => ({ version, run, kind: 'load', shard }),
+    );
     const labels: string[] = [];
-    const name = (label: string): string => {
+    const register = (label: string): string => {
       const same = labels.filter((other) => other === label).length;
       labels.push(label);
       return same > 0 ? `${label} (${same + 1})` : label;
     };
-    this.seats = jobs.map((job) => new Seat(messages, job, name));
-    for (const { line } of this.seats) await dispatch.link.bounded(line.listen());
-    await dispatch.add(jobs);
+    this.workers = jobs.map((job) => new RemoteShardWorker(messages, job, register));
+    for (const { channel } of this.workers) await dispatcher.link.bounded(channel.listen());
+    await dispatcher.add(jobs);
     const deadline = performance.now() + cluster.workerWaitMs;
-    await dispatch.until(() => labels.length === jobs.length || performance.now() > deadline, signal);
+    await dispatcher.until(() => labels.length === jobs.length || performance.now() > deadline, signal);
     if (labels.length < jobs.length) throw tooFewWorkers(labels.length, cluster);
-    for (const { line } of this.seats) await dispatch.link.bounded(line.send({ parcel }), 600_000);
-    const gone = this.seats.find(({ worker }) => worker.lost);
-    if (gone) throw unavailable(`Worker ${gone.worker.label} was lost before any load.`, 'See its log, and run again.');
-    return this.seats;
   }
 
   /** Clocks drift, so they are read before every phase. */
   async leadMs(): Promise<number> {
-    return LEAD_MS + 2 * Math.max(...(await Promise.all(this.seats.map((seat) => seat.readClock()))));
+    return LEAD_MS + 2 * Math.max(...(await Promise.all(this.workers.map((worker) => worker.readClock()))));
   }
 
   async stop(): Promise<void> {
-    for (const { line } of this.seats) line.hangUp();
-    await this.dispatch?.close();
+    for (const { channel } of this.workers) channel.close();
+    await this.dispatcher?.close();
   }
 }

@@ -11,10 +11,10 @@ import { Secrets } from '../../targets/secrets.js';
 import { Channel } from '../channel.js';
 import { type LoadJob, validated } from '../jobs.js';
 import type { Messages } from '../queue.js';
-import type { Unpacking } from './job-payload.js';
+import type { UnpackOptions } from './job-payload.js';
 import { topicsOf, toWorkerSchema } from './messages.js';
 
-/** For the requests in flight and a scenario's teardown, once the coordinator is gone. */
+/** After the coordinator is gone, requests in flight and a scenario's teardown get this long to finish. */
 const WIND_DOWN_MS = 3000;
 
 export interface ShardSettings {
@@ -25,8 +25,8 @@ export interface ShardSettings {
 }
 
 /**
- * A worker's part in a run of load, for as long as the line to its coordinator holds. The load has a thread of its own,
- * so that neither it nor a scenario's code keeps the worker from the queue.
+ * Sends one worker's shard of a run, for as long as the channel to the coordinator is open. The load runs on its own
+ * thread, so that neither the load nor a scenario's code can stop the worker from renewing its lease.
  */
 export async function sendShard(job: LoadJob, messages: Messages, settings: ShardSettings): Promise<void> {
   const { label, allowScenarios, signal, log } = settings;
@@ -35,39 +35,39 @@ export async function sendShard(job: LoadJob, messages: Messages, settings: Shar
   let thread: Worker | undefined;
   let ended: Promise<unknown> = Promise.resolve();
 
-  function start(parcel: string): Worker {
-    const workerData: Unpacking = { parcel, folder, allowScenarios };
+  function startThread(payload: string): Worker {
+    const workerData: UnpackOptions = { payload, folder, allowScenarios };
     const started = new Worker(builtFile('cluster/load/thread.js'), { workerData, execArgv: [] });
     started.on('error', (error) => log(`The load failed: ${Secrets.of([]).scrub(messageOf(error))}`));
-    let saidAll = false;
+    let sentLastMessage = false;
     ended = new Promise((resolve) => {
       started.on('exit', resolve).on('message', (message: FromShardWorker) => {
-        saidAll = 'failure' in message || ('answer' in message && 'totals' in Object(message.answer));
+        sentLastMessage = 'failure' in message || ('answer' in message && 'totals' in Object(message.answer));
         if ('failure' in message) log(`Refused: ${message.failure.message}`);
-        void line.send(message);
-        if (saidAll) resolve(0);
+        void channel.send(message);
+        if (sentLastMessage) resolve(0);
       });
-      // The coordinator is the one to hang up once all is said, so that it has read it.
-    }).then(() => saidAll || line.hangUp());
+      // After the last message the coordinator closes the channel, which ensures that it has read that message.
+    }).then(() => sentLastMessage || channel.close());
     log(`Joined run ${job.run}.`);
     return started;
   }
 
-  const line = new Channel(messages, { own: topics.worker, other: topics.coordinator }, (given) => {
+  const channel = new Channel(messages, { own: topics.worker, other: topics.coordinator }, (given) => {
     const message = validated(toWorkerSchema, given);
-    if (typeof message === 'object' && 'parcel' in message) thread ??= start(message.parcel);
+    if (typeof message === 'object' && 'payload' in message) thread ??= startThread(message.payload);
     else thread?.postMessage(message);
   });
-  signal.addEventListener('abort', line.hangUp);
+  signal.addEventListener('abort', channel.close);
   try {
-    await line.listen();
-    line.watch();
-    if (signal.aborted) line.hangUp();
-    void line.send({ hello: label });
-    if (!line.cut.aborted) await once(line.cut, 'abort');
+    await channel.listen();
+    channel.startHeartbeat();
+    if (signal.aborted) channel.close();
+    void channel.send({ hello: label });
+    if (!channel.closed.aborted) await once(channel.closed, 'abort');
   } finally {
-    signal.removeEventListener('abort', line.hangUp);
-    line.hangUp();
+    signal.removeEventListener('abort', channel.close);
+    channel.close();
     for (const message of ['stop', 'finish']) thread?.postMessage(message);
     await Promise.race([ended, setTimeout(WIND_DOWN_MS, undefined, { ref: false })]);
     await thread?.terminate();

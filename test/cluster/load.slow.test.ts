@@ -1,27 +1,64 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: cliffgate fills them in
 
+import { spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { join, resolve } from 'node:path';
+import { createInterface } from 'node:readline';
+import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { decode } from '../../cluster/codec.js';
-import { runJson, start, until, words } from '../support/cli.js';
-import { loseWorker, on, startWorkers } from '../support/cluster.js';
+import { packTarget } from '../../cluster/load/job-payload.js';
+import { run, runJson, start, until, words } from '../support/cli.js';
+import { loseWorker, on, preloading, startWorkers } from '../support/cluster.js';
 import { postgres } from '../support/engines.js';
 import { plant, usersWith, wait } from '../support/planted.js';
-import { folderWith, scratchFile } from '../support/scratch.js';
+import { folderWith, later, scratchFolder } from '../support/scratch.js';
 
-async function cluster(count, each) {
-  const database = await postgres.fresh();
-  const workers = await startWorkers(database.db, count, each);
-  const flags = on(database.db, count);
-  const stress = (url, line, options) =>
-    runJson([...words(`stress --warmup 0s ${line} --url`, url), ...flags], options);
-  return { ...database, workers, flags, stress };
+const WORKER_VARIABLES = { TOKEN: 'worker-secret', SITE: 'there', PIN: 'pin-of-worker', STALE: 'stale-value' };
+
+/** The queue of three workers that live as long as this file's tests. A test that needs other workers starts its own. */
+let shared;
+
+async function startSharedWorker(label) {
+  const child = spawn(
+    process.execPath,
+    [resolve('dist/cli/main.js'), 'worker', '--queue', shared.db, '--label', label],
+    {
+      cwd: scratchFolder(),
+      env: { ...process.env, ...WORKER_VARIABLES },
+      stdio: ['ignore', 'ignore', 'pipe'],
+    },
+  );
+  later(() => void child.kill('SIGKILL'));
+  await new Promise((ready, fail) => {
+    createInterface(child.stderr).on('line', (line) => line.includes('waiting for jobs') && ready());
+    child.on('exit', (code) => fail(new Error(`Worker ${label} exited with ${code}.`)));
+  });
 }
 
-test('the count and the concurrency are totals, and no number of a sequence is used twice', async () => {
-  const { stress } = await cluster(3);
-  let [inFlight, most] = [0, 0];
+beforeAll(async () => {
+  shared = await postgres.fresh();
+  await Promise.all(['w0', 'w1', 'w2'].map(startSharedWorker));
+});
+
+/** Uses `count` of the workers on a queue. */
+function cluster(count, queue = shared.db) {
+  const flags = on(queue, count);
+  const stress = (url, line, options) =>
+    runJson([...words(`stress --warmup 0s ${line} --url`, url), ...flags], options);
+  return { flags, stress };
+}
+
+/** Starts `count` workers on a new queue. `each` gives one's flags and variables. */
+async function ownCluster(count, each) {
+  const { db } = await postgres.fresh();
+  await startWorkers(db, count, each);
+  return cluster(count, db);
+}
+
+test('--requests and --concurrency are totals over all workers, and no sequence number is used twice', async () => {
+  const { stress } = cluster(3);
+  let inFlight = 0;
+  let most = 0;
   const { origin, seen } = await plant(async () => {
     most = Math.max(most, ++inFlight);
     await wait(50);
@@ -36,17 +73,13 @@ test('the count and the concurrency are totals, and no number of a sequence is u
   expect([few.code, few.phases.main.sent, seen.length]).toEqual([0, 1, 209]);
 });
 
-test('an even rate stays even in sum though the clocks disagree by seconds, and progress covers all workers', async () => {
-  const skewed = (seconds) =>
-    scratchFile(
-      'skew.cjs',
-      `const [wall, steady] = [Date.now, process.hrtime.bigint];
+test('an even rate stays even when the clocks differ by seconds, and the progress line covers all workers', async () => {
+  const skewedBy = (seconds) =>
+    preloading(`const wall = Date.now;
+      const steady = process.hrtime.bigint;
       Date.now = () => wall() + ${seconds}e3;
-      process.hrtime.bigint = () => steady() + BigInt(${seconds}e9);`,
-    );
-  const { stress } = await cluster(3, (index) => ({
-    env: { NODE_OPTIONS: `--require ${skewed([0, 4, -30][index])}` },
-  }));
+      process.hrtime.bigint = () => steady() + BigInt(${seconds}e9);`);
+  const { stress } = await ownCluster(3, (index) => ({ env: skewedBy([0, 4, -30][index]) }));
   const { origin, seen } = await plant();
   const { phases, stderr } = await stress(origin, '--rate 6 --duration 7s');
   const times = seen.slice(4).map(({ at }) => at);
@@ -56,8 +89,8 @@ test('an even rate stays even in sum though the clocks disagree by seconds, and 
   expect(Number([...stderr.matchAll(/main: .* left, ([\d.]+)\/s/g)].at(-1)[1])).toBeGreaterThan(4);
 });
 
-test('a stall is a silence on every worker at once', async () => {
-  const { stress } = await cluster(2);
+test('a stall counts only while no worker gets a response', async () => {
+  const { stress } = cluster(2);
   const stallOf = async (behave) =>
     (await stress((await plant(behave)).origin, '--concurrency 2 --duration 3s')).phases.main.stallMs;
   expect(await stallOf(({ number }) => wait(number === 9 ? 2000 : 10))).toBeLessThan(1000);
@@ -69,13 +102,17 @@ test('a stall is a silence on every worker at once', async () => {
   expect(Math.abs(frozen - 2000)).toBeLessThan(500);
 });
 
-test('a lost worker excuses a low throughput, and not a latency that already fails', async () => {
-  const { code, checks } = await loseWorker((await postgres.fresh()).db, 3, 'p50 < 5ms', 'throughput > 30');
+test('a lost worker makes a low throughput inconclusive, but a latency that fails still blocks', async () => {
+  const { code, checks } = await loseWorker((await postgres.fresh()).db, {
+    load: '--rate 40 --duration 3s',
+    checks: ['p50 < 5ms', 'throughput > 30'],
+  });
   expect([code, checks['p50 < 5ms'].outcome, checks['throughput > 30'].outcome]).toEqual([1, 'fail', 'inconclusive']);
 });
 
 test('an interruption stops every worker, and keeps what they measured', async () => {
-  const [{ flags }, { origin, seen }] = [await cluster(2), await plant(() => wait(10))];
+  const { flags } = cluster(2);
+  const { origin, seen } = await plant(() => wait(10));
   const { child, done } = start([
     ...words('stress --json --warmup 0s --concurrency 4 --duration 100s --url', origin),
     ...flags,
@@ -87,10 +124,11 @@ test('an interruption stops every worker, and keeps what they measured', async (
 });
 
 test('a gate sweeps one request at a time, spreads its load phases, and warns of a shared server', async () => {
-  const [{ flags, db }, { url }] = [await cluster(2), await plant(() => wait(5))];
+  const { flags } = cluster(2);
+  const { url } = await plant(() => wait(5));
   const { result, phases, warnings, cwd } = await runJson([
     ...words('gate --duration 500ms --warmup 100ms --light-rate 10 --url', url, '--population', usersWith(1, 9)),
-    ...['--db', db.replace('127.0.0.1', 'localhost'), '--out', 'out', ...flags],
+    ...['--db', shared.db.replace('127.0.0.1', 'localhost'), '--out', 'out', ...flags],
   ]);
   expect(result.workers.map((worker) => worker.phases.map(({ name }) => name).join())).toEqual(
     Array(2).fill('moderate,peak,steady'),
@@ -100,10 +138,9 @@ test('a gate sweeps one request at a time, spreads its load phases, and warns of
   expect(JSON.stringify(result)).not.toContain('test-password');
 });
 
-test("secrets travel as names, and take each worker's own value", async () => {
-  const { flags, sql } = await cluster(1, () => ({
-    env: { TOKEN: 'worker-secret', SITE: 'there', PIN: 'pin-of-worker' },
-  }));
+test('secrets are sent as variable names, and each worker uses its own values', async () => {
+  const { flags } = cluster(1);
+  const { sql } = shared;
   await sql(`create table carried (data text);
     create function carry() returns trigger language plpgsql as 'begin insert into public.carried values (new.data); return new; end';
     create trigger carry before insert on _cliffgate_queue.relay_inbox for each row execute function carry()`);
@@ -125,7 +162,7 @@ test("secrets travel as names, and take each worker's own value", async () => {
   const messages = (await sql('select data from carried'))
     .flatMap(({ data }) => JSON.parse(data).slice(1) || [])
     .map(decode);
-  const all = JSON.stringify([messages, messages.map(({ parcel }) => parcel && decode(parcel)), result]);
+  const all = JSON.stringify([messages, messages.map(({ payload }) => payload && decode(payload)), result]);
   expect([all.includes('Bearer ${TOKEN}'), result.failures.length, /-secret|pin-of/.test(all)]).toEqual([
     true,
     1,
@@ -133,49 +170,54 @@ test("secrets travel as names, and take each worker's own value", async () => {
   ]);
 });
 
-test.each([
-  ['headers: { Authorization: Basic aHVudGVyMjI= }', /target.headers.Authorization/],
-  ['headers: { X-Tenant: hunter22-from-shell }', /target.headers.X-Tenant/],
-  ['headers: { X-Api-Key: "hunter22-{{uuid}}" }', /target.headers.X-Api-Key/],
-  ['scenario: login.ts', /login.ts holds a password/],
-  ['auth: { basic: { username: a, password: hunter22 } }', /auth.basic.password/],
-  ['requests: { a: { url: "/a?api_key=hunter22" } }', /target.requests.a.url/],
-  ['body: \'{"password": "hunter22"}\'', /target.body/],
-  ['values: { login: { file: logins.csv } }', /logins.csv holds a password/],
-])('a literal secret in %s is refused before anything is sent', async (yaml, message) => {
-  const [{ db }, { origin, seen }] = [await postgres.fresh(), await plant()];
-  const cwd = folderWith({
-    'cliffgate.yaml': `target: { ${yaml} }`,
-    'logins.csv': 'name,password\na,hunter22\n',
-    'login.ts': "const body = { password: 'hunter22' };",
-  });
-  const { code, stderr } = await start(['stress', '--url', origin, ...on(db, 1)], {
-    cwd,
-    env: { MY_TOKEN: 'hunter22-from-shell' },
-  }).done;
-  expect([code, stderr, /hunter22/.test(stderr), /\$\{NAME\}|process\.env/.test(stderr), seen]).toEqual([
-    2,
-    expect.stringMatching(message),
-    false,
-    true,
-    [],
-  ]);
+test('a literal secret is refused before anything is sent, and is not printed', async () => {
+  const { origin, seen } = await plant();
+  const cwd = folderWith({ 'cliffgate.yaml': 'target: { headers: { Authorization: Basic hunter22 } }' });
+  const { code, stderr } = await run(['stress', '--url', origin, ...cluster(1).flags], { cwd });
+  expect([code, seen]).toEqual([2, []]);
+  expect(stderr).toMatch(/target.headers.Authorization.*\$\{NAME\}/s);
+  expect(stderr).not.toContain('hunter22');
 });
 
-test('a worker that lacks a variable, or that the target turns away, stops the run before any load', async () => {
-  const { flags } = await cluster(1, () => ({ env: { STALE: 'stale-value' } }));
+const FILES = folderWith({
+  'logins.csv': 'name,password\na,hunter22\n',
+  'login.ts': "const body = { password: 'hunter22' };",
+});
+
+test.each([
+  ['target.headers.X-Tenant', { headers: { 'X-Tenant': 'hunter22-from-shell' } }],
+  ['target.headers.X-Api-Key', { headers: { 'X-Api-Key': 'hunter22-{{uuid}}' } }],
+  ['login.ts', { scenario: join(FILES, 'login.ts') }],
+  ['target.auth.basic.password', { auth: { basic: { username: 'a', password: 'hunter22' } } }],
+  ['target.requests.a.url', { requests: { a: { url: '/a?api_key=hunter22' } } }],
+  ['target.body', { body: '{"password": "hunter22"}' }],
+  ['logins.csv', { values: { login: { file: join(FILES, 'logins.csv') } } }],
+])('a literal secret in %s is refused', async (where, target) => {
+  vi.stubEnv('MY_TOKEN', 'hunter22-from-shell');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const error = await packTarget(target, new Map()).catch((thrown) => thrown);
+  expect(error).toMatchObject({
+    kind: 'input',
+    message: expect.stringContaining(`${where} holds a password`),
+    hint: expect.stringMatching(/\$\{NAME\}|process\.env/),
+  });
+  expect(error.message + error.hint).not.toContain('hunter22');
+});
+
+test('a worker that lacks a variable, or that the target rejects, stops the run before any load', async () => {
+  const { flags } = cluster(1);
   const { origin, seen } = await plant(({ headers }) => (headers.a === 'good-value' ? 200 : 401));
   const stress = (name) =>
     start(['stress', '--url', origin, '--header', `A: \${${name}}`, ...flags], { env: { [name]: 'good-value' } }).done;
   expect(await stress('ABSENT')).toMatchObject({
     code: 2,
-    stderr: expect.stringMatching(/Worker w0: .* variable ABSENT/),
+    stderr: expect.stringMatching(/Worker w\d: .* variable ABSENT/),
   });
-  expect(await stress('STALE')).toMatchObject({ code: 4, stderr: expect.stringMatching(/Worker w0: .*401/) });
+  expect(await stress('STALE')).toMatchObject({ code: 4, stderr: expect.stringMatching(/Worker w\d: .*401/) });
   expect(seen.length).toBe(3);
 });
 
-test('a scenario travels with its imports and data, and runs only where that is allowed', async () => {
+test('a scenario is sent with its imports and data, and runs only on workers that allow scenarios', async () => {
   const cwd = folderWith({
     'cliffgate.yaml': 'target: { scenario: shop.ts, values: { item: { file: items.csv } } }',
     'items.csv': 'name\napple\npear\n',
@@ -189,14 +231,13 @@ test('a scenario travels with its imports and data, and runs only where that is 
       });`,
   });
   const { origin, seen } = await plant();
-  const { phases } = await (await cluster(1, () => ({ flags: ['--allow-scenarios'] }))).stress(origin, '--requests 6', {
-    cwd,
-  });
+  const { stress } = await ownCluster(1, () => ({ flags: ['--allow-scenarios'] }));
+  const { phases } = await stress(origin, '--requests 6', { cwd });
   const times = (path) => seen.filter(({ url }) => url === path).length;
   expect([phases.main.succeeded, ...['/setup', '/buy/apple', '/buy/pear', '/teardown'].map(times)]).toEqual([
     6, 2, 4, 4, 2,
   ]);
 
-  const { code, stderr } = await start(['stress', '--url', origin, ...(await cluster(1)).flags], { cwd }).done;
+  const { code, stderr } = await start(['stress', '--url', origin, ...cluster(1).flags], { cwd }).done;
   expect([code, stderr, times('/setup')]).toEqual([2, expect.stringContaining('--allow-scenarios'), 3]);
 });

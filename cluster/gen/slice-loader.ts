@@ -4,18 +4,21 @@ import { Variables } from '../../files/variables.js';
 import { type SlicePool, startPool } from '../../generator/batches.js';
 import type { Blueprint } from '../../generator/blueprint.js';
 import { decode } from '../codec.js';
-import type { SliceJob } from '../jobs.js';
+import type { QueuedSliceJob } from '../jobs.js';
 
-/** After this long without a slice, a dataset's memory is given back. */
+/** After this long without a slice, the worker frees the memory that it holds for a dataset. */
 const IDLE_MS = 30_000;
 
-/** A worker's side of generation. Rows are made on another thread, so that the job's lock is kept up meanwhile. */
-export class Slices {
+/**
+ * Generates slices on a worker, and loads them into the staging tables. The rows are generated on another thread, so
+ * that the main thread can keep renewing the job's lock.
+ */
+export class SliceLoader {
   private current: { run: string; blueprint: Blueprint; pool: SlicePool } | undefined;
   private timer: NodeJS.Timeout | undefined;
 
-  /** Returns what it did, for the log. */
-  async load({ run, db, table: part, slice }: SliceJob): Promise<string> {
+  /** Returns a sentence for the worker's log. */
+  async load({ run, db, table: tableIndex, slice }: QueuedSliceJob): Promise<string> {
     clearTimeout(this.timer);
     const url = String(new Variables(() => '--db').fill(db));
     try {
@@ -26,11 +29,14 @@ export class Slices {
           this.current = { run, blueprint, pool: await startPool(blueprint, 1) };
         }
         const { blueprint, pool } = this.current;
-        const table = blueprint.tables[part]?.name;
+        const table = blueprint.tables[tableIndex]?.name;
         if (table === undefined)
-          throw badInput('A job names no table of its dataset.', 'See who else writes to the queue.');
-        const isNew = await staging.deliver(part, slice, () => pool.run({ engine: 'postgres', table, slice }));
-        return isNew ? `Loaded slice ${slice} of ${table}.` : `Slice ${slice} of ${table} was in already.`;
+          throw badInput(
+            'A job names a table that its dataset does not have.',
+            'Check that no other program writes to the queue.',
+          );
+        const isNew = await staging.deliver(tableIndex, slice, () => pool.run({ engine: 'postgres', table, slice }));
+        return isNew ? `Loaded slice ${slice} of ${table}.` : `Slice ${slice} of ${table} was already loaded.`;
       });
     } finally {
       this.timer = setTimeout(() => void this.close(), IDLE_MS).unref();
