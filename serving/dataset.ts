@@ -11,12 +11,13 @@ export interface ServedDataset {
   model: Model;
 }
 
+/** Checks that the database holds the reference dataset, and trains the model on it. */
 export async function openDataset(reader: DatabaseReader): Promise<ServedDataset> {
   const manifest = await requireManifest(reader);
   const served = Object.entries(referenceDataset().tables);
-  const holds = (table: string, columns = {}): boolean =>
+  const hasColumns = (table: string, columns = {}): boolean =>
     Object.keys(columns).every((column) => manifest.spec.tables[table]?.columns?.[column]);
-  if (!served.every(([table, { columns }]) => holds(table, columns))) {
+  if (!served.every(([table, { columns }]) => hasColumns(table, columns))) {
     throw badInput(
       `${reader.label} holds a dataset of your own schema, which the reference service cannot read.`,
       'Load your own service with --url, or a query with --query.',

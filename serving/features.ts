@@ -34,8 +34,8 @@ const USER_COLUMNS = [
 ];
 
 /**
- * The four-table join, one row per user, over the events before `asOfMs`. Money is summed in whole cents
- * and averages are divided later, so that neither the engine nor the order of rows can change an answer.
+ * Builds the four-table join, which gives one row per user from the events before `asOfMs`. Money is summed in whole
+ * cents, and averages are divided later, so that neither the engine nor the order of rows can change a result.
  */
 export function featureQuery(builder: Kysely<AnyTables>, asOfMs: number): FeatureQuery {
   const asOf = new Date(asOfMs).toISOString();
@@ -79,7 +79,7 @@ export function toFeatures(row: FeatureRow, asOfMs: number): Features {
   };
 }
 
-/** The feature rows of the next `count` users after an id, in id order. */
+/** Returns the feature rows of the next `count` users after `afterId`, ordered by id. */
 export async function featurePage(
   builder: Kysely<AnyTables>,
   asOfMs: number,

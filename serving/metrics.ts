@@ -2,12 +2,12 @@ import type { FastifyInstance } from 'fastify';
 import { exponentialBuckets, Gauge, Histogram, Registry } from 'prom-client';
 import type { FeatureStore } from './store.js';
 
-/** Times every reply, and serves the figures at `/metrics`. */
+/** Times every response, and serves the metrics for Prometheus at `/metrics`. */
 export function addMetrics(app: FastifyInstance, store: FeatureStore, poolSize: number): void {
   const registry = new Registry();
   const durations = new Histogram({
     name: 'cliffgate_request_duration_seconds',
-    help: 'Time from request to reply.',
+    help: 'Time from request to response.',
     labelNames: ['route', 'status'],
     buckets: exponentialBuckets(0.001, 2, 15),
     registers: [registry],
@@ -26,7 +26,7 @@ export function addMetrics(app: FastifyInstance, store: FeatureStore, poolSize: 
   gauge('cliffgate_pool_waiting', 'Queries waiting for a connection.', () => Math.max(0, store.pending() - poolSize));
 
   app.addHook('onResponse', (request, reply, done) => {
-    // The route's pattern and not its URL, so that user ids do not become series.
+    // The label is the route's pattern, not the URL. Otherwise each user id would create a series.
     durations.observe(
       { route: request.routeOptions.url ?? 'unknown', status: reply.statusCode },
       reply.elapsedTime / 1000,

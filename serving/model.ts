@@ -3,20 +3,20 @@ import { DAY_MS } from '../base/quantities.js';
 import type { DatabaseReader } from '../database/engine.js';
 import { type Features, featurePage, RECENT_DAYS, toFeatures } from './features.js';
 
-/** The chance of a purchase in the next 30 days. */
+/** Returns the probability that a user makes a purchase in the next 30 days. */
 export type Model = (features: Features) => number;
 
-interface Example {
+interface TrainingExample {
   features: Features;
   purchased: boolean;
 }
 
-/** Heavy users are scattered over the ids, so the first users are a fair sample. */
+/** Heavy users are spread evenly over the ids, so the first users are a fair sample. */
 const TRAINING_USERS = 3000;
 const STEPS = 200;
 const LEARNING_RATE = 0.5;
 
-/** A null is scored as the mean of its input, and has an input of its own that says it was missing. */
+/** A null input is later replaced by that input's mean. Separate inputs tell the model that a value was missing. */
 function inputsOf(features: Features): (number | null)[] {
   const logOf = (value: number | null): number | null => (value === null ? null : Math.log1p(Math.max(0, value)));
   return [
@@ -34,8 +34,11 @@ function inputsOf(features: Features): (number | null)[] {
   ];
 }
 
-/** Maps features to inputs with mean 0 and variance 1 over the examples, behind a constant 1 for the intercept. */
-function standardiser(examples: Example[]): (features: Features) => number[] {
+/**
+ * Returns a function that scales the inputs to mean 0 and variance 1 over the examples. Its first output is a constant
+ * 1, for the intercept.
+ */
+function standardiser(examples: TrainingExample[]): (features: Features) => number[] {
   const rows = examples.map((example) => inputsOf(example.features));
   const scales = (rows[0] ?? []).map((_, input) => {
     const values = rows.map((row) => at(row, input)).filter((value) => value !== null);
@@ -51,8 +54,11 @@ function standardiser(examples: Example[]): (features: Features) => number[] {
   };
 }
 
-/** Logistic regression by gradient descent from zero, with a unit ridge penalty. No randomness is involved. */
-function fitModel(examples: Example[]): Model {
+/**
+ * Fits a logistic regression by gradient descent from zero weights, with a ridge penalty of 1. The fit is
+ * deterministic.
+ */
+function fitModel(examples: TrainingExample[]): Model {
   const standardise = standardiser(examples);
   const rows = examples.map(({ features, purchased }) => ({ inputs: standardise(features), label: Number(purchased) }));
   let weights = (rows[0]?.inputs ?? [1]).map(() => 0);
@@ -71,12 +77,14 @@ function fitModel(examples: Example[]): Model {
   return (features) => predict(standardise(features));
 }
 
-/** Learns who purchased in the dataset's last 30 days from their features as they stood before those days. */
+/**
+ * Trains the model to predict who purchased in the dataset's last 30 days, from each user's features before those days.
+ */
 export async function trainModel({ sql }: DatabaseReader, endMs: number): Promise<Model> {
   const cutoffMs = endMs - RECENT_DAYS * DAY_MS;
   const before = await featurePage(sql, cutoffMs, '', TRAINING_USERS);
   const after = await featurePage(sql, endMs, '', TRAINING_USERS);
-  const examples = before.map((row, index): Example => {
+  const examples = before.map((row, index): TrainingExample => {
     const features = toFeatures(row, cutoffMs);
     return { features, purchased: Number(at(after, index).purchases) > features.total_purchases };
   });

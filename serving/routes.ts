@@ -3,7 +3,7 @@ import { CliffgateError } from '../base/errors.js';
 import type { Features } from './features.js';
 import type { FeatureStore } from './store.js';
 
-interface UserReply {
+interface UserResponse {
   user_id: string;
   features: Features;
   score?: number;
@@ -15,9 +15,11 @@ function objectOf(properties: Record<string, object>): object {
   return { type: 'object', properties, required: Object.keys(properties) };
 }
 
-const [text, integer, number] = [{ type: 'string' }, { type: 'integer' }, { type: 'number' }];
+const text = { type: 'string' };
+const integer = { type: 'integer' };
+const number = { type: 'number' };
 const orNull = (schema: { type: string }): object => ({ ...schema, nullable: true });
-// Postgres cannot hold a NUL in text, and would fail on one where SQLite finds no user.
+// An id with a NUL character is rejected, because Postgres would fail on it while SQLite would find no user.
 const userId = { type: 'string', minLength: 1, pattern: '^[^\\u0000]*$' };
 const features = objectOf({
   segment: text,
@@ -38,27 +40,27 @@ const prediction = objectOf({ user_id: text, features, score: number });
 
 function statusOf(error: FastifyError): number {
   if (error instanceof CliffgateError) return 503;
-  // Fastify says 400 both for a body that is not JSON and for one that does not fit its schema.
+  // Fastify uses 400 both for a body that is not JSON and for a body that does not fit its schema.
   if (error.statusCode === 400) return 422;
   return error.statusCode ?? 500;
 }
 
 export function addRoutes(app: FastifyInstance, store: FeatureStore): void {
-  /** The lookups run side by side, so the reply's timing is that of the slowest. */
-  async function answer(reply: FastifyReply, userIds: string[], scored: boolean): Promise<UserReply[]> {
-    const answers = await Promise.all(userIds.map((id) => store.get(id)));
+  /** The lookups run concurrently, so the Server-Timing header reports the slowest one. */
+  async function lookUpUsers(reply: FastifyReply, userIds: string[], scored: boolean): Promise<UserResponse[]> {
+    const lookups = await Promise.all(userIds.map((id) => store.get(id)));
     const startedAt = performance.now();
-    const users = answers.flatMap(({ features, model }, index) =>
+    const users = lookups.flatMap(({ features, model }, index) =>
       features ? [{ user_id: userIds[index] ?? '', features, score: scored ? model(features) : undefined }] : [],
     );
     const modelMs = scored ? performance.now() - startedAt : 0;
-    const { waitMs, queryMs } = answers.reduce((a, b) => (a.waitMs + a.queryMs >= b.waitMs + b.queryMs ? a : b));
+    const { waitMs, queryMs } = lookups.reduce((a, b) => (a.waitMs + a.queryMs >= b.waitMs + b.queryMs ? a : b));
     reply.header(
       'server-timing',
       `pool;dur=${waitMs.toFixed(3)}, query;dur=${queryMs.toFixed(3)}, model;dur=${modelMs.toFixed(3)}`,
     );
     if (users.length === userIds.length) return users;
-    const unknown = userIds[answers.findIndex((found) => !found.features)];
+    const unknown = userIds[lookups.findIndex((found) => !found.features)];
     throw Object.assign(new Error(`Unknown user ${unknown}.`), { statusCode: 404 });
   }
 
@@ -69,13 +71,13 @@ export function addRoutes(app: FastifyInstance, store: FeatureStore): void {
   app.get<{ Params: { user_id: string } }>(
     '/features/:user_id',
     { schema: { params: objectOf({ user_id: userId }), response: { 200: objectOf({ user_id: text, features }) } } },
-    async (request, reply) => (await answer(reply, [request.params.user_id], false))[0],
+    async (request, reply) => (await lookUpUsers(reply, [request.params.user_id], false))[0],
   );
 
   app.post<{ Body: { user_id: string } }>(
     '/predict',
     { schema: { body: objectOf({ user_id: userId }), response: { 200: prediction } } },
-    async (request, reply) => (await answer(reply, [request.body.user_id], true))[0],
+    async (request, reply) => (await lookUpUsers(reply, [request.body.user_id], true))[0],
   );
 
   app.post<{ Body: { user_ids: string[] } }>(
@@ -86,6 +88,6 @@ export function addRoutes(app: FastifyInstance, store: FeatureStore): void {
         response: { 200: objectOf({ predictions: { type: 'array', items: prediction } }) },
       },
     },
-    async (request, reply) => ({ predictions: await answer(reply, request.body.user_ids, true) }),
+    async (request, reply) => ({ predictions: await lookUpUsers(reply, request.body.user_ids, true) }),
   );
 }

@@ -8,7 +8,8 @@ const PAGE_USERS = 2000;
 export async function scoreAll(db: string): Promise<{ rows: number }> {
   return (await locate(db)).read(async (reader) => {
     const { endMs, model } = await openDataset(reader);
-    let [rows, lastId] = [0, ''];
+    let rows = 0;
+    let lastId = '';
     for (;;) {
       const page = await featurePage(reader.sql, endMs, lastId, PAGE_USERS);
       if (page.length === 0) return { rows };

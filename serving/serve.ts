@@ -12,7 +12,7 @@ import { openStore } from './store.js';
 import { STRATEGY_NAMES } from './strategies.js';
 
 export interface ServeOptions extends MockModelOptions {
-  /** Serves a mock of an OpenAI-compatible model, with no database, in place of the features. */
+  /** Serves a mock of an OpenAI-compatible model instead of the features. It needs no database. */
   mockModel?: boolean;
   /** A SQLite file or a `postgres://` URL. Default `cliffgate.db`. */
   db?: string;
@@ -20,11 +20,13 @@ export interface ServeOptions extends MockModelOptions {
   port?: number;
   /** Default 127.0.0.1. */
   host?: string;
-  /** Default `join`. All three give the same answers. */
+  /** Default `join`. All three strategies return the same features. */
   features?: 'join' | 'cache' | 'precomputed';
-  /** Database connections. Default 10. */
+  /** The number of database connections. Default 10. */
   pool?: number;
-  /** Queries that may wait for a connection before the service answers 503. Default 1,000. */
+  /**
+   * The number of queries that may wait for a connection. Beyond that, the service responds with 503. Default 1,000.
+   */
   maxWaiting?: number;
 }
 
@@ -50,20 +52,22 @@ export const serveOptions = z.strictObject({
   ...mockModelFields,
 });
 
-/** Thousands of streams may be opened at once. */
+/** The listen backlog is large, because a client may open thousands of streams at once. */
 const BACKLOG = 4096;
 
-function refuseStrays(options: ServeOptions): void {
-  const stray = Object.keys(options.mockModel ? featureFields : mockModelFields).find(
-    (key) => Reflect.get(options, key) !== undefined,
+/** Refuses an option of the reference service with --mock-model, and an option of the mock model without it. */
+function refuseOptionsOfOtherMode(options: ServeOptions): void {
+  const key = Object.keys(options.mockModel ? featureFields : mockModelFields).find(
+    (name) => Reflect.get(options, name) !== undefined,
   );
-  if (stray === undefined) return;
+  if (key === undefined) return;
   throw options.mockModel
-    ? badInput(`The mock model has no ${option.flagOf([stray])}.`, 'Leave it out.')
-    : badInput(`${option.flagOf([stray])} is a setting of the mock model.`, 'Add --mock-model.');
+    ? badInput(`The mock model has no ${option.flagOf([key])}.`, 'Leave it out.')
+    : badInput(`${option.flagOf([key])} is a setting of the mock model.`, 'Add --mock-model.');
 }
 
-async function listening(host: string, port: number, listen: () => Promise<unknown>): Promise<void> {
+/** Calls `listen`, and turns its failure into an error that says what to do. */
+async function listenOrExplain(host: string, port: number, listen: () => Promise<unknown>): Promise<void> {
   try {
     await listen();
   } catch (error) {
@@ -76,9 +80,9 @@ async function listening(host: string, port: number, listen: () => Promise<unkno
 /** Starts the reference service or the mock model, and resolves once it is ready for load. */
 export async function serve(options: ServeOptions = {}): Promise<Service> {
   const { db, port, host, mockModel, ...settings } = option.parseOptions(serveOptions, options);
-  refuseStrays(options);
-  // Precomputing can take many seconds, too long to wait to hear that the port is taken.
-  await listening(host, port, async () => {
+  refuseOptionsOfOtherMode(options);
+  // The port is tried first, so that the user does not wait for the precomputation only to learn that it is taken.
+  await listenOrExplain(host, port, async () => {
     const probe = createServer().listen(port, host);
     await once(probe, 'listening');
     await once(probe.close(), 'close');
@@ -87,7 +91,7 @@ export async function serve(options: ServeOptions = {}): Promise<Service> {
   const store = mockModel ? undefined : await openStore(await locate(db), settings);
   const app = Fastify({ routerOptions: { maxParamLength: 16_384 }, ajv: { customOptions: { coerceTypes: false } } });
   let closing = false;
-  // A kept-alive connection that was busy when closing began would hold the server open until it timed out.
+  // A keep-alive connection that is busy when closing begins would otherwise hold the server open until it times out.
   app.addHook('onSend', (_, reply, __, done) => {
     if (closing) reply.header('connection', 'close');
     done();
@@ -100,16 +104,19 @@ export async function serve(options: ServeOptions = {}): Promise<Service> {
   async function close(): Promise<void> {
     if (closing) return;
     closing = true;
-    // A stream's headers left before it could be told to close its connection.
-    const sweeper = setInterval(() => app.server.closeIdleConnections(), 100);
-    await app.close().finally(() => clearInterval(sweeper));
+    // A stream sent its headers before closing began, so it did not get "connection: close". Its connection is closed
+    // here once it is idle.
+    const idleTimer = setInterval(() => app.server.closeIdleConnections(), 100);
+    await app.close().finally(() => clearInterval(idleTimer));
     await store?.close();
   }
 
-  await listening(host, port, () => app.listen({ port, host, backlog: BACKLOG })).catch(async (error: unknown) => {
-    await close();
-    throw error;
-  });
+  await listenOrExplain(host, port, () => app.listen({ port, host, backlog: BACKLOG })).catch(
+    async (error: unknown) => {
+      await close();
+      throw error;
+    },
+  );
   const bound = app.server.address() as AddressInfo;
   return { url: `http://${host.includes(':') ? `[${host}]` : host}:${bound.port}`, close };
 }

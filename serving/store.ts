@@ -12,7 +12,7 @@ export interface StoreSettings {
   maxWaiting: number;
 }
 
-export interface Answer {
+export interface FeatureLookup {
   /** Undefined for an unknown user. */
   features: Features | undefined;
   model: Model;
@@ -21,15 +21,18 @@ export interface Answer {
 }
 
 export interface FeatureStore {
-  get(userId: string): Promise<Answer>;
-  /** Queries that are running or waiting for a connection. */
+  get(userId: string): Promise<FeatureLookup>;
+  /** Counts the queries that are running or waiting for a connection. */
   pending(): number;
   close(): Promise<void>;
 }
 
-type State = ServedDataset & { lookup: Lookup };
+type StoreState = ServedDataset & { lookup: Lookup };
 
-/** Serves features through a bounded pool and queue, and follows the dataset when `gen --replace` renews it. */
+/**
+ * Serves features through a connection pool with a bounded queue. When `gen --replace` replaces the dataset, the store
+ * loads the new one.
+ */
 export async function openStore(database: Database, settings: StoreSettings): Promise<FeatureStore> {
   let pending = 0;
   const run: Pool['run'] = async (query) => {
@@ -42,7 +45,7 @@ export async function openStore(database: Database, settings: StoreSettings): Pr
     }
   };
 
-  async function load(): Promise<State> {
+  async function load(): Promise<StoreState> {
     const dataset = await database.read(openDataset);
     return { ...dataset, lookup: await strategies[settings.features]({ database, run, endMs: dataset.endMs }) };
   }
@@ -51,8 +54,8 @@ export async function openStore(database: Database, settings: StoreSettings): Pr
   const pool = await database.pool(settings.pool);
   let reloading: Promise<void> | undefined;
 
-  /** All the requests that find one state outdated share one reload. */
-  async function reload(outdated: State): Promise<void> {
+  /** All the requests that find the same state outdated share one reload. */
+  async function reload(outdated: StoreState): Promise<void> {
     if (state !== outdated) return;
     reloading ??= load()
       .then((fresh) => {
@@ -64,9 +67,10 @@ export async function openStore(database: Database, settings: StoreSettings): Pr
     await reloading;
   }
 
-  async function get(userId: string, mayReload = true): Promise<Answer> {
+  async function get(userId: string, mayReload = true): Promise<FeatureLookup> {
     const current = state;
     const found = await current.lookup(userId).catch((error: unknown) => {
+      // `gen --replace` has dropped the feature table. SQLite has no error code for a missing table, so look for its name.
       if (mayReload && String(error).includes(FEATURE_TABLE)) return undefined;
       throw error;
     });

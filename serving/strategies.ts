@@ -8,10 +8,10 @@ import { type FeatureQuery, featureQuery } from './features.js';
 export const STRATEGY_NAMES = ['join', 'cache', 'precomputed'] as const;
 export type StrategyName = (typeof STRATEGY_NAMES)[number];
 
-/** Gives a user's feature row, with the `dataset_id` that it came from, or no row for an unknown user. */
+/** Returns a user's feature row, with the `dataset_id` that it came from. For an unknown user it returns no row. */
 export type Lookup = (userId: string) => Promise<TimedRows>;
 
-interface Context {
+interface StrategyContext {
   database: Database;
   run: Pool['run'];
   endMs: number;
@@ -30,24 +30,27 @@ function lookupBy(query: FeatureQuery, run: Pool['run']): Lookup {
   return (userId) => run({ ...compiled, parameters: [...fixed, userId] });
 }
 
-async function join({ database, run, endMs }: Context): Promise<Lookup> {
+async function join({ database, run, endMs }: StrategyContext): Promise<Lookup> {
   return lookupBy(featureQuery(database.builder, endMs), run);
 }
 
-async function cache(context: Context): Promise<Lookup> {
+async function cache(context: StrategyContext): Promise<Lookup> {
   const lookup = await join(context);
   const cached = new LRUCache<string, TimedRows>({ max: CACHED_USERS, ttl: CACHE_EXPIRY_MS });
   return async (userId) => {
     const hit = cached.get(userId);
     if (hit) return hit;
-    const answer = await lookup(userId);
-    if (answer.rows.length > 0) cached.set(userId, { rows: answer.rows, waitMs: 0, queryMs: 0 });
-    return answer;
+    const found = await lookup(userId);
+    if (found.rows.length > 0) cached.set(userId, { rows: found.rows, waitMs: 0, queryMs: 0 });
+    return found;
   };
 }
 
-/** `gen` drops the feature table along with the data that it came from, so one that exists is current. */
-async function precomputed({ database, run }: Context): Promise<Lookup> {
+/**
+ * Creates the feature table unless it exists. An existing table is up to date, because `gen` drops it together with the
+ * data that it came from.
+ */
+async function precomputed({ database, run }: StrategyContext): Promise<Lookup> {
   if (!(await database.read((reader) => reader.columnsOf(FEATURE_TABLE)))) {
     await database.write({ create: false, wait: true }, async (writer) => {
       if (await writer.columnsOf(FEATURE_TABLE)) return;
@@ -64,4 +67,8 @@ async function precomputed({ database, run }: Context): Promise<Lookup> {
   return lookupBy(database.builder.selectFrom(`${FEATURE_TABLE} as u`).selectAll('u') as FeatureQuery, run);
 }
 
-export const strategies: Record<StrategyName, (context: Context) => Promise<Lookup>> = { join, cache, precomputed };
+export const strategies: Record<StrategyName, (context: StrategyContext) => Promise<Lookup>> = {
+  join,
+  cache,
+  precomputed,
+};

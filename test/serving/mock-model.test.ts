@@ -6,7 +6,7 @@ import { refusal } from '../support/schema.js';
 import { mockModel } from '../support/streams.js';
 
 const clientOf = (baseURL) => new OpenAI({ baseURL, apiKey: 'none', maxRetries: 0 });
-const ASK = { model: 'any', messages: [{ role: 'user', content: 'word'.repeat(5) }] };
+const REQUEST = { model: 'any', messages: [{ role: 'user', content: 'word'.repeat(5) }] };
 
 async function load(options, more = {}) {
   const target = { url: await mockModel(options), protocol: 'openai', outputTokens: 2 };
@@ -16,8 +16,8 @@ async function load(options, more = {}) {
 test('the official client streams from "serve --mock-model", in a folder with no database', async () => {
   const { printed, child, done } = start(words('serve --mock-model --port 0 --chunks 5 --chunk-delay 100ms'));
   const client = clientOf((await printed(/mock model on (\S+)\./))[1]);
-  const stream = client.chat.completions.stream({ ...ASK, stream_options: { include_usage: true } });
-  // A stream that is open is finished before the server stops.
+  const stream = client.chat.completions.stream({ ...REQUEST, stream_options: { include_usage: true } });
+  // The server finishes an open stream before it stops.
   stream.once('content', () => child.kill('SIGTERM'));
   expect(await stream.finalChatCompletion()).toMatchObject({
     choices: [{ message: { role: 'assistant', content: 'mock not any LLMmock' }, finish_reason: 'stop' }],
@@ -26,10 +26,10 @@ test('the official client streams from "serve --mock-model", in a folder with no
   expect((await done).code).toBe(0);
 });
 
-test('the official client reads its models, whole replies, embeddings and refusals', async () => {
+test('the official client can read the model list, whole responses, embeddings and errors', async () => {
   const client = clientOf(await mockModel());
   expect((await client.models.list()).data.map(({ id }) => id)).toEqual(['cliffgate-mock']);
-  expect((await client.chat.completions.create({ ...ASK, max_tokens: 2 })).choices).toMatchObject([
+  expect((await client.chat.completions.create({ ...REQUEST, max_tokens: 2 })).choices).toMatchObject([
     { message: { content: 'mock not' }, finish_reason: 'length' },
   ]);
   expect((await client.completions.create({ model: 'any', prompt: 'a' })).usage.completion_tokens).toBe(64);
@@ -46,14 +46,14 @@ test('requests queue for slots, and the error share is exact', async () => {
   expect((await load({ errorShare: 0.1 }, { requests: 199 })).errors).toEqual({ 'http 500': 20 });
 });
 
-test('a client that hangs up frees its slot, or its place in the queue', async () => {
+test('a client that disconnects frees its slot, or its place in the queue', async () => {
   const client = clientOf(await mockModel({ slots: 1, chunkDelayMs: 60_000 }));
-  const holder = await client.chat.completions.create({ ...ASK, stream: true });
-  await expect(client.chat.completions.create(ASK, { timeout: 200 })).rejects.toThrow(/timed out/);
+  const holder = await client.chat.completions.create({ ...REQUEST, stream: true });
+  await expect(client.chat.completions.create(REQUEST, { timeout: 200 })).rejects.toThrow(/timed out/);
   holder.controller.abort();
-  expect((await client.chat.completions.create({ ...ASK, max_tokens: 1 }, { timeout: 10_000 })).choices).toHaveLength(
-    1,
-  );
+  expect(
+    (await client.chat.completions.create({ ...REQUEST, max_tokens: 1 }, { timeout: 10_000 })).choices,
+  ).toHaveLength(1);
 });
 
 test.each([

@@ -1,9 +1,10 @@
-import { mean } from 'simple-statistics';
+import { chunk, mean } from 'simple-statistics';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { generate, serve } from '../../index.js';
 import { start, words } from '../support/cli.js';
 import { engines } from '../support/engines.js';
 import { later } from '../support/scratch.js';
+import { smallReference } from '../support/small-reference.js';
 
 const END = '2026-03-01';
 const DAY_MS = 86_400_000;
@@ -17,7 +18,7 @@ const post = (url, body) =>
     body: typeof body === 'string' ? body : JSON.stringify(body),
   });
 
-/** The features worked out from the raw rows, with no SQL. */
+/** Works out a user's features from the raw rows, without SQL. */
 function expectedFeatures(user, { events: all, profiles, prices }) {
   const events = all.filter((event) => event.user_id === user.user_id);
   const profile = profiles.find((row) => row.user_id === user.user_id);
@@ -42,7 +43,11 @@ function expectedFeatures(user, { events: all, profiles, prices }) {
 }
 
 describe.each(engines)('the reference service on $name', (engine) => {
-  let database, raw, url, heaviest;
+  let database;
+  let raw;
+  let expected;
+  let url;
+  let heaviest;
   const started = async (options) => {
     const service = await serve({ db: database.db, port: 0, pool: 2, ...options });
     onTestFinished(service.close);
@@ -51,11 +56,13 @@ describe.each(engines)('the reference service on $name', (engine) => {
 
   beforeAll(async () => {
     database = await engine.fresh();
-    await generate({ db: database.db, users: 400, avgEvents: 100, maxEvents: 10_000, end: END });
+    const size = { users: 400, avgEvents: 50, maxEvents: 5000 };
+    await generate({ db: database.db, dataset: smallReference(), ...size, end: END });
     const [users, events, profiles, items] = await Promise.all(
       ['users', 'events', 'profiles', 'items'].map((table) => database.sql(`select * from ${table}`)),
     );
     raw = { users, events, profiles, prices: new Map(items.map((item) => [item.item_id, item.price])) };
+    expected = users.map((user) => ({ user_id: user.user_id, features: expectedFeatures(user, raw) }));
     heaviest = (await database.sql('select user_id from events group by 1 order by count(*) desc limit 1'))[0].user_id;
     const service = await serve({ db: database.db, port: 0, pool: 2 });
     later(service.close);
@@ -63,17 +70,17 @@ describe.each(engines)('the reference service on $name', (engine) => {
   });
 
   test.each(['join', 'cache', 'precomputed'])(
-    "%s gives every user's features as the raw rows have them",
+    "%s returns the features that every user's raw rows give",
     async (features) => {
-      const service = await started({ features });
-      for (const user of [...raw.users, ...raw.users.slice(0, 5)]) {
-        const reply = await fetch(`${service.url}/features/${user.user_id}`);
-        expect(await reply.json()).toEqual({ user_id: user.user_id, features: expectedFeatures(user, raw) });
-      }
+      const address = features === 'join' ? url : (await started({ features })).url;
+      const get = async ({ user_id }) => (await fetch(`${address}/features/${user_id}`)).json();
+      // The first users are requested again, so that the cache answers too.
+      for (const users of [...chunk(expected, 20), expected.slice(0, 5)])
+        expect(await Promise.all(users.map(get))).toEqual(users);
     },
   );
 
-  test('the model is the same at each start, and scores recent buyers well above the rest', async () => {
+  test('the model is the same after each start, and scores recent buyers well above the rest', async () => {
     const scoresAt = async (address) => {
       const replies = [0, 100, 200, 300].map((from) =>
         post(`${address}/predict/batch`, { user_ids: raw.users.slice(from, from + 100).map((user) => user.user_id) }),
@@ -94,7 +101,7 @@ describe.each(engines)('the reference service on $name', (engine) => {
     expect(meanScore(true)).toBeGreaterThan(4 * meanScore(false));
   });
 
-  test('an unknown user is 404, even one written as SQL, and an invalid body is 422', async () => {
+  test('an unknown user gets 404, even if the id is SQL, and an invalid body gets 422', async () => {
     const replies = await Promise.all([
       fetch(`${url}/features/nobody`),
       fetch(`${url}/features/${encodeURIComponent("x' or '1'='1")}`),
@@ -107,7 +114,7 @@ describe.each(engines)('the reference service on $name', (engine) => {
     expect(replies.map((reply) => reply.status)).toEqual([404, 404, 404, 422, 422, 422, 200]);
   });
 
-  test('a reply says where its time went, and is counted in the metrics', async () => {
+  test('a response says where its time went, and is counted in the metrics', async () => {
     const service = await started();
     const reply = await post(`${service.url}/predict`, { user_id: heaviest });
     expect(reply.headers.get('server-timing')).toMatch(/^pool;dur=[\d.]+, query;dur=[\d.]+, model;dur=[\d.]+$/);
@@ -116,7 +123,7 @@ describe.each(engines)('the reference service on $name', (engine) => {
     );
   });
 
-  test('a full queue is 503', async () => {
+  test('a request gets 503 when the queue is full', async () => {
     const service = await started({ pool: 1, maxWaiting: 2 });
     const replies = await Promise.all(Array.from({ length: 60 }, () => fetch(`${service.url}/features/${heaviest}`)));
     expect(new Set(replies.map((reply) => reply.status))).toEqual(new Set([200, 503]));
@@ -136,7 +143,7 @@ describe.each(engines)('the reference service on $name', (engine) => {
 
   test('precomputed features follow gen --replace, even in a running service', async () => {
     const { db, sql } = await engine.fresh();
-    const small = { db, users: 50, maxEvents: 200, end: END, replace: true };
+    const small = { db, dataset: smallReference(), users: 50, maxEvents: 200, end: END, replace: true };
     await generate({ ...small, avgEvents: 10 });
     const service = await started({ db, features: 'precomputed' });
     await generate({ ...small, avgEvents: 50, seed: 7 });

@@ -1,11 +1,14 @@
-/** Lets so many work at once, and the rest in the order in which they came. */
-export class Slots {
+/** Limits how many tasks run at once. The others wait, and start in the order in which they arrived. */
+export class Semaphore {
   private readonly waiting = new Set<() => void>();
 
   constructor(private free: number) {}
 
-  /** Calls `start` once there is a slot. The function that it returns gives up the slot, or the place in the queue. */
-  take(start: () => void): () => void {
+  /**
+   * Calls `start` when a slot is free. The returned function releases the slot, or removes the task from the queue if
+   * it has not started.
+   */
+  acquire(start: () => void): () => void {
     this.waiting.add(start);
     this.admit();
     return () => {
