@@ -1,4 +1,4 @@
-// Prints the tables of docs/verdicts.md and docs/cliff.md. Seeded, so every machine gives the same figures.
+// Prints the tables of docs/verdicts.md and docs/cliff.md. The runs are seeded, so every machine prints the same.
 // Usage: npm run calibrate [-- RUNS]
 
 import { accuracy, powerLawPopulation, SERVICES } from './simulate/cliffs.js';
@@ -24,7 +24,7 @@ header(
   'Twice the limit: blocked',
   'Warned too short',
 );
-for (const law of [
+for (const distribution of [
   independent(2000),
   queue(0.5, 2000),
   queue(0.8, 10_000),
@@ -33,7 +33,11 @@ for (const law of [
   queue(0.9, 2000),
   queue(0.9, 200),
 ]) {
-  row(law.name, law.samples.toLocaleString('en-US'), ...Object.values(calibrate(law, runs)).map(percent));
+  row(
+    distribution.name,
+    distribution.samples.toLocaleString('en-US'),
+    ...Object.values(calibrate(distribution, runs)).map(percent),
+  );
 }
 
 const sweeps = Math.ceil(runs / 5);

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The own-schema figures of docs/measurements.md, for a database whose tables are there and empty.
+# Measures the own-schema figures of docs/measurements.md. The database must already have its tables, and they must be empty.
 # Usage: bench/own-schema.sh app.db | postgres://... [flags for init]
 set -eu
 db=${1:?Name a database with empty tables.}

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The full-size figures of docs/measurements.md, for one database that may be overwritten.
+# Measures the full-size figures of docs/measurements.md. The database is overwritten.
 # Usage: bench/reference.sh scratch.db | postgres://...
 set -u
 db=${1:?Name a scratch database.}

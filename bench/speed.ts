@@ -1,4 +1,4 @@
-// The figures of docs/performance.md. It needs Linux, two idle cores, and the tools that each part names.
+// Measures the figures of docs/performance.md. It needs Linux, two idle cores, and the tools that each part names.
 // Usage: npm run bench [-- sqlite postgres million init load worker help]
 // CLIFFGATE_BENCH_POSTGRES is the URL of a database whose tables may be dropped.
 import { mkdtempSync, rmSync } from 'node:fs';

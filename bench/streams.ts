@@ -1,4 +1,4 @@
-// The figures of docs/measurements.md for 1,000 open streams. It needs Linux's taskset and two idle cores.
+// Measures the figures of docs/measurements.md for 1,000 open streams. It needs Linux's taskset and two idle cores.
 // Usage: npx jiti bench/streams.ts
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -8,7 +8,9 @@ import { join } from 'node:path';
 import { formatMs, formatNumber, formatShare } from '../base/quantities.js';
 import type { Result } from '../schemas/result.js';
 
-const [FIRST_TOKEN_MS, STREAM_MS, ROUNDS] = [200, 5000, 3];
+const FIRST_TOKEN_MS = 200;
+const STREAM_MS = 5000;
+const ROUNDS = 3;
 const CASES = [
   { load: '--rate 200', chunkMs: 100 },
   { load: '--rate 200', chunkMs: 50 },
@@ -24,16 +26,16 @@ async function measure({ load, chunkMs }: (typeof CASES)[number], out: string): 
   const tokens = (STREAM_MS - FIRST_TOKEN_MS) / chunkMs + 1;
   const planted = `node_modules/.bin/jiti bench/planted-streams.ts ${FIRST_TOKEN_MS} ${chunkMs} ${tokens}`;
   const server = spawn('taskset', onCore(1, planted));
-  const said = async (): Promise<string> => `${await once(server.stdout, 'data')}`.trim();
+  const nextOutput = async (): Promise<string> => `${await once(server.stdout, 'data')}`.trim();
   let result: Result;
   try {
-    const target = `--url ${await said()} --protocol openai --model m --output-tokens ${tokens}`;
+    const target = `--url ${await nextOutput()} --protocol openai --model m --output-tokens ${tokens}`;
     const line = onCore(0, `dist/cli/main.js stress --json ${target} --duration 30s ${load} --out`);
     result = JSON.parse(`${execFileSync('taskset', [...line, out], { stdio: 'pipe' })}`);
   } finally {
     server.kill();
   }
-  const [p50, p95]: [number, number] = JSON.parse(await said());
+  const [p50, p95]: [number, number] = JSON.parse(await nextOutput());
   const { stream, failed, generator } = result.phases[0] ?? {};
   const error = (ms: number | null | undefined, truthMs: number): string => formatMs((ms ?? Number.NaN) - truthMs);
   return [

@@ -5,8 +5,11 @@ import { Sweep } from '../../stress/experiments/cliff/sweep.js';
 import { Population } from '../../stress/population/population.js';
 import { type Random, randomOf, standardNormal } from '../../values/random.js';
 
-/** A made-up service, and the count from which its p95 of first touches is over 200 ms. */
-export interface Service {
+/**
+ * A simulated service. `truth` is the event count from which its p95 of first touches is over 200 ms, or null if it has
+ * no cliff.
+ */
+export interface SimulatedService {
   name: string;
   truth: number | null;
   /** `progress` runs from 0 to 1 over the sweep's budget. */
@@ -15,13 +18,13 @@ export interface Service {
 
 const SLO = { limitMs: 200, quantile: 0.95 };
 const SIGMA = 0.15;
-/** The typical latency at which the noise puts the p95 on the SLO. */
+/** At this median latency, the noise puts the p95 exactly on the SLO. */
 const TYPICAL_AT_SLO_MS = SLO.limitMs / Math.exp(SIGMA * 1.6448536);
 const BASE_MS = 5;
 
 export const noise = (random: Random): number => Math.exp(SIGMA * standardNormal(random(), random()));
 
-function growing(name: string, truth: number, power: number): Service {
+function growing(name: string, truth: number, power: number): SimulatedService {
   return {
     name,
     truth,
@@ -30,7 +33,7 @@ function growing(name: string, truth: number, power: number): Service {
   };
 }
 
-export const SERVICES: Service[] = [
+export const SERVICES: SimulatedService[] = [
   { name: 'a step', truth: 5000, latencyMs: ({ events, random }) => (events >= 5000 ? 400 : BASE_MS) * noise(random) },
   growing('a straight line', 6000, 1),
   growing('a quadratic', 12_000, 2),
@@ -51,9 +54,9 @@ export function powerLawPopulation(users: number, mean: number, max: number): Po
   return new Population({ ids: events.map((_, index) => String(index)), events });
 }
 
-/** The real sweep and estimator on a simulated clock, with the default budget and a timeout of 10 s. */
+/** Runs the real sweep and cliff estimator on a simulated clock, with a timeout of 10 s. */
 export async function sweepOf(
-  service: Pick<Service, 'latencyMs'>,
+  service: Pick<SimulatedService, 'latencyMs'>,
   population: Population,
   seed: number,
   budgetMs = 60_000,
@@ -82,14 +85,18 @@ export async function sweepOf(
   return { sweep, located, cliff: describeCliff(sweep.touches, located, SLO, population) };
 }
 
-/** Shares of runs. Without a true cliff, being right means reporting none. */
+/**
+ * Returns the shares of runs that found the cliff within 10% (`right`), whose bounds held it (`covered`), and that
+ * reported each shape. For a service without a cliff, a run is right if it reports none.
+ */
 export async function accuracy(
-  service: Service,
+  service: SimulatedService,
   population: Population,
   runs: number,
 ): Promise<{ right: number; covered: number; shapes: Map<unknown, number> }> {
   const { truth } = service;
-  let [right, covered] = [0, 0];
+  let right = 0;
+  let covered = 0;
   const shapes = new Map<unknown, number>();
   for (let seed = 0; seed < runs; seed++) {
     const { status, events, low, high, shape } = (await sweepOf(service, population, seed)).cliff;

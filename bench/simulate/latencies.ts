@@ -1,10 +1,10 @@
 import { shortRunWarnings } from '../../acceptance/checks/load.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { type Random, randomOf, standardNormal } from '../../values/random.js';
-import { judge, phaseOf, type Simulated } from './phase.js';
+import { judge, phaseOf, type SimulatedSample } from './phase.js';
 
-/** A source of latencies whose true p95 is known by formula. */
-export interface Law {
+/** A source of latencies whose true p95 is known from a formula. */
+export interface LatencyDistribution {
   name: string;
   samples: number;
   trueP95Ms: number;
@@ -25,7 +25,7 @@ function spaced(samples: number, latencyAt: (progress: number) => number): Phase
   return phaseOf(samples * SPACING_MS, all);
 }
 
-export function independent(samples: number): Law {
+export function independent(samples: number): LatencyDistribution {
   return {
     name: 'independent',
     samples,
@@ -34,8 +34,8 @@ export function independent(samples: number): Law {
   };
 }
 
-/** Log-normal latencies that end a fifth higher than they began. The p95 given is that of the middle. */
-export function drifting(samples: number): Law {
+/** Log-normal latencies that rise by 20% during the phase. The true p95 is taken at the middle of the phase. */
+export function drifting(samples: number): LatencyDistribution {
   const sigma = 0.3;
   return {
     name: 'steady, drifting slowly by 20%',
@@ -49,15 +49,18 @@ export function drifting(samples: number): Law {
   };
 }
 
-/** An M/M/1 queue that starts empty, as a phase does. Its time in system is exponential. */
-export function queue(busy: number, samples: number): Law {
+/**
+ * An M/M/1 queue that starts empty, as a phase does. The time that a request spends in it is exponentially distributed.
+ */
+export function queue(busy: number, samples: number): LatencyDistribution {
   return {
     name: `M/M/1 queue, ${Math.round(100 * busy)}% busy`,
     samples,
     trueP95Ms: (SERVICE_MS * Math.log(20)) / (1 - busy),
     run(random) {
-      let [atMs, freeAtMs] = [0, 0];
-      const all = Array.from({ length: samples }, (): Simulated => {
+      let atMs = 0;
+      let freeAtMs = 0;
+      const all = Array.from({ length: samples }, (): SimulatedSample => {
         atMs += exponential(random, SERVICE_MS / busy);
         freeAtMs = Math.max(freeAtMs, atMs) + exponential(random, SERVICE_MS);
         return { atMs, latencyMs: freeAtMs - atMs };
@@ -67,8 +70,11 @@ export function queue(busy: number, samples: number): Law {
   };
 }
 
-/** Shares of runs, for `p95 < limit`. */
-export interface Rates {
+/**
+ * The shares of runs with each outcome of the check `p95 < limit`, when the true p95 is at the limit, half of it, or
+ * double.
+ */
+export interface OutcomeShares {
   approvedAtLimit: number;
   blockedAtLimit: number;
   approvedAtHalf: number;
@@ -77,8 +83,8 @@ export interface Rates {
   warned: number;
 }
 
-export function calibrate(law: Law, runs: number): Rates {
-  const counts: Rates = {
+export function calibrate(distribution: LatencyDistribution, runs: number): OutcomeShares {
+  const counts: OutcomeShares = {
     approvedAtLimit: 0,
     blockedAtLimit: 0,
     approvedAtHalf: 0,
@@ -87,9 +93,9 @@ export function calibrate(law: Law, runs: number): Rates {
     warned: 0,
   };
   for (let seed = 0; seed < runs; seed++) {
-    const phase = law.run(randomOf(seed, law.name));
+    const phase = distribution.run(randomOf(seed, distribution.name));
     const [atLimit, atHalf, atDouble] = [1, 2, 0.5].map(
-      (factor) => judge(`p95 < ${(factor * law.trueP95Ms).toFixed(3)}ms`, phase).outcome,
+      (factor) => judge(`p95 < ${(factor * distribution.trueP95Ms).toFixed(3)}ms`, phase).outcome,
     );
     counts.approvedAtLimit += Number(atLimit === 'pass');
     counts.blockedAtLimit += Number(atLimit === 'fail');
@@ -98,6 +104,6 @@ export function calibrate(law: Law, runs: number): Rates {
     counts.blockedAtDouble += Number(atDouble === 'fail');
     counts.warned += shortRunWarnings(phase).length;
   }
-  for (const key of Object.keys(counts) as (keyof Rates)[]) counts[key] /= runs;
+  for (const key of Object.keys(counts) as (keyof OutcomeShares)[]) counts[key] /= runs;
   return counts;
 }

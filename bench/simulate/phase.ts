@@ -4,13 +4,13 @@ import type { CheckResult } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { Recorder, type Sample } from '../../stress/metrics/recorder.js';
 
-export type Simulated = Pick<Sample, 'atMs' | 'latencyMs'> & Partial<Sample>;
+export type SimulatedSample = Pick<Sample, 'atMs' | 'latencyMs'> & Partial<Sample>;
 
-/** A phase as the real recorder would hold it, from made-up samples and an idle generator. */
-export function phaseOf(durationMs: number, samples: Iterable<Simulated>): PhaseRun {
+/** Builds a phase with the real recorder, from simulated samples and an idle load generator. */
+export function phaseOf(durationMs: number, samples: Iterable<SimulatedSample>): PhaseRun {
   const recorder = new Recorder(durationMs);
   for (const sample of samples) recorder.record({ sendLagMs: 0, lagMs: 0, events: 1, ...sample });
-  const health = { cpuShare: 0, loopShare: 0, loopDelayMaxMs: 0 };
+  const health = { startedAt: 0, cpuShare: 0, loopShare: 0, loopDelayMaxMs: 0 };
   return {
     name: 'main',
     load: { rate: (1000 * recorder.scheduled) / durationMs },

@@ -1,4 +1,5 @@
-// Prints the successes a second of autocannon, installed in the working folder, or of bare undici. Arguments: which, origin, seconds, connections.
+// Prints the successful requests per second of autocannon or of bare undici. autocannon must be installed in the
+// working folder. The arguments are the client's name, the origin, the seconds and the number of connections.
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { Client, type Dispatcher } from 'undici';
@@ -43,7 +44,7 @@ async function undici(duration: number): Promise<number> {
 }
 
 const run = name === 'undici' ? undici : autocannon;
-// As cliffgate does, it warms up for a second.
+// The client warms up for a second, as cliffgate does.
 await run(1);
 console.log(await run(Number(seconds)));
 process.exit();

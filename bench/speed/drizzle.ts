@@ -1,12 +1,14 @@
-// Prints the rows a second at which drizzle-seed, installed in the working folder, fills `users` and `events` without indexes.
+// Prints the rows per second at which drizzle-seed fills `users` and `events`, without indexes. drizzle-seed must be
+// installed in the working folder.
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 
-const [USERS, EVENTS] = [4000, 180_000];
+const USERS = 4000;
+const EVENTS = 180_000;
 
 const peer = createRequire(join(process.cwd(), 'peer.js'));
-// drizzle's driver asks for better-sqlite3 by name, and gets the package's own.
+// drizzle's driver imports better-sqlite3 by name. This link gives it the copy that cliffgate uses.
 peer('node:fs').rmSync('node_modules/better-sqlite3', { force: true });
 peer('node:fs').symlinkSync(
   join(createRequire(import.meta.url).resolve('better-sqlite3'), '../..'),

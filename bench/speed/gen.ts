@@ -1,11 +1,11 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { CLIFFGATE, compare, install, JITI, rounds, timed, weighed } from './measure.js';
+import { CLIFFGATE, compare, install, JITI, rounds, timed, timedWithMemory } from './measure.js';
 
 const TABLES = ['users', 'profiles', 'items', 'events'];
 const GEN = [...CLIFFGATE, 'gen', '--end', '2026-03-01', '--json'];
 
-/** What `init` writes for the reference tables, with ids as short as theirs. */
+/** The config that `init` writes for the reference tables, with ids as short as the reference dataset's. */
 const OWN_CONFIG = `dataset:
   users: { table: users, id: user_id, since: signup_date }
   tables:
@@ -17,7 +17,7 @@ const OWN_CONFIG = `dataset:
       time: event_timestamp
       columns: { user_id: { references: { table: users } }, item_id: { references: { table: items } } }`;
 
-/** Fills a database that has the reference tables, empty, as a user's own. */
+/** Fills empty reference tables as if they were a user's own schema, and returns the seconds that it took. */
 function ownSchema(db: string, folder: string): number {
   writeFileSync(join(folder, 'own.yaml'), OWN_CONFIG);
   return timed([...GEN, '--users', '100000', '--db', db, '--config', 'own.yaml'], folder).seconds;
@@ -102,7 +102,7 @@ export async function million(folder: string): Promise<void> {
   const megabytes: number[] = [];
   const gen = (users: number) => (): number => {
     rmSync(join(folder, 'cliffgate.db'), { force: true });
-    const ended = weighed([...GEN, '--users', String(users)], folder);
+    const ended = timedWithMemory([...GEN, '--users', String(users)], folder);
     if (users === 1e6) megabytes.push(ended.megabytes);
     return ended.seconds;
   };

@@ -1,9 +1,11 @@
 import { benchPostgres } from './gen.js';
-import { CLIFFGATE, compare, rounds, timed, weighed } from './measure.js';
+import { CLIFFGATE, compare, rounds, timed, timedWithMemory } from './measure.js';
 
 const TABLES = 400;
 
-/** Tables of 14 columns. Three in four belong to the users, and each refers to two earlier tables. */
+/**
+ * Returns the SQL for tables of 14 columns. Three in four belong to the users, and each refers to two earlier tables.
+ */
 function wideSchema(): string {
   const tables = Array.from({ length: TABLES - 1 }, (_, index) => {
     const earlier = (step: number): string => (index > step ? `thing_${(index * 7) % (index - step)}s` : 'users');
@@ -17,7 +19,7 @@ function wideSchema(): string {
   return `create table users (id integer primary key, created_at timestamp not null);\n${tables.join('\n')}`;
 }
 
-/** The time and peak memory of `init` on a schema of 400 tables. */
+/** Measures the time and peak memory of `init` on a schema of 400 tables. */
 export async function init(folder: string): Promise<void> {
   const postgres = new URL(benchPostgres());
   const psql = (script: string): unknown =>
@@ -30,7 +32,7 @@ export async function init(folder: string): Promise<void> {
 
   const megabytes = { SQLite: [] as number[], Postgres: [] as number[] };
   const run = (engine: keyof typeof megabytes, db: string) => (): number => {
-    const ended = weighed([...CLIFFGATE, 'init', '--replace', '--user-table', 'users', '--db', db], folder);
+    const ended = timedWithMemory([...CLIFFGATE, 'init', '--replace', '--user-table', 'users', '--db', db], folder);
     if (!ended.stdout.includes('Next: cliffgate gen')) throw new Error(`init did not plan the schema: ${ended.stderr}`);
     megabytes[engine].push(ended.megabytes);
     return ended.seconds;

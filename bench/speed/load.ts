@@ -6,9 +6,10 @@ import { setTimeout } from 'node:timers/promises';
 import { powerLawCounts } from '../../generator/power-law.js';
 import type { PhaseResult } from '../../schemas/result.js';
 import { freePort } from '../../test/support/ports.js';
-import { CLIFFGATE, compare, install, JITI, rounds, timed, weighed } from './measure.js';
+import { CLIFFGATE, compare, install, JITI, rounds, timed, timedWithMemory } from './measure.js';
 
-const [SECONDS, CONNECTIONS] = ['5', '50'];
+const SECONDS = '5';
+const CONNECTIONS = '50';
 export const ON_CORE = ['taskset', '-c', '0'];
 
 function nginxConfig(port: number): string {
@@ -70,14 +71,15 @@ async function measure(origin: string, folder: string): Promise<void> {
     'ms',
   );
 
-  const memory = (requests: string) => (): number => weighed([...stress, '--requests', requests], folder).megabytes;
+  const memory = (requests: string) => (): number =>
+    timedWithMemory([...stress, '--requests', requests], folder).megabytes;
   compare(await rounds({ '100k requests': memory('100k'), '1M requests': memory('1M') }), 'MB', [
     '1M requests',
     '100k requests',
   ]);
 }
 
-/** nginx answers on the second core, and the folder has a population. */
+/** Runs `work` while nginx serves on the second core. It also writes a population to users.csv in the folder. */
 export async function withNginx(folder: string, work: (origin: string) => Promise<void>): Promise<void> {
   const port = await freePort();
   const users = Array.from(powerLawCounts(100_000, 45, 50_000), (events, index) => `USR${1e7 + index},${events}\n`);
@@ -97,7 +99,7 @@ export async function withNginx(folder: string, work: (origin: string) => Promis
   }
 }
 
-/** Each client on one core, and nginx on the other. */
+/** Compares load generators. Each one runs on the first core, against nginx on the second. */
 export function load(folder: string): Promise<void> {
   writeFileSync(
     join(folder, 'users.lua'),

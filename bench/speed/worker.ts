@@ -7,13 +7,16 @@ import { CLIFFGATE, compare, rounds, timed } from './measure.js';
 
 const ROWS = 4_742_000;
 
-/** User and system time, which Linux counts in hundredths of a second. */
+/** Returns a process's user and system time. Linux counts them in hundredths of a second. */
 function cpuSeconds(pid: number | undefined): number {
   const [user, system] = readFileSync(`/proc/${pid}/stat`, 'latin1').split(' ').slice(13, 15);
   return (Number(user) + Number(system)) / 100;
 }
 
-/** What one worker does on one core, with the queue in the Postgres that it fills. */
+/**
+ * Measures the requests and rows per second of one worker on one core. The queue is in the Postgres database that the
+ * worker fills.
+ */
 export async function worker(folder: string): Promise<void> {
   const url = benchPostgres();
   const [program = '', ...args] = [...ON_CORE, ...CLIFFGATE, 'worker', '--queue', url];
