@@ -13,7 +13,7 @@ const TERMS = {
   cliff: ['Cliff', 'the number of events from which a user misses the SLO, even with no other load'],
   blastRadius: ['Blast radius', 'how many times slower light users become when heavy users send requests too'],
   phase: ['Phase', 'one part of the run, with its own load and its own choice of users'],
-  check: ['Check', 'a limit on one measurement. It is inconclusive if the run cannot show which side the truth is on'],
+  check: ['Check', 'a limit on one measurement. It is inconclusive if the run cannot tell whether the limit is met'],
   bounds: ['Bounds', 'the range in which the true value probably lies'],
   stall: ['Stall', 'the longest time with requests in flight and no response'],
 } as const satisfies Record<string, Definition>;
@@ -31,13 +31,21 @@ interface PhaseDefinition {
 const PHASES: PhaseDefinition[] = [
   {
     names: ['light', 'heavy'],
-    meaning: 'first touches of those users, one at a time',
-    uses: ['heavyUsers', 'firstTouch'],
+    meaning: 'first touches of light users and of heavy users, one at a time, from every band',
+    uses: ['event', 'heavyUsers', 'firstTouch', 'band'],
   },
-  { names: ['edge'], meaning: 'unusual users, with no events, one event, missing data or the most events' },
+  {
+    names: ['edge'],
+    meaning: 'unusual users, with no events, one event, missing data or the most events',
+    uses: ['event'],
+  },
   { names: ['moderate'], meaning: 'moderate concurrency, with all users requested equally often' },
-  { names: ['peak'], meaning: 'high concurrency, with users requested in proportion to their events' },
-  { names: ['steady'], meaning: 'a fixed request rate, with users requested in proportion to their events' },
+  { names: ['peak'], meaning: 'high concurrency, with users requested in proportion to their events', uses: ['event'] },
+  {
+    names: ['steady'],
+    meaning: 'a fixed request rate, with users requested in proportion to their events',
+    uses: ['event'],
+  },
   {
     names: ['blast-alone', 'blast-mixed'],
     meaning: 'light users at a fixed rate, first alone and then together with heavy users',

@@ -111,7 +111,13 @@ export function nullLines({ nulls = [], population }: Result, shown = SHOWN_FEAT
   if (rows.length === 0) return [];
   const more = rows.length - shown;
   return [
-    ...table([['Null features', "By the user's events"], ...rows.slice(0, shown).map(({ cells }) => cells)], 'll'),
+    ...table(
+      [
+        ['Null features', "How often null, at the user's number of events"],
+        ...rows.slice(0, shown).map(({ cells }) => cells),
+      ],
+      'll',
+    ),
     ...(more > 0 ? [`And ${formatNumber(more)} more in the "nulls" field of result.json.`] : []),
   ];
 }

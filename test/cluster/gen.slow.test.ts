@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { run, words } from '../support/cli.js';
+import { runInProcess, words } from '../support/cli.js';
 import {
   blockedGen,
   digestOf,
@@ -78,7 +78,7 @@ test("workers fill a user's own tables with the same rows as one process, even w
   expect(await alone.cliffgate(...gen)).toMatchObject({ code: 0 });
   for (const more of [[], ['--replace']]) {
     // biome-ignore lint/suspicious/noTemplateCurlyInString: cliffgate fills it in
-    const ended = await run([...gen, ...more, '--db', '${DB}', ...on(shared.db, 2)], { cwd: shared.cwd, env });
+    const ended = await runInProcess([...gen, ...more, '--db', '${DB}', ...on(shared.db, 2)], { cwd: shared.cwd, env });
     expect(ended).toMatchObject({ code: 0, stdout: expect.stringContaining('same Postgres server') });
   }
   const written = async ({ one }) => JSON.parse(await one('select tables from _cliffgate'));
@@ -90,7 +90,8 @@ test('a literal password, too few workers and a worker on another database are e
   const queue = await freshQueue();
   const database = await namedDatabase();
   const other = await namedDatabase();
-  const gen = (...flags) => run([...genArguments(), ...flags, '--worker-wait', '500ms', ...on(queue, 1)], database);
+  const gen = (...flags) =>
+    runInProcess([...genArguments(), ...flags, '--worker-wait', '500ms', ...on(queue, 1)], database);
   const refused = (code, message) => ({ code, stderr: expect.stringMatching(message) });
   expect(await gen('--db', database.db)).toMatchObject(refused(2, /--db holds a password/));
   expect(await gen(...database.flags)).toMatchObject(refused(4, /0 of 1 worker/));

@@ -7,7 +7,7 @@ import { createInterface } from 'node:readline';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { decode } from '../../cluster/codec.js';
 import { packTarget } from '../../cluster/load/job-payload.js';
-import { run, runJson, start, until, words } from '../support/cli.js';
+import { runInProcess, runJson, runJsonInProcess, start, until, words } from '../support/cli.js';
 import { loseWorker, on, preloading, startWorkers } from '../support/cluster.js';
 import { postgres } from '../support/engines.js';
 import { plant, usersWith, wait } from '../support/planted.js';
@@ -148,7 +148,7 @@ test('secrets are sent as variable names, and each worker uses its own values', 
   const cwd = folderWith({
     'cliffgate.yaml': 'variables: { FIELD: "x-${PIN}" }\ntarget: { body: { password: "${FIELD}", price: "$${SITE}" } }',
   });
-  const { result } = await runJson(
+  const { result } = await runJsonInProcess(
     [
       ...words('stress --requests 1 --url', `${origin}/\${SITE}`, '--header', 'Authorization: Bearer ${TOKEN}'),
       ...flags,
@@ -173,7 +173,7 @@ test('secrets are sent as variable names, and each worker uses its own values', 
 test('a literal secret is refused before anything is sent, and is not printed', async () => {
   const { origin, seen } = await plant();
   const cwd = folderWith({ 'cliffgate.yaml': 'target: { headers: { Authorization: Basic hunter22 } }' });
-  const { code, stderr } = await run(['stress', '--url', origin, ...cluster(1).flags], { cwd });
+  const { code, stderr } = await runInProcess(['stress', '--url', origin, ...cluster(1).flags], { cwd });
   expect([code, seen]).toEqual([2, []]);
   expect(stderr).toMatch(/target.headers.Authorization.*\$\{NAME\}/s);
   expect(stderr).not.toContain('hunter22');
@@ -208,7 +208,9 @@ test('a worker that lacks a variable, or that the target rejects, stops the run 
   const { flags } = cluster(1);
   const { origin, seen } = await plant(({ headers }) => (headers.a === 'good-value' ? 200 : 401));
   const stress = (name) =>
-    start(['stress', '--url', origin, '--header', `A: \${${name}}`, ...flags], { env: { [name]: 'good-value' } }).done;
+    runInProcess(['stress', '--url', origin, '--header', `A: \${${name}}`, ...flags], {
+      env: { [name]: 'good-value' },
+    });
   expect(await stress('ABSENT')).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(/Worker w\d: .* variable ABSENT/),
@@ -238,6 +240,6 @@ test('a scenario is sent with its imports and data, and runs only on workers tha
     6, 2, 4, 4, 2,
   ]);
 
-  const { code, stderr } = await start(['stress', '--url', origin, ...cluster(1).flags], { cwd }).done;
+  const { code, stderr } = await runInProcess(['stress', '--url', origin, ...cluster(1).flags], { cwd });
   expect([code, stderr, times('/setup')]).toEqual([2, expect.stringContaining('--allow-scenarios'), 3]);
 });

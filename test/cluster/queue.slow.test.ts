@@ -3,7 +3,7 @@ import { createServer } from 'node:tls';
 import { createPostgresBackend, Queue } from 'bullmq';
 import { expect, onTestFinished, test } from 'vitest';
 import { version } from '../../base/version.js';
-import { run, words } from '../support/cli.js';
+import { run, runInProcess, words } from '../support/cli.js';
 import { on, preloading, startWorkers, testCluster } from '../support/cluster.js';
 import { postgres } from '../support/engines.js';
 import { plant } from '../support/planted.js';
@@ -17,7 +17,7 @@ test('with too few workers, a run fails after --worker-wait, sends no load and l
   const { db: queue, sql } = await postgres.fresh();
   const { origin, seen } = await plant();
   await startWorkers(`${queue}?options=-c%20statement_timeout%3D60000`, 1);
-  const { code, stderr } = await run([...words('stress --worker-wait 2s --url', origin), ...on(queue, 3)]);
+  const { code, stderr } = await runInProcess([...words('stress --worker-wait 2s --url', origin), ...on(queue, 3)]);
   expect([code, stderr, seen.length]).toEqual([4, expect.stringContaining('1 of 3 workers'), 1]);
   expect(await sql("select id from _cliffgate_queue.job where state = 'waiting'")).toEqual([]);
 });
@@ -55,7 +55,7 @@ test.each([
   ['stress --query QUERY --queue QUEUE --workers 1', 2, /a query cannot be spread over workers/],
   ['worker --queue postgres://a:hunter22@127.0.0.1:PORT/a', 4, /Cannot use the queue at postgres:\/\/a@127/],
 ])('%s exits %i', async (line, exit, message) => {
-  const { code, stderr } = await run(await argumentsOf(line));
+  const { code, stderr } = await runInProcess(await argumentsOf(line));
   expect([code, stderr, stderr.includes('hunter22')]).toEqual([exit, expect.stringMatching(message), false]);
 });
 

@@ -77,16 +77,11 @@ const definedIn = {
   HTML: (result) => [...new Set(runHtml(result).match(/(?<=<dfn>)[^<]+/g))],
 };
 
-test.each([
-  ['terminal', []],
-  ['Markdown', ['Band']],
-  ['HTML', []],
-])("a gate's %s report defines each term that it uses, once", (output, unused) => {
+test.each(Object.keys(definedIn))("a gate's %s report defines each term once", (output) => {
   const rates = { lightRate: 100, heavyRate: 5, lightAloneP95Ms: 5, lightMixedP95Ms: 10 };
   const blast = { ...rates, ratio: 2, low: 1, high: 3, censored: false };
   const result = withPhases(GATE_PHASES, { checks: ['peak.p95 < 1s', 'peak.stall < 1s'], cliff, blast });
-  const used = [...TERMS, ...PHASE_DEFINITIONS].filter((term) => !unused.includes(term));
-  expect(definedIn[output](result).sort()).toEqual(used.sort());
+  expect(definedIn[output](result).sort()).toEqual([...TERMS, ...PHASE_DEFINITIONS].sort());
 });
 
 test('a report does not define terms that it does not use', () => {
