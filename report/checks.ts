@@ -35,19 +35,12 @@ export function checkCells(check: CheckResult): string[] {
   ];
 }
 
-/** A check's expression starts with its phase, if it has one, and then names its metric. */
-function nameParts({ expression }: CheckResult): string[] {
-  return expression.split(/[^\w.-]/, 1).flatMap((name) => name.split('.'));
-}
-
 /** Defines the terms that a table of these checks uses, and those of the `phases` that the checks name. */
 export function explainChecks(checks: CheckResult[], glossary: Glossary, phases: PhaseResult[] = []): ReportBlock[] {
   if (checks.length === 0) return [];
-  const names = new Set(checks.flatMap(nameParts));
-  return glossary.explainWithPhases(
-    ['check', 'bounds', names.has('stall') && 'stall'],
-    phases.filter(({ name }) => names.has(name)),
-  );
+  const hasStall = checks.some(({ metric }) => metric === 'stall');
+  const checkedPhases = phases.filter(({ name }) => checks.some(({ phase }) => phase === name));
+  return glossary.explainWithPhases(['check', 'bounds', hasStall && 'stall'], checkedPhases);
 }
 
 /** Renders the checks for a terminal. Each check's note is on the line below it. */

@@ -64,13 +64,12 @@ function checkBlocks(checks: Result['checks']): ReportBlock[] {
 
 /**
  * Whether the summary's reason is the result's first finding. That is so for a run without a verdict, and for a run
- * whose verdict rests only on checks of a cliff that was not found.
+ * that was decided by a check on a cliff that was not found.
  */
-function summaryGivesFinding({ checks, cliff }: Result, { state }: Summary): boolean {
-  if (state === 'measured') return true;
-  if (state === 'approved' || state === 'interrupted' || !cliff || cliff.status === 'found') return false;
-  const deciding = checks.filter(({ outcome }) => outcome === (state === 'blocked' ? 'fail' : 'inconclusive'));
-  return deciding.every(({ unit }) => unit === 'events');
+function summaryGivesFinding({ checks, cliff, advice }: Result, { state }: Summary): boolean {
+  if (state === 'approved' || state === 'interrupted') return false;
+  const deciding = checks[advice?.check ?? -1];
+  return !deciding || (deciding.unit === 'events' && cliff !== undefined && cliff.status !== 'found');
 }
 
 /** Returns a sentence for each experiment in the result, except the one that the summary already gives. */
