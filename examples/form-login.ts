@@ -1,4 +1,4 @@
-// A form login with a CSRF token. The session cookie stays in the virtual user's jar.
+// A form login with a CSRF token. Each virtual user keeps its own session cookie and sends it with later requests.
 //   PASSWORD=… cliffgate stress --scenario form-login.ts --url http://localhost:8080
 import { defineScenario } from 'cliffgate';
 

@@ -1,11 +1,12 @@
 # An AI gateway with two tenants, a response cache, and a model whose first upstream is down.
 #   cliffgate stress --config gateway.yaml --rate 40
-# To pay for no tokens, give the gateway "cliffgate serve --mock-model" as its upstreams, one with --error-share 100%.
+# To avoid paying for tokens, run "cliffgate serve --mock-model" for each upstream of the gateway.
+# Start one of them with --error-share 100%, to act as the upstream that is down.
 target:
   url: ${GATEWAY_URL}
   protocol: openai
   outputTokens: 16
-  groupBy: X-Cache # hits and misses are shown apart
+  groupBy: X-Cache # cache hits and misses are reported separately
   requests:
     support:
       weight: 2

@@ -1,4 +1,4 @@
-// A JWT login that is refreshed when it runs out, and a checkout that is timed as one process.
+// A login with a JWT that is refreshed when it expires, and a checkout whose steps are timed as one transaction.
 //   PASSWORD=… cliffgate stress --scenario jwt-checkout.ts --url http://localhost:8080
 import { defineScenario, type VirtualUser } from 'cliffgate';
 

@@ -1,4 +1,4 @@
-// A multipart upload that is polled until it has been scored. The file grows with the user's history.
+// Uploads a file as multipart, and polls until the service has scored it. The file grows with the user's history.
 //   cliffgate cliff --scenario upload-poll.ts --url http://localhost:8080 --slo 2s
 import { setTimeout } from 'node:timers/promises';
 import { defineScenario, type VirtualUser } from 'cliffgate';

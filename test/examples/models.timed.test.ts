@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
+import { stress } from '../../index.js';
 import { runJson, words } from '../support/cli.js';
 import { plant, usersWith } from '../support/planted.js';
 import { mockModel } from '../support/streams.js';
@@ -18,7 +19,7 @@ async function relay(upstream, response, headers = {}) {
 
 test.each([
   ['approves a gateway that fails over', true, 0],
-  ['blocks one that does not', false, 1],
+  ['blocks a gateway that does not fail over', false, 1],
 ])('gateway.yaml %s', async (_, failsOver, exit) => {
   const good = await mockModel({ firstTokenDelayMs: 300 });
   const down = await mockModel({ errorShare: 1 });
@@ -55,16 +56,10 @@ test('rag.ts searches, chats with its history, and polls an ingestion to its end
       return reply(200, { status: ++polls[url.slice(11)] < 3 ? 'pending' : 'indexed' });
     await relay(await ask(model, body), response);
   });
-  const { phases } = await runJson(
-    words(
-      `stress --requests 40 --url ${origin} --population`,
-      usersWith(0, 30),
-      '--scenario',
-      resolve('examples/rag.ts'),
-    ),
-  );
-  const { chat, chatter, poll, uploader, search, searcher } = byName(phases.main);
-  expect([phases.main.succeeded, chat.stream.outputTokens, poll.sent, search.sent]).toEqual([
+  const target = { url: origin, scenario: resolve('examples/rag.ts') };
+  const [phase] = (await stress({ target, population: usersWith(0, 30), requests: 40 })).phases;
+  const { chat, chatter, poll, uploader, search, searcher } = byName(phase);
+  expect([phase.succeeded, chat.stream.outputTokens, poll.sent, search.sent]).toEqual([
     40,
     6 * chatter.sent,
     3 * uploader.sent,

@@ -1,17 +1,18 @@
 import { createHmac, randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
-import { runJson, words } from '../support/cli.js';
+import { stress } from '../../index.js';
+import { setEnv } from '../support/configured.js';
 import { plant, usersWith } from '../support/planted.js';
 
 async function runExample(name, behave, journeys) {
   const { origin } = await plant(behave);
-  const line = `stress --requests ${journeys} --url ${origin} --traffic uniform --population`;
-  const { phases } = await runJson(words(line, usersWith(0, 3, 200), '--scenario', resolve('examples', name)), {
-    env: { PASSWORD: 'p&ss word' },
-  });
-  expect(phases.main).toMatchObject({ succeeded: journeys, failed: 0 });
-  return Object.fromEntries(phases.main.requests.map((request) => [request.name, request]));
+  setEnv({ PASSWORD: 'p&ss word' });
+  const target = { url: origin, scenario: resolve('examples', name) };
+  const population = usersWith(0, 3, 200);
+  const [phase] = (await stress({ target, population, traffic: 'uniform', requests: journeys })).phases;
+  expect(phase).toMatchObject({ succeeded: journeys, failed: 0 });
+  return Object.fromEntries(phase.requests.map((request) => [request.name, request]));
 }
 
 test('form-login.ts signs in with a CSRF token, and keeps its session', async () => {
@@ -37,7 +38,7 @@ test('form-login.ts signs in with a CSRF token, and keeps its session', async ()
   expect([requests['sign in'].sent, requests.feed.sent + requests.history.sent, sessions.size]).toEqual([20, 80, 0]);
 });
 
-test('jwt-checkout.ts refreshes a token that has run out, and pays', async () => {
+test('jwt-checkout.ts refreshes a token that has expired, and pays', async () => {
   const sign = (text) => createHmac('sha256', 'key').update(text).digest('base64url');
   const tokens = (uses) => {
     const claims = [{ alg: 'HS256' }, { jti: randomUUID(), uses }].map((part) =>
@@ -47,7 +48,7 @@ test('jwt-checkout.ts refreshes a token that has run out, and pays', async () =>
   };
   const used = new Map();
   let paid = 0;
-  // A login's token runs out after the two requests of browsing, which needs no clock.
+  // A token from a login expires after two uses, which browsing takes. So the test needs no clock.
   const shop = ({ url, headers, body, reply }) => {
     if (url === '/products') return reply(200, ['boots']);
     if (url === '/login') return JSON.parse(body).password === 'p&ss word' ? reply(200, tokens(2)) : 403;

@@ -7,8 +7,8 @@ import { plant, wait } from '../support/planted.js';
 
 const OK = 'HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\n{}';
 
-/** A server below HTTP. `answer` gets the socket, the request's number, and how long its connection had been idle. */
-async function raw(answer) {
+/** Starts a TCP server. `answer` gets the socket, the request's number, the connection's idle time and the request. */
+async function tcpServer(answer) {
   let number = 0;
   const server = createServer((socket) => {
     let lastAt;
@@ -23,7 +23,7 @@ async function raw(answer) {
   return `http://127.0.0.1:${server.address().port}/`;
 }
 
-function pour(socket) {
+function sendEndlessBody(socket) {
   const chunk = Buffer.alloc(2 ** 20, 'x');
   const more = () => socket.write(chunk, (error) => error || more());
   socket.write('HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nConnection: close\r\n\r\n', more);
@@ -36,18 +36,23 @@ test.each([
   ['sends garbage', 'invalid http', (socket) => socket.write('\x00\x01 nonsense\r\n\r\n')],
   ['sends endless headers', 'headers too large', (socket) => socket.write(`HTTP/1.1 200 OK\r\nA: ${'b'.repeat(2e6)}`)],
 ])('a target that %s fails as "%s", and the run ends on time', async (_, kind, misbehave) => {
-  const url = await raw((socket, number) =>
+  const url = await tcpServer((socket, number) =>
     number === 0 ? socket.end(OK.replace('\r\n', '\r\nConnection: close\r\n')) : misbehave(socket),
   );
   const options = { concurrency: 10, requests: 20, warmupMs: 0, checks: ['errorRate < 1%'] };
-  const { verdict, phases, durationMs } = await stress({ target: { url, timeoutMs: 1000 }, ...options });
+  const { verdict, phases, durationMs } = await stress({
+    target: { url, timeoutMs: kind === 'timeout' ? 400 : 5000 },
+    ...options,
+  });
   expect([verdict, phases[0].errors]).toEqual(['blocked', { [kind]: 20 }]);
   expect(durationMs).toBeLessThan(20_000);
 });
 
-test('endless bodies time out, and are not held', async () => {
+test('endless bodies time out, and are not kept in memory', async () => {
   const sockets = [];
-  const url = await raw((socket, number) => (number === 0 ? socket.write(OK) : sockets.push(socket) && pour(socket)));
+  const url = await tcpServer((socket, number) =>
+    number === 0 ? socket.write(OK) : sockets.push(socket) && sendEndlessBody(socket),
+  );
   const peak = `--import=data:text/javascript,process.on('exit',()=>console.error('peak',process.resourceUsage().maxRSS))`;
   const { code, phases, stderr } = await runJson(
     words(`stress --concurrency 4 --requests 4 --timeout 4s --warmup 0 --url ${url}`, ...checking('errorRate = 0')),
@@ -58,9 +63,9 @@ test('endless bodies time out, and are not held', async () => {
   expect(Number(/peak (\d+)/.exec(stderr)[1])).toBeLessThan(400_000);
 });
 
-test('connections that the target closes while they are idle cause no failure and no second sending', async () => {
+test('connections that the target closes while they are idle cause no failure and no repeated request', async () => {
   const { origin, seen } = await plant(({ response: { socket } }) => void wait(30).then(() => socket.end()));
-  const { phases, transport, warnings } = await stress({ target: { url: origin }, rate: 2, requests: 4, warmupMs: 0 });
+  const { phases, transport, warnings } = await stress({ target: { url: origin }, rate: 4, requests: 4, warmupMs: 0 });
   expect([phases[0].succeeded, seen.length]).toEqual([4, 5]);
   expect(transport.connections).toBeGreaterThan(3);
   expect(warnings.map(({ code }) => code)).not.toContain('idle-connection-closed');
@@ -69,16 +74,21 @@ test('connections that the target closes while they are idle cause no failure an
 test.each([
   ['GET', 5, '1 were sent again'],
   ['POST', 4, '0 were sent again, with both attempts in their latency, and 1 are left out of the results'],
-])('a close that crosses a %s is no failure, happens once, and is told', async (method, sent, words) => {
-  let served = 0;
-  const url = await raw((socket, _, idleMs) => (idleMs > 300 ? socket.end() : socket.write(OK, () => served++)));
-  const { phases, warnings } = await stress({ target: { url, method }, rate: 2, requests: 5, warmupMs: 0 });
-  expect([phases[0], served]).toMatchObject([{ sent, failed: 0 }, 1 + sent]);
-  expect(warnings).toContainEqual({ code: 'idle-connection-closed', message: expect.stringContaining(words) });
-});
+])(
+  'an idle connection that closes just as a %s is sent is not a failure, happens once, and gets a warning',
+  async (method, sent, words) => {
+    let served = 0;
+    const url = await tcpServer((socket, _, idleMs) =>
+      idleMs > 150 ? socket.end() : socket.write(OK, () => served++),
+    );
+    const { phases, warnings } = await stress({ target: { url, method }, rate: 4, requests: 5, warmupMs: 0 });
+    expect([phases[0], served]).toMatchObject([{ sent, failed: 0 }, 1 + sent]);
+    expect(warnings).toContainEqual({ code: 'idle-connection-closed', message: expect.stringContaining(words) });
+  },
+);
 
 test('a target that drops one request in four is not excused as closing idle connections', async () => {
-  const url = await raw((socket, number) => (number % 4 === 3 ? socket.end() : socket.write(OK)));
+  const url = await tcpServer((socket, number) => (number % 4 === 3 ? socket.end() : socket.write(OK)));
   const { verdict, phases } = await stress({
     target: { url },
     rate: 20,
@@ -94,8 +104,8 @@ test.each([
   [{ method: 'HEAD' }, ''],
   [{ method: 'DELETE', body: {} }, ''],
   [{}, 'Keep-Alive: timeout=2\r\n'],
-])('%j keeps its connection after a reply with %j', async (request, header) => {
-  const url = await raw((socket) => socket.write(`HTTP/1.1 200 OK\r\n${header}Content-Length: 0\r\n\r\n`));
+])('%j keeps its connection after a response with %j', async (request, header) => {
+  const url = await tcpServer((socket) => socket.write(`HTTP/1.1 200 OK\r\n${header}Content-Length: 0\r\n\r\n`));
   const { transport } = await stress({ target: { url, ...request }, concurrency: 1, requests: 20 });
   expect(transport.connections).toBe(1);
 });

@@ -4,7 +4,10 @@ import { folderWith } from './scratch.js';
 const issue = (name, extensions, ca) =>
   generate([{ name: 'commonName', value: name }], { keyType: 'ec', algorithm: 'sha256', extensions, ca });
 
-/** A private CA, a certificate for 127.0.0.1 and features.test, and a client's: as text, and as files in `folder`. */
+/**
+ * Makes a private CA, a server certificate for 127.0.0.1 and features.test, and a client certificate. They are returned
+ * as text, and written to `folder`.
+ */
 export async function certificates() {
   const root = await issue('test ca', [
     { name: 'basicConstraints', cA: true, critical: true },

@@ -1,12 +1,12 @@
 import { buildSchema, graphql } from 'graphql';
 import { plant, wait } from './planted.js';
 
-// Stand-ins for each protocol's server, which refuse what the real one would. An id ends in the user's event count.
-// A user without events has no features, and `fault` changes a reply before it is sent.
+// A stand-in for the server of each protocol. Each refuses the requests that the real server would refuse.
+// A user's id ends in their event count, and a user without events has no features.
 
 const eventsOf = (id) => Number(/-(\d+)$/.exec(id)?.[1] ?? 0);
 
-/** Feast's feature_server.py and feature_server_utils.py. Join keys come back as features too. */
+/** Follows Feast's feature_server.py and feature_server_utils.py. The response lists join keys as features too. */
 function feast({ url }, { entities, features = [], feature_service: service }) {
   if (url !== '/get-online-features') return [404, { detail: 'Not Found' }];
   if (!Array.isArray(entities?.user_id) || (!service && features.length === 0)) return [422, { detail: [] }];
@@ -21,7 +21,7 @@ function feast({ url }, { entities, features = [], feature_service: service }) {
   return [200, { metadata: { feature_names: ['user_id', 'total_events', 'last_item'] }, results }];
 }
 
-/** What tecton-http-client-python sends and parses. */
+/** Follows the requests that tecton-http-client-python sends and the responses that it parses. */
 function tecton({ url, headers }, { params }) {
   if (headers.authorization !== 'Tecton-key tecton-secret') return [401, { message: 'invalid key' }];
   const isBatch = url === '/api/v1/feature-service/get-features-batch';
@@ -38,7 +38,7 @@ function tecton({ url, headers }, { params }) {
   return [200, { result: isBatch ? rows : rows[0], metadata: { features } }];
 }
 
-/** The Open Inference Protocol's inference_rest.md. */
+/** Follows the Open Inference Protocol's inference_rest.md. */
 function oip({ url }, { id, inputs }) {
   if (url !== '/v2/models/ranker/infer') return [404, { error: 'unknown model' }];
   const holds = { BYTES: (value) => typeof value === 'string', INT64: Number.isInteger, FP32: Number.isFinite };
@@ -50,14 +50,14 @@ function oip({ url }, { id, inputs }) {
   return [200, { model_name: 'ranker', id, outputs: [output] }];
 }
 
-/** TensorFlow Serving's api_rest.md. */
+/** Follows TensorFlow Serving's api_rest.md. */
 function tfserving({ url }, { instances, inputs }) {
   if (url !== '/v1/models/ranker:predict') return [404, { error: 'Servable not found' }];
   if ((instances === undefined) === (inputs === undefined)) return [400, { error: 'one of instances and inputs' }];
   return [200, instances ? { predictions: instances.map(() => [0.5]) } : { outputs: [[0.5]] }];
 }
 
-/** MLflow's scoring_server, and the route and `outputs` of a Databricks endpoint. */
+/** Follows MLflow's scoring_server, and the route and `outputs` of a Databricks endpoint. */
 function mlflow({ url, headers }, body) {
   const key = { '/invocations': 'predictions', '/serving-endpoints/ranker/invocations': 'outputs' }[url];
   if (!key) return [404, {}];
@@ -80,6 +80,7 @@ async function graphqlServer({ url }, { query, variables }) {
 
 const SERVERS = { feast, tecton, oip, tfserving, mlflow, graphql: graphqlServer };
 
+/** Starts a stand-in. `fault` changes each response before it is sent. `delayMs` gets the event counts of a request. */
 export function standIn(protocol, { fault = (json) => json, delayMs = () => 0 } = {}) {
   return plant(async (request) => {
     const [status, json] = await SERVERS[protocol](request, JSON.parse(request.body));

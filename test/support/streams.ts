@@ -11,7 +11,10 @@ export const ROLE = delta({ role: 'assistant', content: '' });
 export const STOP = delta({}, 'stop');
 export const DONE = data('[DONE]');
 
-/** Writes text and bytes as they are. A number is the time from the start at which to go on, and null resets the connection. */
+/**
+ * Writes the parts as a stream. Text and bytes are written as they are. A number waits until that many milliseconds
+ * after the start, and null closes the connection.
+ */
 export async function play(response, parts, headers = {}) {
   const startedAt = performance.now();
   response.writeHead(200, { 'content-type': 'text/event-stream', ...headers }).flushHeaders();
@@ -23,7 +26,13 @@ export async function play(response, parts, headers = {}) {
   response.end();
 }
 
-/** Loads a planted server that plays these parts, or behaves as this function does. */
+/** Plays the parts, but skips their waits for the run's first request, which is not measured. */
+export const playAfterQuickStart =
+  (parts) =>
+  ({ response, number }) =>
+    play(response, number === 0 ? parts.filter((part) => typeof part !== 'number') : parts);
+
+/** Sends load to a test server. `script` is a list of parts for `play`, or a function that handles each request. */
 export async function loadStream(script, target = {}, options = {}) {
   const { origin, seen } = await plant(Array.isArray(script) ? ({ response }) => play(response, script) : script);
   const model = target.sse ? {} : { protocol: 'openai', model: 'm' };
@@ -34,7 +43,7 @@ export async function loadStream(script, target = {}, options = {}) {
   return { ...result, phase, stream: phase.stream, codes, seen, sent };
 }
 
-/** The base URL of a mock model. */
+/** Starts a mock model, and returns its base URL. */
 export async function mockModel(options = {}) {
   const service = await serve({ mockModel: true, port: 0, firstTokenDelayMs: 0, chunkDelayMs: 0, ...options });
   onTestFinished(() => service.close());

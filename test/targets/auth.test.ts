@@ -2,15 +2,16 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { stress } from '../../index.js';
-import { run, runJson, words } from '../support/cli.js';
+import { run, words } from '../support/cli.js';
+import { configuredTarget } from '../support/configured.js';
 import { blockWith } from '../support/docs.js';
 import { plant, wait } from '../support/planted.js';
 import { folderWith } from '../support/scratch.js';
 
 const basic = (text) => `Basic ${Buffer.from(text).toString('base64')}`;
 
-/** A token endpoint, and a service that accepts only tokens that are still alive. */
-async function guarded({ lifeS, delayMs = () => 0, isUp = () => true }) {
+/** Starts a token issuer, and a service that accepts only tokens that have not expired. */
+async function protectedService({ lifeS, delayMs = () => 0, isUp = () => true }) {
   const expiries = new Map();
   const issuer = await plant(async ({ headers, body, reply, number }) => {
     const form = new URLSearchParams(body);
@@ -33,37 +34,35 @@ test.each([
   ['apiKey', { API_KEY: 'k-123' }, { 'api-key': 'k-123' }],
 ])("the docs' config for %s sends its header", async (kind, env, headers) => {
   const { origin, seen } = await plant();
-  const cwd = folderWith({ 'cliffgate.yaml': blockWith('connections', `{ ${kind}:`) });
-  const { phases } = await runJson(words('stress --requests 3'), { cwd, env: { URL: origin, ...env } });
-  expect(phases.main.succeeded).toBe(3);
+  const target = await configuredTarget(blockWith('connections', `{ ${kind}:`), { URL: origin, ...env });
+  expect((await stress({ target, requests: 3 })).phases[0].succeeded).toBe(3);
   expect(seen.at(-1).headers).toMatchObject(headers);
 });
 
 test("with the docs' config for oauth2, a run that outlives three tokens has no failed request", async () => {
-  const { issuer, service } = await guarded({ lifeS: 2, delayMs: () => 200 });
-  const { phases } = await runJson(words('stress --concurrency 20 --duration 7s'), {
-    cwd: folderWith({ 'cliffgate.yaml': blockWith('connections', 'oauth2:') }),
-    env: { URL: service.origin, TOKEN_URL: issuer.origin, CLIENT_SECRET: 's+cret/1' },
-  });
-  expect(phases.main.failed).toBe(0);
-  expect(phases.main.succeeded).toBeGreaterThan(1000);
+  const { issuer, service } = await protectedService({ lifeS: 1, delayMs: () => 300 });
+  const env = { URL: service.origin, TOKEN_URL: issuer.origin, CLIENT_SECRET: 's+cret/1' };
+  const target = await configuredTarget(blockWith('connections', 'oauth2:'), env);
+  const [phase] = (await stress({ target, concurrency: 20, durationMs: 3200, warmupMs: 0 })).phases;
+  expect(phase.failed).toBe(0);
+  expect(phase.succeeded).toBeGreaterThan(1000);
   expect(new Set(service.seen.map(({ headers }) => headers.authorization)).size).toBeGreaterThan(3);
   expect(issuer.seen.length).toBeLessThan(12);
   expect(issuer.seen[0].body).toBe('grant_type=client_credentials&scope=features.read');
 });
 
 test('requests that must wait for a token share one, and the wait is neither latency nor a stall', async () => {
-  const { issuer, target } = await guarded({ lifeS: 2, delayMs: (number) => (number === 1 ? 3000 : 0) });
-  const { phases } = await stress({ target, concurrency: 10, durationMs: 4500, warmupMs: 0 });
+  const { issuer, target } = await protectedService({ lifeS: 1, delayMs: (number) => (number === 1 ? 1900 : 300) });
+  const { phases } = await stress({ target, concurrency: 10, durationMs: 2400, warmupMs: 0 });
   expect(phases[0].failed).toBe(0);
   expect(Math.max(phases[0].latencyMs.max, phases[0].stallMs)).toBeLessThan(1000);
   expect(issuer.seen.length).toBeLessThan(5);
 });
 
-test('an issuer that goes away gives no verdict on the service', async () => {
-  const { target } = await guarded({ lifeS: 1, isUp: (number) => number === 0 });
+test('if the token issuer goes down, the run fails without a verdict on the service', async () => {
+  const { target } = await protectedService({ lifeS: 1, isUp: (number) => number === 0 });
   await expect(
-    stress({ target, concurrency: 2, durationMs: 2000, warmupMs: 0, checks: ['errorRate < 1%'] }),
+    stress({ target, concurrency: 2, durationMs: 1200, warmupMs: 0, checks: ['errorRate < 1%'] }),
   ).rejects.toMatchObject({
     kind: 'unavailable',
     message: expect.stringMatching(/no token \(http 503\) during the run/),
@@ -71,7 +70,7 @@ test('an issuer that goes away gives no verdict on the service', async () => {
 });
 
 test('credentials can go in the body, and wrong ones are refused before any request', async () => {
-  const { service, oauth2 } = await guarded({ lifeS: 60 });
+  const { service, oauth2 } = await protectedService({ lifeS: 60 });
   const load = (more) =>
     stress({
       target: { url: service.origin, auth: { oauth2: { ...oauth2, credentialsIn: 'body', ...more } } },
@@ -111,7 +110,7 @@ test('credentials follow a redirect within an origin, and not to another', async
 });
 
 test.each(['stress --requests 3 --out out', 'stress --requests 3 --out out --json', 'stress --once'])(
-  '%s shows no secret, even where the service repeats them all',
+  '%s shows no secret, even if the service repeats them all',
   async (line) => {
     const { origin } = await plant(({ url, headers, body, reply }) => {
       const password = Buffer.from(headers.authorization.slice(6), 'base64').toString();
@@ -165,7 +164,7 @@ test('neither a body nor a key in the query follows a redirect to another origin
   expect(other.seen[0].url).toBe('/a?page=2');
 });
 
-test('a secret is hidden where a reply quotes the JSON that held it', async () => {
+test('a secret is hidden when a response quotes the JSON that held it', async () => {
   const { origin } = await plant(({ body, reply }) => reply(500, { got: body }));
   const target = { url: origin, body: { note: 'left"right-part' }, secrets: ['left"right-part'] };
   expect((await stress({ target, requests: 1 })).failures[0].detail).toBe('{"got":"{\\"note\\":\\"***\\"}"}');

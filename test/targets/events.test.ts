@@ -2,17 +2,17 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { stress } from '../../index.js';
 import { EventParser } from '../../targets/http/streams/event-parser.js';
-import { runJson, words } from '../support/cli.js';
+import { configuredTarget } from '../support/configured.js';
 import { blockWith } from '../support/docs.js';
 import { plant, wait } from '../support/planted.js';
 import { refusal } from '../support/schema.js';
-import { folderWith, scratchFile } from '../support/scratch.js';
+import { scratchFile } from '../support/scratch.js';
 import { data, loadStream, play } from '../support/streams.js';
 
 const named = (event, text) => `event: ${event}\n${data(text)}`;
 
 test.each(['\n', '\r\n', '\r'])(
-  'events read the same however their bytes are split, with lines ending in %j',
+  'events are parsed the same wherever their bytes are split, with lines ending in %j',
   (end) => {
     const text = '\uFEFF: comment\ndata: héllo 🙂\n\nevent: two\nid: 7\ndata: 日本\n: between\ndata:語\n\n';
     const bytes = Buffer.from(text.replaceAll('\n', end));
@@ -51,13 +51,13 @@ test.each([
   expect((await loadStream(script, { sse })).phase.errors).toEqual({ [kind]: 4 });
 });
 
-test('a reply that is no stream fails, and one that never ends times out', async () => {
+test('a response that is not a stream fails, and a stream that never ends times out', async () => {
   expect((await loadStream(({ reply }) => reply(200, {}), { sse: {} })).phase.errors).toEqual({ 'not a stream': 4 });
   const endless = await loadStream([data('a'), 3000], { sse: {}, timeoutMs: 300 });
   expect(endless.phase.errors).toEqual({ timeout: 4 });
 });
 
-test('closing early hangs up after the last awaited event, which ends the latency', async () => {
+test('with close, the connection and the latency both end at the last awaited event', async () => {
   let closed = 0;
   const { phase, durationMs } = await loadStream(
     ({ response }) =>
@@ -74,7 +74,7 @@ test('closing early hangs up after the last awaited event, which ends the latenc
   await expect.poll(() => closed).toBe(5);
 });
 
-test("the docs' config holds streams open, which is neither latency nor a stall", async () => {
+test("the docs' config holds streams open, and that time is neither latency nor a stall", async () => {
   const lives = [];
   const { origin } = await plant(({ response, at }) =>
     play(
@@ -82,13 +82,12 @@ test("the docs' config holds streams open, which is neither latency nor a stall"
       [data('queued'), named('result', { score: 1 }), 9000],
     ),
   );
-  const { phases } = await runJson(words('stress --requests 200 --concurrency 200 --warmup 0'), {
-    cwd: folderWith({ 'cliffgate.yaml': blockWith('streams', 'EVENTS_URL').replace('500ms', '2s') }),
-    env: { EVENTS_URL: origin },
-  });
-  expect(phases.main.succeeded).toBe(200);
-  expect(Math.max(phases.main.latencyMs.max, phases.main.stallMs)).toBeLessThan(1500);
-  expect(lives.filter((ms) => ms > 1900)).toHaveLength(200);
+  const yaml = blockWith('streams', 'EVENTS_URL').replace('500ms', '2s');
+  const target = await configuredTarget(yaml, { EVENTS_URL: origin });
+  const [phase] = (await stress({ target, requests: 200, concurrency: 200 })).phases;
+  expect(phase.succeeded).toBe(200);
+  expect(Math.max(phase.latencyMs.max, phase.stallMs)).toBeLessThan(1500);
+  await expect.poll(() => lives.filter((ms) => ms > 1900)).toHaveLength(200);
 });
 
 test("the docs' scenario waits on a stream for its own job", async () => {
@@ -103,7 +102,7 @@ test("the docs' scenario waits on a stream for its own job", async () => {
     for (const feed of feeds) feed.write(named('done', `job ${number}.`));
   });
   const scenario = scratchFile('feed.ts', blockWith('streams', 'defineScenario'));
-  const [phase] = (await stress({ target: { scenario, url: origin }, requests: 10, concurrency: 3 })).phases;
+  const [phase] = (await stress({ target: { scenario, url: origin }, requests: 10, concurrency: 5 })).phases;
   const feed = phase.requests.find(({ name }) => name === 'feed');
   expect([phase.succeeded, feed.succeeded, Math.floor(feed.latencyMs.p50 / 290)]).toEqual([10, 10, 1]);
   await expect.poll(() => feeds.size).toBe(0);

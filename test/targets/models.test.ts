@@ -2,17 +2,30 @@ import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { gate, stress } from '../../index.js';
 import { runJson, words } from '../support/cli.js';
+import { configuredTarget } from '../support/configured.js';
 import { blockWith } from '../support/docs.js';
 import { plant, usersWith } from '../support/planted.js';
 import { refusal } from '../support/schema.js';
 import { folderWith } from '../support/scratch.js';
-import { DONE, data, delta, loadStream, mockModel, play, ROLE, STOP, said, usage } from '../support/streams.js';
+import {
+  DONE,
+  data,
+  delta,
+  loadStream,
+  mockModel,
+  play,
+  playAfterQuickStart,
+  ROLE,
+  STOP,
+  said,
+  usage,
+} from '../support/streams.js';
 
 const near = (value, truth, share = 0.15) => expect(Math.abs(value / truth - 1)).toBeLessThan(share);
 const WHOLE = [ROLE, said('four'), STOP, usage(10, 128), DONE];
 
 test('first token, time per token, the longest gap and the tokens match a planted stream', async () => {
-  // Three tokens in each of five chunks, so twelve come in the 1,200 ms after the first chunk.
+  // Each of the five chunks has three tokens, so twelve tokens arrive in the 1,200 ms after the first chunk.
   const chunks = [600, 800, 1000, 1600, 1800].flatMap((ms) => [ms, said('one two six ')]);
   const cached = { prompt_tokens_details: { cached_tokens: 40 } };
   const script = [ROLE, ': ping\n\n', 100, said(''), ...chunks, delta({}, 'length'), usage(100, 15, cached), DONE];
@@ -22,7 +35,7 @@ test('first token, time per token, the longest gap and the tokens match a plante
     phase,
     usage: used,
     codes,
-  } = await loadStream(script, { outputTokens: 15, ...prices }, { requests: 10 });
+  } = await loadStream(playAfterQuickStart(script), { outputTokens: 15, ...prices }, { requests: 10 });
   near(stream.ttftMs.p50, 600);
   near(stream.tpotMs.p50, 100);
   near(stream.gapMs.p50, 600);
@@ -44,7 +57,7 @@ test('first token, time per token, the longest gap and the tokens match a plante
   expect(codes.filter((code) => /tokens|outputs/.test(code))).toEqual([]);
 });
 
-test('without usage, tokens are estimated from the text and not from the chunks, and short outputs are told', async () => {
+test('without usage, tokens are estimated from the text and not from the chunks, and short outputs get a warning', async () => {
   const { stream, codes } = await loadStream([said('word'.repeat(10)), STOP, DONE]);
   expect(stream).toMatchObject({ chunks: 4, outputTokens: 40, estimated: 4, short: 4, truncated: 0 });
   expect(codes).toEqual(expect.arrayContaining(['tokens-estimated', 'short-outputs']));
@@ -60,21 +73,24 @@ test.each([
   ['malformed event', [data('<html>'), ...WHOLE]],
   ['empty reply', [ROLE, STOP, DONE]],
   ['not a stream', ({ reply }) => reply(200, { choices: [] })],
-])('"%s" fails a request after its 200, and no first token passes', async (kind, script) => {
+])('"%s" fails a request after its 200, and its first token is not measured', async (kind, script) => {
   const { phase, verdict } = await loadStream(script, {}, { checks: ['ttft.p50 < 10s'], requests: 20 });
   expect([phase.errors, phase.stream.replies, verdict]).toEqual([{ [kind]: 20 }, 0, 'blocked']);
 });
 
 test.each([
-  ['reasoning', [delta({ reasoning_content: 'hm' }), 600, ...WHOLE]],
-  ['a tool call', [delta({ tool_calls: [{ function: { name: 'f' } }] }), 600, delta({}, 'tool_calls')]],
+  ['reasoning', playAfterQuickStart([delta({ reasoning_content: 'hm' }), 600, ...WHOLE])],
+  [
+    'a tool call',
+    playAfterQuickStart([delta({ tool_calls: [{ function: { name: 'f' } }] }), 600, delta({}, 'tool_calls')]),
+  ],
   ['a compressed stream', ({ response }) => play(response, [gzipSync(WHOLE.join(''))], { 'content-encoding': 'gzip' })],
-])('%s has content', async (_, script) => {
+])('%s counts as content', async (_, script) => {
   const { phase, stream } = await loadStream(script);
   expect([phase.succeeded, stream.ttftMs.p50 < 400]).toEqual([4, true]);
 });
 
-test('each figure can be checked, and one stream that stops is a stall while others flow', async () => {
+test('each stream metric can be checked, and one stream that pauses is a stall even while others flow', async () => {
   const behave = ({ response, number }) =>
     play(response, [200, said('four'), number === 3 ? 1700 : 300, said('more'), STOP, usage(9, 2)]);
   const checks = [
@@ -88,7 +104,7 @@ test('each figure can be checked, and one stream that stops is a stall while oth
   const result = await loadStream(
     behave,
     { outputTokens: 2 },
-    { checks, concurrency: 20, requests: undefined, durationMs: 3000 },
+    { checks, concurrency: 20, requests: undefined, durationMs: 2000 },
   );
   expect(result.checks.map(({ outcome }) => outcome).join(' ')).toBe('fail pass fail fail pass fail');
 });
@@ -99,7 +115,7 @@ test.each([
   ['/v1/completions', {}, '/v1/completions', 128],
   ['/v1/', { api: 'completions', stream: false }, '/v1/completions', 128],
   ['/v1/embeddings', {}, '/v1/embeddings', 0],
-])('the URL "%s" with %j is enough', async (path, settings, route, output) => {
+])('the URL "%s" with %j is enough to find the route and the model', async (path, settings, route, output) => {
   const origin = new URL(await mockModel()).origin;
   const { phases, target } = await stress({
     target: { url: origin + path, protocol: 'openai', ...settings },
@@ -113,7 +129,7 @@ test.each([
   });
 });
 
-test('a server with several models asks for one', () =>
+test('if the server has several models, the error asks for one of them', () =>
   expect(
     loadStream(({ reply }) => reply(200, { data: [{ id: 'a' }, { id: 'b' }] }), { model: undefined }),
   ).rejects.toMatchObject(refusal(/2 models/, /"a", "b"/)));
@@ -154,13 +170,14 @@ test.each([
   expect(loadStream(WHOLE, target, options)).rejects.toMatchObject(refusal(message)),
 );
 
-test('the gate judges a stream of tokens by its first, and needs prompts that follow the user', async () => {
-  const target = { url: await mockModel({ chunkDelayMs: 100 }), protocol: 'openai', outputTokens: 8 };
+test('the gate judges a stream of tokens by its first token, and needs prompts that grow with the user', async () => {
+  const target = { url: await mockModel({ chunkDelayMs: 50 }), protocol: 'openai', outputTokens: 15 };
   const options = {
     population: usersWith(1, 1, 2, 900),
-    durationMs: 2000,
+    durationMs: 1000,
+    warmupMs: 0,
     skipChecks: ['steady', 'moderate'],
-    lightRate: 20,
+    lightRate: 40,
   };
   await expect(async () => gate({ target, ...options })).rejects.toMatchObject(
     refusal(/names no user/, /--tokens-per-event/),
@@ -192,11 +209,9 @@ test("the docs' config for Triton streams, and an error inside the stream fails"
       data(number === 2 ? { error: 'out of memory' } : { text_output: 'more' }),
     ]),
   );
-  const { phases } = await runJson(words('stress --requests 4 --warmup 0 --population', usersWith(1)), {
-    cwd: folderWith({ 'cliffgate.yaml': blockWith('models', 'TRITON_URL') }),
-    env: { TRITON_URL: origin },
-  });
-  expect(phases.main).toMatchObject({ errors: { 'error event': 1 }, stream: { outputTokens: 6, estimated: 3 } });
+  const target = await configuredTarget(blockWith('models', 'TRITON_URL'), { TRITON_URL: origin });
+  const { phases } = await stress({ target, population: usersWith(1), requests: 4 });
+  expect(phases[0]).toMatchObject({ errors: { 'error event': 1 }, stream: { outputTokens: 6, estimated: 3 } });
   expect([seen[0].url, JSON.parse(seen[0].body)]).toMatchObject([
     '/v2/models/llama/generate_stream',
     {
@@ -206,7 +221,7 @@ test("the docs' config for Triton streams, and an error inside the stream fails"
   ]);
 });
 
-test('a budget holds where streams break off, and the server counts more tokens than were estimated', async () => {
+test('a budget holds when streams are cut off and the server counts more tokens than were estimated', async () => {
   const behave = ({ response, number }) => play(response, [said('four'), ...(number % 2 ? [] : [STOP, usage(300, 1)])]);
   const { seen } = await loadStream(
     behave,
@@ -221,16 +236,16 @@ test.each([
   ['billed', ({ response }) => play(response, [said('a'), usage(10, 128), data({ error: 'late' })]), 1],
 ])('the cost of a day counts failures that are %s', async (_, fail, share) => {
   const behave = (asked) => (asked.number % 2 ? fail(asked) : play(asked.response, WHOLE));
-  const result = await loadStream(behave, { inputPrice: 1e6, outputPrice: 0 }, { rate: 20, requests: 20 });
-  near(result.usage.cost.perDay, share * 10 * 20 * 86_400, 1e-9);
+  const result = await loadStream(behave, { inputPrice: 1e6, outputPrice: 0 }, { rate: 100, requests: 20 });
+  near(result.usage.cost.perDay, share * 10 * 100 * 86_400, 1e-9);
 });
 
-test('a reply is over at [DONE], however long its server keeps it open', async () => {
+test('a response ends at [DONE], however long the server keeps it open', async () => {
   const { phase, durationMs } = await loadStream([...WHOLE, 20_000]);
   expect([phase.succeeded, phase.latencyMs.max < 1000, durationMs < 5000]).toEqual([4, true, true]);
 });
 
-test('a cap that hides history is told', async () => {
+test('a prompt limit that cuts off history gets a warning', async () => {
   const options = { population: usersWith(5, 900), requests: 20 };
   const { warnings } = await loadStream(WHOLE, { tokensPerEvent: 1, maxPromptTokens: 500 }, options);
   expect(warnings).toContainEqual({ code: 'prompts-capped', message: expect.stringContaining('900 events') });

@@ -7,7 +7,7 @@ import { folderWith, scratchFile } from '../support/scratch.js';
 import { loadStream, STOP, said } from '../support/streams.js';
 
 async function sentFor(target, options = {}) {
-  const { sent } = await loadStream([said('a'), STOP], target, { requests: 600, concurrency: 1, ...options });
+  const { sent } = await loadStream([said('a'), STOP], target, { requests: 600, concurrency: 10, ...options });
   const prompts = sent.map(({ messages }) => messages[0].content);
   return { sent, prompts, lengths: prompts.map((prompt) => `${prompt}`.split(' ').length) };
 }

@@ -1,10 +1,9 @@
 import { expect, test } from 'vitest';
 import { stress } from '../../index.js';
-import { runJson, words } from '../support/cli.js';
+import { configuredTarget } from '../support/configured.js';
 import { blockWith } from '../support/docs.js';
 import { usersWith } from '../support/planted.js';
 import { refusal } from '../support/schema.js';
-import { folderWith } from '../support/scratch.js';
 import { standIn } from '../support/stand-ins.js';
 
 const SETTINGS = {
@@ -36,11 +35,10 @@ test.each([
   ['graphql', 'GRAPHQL_URL', 1],
 ])("the docs' config for %s is served by its stand-in", async (protocol, variable, entities) => {
   const { origin, seen } = await standIn(protocol);
-  const { code, phases, result } = await runJson(words('stress --requests 20 --population', usersWith(1, 2, 50)), {
-    cwd: folderWith({ 'cliffgate.yaml': blockWith('protocols', variable) }),
-    env: { [variable]: origin, TECTON_API_KEY: 'tecton-secret' },
-  });
-  expect([code, phases.main.succeeded, result.target.protocol]).toEqual([0, 20, protocol]);
+  const env = { [variable]: origin, TECTON_API_KEY: 'tecton-secret' };
+  const target = await configuredTarget(blockWith('protocols', variable), env);
+  const result = await stress({ target, population: usersWith(1, 2, 50), requests: 20 });
+  expect([result.phases[0].succeeded, result.target.protocol]).toEqual([20, protocol]);
   expect(seen.at(-1).body.match(/u\d+-\d+/g)).toHaveLength(entities);
 });
 
@@ -76,7 +74,7 @@ test.each([
   ['mlflow', 'not a number', { fault: bareNaN }],
   ['mlflow', 'malformed reply', { fault: () => ({ error: 'no model' }) }],
   ['graphql', 'graphql errors', { counts: [0] }],
-])('%s sees "%s" inside a 200', async (protocol, kind, options) => {
+])('%s reports "%s" for a response with status 200', async (protocol, kind, options) => {
   const { phase, failures } = await load(protocol, options);
   expect(phase.errors).toEqual({ [kind]: 4 });
   expect(failures[0]).toMatchObject({ kind, user: expect.stringMatching(/^u0-/) });
@@ -86,7 +84,7 @@ test.each([
   ['feast', { entities: 4 }, 'last_item'],
   ['tecton', { entities: 4 }, 'activity.last_item'],
   ['graphql', { entities: 4, body: 'query($ids: [ID!]!) { users(ids: $ids) { lastItem } }' }, 'lastItem'],
-])('%s gives each entity its own nulls', async (protocol, options, feature) => {
+])('%s counts nulls for each entity separately', async (protocol, options, feature) => {
   const nullable = protocol === 'graphql' ? {} : { nullable: true };
   const { phase, nulls } = await load(protocol, { counts: [0, 1, 9], requests: 30, ...options, ...nullable });
   expect(phase.failed).toBe(0);
@@ -106,7 +104,7 @@ test.each([
     { model: 'ranker', body: '{"dataframe_split": {"data": [[1.0]]}}' },
     '{"dataframe_split": {"data": [[1.0]]}}',
   ],
-])('%s sends a body that holds its entities as it is', async (protocol, options, body) => {
+])('%s does not change a body that already holds its entities', async (protocol, options, body) => {
   const { phase, sent } = await load(protocol, options);
   expect([phase.succeeded, sent[0]]).toEqual([4, body]);
 });

@@ -68,11 +68,11 @@ test.each([
 test.each([
   ['reply too large', ({ reply }) => reply(200, Buffer.alloc(17 * 2 ** 20, ' '))],
   ['undecodable reply', ({ reply }) => reply(200, gzipSync(Buffer.alloc(2 ** 25)), { 'content-encoding': 'gzip' })],
-])('what is too much to inspect fails as "%s"', async (kind, answer) => {
+])('a body that is too large to inspect fails as "%s"', async (kind, answer) => {
   expect((await load(answer, { expect: { present: ['a'] } })).phase.errors).toEqual({ [kind]: 4 });
 });
 
-test('nulls are reported by band without being asked for, and an absent feature counts as one', async () => {
+test('nulls are reported by band without being asked for, and an absent feature counts as null', async () => {
   const answer = ({ reply, events }) =>
     reply(200, { features: { count: events, recency: events ? 1 : null, profile: events > 1 ? { age: 3 } : null } });
   const { nulls } = await load(answer, {}, { population: usersWith(0, 1, 100), requests: 60 });
@@ -89,7 +89,7 @@ test('a few failures of each kind are kept, for different users', async () => {
   ]);
 });
 
-test('figures are broken down by a header', async () => {
+test('results are broken down by a header', async () => {
   const answer = async ({ reply, number }) => {
     if (number % 4 === 0) await wait(200);
     reply(200, {}, { 'x-cache': number % 4 === 0 ? 'MISS' : 'HIT' });
@@ -101,7 +101,7 @@ test('figures are broken down by a header', async () => {
   ]);
 });
 
-test('requests on two hosts are drawn by weight, and have figures and checks of their own', async () => {
+test('requests on two hosts are drawn by weight, and have results and checks of their own', async () => {
   const slow = await plant(() => wait(300));
   const requests = { fast: { weight: 9 }, slow: { url: slow.url } };
   const checks = ['p50{request=fast} < 200ms', 'p50{request=slow} < 200ms', 'p50 < 280ms'];
@@ -120,30 +120,31 @@ test('a check on a request that the target lacks is refused', () =>
     refusal(/names no request/),
   ));
 
-const SPOILT = { body: { id: '{{user.id}}', n: 1 }, invalid: { share: '60%', status: 422 } };
+const WITH_INVALID = { body: { id: '{{user.id}}', n: 1 }, invalid: { share: '60%', status: 422 } };
 const isValid = (body) => typeof JSON.parse(body).id === 'string' && JSON.parse(body).n === 1;
 
-test('invalid bodies that are refused succeed, and do not flatter the latency', async () => {
-  const { phase, seen } = await load(({ body }) => (isValid(body) ? wait(100) : 422), SPOILT, { requests: 300 });
-  const spoilt = seen.filter(({ body }) => !isValid(body));
+test('invalid bodies that are refused succeed, and do not lower the latency', async () => {
+  const { phase, seen } = await load(({ body }) => (isValid(body) ? wait(100) : 422), WITH_INVALID, { requests: 300 });
+  const invalid = seen.filter(({ body }) => !isValid(body));
   expect(phase).toMatchObject({ scheduled: 300, sent: 300, succeeded: 300 });
   expect(phase.latencyMs.p50).toBeGreaterThan(95);
-  expect(phase.requests.find(({ name }) => name === 'invalid').sent).toBe(spoilt.length);
-  expect(Math.abs(spoilt.length - 180)).toBeLessThan(30);
-  expect(new Set(spoilt.map(({ body }) => body)).size).toBe(4);
+  expect(phase.requests.find(({ name }) => name === 'invalid').sent).toBe(invalid.length);
+  expect(Math.abs(invalid.length - 180)).toBeLessThan(30);
+  expect(new Set(invalid.map(({ body }) => body)).size).toBe(4);
 });
 
 test.each([200, 500])('an invalid body that gets %d is a failure', async (status) => {
-  const { phase, seen } = await load(({ body }) => (isValid(body) ? 200 : status), SPOILT, { requests: 50 });
+  const { phase, seen } = await load(({ body }) => (isValid(body) ? 200 : status), WITH_INVALID, { requests: 50 });
   expect(phase.errors).toEqual({ [`invalid body got ${status}`]: seen.filter(({ body }) => !isValid(body)).length });
 });
 
-test('the rate at which limiting began, and the rate that got through, are those planted', async () => {
-  // A bucket of 20 that refills at 200 a second runs dry at about 263 a second on this slope.
+test('the rate at which limiting began, and the rate that was admitted, match those of the server', async () => {
+  // The bucket holds 20 tokens and gains 200 a second. On this ramp, it is empty at about 263 requests a second.
   let tokens = 20;
   let last = 0;
   const limiter = ({ at }) => {
-    [tokens, last] = [Math.min(20, tokens + (at - last) / 5), at];
+    tokens = Math.min(20, tokens + (at - last) / 5);
+    last = at;
     if (tokens < 1) return 429;
     tokens--;
   };
@@ -155,7 +156,7 @@ test('the rate at which limiting began, and the rate that got through, are those
   expect(warnings.map(({ code }) => code)).toContain('rate-limited');
 });
 
-test('the warm-up does not trip a limit that the load keeps to', async () => {
+test('the warm-up sends no faster than the load, so it cannot trigger a rate limit', async () => {
   const { seen } = await load(undefined, {}, { requests: undefined, rate: 10, durationMs: 500 });
   expect(seen).toHaveLength(1 + 10 + 5);
 });
@@ -170,7 +171,7 @@ test('a retry waits as asked, is counted, and its wait is in the latency', async
 test.each([
   ['when retries run out', '0', { replies: 12, retries: 8, failed: 4 }],
   ['when the wait would outlast the timeout', '3600', { replies: 4, retries: 0, failed: 4 }],
-])('a 429 stands %s', async (_, after, rateLimit) => {
+])('a 429 is the result %s', async (_, after, rateLimit) => {
   const { phase } = await load(({ reply }) => reply(429, {}, { 'retry-after': after }), { retries: 2 });
   expect(phase).toMatchObject({ errors: { 'http 429': 4 }, rateLimit });
 });
@@ -188,7 +189,7 @@ test.each([
 test.each([
   [500, /^Find out why requests fail \(http 500\)/],
   [429, /rate limited/],
-])('a cliff made of %d replies is not called slowness', async (status, action) => {
+])('a cliff made of %d responses is not reported as slowness', async (status, action) => {
   const { url } = await plant(({ events }) => (events >= 1000 ? status : 200));
   const { cliff } = await findCliff({ target: { url }, population: populationFile(), warmupMs: 0 });
   expect(cliff).toMatchObject({ status: 'found', failure: `http ${status}`, action: expect.stringMatching(action) });

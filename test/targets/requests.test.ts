@@ -67,7 +67,7 @@ test('Server-Timing is read by name, whatever its descriptions hold', () => {
 test('invalid bodies that are quickly refused add nothing to throughput', async () => {
   const { origin } = await plant(({ body }) => (body === '{"a":1}' ? wait(100) : 422));
   const target = { url: origin, body: { a: 1 }, invalid: { share: '50%', status: 422 } };
-  const [phase] = (await stress({ target, concurrency: 10, durationMs: 2000 })).phases;
+  const [phase] = (await stress({ target, concurrency: 10, durationMs: 2000, warmupMs: 0 })).phases;
   expect(phase.succeeded / 2).toBeGreaterThan(130);
   expect(phase.throughput).toBeLessThan(105);
 });

@@ -7,7 +7,7 @@ import { plant, populationFile, usersWith, wait } from '../support/planted.js';
 import { refusal } from '../support/schema.js';
 import { folderWith, scratchFile } from '../support/scratch.js';
 
-/** The definition starts on line 2. */
+/** Writes a scenario file in which the definition starts on line 2. */
 const scenarioOf = (definition) =>
   scratchFile(
     'journey.ts',
@@ -27,8 +27,10 @@ async function load(scenario, options = {}, behave = undefined) {
 
 test("the docs' scenario runs, with types and tasks drawn by weight", async () => {
   const scenario = scratchFile('shop.ts', blockWith('scenarios', 'defineScenario'));
-  const { phase, seen } = await load(scenario, { population: usersWith(3), requests: 400 }, ({ reply }) =>
-    reply(200, { id: 7 }),
+  const { phase, seen } = await load(
+    scenario,
+    { population: usersWith(3), requests: 400, concurrency: 200 },
+    ({ reply }) => reply(200, { id: 7 }),
   );
   const { reader, buyer, feed, search, pay } = byName(phase);
   expect([phase.succeeded, reader.sent + buyer.sent, feed.sent + search.sent]).toEqual([400, 400, 5 * reader.sent]);
@@ -40,7 +42,7 @@ test("the docs' scenario runs, with types and tasks drawn by weight", async () =
 test.each(['1200', '[1100, 1300]', '() => 1200'])(
   'think time of %s paces a user, and is neither latency nor a stall',
   async (think) => {
-    const scenario = ofOne(`sequence: [${get('a')}, ${get('b')}], thinkMs: ${think}`);
+    const scenario = ofOne(`sequence: [${get('a')}], stop: ${get('b')}, thinkMs: ${think}`);
     const { phase, seen } = await load(scenario, { requests: 1 }, () => wait(100));
     expect(seen[3].at - seen[2].at).toBeGreaterThan(1150);
     expect(Math.round(phase.latencyMs.max / 200)).toBe(1);
@@ -49,12 +51,12 @@ test.each(['1200', '[1100, 1300]', '() => 1200'])(
 );
 
 test('throughput counts journeys by their whole time', async () => {
-  const options = { requests: undefined, concurrency: 10, durationMs: 2500, warmupMs: 0 };
+  const options = { requests: undefined, concurrency: 10, durationMs: 1500, warmupMs: 0 };
   const { phase } = await load(ofOne(`sequence: [${get('a')}], thinkMs: 1000`), options);
   expect(Math.abs(phase.throughput - 10)).toBeLessThan(1);
 });
 
-test('a transaction times its steps as one, parallel ones once, and can be checked', async () => {
+test('a transaction times its steps together, counts parallel steps once, and can be checked', async () => {
   const steps = `async () => { await Promise.all([(${get('a')})(vu), (${get('b')})(vu)]); await (${get('c')})(vu); }`;
   const checks = ['max{request=both} < 500ms', 'max{request=c} < 500ms', 'max{request=typo} < 1s'];
   const result = await load(ofOne(`sequence: [(vu) => vu.transaction('both', ${steps})]`), { checks }, () => wait(300));
@@ -89,7 +91,7 @@ test('each virtual user has cookies, state, columns and values of its own', asyn
   expect(phase).toMatchObject({ succeeded: 30, failed: 0 });
 });
 
-test("the target's credentials and a user's cookies stay with their origin", async () => {
+test("the target's credentials and a user's cookies are sent only to their own origin", async () => {
   const other = await plant();
   const scenario = ofOne(`sequence: [${get('a')}, (vu) => vu.request('b', { url: '${other.origin}' })]`);
   const target = { auth: { bearer: 'abc' }, headers: { 'x-key': 'def' } };
@@ -109,7 +111,7 @@ test.each([
 ])('"%s" fails the journey, ends its tasks and runs its hooks', async (kind, task) => {
   const later = task.includes('void') ? '' : get('later');
   const scenario = scenarioOf(
-    `{ taskTimeoutMs: 1000, teardown: ${get('teardown')}, users: { only: { stop: ${get('stop')}, sequence: [${task}, ${later}] } } }`,
+    `{ taskTimeoutMs: ${kind === 'task timeout' ? 500 : 10_000}, teardown: ${get('teardown')}, users: { only: { stop: ${get('stop')}, sequence: [${task}, ${later}] } } }`,
   );
   const { phase, seen, failures } = await load(scenario, {}, ({ url }) => (url === '/bad' ? 500 : 200));
   expect([phase.errors, failures[0].kind]).toEqual([{ [kind]: 4 }, kind]);
@@ -126,7 +128,7 @@ test.each([`setTimeout(() => { throw new Error('late'); })`, `(async () => { thr
   },
 );
 
-test('Ctrl-C ends the thinking, runs every hook, and counts no journey that it cut short', async () => {
+test('Ctrl-C ends think time, runs every hook, and counts no journey that it cut short', async () => {
   const { origin, seen } = await plant();
   const scenario = scenarioOf(
     `{ teardown: ${get('teardown')}, users: { only: { stop: ${get('stop')}, sequence: [${get('a')}, ${get('b')}], thinkMs: 600000 } } }`,
@@ -155,7 +157,7 @@ test('a setup that fails exits 4 after the teardown, and a teardown that fails i
   expect(warnings).toContainEqual({ code: 'teardown-failed', message: expect.stringContaining('left over') });
 });
 
-test('gate refuses a scenario that never asks who the user is', async () => {
+test('gate refuses a scenario that never reads its user', async () => {
   const target = { scenario: ofOne(`sequence: [${get('a')}]`), url: (await plant()).origin };
   await expect(gate({ target, population: populationFile() })).rejects.toMatchObject(refusal(/names no user/));
 });
@@ -179,8 +181,8 @@ test.each([
 );
 
 test('a step after long think time has the throughput of its journeys', async () => {
-  const scenario = ofOne(`sequence: [${get('a')}, ${get('b')}], thinkMs: 1000`);
-  const { phase } = await load(scenario, { requests: undefined, rate: 50, durationMs: 3000 });
+  const scenario = ofOne(`sequence: [${get('a')}], stop: ${get('b')}, thinkMs: 1000`);
+  const { phase } = await load(scenario, { requests: undefined, rate: 50, durationMs: 2000, warmupMs: 0 });
   expect(Math.abs(byName(phase).b.throughput - 50)).toBeLessThan(5);
 });
 

@@ -12,7 +12,7 @@ async function sent(target, options = {}) {
   return seen;
 }
 
-test('a whole JSON value keeps its type, and one inside text becomes text', async () => {
+test('a placeholder that is a whole JSON value keeps its type, and one inside text becomes text', async () => {
   const values = {
     n: { uniform: { min: 7, max: 7 } },
     yes: { value: true },
@@ -70,7 +70,7 @@ test('rows of a table and of JSON Lines are used in turn', async () => {
   expect(seen.map(({ body }) => body)).toEqual([...bodies, ...bodies]);
 });
 
-test('a map is sent as a form where the Content-Type says so', async () => {
+test('a map is sent as a form if the Content-Type says so', async () => {
   const headers = { 'Content-Type': 'application/x-www-form-urlencoded' };
   const [first] = await sent({ headers, body: { 'a b': 'x&{{v}}', n: 1 }, values: { v: { value: '=&' } } });
   expect(Object.fromEntries(new URLSearchParams(first.body))).toEqual({ 'a b': 'x&=&', n: '1' });

@@ -5,11 +5,11 @@ import { createServer as createTcp } from 'node:net';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { stress } from '../../index.js';
 import { certificates } from '../support/certificates.js';
-import { run, runJson, words } from '../support/cli.js';
+import { run, words } from '../support/cli.js';
+import { configuredTarget } from '../support/configured.js';
 import { blockWith } from '../support/docs.js';
 import { plant, wait } from '../support/planted.js';
 import { refusal } from '../support/schema.js';
-import { folderWith } from '../support/scratch.js';
 
 let pki;
 beforeAll(async () => {
@@ -30,7 +30,7 @@ async function listening(server, scheme = 'https') {
 const ok = (_, response) => response.end('{}');
 const unavailable = (message) => ({ kind: 'unavailable', message: expect.stringMatching(message) });
 
-/** Serves HTTP/2 without TLS. `answer` gets each stream and its number. */
+/** Serves HTTP/2 without TLS. `answer` is called with each stream, its number and its headers. */
 function h2c(answer, options = {}) {
   let number = 0;
   const server = createH2c(options).on('stream', (stream, headers) =>
@@ -63,7 +63,7 @@ test.each([
   expect(transport.tlsMs.p50).toBeGreaterThan(0);
 });
 
-test('a slow handshake, a slow first byte and a slow body are told apart', async () => {
+test('a slow handshake, a slow first byte and a slow body are measured separately', async () => {
   const server = createHttps(pki.server, async (_, response) => {
     await wait(600);
     response.write('{');
@@ -75,7 +75,7 @@ test('a slow handshake, a slow first byte and a slow body are told apart', async
   );
   const { transport, phases } = await stress({
     target: { url, insecure: true, keepAlive: false },
-    concurrency: 1,
+    concurrency: 3,
     requests: 3,
   });
   const steps = [transport.connectMs, transport.tlsMs, phases[0].firstByteMs, phases[0].latencyMs];
@@ -90,9 +90,9 @@ test('a private CA must be given', async () => {
 test.each(['1.1', '2'])("the docs' config for TLS presents a client certificate over HTTP/%s", async (http) => {
   const options = { ...pki.server, ca: pki.ca, requestCert: true, rejectUnauthorized: true, allowHTTP1: true };
   const { url } = await listening(createSecureServer(options, ok));
-  const cwd = folderWith({ ...pki.files, 'cliffgate.yaml': blockWith('connections', 'client.pem') });
-  const { phases, result } = await runJson(words(`stress --requests 5 --http ${http}`), { cwd, env: { TLS_URL: url } });
-  expect([phases.main.succeeded, result.transport.http]).toEqual([5, http]);
+  const target = await configuredTarget(blockWith('connections', 'client.pem'), { TLS_URL: url }, pki.files);
+  const { phases, transport } = await stress({ target: { ...target, http: Number(http) }, requests: 5 });
+  expect([phases[0].succeeded, transport.http]).toEqual([5, http]);
   await expect(stress({ target: { url, ca: pki.ca, http: Number(http) }, requests: 1 })).rejects.toMatchObject({
     kind: 'unavailable',
     hint: expect.stringContaining('--cert'),
@@ -147,10 +147,14 @@ test('asking for one version and getting another is an error', async () => {
   expect((await load(old.url)).transport.http).toBe('1.0');
 });
 
-test('a service without HTTP/3 exits 4', async () => {
+test('a service without HTTP/3 is reported as unavailable', async () => {
   const { url } = await listening(createHttps(pki.server, ok));
-  const { code, stderr } = await run(words(`stress --url ${url} --http 3 --insecure --timeout 3s --requests 1`));
-  expect([code, stderr]).toEqual([4, expect.stringContaining('--http')]);
+  await expect(stress({ target: { url, http: 3, insecure: true, timeoutMs: 500 }, requests: 1 })).rejects.toMatchObject(
+    {
+      kind: 'unavailable',
+      hint: expect.stringContaining('--http'),
+    },
+  );
 });
 
 test('without impit, HTTP/3 says what to install', async () => {
@@ -163,16 +167,16 @@ test('without impit, HTTP/3 says what to install', async () => {
 });
 
 test.each([
-  ['one connection carries up to 100', {}, undefined, 1, 30],
+  ['one connection carries up to 100 streams', {}, undefined, 1, 30],
   ['connections and streams are as set', { connections: 3, streams: 4 }, undefined, 3, 12],
   ['connections are added as streams run out', { streams: 10 }, undefined, 3, 30],
   ["connections are added at the server's own limit", {}, 5, 6, 30],
 ])('over HTTP/2, %s', async (_, settings, maxConcurrentStreams, connections, atOnce) => {
   let open = 0;
   let most = 0;
-  const answer = async (stream) => {
+  const answer = async (stream, number) => {
     most = Math.max(most, ++open);
-    await wait(400);
+    if (number > 0) await wait(400);
     open--;
     respond(stream);
   };
@@ -180,10 +184,10 @@ test.each([
   const { transport, phases } = await stress({
     target: { url, http: 2, body: 'x', ...settings },
     concurrency: 30,
-    requests: 60,
+    requests: 36,
   });
   expect([phases[0].succeeded, most, transport.connections, sockets.length]).toEqual([
-    60,
+    36,
     atOnce,
     connections,
     connections,
@@ -210,7 +214,8 @@ async function expectOneFailure(kind, misbehave) {
   const { phases, transport } = await stress({
     target: { url, http: 2, timeoutMs: 1000 },
     concurrency: 5,
-    requests: 70,
+    // Other streams must still be in flight when the bad stream ends.
+    requests: kind === 'timeout' ? 70 : 15,
   });
   expect([phases[0].errors, transport.connections]).toEqual([{ [kind]: 1 }, 1]);
 }
@@ -226,10 +231,10 @@ test.each([
     'stream reset',
     (stream) => stream.respond({ ':status': 200, 'content-length': 9 }) || stream.write('{', () => stream.destroy()),
   ],
-])('one stream that ends in "%s" takes no other with it', expectOneFailure);
+])('one stream that ends in "%s" does not affect the other streams', expectOneFailure);
 
 test.skipIf(Number.parseInt(process.versions.node, 10) >= 24)(
-  'a body that ends short takes no other stream with it (before Node 24, whose client stalls the connection)',
+  'a body that ends early does not affect the other streams (before Node 24, whose client stalls the connection)',
   () =>
     expectOneFailure(
       'stream reset',
@@ -237,7 +242,7 @@ test.skipIf(Number.parseInt(process.versions.node, 10) >= 24)(
     ),
 );
 
-test('an HTTP/2 body that is shorter than it says is a failure, and the reply to a HEAD is not', async () => {
+test('an HTTP/2 body that is shorter than its Content-Length is a failure, but the response to a HEAD is not', async () => {
   const { url } = await h2c((stream, number, headers) => {
     if (number === 0) return respond(stream);
     stream.respond({ ':status': 200, 'content-length': 9 });
@@ -248,7 +253,7 @@ test('an HTTP/2 body that is shorter than it says is a failure, and the reply to
   expect([await ask('GET'), await ask('HEAD')]).toMatchObject([{ failed: 2 }, { succeeded: 2 }]);
 });
 
-test('an HTTP/2 connection that is cut fails the replies that were under way', async () => {
+test('an HTTP/2 connection that is cut fails the responses that had started', async () => {
   const { url, sockets } = await h2c((stream, number) => {
     if (number === 0 || number > 5) return respond(stream);
     stream.respond({ ':status': 200 });
