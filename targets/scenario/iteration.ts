@@ -10,10 +10,10 @@ type AnyUserType = UserType<Record<string, unknown>, unknown>;
 
 function* tasksOf(
   { sequence, tasks = [], picks = 1 }: AnyUserType,
-  probing: boolean,
+  isProbe: boolean,
   random: Random,
 ): Iterable<ScenarioTask<Record<string, unknown>, unknown>> {
-  if (sequence || probing) return yield* sequence ?? tasks.map(({ run }) => run);
+  if (sequence || isProbe) return yield* sequence ?? tasks.map(({ run }) => run);
   const pick = weightedIndex(tasks.length, (index) => at(tasks, index).weight ?? 1);
   for (let picked = 0; picked < picks; picked++) yield at(tasks, pick(random())).run;
 }
@@ -34,19 +34,20 @@ function thinkMsOf(
 export async function runIteration(
   journey: Journey,
   type: AnyUserType,
-  { probing, signal }: RequestContext,
+  context: RequestContext,
   random: Random,
 ): Promise<Reply> {
+  const { signal } = context;
   async function think(): Promise<void> {
-    const ms = probing || !type.thinkMs ? 0 : await journey.attempt((vu) => thinkMsOf(type, vu, random));
+    const ms = context.probing || !type.thinkMs ? 0 : await journey.attempt((vu) => thinkMsOf(type, vu, random));
     if (ms) await journey.excludeFromLatency(setTimeout(ms, undefined, { signal }).catch(() => {}));
   }
 
   if (type.start) await journey.attempt(type.start);
   // A user whose start hook failed pauses too. Otherwise a failing service would get far more load than a working one.
   if (journey.failure) await think();
-  for (const task of tasksOf(type, probing, random)) {
-    journey.interrupted ||= !probing && signal?.aborted === true;
+  for (const task of tasksOf(type, context.probing, random)) {
+    journey.interrupted ||= !context.probing && signal?.aborted === true;
     if (journey.failure || journey.interrupted) break;
     await journey.attempt(task);
     await think();

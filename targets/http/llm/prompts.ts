@@ -78,9 +78,9 @@ export class Prompts {
   }
 
   /** Returns the next prompt. A repeated prompt has the key of its original. A probe never repeats a prompt. */
-  next(draw: Draw, probing: boolean): { key: number; messages: JsonObject[] } {
+  next(draw: Draw, isProbe: boolean): { key: number; messages: JsonObject[] } {
     const { tokensPerEvent = 0, maxPromptTokens = MAX_TOKENS, verbatim } = this.settings;
-    const { key, drawn } = this.choose(probing);
+    const { key, drawn } = this.choose(isProbe);
     const { user } = draw;
     const base = this.lengthOf(key);
     const history = Math.round(tokensPerEvent * user.events);
@@ -97,9 +97,9 @@ export class Prompts {
     return { key, messages: [{ role: 'user', content }] };
   }
 
-  private choose(probing: boolean): Choice {
+  private choose(isProbe: boolean): Choice {
     const { recent, random } = this;
-    if (!probing && recent.length > 0 && random() < (this.settings.repeatPrompts ?? 0))
+    if (!isProbe && recent.length > 0 && random() < (this.settings.repeatPrompts ?? 0))
       return at(recent, Math.floor(random() * recent.length));
     const choice = { key: this.promptCount, drawn: new Map() };
     recent[this.promptCount++ % RECENT_PROMPTS] = choice;

@@ -142,7 +142,7 @@ export class Caller {
 
   private replyTo(call: Call, response: HttpResponse, context: RequestContext, readerResult?: ReaderResult): Reply {
     const { error, why, features }: Judgement = readerResult?.failure ?? call.judge(response);
-    const { headers, firstByteMs, limited, retries } = response;
+    const { headers, firstByteMs, retries } = response;
     const latencyMs = readerResult?.latencyMs ?? response.latencyMs;
     const stream = readerResult?.stream;
     const timing = headers['server-timing'];
@@ -162,7 +162,7 @@ export class Caller {
       timingMs: timing ? parseServerTiming(timing) : undefined,
       name: call.name,
       group: this.groupBy === undefined ? undefined : this.groupOf(call, response, this.groupBy),
-      limited,
+      limited: response.limited,
       retries,
       features,
       stream,

@@ -131,8 +131,8 @@ export function protocolPayload(spec: RequestSpec, protocol: Protocol, placehold
       Array.from(count, () => entity),
       given,
     ),
-    build(draw, { other }) {
-      const draws = Array.from(count, (_, index) => (index === 0 ? draw : { user: other() }));
+    build(draw, context) {
+      const draws = Array.from(count, (_, index) => (index === 0 ? draw : { user: context.other() }));
       const sent = assemble(draws.map(entityOf), exactJson(own(draw)));
       return { draw, users: draws.map(({ user }) => user), body: jsonText(sent), read: reader(sent) };
     },
