@@ -91,7 +91,10 @@ class ScenarioTarget implements Target {
   send(user: User, done: (reply: Reply) => void, context: RequestContext): void {
     // A journey waits for the service only during its requests, and each of those reports its own wait.
     const resume = context.aside();
-    void this.runJourneys(user, context).then((reply) => {
+    // The caller may still count the previous journey as waiting until `send` returns. The scenario's code starts
+    // only after that, so that its running time cannot look like a stall to other threads.
+    queueMicrotask(async () => {
+      const reply = await this.runJourneys(user, context);
       resume();
       done({ ...reply, kind: 'journey', answered: false });
     });

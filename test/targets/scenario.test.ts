@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { gate, stress } from '../../index.js';
+import { openTarget } from '../../targets/open.js';
+import type { RequestContext } from '../../targets/reply.js';
 import { run, runJson, start, words } from '../support/cli.js';
 import { blockWith } from '../support/docs.js';
 import { plant, populationFile, usersWith, wait } from '../support/planted.js';
@@ -49,6 +51,34 @@ test.each(['1200', '[1100, 1300]', '() => 1200'])(
     expect(phase.stallMs).toBeLessThan(600);
   },
 );
+
+test('a journey does not count as waiting for the service, and its code runs only after `send` has returned', async () => {
+  const calls = [];
+  const user = { id: 'a', events: 1 };
+  const context: RequestContext = {
+    probing: false,
+    other: () => user,
+    samples: () => false,
+    heard: () => 0,
+    step(name) {
+      calls.push(name);
+      return () => 0;
+    },
+    aside() {
+      calls.push('pause');
+      return () => void calls.push('resume');
+    },
+  };
+  const scenario = ofOne(`sequence: [(vu) => vu.transaction('task', async () => {})]`);
+  const target = openTarget({ target: { scenario }, db: '', seed: 1 });
+  await target.capabilities.files.load();
+  const reply = await new Promise((resolve) => {
+    target.send(user, resolve, context);
+    calls.push('returned');
+  });
+  expect(calls).toEqual(['pause', 'returned', 'task', 'resume']);
+  expect(reply).toMatchObject({ kind: 'journey', answered: false });
+});
 
 test('throughput counts journeys by their whole time', async () => {
   const options = { requests: undefined, concurrency: 10, durationMs: 1500, warmupMs: 0 };
