@@ -4,6 +4,8 @@ import { createServer as createHttps } from 'node:https';
 import { createServer as createTcp } from 'node:net';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { stress } from '../../index.js';
+import { categoryOf } from '../../schemas/failures.js';
+import { kindOfImpitError } from '../../targets/http/transport/http3.js';
 import { certificates } from '../support/certificates.js';
 import { run, words } from '../support/cli.js';
 import { configuredTarget } from '../support/configured.js';
@@ -147,14 +149,10 @@ test('asking for one version and getting another is an error', async () => {
   expect((await load(old.url)).transport.http).toBe('1.0');
 });
 
-test('a service without HTTP/3 is reported as unavailable', async () => {
+test('a service without HTTP/3 exits 4', async () => {
   const { url } = await listening(createHttps(pki.server, ok));
-  await expect(stress({ target: { url, http: 3, insecure: true, timeoutMs: 500 }, requests: 1 })).rejects.toMatchObject(
-    {
-      kind: 'unavailable',
-      hint: expect.stringContaining('--http'),
-    },
-  );
+  const { code, stderr } = await run(words(`stress --url ${url} --http 3 --insecure --timeout 500ms --requests 1`));
+  expect([code, stderr]).toEqual([4, expect.stringContaining('--http')]);
 });
 
 test('without impit, HTTP/3 says what to install', async () => {
@@ -197,7 +195,9 @@ test.each([
 test('a GOAWAY loses no request, and has none served twice', async () => {
   const served = [];
   const { url, sockets } = await h2c(async (stream, number, headers) => {
-    if (number % 50 === 49) stream.session.close();
+    const { session } = stream;
+    // Node 20's server sometimes corrupts its heap and aborts if a session is closed inside its stream event.
+    if (number % 50 === 49) setImmediate(() => session.close());
     await wait(5);
     if (!stream.closed) served.push(headers[':path']);
     respond(stream);
@@ -253,15 +253,47 @@ test('an HTTP/2 body that is shorter than its Content-Length is a failure, but t
   expect([await ask('GET'), await ask('HEAD')]).toMatchObject([{ failed: 2 }, { succeeded: 2 }]);
 });
 
-test('an HTTP/2 connection that is cut fails the responses that had started', async () => {
+const categoriesOf = ({ errors }) => [...new Set(Object.keys(errors).map(categoryOf))];
+
+test.each([
+  ['closed', (socket) => socket.destroy()],
+  ['reset', (socket) => socket.resetAndDestroy()],
+])('an HTTP/2 connection that is %s fails the responses that had started, as connection failures', async (_, cut) => {
   const { url, sockets } = await h2c((stream, number) => {
     if (number === 0 || number > 5) return respond(stream);
     stream.respond({ ':status': 200 });
     stream.write('{');
-    if (number === 5) wait(200).then(() => sockets[0].destroy());
+    if (number === 5) wait(200).then(() => cut(sockets[0]));
   });
-  const { phases } = await stress({ target: { url, http: 2 }, concurrency: 5, requests: 10 });
-  expect(phases[0]).toMatchObject({ succeeded: 5, failed: 5 });
+  const [phase] = (await stress({ target: { url, http: 2 }, concurrency: 5, requests: 10 })).phases;
+  expect([phase.succeeded, phase.failed, categoriesOf(phase)]).toEqual([5, 5, ['connection']]);
+});
+
+test('if an HTTP/2 service dies behind a port that still accepts connections, they are connection failures', async () => {
+  let isAlive = true;
+  const service = createH2c().on('stream', (stream, headers) => {
+    stream.on('error', () => {});
+    if (headers[':path'] === '/1') return respond(stream);
+    isAlive = false;
+    sockets[0].destroy();
+  });
+  const proxy = createTcp((socket) => (isAlive ? service.emit('connection', socket) : socket.destroy()));
+  const { url, sockets } = await listening(proxy, 'http');
+  const target = { url: `${url}/{{n}}`, http: 2, values: { n: { sequence: {} } } };
+  const [phase] = (await stress({ target, concurrency: 1, requests: 4 })).phases;
+  expect([phase.failed, categoriesOf(phase)]).toEqual([4, ['connection']]);
+});
+
+// impit gave these messages 30 s after the server was killed, for a request that waited and for one in its body.
+const DIED_BEFORE_RESPONSE =
+  'The internal HTTP library has thrown an error: reqwest::Error { kind: Request, url: "https://127.0.0.1:37177/", source: reqwest::Error { kind: Request, source: ConnectionError( Timeout, ), }, }';
+const DIED_IN_BODY =
+  'Error reading response stream: reqwest::Error { kind: Decode, source: reqwest::Error { kind: Body, source: reqwest::Error { kind: Body, source: ConnectionError(Timeout) } } }';
+
+test('an HTTP/3 connection that dies is lost, but a server that never responded is a connect timeout', () => {
+  expect(kindOfImpitError(new Error(DIED_BEFORE_RESPONSE), true)).toBe('connection lost');
+  expect(kindOfImpitError(new Error(DIED_IN_BODY), true)).toBe('connection lost');
+  expect(kindOfImpitError(new Error(DIED_BEFORE_RESPONSE), false)).toBe('connect timeout');
 });
 
 test.each([

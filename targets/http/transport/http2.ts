@@ -66,6 +66,8 @@ function requestOn(
 class Http2Pool {
   private readonly connections = new Set<Http2Connection>();
   private readonly waiting = new Set<Http2Request>();
+  /** Whether the host has shown on any connection that it supports HTTP/2. */
+  private supportsHttp2 = false;
 
   constructor(
     private readonly connector: Connector,
@@ -135,7 +137,9 @@ class Http2Pool {
       settings: { enablePush: false, initialWindowSize: WINDOW_BYTES },
     });
     // Without TLS, the version is not negotiated. A server without HTTP/2 closes the connection or responds in HTTP/1.
-    const failure = (kind: FailureKind): FailureKind => (socket instanceof TLSSocket ? kind : 'not http/2');
+    // If the host is known to support HTTP/2, the same signs mean that the service has died.
+    const failure = (kind: FailureKind): FailureKind =>
+      socket instanceof TLSSocket || this.supportsHttp2 ? kind : 'not http/2';
     // In TLS 1.3, a server rejects a client certificate after the handshake. Only the socket reports that, not the
     // session.
     socket.on('error', (error) => {
@@ -150,6 +154,7 @@ class Http2Pool {
         connection.limit = Math.max(1, Math.min(this.settings.streams ?? DEFAULT_STREAMS, maxConcurrentStreams));
         if (connection.session) return;
         this.connector.settings.log.versions.add('2');
+        this.supportsHttp2 = true;
         connection.session = session;
         for (const pending of connection.requests) if (pending.listener) this.waiting.add(pending);
         connection.requests.clear();

@@ -12,10 +12,17 @@ import type { HttpRequest, ResponseHeaders, ResponseListener, Transport } from '
 
 const MAX_RESENDS = 3;
 
-/** impit's errors have no codes, so the kind has to be read from the text of the Rust error. */
-function kindIn(error: unknown): FailureKind {
+/**
+ * impit's errors have no codes, so the kind has to be read from the text of the Rust error. `wasReached` says whether
+ * the server has responded before.
+ */
+export function kindOfImpitError(error: unknown, wasReached: boolean): FailureKind {
   const text = messageOf(error);
   if (text.includes('H3_NO_ERROR')) return REPLY_LOST;
+  // QUIC notices a dead server only by its silence, and impit wraps any error in a body as a decoding error. So this
+  // case comes before those two.
+  if (wasReached && text.includes('ConnectionError('))
+    return /timeout/i.test(text) ? 'connection lost' : 'connection closed';
   if (/\bDecode\b/.test(text)) return 'undecodable reply';
   if (/certificate|crypto|tls/i.test(text)) return 'tls refused';
   if (/dns|lookup/i.test(text)) return 'unknown host';
@@ -87,7 +94,7 @@ export async function http3(tls: TlsSettings, log: ConnectionLog): Promise<Trans
           () => signal.aborted || listener.onEnd(),
           (error) => {
             if (signal.aborted) return;
-            const kind = kindIn(error);
+            const kind = kindOfImpitError(error, reached.has(request.origin));
             if (kind !== REPLY_LOST || resends === 0) return listener.onError(kind);
             log.note(kind, { count: 1, resent: 1 });
             attempt(resends - 1);
