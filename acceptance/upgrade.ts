@@ -1,5 +1,5 @@
 import { tryJson } from '../base/json.js';
-import { readResult as readStoredResult } from '../files/json.js';
+import { readStoredResult } from '../files/json.js';
 import type { AdviceCode, StoredAdvice } from '../schemas/advice.js';
 import type { CheckResult, CliffResult, RequestShape, Result } from '../schemas/result.js';
 import { allUsersFail } from './advice/failures.js';

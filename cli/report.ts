@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { readResult } from '../acceptance/upgrade.js';
 import { at } from '../base/arrays.js';
 import { badInput } from '../base/errors.js';
-import { readResult } from '../files/json.js';
 import { compare } from '../report/compare/compare.js';
 import { comparisonText } from '../report/compare/outputs.js';
 import { terminalText } from '../report/terminal.js';

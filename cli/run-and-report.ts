@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { withRenewedAdvice } from '../acceptance/advice/run.js';
 import { at } from '../base/arrays.js';
 import { CliffgateError } from '../base/errors.js';
 import { compare } from '../report/compare/compare.js';
@@ -46,18 +47,18 @@ function saveRun(result: Result, folder: string, { summaryFile }: OutputFlags): 
   return markdown;
 }
 
-async function resultOf(
+async function completedResult(
   { label, commandLine, run }: PlannedRun,
   monitor: Monitor | undefined,
   out: string | undefined,
 ): Promise<Result> {
   const result = await run(monitor);
   result.warnings.push(...(await recentRunWarnings(result, out)));
-  return { ...result, ...(label === undefined ? {} : { label }), commandLine };
+  return withRenewedAdvice({ ...result, ...(label === undefined ? {} : { label }), commandLine });
 }
 
 async function runOne(planned: PlannedRun, flags: OutputFlags, monitor: Monitor | undefined): Promise<FinalPage> {
-  const result = await resultOf(planned, monitor, flags.out);
+  const result = await completedResult(planned, monitor, flags.out);
   try {
     appendStepSummary(saveRun(result, flags.out ?? newFolder(new Date(result.startedAt)), flags));
     tell('');
@@ -82,7 +83,7 @@ async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Moni
     tell(`Run ${index + 1} of ${plans.length}: ${label}`);
     try {
       interruptSignal().throwIfAborted();
-      const result = await resultOf({ ...planned, label }, monitor, runFolder);
+      const result = await completedResult({ ...planned, label }, monitor, runFolder);
       saveRun(result, runFolder, flags);
       if (!flags.json) print(`== ${label} ==\n${terminalText(result, wantsColour())}\n`);
       results.push(result);

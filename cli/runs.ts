@@ -1,8 +1,8 @@
 import { existsSync, mkdtempSync, readdirSync, rmdirSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { readResult } from '../acceptance/upgrade.js';
 import { badInput, messageOf } from '../base/errors.js';
 import { counted } from '../base/quantities.js';
-import { readResult } from '../files/json.js';
 import type { Result, Warning } from '../schemas/result.js';
 import { requireOwnReports } from './report-files.js';
 import { saveFile } from './save.js';

@@ -18,7 +18,7 @@ async function readStored<T>(
   try {
     stored = JSON.parse(text);
   } catch {
-    // The parser's own message quotes the file, which may be some other file with a secret in it.
+    // The parser's own message quotes the file, and a wrong file may have a secret in it.
     throw badInput(`${path} is not valid JSON.`, hint);
   }
   refuseNewerFormat(path, requireWithin(path, stored), format);
@@ -28,7 +28,8 @@ async function readStored<T>(
   throw badInput(`${path} is not a cliffgate ${what}: ${place} is missing or wrong.`, hint);
 }
 
-export function readResult(path: string): Promise<Result> {
+/** Returns the result as it was stored. `readResult` in acceptance/upgrade.ts also upgrades an old one. */
+export function readStoredResult(path: string): Promise<Result> {
   return readStored(path, 'result', resultSchema, RESULT_FORMAT, 'Give the result.json of an earlier run.');
 }
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { readConfig } from '../files/config.js';
-import { readProfile, readResult } from '../files/json.js';
+import { readProfile, readStoredResult } from '../files/json.js';
 import { stress } from '../index.js';
 import { sqlite } from './support/engines.js';
 import { fixture, project } from './support/schema.js';
@@ -8,7 +8,7 @@ import { fixture, project } from './support/schema.js';
 // These files were written by cliffgate in format 1. They are never edited: every later version must open them, whole.
 
 test.each([
-  ['result', readResult],
+  ['result', readStoredResult],
   ['profile', readProfile],
 ])('a %s keeps every field', async (name, read) => {
   expect(await read(`test/fixtures/format-1-${name}.json`)).toEqual(JSON.parse(fixture(`format-1-${name}.json`)));

@@ -46,10 +46,11 @@ export function addGate(program: Command): void {
     shareFlag('--tolerance <share>', 'the regression allowed beyond the noise (default 10%)'),
   ]);
   addClusterFlags(command).action(async ({ baseline, like, ...flags }: GateFlags) => {
-    const [{ prepareGate }, { runTargets }, { readProfile, readResult }] = await Promise.all([
+    const [{ prepareGate }, { runTargets }, { readProfile }, { readResult }] = await Promise.all([
       import('../../acceptance/commands/gate.js'),
       import('../run-targets.js'),
       import('../../files/json.js'),
+      import('../../acceptance/upgrade.js'),
     ]);
     const earlier = baseline === undefined ? undefined : await readResult(baseline);
     const profile = like === undefined ? undefined : await readProfile(like);
