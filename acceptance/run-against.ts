@@ -55,7 +55,7 @@ async function warmUp(session: Session, durationMs: number, load?: Load, coordin
   if (durationMs === 0) return;
   const plan = warmUpPlan(durationMs, load);
   // If other threads send the only load, this thread need not be warm, and it could not keep their rate.
-  if (!(coordinator && load)) await runPhase(session, { ...plan, users: session.other });
+  if (!(coordinator && load)) await runPhase(session, { ...plan, users: session.nextWarmUpUser });
   await coordinator?.run(plan);
 }
 

@@ -76,7 +76,16 @@ export async function inSession<T>(
     await target.capabilities.files?.load();
     const population = (await wantsUsers(plan, settings)) ? await readPopulation(target, settings) : undefined;
     const warmedUsers = population ? warmUpUsers(population, seed) : [NO_USER];
-    const session = { target, clock, seed, other: inTurn(warmedUsers), signal, onProgress, onSnapshot, maxInFlight };
+    const session = {
+      target,
+      clock,
+      seed,
+      nextWarmUpUser: inTurn(warmedUsers),
+      signal,
+      onProgress,
+      onSnapshot,
+      maxInFlight,
+    };
     return await work({ session, population, warmedUsers });
   } finally {
     await target.close();

@@ -3,8 +3,7 @@ import { setTimeout } from 'node:timers/promises';
 import { z } from 'zod';
 import { type CliffgateError, unavailable } from '../base/errors.js';
 import { counted, formatMs } from '../base/quantities.js';
-import { engineOf } from '../database/open.js';
-import { serverOf } from '../database/postgres/connect.js';
+import { locate } from '../database/open.js';
 import type { Spellings } from '../files/variables.js';
 import * as option from '../schemas/options.js';
 import type { Warning } from '../schemas/result.js';
@@ -35,12 +34,15 @@ export function tooFewWorkers(found: number, { workers, workerWaitMs }: Cluster)
 
 /** Warns if the queue and the database under test are on the same Postgres server. */
 export async function sharedServerWarnings({ queue, db = '' }: Cluster): Promise<Warning[]> {
-  if (engineOf(queue) !== 'postgres' || engineOf(db) !== 'postgres') return [];
+  const serverIdOf = async (url: string): Promise<string | undefined> => (await locate(url)).serverId();
+  // A Redis URL is not a database that `locate` knows, so a Redis queue has no server id.
+  const own = await serverIdOf(queue).catch(() => undefined);
+  if (own === undefined) return [];
   // A connection error is ignored, because a run that takes its users from a file does not need the database.
-  const [own, tested] = await Promise.all([queue, db].map((url) => serverOf(url).catch(() => undefined)));
+  const tested = await serverIdOf(db).catch(() => undefined);
   const message =
     'The queue is on the same Postgres server as the database under test, so each can slow the other. Give --queue a server of its own.';
-  return own !== undefined && own === tested ? [{ code: 'queue-shares-server', message }] : [];
+  return own === tested ? [{ code: 'queue-shares-server', message }] : [];
 }
 
 /**

@@ -66,7 +66,7 @@ export const generateOptions = z.strictObject({
   signal: option.signalOption,
   onProgress: option.callback<GenerateProgress>(),
   // Only the command line sets this option.
-  spread: z.custom<Spread>().optional(),
+  loader: z.custom<Spread>().optional(),
 });
 
 const NO_DATABASE: DatabaseState = { catalog: new Map(), holdsRows: async () => false };
@@ -113,7 +113,7 @@ async function planDataset(state: DatabaseState, database: Database, options: Pa
     warnings: [
       ...warnings.map((message) => ({ code: 'schema-caveat' as const, message })),
       ...planned.warnings,
-      ...(options.spread?.warnings ?? []),
+      ...(options.loader?.warnings ?? []),
     ],
   };
   return { source, summary };

@@ -32,7 +32,7 @@ export interface Spread {
 
 interface WriteOptions {
   threads: number;
-  spread?: Spread;
+  loader?: Spread;
   /** The spec to store in the manifest. */
   dataset: DatasetSpec;
   signal?: AbortSignal;
@@ -98,7 +98,7 @@ export async function writeDataset(
     return staging;
   }
 
-  const staging = options.spread && (await fillStagingTables(options.spread));
+  const staging = options.loader && (await fillStagingTables(options.loader));
   const namesOf = (created: boolean): string[] =>
     tables.filter((table) => Boolean(table.created) === created).map(({ name }) => name);
   const restore = await writer.refill(namesOf(false), clear);

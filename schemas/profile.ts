@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { formatNumber, formatShare } from '../base/quantities.js';
-import { type Activity, activitySchema } from './activity.js';
+import { activitySchema } from './activity.js';
 
 export const PROFILE_FORMAT = 1;
 
@@ -41,16 +40,6 @@ export const FIGURE_NAMES = {
 /** Whether `observed` differs from `wanted` by at most `tolerance`, which is a share of `wanted`. */
 export function isNear(observed: number, wanted: number, tolerance: number): boolean {
   return Math.abs(observed - wanted) <= tolerance * wanted * (1 + 1e-9);
-}
-
-/** Describes in words each figure of `own` that is too far from the same figure of a profile. */
-export function unlikeFigures(own: Activity, wanted: Activity): string[] {
-  return (Object.keys(FIGURE_NAMES) as (keyof typeof FIGURE_NAMES)[])
-    .filter((figure) => !isNear(own[figure], wanted[figure], PROFILE_TOLERANCE))
-    .map((figure) => {
-      const show = figure === 'topShare' ? formatShare : formatNumber;
-      return `${FIGURE_NAMES[figure]} is ${show(own[figure])} and not ${show(wanted[figure])}`;
-    });
 }
 
 export const profileOption = z

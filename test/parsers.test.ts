@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseCheck } from '../acceptance/checks/parse.js';
 import { parseDurationMs, parseNumber, parseShare } from '../base/quantities.js';
+import { dialectOf } from '../database/open.js';
 import { parseExpression } from '../database/sql/expression.js';
 import { tokenize } from '../database/sql/tokens.js';
 import { Placeholders } from '../targets/http/requests/placeholders.js';
@@ -99,7 +100,8 @@ test('any template is filled, or refused with a hint', () =>
     },
   ));
 
-const parsed = (sql, engine) => parseExpression(tokenize(sql, engine), ({ text }) => /^[ab]$/.exec(text)?.[0]);
+const parsed = (sql, engine) =>
+  parseExpression(tokenize(sql, dialectOf(engine).tokens), ({ text }) => /^[ab]$/.exec(text)?.[0]);
 
 /**
  * Writes a parsed expression as SQL with brackets around every operation, so that the result shows the precedence that

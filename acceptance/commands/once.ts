@@ -29,7 +29,7 @@ export function prepareOnce(given: RunOptions, seen: Once): () => Promise<void> 
   const show = (conversation: Conversation): number => seen.conversations.push(conversation);
   return () =>
     inSession({ target, clock: realClock, needsUsers: 'if named' }, options, async ({ session, population }) => {
-      const user = session.other();
+      const user = session.nextWarmUpUser();
       const turn = { ...probeContext(session), show };
       if (population) seen.user = { id: user.id, events: user.events };
       await target.open(turn);

@@ -2,7 +2,8 @@ import { judgeLoad } from '../../acceptance/checks/load.js';
 import { parseCheck } from '../../acceptance/checks/parse.js';
 import type { CheckResult } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
-import { Recorder, type Sample } from '../../stress/metrics/recorder.js';
+import { Recorder } from '../../stress/metrics/recorder.js';
+import type { Sample } from '../../stress/metrics/sample.js';
 
 export type SimulatedSample = Pick<Sample, 'atMs' | 'latencyMs'> & Partial<Sample>;
 

@@ -43,9 +43,9 @@ export function addGen(program: Command): void {
   addClusterFlags(command).action(async ({ json, like, ...flags }: GenFlags) => {
     const [remaining, { dataset }, spellings] = await (await import('../config.js')).withConfig(flags);
     const [options, cluster] = await (await import('../cluster.js')).clusterOf(remaining, spellings);
-    const spread = cluster && { spread: await (await import('../../cluster/gen/spread.js')).spreadOver(cluster) };
+    const distributed = cluster && { loader: await (await import('../../cluster/gen/spread.js')).spreadOver(cluster) };
     const profile = like === undefined ? undefined : await (await import('../../files/json.js')).readProfile(like);
-    const summary = await generateWithProgress({ ...options, ...spread, dataset, like: profile });
+    const summary = await generateWithProgress({ ...options, ...distributed, dataset, like: profile });
     if (json) printJson(summary);
     else print((await import('../../report/dataset.js')).datasetText(summary));
   });

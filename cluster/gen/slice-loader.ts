@@ -1,5 +1,5 @@
 import { badInput } from '../../base/errors.js';
-import { withStagingTables } from '../../database/postgres/staging-tables.js';
+import { locate } from '../../database/open.js';
 import { Variables } from '../../files/variables.js';
 import { type SlicePool, startPool } from '../../generator/batches.js';
 import type { Blueprint } from '../../generator/blueprint.js';
@@ -22,7 +22,13 @@ export class SliceLoader {
     clearTimeout(this.timer);
     const url = String(new Variables(() => '--db').fill(db));
     try {
-      return await withStagingTables(url, run, async (staging) => {
+      const { engine, withStagingTables } = await locate(url);
+      if (!withStagingTables)
+        throw badInput(
+          'A job names a database that workers cannot fill.',
+          'Check that --db is the same on each worker.',
+        );
+      return await withStagingTables(run, async (staging) => {
         if (this.current?.run !== run) {
           await this.close();
           const blueprint = decode(await staging.plan()) as Blueprint;
@@ -35,7 +41,7 @@ export class SliceLoader {
             'A job names a table that its dataset does not have.',
             'Check that no other program writes to the queue.',
           );
-        const isNew = await staging.deliver(tableIndex, slice, () => pool.run({ engine: 'postgres', table, slice }));
+        const isNew = await staging.deliver(tableIndex, slice, () => pool.run({ engine, table, slice }));
         return isNew ? `Loaded slice ${slice} of ${table}.` : `Slice ${slice} of ${table} was already loaded.`;
       });
     } finally {

@@ -1,7 +1,7 @@
 import { badInput, unavailable } from '../../base/errors.js';
 import { version } from '../../base/version.js';
 import type { StagingTables } from '../../database/engine.js';
-import { engineOf } from '../../database/open.js';
+import { locate } from '../../database/open.js';
 import type { Spread } from '../../generator/write.js';
 import { encode } from '../codec.js';
 import { type Cluster, JobDispatcher, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';
@@ -10,7 +10,7 @@ import { withVariableNames } from '../secrets.js';
 
 /** Lets the workers generate and load a dataset. Each slice of each table is one job. */
 export async function spreadOver(cluster: Cluster): Promise<Spread> {
-  if (engineOf(cluster.db ?? '') !== 'postgres')
+  if (!(await locate(cluster.db ?? '')).withStagingTables)
     throw badInput('Workers can fill only a Postgres database.', 'Give --db postgres://…, or leave out --queue.');
   const db = withVariableNames(cluster.db ?? '', cluster.spellings, '--db');
 

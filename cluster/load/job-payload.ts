@@ -25,7 +25,7 @@ const payloadSchema = z.strictObject({
   // The ids and event counts are sent as JSON, which is much faster than the codec for millions of users.
   users: z.strictObject({ lists: z.string(), columns: z.map(z.string(), columns).optional() }).optional(),
   warmedUsers: z.array(z.strictObject({ id: z.string(), events: z.number(), columns: columns.optional() })).min(1),
-  wantsPulses: z.boolean(),
+  wantsSnapshots: z.boolean(),
 });
 
 const listsSchema = z.strictObject({ ids: z.array(z.string()), events: z.array(z.number()) });
@@ -43,7 +43,7 @@ export async function packTarget(
 }
 
 export async function packJobPayload(
-  { target, users, handover: _, ...rest }: WorkerConfig,
+  { target, users, targetState: _, ...rest }: WorkerConfig,
   spellings: Spellings,
 ): Promise<string> {
   const secret = Object.keys(rest.warmedUsers[0]?.columns ?? {}).find(isSecretName);

@@ -29,14 +29,14 @@ const shardPlanSchema = z.strictObject({
   index,
   count,
   startAt: z.number(),
-  board: z.undefined().optional(),
+  countersMemory: z.undefined().optional(),
 });
 
 /** The coordinator first sends the job's payload. All its later messages are for the shard worker. */
 export const toWorkerSchema = z.union([
   z.strictObject({ payload: z.string() }),
   z.strictObject({ open: z.strictObject({ index }), numbering }),
-  z.strictObject({ order: shardPlanSchema, numbering }),
+  z.strictObject({ run: shardPlanSchema, numbering }),
   z.enum(['clock', 'stop', 'finish']),
 ]);
 
@@ -45,5 +45,5 @@ export const fromWorkerSchema = z.union([
   z.strictObject({ hello: z.string().regex(LABEL) }),
   z.strictObject({ failure: failureSchema }),
   z.strictObject({ tick: z.looseObject({}) }),
-  z.strictObject({ answer: z.union([z.number(), z.looseObject({})]) }),
+  z.strictObject({ response: z.union([z.number(), z.looseObject({})]) }),
 ]);

@@ -57,11 +57,9 @@ class RemoteShardWorker extends RpcClient {
   }
 
   tell(message: ToShardWorker): void {
-    const startsPhase = typeof message === 'object' && 'order' in message;
+    const startsPhase = typeof message === 'object' && 'run' in message;
     void this.channel.send(
-      startsPhase
-        ? { ...message, order: { ...message.order, startAt: message.order.startAt + this.offsetMs } }
-        : message,
+      startsPhase ? { ...message, run: { ...message.run, startAt: message.run.startAt + this.offsetMs } } : message,
     );
   }
 

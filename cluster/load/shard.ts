@@ -42,7 +42,7 @@ export async function sendShard(job: LoadJob, messages: Messages, settings: Shar
     let sentLastMessage = false;
     ended = new Promise((resolve) => {
       started.on('exit', resolve).on('message', (message: FromShardWorker) => {
-        sentLastMessage = 'failure' in message || ('answer' in message && 'totals' in Object(message.answer));
+        sentLastMessage = 'failure' in message || ('response' in message && 'totals' in Object(message.response));
         if ('failure' in message) log(`Refused: ${message.failure.message}`);
         void channel.send(message);
         if (sentLastMessage) resolve(0);

@@ -70,7 +70,8 @@ export class InFlightRequests {
       const sample = this.sampleOf(reply, user, dueMs ?? sentMs, sentMs);
       if (!reply.abandoned) recorder.record(sample, reply, reply.kind);
       if (!reply.abandoned && !(reply.untimed && reply.error === undefined)) this.options.snapshots?.record(sample);
-      this.recordSilence(reply, recorder);
+      // The end of a journey says nothing about the service. Each request in it has recorded its own silence.
+      if (reply.kind !== 'journey') this.recordSilence(reply, recorder);
       // The next request is sent before this one stops waiting, so that a timeout does not split one stall into two.
       onEnd?.(reply.abandoned ? undefined : sample);
       this.counters.stopWaiting();

@@ -29,7 +29,7 @@ export interface Session {
   clock: Clock;
   seed: number;
   /** Returns the next of the light users who are set aside for the warm-up. */
-  other: UserPicker;
+  nextWarmUpUser: UserPicker;
   /** At a fixed rate, a request is counted as not sent if this many are already in flight. */
   maxInFlight: number;
   signal?: AbortSignal;
@@ -60,11 +60,11 @@ export interface PhaseRun {
 }
 
 /** The context for a probe, which is a request that is not part of the load. The steps of a probe are not recorded. */
-export function probeContext({ other, signal }: Session): RequestContext {
+export function probeContext({ nextWarmUpUser, signal }: Session): RequestContext {
   return {
     probing: true,
     signal,
-    other,
+    other: nextWarmUpUser,
     samples: () => true,
     step: () => () => 0,
     heard: () => 0,

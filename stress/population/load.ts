@@ -3,9 +3,7 @@ import type { DatabaseReader } from '../../database/engine.js';
 import { tableNamed } from '../../database/links.js';
 import { readManifest, requireManifest } from '../../database/manifest.js';
 import { locate } from '../../database/open.js';
-import { countRows } from '../../database/rows.js';
 import type { UserQuery } from '../../database/sql/query.js';
-import { hasTextIds, readSparseUsers, readUserColumns, readUserCounts } from '../../database/users.js';
 import { readPopulation } from '../../files/population.js';
 import { describeActivity } from '../../schemas/activity.js';
 import { type DatasetSpec, eventTables } from '../../schemas/dataset.js';
@@ -33,6 +31,7 @@ export interface PopulationSource {
 
 async function countTables(reader: DatabaseReader, tables: string[]): Promise<PopulationFacts['rows']> {
   const catalog = tables.length > 0 ? await reader.catalog() : new Map();
+  const { countRows } = await import('../../database/rows.js');
   const rows: Record<string, number> = {};
   for (const table of tables)
     rows[table] = await countRows(reader, tableNamed(catalog, table, ['production', 'rows', table]).name);
@@ -52,6 +51,8 @@ async function fromDatabase(
   reader: DatabaseReader,
   { dataset: given, like, counted = [], query, columns = [] }: PopulationSource,
 ): Promise<LoadedUsers> {
+  // The query builder takes about 0.2 s to load, so a run that reads its users from a file does not import it.
+  const { hasTextIds, readSparseUsers, readUserColumns, readUserCounts } = await import('../../database/users.js');
   const manifest = await (given ? readManifest : requireManifest)(reader);
   const dataset = given ?? (manifest?.spec as DatasetSpec);
   const catalog = await reader.catalog();

@@ -51,7 +51,7 @@ export async function readQuery(
       owner: isEventTable ? dataset.tables[table]?.perUser?.column : undefined,
     };
   };
-  const common = { dialect: reader, largest: new Map(), isGenerated: manifest !== undefined, roleOf };
+  const common = { renderContext: reader, largest: new Map(), isGenerated: manifest !== undefined, roleOf };
   try {
     const model = await analyseQuery(reader, catalog, query);
     const routes = findRoutes(model);

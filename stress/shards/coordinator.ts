@@ -37,8 +37,8 @@ export class Coordinator {
   /** Starts the shard workers. Call it after the run's first request, and call `close` afterwards even if it fails. */
   async open(given: Pick<WorkerConfig, 'target' | 'users' | 'warmedUsers'>): Promise<void> {
     const { seed, maxInFlight, onSnapshot, signal } = this.session;
-    const handover = this.workerProvider.sharesMemory ? this.sharding.exportState() : undefined;
-    const config = { ...given, seed, maxInFlight, handover, wantsPulses: onSnapshot !== undefined };
+    const targetState = this.workerProvider.sharesMemory ? this.sharding.exportState() : undefined;
+    const config = { ...given, seed, maxInFlight, targetState, wantsSnapshots: onSnapshot !== undefined };
     this.shardWorkers = await this.workerProvider.start(config, signal);
     if (signal?.aborted) this.stop();
     signal?.addEventListener('abort', this.stop);
@@ -63,11 +63,11 @@ export class Coordinator {
       traffic,
       count: active.length,
       startAt: sharedNow() + leadMs,
-      board: this.workerProvider.sharesMemory ? new SharedCounters().memory : undefined,
+      countersMemory: this.workerProvider.sharesMemory ? new SharedCounters().memory : undefined,
     };
     const stopFollowing = followWorkers(clock, active, observerOf(this.session, plan), startedAt);
-    const taskOf = (index: number): ShardTask => ({ order: { ...shardPlan, index } });
-    const responses = await this.callEach<'order'>(active, taskOf).finally(stopFollowing);
+    const taskOf = (index: number): ShardTask => ({ run: { ...shardPlan, index } });
+    const responses = await this.callEach<'run'>(active, taskOf).finally(stopFollowing);
     for (const [shardWorker, response] of responses) {
       if (!shardWorker.worker || !traffic) continue;
       entryOf(this.phasesByWorker, shardWorker, () => []).push(summariseShard(mergeShards(wholePlan, [response], 0)));
@@ -99,7 +99,7 @@ export class Coordinator {
    * Gives each shard worker its task, and returns the responses of the workers that were not lost. Workers that share
    * no memory cannot share the draw counters, so each of n such workers takes every nth draw.
    */
-  private async callEach<K extends 'open' | 'order'>(
+  private async callEach<K extends 'open' | 'run'>(
     shardWorkers: ShardWorker[],
     taskOf: (index: number) => ShardTask,
   ): Promise<Map<ShardWorker, ShardResponses[K]>> {

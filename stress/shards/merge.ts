@@ -14,7 +14,7 @@ import { stallIn } from './trace.js';
  */
 export function mergeShards(
   plan: Omit<PhasePlan, 'users'>,
-  responses: ShardResponses['order'][],
+  responses: ShardResponses['run'][],
   startedAt: number,
 ): PhaseRun {
   const shards = responses.map(({ phase }) => unpack(phase));

@@ -21,10 +21,10 @@ export interface WorkerConfig {
    * What the target learned from the run's first request. If it is absent, the shard worker sends a first request of
    * its own, and runs a scenario's setup and teardown itself.
    */
-  handover?: unknown;
+  targetState?: unknown;
   users?: UserCounts;
   warmedUsers: User[];
-  wantsPulses: boolean;
+  wantsSnapshots: boolean;
 }
 
 /** One shard of a phase, as plain data: the pace is given by its name. A phase without `traffic` is a warm-up. */
@@ -37,24 +37,24 @@ export interface ShardPlan {
   /** When the phase starts, as `sharedNow` gives it on the shard worker's machine. */
   startAt: number;
   /** The memory of the `SharedCounters`. If it is absent, the shard worker keeps a trace instead. */
-  board?: SharedArrayBuffer;
+  countersMemory?: SharedArrayBuffer;
 }
 
-export type ShardTask = { open: { index: number } } | { order: ShardPlan };
+export type ShardTask = { open: { index: number } } | { run: ShardPlan };
 
 export type ToShardWorker = (ShardTask & { numbering: DrawCounters }) | 'clock' | 'stop' | 'finish';
 
 export interface ShardResponses {
   clock: number;
   open: { counters: Uint32Array };
-  order: { counters: Uint32Array; phase: Packed<PhaseRun>; trace?: Uint8Array };
+  run: { counters: Uint32Array; phase: Packed<PhaseRun>; trace?: Uint8Array };
   finish: { totals: Packed<unknown>; warnings: Warning[] };
 }
 
 export type PackedTick = Packed<PhaseStatus & { samples?: SnapshotSamples }>;
 
 export type FromShardWorker =
-  | { answer: ShardResponses[keyof ShardResponses] }
+  | { response: ShardResponses[keyof ShardResponses] }
   | { tick: PackedTick }
   | { failure: Pick<CliffgateError, 'kind' | 'message' | 'hint'> };
 

@@ -21,7 +21,7 @@ export abstract class RpcClient implements ShardWorker {
 
   protected hear(message: FromShardWorker): void {
     if ('tick' in message) this.onTick?.(message.tick);
-    else if ('answer' in message) this.pending?.resolve(message.answer);
+    else if ('response' in message) this.pending?.resolve(message.response);
     else this.end(new CliffgateError(message.failure.kind, message.failure.message, message.failure.hint));
   }
 

@@ -45,31 +45,31 @@ class ShardRunner {
     const target = openTarget({ target: config.target, db: '', seed: this.ownSeed });
     this.sharding = target.capabilities.sharding as Sharding;
     this.population = users && new Population(users);
-    this.session = { target, clock: realClock, seed, other: inTurn(warmedUsers), maxInFlight, signal };
+    this.session = { target, clock: realClock, seed, nextWarmUpUser: inTurn(warmedUsers), maxInFlight, signal };
   }
 
   async open(numbering: DrawCounters): Promise<ShardResponses['open']> {
     const { target } = this.session;
-    const { handover, warmedUsers } = this.config;
+    const { targetState, warmedUsers } = this.config;
     await target.capabilities.files?.load();
     Object.assign(this.sharding.numbering, numbering);
-    if (handover) this.sharding.importState(handover);
+    if (targetState) this.sharding.importState(targetState);
     await target.open(probeContext(this.session));
-    if (!handover) await preflight(this.session, at(warmedUsers, 0));
+    if (!targetState) await preflight(this.session, at(warmedUsers, 0));
     return { counters: numbering.counters };
   }
 
-  async run(shardPlan: ShardPlan, numbering: DrawCounters): Promise<ShardResponses['order']> {
+  async run(shardPlan: ShardPlan, numbering: DrawCounters): Promise<ShardResponses['run']> {
     const { session, population } = this;
     const { plan, load, traffic, index, count } = shardPlan;
     Object.assign(this.sharding.numbering, numbering);
     const users = traffic
       ? (population?.picker(population.all, traffic, this.ownSeed, plan.name) ?? (() => NO_USER))
-      : session.other;
+      : session.nextWarmUpUser;
     const slots = 'rate' in load ? count : load.concurrency;
-    const tracing = shardPlan.board ? undefined : new TracingCounters(shardPlan, slots);
+    const tracing = shardPlan.countersMemory ? undefined : new TracingCounters(shardPlan, slots);
     const startAt = shardPlan.startAt - sharedNow() + session.clock.now();
-    const shard = { index, count, startAt, counters: tracing ?? new SharedCounters(shardPlan.board) };
+    const shard = { index, count, startAt, counters: tracing ?? new SharedCounters(shardPlan.countersMemory) };
     const paced =
       'rate' in load ? { rate: load.rate, pace: load.pace === undefined ? undefined : parsePace(load.pace) } : load;
     const phase = await runPhase(
@@ -91,7 +91,7 @@ class ShardRunner {
 
   /** An observer that sends the phase's progress and samples to the coordinator. */
   private forwardingObserver(name: string): Observer {
-    const onSnapshot = this.config.wantsPulses ? () => {} : undefined;
+    const onSnapshot = this.config.wantsSnapshots ? () => {} : undefined;
     const { snapshots } = observerOf({ ...this.session, onSnapshot }, { name });
     const tick = (status: PhaseStatus): void => this.post({ tick: pack({ ...status, samples: snapshots?.drain() }) });
     return { snapshots, tick, end: tick };
@@ -110,13 +110,13 @@ export async function runShardWorker(port: MessagePort, loadConfig: () => Promis
     for await (const [message] of on(port, 'message') as AsyncIterable<[ToShardWorker]>) {
       if (message === 'finish') break;
       if (message === 'stop') continue;
-      if (message === 'clock') post({ answer: sharedNow() });
+      if (message === 'clock') post({ response: sharedNow() });
       else if ('open' in message) {
         runner = new ShardRunner(await loadConfig(), message.open.index, stop.signal, post);
-        post({ answer: await runner.open(message.numbering) });
-      } else if (runner) post({ answer: await runner.run(message.order, message.numbering) });
+        post({ response: await runner.open(message.numbering) });
+      } else if (runner) post({ response: await runner.run(message.run, message.numbering) });
     }
-    lastMessage = runner && { answer: await runner.finish() };
+    lastMessage = runner && { response: await runner.finish() };
   } catch (error) {
     if (!(error instanceof CliffgateError)) throw error;
     lastMessage = { failure: { kind: error.kind, message: error.message, hint: error.hint } };

@@ -1,6 +1,6 @@
 import { badInput, unavailable } from '../../base/errors.js';
 import { counted } from '../../base/quantities.js';
-import type { QueryAnswer, QueryConnection, QueryPlan } from '../../database/engine.js';
+import type { QueryAnswer, QueryConnection, QueryFailure, QueryPlan } from '../../database/engine.js';
 import { engineOf, locate } from '../../database/open.js';
 import { compileQuery, refuseUnusedParams } from '../../database/sql/query.js';
 import { TIMEOUT } from '../../schemas/failures.js';
@@ -12,8 +12,6 @@ import { DEFAULT_TIMEOUT_MS, type Target, type TargetDescription, type TargetTyp
 import { ConnectionPool } from './pool.js';
 
 const DEFAULT_POOL = 10;
-/** The SQLSTATE for a parameter whose type the database cannot infer. */
-const INDETERMINATE_DATATYPE = '42P18';
 
 interface QuerySettings {
   pool: number;
@@ -21,8 +19,6 @@ interface QuerySettings {
   params?: Record<string, string>;
   secrets?: string[];
 }
-
-type QueryFailure = Extract<QueryAnswer, { kind: string }>;
 
 function replyToFailure({ kind, code }: QueryFailure): Reply {
   if (kind === 'timeout') return { error: TIMEOUT, answered: false };
@@ -150,9 +146,7 @@ class SqlTarget implements Target {
     if (error === undefined || lastFailure?.kind !== 'invalid') return undefined;
     return badInput(
       `--query fails on ${url}: ${this.secrets.scrub(lastFailure.message)}.`,
-      lastFailure.code === INDETERMINATE_DATATYPE
-        ? 'Add a cast to each :user_id whose type the database cannot infer, as in :user_id::bigint.'
-        : 'Give one SELECT that only reads, with :user_id for the id.',
+      lastFailure.hint ?? 'Give one SELECT that only reads, with :user_id for the id.',
     );
   }
 
