@@ -65,7 +65,7 @@ async function measure(plan: CommandPlan, settings: SessionSettings, open: OpenS
   // A warm-up would spend the budget on requests that are not measured.
   const { warmupMs = plan.target.capabilities.budget?.isLimited ? 0 : DEFAULT_WARMUP_MS, workerProvider } = settings;
   const coordinator = workerProvider && new Coordinator(session, workerProvider);
-  const probed = population?.known.exercise;
+  const probed = population?.facts.exercise;
   const exercise = plan.exercise && probed && judgeExercise(plan.exercise, probed);
   const run = new Run({ ...open, warmupMs, coordinator, exercise });
   try {
@@ -87,7 +87,7 @@ async function reviewRun({ command, target }: CommandPlan, { run, findings, shar
   const failure = verdict === 'approved' || verdict === 'inconclusive' ? await run.lastingError() : undefined;
   if (failure) checks.push(judgeTargetDown(failure));
 
-  const extraUsers = run.population?.spread() ?? [];
+  const extraUsers = run.population?.heaviestOfEachBand() ?? [];
   const isExplained = exercised?.checks[0]?.outcome === 'inconclusive';
   const review = (await target.capabilities.review?.wholeRun(extraUsers, probeContext(run.session), isExplained)) ?? {};
   if (review.usage?.budget?.reached && checks.length > 0) checks.push(judgeBudget());
@@ -112,7 +112,7 @@ function warningsOf({ run, findings, shards }: Measured, reviewed: Reviewed, pha
   // Each thread has its own copy of the target, so the same warning can come several times.
   const fromTargets = groupBy([...(review.warnings ?? []), ...(shards?.warnings ?? [])], ({ message }) => message);
   return [
-    ...(run.population?.known.regrouped ?? []).map(otherOwnerWarning),
+    ...(run.population?.facts.regrouped ?? []).map(otherOwnerWarning),
     ...[...fromTargets.values()].map((same) => at(same, 0)),
     ...exerciseWarnings,
     ...(findings.warnings ?? []),
@@ -139,9 +139,9 @@ export function runAgainst(plan: CommandPlan, given: SessionSettings, work: Work
       target: summary,
       transport: reviewed.review.transport,
       usage: withDailyCost(reviewed.review.usage, run.loads, settings.target.costRate),
-      dataset: run.population?.known.dataset,
+      dataset: run.population?.facts.dataset,
       population: run.population?.activity,
-      eventTables: run.population?.known.eventTables,
+      eventTables: run.population?.facts.eventTables,
       requestMix,
       ...findings,
       checks: reviewed.checks,

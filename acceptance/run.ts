@@ -1,7 +1,7 @@
 import { at } from '../base/arrays.js';
 import type { User } from '../schemas/population.js';
 import type { Result } from '../schemas/result.js';
-import { lastingError, settle } from '../stress/load/prepare.js';
+import { persistentError, waitForQueueToDrain } from '../stress/load/prepare.js';
 import { type PhasePlan, runPhase } from '../stress/load/run.js';
 import type { PhaseRun, Session } from '../stress/load/session.js';
 import type { Population, Traffic } from '../stress/population/population.js';
@@ -38,7 +38,7 @@ export class Run {
     this.exercise = exercise;
     this.coordinator = coordinator;
     const { timeoutMs, settings } = session.target.describe();
-    const datasetSeed = population?.known.seed;
+    const datasetSeed = population?.facts.seed;
     this.settings = {
       seed: session.seed,
       timeoutMs,
@@ -76,13 +76,13 @@ export class Run {
 
   /** Waits until the target has finished the requests that timed out in the last phase. */
   settle(): Promise<void> {
-    return settle(this.session, this.phases.at(-1), at(this.warmedUsers, 0));
+    return waitForQueueToDrain(this.session, this.phases.at(-1), at(this.warmedUsers, 0));
   }
 
   /** If the run has had failures, this returns the failure that a light user still gets every time, if there is one. */
   async lastingError(): Promise<string | undefined> {
     const hadFailures = this.phases.some(({ recorder }) => recorder.total.failed > 0);
-    return hadFailures ? lastingError(this.session, at(this.warmedUsers, 0)) : undefined;
+    return hadFailures ? persistentError(this.session, at(this.warmedUsers, 0)) : undefined;
   }
 
   private loadFromThisThread(plan: Omit<PhasePlan, 'users'>, traffic: Traffic): Promise<PhaseRun> {

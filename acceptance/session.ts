@@ -5,7 +5,7 @@ import { type Clock, realClock } from '../stress/load/clock.js';
 import { warmUpUsers } from '../stress/load/prepare.js';
 import type { Session } from '../stress/load/session.js';
 import { hasUsers, loadPopulation, type PopulationSource } from '../stress/population/load.js';
-import { inTurn, type Population } from '../stress/population/population.js';
+import { type Population, roundRobin } from '../stress/population/population.js';
 import { openTarget } from '../targets/open.js';
 import { NO_USER, type Target } from '../targets/target.js';
 import { DEFAULT_MAX_IN_FLIGHT, type RunSettings } from './options.js';
@@ -80,7 +80,7 @@ export async function inSession<T>(
       target,
       clock,
       seed,
-      nextWarmUpUser: inTurn(warmedUsers),
+      nextWarmUpUser: roundRobin(warmedUsers),
       signal,
       onProgress,
       onSnapshot,

@@ -11,7 +11,7 @@ export function floatAt(items: Float64Array, index: number): number {
   return items[index] as number;
 }
 
-export function wholeAt(items: Uint32Array, index: number): number {
+export function uint32At(items: Uint32Array, index: number): number {
   return items[index] as number;
 }
 

@@ -37,14 +37,14 @@ export class ConfigError extends CliffgateError {
     readonly problems: Problem[],
     hint: string,
   ) {
-    super('input', listing(problems.map(({ text }) => `${text}.`)), hint);
+    super('input', joinProblems(problems.map(({ text }) => `${text}.`)), hint);
   }
 }
 
 const MAX_LISTED = 20;
 
 /** Joins sentences with one on each line. It drops duplicates, and lists no more than fit on a screen. */
-export function listing(sentences: string[]): string {
+export function joinProblems(sentences: string[]): string {
   const listed = [...new Set(sentences)];
   const more = listed.length > MAX_LISTED ? [`And ${listed.length - MAX_LISTED} more.`] : [];
   return [...listed.slice(0, MAX_LISTED), ...more].join('\n');

@@ -105,7 +105,7 @@ export class Histogram {
 }
 
 /** Returns the median, p95 and maximum of a histogram that has no failed requests, or null if it is empty. */
-export function spreadOf(histogram: Histogram): { p50: number; p95: number; max: number } | null {
+export function percentileSummary(histogram: Histogram): { p50: number; p95: number; max: number } | null {
   return histogram.count === 0
     ? null
     : { p50: histogram.quantileMs(0.5), p95: histogram.quantileMs(0.95), max: histogram.maxMs };

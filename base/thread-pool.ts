@@ -2,7 +2,7 @@ import type { Piscina } from 'piscina';
 
 type PoolOptions = ConstructorParameters<typeof Piscina>[0];
 
-export interface Threads<Task, Output> {
+export interface ThreadPool<Task, Output> {
   run(task: Task): Promise<Output>;
   /** Resolves when every thread has loaded its file and has finished `firstTask`. */
   ready: Promise<unknown>;
@@ -10,11 +10,11 @@ export interface Threads<Task, Output> {
 }
 
 /** Starts a fixed number of worker threads that all run the same file. */
-export async function startThreads<Task, Output>(
+export async function startThreadPool<Task, Output>(
   count: number,
   options: PoolOptions,
   firstTask: Task,
-): Promise<Threads<Task, Output>> {
+): Promise<ThreadPool<Task, Output>> {
   const { Piscina } = await import('piscina');
   const pool: Piscina<Task, Output> = new Piscina({ ...options, minThreads: count, maxThreads: count });
   const firstRuns = Array.from({ length: count }, () => pool.run(firstTask));

@@ -1,6 +1,6 @@
 import { badInput } from '../base/errors.js';
 import type { Cluster } from '../cluster/dispatch.js';
-import { type Spellings, Variables } from '../files/variables.js';
+import { type UnexpandedTexts, Variables } from '../files/variables.js';
 import { flagOf, parseOptions } from '../schemas/options.js';
 import type { TargetSpec } from '../schemas/target.js';
 import type { WorkerProvider } from '../stress/shards/messages.js';
@@ -14,7 +14,7 @@ export interface ClusterFlags {
 /** Separates the cluster's flags from a command's other flags. Without --queue, no cluster code is loaded. */
 export async function clusterOf<F extends ClusterFlags & { db?: string; threads?: number }>(
   { queue, workers, workerWaitMs, ...rest }: F,
-  spellings: Spellings,
+  spellings: UnexpandedTexts,
 ): Promise<[Omit<F, keyof ClusterFlags>, Cluster | undefined]> {
   if (queue === undefined) {
     if ((workers ?? workerWaitMs) === undefined) return [rest, undefined];
@@ -30,7 +30,7 @@ export async function clusterOf<F extends ClusterFlags & { db?: string; threads?
     import('../cluster/dispatch.js'),
     import('../cluster/queue.js'),
   ]);
-  const settings = parseOptions(clusterSchema, new Variables(flagOf).fill({ queue, workers, workerWaitMs }));
+  const settings = parseOptions(clusterSchema, new Variables(flagOf).expand({ queue, workers, workerWaitMs }));
   // Connect once, so that an unreachable queue is found before any request is sent or any row is written.
   const link = new QueueLink(settings.queue);
   await link.messages().finally(() => link.close());

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { badInput } from '../base/errors.js';
-import type { ConfigUse } from '../files/config.js';
-import { type Spellings, Variables } from '../files/variables.js';
+import type { ReadConfigOptions } from '../files/config.js';
+import { type UnexpandedTexts, Variables } from '../files/variables.js';
 import { CONFIG_FILE, type Config } from '../schemas/config.js';
 import { setProblemLocator } from './exit.js';
 
@@ -18,11 +18,11 @@ export interface ConfigFlags {
  */
 export async function withConfig<F extends ConfigFlags>(
   { config: path, env, ...flags }: F,
-  keepsTargetKey: ConfigUse['keepsTargetKey'] = () => false,
+  keepsTargetKey: ReadConfigOptions['keepsTargetKey'] = () => false,
   label?: string,
-): Promise<[Omit<F, 'config' | 'env'>, Partial<Config>, Spellings]> {
-  const spellings: Spellings = new Map();
-  flags.db &&= String(new Variables(() => '--db', spellings).fill(flags.db));
+): Promise<[Omit<F, 'config' | 'env'>, Partial<Config>, UnexpandedTexts]> {
+  const spellings: UnexpandedTexts = new Map();
+  flags.db &&= String(new Variables(() => '--db', spellings).expand(flags.db));
   if (path === '') throw badInput('--config is empty.', 'Name a file, or leave the flag out.');
   if (path === undefined && !existsSync(CONFIG_FILE)) {
     if (env === undefined) return [flags, {}, spellings];
@@ -37,7 +37,7 @@ export async function withConfig<F extends ConfigFlags>(
     label,
     skipDb: flags.db !== undefined,
     keepsTargetKey,
-    spellings,
+    unexpandedTexts: spellings,
     parseCheck,
     onRead: setProblemLocator,
   });

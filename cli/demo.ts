@@ -6,7 +6,7 @@ import type { GateOptions } from '../acceptance/commands/gate-plan.js';
 import { checkTable, verdictLine } from '../report/checks.js';
 import { cliffText } from '../report/cliff.js';
 import { datasetText } from '../report/dataset.js';
-import { blastLine } from '../report/lines.js';
+import { blastLine } from '../report/findings.js';
 import { painter } from '../report/terminal.js';
 import type { Result } from '../schemas/result.js';
 import { generateWithProgress } from './commands/gen.js';

@@ -1,6 +1,6 @@
 import { constants } from 'node:os';
-import { CliffgateError, ConfigError, codeOf, listing, messageOf } from '../base/errors.js';
-import type { Placer } from '../files/config.js';
+import { CliffgateError, ConfigError, codeOf, joinProblems, messageOf } from '../base/errors.js';
+import type { ProblemLocator } from '../files/config.js';
 import type { Result } from '../schemas/result.js';
 
 export const EXIT = { done: 0, blocked: 1, input: 2, inconclusive: 3, unavailable: 4 } as const;
@@ -37,10 +37,10 @@ export function exitCodeOf({ verdict, interrupted }: Pick<Result, 'verdict' | 'i
   return verdict === null || verdict === 'approved' ? EXIT.done : EXIT[verdict];
 }
 
-let locateProblems: Placer | undefined;
+let locateProblems: ProblemLocator | undefined;
 
 /** After this call, each mistake in the config is reported with its line number. */
-export function setProblemLocator(locator: Placer): void {
+export function setProblemLocator(locator: ProblemLocator): void {
   locateProblems = locator;
 }
 
@@ -49,7 +49,7 @@ export function explainFailure(error: unknown): { text: string; code: number } {
   if (interruptedCode !== undefined) return { text: 'Interrupted.', code: interruptedCode };
   if (error instanceof CliffgateError) {
     const cause =
-      locateProblems && error instanceof ConfigError ? listing(locateProblems(error.problems)) : error.message;
+      locateProblems && error instanceof ConfigError ? joinProblems(locateProblems(error.problems)) : error.message;
     return { text: `Error: ${cause}\n${error.hint}`, code: EXIT[error.kind] };
   }
   const cure = CURES.get(codeOf(error)) ?? 'This may be a fault in cliffgate; CLIFFGATE_DEBUG=1 shows where.';

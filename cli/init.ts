@@ -8,16 +8,16 @@ import { countRows } from '../database/rows.js';
 import { compileQuery, refuseUnusedParams, type UserQuery } from '../database/sql/query.js';
 import { readConfig } from '../files/config.js';
 import { Variables } from '../files/variables.js';
+import { configText } from '../generator/init/config-text.js';
 import { survey } from '../generator/init/survey.js';
 import { validateDataset } from '../generator/init/validate.js';
-import { configText } from '../generator/init/yaml.js';
-import { doubtsText, surveyText } from '../report/schema.js';
+import { doubtsText, surveyText } from '../report/init-and-profile.js';
 import { CONFIG_FILE, configSchema } from '../schemas/config.js';
 import { DEFAULT_DB } from '../schemas/options.js';
 import type { Survey } from '../schemas/survey.js';
-import { print, tell } from './output.js';
+import { print, printMessage } from './output.js';
 import { parseParams, textOrFile } from './query.js';
-import { requireRoom, saveFile } from './save.js';
+import { requireWritableFile, saveFile } from './save.js';
 
 export interface InitFlags {
   db?: string;
@@ -42,7 +42,7 @@ function saveSchema(folder: string): void {
 
 async function readQueries({ queries = [], params }: InitFlags, { engine }: Database): Promise<UserQuery[]> {
   if (params && queries.length === 0) throw badInput('--param is for a query.', 'Add --query, or leave it out.');
-  const values = new Variables(() => '--param').fill(parseParams(params)) as Record<string, string>;
+  const values = new Variables(() => '--param').expand(parseParams(params)) as Record<string, string>;
   const texts = await Promise.all(queries.map(textOrFile));
   const compiled = texts.map((text) => compileQuery(text, engine, values));
   refuseUnusedParams(compiled);
@@ -57,18 +57,18 @@ async function nextStep(database: Database, { dataset, holdingRows }: Survey): P
   if (isFilled && (await database.read((reader) => countRows(reader, dataset.users.table))) > MAX_SEEDED_USERS)
     return 'The users and their events are there already. Next: cliffgate cliff --query @features.sql, or cliffgate profile';
   try {
-    for (const message of await validateDataset(database, dataset)) tell(`Warning: ${message}`);
+    for (const message of await validateDataset(database, dataset)) printMessage(`Warning: ${message}`);
     return `Next: cliffgate gen${holdingRows.includes(dataset.users.table) ? ' --users 100000' : ''}`;
   } catch (error) {
     if (!(error instanceof CliffgateError)) throw error;
-    tell(`Warning: with this config, gen would stop. ${error.message}\n${error.hint}`);
+    printMessage(`Warning: with this config, gen would stop. ${error.message}\n${error.hint}`);
     return 'Next: correct the config as the warning says, and run cliffgate gen';
   }
 }
 
 /** The database comes from `--db`, or else from the config that is being replaced, or else is the default. */
 async function chooseDb(flag: string | undefined, configPath: string): Promise<string> {
-  if (flag !== undefined) return flag && String(new Variables(() => '--db').fill(flag));
+  if (flag !== undefined) return flag && String(new Variables(() => '--db').expand(flag));
   if (!existsSync(configPath)) return DEFAULT_DB;
   return (await readConfig(configPath, { keepsTargetKey: () => false })).db ?? DEFAULT_DB;
 }
@@ -76,7 +76,7 @@ async function chooseDb(flag: string | undefined, configPath: string): Promise<s
 /** Inspects a database, writes a config that describes it, and tells the user what to do next. */
 export async function runInit(flags: InitFlags): Promise<void> {
   const { config: path = CONFIG_FILE, userTable, replace } = flags;
-  requireRoom(path, '--config', replace);
+  requireWritableFile(path, '--config', replace);
   const db = await chooseDb(flags.db, path);
   const database = await locate(db);
   if (db === '' || !database.exists())

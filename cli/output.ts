@@ -6,7 +6,7 @@ export function print(text: string): void {
 }
 
 /** Writes progress, errors and other messages to standard error. */
-export function tell(text: string): void {
+export function printMessage(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
 }
 

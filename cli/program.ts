@@ -13,7 +13,7 @@ import { addStress } from './commands/stress.js';
 import { addWorker } from './commands/worker.js';
 import { EXIT, explainFailure } from './exit.js';
 import { completeHelp } from './help.js';
-import { tell } from './output.js';
+import { printMessage } from './output.js';
 
 /** Rewrites commander's error without the value of an unknown flag, which may be a secret. */
 function usageErrorText({ code, message }: CommanderError): string {
@@ -54,12 +54,12 @@ for (const command of [program, ...program.commands]) completeHelp(command);
 export function reportFailure(error: unknown): void {
   if (error instanceof CommanderError) {
     // Commander also throws after it has printed the help or the version.
-    if (error.exitCode !== 0 && error.code !== 'commander.help') tell(usageErrorText(error));
+    if (error.exitCode !== 0 && error.code !== 'commander.help') printMessage(usageErrorText(error));
     process.exitCode = error.exitCode === 0 ? EXIT.done : EXIT.input;
     return;
   }
   const { text, code } = explainFailure(error);
-  tell(text);
+  printMessage(text);
   process.exitCode = code;
 }
 

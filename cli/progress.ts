@@ -2,7 +2,7 @@ import { at } from '../base/arrays.js';
 import { formatMs, formatNumber } from '../base/quantities.js';
 import type { GenerateProgress } from '../generator/write.js';
 import type { LoadProgress } from '../stress/load/session.js';
-import { tell } from './output.js';
+import { printMessage } from './output.js';
 
 /** Without a terminal, a line is printed when the step changes, and otherwise at most this often. */
 const LOG_EVERY_MS = 5000;
@@ -51,7 +51,7 @@ async function withStatus<P, T>(
       bar?.update(Math.min(1, done), { step, text });
       if (step === last?.step && performance.now() - last.at < LOG_EVERY_MS) return;
       last = { step, at: performance.now() };
-      if (!bar) tell(`${step}: ${text}`);
+      if (!bar) printMessage(`${step}: ${text}`);
     });
   } finally {
     bar?.stop();

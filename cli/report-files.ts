@@ -9,7 +9,7 @@ import { junitXml } from '../report/junit.js';
 import { SIGNATURE } from '../report/layout.js';
 import { runMarkdown } from '../report/markdown.js';
 import type { Result } from '../schemas/result.js';
-import { tell } from './output.js';
+import { printMessage } from './output.js';
 import { saveFile } from './save.js';
 
 const HTML = 'report.html';
@@ -37,7 +37,7 @@ export function saveReports(results: Result[], folder: string, missing: string[]
   saveFile(join(folder, HTML), comparison ? comparisonHtml(comparison) : runHtml(at(results, 0)));
   saveFile(join(folder, MARKDOWN), markdown);
   saveFile(join(folder, JUNIT), junitXml(results, missing));
-  tell(`${comparison ? 'Comparison' : 'Report'}: ${join(folder, HTML)}`);
+  printMessage(`${comparison ? 'Comparison' : 'Report'}: ${join(folder, HTML)}`);
   return markdown;
 }
 
@@ -47,6 +47,6 @@ export function appendStepSummary(markdown: string): void {
   try {
     if (path) appendFileSync(path, `\n${markdown}`);
   } catch (error) {
-    tell(`Warning: cannot append to GITHUB_STEP_SUMMARY: ${messageOf(error)}.`);
+    printMessage(`Warning: cannot append to GITHUB_STEP_SUMMARY: ${messageOf(error)}.`);
   }
 }

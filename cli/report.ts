@@ -7,7 +7,7 @@ import { compare } from '../report/compare/compare.js';
 import { comparisonText } from '../report/compare/outputs.js';
 import { terminalText } from '../report/terminal.js';
 import type { Result } from '../schemas/result.js';
-import { print, tell, wantsColour } from './output.js';
+import { print, printMessage, wantsColour } from './output.js';
 import { appendStepSummary, saveReports } from './report-files.js';
 import { newFolder, RESULT_FILE, requireWritableFolder } from './runs.js';
 import { appendSummary, readSummaryFile } from './summary-file.js';
@@ -55,6 +55,6 @@ export async function report(given: string[], { out, labels, summaryFile }: Repo
   if (summaryFile !== undefined) readSummaryFile(summaryFile);
   appendStepSummary(saveReports(results, out ?? newFolder(new Date())));
   if (summaryFile !== undefined) appendSummary(summaryFile, results);
-  tell('');
+  printMessage('');
   print(results.length > 1 ? comparisonText(compare(results)) : terminalText(at(results, 0), wantsColour()));
 }

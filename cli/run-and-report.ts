@@ -11,7 +11,7 @@ import { terminalText } from '../report/terminal.js';
 import type { Result } from '../schemas/result.js';
 import { EXIT, exitCodeOf, explainFailure, interruptSignal } from './exit.js';
 import { type Monitor, type MonitorFlags, startMonitor } from './monitor/monitor.js';
-import { print, printJson, tell, wantsColour } from './output.js';
+import { print, printJson, printMessage, wantsColour } from './output.js';
 import { appendStepSummary, saveReports } from './report-files.js';
 import { newFolder, recentRunWarnings, requireWritableFolder, saveResult } from './runs.js';
 import { appendSummary, readSummaryFile } from './summary-file.js';
@@ -41,7 +41,7 @@ const SEVERITY: number[] = [EXIT.blocked, EXIT.input, EXIT.unavailable, EXIT.inc
 
 /** Saves a result and its reports, and returns the Markdown report. */
 function saveRun(result: Result, folder: string, { summaryFile }: OutputFlags): string {
-  tell(`Saved ${saveResult(result, folder)}`);
+  printMessage(`Saved ${saveResult(result, folder)}`);
   const markdown = saveReports([result], folder);
   if (summaryFile !== undefined) appendSummary(summaryFile, [result]);
   return markdown;
@@ -61,7 +61,7 @@ async function runOne(planned: PlannedRun, flags: OutputFlags, monitor: Monitor 
   const result = await completedResult(planned, monitor, flags.out);
   try {
     appendStepSummary(saveRun(result, flags.out ?? newFolder(new Date(result.startedAt)), flags));
-    tell('');
+    printMessage('');
   } finally {
     // The result is printed even if it cannot be saved.
     if (flags.json) printJson(result);
@@ -80,7 +80,7 @@ async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Moni
   for (const [index, planned] of plans.entries()) {
     const { label = 'run' } = planned;
     const runFolder = join(folder, `${index + 1}-${label.replace(/[^\p{L}\p{N}_-]+/gu, '-')}`);
-    tell(`Run ${index + 1} of ${plans.length}: ${label}`);
+    printMessage(`Run ${index + 1} of ${plans.length}: ${label}`);
     try {
       interruptSignal().throwIfAborted();
       const result = await completedResult({ ...planned, label }, monitor, runFolder);
@@ -92,7 +92,7 @@ async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Moni
       if (result.interrupted) break;
     } catch (error) {
       const { text, code } = explainFailure(error);
-      tell(text);
+      printMessage(text);
       codes.push(code);
       if (!(error instanceof CliffgateError)) break;
     }

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { badInput, messageOf, unavailable } from '../base/errors.js';
 
 /** Throws, before any work is done, if the file cannot be created, or if it exists and `replace` is not set. */
-export function requireRoom(path: string, flag: string, replace: boolean | undefined): void {
+export function requireWritableFile(path: string, flag: string, replace: boolean | undefined): void {
   if (path === '' || !existsSync(dirname(path)) || (existsSync(path) && !statSync(path).isFile()))
     throw badInput(`${flag} does not name a file in a folder that exists.`, 'Correct it, or create the folder.');
   if (existsSync(path) && !replace)

@@ -2,11 +2,11 @@ import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { badInput, messageOf, unavailable } from '../base/errors.js';
 import { CSV_HEADER, csvRows } from '../report/csv.js';
 import type { Result } from '../schemas/result.js';
-import { requireRoom } from './save.js';
+import { requireWritableFile } from './save.js';
 
 /** Returns the contents of a summary file. Throws if its columns are not the ones that cliffgate writes. */
 export function readSummaryFile(path: string): string {
-  requireRoom(path, '--summary-file', true);
+  requireWritableFile(path, '--summary-file', true);
   const text = existsSync(path) ? readFileSync(path, 'utf8') : '';
   const [header] = text
     .replace(/^\uFEFF/, '')

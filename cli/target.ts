@@ -2,7 +2,7 @@ import { configuredChecks } from '../acceptance/checks/select.js';
 import type { RunOptions } from '../acceptance/options.js';
 import { badInput } from '../base/errors.js';
 import type { JsonObject } from '../base/json.js';
-import { type Spellings, Variables } from '../files/variables.js';
+import { type UnexpandedTexts, Variables } from '../files/variables.js';
 import type { Config } from '../schemas/config.js';
 import { flagOf } from '../schemas/options.js';
 import type { Result } from '../schemas/result.js';
@@ -11,7 +11,7 @@ import type { ServeOptions } from '../serving/serve.js';
 import { type ClusterFlags, clusterOf, remoteWorkerProvider } from './cluster.js';
 import { type ConfigFlags, withConfig } from './config.js';
 import { interruptSignal } from './exit.js';
-import { tell } from './output.js';
+import { printMessage } from './output.js';
 import { withLoadProgress } from './progress.js';
 import { parseParams, textOrFile } from './query.js';
 import { REFERENCE_PATH, withReference } from './reference.js';
@@ -131,7 +131,7 @@ export async function labelsOf(
 async function mergeTarget(
   configured: Config['target'] | undefined,
   flags: JsonObject,
-  spellings: Spellings,
+  spellings: UnexpandedTexts,
 ): Promise<TargetSpec> {
   const { headers, params } = flags as Pick<TargetFlags, 'headers' | 'params'>;
   const variables = new Variables(
@@ -140,7 +140,7 @@ async function mergeTarget(
   );
   // Variables are not filled in a query, because $${a}$$ is an array in SQL.
   const { query, ...others } = flags;
-  const filled = variables.fill({
+  const filled = variables.expand({
     ...others,
     ...(headers && { headers: parseHeaders(headers) }),
     ...(params && { params: parseParams(params) }),
@@ -206,14 +206,14 @@ export async function runOnTarget<O extends RunOptions, R>(
 ): Promise<R> {
   const signal = interruptSignal();
   signal.onabort = () =>
-    tell('Stopping once the requests in flight have ended. Interrupt again to quit with no result.');
+    printMessage('Stopping once the requests in flight have ended. Interrupt again to quit with no result.');
   const run = (target: O['target']): Promise<R> =>
     withLoadProgress((onProgress) => prepare({ ...options, target, signal, onProgress })());
   if (!reference) return run(options.target);
 
   // The service can take many seconds to start, so a bad flag is reported before that.
   validateOptions({ options, reference }, prepare);
-  tell(`Starting cliffgate's reference service with --features ${reference.features}.`);
+  printMessage(`Starting cliffgate's reference service with --features ${reference.features}.`);
   return withReference(reference, signal, (url) => run({ ...options.target, url }));
 }
 

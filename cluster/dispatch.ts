@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { type CliffgateError, unavailable } from '../base/errors.js';
 import { counted, formatMs } from '../base/quantities.js';
 import { locate } from '../database/open.js';
-import type { Spellings } from '../files/variables.js';
+import type { UnexpandedTexts } from '../files/variables.js';
 import * as option from '../schemas/options.js';
 import type { Warning } from '../schemas/result.js';
 import { errorFromReason, type JobData } from './jobs.js';
@@ -19,7 +19,7 @@ export const clusterSchema = z.strictObject({
   workerWaitMs: option.milliseconds(100).default(30_000),
 });
 
-export type Cluster = z.output<typeof clusterSchema> & { db?: string; spellings: Spellings };
+export type Cluster = z.output<typeof clusterSchema> & { db?: string; spellings: UnexpandedTexts };
 
 export function newRunId(): string {
   return randomBytes(8).toString('hex');

@@ -1,7 +1,7 @@
 import { badInput, type CliffgateError } from '../base/errors.js';
 import { isObject } from '../base/json.js';
-import { escapeVariables, type Spellings, withoutVariables } from '../files/variables.js';
-import { holdsToken, isSecretName, Secrets } from '../targets/secrets.js';
+import { escapeVariables, type UnexpandedTexts, withoutVariables } from '../files/variables.js';
+import { containsCredential, isSecretName, Secrets } from '../targets/secrets.js';
 
 // Nothing that looks like a secret may enter the queue. A secret is sent as the name of an environment variable, and
 // each worker fills in its own value.
@@ -28,14 +28,14 @@ function isLiteralSecret(text: string, keys: string[]): boolean {
   // The text around a variable or placeholder may be a scheme such as "Bearer", a cookie's name or a short prefix. None
   // of these is a secret.
   const hasLiteralValue = literal === text ? text !== '' : /[\w+/]{8}/.test(literal.replace(/^\w+ |[\w-]+=/g, ''));
-  return (hasSecretName && hasLiteralValue) || holdsToken(literal) || Secrets.of([]).scrub(literal) !== literal;
+  return (hasSecretName && hasLiteralValue) || containsCredential(literal) || Secrets.of([]).scrub(literal) !== literal;
 }
 
 /**
  * Returns the settings as the user wrote them, with each `${NAME}` back in place of its value. Throws if a secret is
  * written out literally.
  */
-export function withVariableNames<T>(settings: T, spellings: Spellings, root: string, keys: string[] = []): T {
+export function withVariableNames<T>(settings: T, spellings: UnexpandedTexts, root: string, keys: string[] = []): T {
   const within = (part: unknown, key: string | number): unknown =>
     withVariableNames(part, spellings, root, [...keys, `${key}`]);
   if (Array.isArray(settings)) return settings.map(within) as T;

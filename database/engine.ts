@@ -94,7 +94,7 @@ export interface LoadTarget {
 /** Replaces old tables by new ones, inside a writer's transaction. */
 export interface TableSwap {
   /** The name under which to create and load a new table. */
-  stagedName(table: string): string;
+  temporaryName(table: string): string;
   /** After this call the old tables are gone, and the new tables have their real names. */
   finish(): Promise<void>;
 }
@@ -108,12 +108,12 @@ export interface StagingTable extends Omit<LoadTarget, 'fresh'> {
 export interface StagingTables {
   readonly id: string;
   /** How much the workers have loaded so far. */
-  delivered(): Promise<{ slices: number; rows: number }>;
+  progress(): Promise<{ slices: number; rows: number }>;
   /**
    * Moves the rows of the staging table at index `part` into `target`. Call it instead of `Writer.load`. If the target
    * is `fresh`, this call creates it.
    */
-  collect(part: number, target: LoadTarget): Promise<void>;
+  moveRows(part: number, target: LoadTarget): Promise<void>;
 }
 
 /** A worker's view of the staging tables. */
@@ -124,7 +124,7 @@ export interface StagingLoader {
    * Loads one slice into the staging table at index `part`, either completely or not at all. Returns false, and loads
    * nothing, if the slice was already loaded.
    */
-  deliver(part: number, slice: number, make: () => Promise<Batch[]>): Promise<boolean>;
+  loadSlice(part: number, slice: number, make: () => Promise<Batch[]>): Promise<boolean>;
 }
 
 /** The rows of a table that meet the SQL condition `where`. Without a condition, all the rows of the table. */
@@ -154,7 +154,7 @@ export interface Writer extends DatabaseReader {
    */
   refill(filled: string[], emptied: TableRows[]): Promise<() => Promise<void>>;
   /** Starts to replace `oldTables` by `newTables`. */
-  stage(oldTables: string[], newTables: string[]): Promise<TableSwap>;
+  beginSwap(oldTables: string[], newTables: string[]): Promise<TableSwap>;
   load(target: LoadTarget, batches: AsyncIterable<Batch>): Promise<void>;
   /**
    * Creates staging tables, and stores `plan` for the workers to read. Call it before `refill`. An engine has this
@@ -199,7 +199,7 @@ export interface QueryFailure {
 }
 
 /** The result of a query, or its failure. `rows` is the number of rows, and `first` is the first row as JSON. */
-export type QueryAnswer = { rows: number; first: string; queryMs: number } | QueryFailure;
+export type QueryOutcome = { rows: number; first: string; queryMs: number } | QueryFailure;
 
 export interface QueryPlan {
   lines: string[];
@@ -216,9 +216,9 @@ export interface BoundQuery {
 /** A read-only connection that runs one query at a time, and stops any query that exceeds the timeout. */
 export interface QueryConnection {
   /** Runs the bound query for a user. It never rejects: a failure is returned as a `QueryFailure`. */
-  run(user: User): Promise<QueryAnswer>;
+  run(user: User): Promise<QueryOutcome>;
   /** Runs another statement, which has no parameters, under the same limits. It never rejects. */
-  runSql(sql: string): Promise<QueryAnswer>;
+  runSql(sql: string): Promise<QueryOutcome>;
   explain(user: User): Promise<QueryPlan>;
   isAlive(): boolean;
   close(): Promise<void>;

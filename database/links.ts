@@ -134,7 +134,7 @@ export function linksOf(catalog: Catalog, dataset: DatasetSpec, table: CatalogTa
       ...link,
       columns: [...link.columns, column],
       parentColumns: [...link.parentColumns, name],
-      copied: (link.copied ?? 0) + 1,
+      copiedColumnCount: (link.copiedColumnCount ?? 0) + 1,
     };
   }
   return links;

@@ -37,7 +37,7 @@ export async function readDistinct(
  * Returns a SQL condition that is true for the rows that `gen` wrote, and false for the seeded rows that were there
  * before. The condition is never NULL.
  */
-export function ownRows(reader: DatabaseReader, { column, values }: SeededRows): string {
+export function generatedRowsCondition(reader: DatabaseReader, { column, values }: SeededRows): string {
   const text = reader.dialect.asText(quote(column));
   const seeded = values.map((value) => reader.literal(value, true)).join(', ');
   return `${quote(column)} is not null${values.length > 0 ? ` and ${text} not in (${seeded})` : ''}`;
@@ -73,7 +73,7 @@ export async function readKeys(
 }
 
 /** Runs statements that the database may reject, and keeps the transaction usable. Returns undefined if they fail. */
-export async function attempt<T>(reader: DatabaseReader, work: () => Promise<T>): Promise<T | undefined> {
+export async function tryInSavepoint<T>(reader: DatabaseReader, work: () => Promise<T>): Promise<T | undefined> {
   await sql`savepoint attempt`.execute(reader.sql);
   const result = await work().catch(async () => void (await sql`rollback to attempt`.execute(reader.sql)));
   await sql`release attempt`.execute(reader.sql);

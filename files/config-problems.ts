@@ -1,11 +1,11 @@
-import { badInput, CliffgateError, listing, type Problem } from '../base/errors.js';
+import { badInput, CliffgateError, joinProblems, type Problem } from '../base/errors.js';
 import { itemsOf } from '../base/json.js';
 import { problemsOf, validate } from '../base/problems.js';
 import { configSchema } from '../schemas/config.js';
 
 export function invalidConfig(problems: string[]): Error {
   return badInput(
-    listing(problems),
+    joinProblems(problems),
     `Correct ${new Set(problems).size > 1 ? 'them' : 'it'}. "cliffgate init" writes a JSON Schema that lists every key.`,
   );
 }

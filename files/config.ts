@@ -7,15 +7,15 @@ import { CONFIG_FORMAT, type Config, type ConfiguredTarget, configSchema } from 
 import type { RequestSpec, TargetSpec } from '../schemas/target.js';
 import { invalidConfig, problemsOfChecks, problemsOfUnexpandedTarget } from './config-problems.js';
 import { readText } from './text.js';
-import { type Spellings, Variables } from './variables.js';
+import { type UnexpandedTexts, Variables } from './variables.js';
 import { readYaml, type YamlFile } from './yaml.js';
 
 /**
  * Turns each problem into a sentence that starts with its file and line. The sentences are in the order of the file.
  */
-export type Placer = (problems: Problem[]) => string[];
+export type ProblemLocator = (problems: Problem[]) => string[];
 
-export interface ConfigUse {
+export interface ReadConfigOptions {
   /** The entry of `environments` to merge into the rest of the config. */
   env?: string;
   /** The entry of `targets` to merge into `target`. */
@@ -23,7 +23,7 @@ export interface ConfigUse {
   /** Ignores the config's `db`, as when --db is given. The variables in it then need not be set. */
   skipDb?: boolean;
   /** Receives an entry for each text in which an environment variable was expanded. */
-  spellings?: Spellings;
+  unexpandedTexts?: UnexpandedTexts;
   /** Says whether a key of the target will be used. By default every key is used. */
   keepsTargetKey?(key: string, target: JsonObject): boolean;
   /** Throws if a check is not valid. */
@@ -32,7 +32,7 @@ export interface ConfigUse {
    * Receives a function that adds line numbers to problems that are found later, such as a table that the database does
    * not have.
    */
-  onRead?(place: Placer): void;
+  onRead?(place: ProblemLocator): void;
 }
 
 /** An override replaces these keys as a whole. A mixture of two bodies or two kinds of auth would not be valid. */
@@ -45,7 +45,7 @@ class ConfigValidator {
   constructor(
     private readonly path: string,
     private readonly yaml: YamlFile,
-    private readonly options: ConfigUse,
+    private readonly options: ReadConfigOptions,
   ) {}
 
   /** Returns the file and line of a setting, for a message. */
@@ -101,7 +101,7 @@ function mergeLabel(target: unknown, targets: ParsedConfig['targets'], label: st
   return overlay(target ?? {}, targets[label], REPLACED_KEYS);
 }
 
-function dropUnusedKeys(target: unknown, isUsed: ConfigUse['keepsTargetKey']): unknown {
+function dropUnusedKeys(target: unknown, isUsed: ReadConfigOptions['keepsTargetKey']): unknown {
   if (!isObject(target)) return target;
   return Object.fromEntries(Object.entries(target).filter(([key]) => isUsed?.(key, target) ?? true));
 }
@@ -137,8 +137,8 @@ async function resolveFiles(
 }
 
 /** Reads and validates a config file. No error message quotes the file, because it may contain a password. */
-export async function readConfig(path: string, options: ConfigUse = {}): Promise<Config> {
-  const { env, label, skipDb, keepsTargetKey, spellings, onRead } = options;
+export async function readConfig(path: string, options: ReadConfigOptions = {}): Promise<Config> {
+  const { env, label, skipDb, keepsTargetKey, unexpandedTexts, onRead } = options;
   const yaml = await readYaml(path);
   refuseNewerFormat(path, yaml.value, CONFIG_FORMAT);
   const validator = new ConfigValidator(path, yaml, options);
@@ -155,10 +155,15 @@ export async function readConfig(path: string, options: ConfigUse = {}): Promise
   const overriding = Object.keys(fieldsOf(defined)).filter((name) =>
     yaml.has(['environments', env ?? '', 'variables', name]),
   );
-  const variables = new Variables((keys) => `${validator.locationOf(keys)},`, spellings, fieldsOf(defined), overriding);
-  const expandedTarget = variables.fill(dropUnusedKeys(fullTarget, keepsTargetKey), ['target']);
+  const variables = new Variables(
+    (keys) => `${validator.locationOf(keys)},`,
+    unexpandedTexts,
+    fieldsOf(defined),
+    overriding,
+  );
+  const expandedTarget = variables.expand(dropUnusedKeys(fullTarget, keepsTargetKey), ['target']);
   const secrets = variables.secrets();
-  const expanded = { ...fieldsOf(variables.fill(rest)), variables: defined, target: expandedTarget };
+  const expanded = { ...fieldsOf(variables.expand(rest)), variables: defined, target: expandedTarget };
 
   const { target, variables: _, ...config } = validator.parse(expanded, variables, fullTarget);
   // If the file has no dataset, the one that is stored in the database is used. Its problems have no line numbers.

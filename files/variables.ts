@@ -8,7 +8,7 @@ const VARIABLE = /\$(\$?)\{(\w+)\}/g;
 /**
  * Maps each text in which an environment variable was expanded to the same text with `${NAME}` in place of the value.
  */
-export type Spellings = Map<string, string>;
+export type UnexpandedTexts = Map<string, string>;
 
 interface Expansion {
   text: string;
@@ -39,7 +39,7 @@ export class Variables {
   constructor(
     /** Says where a key was written, for an error message. */
     private readonly locationOf: (keys: PropertyKey[]) => string,
-    private readonly unexpandedTexts: Spellings = new Map(),
+    private readonly unexpandedTexts: UnexpandedTexts = new Map(),
     /** The variables that the config defines. */
     private readonly defined: JsonObject = {},
     /** The names in `defined` that come from --env, and so override the process's environment. */
@@ -70,9 +70,9 @@ export class Variables {
   }
 
   /** Returns a copy of a value in which every variable is expanded. `keys` is the path of the value. */
-  fill(value: unknown, keys: PropertyKey[] = [], depth = 0): unknown {
+  expand(value: unknown, keys: PropertyKey[] = [], depth = 0): unknown {
     this.requireShallow(keys, depth);
-    const within = (part: unknown, key: PropertyKey): unknown => this.fill(part, [...keys, key], depth + 1);
+    const within = (part: unknown, key: PropertyKey): unknown => this.expand(part, [...keys, key], depth + 1);
     if (Array.isArray(value)) return value.map(within);
     if (isObject(value))
       return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, within(part, key)]));

@@ -1,5 +1,5 @@
 import { builtFile } from '../base/built-file.js';
-import { startThreads, type Threads } from '../base/thread-pool.js';
+import { startThreadPool, type ThreadPool } from '../base/thread-pool.js';
 import type { Batch, EngineName } from '../database/engine.js';
 import { encoderFor } from '../database/open.js';
 import type { Blueprint } from './blueprint.js';
@@ -36,12 +36,12 @@ export interface BatchGenerator {
 }
 
 /** A pool of threads that generate slices. A null task returns no batches. */
-export type SlicePool = Threads<SliceTask | null, Batch[]>;
+export type SlicePool = ThreadPool<SliceTask | null, Batch[]>;
 
 export function startPool(blueprint: Blueprint, threads: number): Promise<SlicePool> {
   // The writer may block its thread and then cannot send new tasks, so each thread gets its next slices in advance.
   const options = { filename: builtFile('generator/worker.js'), workerData: blueprint, concurrentTasksPerWorker: 4 };
-  return startThreads<SliceTask | null, Batch[]>(threads, options, null);
+  return startThreadPool<SliceTask | null, Batch[]>(threads, options, null);
 }
 
 /**

@@ -8,15 +8,15 @@ import type { GenerateSummary } from '../schemas/generated.js';
 import * as option from '../schemas/options.js';
 import { type Profile, profileOption } from '../schemas/profile.js';
 import { referenceDataset } from '../schemas/reference.js';
-import { tableOf, withReferences } from './blame.js';
+import { failedTableOf, withUndeclaredKeysHint } from './error-context.js';
 import { estimateBytes } from './estimate.js';
-import { claimTables, rejectUnrelatedTables } from './ownership.js';
+import { planOverwrite, rejectUnrelatedTables } from './overwrite.js';
 import { PINNED_USERS } from './power-law.js';
 import type { DatabaseState } from './resolve/database-state.js';
 import { resolve } from './resolve/resolve.js';
 import { RowSource } from './rows/source.js';
 import { summarise } from './summary.js';
-import { type GenerateProgress, type Spread, writeDataset } from './write.js';
+import { type DistributedLoader, type GenerateProgress, writeDataset } from './write.js';
 
 export interface GenerateOptions {
   /** A SQLite file or a `postgres://` URL. Default `cliffgate.db`. */
@@ -66,7 +66,7 @@ export const generateOptions = z.strictObject({
   signal: option.signalOption,
   onProgress: option.callback<GenerateProgress>(),
   // Only the command line sets this option.
-  loader: z.custom<Spread>().optional(),
+  loader: z.custom<DistributedLoader>().optional(),
 });
 
 const NO_DATABASE: DatabaseState = { catalog: new Map(), holdsRows: async () => false };
@@ -126,11 +126,11 @@ async function planOnly(database: Database, options: ParsedOptions): Promise<Pla
     return { ...summary, estimatedBytes: Object.fromEntries(sizes) };
   };
   if (!database.exists()) return planWithSizes(NO_DATABASE);
-  return database.read(async (reader) => planWithSizes(await claimTables(reader, options.dataset, options.replace)));
+  return database.read(async (reader) => planWithSizes(await planOverwrite(reader, options.dataset, options.replace)));
 }
 
 async function planAndWrite(writer: Writer, database: Database, options: ParsedOptions): Promise<PlanSummary> {
-  const overwrite = await claimTables(writer, options.dataset, options.replace);
+  const overwrite = await planOverwrite(writer, options.dataset, options.replace);
   const { source, summary } = await planDataset(overwrite, database, options);
   return withViews(summary, await writeDataset(writer, overwrite, source, options));
 }
@@ -150,7 +150,7 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateS
   // The engine replaces a driver's error with a new error, so the failed table is read before that happens.
   let failedTable: string | undefined;
   const noteTable = (error: unknown): never => {
-    failedTable ??= tableOf(error);
+    failedTable ??= failedTableOf(error);
     throw error;
   };
   const work = parsed.dryRun
@@ -159,7 +159,7 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateS
         planAndWrite(writer, database, parsed).catch(noteTable),
       );
   const summary = await work.catch((error: unknown) => {
-    throw parsed.isReference ? error : withReferences(error, failedTable, parsed.dataset);
+    throw parsed.isReference ? error : withUndeclaredKeysHint(error, failedTable, parsed.dataset);
   });
   return { ...summary, durationMs: performance.now() - startedAt };
 }

@@ -10,7 +10,7 @@ function memoized(convert: (name: string) => string): (name: string) => string {
 }
 
 /** Converts a name to snake case: `displayName`, `Display Name` and `display_name` all become `display_name`. */
-export const snake = memoized((name) =>
+export const snakeCase = memoized((name) =>
   name
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
     .replace(/[^\p{L}\d]+/gu, '_')
@@ -19,7 +19,7 @@ export const snake = memoized((name) =>
 
 /** A table's name without its schema, in snake case and the singular. */
 export const nounOf = memoized((table) =>
-  snake(table.slice(table.indexOf('.') + 1))
+  snakeCase(table.slice(table.indexOf('.') + 1))
     .replace(/people$/, 'person')
     .replace(/ies$/, 'y')
     .replace(/(ss|us|x|ch|sh)es$/, '$1')
@@ -38,9 +38,9 @@ const ISO_LENGTH = 24;
  * If a text or integer column seems to hold times, returns it as a time column with the matching `storedAs`. Any other
  * column is returned unchanged. `known` means that the config says that the column holds times.
  */
-export function withHiddenTime(column: CatalogColumn, known = false): CatalogColumn {
+export function withGuessedTimeType(column: CatalogColumn, known = false): CatalogColumn {
   const { type, default: fallback = '', length = Infinity } = column;
-  const name = snake(column.name);
+  const name = snakeCase(column.name);
   const named =
     (TIME_NAME.test(name) || (type === 'integer' && MOMENT_NAME.test(name))) &&
     !/(^|_)(is|has|candi|up|vali|man)_?date$|^(is|has)_|(add|opt|turned|based|depends)_on$/.test(name);
@@ -49,7 +49,7 @@ export function withHiddenTime(column: CatalogColumn, known = false): CatalogCol
     column.array ||
     column.values ||
     column.pattern ||
-    column.counted
+    column.autoIncrement
   )
     return column;
   if (type === 'integer' || (type === 'real' && known)) {
@@ -93,7 +93,7 @@ function endsIn(...nouns: string[]): (table: string) => boolean {
 }
 
 /** Whether a table holds things of which each user has only a few, such as addresses. */
-export const isBelonging = endsIn(
+export const isFewPerUser = endsIn(
   'address account card wallet device payment_method subscription setting preference profile credential identity',
   'token api_key key role permission phone email consent cart avatar ban invite invitation export import backup',
   'flag link draft agreement webhook factor warning block mute filter verification confirmation reset code secret',
@@ -132,7 +132,7 @@ export function isTenantName(name: string): boolean {
 }
 
 /** The default number of rows of a table that belongs to no user. `links` is its number of foreign keys. */
-export function usualRows({ name, primaryKey, columns }: CatalogTable, links: number): number {
+export function defaultRowCount({ name, primaryKey, columns }: CatalogTable, links: number): number {
   const noun = nounOf(name);
   const joinsTwo = links > 1 && primaryKey.length !== 1;
   if (joinsTwo || /(^|_)(product|item|film|movie|track|song|book|article|video|listing|sku|address)$/.test(noun))

@@ -1,10 +1,10 @@
-import { at, wholeAt } from '../base/arrays.js';
+import { at, uint32At } from '../base/arrays.js';
 import { counted, formatNumber } from '../base/quantities.js';
 import { describeActivity } from '../schemas/activity.js';
 import type { GenerateSummary } from '../schemas/generated.js';
 import type { Warning } from '../schemas/result.js';
-import { forTable } from './blame.js';
 import type { TablePlan } from './blueprint.js';
+import { forTable } from './error-context.js';
 import { unlikeFigures } from './profile/differences.js';
 import { linkFollowerOf, ownersFor } from './rows/owners.js';
 import type { Row } from './rows/row.js';
@@ -41,7 +41,7 @@ function countForMembers(source: RowSource, table: TablePlan, made: Uint32Array)
     const owner = follow(row)?.index;
     if (counted.has(`${row.root} ${owner}`)) return;
     counted.add(`${row.root} ${owner}`);
-    seen[row.root] = wholeAt(seen, row.root) + (byOwner.get(owner) ?? 0);
+    seen[row.root] = uint32At(seen, row.root) + (byOwner.get(owner) ?? 0);
   });
   return seen;
 }
@@ -53,11 +53,11 @@ function eventsByUser(source: RowSource, tables: string[]): Uint32Array {
     const made = counts ?? new Uint32Array(events.length);
     if (!counts)
       forEachRow(source, table, ({ root }) => {
-        made[root] = wholeAt(made, root) + 1;
+        made[root] = uint32At(made, root) + 1;
       });
     const top = topTableOf(source, table);
     const seen = top.through.length > 0 ? countForMembers(source, top, made) : made;
-    for (const [user, count] of seen.entries()) events[user] = wholeAt(events, user) + count;
+    for (const [user, count] of seen.entries()) events[user] = uint32At(events, user) + count;
   }
   return events;
 }

@@ -4,14 +4,14 @@ import { sumOf } from '../base/arrays.js';
 import { createIndexes, createTable } from '../database/ddl.js';
 import type { Batch, RefreshedView, StagingTables, Writer } from '../database/engine.js';
 import { writeManifest } from '../database/manifest.js';
-import { ownRows } from '../database/rows.js';
+import { generatedRowsCondition } from '../database/rows.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import { FEATURE_TABLE, MANIFEST_FORMAT, type Manifest } from '../schemas/manifest.js';
 import type { Warning } from '../schemas/result.js';
 import { startBatchGenerator } from './batches.js';
-import { forTable } from './blame.js';
 import type { Blueprint, TablePlan } from './blueprint.js';
-import type { OverwritePlan } from './ownership.js';
+import { forTable } from './error-context.js';
+import type { OverwritePlan } from './overwrite.js';
 import type { RowSource } from './rows/source.js';
 
 export interface GenerateProgress {
@@ -22,17 +22,17 @@ export interface GenerateProgress {
 }
 
 /** Generates and loads the rows in other processes, such as the workers of a queue. */
-export interface Spread {
+export interface DistributedLoader {
   warnings: Warning[];
   /** Serializes the blueprint for the workers. */
-  pack(blueprint: Blueprint): Promise<string>;
+  serialize(blueprint: Blueprint): Promise<string>;
   /** Resolves when every slice is in the staging tables. `slices` holds the number of slices of each table. */
   fill(staging: StagingTables, slices: number[], onRows: (rows: number) => void, signal?: AbortSignal): Promise<void>;
 }
 
 interface WriteOptions {
   threads: number;
-  loader?: Spread;
+  loader?: DistributedLoader;
   /** The spec to store in the manifest. */
   dataset: DatasetSpec;
   signal?: AbortSignal;
@@ -48,7 +48,10 @@ async function finishTable(
   if (created) await createIndexes(writer, name, created);
   await writer.analyze(name);
   if (created) return { rows, columns: created.columns.map((column) => column.name) };
-  const fingerprint = await writer.fingerprint({ table: name, where: seeded && ownRows(writer, seeded) });
+  const fingerprint = await writer.fingerprint({
+    table: name,
+    where: seeded && generatedRowsCondition(writer, seeded),
+  });
   return { rows, fingerprint, seeded };
 }
 
@@ -81,8 +84,8 @@ export async function writeDataset(
     }
   }
 
-  async function fillStagingTables(loader: Spread): Promise<StagingTables | undefined> {
-    const staging = await writer.openStagingTables?.(tables, await loader.pack(source.blueprint));
+  async function fillStagingTables(loader: DistributedLoader): Promise<StagingTables | undefined> {
+    const staging = await writer.openStagingTables?.(tables, await loader.serialize(source.blueprint));
     if (!staging) return undefined;
     const onRows = (delivered: number): void => {
       rows = delivered;
@@ -102,14 +105,14 @@ export async function writeDataset(
   const namesOf = (created: boolean): string[] =>
     tables.filter((table) => Boolean(table.created) === created).map(({ name }) => name);
   const restore = await writer.refill(namesOf(false), clear);
-  const swap = await writer.stage([FEATURE_TABLE, ...drop], namesOf(true));
+  const swap = await writer.beginSwap([FEATURE_TABLE, ...drop], namesOf(true));
   const generator = await startBatchGenerator(source, writer.engine, staging ? 1 : options.threads);
   try {
     for (const [part, { name: table, columns, created }] of tables.entries()) {
-      const target = { name: created ? swap.stagedName(table) : table, columns, fresh: Boolean(created) };
+      const target = { name: created ? swap.temporaryName(table) : table, columns, fresh: Boolean(created) };
       if (staging) {
         await report('indexes');
-        await forTable(table, () => staging.collect(part, target));
+        await forTable(table, () => staging.moveRows(part, target));
         continue;
       }
       if (created) await createTable(writer, target.name, created);

@@ -1,5 +1,5 @@
 import { counted, formatMs, formatNumber } from '../base/quantities.js';
-import type { Conversation } from '../schemas/conversation.js';
+import type { RequestTranscript } from '../schemas/transcript.js';
 import { printable } from './layout.js';
 
 function messageLines(mark: string, start: string, headers: Record<string, string>, body: string): string[] {
@@ -8,7 +8,7 @@ function messageLines(mark: string, start: string, headers: Record<string, strin
   return [...lines, ...bodyLines].map((line) => `${mark} ${line}`.trimEnd());
 }
 
-function streamLine({ ttftMs, chunks, tokens }: NonNullable<Conversation['stream']>): string[] {
+function streamLine({ ttftMs, chunks, tokens }: NonNullable<RequestTranscript['stream']>): string[] {
   const parts = [
     ttftMs !== undefined && `First content after ${formatMs(ttftMs)}, of ${counted(chunks, 'chunk')}.`,
     tokens?.input &&
@@ -18,7 +18,7 @@ function streamLine({ ttftMs, chunks, tokens }: NonNullable<Conversation['stream
 }
 
 /** Renders one request, its response, and whether cliffgate counted it as a success. */
-export function conversationText({ name, request, reply, latencyMs, stream, error, why }: Conversation): string {
+export function conversationText({ name, request, reply, latencyMs, stream, error, why }: RequestTranscript): string {
   const outcome =
     error === undefined ? `succeeded in ${formatMs(latencyMs)}.` : `failed after ${formatMs(latencyMs)}: ${error}.`;
   const lines = [

@@ -1,6 +1,6 @@
 import { Counter, Gauge, type Metric, Registry } from 'prom-client';
 import { entryOf, sumOf } from '../base/arrays.js';
-import { BUCKETS_MS, type Counts, type MetricsSnapshot } from '../schemas/snapshot.js';
+import { BUCKETS_MS, type BucketCounts, type MetricsSnapshot } from '../schemas/snapshot.js';
 
 type Labels = { run: string; phase: string };
 
@@ -9,14 +9,14 @@ type Labels = { run: string; phase: string };
  * observation at a time.
  */
 class CountedHistogram {
-  private readonly series = new Map<string, Counts & { labels: Labels }>();
+  private readonly series = new Map<string, BucketCounts & { labels: Labels }>();
 
   constructor(
     readonly name: string,
     readonly help: string,
   ) {}
 
-  add(labels: Labels, { within, count, sumMs }: Counts): void {
+  add(labels: Labels, { within, count, sumMs }: BucketCounts): void {
     if (count === 0) return;
     const sum = entryOf(this.series, JSON.stringify(labels), () => ({ labels, within: [], count: 0, sumMs: 0 }));
     sum.within = within.map((more, index) => more + (sum.within[index] ?? 0));

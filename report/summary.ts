@@ -2,8 +2,8 @@ import { counted, formatMs } from '../base/quantities.js';
 import type { CheckResult, Result } from '../schemas/result.js';
 import { boundsOf } from './checks.js';
 import { cliffHeadline } from './cliff.js';
+import { batchLine, capacityLines } from './findings.js';
 import { show } from './layout.js';
-import { batchLine, capacityLines } from './lines.js';
 import { detailedPhases } from './phases.js';
 
 /** The verdict, its cause, the users whom it affects and the next step, for someone who did not write the test. */

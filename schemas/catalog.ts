@@ -19,7 +19,7 @@ export interface CatalogColumn extends Storage {
   unknown?: boolean;
   default?: string;
   /** True if the database takes the column's values from a sequence. */
-  counted?: boolean;
+  autoIncrement?: boolean;
   /** The expression from which the database computes the column. cliffgate never writes to such a column. */
   generated?: Expression;
   /** The maximum number of characters, or the number of dimensions of a vector. */
@@ -46,7 +46,7 @@ export interface ForeignKey {
    * How many columns at the end of `columns` only copy values from the parent's row. The columns before them identify
    * that row.
    */
-  copied?: number;
+  copiedColumnCount?: number;
 }
 
 export interface UniqueKey {

@@ -3,7 +3,7 @@ import type { Touches } from './result.js';
 /** The upper bounds of the buckets in which a snapshot counts latencies. */
 export const BUCKETS_MS = [1, 2, 5, 10, 20, 50, 100, 200, 300, 500, 1000, 2000, 5000, 10_000, 30_000, 60_000];
 
-export interface Counts {
+export interface BucketCounts {
   /** For each bound in `BUCKETS_MS`, the number of successful requests that took at most that long. */
   within: number[];
   count: number;
@@ -21,8 +21,8 @@ export interface MetricsSnapshot {
   p50Ms: number | null;
   p95Ms: number | null;
   p99Ms: number | null;
-  latency: Counts;
-  firstToken: Counts;
+  latency: BucketCounts;
+  firstToken: BucketCounts;
   /** Only a snapshot of the sweep has this field. */
   touches?: Touches;
 }

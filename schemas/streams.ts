@@ -11,8 +11,8 @@ export type ModelProtocolName = (typeof MODEL_PROTOCOL_NAMES)[number];
  * The metrics of a stream or a completion, besides its latency: the time to the first token, the time per output token,
  * the gap between chunks, and tokens per second.
  */
-export const SERIES = ['ttft', 'tpot', 'gap', 'tokenRate'] as const;
-export type Series = (typeof SERIES)[number];
+export const STREAM_SERIES = ['ttft', 'tpot', 'gap', 'tokenRate'] as const;
+export type StreamSeries = (typeof STREAM_SERIES)[number];
 
 export const MAX_TOKENS = 10_000_000;
 
@@ -125,7 +125,7 @@ export const budgetSchema = z
   .partial();
 
 export type SseSpec = z.output<typeof sseSchema>;
-export type Length = z.output<typeof length>;
+export type TokenLength = z.output<typeof length>;
 export type PromptSettings = z.output<typeof promptSchema>;
 export type Prices = z.output<typeof priceSchema>;
 export type Budget = z.output<typeof budgetSchema>;

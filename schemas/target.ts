@@ -6,8 +6,8 @@ import { budgetSchema, MODEL_PROTOCOL_NAMES, modelSchema, priceSchema, sseSchema
 export const PROTOCOL_NAMES = ['feast', 'tecton', 'oip', 'tfserving', 'mlflow', 'graphql'] as const;
 
 /** The valid names for a request. They are restricted so that a check can refer to a request by its name. */
-export const NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_ ./:-]{0,63}$/u;
-export const NAME_RULE = 'a name of up to 64 letters, digits, spaces and _ . / : -';
+export const REQUEST_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_ ./:-]{0,63}$/u;
+export const REQUEST_NAME_RULE = 'a name of up to 64 letters, digits, spaces and _ . / : -';
 
 const text = z.string().min(1, { error: 'text, not empty' });
 /** YAML reads an unquoted 5 or true as a number or a boolean, so these are accepted and converted to text. */
@@ -150,7 +150,7 @@ export const targetSchema = z
     ...budgetSchema.shape,
     requests: z
       .record(
-        z.string().regex(NAME, { error: NAME_RULE }),
+        z.string().regex(REQUEST_NAME, { error: REQUEST_NAME_RULE }),
         requestSchema.extend({
           weight: between(0.000001, 1_000_000)
             .describe('How often this request is sent, relative to the others. Default 1.')

@@ -1,9 +1,9 @@
 import type { JsonObject } from '../base/json.js';
-import type { Conversation } from '../schemas/conversation.js';
 import type { FailureKind } from '../schemas/failures.js';
 import type { User } from '../schemas/population.js';
 import type { RequestKind } from '../schemas/result.js';
-import type { StreamSample, Timed } from './stream-sample.js';
+import type { RequestTranscript } from '../schemas/transcript.js';
+import type { MeasuredTime, StreamSample } from './stream-sample.js';
 
 /** The outcome of one request, journey or transaction. */
 export interface Reply {
@@ -29,7 +29,7 @@ export interface Reply {
   /**
    * The latency is not typical of real traffic, so it is not recorded. An invalid body that is refused is an example.
    */
-  untimed?: boolean;
+  excludeLatency?: boolean;
   /** The request is not counted, because the run was interrupted, the budget stopped it, or the client lost it. */
   abandoned?: boolean;
   /** The request was abandoned because of a limit of this machine, and counts as not sent. */
@@ -38,12 +38,12 @@ export interface Reply {
   detail?: () => string;
   firstByteMs?: number;
   /** For a stream of tokens, the cliff sweep judges this time instead of the latency. */
-  firstToken?: Timed;
+  firstToken?: MeasuredTime;
   stream?: StreamSample;
   /** The value of the `groupBy` header in the response. */
   group?: string;
   /** The number of responses with status 429. */
-  limited?: number;
+  rateLimitedCount?: number;
   /** How often the request was sent again after a 429. */
   retries?: number;
   /** The features that the response held for each user. */
@@ -56,25 +56,25 @@ export interface RequestContext {
    * A probe is a request outside the load, such as the first request or one of the cliff sweep. For a probe, a target
    * with several requests or journeys tries each in turn, without think time, and reports the slowest.
    */
-  probing: boolean;
+  isProbe: boolean;
   /** Only the first token of a stream is measured, so the target may ask for a short output. */
-  sweeping?: boolean;
+  firstTokenOnly?: boolean;
   signal?: AbortSignal;
   /** Picks another user, for a request that is about several users. */
-  other(): User;
+  pickUser(): User;
   /** Whether to read the features in a response whose body would otherwise be ignored. */
-  samples(user: User): boolean;
+  shouldReadFeatures(user: User): boolean;
   /** Starts timing one step. The returned function ends the step, and returns the lag of the load generator on it. */
-  step(name: string, kind: RequestKind, user: User): (reply: Reply) => number;
+  startStep(name: string, kind: RequestKind, user: User): (reply: Reply) => number;
   /**
    * Reports that part of a response has arrived, so the service is not stalled. Returns the lag of the load generator.
    */
-  heard(): number;
+  reportProgress(): number;
   /**
    * Reports that the request is not waiting for the service, so silence is not a stall. The target must call the
    * returned function when the pause ends.
    */
-  aside(): () => void;
+  pauseWaiting(): () => void;
   /** If it is present, the target passes it each request and response, for display. */
-  show?(conversation: Conversation): void;
+  show?(conversation: RequestTranscript): void;
 }

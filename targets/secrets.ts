@@ -27,7 +27,7 @@ export function isSecretName(name: string): boolean {
  * Whether any text, such as source code, certainly holds a secret. A secret is recognised by its format, or by being
  * the value of an environment variable whose name suggests a secret.
  */
-export function holdsToken(text: string): boolean {
+export function containsCredential(text: string): boolean {
   return (
     /PRIVATE KEY-----/.test(text) ||
     text.search(CERTAIN_SECRET) >= 0 ||

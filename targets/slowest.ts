@@ -1,7 +1,7 @@
 import type { User } from '../schemas/population.js';
 import type { RequestKind } from '../schemas/result.js';
 import type { Reply, RequestContext } from './reply.js';
-import type { Timed } from './stream-sample.js';
+import type { MeasuredTime } from './stream-sample.js';
 
 /**
  * Sends a probe to a target that has several requests or journeys. Each is tried in turn and recorded as a step. The
@@ -15,9 +15,9 @@ export async function slowestOf(
 ): Promise<Reply> {
   let slowest: Reply = { answered: false, latencyMs: 0 };
   let error: Reply['error'];
-  let firstToken: Timed | undefined;
+  let firstToken: MeasuredTime | undefined;
   for (const { name, send } of attempts) {
-    const end = context.step(name, kind, user);
+    const end = context.startStep(name, kind, user);
     const reply = await new Promise<Reply>(send);
     const lagMs = end(reply);
     if (reply.abandoned) return { answered: false, abandoned: true, unsent: reply.unsent };

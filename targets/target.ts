@@ -1,6 +1,6 @@
 import type { User } from '../schemas/population.js';
 import type { Result } from '../schemas/result.js';
-import type { Series } from '../schemas/streams.js';
+import type { StreamSeries } from '../schemas/streams.js';
 import type { TargetSpec } from '../schemas/target.js';
 import type { Capabilities } from './capabilities.js';
 import type { Reply, RequestContext } from './reply.js';
@@ -41,7 +41,7 @@ export interface TargetDescription {
 /** What a target's requests measure besides their latency. */
 export interface Measures {
   /** The key is the name of a request, or the empty string for a request without a name. */
-  series: Map<string, readonly Series[]>;
+  series: Map<string, readonly StreamSeries[]>;
   /** The names of the requests that are streams of tokens. */
   firstToken: string[];
 }

@@ -48,7 +48,7 @@ function compareFigure(figure: DataFigure, tolerance: number, reference: string)
 
 /** Compares the data with a profile and with production's row counts, if they are known. */
 export function compareData(population: Population, productionRows: Record<string, number>): JudgedCheck[] {
-  const { profile, rows = {}, wholeActivity: activity = population.activity } = population.known;
+  const { profile, rows = {}, wholeActivity: activity = population.activity } = population.facts;
   const profileFigures = (profile ? PROFILE_METRICS : []).map((metric) => ({
     metric,
     label: metric,

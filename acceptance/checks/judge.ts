@@ -1,5 +1,5 @@
 import { type CheckResult, finiteOrNull, type Outcome, type Result } from '../../schemas/result.js';
-import { type Interval, storable } from '../../stress/metrics/statistics/binomial.js';
+import { type Interval, toStoredInterval } from '../../stress/metrics/statistics/binomial.js';
 import { noteOf } from './notes.js';
 import type { Check } from './parse.js';
 import type { Reason } from './reasons.js';
@@ -65,7 +65,7 @@ export function judged(threshold: Threshold, interval: Interval, samples: number
     outcome: outcomeOf(threshold, known),
     unit: threshold.unit,
     limit: finiteOrNull(threshold.limit),
-    ...storable(known),
+    ...toStoredInterval(known),
     samples,
     censored: false,
   };

@@ -1,7 +1,7 @@
 import { badInput } from '../../base/errors.js';
 import { parseBytes, parseDurationMs, parseNumber, parseShare } from '../../base/quantities.js';
 import type { Unit } from '../../schemas/result.js';
-import { SERIES, type Series } from '../../schemas/streams.js';
+import { STREAM_SERIES, type StreamSeries } from '../../schemas/streams.js';
 import { rateAsMs } from '../../stress/metrics/streams.js';
 
 export type Operator = '<' | '<=' | '>' | '>=';
@@ -13,7 +13,7 @@ export interface Check {
   /** The metric with its series and without its argument, such as `p95`, `breachRate`, `events` or `ttft.p95`. */
   metric: string;
   /** It is set if the check measures a time or rate of a stream, and not the latency. */
-  series?: Series;
+  series?: StreamSeries;
   /** The name of the request or transaction to which the check applies. */
   request?: string;
   unit: Unit;
@@ -69,7 +69,7 @@ const LIMITS: Record<Unit, { parse(text: string): number | undefined; example: s
   count: { parse: parseNumber, example: '0' },
 };
 
-const ANY_SERIES = SERIES.join('|');
+const ANY_SERIES = STREAM_SERIES.join('|');
 const FORM = new RegExp(
   String.raw`^(?:(?!(?:${ANY_SERIES})\.)([a-z][\w-]*)\.(?=[a-z]))?([a-z][\w.]*)\s*(?:\(([^)]*)\))?\s*(?:\{\s*request\s*=\s*([^{}]+?)\s*\})?\s*(<=|>=|<|>|==?)\s*(.+)$`,
   'i',
@@ -82,22 +82,26 @@ type Refuse = (problem: string, hint: string) => Error;
 interface KnownMetric extends Metric {
   /** The metric without its series, such as `p95` in `ttft.p95`. */
   name: string;
-  series?: Series;
+  series?: StreamSeries;
   /** The number of a percentile, such as 95. It is 0 for any other metric. */
   percent: number;
 }
 
-function metricHint(phase: string | undefined, series: Series | undefined, metrics: Record<string, Metric>): string {
+function metricHint(
+  phase: string | undefined,
+  series: StreamSeries | undefined,
+  metrics: Record<string, Metric>,
+): string {
   const names = Object.keys(metrics);
   if (series) return [series === 'tokenRate' ? 'p5' : 'p95', ...names].map((name) => `${series}.${name}`).join(', ');
   if (PARTS.has(phase ?? '')) return names.map((name) => `${phase}.${name}`).join(', ');
-  const ofStreams = SERIES.map((one) => `${one}.p50`).join(', ');
+  const ofStreams = STREAM_SERIES.map((one) => `${one}.p50`).join(', ');
   return `a percentile such as p95 or p99.9, ${names.join(', ')}, or for a stream ${ofStreams}`;
 }
 
 function findMetric(phase: string | undefined, text: string, refuse: Refuse): KnownMetric {
   const part = PARTS.get(phase ?? '');
-  const series = part ? undefined : SERIES.find((one) => text.split('.')[0] === one);
+  const series = part ? undefined : STREAM_SERIES.find((one) => text.split('.')[0] === one);
   const name = series ? text.slice(series.length + 1) : text;
   const metrics = part ?? (series === 'tokenRate' ? RATE_METRICS : series ? TIME_METRICS : REQUEST_METRICS);
   const percent = part ? 0 : Number(PERCENTILE.exec(name)?.[1] ?? 0);

@@ -32,7 +32,10 @@ export function judgeCliff(threshold: Threshold, cliff: CliffFigures): JudgedChe
   }
 }
 
-export function judgeBlast(check: Check, { ratio, laglessRatio, alone, mixed, heavy }: BlastRun): JudgedCheck {
+export function judgeBlast(
+  check: Check,
+  { ratio, ratioWithoutLag: laglessRatio, alone, mixed, heavy }: BlastRun,
+): JudgedCheck {
   const isComparable = !Number.isNaN(ratio.observed);
   const result = judged(check, isComparable ? ratio : UNKNOWN, mixed.recorder.total.count);
   if (!isComparable) return inconclusive(result, { code: 'light-users-failed' });

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
-import type { Conversation } from '../../schemas/conversation.js';
 import { parseOptions } from '../../schemas/options.js';
+import type { RequestTranscript } from '../../schemas/transcript.js';
 import { realClock } from '../../stress/load/clock.js';
 import { probe } from '../../stress/load/prepare.js';
 import { probeContext } from '../../stress/load/session.js';
@@ -11,7 +11,7 @@ import { inSession } from '../session.js';
 
 export interface Once {
   user?: { id: string; events: number };
-  conversations: Conversation[];
+  conversations: RequestTranscript[];
   /** The kind of the first failure. */
   error?: string;
   detail?: string;
@@ -26,7 +26,7 @@ export function prepareOnce(given: RunOptions, seen: Once): () => Promise<void> 
   if (options.target.query !== undefined)
     throw badInput('--once shows an HTTP request, and a query sends none.', 'Use --requests 1.');
   const target = openTarget(options);
-  const show = (conversation: Conversation): number => seen.conversations.push(conversation);
+  const show = (conversation: RequestTranscript): number => seen.conversations.push(conversation);
   return () =>
     inSession({ target, clock: realClock, needsUsers: 'if named' }, options, async ({ session, population }) => {
       const user = session.nextWarmUpUser();

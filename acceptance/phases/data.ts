@@ -15,7 +15,7 @@ export const dataPhase: GatePhase = {
     const population = run.requirePopulation();
     const markIfSkipped = (check: JudgedCheck): JudgedCheck =>
       isSkipped({ phase: 'data', metric: check.metric ?? '' }) ? { ...check, outcome: 'skipped' } : check;
-    const hasProfile = population.known.profile !== undefined;
+    const hasProfile = population.facts.profile !== undefined;
     return {
       checksBefore: compareData(population, settings.production?.rows ?? {}).map(markIfSkipped),
       // A profile has production's own top share, so the comparison with it replaces the default check.

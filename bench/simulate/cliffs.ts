@@ -67,7 +67,7 @@ export async function sweepOf(
   const sweep = new Sweep(
     { population, slo: SLO, heavyLimitsMs: [500], touchedIds: new Set(), random: randomOf(seed, 'sweep') },
     {
-      async ask({ id, events }) {
+      async send({ id, events }) {
         const latencyMs = Math.min(
           10_000,
           service.latencyMs({ events, first: !asked.has(id), random, progress: clockMs / budgetMs }),
@@ -76,8 +76,8 @@ export async function sweepOf(
         clockMs += latencyMs;
         return { latencyMs, failed: latencyMs === 10_000, lagMs: 0 };
       },
-      spent: () => clockMs / budgetMs,
-      stopped: () => false,
+      budgetUsed: () => clockMs / budgetMs,
+      isStopped: () => false,
     },
   );
   await sweep.run();

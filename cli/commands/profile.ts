@@ -3,7 +3,7 @@ import { badInput } from '../../base/errors.js';
 import type { ProfileOptions } from '../../generator/profile/profile.js';
 import type { ConfigFlags } from '../config.js';
 import { addFlags, configFlags, dbFlag, jsonFlag, textFlag, userTableFlag } from '../flags.js';
-import { print, printJson, tell } from '../output.js';
+import { print, printJson, printMessage } from '../output.js';
 
 type ProfileFlags = ProfileOptions & ConfigFlags & { output?: string; replace?: boolean; json?: boolean };
 
@@ -23,17 +23,18 @@ export function addProfile(program: Command): void {
   ]).action(async (file: string | undefined, { output = 'profile.json', replace, json, ...flags }: ProfileFlags) => {
     if (file !== undefined && (flags.db ?? flags.config ?? flags.env) !== undefined)
       throw badInput('A log and a database (--db, --config or --env) are two sources.', 'Give one of them.');
-    const [{ profile }, { profileText }, { withConfig }, { requireRoom, saveFile }] = await Promise.all([
-      import('../../generator/profile/profile.js'),
-      import('../../report/schema.js'),
-      import('../config.js'),
-      import('../save.js'),
-    ]);
+    const [{ profile }, { profileText }, { withConfig }, { requireWritableFile: requireRoom, saveFile }] =
+      await Promise.all([
+        import('../../generator/profile/profile.js'),
+        import('../../report/init-and-profile.js'),
+        import('../config.js'),
+        import('../save.js'),
+      ]);
     requireRoom(output, '--output', replace);
     const [options, { dataset }] = file === undefined ? await withConfig(flags) : [flags, {}];
-    const learned = await profile({ ...options, file, dataset, onNote: tell });
+    const learned = await profile({ ...options, file, dataset, onNote: printMessage });
     saveFile(output, `${JSON.stringify(learned, null, 2).replace(/\[\s+(\S+),\s+(\S+)\s+\]/g, '[$1, $2]')}\n`);
     if (json) printJson(learned);
-    (json ? tell : print)(profileText(learned, output));
+    (json ? printMessage : print)(profileText(learned, output));
   });
 }

@@ -15,7 +15,7 @@ import {
   shareFlag,
   textFlag,
 } from '../flags.js';
-import { print, tell } from '../output.js';
+import { print, printMessage } from '../output.js';
 
 export function addServe(program: Command): void {
   const command = program.command('serve').description('run the reference feature service, or a mock language model');
@@ -55,7 +55,7 @@ export function addServe(program: Command): void {
         : `Serving on ${service.url} with --features ${options.features ?? 'join'}. Try ${service.url}/features/USR00000001`,
     );
     await once(signal, 'abort');
-    tell('Answering the requests in flight, then stopping.');
+    printMessage('Answering the requests in flight, then stopping.');
     await service.close();
   });
 }

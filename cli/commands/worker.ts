@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import type { Command } from 'commander';
 import { interruptSignal } from '../exit.js';
 import { addFlags, checkedLabel, queueFlag, textFlag } from '../flags.js';
-import { tell } from '../output.js';
+import { printMessage } from '../output.js';
 
 export function addWorker(program: Command): void {
   addFlags(program.command('worker').description('send load and generate rows for the runs on a queue'), 'Options', [
@@ -18,7 +18,7 @@ export function addWorker(program: Command): void {
       import('../../files/variables.js'),
     ]);
     const { label = hostname().slice(0, 64), allowScenarios = false } = flags;
-    const queue = String(new Variables(() => '--queue').fill(flags.queue));
-    await work({ queue, label, allowScenarios, signal: interruptSignal(), log: tell });
+    const queue = String(new Variables(() => '--queue').expand(flags.queue));
+    await work({ queue, label, allowScenarios, signal: interruptSignal(), log: printMessage });
   });
 }

@@ -5,7 +5,7 @@ import { builtFile } from '../../base/built-file.js';
 import { badInput, messageOf, unavailable } from '../../base/errors.js';
 import type { LiveRun } from '../../report/live.js';
 import type { MetricsSnapshot } from '../../schemas/snapshot.js';
-import { tell } from '../output.js';
+import { printMessage } from '../output.js';
 
 export interface MonitorFlags {
   live?: boolean;
@@ -44,9 +44,11 @@ export async function startMonitor({ live, metricsPort, metricsHost }: MonitorFl
     );
   }
   const exited = new Promise((resolve) => worker.once('exit', resolve));
-  worker.on('error', (error) => tell(`The live page and metrics have stopped (${messageOf(error)}). The run goes on.`));
-  if (listening.live) tell(`Live charts: ${listening.live}`);
-  if (listening.metrics) tell(`Metrics: ${listening.metrics}`);
+  worker.on('error', (error) =>
+    printMessage(`The live page and metrics have stopped (${messageOf(error)}). The run goes on.`),
+  );
+  if (listening.live) printMessage(`Live charts: ${listening.live}`);
+  if (listening.metrics) printMessage(`Metrics: ${listening.metrics}`);
   const post = (message: MonitorMessage): void => worker.postMessage(message);
   return {
     begin(run, label) {

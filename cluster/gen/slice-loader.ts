@@ -20,7 +20,7 @@ export class SliceLoader {
   /** Returns a sentence for the worker's log. */
   async load({ run, db, table: tableIndex, slice }: QueuedSliceJob): Promise<string> {
     clearTimeout(this.timer);
-    const url = String(new Variables(() => '--db').fill(db));
+    const url = String(new Variables(() => '--db').expand(db));
     try {
       const { engine, withStagingTables } = await locate(url);
       if (!withStagingTables)
@@ -41,7 +41,7 @@ export class SliceLoader {
             'A job names a table that its dataset does not have.',
             'Check that no other program writes to the queue.',
           );
-        const isNew = await staging.deliver(tableIndex, slice, () => pool.run({ engine, table, slice }));
+        const isNew = await staging.loadSlice(tableIndex, slice, () => pool.run({ engine, table, slice }));
         return isNew ? `Loaded slice ${slice} of ${table}.` : `Slice ${slice} of ${table} was already loaded.`;
       });
     } finally {

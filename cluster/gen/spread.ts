@@ -2,14 +2,14 @@ import { badInput, unavailable } from '../../base/errors.js';
 import { version } from '../../base/version.js';
 import type { StagingTables } from '../../database/engine.js';
 import { locate } from '../../database/open.js';
-import type { Spread } from '../../generator/write.js';
+import type { DistributedLoader } from '../../generator/write.js';
 import { encode } from '../codec.js';
 import { type Cluster, JobDispatcher, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';
 import { type QueuedSliceJob, WORKERS_TOPIC } from '../jobs.js';
 import { withVariableNames } from '../secrets.js';
 
 /** Lets the workers generate and load a dataset. Each slice of each table is one job. */
-export async function spreadOver(cluster: Cluster): Promise<Spread> {
+export async function spreadOver(cluster: Cluster): Promise<DistributedLoader> {
   if (!(await locate(cluster.db ?? '')).withStagingTables)
     throw badInput('Workers can fill only a Postgres database.', 'Give --db postgres://…, or leave out --queue.');
   const db = withVariableNames(cluster.db ?? '', cluster.spellings, '--db');
@@ -42,7 +42,7 @@ export async function spreadOver(cluster: Cluster): Promise<Spread> {
       await dispatcher.add(jobs);
       // Progress is read from the database, because only the database knows which slices are committed.
       await dispatcher.until(async () => {
-        const delivered = await staging.delivered();
+        const delivered = await staging.progress();
         onRows(delivered.rows);
         if ((await countWorkers()) > 0) workerSeenAt = performance.now();
         allDone = delivered.slices === jobs.length;
@@ -54,5 +54,5 @@ export async function spreadOver(cluster: Cluster): Promise<Spread> {
     }
   }
 
-  return { warnings: await sharedServerWarnings(cluster), pack: encode, fill };
+  return { warnings: await sharedServerWarnings(cluster), serialize: encode, fill };
 }

@@ -7,7 +7,7 @@ import { readRows } from '../../files/rows.js';
 import { readText } from '../../files/text.js';
 import { withoutVariables } from '../../files/variables.js';
 import type { RequestSpec, TargetSpec } from '../../schemas/target.js';
-import { holdsToken, isSecretName } from '../../targets/secrets.js';
+import { containsCredential, isSecretName } from '../../targets/secrets.js';
 import { literalSecretError } from '../secrets.js';
 
 /**
@@ -72,7 +72,7 @@ export async function packFiles(target: TargetSpec): Promise<FileBundle> {
   async function addWithDependencies(path: string, kind: FileKind): Promise<string> {
     if (withoutVariables(path) !== path) return path;
     const text = await readText(path);
-    if (holdsToken(text) || (kind === 'code' && WRITTEN_SECRET.test(text)))
+    if (containsCredential(text) || (kind === 'code' && WRITTEN_SECRET.test(text)))
       throw literalSecretError(path, kind === 'code' ? 'Read it from process.env' : COPY_TO_WORKERS_HINT);
     const { rows = [] } = kind === 'rows' || kind === 'prompts' ? await readRows(path, []) : {};
     if (kind === 'rows' && rows.some((row) => Object.keys(row).some(isSecretName)))

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
-import { type Spellings, Variables } from '../../files/variables.js';
+import { type UnexpandedTexts, Variables } from '../../files/variables.js';
 import { type TargetSpec, targetSchema } from '../../schemas/target.js';
 import type { WorkerConfig } from '../../stress/shards/messages.js';
 import { isSecretName } from '../../targets/secrets.js';
@@ -33,7 +33,7 @@ const listsSchema = z.strictObject({ ids: z.array(z.string()), events: z.array(z
 /** Prepares a target for the queue. Throws if the target would put a secret into the queue. */
 export async function packTarget(
   { secrets = [], ...given }: TargetSpec,
-  spellings: Spellings,
+  spellings: UnexpandedTexts,
 ): Promise<{ target: TargetSpec; files: FileBundle }> {
   // A secret that is only the value of an environment variable is left out. A worker learns it again when it fills in
   // that variable.
@@ -44,7 +44,7 @@ export async function packTarget(
 
 export async function packJobPayload(
   { target, users, targetState: _, ...rest }: WorkerConfig,
-  spellings: Spellings,
+  spellings: UnexpandedTexts,
 ): Promise<string> {
   const secret = Object.keys(rest.warmedUsers[0]?.columns ?? {}).find(isSecretName);
   if (secret !== undefined)
@@ -77,7 +77,7 @@ export async function unpackJobPayload({ payload, folder, allowScenarios }: Unpa
   await unpackFiles(packed, files, folder);
   const variables = new Variables((keys) => keys.join('.'));
   const isSet = (secret: string): boolean => Boolean(process.env[secret.slice(2, -1)]);
-  const target = variables.fill({ ...packed, secrets: packed.secrets?.filter(isSet) }, ['target']) as TargetSpec;
+  const target = variables.expand({ ...packed, secrets: packed.secrets?.filter(isSet) }, ['target']) as TargetSpec;
   return {
     ...rest,
     target: { ...target, url: target.url?.trim(), secrets: variables.secrets() },

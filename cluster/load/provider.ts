@@ -39,10 +39,10 @@ class RemoteShardWorker extends RpcClient {
     this.channel = new Channel(messages, { own: topics.coordinator, other: topics.worker }, (given) => {
       const message = validated(fromWorkerSchema, given);
       if ('failure' in message)
-        this.hear({
+        this.receive({
           failure: { ...message.failure, message: `Worker ${this.worker.label}: ${message.failure.message}` },
         });
-      else if (!('hello' in message)) this.hear(message as FromShardWorker);
+      else if (!('hello' in message)) this.receive(message as FromShardWorker);
       // A second worker has taken the same job, so its messages could not be told from the first one's.
       else if (this.worker.label) this.channel.close();
       else {
@@ -56,7 +56,7 @@ class RemoteShardWorker extends RpcClient {
     });
   }
 
-  tell(message: ToShardWorker): void {
+  post(message: ToShardWorker): void {
     const startsPhase = typeof message === 'object' && 'run' in message;
     void this.channel.send(
       startsPhase ? { ...message, run: { ...message.run, startAt: message.run.startAt + this.offsetMs } } : message,
@@ -72,7 +72,7 @@ class RemoteShardWorker extends RpcClient {
     let slowestMs = 0;
     for (let reading = 0; reading < CLOCK_READINGS; reading++) {
       const askedAt = sharedNow();
-      const workerNow = await this.ask<'clock'>('clock');
+      const workerNow = await this.call<'clock'>('clock');
       if (workerNow === undefined) return 0;
       const tripMs = sharedNow() - askedAt;
       if (tripMs < quickestMs) {

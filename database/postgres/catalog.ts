@@ -88,7 +88,7 @@ function columnOf(
     array,
     nullable: !required,
     default: fallback ?? undefined,
-    counted: row.counted,
+    autoIncrement: row.counted,
     generated: row.generated ? parse(row.default ?? '') : undefined,
   };
   return [column, checks];

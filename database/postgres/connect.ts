@@ -63,7 +63,7 @@ export async function withConnection<T>(
 }
 
 /** See `Database.serverId`. The id is the microsecond at which the server started. */
-export function serverOf(url: string): Promise<string | undefined> {
+export function serverIdOf(url: string): Promise<string | undefined> {
   return withConnection(url, labelOf(url), async (client) => {
     const { rows } = await client.query<{ at: string }>(
       'select extract(epoch from pg_postmaster_start_time())::text as at',

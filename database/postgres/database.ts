@@ -4,7 +4,7 @@ import { badInput } from '../../base/errors.js';
 import type { AnyTables, Database, DatabaseReader, StagingTable, WriteMode, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { readCatalog, readRelation } from './catalog.js';
-import { clientConfig, NO_TRANSACTION_TIMEOUT, serverOf, textFormatSettings, withConnection } from './connect.js';
+import { clientConfig, NO_TRANSACTION_TIMEOUT, serverIdOf, textFormatSettings, withConnection } from './connect.js';
 import { postgresDialect } from './dialect.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
@@ -107,9 +107,9 @@ function write<T>(url: string, label: string, mode: WriteMode, work: (writer: Wr
     try {
       result = await work({
         ...writer,
-        async stage(...tables) {
+        async beginSwap(...tables) {
           await dropStagingTables(client, (id) => id !== stagingId);
-          return writer.stage(...tables);
+          return writer.beginSwap(...tables);
         },
         async openStagingTables(tables, plan) {
           stagingId = await commitStagingTables(url, label, tables, plan);
@@ -150,7 +150,7 @@ export function postgresDatabase(url: string): Database {
     connectQuery: (query, timeoutMs) => connectQuery(url, label, query, timeoutMs),
     exists: () => true,
     configLocation: () => configLocationOf(url),
-    serverId: () => serverOf(url),
+    serverId: () => serverIdOf(url),
     withStagingTables: (id, work) => withStagingTables(url, id, work),
   };
 }

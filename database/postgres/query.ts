@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { messageOf } from '../../base/errors.js';
-import type { BoundQuery, QueryAnswer, QueryConnection, QueryFailure } from '../engine.js';
+import type { BoundQuery, QueryConnection, QueryFailure, QueryOutcome } from '../engine.js';
 import { NAME_OF, ROOT_OF } from './catalog-sql.js';
 import { clientConfig, connect } from './connect.js';
 
@@ -33,7 +33,7 @@ function scannedIn(node: PlanNode): string[] {
  * Runs and times a query. It counts the rows and keeps only the first, so that a large result costs this process
  * little.
  */
-function runTimed(client: pg.Client, text: string, values: string[]): Promise<QueryAnswer> {
+function runTimed(client: pg.Client, text: string, values: string[]): Promise<QueryOutcome> {
   return new Promise((resolve, reject) => {
     const startedAt = performance.now();
     let rows = 0;
@@ -90,8 +90,8 @@ export async function connectQuery(
     }
   }
 
-  function run(sql: string, values: string[]): Promise<QueryAnswer> {
-    return withinLimits(() => runTimed(client, sql, values)).catch((error: unknown): QueryAnswer => {
+  function run(sql: string, values: string[]): Promise<QueryOutcome> {
+    return withinLimits(() => runTimed(client, sql, values)).catch((error: unknown): QueryOutcome => {
       const code = error instanceof pg.DatabaseError ? (error.code ?? '') : undefined;
       if (code === undefined || code.startsWith('57P')) void close();
       return { kind: failureKindOf(code), code: code ?? '', message: messageOf(error), hint: HINTS.get(code ?? '') };

@@ -81,14 +81,14 @@ export async function holdStagingTables(client: pg.Client, { pathOf }: Writer, i
   await client.query(`select pg_advisory_xact_lock(${LOCK})`, [id]);
   return {
     id,
-    async delivered() {
+    async progress() {
       const { rows } = await client.query<{ slices: string; rows: string | null }>(
         `select count(*) as slices, sum(rows) as rows from ${stagingName(id, LOADED_SLICES)}`,
       );
       return { slices: Number(rows[0]?.slices), rows: Number(rows[0]?.rows) };
     },
 
-    async collect(part, { name, columns, fresh }) {
+    async moveRows(part, { name, columns, fresh }) {
       await endWorkerSessions(client, id);
       const path = pathOf(name).map(quote);
       const names = columns.map((column) => quote(column.name)).join();
@@ -137,6 +137,9 @@ export function withStagingTables<T>(url: string, id: string, work: (loader: Sta
       }
     }
 
-    return work({ plan: async () => String(await first(`select plan from ${stagingName(id, PLAN)}`)), deliver });
+    return work({
+      plan: async () => String(await first(`select plan from ${stagingName(id, PLAN)}`)),
+      loadSlice: deliver,
+    });
   });
 }

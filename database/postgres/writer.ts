@@ -38,11 +38,11 @@ export function writerOf(client: pg.Client, reader: DatabaseReader, unvacuumed: 
     refreshViews: (tables) => refreshViews(client, tables.map(quoted)),
 
     // The old tables stay readable while the new ones load.
-    async stage(oldTables, newTables) {
+    async beginSwap(oldTables, newTables) {
       const stagedName = (table: string): string =>
         [...reader.pathOf(table).slice(0, -1), `_cliffgate_new_${newTables.indexOf(table)}`].join('.');
       return {
-        stagedName,
+        temporaryName: stagedName,
         async finish() {
           await dropTables(reader, oldTables);
           for (const table of newTables)

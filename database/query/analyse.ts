@@ -4,7 +4,7 @@ import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
 import type { UserQuery } from '../sql/query.js';
 import { addConditions } from './conditions.js';
-import { equality, leaf, type QueryBlock, type QueryModel, type Source, type Term, UNKNOWN } from './model.js';
+import { equality, leaf, type QueryBlock, type QueryModel, type QuerySource, type Term, UNKNOWN } from './model.js';
 import { findRelations, type RelationFinder } from './relations.js';
 import { type FromItem, findByName, innerScope, type Scope, sqlOf } from './scope.js';
 import { bodySpanOf, parseSelect, type Statement, UnreadableQuery } from './syntax.js';
@@ -190,7 +190,7 @@ class Analyser implements TermContext {
     }
     const { sources } = this.model;
     if (sources.length >= MAX_SOURCES) throw new UnreadableQuery(`it reads more than ${MAX_SOURCES} tables`);
-    const source: Source = {
+    const source: QuerySource = {
       alias: `cliffgate_${sources.length}`,
       table: stored.table,
       block: scope.block,

@@ -6,9 +6,9 @@ import {
   inArm,
   isArmChoice,
   type QueryBlock,
-  type Source,
+  type QuerySource,
   type Term,
-  uncast,
+  withoutCasts,
 } from './model.js';
 
 // Splits a WHERE or an ON into separate conditions, and sets the kind of each block that those conditions affect.
@@ -40,8 +40,8 @@ function comparedSubquery(term: Term): { subquery: Term; values: Term[] } | unde
   const [left, right] = term.args;
   if (term.call === 'in select' && left) return { subquery: term, values: partsOf(left) };
   if (!left || !right || !(term.call === '=' || term.call === '= any' || term.call === 'is')) return undefined;
-  if (uncast(right).call === 'select') return { subquery: uncast(right), values: partsOf(left) };
-  return uncast(left).call === 'select' ? { subquery: uncast(left), values: partsOf(right) } : undefined;
+  if (withoutCasts(right).call === 'select') return { subquery: withoutCasts(right), values: partsOf(left) };
+  return withoutCasts(left).call === 'select' ? { subquery: withoutCasts(left), values: partsOf(right) } : undefined;
 }
 
 /** Sets the kind of each subquery block on which a term depends, and returns the equalities that they imply. */
@@ -60,7 +60,7 @@ function classifySubqueries(term: Term, kind: QueryBlock['kind']): Condition[] {
 }
 
 /** The optional blocks that lie between a source and the enclosing block `outer`. */
-function optionalBetween({ block }: Source, outer: QueryBlock): QueryBlock[] {
+function optionalBetween({ block }: QuerySource, outer: QueryBlock): QueryBlock[] {
   const enclosing = enclosingBlocks(block);
   return enclosing.slice(0, Math.max(0, enclosing.indexOf(outer))).filter(({ kind }) => kind === 'optional');
 }

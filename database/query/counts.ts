@@ -1,10 +1,10 @@
 import { sql } from 'kysely';
 import { sumOf } from '../../base/arrays.js';
 import type { DatabaseReader } from '../engine.js';
-import { asText, attempt } from '../rows.js';
+import { asText, tryInSavepoint } from '../rows.js';
 import type { Term } from './model.js';
 import { renderSource, renderTerm, withoutAliases } from './render.js';
-import { type Route, stepsOf } from './routes.js';
+import { type QueryRoute, stepsOf } from './routes.js';
 
 /** Row counts by user id. A user without rows has no entry. */
 export type RowsByUser = Map<string, number>;
@@ -24,7 +24,7 @@ const joinOn = (expressions: string[]): string =>
  * A query for the rows of a route's source. Each row has the id of a user who reaches it, as `k`, and the values of the
  * terms in `carried`.
  */
-function reachedRows(reader: DatabaseReader, route: Route, carried: Term[]): string {
+function reachedRows(reader: DatabaseReader, route: QueryRoute, carried: Term[]): string {
   const render = (term: Term): string => renderTerm(term, reader);
   const table = renderSource(route.source, reader);
   const keys = route.keys.map(({ own }) => render(own));
@@ -42,17 +42,17 @@ function reachedRows(reader: DatabaseReader, route: Route, carried: Term[]): str
 }
 
 /** A subquery for each user's distinct values of the keys by which a route's source is joined. */
-function joinValues(reader: DatabaseReader, { previous, keys }: Route): string {
+function joinValues(reader: DatabaseReader, { previous, keys }: QueryRoute): string {
   const rows = reachedRows(
     reader,
-    previous as Route,
+    previous as QueryRoute,
     keys.flatMap(({ other }) => other ?? []),
   );
   return `(select distinct * from (${rows}) pairs) reached`;
 }
 
 /** A query that counts each user's rows. The last table is grouped before it is joined, so no index is needed. */
-function countingSql(reader: DatabaseReader, route: Route): string {
+function countingSql(reader: DatabaseReader, route: QueryRoute): string {
   if (!route.previous) return `select k, count(*) as n from (${reachedRows(reader, route, [])}) pairs group by k`;
   const keys = route.keys.map(({ own }) => renderTerm(own, reader));
   const places = keys.map((_, index) => index + 1).join(', ');
@@ -61,13 +61,13 @@ function countingSql(reader: DatabaseReader, route: Route): string {
   return `select reached.k, sum(n) as n from ${joinValues(reader, route)} join (${grouped}) grouped on ${on} group by reached.k`;
 }
 
-async function countRoute(reader: DatabaseReader, route: Route): Promise<RowsByUser | undefined> {
+async function countRoute(reader: DatabaseReader, route: QueryRoute): Promise<RowsByUser | undefined> {
   const counts: RowsByUser = new Map();
   for (const variant of [route, ...route.alternatives]) {
     if (stepsOf(variant).some(({ keys }) => keys.length === 0)) return undefined;
     const query = sql<{ id: string; n: unknown }>`select ${asText(reader, sql`k`)} as id, n
       from (${sql.raw(countingSql(reader, variant))}) counted where k is not null`;
-    const found = await attempt(reader, () => query.execute(reader.sql));
+    const found = await tryInSavepoint(reader, () => query.execute(reader.sql));
     if (!found) return undefined;
     for (const { id, n } of found.rows) counts.set(id, (counts.get(id) ?? 0) + Number(n));
   }
@@ -75,10 +75,10 @@ async function countRoute(reader: DatabaseReader, route: Route): Promise<RowsByU
 }
 
 /** Counts each user's rows on the routes that can lead to many rows. A route that cannot be counted is left out. */
-export async function countRoutes(reader: DatabaseReader, routes: Route[]): Promise<Map<Route, RowsByUser>> {
-  const counted = new Map<Route, RowsByUser>();
+export async function countRoutes(reader: DatabaseReader, routes: QueryRoute[]): Promise<Map<QueryRoute, RowsByUser>> {
+  const counted = new Map<QueryRoute, RowsByUser>();
   const bySql = new Map<string, RowsByUser | undefined>();
-  const isSmallEnough = (step: Route): boolean =>
+  const isSmallEnough = (step: QueryRoute): boolean =>
     step.unique || sumOf(counted.get(step)?.values() ?? [Number.POSITIVE_INFINITY], Number) <= MAX_PAIRS;
   for (const route of routes.filter(({ unique }) => !unique)) {
     if (route.previous && !stepsOf(route.previous).every(isSmallEnough)) continue;

@@ -1,10 +1,10 @@
 import { groupBy } from '../../base/arrays.js';
 import { type Exercise, type ExerciseFinding, LOW_SHARE } from '../../schemas/exercise.js';
 import type { User } from '../../schemas/population.js';
-import { joinSidesOf } from './links.js';
+import { joinSidesOf } from './join-keys.js';
 import { isExcluded, type QueryModel, sourcesIn } from './model.js';
 import { type Prober, type RouteCounts, total } from './prober.js';
-import { hasHiddenRoute, keyColumnsOf, type Route, stepsOf } from './routes.js';
+import { hasHiddenRoute, keyColumnsOf, type QueryRoute, stepsOf } from './routes.js';
 import { showCondition } from './show-condition.js';
 
 // Decides whether the data exercises a query, which means that the query has real work to do for the heaviest users.
@@ -24,9 +24,9 @@ export interface TableRole {
 
 export interface ExerciseInput {
   model: QueryModel;
-  routes: Route[];
+  routes: QueryRoute[];
   /** The most rows that any user has on each route. Only the routes that were counted for all users have an entry. */
-  largest: Map<Route, number>;
+  largest: Map<QueryRoute, number>;
   /** The heaviest user comes first. */
   heavyUsers: User[];
   medianUser: User;
@@ -98,7 +98,7 @@ async function causeOf(
 ): Promise<ExerciseFinding> {
   const { route, rows, passing } = counts;
   if (total(rows) === 0) {
-    const isEmpty = (step: Route): boolean =>
+    const isEmpty = (step: QueryRoute): boolean =>
       allCounts.some((other) => other.route === step && total(other.rows) === 0);
     const { source, tests } = stepsOf(route).find(isEmpty) ?? route;
     return { code: 'no-match', table: source.table.name, condition: showCondition(tests) };
@@ -158,7 +158,7 @@ async function tailProblems(history: RouteCounts, input: ExerciseInput, prober: 
  * Detects a lookup by the wrong column. `orders.id = :user_id` finds a row for each user, but that row belongs to
  * another user.
  */
-function wrongKeyProblems(route: Route, { roleOf }: ExerciseInput): ExerciseFinding[] {
+function wrongKeyProblems(route: QueryRoute, { roleOf }: ExerciseInput): ExerciseFinding[] {
   const [{ source, keys, tests } = route] = stepsOf(route);
   const { name: table, primaryKey, foreignKeys } = source.table;
   const { owner } = roleOf(table);
@@ -188,7 +188,12 @@ async function filteringCause(
  * Adds findings for the conditions that no count includes. For these, the query's own results show whether the history
  * has any effect: it is a problem if all the users get the same result.
  */
-async function addUncounted(findings: ExerciseFindings, route: Route, users: User[], prober: Prober): Promise<void> {
+async function addUncounted(
+  findings: ExerciseFindings,
+  route: QueryRoute,
+  users: User[],
+  prober: Prober,
+): Promise<void> {
   const uncounted = prober.uncounted(route).map(({ term }) => term);
   if (uncounted.length > 0 && !findings.isLookup && (await prober.givesSameResult(users)))
     findings.problems.push({ code: 'same-answer', condition: showCondition(uncounted.slice(0, 1)) });

@@ -2,8 +2,8 @@ import type { CatalogTable } from '../../schemas/catalog.js';
 import type { DatasetSpec } from '../../schemas/dataset.js';
 import { quote } from '../quote.js';
 import { columnOf, isColumn, type QueryModel, type Term } from './model.js';
-import { type Dialect, renderTerm } from './render.js';
-import { fixedColumnsOf, matchesPartialIndex, type Route } from './routes.js';
+import { type RenderContext, renderTerm } from './render.js';
+import { fixedColumnsOf, matchesPartialIndex, type QueryRoute } from './routes.js';
 
 export interface MissingIndex {
   table: string;
@@ -25,7 +25,7 @@ function plainColumn(key: Term, table: CatalogTable): string | undefined {
  * Whether an index can find rows by one of `keys`. The key may come after other columns in the index, if the query
  * fixes those columns too.
  */
-function isIndexed(model: QueryModel, { source }: Route, keys: string[]): boolean {
+function isIndexed(model: QueryModel, { source }: QueryRoute, keys: string[]): boolean {
   const { table } = source;
   const fixed = [...keys, ...fixedColumnsOf(model, source)];
   const finds = (index: string[]): boolean =>
@@ -38,18 +38,23 @@ function isIndexed(model: QueryModel, { source }: Route, keys: string[]): boolea
   return table.indexes.filter(finds).length > useless.length;
 }
 
-function indexFor(route: Route, keys: Term[], dataset: DatasetSpec | undefined, dialect: Dialect): MissingIndex {
+function indexFor(
+  route: QueryRoute,
+  keys: Term[],
+  dataset: DatasetSpec | undefined,
+  context: RenderContext,
+): MissingIndex {
   const { table, used } = route.source;
   const names = keys.flatMap(({ sql }) => sql.filter(isColumn).map(({ column }) => column));
   const parts = keys.map((key) => {
     const column = plainColumn(key, table);
     return column === undefined
-      ? `(${renderTerm(key, dialect, undefined, (use) => quote(use.column))})`
+      ? `(${renderTerm(key, context, undefined, (use) => quote(use.column))})`
       : quote(column);
   });
   const { time, perUser } = dataset?.tables[table.name] ?? {};
   const ordering = perUser && time !== undefined && used.has(time) && !names.includes(time) ? [time] : [];
-  const path = dialect.pathOf(table.name);
+  const path = context.pathOf(table.name);
   const name = [path.at(-1), ...names, ...ordering, 'idx'].join('_').replace(/\W+/g, '_');
   const columns = [...parts, ...ordering.map(quote)].join(', ');
   return { table: table.name, sql: `CREATE INDEX ${quote(name)} ON ${path.map(quote).join('.')} (${columns})` };
@@ -61,9 +66,9 @@ function indexFor(route: Route, keys: Term[], dataset: DatasetSpec | undefined, 
  */
 export function missingIndexesOf(
   model: QueryModel,
-  routes: Route[],
+  routes: QueryRoute[],
   dataset: DatasetSpec | undefined,
-  dialect: Dialect,
+  context: RenderContext,
 ): MissingIndex[] {
   const missing = routes.flatMap((route) => {
     const keys = route.keys.map(({ own }) => own).filter(({ call }) => call !== 'unnest');
@@ -74,7 +79,7 @@ export function missingIndexesOf(
         const columns = together.flatMap((key) => plainColumn(key, route.source.table) ?? []);
         return together.length > 0 && !isIndexed(model, route, columns);
       })
-      .map((together) => indexFor(route, together, dataset, dialect));
+      .map((together) => indexFor(route, together, dataset, context));
   });
   return [...new Map(missing.map((index) => [index.sql, index])).values()];
 }

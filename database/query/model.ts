@@ -17,7 +17,7 @@ export interface QueryBlock {
 }
 
 /** One use of a table. A table that the query names twice is two sources. */
-export interface Source {
+export interface QuerySource {
   /** The alias of this source in the statements that cliffgate writes. */
   alias: string;
   table: CatalogTable;
@@ -27,7 +27,7 @@ export interface Source {
 }
 
 export interface ColumnUse {
-  source: Source;
+  source: QuerySource;
   column: string;
 }
 
@@ -67,7 +67,7 @@ export interface Condition {
 }
 
 export interface QueryModel {
-  sources: Source[];
+  sources: QuerySource[];
   conditions: Condition[];
   /** The functions in FROM. They may read tables that the model does not show. */
   functions: Term[];
@@ -94,7 +94,7 @@ export function enclosed({ sql }: Term): SqlPiece[] {
   return sql.length === 1 && typeof sql[0] !== 'string' ? sql : ['(', ...sql, ')'];
 }
 
-export function sourcesIn({ sql }: Term): Source[] {
+export function sourcesIn({ sql }: Term): QuerySource[] {
   return [...new Set(sql.filter(isColumn).map(({ source }) => source))];
 }
 
@@ -107,25 +107,27 @@ export function isConstant(term: Term): boolean {
 }
 
 /** A term without the casts and collations around it. */
-export function uncast(term: Term): Term {
-  return term.call === 'cast' && term.args[0] ? uncast(term.args[0]) : term;
+export function withoutCasts(term: Term): Term {
+  return term.call === 'cast' && term.args[0] ? withoutCasts(term.args[0]) : term;
 }
 
 /** If a term is a single column, apart from casts, returns that column. */
 export function columnOf(term: Term): ColumnUse | undefined {
-  const [piece, ...rest] = uncast(term).sql;
+  const [piece, ...rest] = withoutCasts(term).sql;
   return isColumn(piece) && rest.length === 0 ? piece : undefined;
 }
 
 /** A term without the casts, case changes and trims around it. Equal values stay equal under these functions. */
-export function untidied(term: Term): Term {
-  const { call = '', args } = uncast(term);
-  return /^(lower|upper|[blr]?trim)$/.test(call) && args[0] && args.length === 1 ? untidied(args[0]) : uncast(term);
+export function withoutCaseOrTrim(term: Term): Term {
+  const { call = '', args } = withoutCasts(term);
+  return /^(lower|upper|[blr]?trim)$/.test(call) && args[0] && args.length === 1
+    ? withoutCaseOrTrim(args[0])
+    : withoutCasts(term);
 }
 
 /** Whether a term is the user's id, apart from casts. */
 export function isUser(term: Term): boolean {
-  const { sql } = uncast(term);
+  const { sql } = withoutCasts(term);
   return sql.length === 1 && sql.every(isUserId);
 }
 
@@ -135,7 +137,7 @@ export function enclosingBlocks(block: QueryBlock): QueryBlock[] {
 }
 
 /** Whether a match with this source removes rows, as in NOT EXISTS. It is normal for such a source to match nothing. */
-export function isExcluded({ block }: Source): boolean {
+export function isExcluded({ block }: QuerySource): boolean {
   return enclosingBlocks(block).some(({ kind }) => kind === 'excluded');
 }
 

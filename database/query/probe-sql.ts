@@ -6,13 +6,13 @@ import {
   isKnown,
   type QueryBlock,
   type QueryModel,
+  type QuerySource,
   readsUser,
-  type Source,
   sourcesIn,
   type Term,
 } from './model.js';
-import { type Dialect, renderSource, renderTerm } from './render.js';
-import { type Route, stepsOf } from './routes.js';
+import { type RenderContext, renderSource, renderTerm } from './render.js';
+import { type QueryRoute, stepsOf } from './routes.js';
 
 // A probe is a statement that counts how many rows of one source a query finds, or how many of those rows the query's
 // conditions keep.
@@ -28,14 +28,14 @@ export class ProbeSql {
    * an aggregate or a function in FROM.
    */
   readonly unknownFilters: Condition[];
-  private readonly steps: Route[];
+  private readonly steps: QueryRoute[];
   /** The blocks whose conditions apply to the route's rows. */
   private readonly blocks: Set<QueryBlock>;
 
   constructor(
     private readonly model: QueryModel,
-    private readonly route: Route,
-    private readonly dialect: Dialect,
+    private readonly route: QueryRoute,
+    private readonly context: RenderContext,
   ) {
     this.steps = stepsOf(route);
     // A condition outside a NOT EXISTS does not stop the query from reading the rows inside it.
@@ -58,7 +58,7 @@ export class ProbeSql {
   count(user: User, filters: Condition[]): string {
     const { source } = this.route;
     if (this.steps.length === 1) return `select count(*) ${this.fromWhere(filters, user)}`;
-    const identity = source.table.primaryKey.length > 0 ? source.table.primaryKey.map(quote) : this.dialect.rowIdentity;
+    const identity = source.table.primaryKey.length > 0 ? source.table.primaryKey.map(quote) : this.context.rowIdentity;
     const columns = identity.map((column) => `${source.alias}.${column}`).join(', ');
     return `select count(*) from (select distinct ${columns} ${this.fromWhere(filters, user)}) found`;
   }
@@ -68,19 +68,19 @@ export class ProbeSql {
     return `select count(*) from (select 1 as found ${this.fromWhere(this.filters)} limit 1) found`;
   }
 
-  private isOnPath(source: Source): boolean {
+  private isOnPath(source: QuerySource): boolean {
     return this.steps.some((step) => step.source === source);
   }
 
   /** Whether a source is in the query only through an outer join. Its columns are NULL if it has no match. */
-  private isOptional(source: Source): boolean {
+  private isOptional(source: QuerySource): boolean {
     return !this.isOnPath(source) && !this.blocks.has(source.block);
   }
 
   /** Whether a probe can use a known condition from the route's blocks as a filter. */
   private canFilter(condition: Condition): boolean {
     const { term, arms } = condition;
-    const isAlone = (source: Source): boolean =>
+    const isAlone = (source: QuerySource): boolean =>
       this.model.sources.every((other) => other === source || other.block !== source.block);
     return (
       arms.every((arm) => this.blocks.has(arm)) &&
@@ -96,7 +96,7 @@ export class ProbeSql {
     const ordered: Condition[] = [];
     for (;;) {
       const left = conditions.filter((condition) => !ordered.includes(condition));
-      const isConnected = (source: Source): boolean =>
+      const isConnected = (source: QuerySource): boolean =>
         reached.has(source) || this.onTerms(source).some((term) => sourcesIn(term).some((other) => reached.has(other)));
       const next =
         left.find(({ term }) => sourcesIn(term).every((source) => reached.has(source))) ??
@@ -108,14 +108,14 @@ export class ProbeSql {
   }
 
   /** The terms in the ON clause of an optional source that a probe can evaluate. */
-  private onTerms(source: Source): Term[] {
+  private onTerms(source: QuerySource): Term[] {
     const own = this.isOptional(source) ? this.model.conditions.filter(({ block }) => block === source.block) : [];
     return own
       .map(({ term }) => term)
       .filter((term) => isKnown(term) && sourcesIn(term).every((other) => other === source || !this.isOptional(other)));
   }
 
-  private sourcesOffPath(term: Term): Source[] {
+  private sourcesOffPath(term: Term): QuerySource[] {
     const needed = sourcesIn(term).flatMap((source) => [source, ...this.onTerms(source).flatMap(sourcesIn)]);
     return needed.filter((source) => !this.isOnPath(source));
   }
@@ -124,10 +124,10 @@ export class ProbeSql {
   private fromWhere(filters: Condition[], user?: User): string {
     const all = (terms: Term[], more: string[] = []): string => {
       const included = terms.filter((term) => user || !readsUser(term));
-      return ['1 = 1', ...included.map((term) => `(${renderTerm(term, this.dialect, user)})`), ...more].join(' and ');
+      return ['1 = 1', ...included.map((term) => `(${renderTerm(term, this.context, user)})`), ...more].join(' and ');
     };
-    const from = (sources: Source[]): string => {
-      const table = (source: Source): string => renderSource(source, this.dialect);
+    const from = (sources: QuerySource[]): string => {
+      const table = (source: QuerySource): string => renderSource(source, this.context);
       const [first = '(select 1) as one_row', ...inner] = sources.filter((one) => !this.isOptional(one)).map(table);
       const outer = sources
         .filter((source) => this.isOptional(source))
@@ -145,8 +145,8 @@ export class ProbeSql {
   }
 
   /** Groups the terms that use sources off the path, so that no two groups share a source. */
-  private components(terms: Term[]): { sources: Source[]; terms: Term[] }[] {
-    let groups: { sources: Source[]; terms: Term[] }[] = [];
+  private components(terms: Term[]): { sources: QuerySource[]; terms: Term[] }[] {
+    let groups: { sources: QuerySource[]; terms: Term[] }[] = [];
     for (const term of terms) {
       const own = this.sourcesOffPath(term);
       if (own.length === 0) continue;

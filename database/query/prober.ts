@@ -3,12 +3,12 @@ import type { User } from '../../schemas/population.js';
 import type { QueryConnection, QueryFailure } from '../engine.js';
 import type { Condition, QueryModel } from './model.js';
 import { ProbeSql } from './probe-sql.js';
-import { type Dialect, renderTerm, withoutAliases } from './render.js';
-import type { Route } from './routes.js';
+import { type RenderContext, renderTerm, withoutAliases } from './render.js';
+import type { QueryRoute } from './routes.js';
 
 /** How many rows a query finds in one source. Each list has one count for each user, in the order of the users. */
 export interface RouteCounts {
-  route: Route;
+  route: QueryRoute;
   rows: number[];
   /** How many of those rows also meet the query's conditions. */
   passing: number[];
@@ -28,20 +28,20 @@ export class Prober {
   /** The conditions that the database could not evaluate outside the query. They are assumed to keep every row. */
   private readonly untested = new Set<Condition>();
   private readonly cachedCounts = new Map<string, number[]>();
-  private readonly sqlByRoute = new Map<Route, ProbeSql>();
+  private readonly sqlByRoute = new Map<QueryRoute, ProbeSql>();
 
   constructor(
     private readonly connection: QueryConnection,
     private readonly model: QueryModel,
-    private readonly dialect: Dialect,
+    private readonly context: RenderContext,
     private readonly signal?: AbortSignal,
   ) {}
 
-  rows(route: Route, users: User[]): Promise<number[]> {
+  rows(route: QueryRoute, users: User[]): Promise<number[]> {
     return this.count(this.sqlFor(route), users, []);
   }
 
-  async countRoute(route: Route, users: User[]): Promise<RouteCounts> {
+  async countRoute(route: QueryRoute, users: User[]): Promise<RouteCounts> {
     const sql = this.sqlFor(route);
     const rows = await this.rows(route, users);
     const passing =
@@ -58,13 +58,13 @@ export class Prober {
     return steps[shares.indexOf(Math.min(...shares))]?.condition;
   }
 
-  async matchesAnyone(route: Route): Promise<boolean> {
+  async matchesAnyone(route: QueryRoute): Promise<boolean> {
     const [found] = await this.runProbes([this.sqlFor(route).anyRow()]).catch(() => []);
     return found === 1;
   }
 
   /** The conditions on a route's rows that no count includes. */
-  uncounted(route: Route): Condition[] {
+  uncounted(route: QueryRoute): Condition[] {
     return [...this.untested, ...this.sqlFor(route).unknownFilters];
   }
 
@@ -76,7 +76,7 @@ export class Prober {
     const results = new Set<string>();
     for (const user of users) {
       if (!this.model.statement || this.signal?.aborted) return false;
-      const outcome = await this.connection.runSql(renderTerm(this.model.statement, this.dialect, user));
+      const outcome = await this.connection.runSql(renderTerm(this.model.statement, this.context, user));
       if ('kind' in outcome) return false;
       const first = outcome.rows === 0 ? [] : (JSON.parse(outcome.first) as unknown[]);
       results.add(JSON.stringify([outcome.rows, first.filter((value) => String(value) !== user.id)]));
@@ -85,8 +85,8 @@ export class Prober {
     return true;
   }
 
-  private sqlFor(route: Route): ProbeSql {
-    return entryOf(this.sqlByRoute, route, () => new ProbeSql(this.model, route, this.dialect));
+  private sqlFor(route: QueryRoute): ProbeSql {
+    return entryOf(this.sqlByRoute, route, () => new ProbeSql(this.model, route, this.context));
   }
 
   /** Adds the filters one at a time, until no row is left. */

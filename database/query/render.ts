@@ -1,26 +1,26 @@
 import type { User } from '../../schemas/population.js';
 import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
-import { type ColumnUse, isColumn, type Source, type Term } from './model.js';
+import { type ColumnUse, isColumn, type QuerySource, type Term } from './model.js';
 
 /** The parts of a reader that are needed to write SQL. They still work after the reader's transaction has ended. */
-export type Dialect = Pick<DatabaseReader, 'pathOf' | 'literal' | 'rowIdentity'>;
+export type RenderContext = Pick<DatabaseReader, 'pathOf' | 'literal' | 'rowIdentity'>;
 
 const qualified = ({ source, column }: ColumnUse): string => `${source.alias}.${quote(column)}`;
 
 /** Writes a known term as SQL for one user. The term's parameters become literals. */
-export function renderTerm({ sql }: Term, dialect: Dialect, user?: User, column = qualified): string {
+export function renderTerm({ sql }: Term, context: RenderContext, user?: User, column = qualified): string {
   return sql
     .map((piece) => {
       if (typeof piece === 'string') return piece;
       if (isColumn(piece)) return column(piece);
       if (!('parameter' in piece)) return 'null';
-      return piece.value === undefined ? dialect.literal(user?.id ?? '', user?.isTextId) : dialect.literal(piece.value);
+      return piece.value === undefined ? context.literal(user?.id ?? '', user?.isTextId) : context.literal(piece.value);
     })
     .join('');
 }
 
-export function renderSource({ table, alias }: Source, { pathOf }: Dialect): string {
+export function renderSource({ table, alias }: QuerySource, { pathOf }: RenderContext): string {
   return `${pathOf(table.name).map(quote).join('.')} ${alias}`;
 }
 

@@ -1,6 +1,6 @@
 import { groupBy } from '../../base/arrays.js';
 import { type CatalogTable, columnsIn, type Expression, isUniqueBy } from '../../schemas/catalog.js';
-import { canSelect, joinSidesOf, subqueryAlternatives, userKeysIn } from './links.js';
+import { canSelect, joinSidesOf, subqueryAlternatives, userKeysIn } from './join-keys.js';
 import {
   type Condition,
   columnOf,
@@ -12,20 +12,20 @@ import {
   isKnown,
   isUser,
   type QueryModel,
+  type QuerySource,
   readsUser,
-  type Source,
   sourcesIn,
   type Term,
 } from './model.js';
 
 /** How a query gets from the user's id to the rows of one source. */
-export interface Route {
-  source: Source;
+export interface QueryRoute {
+  source: QuerySource;
   /**
    * The route to the source that this source is joined to. It is undefined if this source is compared with the user's
    * id.
    */
-  previous?: Route;
+  previous?: QueryRoute;
   /**
    * Expressions on this source. If there is a previous route, each `own` equals its `other`, which is on the previous
    * source. Otherwise any one of them equals the user's id. The list is empty if the rows are found by a test that is
@@ -33,7 +33,7 @@ export interface Route {
    */
   keys: { own: Term; other?: Term }[];
   /** Other routes to the same source, which come from an OR in the query. */
-  alternatives: Route[];
+  alternatives: QueryRoute[];
   /** The tests that select the source's rows. */
   tests: Term[];
   /** The query's conditions that `tests` represents. */
@@ -46,12 +46,12 @@ export interface Route {
 
 const COSTS = { user: 0, join: 1, sharedKey: 10, otherTest: 100 };
 
-export function stepsOf(route: Route): Route[] {
+export function stepsOf(route: QueryRoute): QueryRoute[] {
   return route.previous ? [...stepsOf(route.previous), route] : [route];
 }
 
 /** The names of those keys of a route that are plain columns. */
-export function keyColumnsOf({ keys }: Pick<Route, 'keys'>): string[] {
+export function keyColumnsOf({ keys }: Pick<QueryRoute, 'keys'>): string[] {
   return keys.flatMap(({ own }) => columnOf(own)?.column ?? []);
 }
 
@@ -59,13 +59,13 @@ export function keyColumnsOf({ keys }: Pick<Route, 'keys'>): string[] {
  * Whether a condition decides which rows of a source the query uses. For example, the ON of a LEFT JOIN does not
  * restrict the left side.
  */
-export function restricts({ block }: Condition, source: Source): boolean {
+export function restricts({ block }: Condition, source: QuerySource): boolean {
   const around = enclosingBlocks(source.block);
   return enclosingBlocks(block).every((one) => around.includes(one) || one.kind === 'required');
 }
 
 /** The columns of a source that the query compares with constants for equality. */
-export function fixedColumnsOf({ conditions }: QueryModel, source: Source): string[] {
+export function fixedColumnsOf({ conditions }: QueryModel, source: QuerySource): string[] {
   return conditions.flatMap((condition) => {
     const { call = '', args } = condition.term;
     const [column, ...others] = args.filter((arg) => !isConstant(arg)).map(columnOf);
@@ -83,7 +83,7 @@ function literalsIn(expression: Expression): string[] {
  * Whether a query seems to use only the rows of a partial index. It does if it tests the same columns as the index's
  * `where`, and compares with the same strings.
  */
-export function matchesPartialIndex({ conditions }: QueryModel, source: Source, where: Expression): boolean {
+export function matchesPartialIndex({ conditions }: QueryModel, source: QuerySource, where: Expression): boolean {
   const pieces = conditions.filter(({ term }) => sourcesIn(term).includes(source)).flatMap(({ term }) => term.sql);
   const isTested = (name: string): boolean =>
     pieces.some((use) => isColumn(use) && use.source === source && use.column === name);
@@ -94,7 +94,7 @@ export function matchesPartialIndex({ conditions }: QueryModel, source: Source, 
   return columnsIn(where).every(isTested) && literalsIn(where).every(isNamed);
 }
 
-function hasUniqueKey(model: QueryModel, source: Source, columns: string[]): boolean {
+function hasUniqueKey(model: QueryModel, source: QuerySource, columns: string[]): boolean {
   const uniques = source.table.uniques.flatMap(({ where, ...key }) =>
     !where || matchesPartialIndex(model, source, where) ? key : [],
   );
@@ -107,9 +107,9 @@ function anyOf(tests: Term[]): Term {
 }
 
 /** The routes that start at a condition on the user's id. */
-function routesFromUser(model: QueryModel, condition: Condition): Route[] {
+function routesFromUser(model: QueryModel, condition: Condition): QueryRoute[] {
   const { term } = condition;
-  const bySource = groupBy(userKeysIn(term), ({ key }) => sourcesIn(key)[0] as Source);
+  const bySource = groupBy(userKeysIn(term), ({ key }) => sourcesIn(key)[0] as QuerySource);
   if (bySource.size === 0) {
     const [source, ...others] = sourcesIn(term);
     if (!source || others.length > 0 || !readsUser(term) || !isKnown(term) || !canSelect(term)) return [];
@@ -149,7 +149,12 @@ function isSharedKey(table: CatalogTable, column: string | undefined, joinedTo: 
 }
 
 /** Extends the route `previous` to a new source, by the conditions that join the two sources. */
-function extendRoute(model: QueryModel, previous: Route, source: Source, conditions: Condition[]): Route | undefined {
+function extendRoute(
+  model: QueryModel,
+  previous: QueryRoute,
+  source: QuerySource,
+  conditions: Condition[],
+): QueryRoute | undefined {
   const equalities = conditions.filter(({ term }) => joinSidesOf(term));
   const keys = equalities.map(({ term }) => {
     const [left, right] = joinSidesOf(term) as [Term, Term];
@@ -180,7 +185,11 @@ function extendRoute(model: QueryModel, previous: Route, source: Source, conditi
   return { source, previous, keys, alternatives: [], tests, conditions: used, unique, cost: previous.cost + cost };
 }
 
-function joinsFrom(model: QueryModel, route: Route, isAllowed: (condition: Condition, to: Source) => boolean): Route[] {
+function joinsFrom(
+  model: QueryModel,
+  route: QueryRoute,
+  isAllowed: (condition: Condition, to: QuerySource) => boolean,
+): QueryRoute[] {
   const pairs = model.conditions.flatMap((condition) => {
     const sources = sourcesIn(condition.term);
     const to = sources.find((source) => source !== route.source);
@@ -199,9 +208,10 @@ function joinsFrom(model: QueryModel, route: Route, isAllowed: (condition: Condi
 }
 
 /** Adds the routes through subqueries. In `a = :user_id OR a IN (SELECT …)`, the subquery reaches rows too. */
-function addAlternatives(model: QueryModel, route: Route, routes: Route[]): void {
+function addAlternatives(model: QueryModel, route: QueryRoute, routes: QueryRoute[]): void {
   const blocks = route.previous ? [] : route.tests.flatMap(subqueryAlternatives).map(({ block }) => block);
-  const isAlternative = ({ block }: Condition, to: Source): boolean => to === route.source && blocks.includes(block);
+  const isAlternative = ({ block }: Condition, to: QuerySource): boolean =>
+    to === route.source && blocks.includes(block);
   route.alternatives = routes
     .filter((other) => blocks.includes(other.source.block) && !stepsOf(other).includes(route))
     .flatMap((other) => joinsFrom(model, other, isAlternative));
@@ -211,8 +221,8 @@ function addAlternatives(model: QueryModel, route: Route, routes: Route[]): void
  * For each source that the user's id leads to, finds the route that is likely to reach the fewest rows. Each route
  * comes after its earlier steps.
  */
-export function findRoutes(model: QueryModel): Route[] {
-  const routes: Route[] = [];
+export function findRoutes(model: QueryModel): QueryRoute[] {
+  const routes: QueryRoute[] = [];
   let candidates = model.conditions.flatMap((condition) =>
     routesFromUser(model, condition).filter(({ source }) => restricts(condition, source)),
   );
@@ -228,7 +238,10 @@ export function findRoutes(model: QueryModel): Route[] {
 }
 
 /** Whether the user's id may lead to many rows in a way that no route shows, for example through a function. */
-export function hasHiddenRoute({ conditions, functions, callsStoredFunction }: QueryModel, routes: Route[]): boolean {
+export function hasHiddenRoute(
+  { conditions, functions, callsStoredFunction }: QueryModel,
+  routes: QueryRoute[],
+): boolean {
   const isHidden = ({ term }: Condition): boolean =>
     !isKnown(term) &&
     canSelect(term) &&

@@ -1,10 +1,10 @@
 import type { ShownCondition } from '../../schemas/exercise.js';
-import { columnOf, isColumn, readsUser, type Term, uncast } from './model.js';
+import { columnOf, isColumn, readsUser, type Term, withoutCasts } from './model.js';
 import { describeTerm, holdsSecret } from './render.js';
 
 /** If a term is a plain string, number or boolean, returns it as YAML. */
 function yamlLiteral(term: Term): string | undefined {
-  const text = describeTerm(uncast(term));
+  const text = describeTerm(withoutCasts(term));
   if (/^(-?[\d.]+|true|false)$/i.test(text)) return text;
   return /^'([^']|'')*'$/.test(text) && text !== "'***'" ? text : undefined;
 }

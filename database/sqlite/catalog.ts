@@ -90,7 +90,7 @@ function readTable(select: SelectRows, name: string, sql: string): CatalogTable 
       declared: row.type,
       nullable: !row.notnull && row.pk === 0,
       default: row.dflt_value ?? undefined,
-      counted: row.pk > 0 && primaryKey.length === 1 && /^integer$/i.test(row.type),
+      autoIncrement: row.pk > 0 && primaryKey.length === 1 && /^integer$/i.test(row.type),
       generated: row.hidden > 1 ? parse(clauses(definitions[index] ?? [], 'as')[0]?.inner ?? []) : undefined,
     }),
   );
@@ -102,7 +102,7 @@ function readTable(select: SelectRows, name: string, sql: string): CatalogTable 
       condition: parse(inner),
     }));
   const { uniques, indexes, partialIndexes } = readIndexes(select, name, parse);
-  if (columns.some((column) => column.counted)) {
+  if (columns.some((column) => column.autoIncrement)) {
     uniques.push({ name: 'PRIMARY KEY', parts: primaryKey.map((column) => ({ column })) });
     indexes.push(primaryKey);
   }

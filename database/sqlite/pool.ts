@@ -1,12 +1,12 @@
 import { builtFile } from '../../base/built-file.js';
-import { startThreads } from '../../base/thread-pool.js';
+import { startThreadPool } from '../../base/thread-pool.js';
 import type { Pool } from '../engine.js';
 import { translateError } from './errors.js';
 import type { PoolRequest, PoolResponse } from './pool-worker.js';
 
 /** Each connection has its own worker thread, because better-sqlite3 blocks the thread that it runs on. */
 export async function openPool(file: string, label: string, size: number): Promise<Pool> {
-  const workers = await startThreads<PoolRequest, PoolResponse>(
+  const workers = await startThreadPool<PoolRequest, PoolResponse>(
     size,
     { filename: builtFile('database/sqlite/pool-worker.js'), workerData: file, recordTiming: false },
     { sql: 'select 1', parameters: [] },

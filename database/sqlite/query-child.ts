@@ -2,7 +2,7 @@ import { Worker } from 'node:worker_threads';
 import Sqlite from 'better-sqlite3';
 import { codeOf, messageOf } from '../../base/errors.js';
 import type { User } from '../../schemas/population.js';
-import type { BoundQuery, QueryAnswer, QueryPlan } from '../engine.js';
+import type { BoundQuery, QueryOutcome, QueryPlan } from '../engine.js';
 import { explainQuery } from './query-plan.js';
 import { typedValue } from './values.js';
 
@@ -16,7 +16,7 @@ let connection: Sqlite.Database | undefined;
 /** The last statement that was prepared successfully. */
 let statement: Sqlite.Statement<unknown[], unknown[]> | undefined;
 
-function perform({ task, query, user }: ChildRequest): QueryAnswer | QueryPlan {
+function perform({ task, query, user }: ChildRequest): QueryOutcome | QueryPlan {
   // The driver's own timeout for a lock is as long as possible, because --timeout limits this wait like any other.
   connection ??= new Sqlite(process.argv[2], { readonly: true, fileMustExist: true, timeout: 2 ** 31 - 1 });
   const values = query.values.map((value) => (value === null ? typedValue(user.id, user.isTextId) : typedValue(value)));
@@ -31,7 +31,7 @@ function perform({ task, query, user }: ChildRequest): QueryAnswer | QueryPlan {
   return { rows, first, queryMs: performance.now() - startedAt };
 }
 
-function respond(request: ChildRequest): QueryAnswer | QueryPlan {
+function respond(request: ChildRequest): QueryOutcome | QueryPlan {
   try {
     return perform(request);
   } catch (error) {

@@ -2,7 +2,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { builtFile } from '../../base/built-file.js';
 import { unavailable } from '../../base/errors.js';
-import type { BoundQuery, QueryAnswer, QueryConnection, QueryFailure, QueryPlan } from '../engine.js';
+import type { BoundQuery, QueryConnection, QueryFailure, QueryOutcome, QueryPlan } from '../engine.js';
 import type { ChildRequest } from './query-child.js';
 
 const LOST: QueryFailure = { kind: 'lost', code: '', message: 'the process that ran the query ended' };
@@ -59,8 +59,8 @@ export async function connectQuery(file: string, query: BoundQuery, timeoutMs: n
   return {
     isAlive: () => alive,
     close,
-    run: (user) => request<QueryAnswer>('run', user),
-    runSql: (sql) => request<QueryAnswer>('run', { id: '' }, { sql, values: [] }),
+    run: (user) => request<QueryOutcome>('run', user),
+    runSql: (sql) => request<QueryOutcome>('run', { id: '' }, { sql, values: [] }),
     async explain(user) {
       const plan = await request<QueryPlan>('explain', user);
       if ('kind' in plan) throw new Error(plan.message);

@@ -77,12 +77,12 @@ export function writerOf(connection: Sqlite.Database, reader: DatabaseReader): W
 
     // The old tables are dropped first, so that the new tables can reuse their pages. The journal keeps the old tables
     // until the commit.
-    async stage(oldTables) {
+    async beginSwap(oldTables) {
       await dropTables(reader, oldTables);
       // Indexes are built after `finish`. SQLite sorts their keys in runs as large as the page cache, and small runs
       // sort faster.
       return {
-        stagedName: (table) => table,
+        temporaryName: (table) => table,
         finish: async () => void connection.pragma(`cache_size = -${SORT_RUN_KIB}`),
       };
     },

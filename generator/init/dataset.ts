@@ -1,8 +1,8 @@
 import { idColumnOf } from '../../database/links.js';
 import type { ForeignKey } from '../../schemas/catalog.js';
 import type { ColumnSpec, DatasetSpec, TableSpec } from '../../schemas/dataset.js';
-import { isBelonging, isTenantName, usualRows } from '../names.js';
-import { DEFAULT_CHILDREN, DEFAULT_USERS, FEW } from '../resolve/sizes.js';
+import { defaultRowCount, isFewPerUser, isTenantName } from '../names.js';
+import { DEFAULT_CHILDREN, DEFAULT_USERS, FEW_ROWS_PER_USER } from '../resolve/sizes.js';
 import { type Ownership, ownerChainOf } from './owners.js';
 import type { DatasetPlan } from './plan.js';
 import { isExclusive, type SchemaGraph } from './schema-graph.js';
@@ -71,7 +71,7 @@ function childrenPerParent(
   const isDeep = ownerChainOf(plan.owners, link.parent).length > 1 && !plan.events.includes(link.parent);
   if (isExclusive(schema.table(name), link) || (isDeep && !isOnPath)) return { mean: 1 };
   const hasTail = isOnPath
-    ? !isBelonging(name)
+    ? !isFewPerUser(name)
     : plan.events.includes(link.parent) && schema.timeOf(name) !== undefined;
   return { mean: DEFAULT_CHILDREN, max: hasTail ? MAX_CHILDREN : undefined };
 }
@@ -90,7 +90,7 @@ function ownedSpec(schema: SchemaGraph, plan: DatasetPlan, name: string, ownersh
   if (plan.events.includes(name) && !isOneToOne) return { perUser: { column, through }, time };
   if (!isOwnedByUsers && !through)
     return { perParent: { column, ...childrenPerParent(schema, plan, name, link) }, time };
-  const size = isOneToOne ? { mean: 1, max: 1 } : time || isBelonging(name) ? FEW_PER_USER : FEW;
+  const size = isOneToOne ? { mean: 1, max: 1 } : time || isFewPerUser(name) ? FEW_PER_USER : FEW_ROWS_PER_USER;
   return { perUser: { column, through, ...size }, time };
 }
 
@@ -105,9 +105,9 @@ function unownedSpec(schema: SchemaGraph, plan: DatasetPlan, name: string): Tabl
   if (!plan.rows.has(name) && (plan.shared.has(name) || [...plan.tables].some(needsOwnRow))) return {};
   const tenants = links.filter(({ parent }) => isTenantName(parent) && !plan.owners.has(parent));
   const minimums = tenants.map(
-    ({ parent }) => ROWS_PER_TENANT * (plan.rows.get(parent) ?? usualRows(schema.table(parent), 0)),
+    ({ parent }) => ROWS_PER_TENANT * (plan.rows.get(parent) ?? defaultRowCount(schema.table(parent), 0)),
   );
-  return { rows: plan.rows.get(name) ?? Math.max(usualRows(schema.table(name), links.length), ...minimums) };
+  return { rows: plan.rows.get(name) ?? Math.max(defaultRowCount(schema.table(name), links.length), ...minimums) };
 }
 
 function columnSpecsOf(schema: SchemaGraph, plan: DatasetPlan, name: string): TableSpec['columns'] {

@@ -1,5 +1,5 @@
 import { entryOf } from '../../base/arrays.js';
-import { isBelonging, isContainer, isHistory, isMembership, isSession, nounOf } from '../names.js';
+import { isContainer, isFewPerUser, isHistory, isMembership, isSession, nounOf } from '../names.js';
 import { type OwnerMap, ownerChainOf } from './owners.js';
 import { isExclusive, isRequired, type SchemaGraph } from './schema-graph.js';
 
@@ -9,7 +9,7 @@ const MAX_EVENT_TABLES = 3;
 export function looksLikeHistory(schema: SchemaGraph, name: string): boolean {
   return (
     (schema.timeOf(name) !== undefined || isHistory(name)) &&
-    !isBelonging(name) &&
+    !isFewPerUser(name) &&
     !isContainer(name) &&
     !isMembership(name)
   );
@@ -64,7 +64,7 @@ function rankTables(schema: SchemaGraph, owners: OwnerMap): [string, number][] {
   const direct = [...owners].flatMap(([name, { link }]) =>
     link.parent === schema.users.table.name && !hasOneRowPerOwner(name) ? name : [],
   );
-  const fallbacks = [candidates, direct.filter((name) => !isBelonging(name)), direct];
+  const fallbacks = [candidates, direct.filter((name) => !isFewPerUser(name)), direct];
   return (fallbacks.find((names) => names.length > 0) ?? [])
     .map((name): [string, number] => [name, eventScore(schema, owners, name, referrers.get(name)?.length ?? 0)])
     .sort(([, a], [, b]) => b - a);

@@ -6,9 +6,9 @@ import {
   type ForeignKey,
   isUniqueBy,
 } from '../../schemas/catalog.js';
-import { nounOf, snake } from '../names.js';
+import { nounOf, snakeCase } from '../names.js';
 import { applyColumnChecks } from '../resolve/constraints.js';
-import { domainIn, plainDraft } from '../resolve/draft.js';
+import { domainIn, draftFromTypes } from '../resolve/draft.js';
 
 /** The table that contains the users, and the column that identifies a user. */
 export interface UserTable {
@@ -45,7 +45,7 @@ const schemaOf = (table: string): string => table.slice(0, Math.max(0, table.ind
 
 /** Returns the noun that a column's name refers to, such as `order` for `order_id`. */
 function stemOf(column: string): string | undefined {
-  const name = snake(column);
+  const name = snakeCase(column);
   return OWNER_ROLE.test(name) ? name : /^(.+?)_?(id|uuid|key|code)$/.exec(name)?.[1];
 }
 
@@ -74,7 +74,7 @@ export function tablesMeantBy(
  * limited by them or would violate them.
  */
 function acceptsAnyKey(table: CatalogTable, { name, type }: CatalogColumn, refersToUsers: boolean): boolean {
-  const draft = plainDraft(table, 0);
+  const draft = draftFromTypes(table, 0);
   if (applyColumnChecks(draft).includes(name)) return false;
   const { min, max, values, patterns, nulls, minLength } = domainIn(draft, name);
   const isWide = type !== 'integer' || (min <= 1 && max >= (refersToUsers ? MIN_USER_ID_RANGE : 2 ** 15 - 1));
@@ -87,12 +87,12 @@ function guessKey(
   column: CatalogColumn,
   users: UserTable,
 ): ForeignKey | undefined {
-  const name = snake(column.name);
+  const name = snakeCase(column.name);
   const stem = stemOf(column.name);
   const declared = table.foreignKeys.some(({ columns }) => columns.includes(column.name));
   if (stem === undefined || declared || column.generated || EXTERNAL_ID_PREFIX.test(stem)) return undefined;
   // A pair such as `target_id` and `target_type` is a polymorphic reference, which points at several tables.
-  if (table.columns.some((other) => snake(other.name) === `${stem}_type`)) return undefined;
+  if (table.columns.some((other) => snakeCase(other.name) === `${stem}_type`)) return undefined;
   const isOwnKey =
     table.primaryKey.join() === column.name && (nounOf(table.name).endsWith(stem) || table === users.table);
   if (isOwnKey || (table === users.table && column.name === users.id)) return undefined;
@@ -107,7 +107,7 @@ function guessKey(
       .flatMap((id) => parent.columns.find((other) => other.name === id) ?? [])
       .find(
         (other) =>
-          compatible(column, other) && (name.endsWith('id') || name === stem || name.endsWith(snake(other.name))),
+          compatible(column, other) && (name.endsWith('id') || name === stem || name.endsWith(snakeCase(other.name))),
       );
     if (key && key !== column)
       return acceptsAnyKey(table, column, parent === users.table)

@@ -1,5 +1,5 @@
 import { type CatalogTable, type ForeignKey, isUniqueBy } from '../../schemas/catalog.js';
-import { isContainer, isHistory, isMembership, isPersona, isTenantName, nounOf, snake } from '../names.js';
+import { isContainer, isHistory, isMembership, isPersona, isTenantName, nounOf, snakeCase } from '../names.js';
 import { isExclusive, isRequired, type SchemaGraph } from './schema-graph.js';
 
 // Finds the owner of each table's rows. The owner is a user, or a row of another table that leads to a user.
@@ -45,7 +45,7 @@ function ancestorsOfUsers(schema: SchemaGraph): Set<string> {
 
 /** Scores how strongly the name of a foreign key's column suggests an owner. */
 function ownerNameScore(link: ForeignKey): number {
-  const name = snake(link.columns.at(-1) ?? '');
+  const name = snakeCase(link.columns.at(-1) ?? '');
   if (name === `${nounOf(link.parent)}_id` || name === 'user_id') return 2;
   if (/^(owner|author|creator|sender|follower|actor)/.test(name)) return 1;
   return /_by(_id)?$/.test(name) ? -1 : 0;
@@ -62,7 +62,7 @@ function bestOwner(table: CatalogTable, links: ForeignKey[]): ForeignKey | undef
   // A pointer such as `last_poster_id` does not name an owner either.
   const pointer = /^(last|latest|first|max|min|next|previous)_/;
   return links
-    .filter(({ columns }) => ![editor, pointer].some((pattern) => pattern.test(snake(columns.join()))))
+    .filter(({ columns }) => ![editor, pointer].some((pattern) => pattern.test(snakeCase(columns.join()))))
     .sort((a, b) => score(b) - score(a))[0];
 }
 

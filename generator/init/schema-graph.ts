@@ -1,6 +1,6 @@
 import { type Catalog, type CatalogTable, columnsIn, type ForeignKey } from '../../schemas/catalog.js';
 import { isTime } from '../../schemas/dataset.js';
-import { snake, withHiddenTime } from '../names.js';
+import { snakeCase, withGuessedTimeType } from '../names.js';
 import { SOFT_DELETE } from '../resolve/constraints.js';
 import { guessKeys, type UserTable } from './keys.js';
 
@@ -101,14 +101,14 @@ export class SchemaGraph {
     );
     const score = ({ name, nullable }: CatalogTable['columns'][number]): number =>
       100 * Number(partitionedBy.includes(name)) -
-      50 * Number(NOT_CREATION_TIME.test(snake(name).replace(/send|attend|friend/, ''))) +
-      20 * Number(/occur|event|timestamp|sign_?up|join|regist/.test(snake(name))) +
-      10 * Number(table.indexes.flat().includes(name) || /creat|insert/.test(snake(name))) +
+      50 * Number(NOT_CREATION_TIME.test(snakeCase(name).replace(/send|attend|friend/, ''))) +
+      20 * Number(/occur|event|timestamp|sign_?up|join|regist/.test(snakeCase(name))) +
+      10 * Number(table.indexes.flat().includes(name) || /creat|insert/.test(snakeCase(name))) +
       Number(!nullable);
     const [best] = table.columns
       .filter(
         (column) =>
-          isTime(withHiddenTime(column).type) &&
+          isTime(withGuessedTimeType(column).type) &&
           !column.array &&
           !column.generated &&
           !this.linkOn(table.name, column.name),

@@ -2,7 +2,7 @@ import { groupBy } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
 import type { DatabaseReader } from '../../database/engine.js';
 import { readManifest } from '../../database/manifest.js';
-import { hasRows, ownRows } from '../../database/rows.js';
+import { generatedRowsCondition, hasRows } from '../../database/rows.js';
 import type { UserQuery } from '../../database/sql/query.js';
 import type { Catalog } from '../../schemas/catalog.js';
 import type { DatasetSpec } from '../../schemas/dataset.js';
@@ -24,7 +24,7 @@ async function tablesHoldingRows(reader: DatabaseReader, catalog: Catalog): Prom
   for (const name of catalog.keys()) {
     const seeded = written.get(name)?.seeded;
     if (written.has(name) && !seeded) continue;
-    if (await hasRows(reader, name, seeded && `not (${ownRows(reader, seeded)})`)) holding.push(name);
+    if (await hasRows(reader, name, seeded && `not (${generatedRowsCondition(reader, seeded)})`)) holding.push(name);
   }
   return holding;
 }

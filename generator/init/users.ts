@@ -2,7 +2,7 @@ import { groupBy, sumOf } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
 import { idColumnOf, tableNamed } from '../../database/links.js';
 import { type Catalog, type CatalogTable, isUniqueBy } from '../../schemas/catalog.js';
-import { nounOf, snake } from '../names.js';
+import { nounOf, snakeCase } from '../names.js';
 
 /** The usual names of a table of users, from the most certain to the least certain. */
 const USER_NOUNS = [
@@ -27,7 +27,8 @@ function tableByLooseName(catalog: Catalog, name: string): CatalogTable {
 function countReferrers(catalog: Catalog, { name }: CatalogTable): number {
   const column = `${nounOf(name)}_id`;
   const refers = (other: CatalogTable): boolean =>
-    other.foreignKeys.some(({ parent }) => parent === name) || other.columns.some((own) => snake(own.name) === column);
+    other.foreignKeys.some(({ parent }) => parent === name) ||
+    other.columns.some((own) => snakeCase(own.name) === column);
   return sumOf(catalog.values(), (other) => Number(other.name !== name && refers(other)));
 }
 

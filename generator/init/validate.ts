@@ -1,8 +1,8 @@
 import { DAY_MS } from '../../base/quantities.js';
 import type { Database } from '../../database/engine.js';
 import type { DatasetSpec } from '../../schemas/dataset.js';
-import { tableOf, withReferences } from '../blame.js';
-import { claimTables } from '../ownership.js';
+import { failedTableOf, withUndeclaredKeysHint } from '../error-context.js';
+import { planOverwrite } from '../overwrite.js';
 import { resolve } from '../resolve/resolve.js';
 import { RowSource } from '../rows/source.js';
 import { makeFirstRows } from '../summary.js';
@@ -19,14 +19,14 @@ const TRIAL = { users: 40, avgEvents: 3, maxEvents: 20 };
  */
 export function validateDataset(database: Database, dataset: DatasetSpec): Promise<string[]> {
   return database.read(async (reader) => {
-    const state = await claimTables(reader, dataset, true);
+    const state = await planOverwrite(reader, dataset, true);
     try {
       const endMs = Math.floor(Date.now() / DAY_MS) * DAY_MS;
       const { blueprint, warnings } = await resolve(state, { ...TRIAL, dataset, seed: 0, endMs });
       makeFirstRows(await RowSource.open(blueprint, TRIAL.users));
       return warnings;
     } catch (error) {
-      throw withReferences(error, tableOf(error), dataset);
+      throw withUndeclaredKeysHint(error, failedTableOf(error), dataset);
     }
   });
 }

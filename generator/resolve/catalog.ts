@@ -10,8 +10,8 @@ import {
 } from '../../schemas/dataset.js';
 import { kindsIn } from '../../schemas/generators.js';
 import { choicesOf } from '../../values/generators.js';
-import { ColumnError } from '../blame.js';
-import { withHiddenTime } from '../names.js';
+import { ColumnError } from '../error-context.js';
+import { withGuessedTimeType } from '../names.js';
 import { rejectUnknownNames } from './unknown-names.js';
 
 const TYPES_BY_KIND: Record<string, ColumnType> = {
@@ -99,7 +99,7 @@ function withConfiguredTypes(dataset: DatasetSpec, table: CatalogTable): Catalog
     // A SQLite column without a type holds whatever its generator makes.
     const column = given.declared === '' && made ? { ...given, type: made } : given;
     const timed = given.name === time || spec.storedAs !== undefined || (made !== undefined && isTime(made));
-    const typed = timed || kindsIn(spec, COLUMN_KINDS).length === 0 ? withHiddenTime(column, timed) : column;
+    const typed = timed || kindsIn(spec, COLUMN_KINDS).length === 0 ? withGuessedTimeType(column, timed) : column;
     return { ...typed, storedAs: spec.storedAs ?? typed.storedAs };
   });
   if (time !== undefined && columns.some(({ name, type }) => name === time && !isTime(type)))

@@ -1,5 +1,5 @@
 import type { TablePlan } from '../blueprint.js';
-import { snake } from '../names.js';
+import { snakeCase } from '../names.js';
 import { columnIn, configLine, type Draft, isOverridden } from './draft.js';
 
 /**
@@ -28,8 +28,8 @@ export function caveatsOf(draft: Draft, { name: table, columns, keys }: TablePla
       caveats.push(
         `gen numbers ${table}.${name} itself, so its default, ${fallback}, may later produce a value that is already in use.`,
       );
-    const stem = /^(.+)_type$/.exec(snake(name))?.[1];
-    const id = stem && guessed.find((other) => snake(other.name) === `${stem}_id`);
+    const stem = /^(.+)_type$/.exec(snakeCase(name))?.[1];
+    const id = stem && guessed.find((other) => snakeCase(other.name) === `${stem}_id`);
     // A table's own primary key does not refer to other tables.
     if (id && draft.table.primaryKey.join() !== id.name)
       caveats.push(

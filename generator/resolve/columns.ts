@@ -6,7 +6,7 @@ import { type GeneratorSpec, kindsIn, type Literal } from '../../schemas/generat
 import { choicesOf } from '../../values/generators.js';
 import { type Limits, toValue } from '../../values/limits.js';
 import type { ColumnPlan } from '../blueprint.js';
-import { snake } from '../names.js';
+import { snakeCase } from '../names.js';
 import { typeMadeBy } from './catalog.js';
 import { allows, type Domain, isOrdered, stepOf } from './domain.js';
 import { columnIn, configLine, type Draft, domainIn, isFixed, isOverridden, linkOf, overrideOf } from './draft.js';
@@ -68,7 +68,7 @@ function validateColumnSpec(draft: Draft, column: CatalogColumn, spec: ColumnSpe
     );
   if (spec.nulls && domainIn(draft, name).nulls === 'never')
     throw columnSpecError(draft, name, 'asks for nulls, but the column cannot be null');
-  if (spec.default && (draft.created || (column.default === undefined && !column.nullable && !column.counted)))
+  if (spec.default && (draft.created || (column.default === undefined && !column.nullable && !column.autoIncrement)))
     throw columnSpecError(draft, name, 'has no default');
   for (const [literal] of choicesOf(spec) ?? []) cellOf(literal, draft, column);
   const made = choicesOf(spec) || column.unknown || column.array ? undefined : typeMadeBy(spec);
@@ -166,7 +166,7 @@ function addOrderBounds(draft: Draft, columns: Map<string, ColumnPlan>): void {
 /** Puts a row's other times after its main time, or after the column that `after` names in the config. */
 function addTimeBounds(draft: Draft, columns: Map<string, ColumnPlan>): void {
   const times = [...columns.values()].filter(({ type, name, copies }) => isTime(type) && !BIRTH.test(name) && !copies);
-  const anchor = draft.time ?? times.find(({ name }) => /creat|insert|start/.test(snake(name)))?.name;
+  const anchor = draft.time ?? times.find(({ name }) => /creat|insert|start/.test(snakeCase(name)))?.name;
   for (const column of times) {
     const { name } = column;
     const { after } = overrideOf(draft, name);

@@ -13,7 +13,7 @@ export interface Solution {
 }
 
 /** The solution of a condition that always holds. */
-export const ALWAYS: Solution = { domains: new Map(), relations: [] };
+export const UNCONSTRAINED: Solution = { domains: new Map(), relations: [] };
 
 export const NEGATED: Record<Comparator, Comparator> = {
   '=': '<>',
@@ -90,11 +90,11 @@ function solveBetweenLinks(
   const second = linkOf(draft, b.name);
   // A row refers only to earlier rows of its own table.
   if (first?.parent === draft.table.name && first.parentColumns.includes(b.name))
-    return comparator.startsWith('<') ? [ALWAYS] : [];
+    return comparator.startsWith('<') ? [UNCONSTRAINED] : [];
   if (!first || !second) return undefined;
   if (first === second || first.parent !== second.parent || comparator === '=') return [];
   if (comparator === '<>')
-    return [{ ...ALWAYS, relations: [{ kind: 'differs', less: a.name, greater: b.name, by: 0 }] }];
+    return [{ ...UNCONSTRAINED, relations: [{ kind: 'differs', less: a.name, greater: b.name, by: 0 }] }];
   const canRise = a.type === 'integer' || a.type === 'uuid';
   return canRise && [first, second].includes(draft.owner as typeof first) ? undefined : [];
 }
@@ -133,7 +133,9 @@ function solveBetweenColumns(
   const gap = strict ? Math.min(stepOf(a), stepOf(b)) : 0;
   const below: ColumnRelation = { kind: 'order', less: a.name, greater: b.name, by: gap - offset };
   const above: ColumnRelation = { kind: 'order', less: b.name, greater: a.name, by: gap + offset };
-  return [{ ...ALWAYS, relations: comparator === '=' ? [above, below] : [comparator.startsWith('<') ? below : above] }];
+  return [
+    { ...UNCONSTRAINED, relations: comparator === '=' ? [above, below] : [comparator.startsWith('<') ? below : above] },
+  ];
 }
 
 function solveFunctionCall(
@@ -154,7 +156,8 @@ function solveFunctionCall(
   }
   if (/^jsonb?_type(of)?$/.test(call) && comparator === '=' && (literal === 'object' || literal === 'array'))
     return narrowColumn(column, { json: literal });
-  if (call === 'typeof') return comparator === '=' && literal === (SQLITE_TYPES[column.type] ?? 'text') ? [ALWAYS] : [];
+  if (call === 'typeof')
+    return comparator === '=' && literal === (SQLITE_TYPES[column.type] ?? 'text') ? [UNCONSTRAINED] : [];
   if (call === 'abs' || call === 'coalesce' || call === 'ifnull') {
     const extra: Partial<Domain> = call === 'abs' ? { min: 0 } : { nulls: 'never' };
     return solveComparison(comparator, inner, other, draft).flatMap((solution) => {

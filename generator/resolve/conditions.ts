@@ -1,12 +1,12 @@
 import type { Expression } from '../../schemas/catalog.js';
 import {
-  ALWAYS,
   type Comparator,
   columnOf,
   NEGATED,
   narrowColumn,
   type Solution,
   solveComparison,
+  UNCONSTRAINED,
 } from './comparisons.js';
 import { membersOf, regExpOf } from './constants.js';
 import { ANYTHING, intersect, signatureOf, union } from './domain.js';
@@ -24,7 +24,7 @@ const isTest = (expression: Expression): boolean => 'call' in expression && TEST
 const isComparator = (name: string): name is Comparator => Object.hasOwn(NEGATED, name);
 
 /** Combines two solutions so that both hold. Returns undefined if they contradict each other. */
-export function both(a: Solution, b: Solution, draft: Draft): Solution | undefined {
+export function combineSolutions(a: Solution, b: Solution, draft: Draft): Solution | undefined {
   const domains = new Map(a.domains);
   for (const [name, domain] of b.domains) {
     const shared = intersect(domains.get(name) ?? ANYTHING, domain, columnIn(draft, name));
@@ -50,7 +50,7 @@ function mergeSolutions(a: Solution, b: Solution, draft: Draft): Solution | unde
 
 function anyOf(options: Solution[][], draft: Draft): Solution[] {
   const solutions: Solution[] = [];
-  for (let solution of options.flat().flatMap((option) => both(ALWAYS, option, draft) ?? [])) {
+  for (let solution of options.flat().flatMap((option) => combineSolutions(UNCONSTRAINED, option, draft) ?? [])) {
     // After a merge the solution is wider, and may merge with one that it could not before. So the search restarts.
     for (let index = solutions.length - 1; index >= 0; index--) {
       const joined = mergeSolutions(solutions[index] as Solution, solution, draft);
@@ -66,8 +66,9 @@ function anyOf(options: Solution[][], draft: Draft): Solution[] {
 
 function allOf(needs: Solution[][], draft: Draft): Solution[] {
   return needs.reduce(
-    (solutions, need) => solutions.flatMap((a) => need.flatMap((b) => both(a, b, draft) ?? [])).slice(0, MAX_SOLUTIONS),
-    [ALWAYS],
+    (solutions, need) =>
+      solutions.flatMap((a) => need.flatMap((b) => combineSolutions(a, b, draft) ?? [])).slice(0, MAX_SOLUTIONS),
+    [UNCONSTRAINED],
   );
 }
 
@@ -90,7 +91,7 @@ function solveComparisonOrCount(comparator: Comparator, left: Expression, right:
   }
   if ((isTest(left) || isTest(right)) && !('literal' in right) && /^(=|<>)$/.test(comparator)) {
     const agreeing = (truth: boolean): Solution[] =>
-      allOf([waysOf(left, truth, draft), waysOf(right, truth === (comparator === '='), draft)], draft);
+      allOf([solutionsOf(left, truth, draft), solutionsOf(right, truth === (comparator === '='), draft)], draft);
     return [...agreeing(true), ...agreeing(false)];
   }
   const tests = countedTests(left);
@@ -103,7 +104,7 @@ function solveComparisonOrCount(comparator: Comparator, left: Expression, right:
     })
     .flatMap((truths) =>
       allOf(
-        tests.map((test, index) => waysOf(test, truths[index] === true, draft)),
+        tests.map((test, index) => solutionsOf(test, truths[index] === true, draft)),
         draft,
       ),
     );
@@ -133,24 +134,24 @@ function solveColumnPredicate(name: string, args: Expression[], truth: boolean, 
  * Returns the known solutions that give a condition the value `truth`. A solution may also make the condition null,
  * which a CHECK accepts too.
  */
-export function waysOf(condition: Expression, truth: boolean, draft: Draft): Solution[] {
-  if ('literal' in condition) return Boolean(condition.literal) === truth ? [ALWAYS] : [];
+export function solutionsOf(condition: Expression, truth: boolean, draft: Draft): Solution[] {
+  if ('literal' in condition) return Boolean(condition.literal) === truth ? [UNCONSTRAINED] : [];
   if ('column' in condition) return solveComparison('=', condition, { literal: Number(truth) }, draft);
   const { call: name, args } = condition;
   const [first = condition, second = condition] = args;
-  const each = (parts: Expression[]): Solution[][] => parts.map((part) => waysOf(part, truth, draft));
-  if (name === 'not') return waysOf(first, !truth, draft);
+  const each = (parts: Expression[]): Solution[][] => parts.map((part) => solutionsOf(part, truth, draft));
+  if (name === 'not') return solutionsOf(first, !truth, draft);
   // Assume that hash partitions cover every value, and that a default partition accepts all remaining rows.
-  if (name === 'satisfies_hash_partition') return [ALWAYS];
+  if (name === 'satisfies_hash_partition') return [UNCONSTRAINED];
   if (name === 'and' || name === 'or' || name === 'partitions')
     return ((name === 'and') === truth ? allOf : anyOf)(each(args), draft);
   if (name === 'in')
-    return waysOf(call('or', ...args.slice(1).map((member) => call('=', first, member))), truth, draft);
+    return solutionsOf(call('or', ...args.slice(1).map((member) => call('=', first, member))), truth, draft);
   if (name === 'is') {
     const present = [first, second]
       .filter((side) => 'column' in side)
-      .map((side) => waysOf(call('is null', side), false, draft));
-    return allOf([...present, waysOf(call('=', first, second), truth, draft)], draft);
+      .map((side) => solutionsOf(call('is null', side), false, draft));
+    return allOf([...present, solutionsOf(call('=', first, second), truth, draft)], draft);
   }
   if (!isComparator(name)) return solveColumnPredicate(name, args, truth, draft);
   const flipped =

@@ -5,7 +5,7 @@ import { isTime } from '../../schemas/dataset.js';
 import { choicesOf } from '../../values/generators.js';
 import { toValue } from '../../values/limits.js';
 import type { Solution } from './comparisons.js';
-import { both, waysOf } from './conditions.js';
+import { combineSolutions, solutionsOf } from './conditions.js';
 import { allows, type Domain, intersect, signatureOf } from './domain.js';
 import { columnIn, configLine, type Draft, domainIn, isOverridden, linkOf, overrideOf } from './draft.js';
 
@@ -45,7 +45,7 @@ function costOf(after: Solution, draft: Draft): number {
 
 /** Narrows the draft by the cheapest solution that is still possible. Returns false if none is possible. */
 function applyCheapest(solutions: Solution[], draft: Draft): boolean {
-  const possible = solutions.flatMap((solution) => both(draft, solution, draft) ?? []);
+  const possible = solutions.flatMap((solution) => combineSolutions(draft, solution, draft) ?? []);
   const [best] = possible
     .map((solution) => ({ solution, cost: costOf(solution, draft) }))
     .sort((a, b) => a.cost - b.cost);
@@ -117,7 +117,7 @@ function applyCondition(condition: Expression, { name, text }: CheckConstraint, 
       'Create a partition, or remove the table from the config.',
     );
   const columns = sourcesOf(condition, draft);
-  const solutions = waysOf(condition, true, draft);
+  const solutions = solutionsOf(condition, true, draft);
   const hasAlternatives = columns.length > 1 && solutions.length > 1;
   // A `when` means that the config handles this constraint itself. The database checks the result.
   const isHandledByConfig = hasAlternatives && columns.some((column) => overrideOf(draft, column).when);
@@ -139,10 +139,10 @@ function avoidPartialKeys(draft: Draft): void {
     const ofOwner = parts.flatMap(columnsIn).every((name) => owner.columns.includes(name));
     if (!where || !ofOwner || columnsIn(where).some((name) => SOFT_DELETE.test(name) || isOverridden(draft, name)))
       return true;
-    const [inside] = waysOf(where, true, draft).flatMap((solution) =>
-      solution.domains.size === 1 && both(draft, solution, draft) ? [...solution.domains] : [],
+    const [inside] = solutionsOf(where, true, draft).flatMap((solution) =>
+      solution.domains.size === 1 && combineSolutions(draft, solution, draft) ? [...solution.domains] : [],
     );
-    if (!applyCheapest(waysOf(where, false, draft), draft)) return true;
+    if (!applyCheapest(solutionsOf(where, false, draft), draft)) return true;
     const value = inside?.[1].values?.[0];
     const isFree = (name: string): boolean =>
       !draft.table.checks.some(
@@ -193,7 +193,9 @@ function reviewDefaults(draft: Draft): void {
 export function applyColumnChecks(draft: Draft): string[] {
   return draft.table.checks
     .flatMap(({ condition }) => conjunctsOf(condition))
-    .filter((condition) => columnsIn(condition).length === 1 && !applyCheapest(waysOf(condition, true, draft), draft))
+    .filter(
+      (condition) => columnsIn(condition).length === 1 && !applyCheapest(solutionsOf(condition, true, draft), draft),
+    )
     .flatMap(columnsIn);
 }
 

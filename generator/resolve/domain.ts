@@ -53,7 +53,7 @@ export function domainOf(column: CatalogColumn): Domain {
   return {
     ...ANYTHING,
     // A key that has a sequence leaves one value free for the application's next row.
-    ...(column.type === 'time' ? { min: 0, max: DAY_MS - 1000 } : { min, max: column.counted ? max - 1 : max }),
+    ...(column.type === 'time' ? { min: 0, max: DAY_MS - 1000 } : { min, max: column.autoIncrement ? max - 1 : max }),
     ...(column.vector
       ? { minLength: column.length ?? 0, maxLength: length }
       : { maxLength: column.array ? Infinity : length }),

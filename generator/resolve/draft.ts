@@ -50,7 +50,7 @@ export interface Draft {
 }
 
 /** Creates a draft from a table's column types alone. The `required` columns are never null. */
-export function plainDraft(table: CatalogTable, endMs: number, required: (string | undefined)[] = []): Draft {
+export function draftFromTypes(table: CatalogTable, endMs: number, required: (string | undefined)[] = []): Draft {
   const domains = new Map(
     table.columns.map((column) => [
       column.name,
@@ -101,7 +101,7 @@ export function linkOf({ links, owner }: Draft, name: string): ForeignKey | unde
 export function isFixed(draft: Draft, name: string): boolean {
   const override = overrideOf(draft, name);
   const listed = domainIn(draft, name).values ?? choicesOf(override) ?? override.sequence ?? override.default;
-  return Boolean(linkOf(draft, name) || name === draft.time || listed || columnIn(draft, name).counted);
+  return Boolean(linkOf(draft, name) || name === draft.time || listed || columnIn(draft, name).autoIncrement);
 }
 
 /** Writes a hint that shows which line to add to the config to give a column a generator. */

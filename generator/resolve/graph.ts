@@ -2,8 +2,8 @@ import { badInput } from '../../base/errors.js';
 import { yamlName } from '../../base/yaml-name.js';
 import { implies } from '../../database/links.js';
 import type { Catalog, CatalogColumn, ForeignKey } from '../../schemas/catalog.js';
-import { ColumnError } from '../blame.js';
 import type { ColumnRef } from '../blueprint.js';
+import { ColumnError } from '../error-context.js';
 import { ANYTHING, type Domain, domainOf, intersect, signatureOf } from './domain.js';
 import { columnIn, type Draft, domainIn, linkOf } from './draft.js';
 

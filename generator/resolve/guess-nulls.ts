@@ -1,6 +1,6 @@
 import type { CatalogColumn } from '../../schemas/catalog.js';
 import { isTime } from '../../schemas/dataset.js';
-import { snake } from '../names.js';
+import { snakeCase } from '../names.js';
 import type { Hints } from './hints.js';
 
 /**
@@ -14,7 +14,7 @@ const ENDED =
 
 /** Guesses the share of nulls in a nullable column. It is used if the config gives no share. */
 export function guessNulls({ name, type, default: fallback }: CatalogColumn, hints: Hints): number {
-  const words = snake(name);
+  const words = snakeCase(name);
   const isMoment = (isTime(type) || /_(at|on|date|until)$/.test(words)) && !/^last_/.test(words);
   if ((isMoment && WITHDRAWN.test(words)) || /^(reset|unlock|recovery)_/.test(words)) return 0.97;
   if (hints.nulls === 'always') return 0.9;

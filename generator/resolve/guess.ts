@@ -4,7 +4,7 @@ import { isTime, type Value } from '../../schemas/dataset.js';
 import type { GeneratorSpec, Literal } from '../../schemas/generators.js';
 import { choicesOf } from '../../values/generators.js';
 import { HISTORY_DAYS } from '../../values/limits.js';
-import { nounOf, snake } from '../names.js';
+import { nounOf, snakeCase } from '../names.js';
 import { allows, type Domain, patternWithin } from './domain.js';
 import type { Hints } from './hints.js';
 import { between, EMAIL, EMAIL_PATTERN, faker, matchRule, NUMBER_RULES, TEXT_RULES } from './name-rules.js';
@@ -184,7 +184,7 @@ function listOf(element: GeneratorSpec, { minLength, maxLength }: Domain): Gener
 
 /** Chooses a generator for a column that the config does not describe. */
 export function guessGenerator(table: string, column: CatalogColumn, domain: Domain, hints: Hints): GeneratorSpec {
-  const name = `${nounOf(table)}.${snake(column.name)}`;
+  const name = `${nounOf(table)}.${snakeCase(column.name)}`;
   const holdsNumbers = column.array
     ? column.type === 'real'
     : column.type === 'json' || (column.type === 'text' && domain.maxLength > 1000);

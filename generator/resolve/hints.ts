@@ -1,7 +1,7 @@
 import { type CatalogColumn, columnsIn } from '../../schemas/catalog.js';
 import type { Value } from '../../schemas/dataset.js';
 import { toValue } from '../../values/limits.js';
-import { waysOf } from './conditions.js';
+import { solutionsOf } from './conditions.js';
 import { conjunctsOf } from './constraints.js';
 import { allows } from './domain.js';
 import { type Draft, domainIn } from './draft.js';
@@ -33,7 +33,9 @@ export function hintsFor(draft: Draft, column: CatalogColumn): Hints {
   const wanted = draft.table.partialIndexes
     .flatMap(({ where }) => conjunctsOf(where))
     .filter((condition) => columnsIn(condition).join() === name)
-    .flatMap((condition) => waysOf(condition, true, draft).flatMap((solution) => solution.domains.get(name) ?? []));
+    .flatMap((condition) =>
+      solutionsOf(condition, true, draft).flatMap((solution) => solution.domains.get(name) ?? []),
+    );
   const nulls = new Set(wanted.flatMap((one) => (one.nulls === 'may' ? [] : one.nulls)));
   const defaultValue = constantDefaultOf(column);
   return {

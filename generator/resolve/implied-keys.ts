@@ -6,7 +6,7 @@ import type { Graph } from './graph.js';
 const keyOn = (name: string, columns: string[]): UniqueKey => ({ name, parts: columns.map((column) => ({ column })) });
 
 /** Leaves out the last columns of a link that only copy values from the parent, and do not identify its row. */
-export const identifyingColumnsOf = ({ copied = 0 }: ForeignKey, columns: string[]): string[] =>
+export const identifyingColumnsOf = ({ copiedColumnCount: copied = 0 }: ForeignKey, columns: string[]): string[] =>
   columns.slice(0, columns.length - copied);
 
 /**
@@ -19,7 +19,7 @@ export function addImpliedKeys(graph: Graph, draft: Draft, userId: string | unde
   const id = idColumnOf(draft.table);
   const isId = (name: string): boolean =>
     name === id && /id$/i.test(name) && primaryKey.includes(name) && !linkOf(draft, name);
-  const alone = columns.filter(({ name, counted }) => {
+  const alone = columns.filter(({ name, autoIncrement: counted }) => {
     const { unique, sequence } = overrideOf(draft, name);
     return (
       name === userId ||

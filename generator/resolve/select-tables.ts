@@ -3,9 +3,9 @@ import { linksOf, ownerLinkOf, tableNamed, throughLinksOf, userIdOf } from '../.
 import type { Catalog, CatalogTable } from '../../schemas/catalog.js';
 import { type DatasetSpec, ownerColumn } from '../../schemas/dataset.js';
 import { choicesOf } from '../../values/generators.js';
-import { ColumnError } from '../blame.js';
+import { ColumnError } from '../error-context.js';
 import type { DatabaseState } from './database-state.js';
-import { type Draft, overrideOf, plainDraft } from './draft.js';
+import { type Draft, draftFromTypes, overrideOf } from './draft.js';
 import type { Graph } from './graph.js';
 
 const ALL_OF_UNICODE = 0x10ffff;
@@ -42,7 +42,7 @@ function startDraft(table: CatalogTable, { catalog, dataset, endMs, created, war
   const time = isUsers ? dataset.users.since : spec.time;
   const required = [...(owner?.columns ?? []), time, isUsers ? userIdOf(catalog, dataset) : undefined];
   const through = throughLinksOf(catalog, dataset, table.name);
-  const draft = plainDraft(table, endMs, required);
+  const draft = draftFromTypes(table, endMs, required);
   return { ...draft, spec, links, owner, through, time, created: created.has(table.name), warn };
 }
 

@@ -2,9 +2,9 @@ import { sumOf } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
 import { columnsIn } from '../../schemas/catalog.js';
 import type { Profile } from '../../schemas/profile.js';
-import { ColumnError } from '../blame.js';
 import type { Blueprint, TableSize } from '../blueprint.js';
-import { usualRows } from '../names.js';
+import { ColumnError } from '../error-context.js';
+import { defaultRowCount } from '../names.js';
 import { defaultMaxEvents } from '../power-law.js';
 import { type Draft, domainIn } from './draft.js';
 import { belongsToUsers } from './graph.js';
@@ -20,7 +20,7 @@ export interface Scale {
 export const DEFAULT_USERS = 100_000;
 const DEFAULT_AVG_EVENTS = 45;
 /** The default size of a table in which each user has a few rows, and no history. */
-export const FEW = { mean: 3, max: 100 };
+export const FEW_ROWS_PER_USER = { mean: 3, max: 100 };
 export const DEFAULT_CHILDREN = 3;
 const DEFAULT_SHARE = 0.9;
 
@@ -53,11 +53,13 @@ function perUserSize({ table: { name }, spec }: Draft, context: SizingContext): 
   const own = spec.perUser;
   const profiled = like?.rows[name] === undefined ? undefined : like.rows[name] / like.activity.users;
   if (!isEvents && (!spec.time || profiled !== undefined)) {
-    const mean = profiled ?? own?.mean ?? FEW.mean;
+    const mean = profiled ?? own?.mean ?? FEW_ROWS_PER_USER.mean;
     return {
       kind: 'perUser',
       mean,
-      max: own?.max ?? Math.ceil((FEW.max * Math.max(mean, FEW.mean)) / FEW.mean),
+      max:
+        own?.max ??
+        Math.ceil((FEW_ROWS_PER_USER.max * Math.max(mean, FEW_ROWS_PER_USER.mean)) / FEW_ROWS_PER_USER.mean),
       exact: false,
     };
   }
@@ -82,7 +84,7 @@ function sizeOf(draft: Draft, context: SizingContext, parentRows: number): Table
       kind: 'rows',
       rows: draft.hasOneRow
         ? 1
-        : (profiled ?? spec.rows ?? (isOnePerUser ? users.rows : usualRows(table, draft.links.length))),
+        : (profiled ?? spec.rows ?? (isOnePerUser ? users.rows : defaultRowCount(table, draft.links.length))),
     };
   const perOwner =
     like && profiled !== undefined ? profiled / (like.rows[owner.parent] || like.activity.users) : undefined;

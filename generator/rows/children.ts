@@ -1,4 +1,4 @@
-import { wholeAt } from '../../base/arrays.js';
+import { uint32At } from '../../base/arrays.js';
 import { randomOf, shuffle, streamOf } from '../../values/random.js';
 import type { TablePlan, TableSize } from '../blueprint.js';
 import { nearestPowerLaw } from '../power-law.js';
@@ -22,8 +22,8 @@ function heavyTailedChildren(seed: number, table: string, parents: number, mean:
   const period = Math.ceil(parents / Math.ceil(parents / TAIL_PERIOD));
   const counts = shuffle(nearestPowerLaw(period, mean, most), randomOf(seed, table, 'children'));
   const before = new Uint32Array(period + 1);
-  for (const [index, count] of counts.entries()) before[index + 1] = wholeAt(before, index) + count;
-  return (index) => Math.floor(index / period) * wholeAt(before, period) + wholeAt(before, index % period);
+  for (const [index, count] of counts.entries()) before[index + 1] = uint32At(before, index) + count;
+  return (index) => Math.floor(index / period) * uint32At(before, period) + uint32At(before, index % period);
 }
 
 /** Lays out a `perParent` table. Its rows are in the same order as their parents. */

@@ -1,8 +1,8 @@
-import { wholeAt } from '../../base/arrays.js';
+import { uint32At } from '../../base/arrays.js';
 import { counted, formatNumber } from '../../base/quantities.js';
 import { permutation, randomOf } from '../../values/random.js';
-import { ColumnError } from '../blame.js';
 import type { TablePlan } from '../blueprint.js';
+import { ColumnError } from '../error-context.js';
 import { perParentLayout } from './children.js';
 import { capacityOf } from './key-digits.js';
 import { perUserLayout, sinceOf } from './per-user.js';
@@ -28,7 +28,7 @@ function oneToOne(source: RowLookup, table: TablePlan, rows: number): Layout {
     .sort();
   const since = sinceOf(source);
   return indexedLayout(rows, source.sliceRows, (index) => {
-    const root = wholeAt(owners, index);
+    const root = uint32At(owners, index);
     return { index, root, ordinal: 0, timeMs: since(root), owner: rowAt(root) };
   });
 }

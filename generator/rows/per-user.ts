@@ -1,4 +1,4 @@
-import { at, floatAt, sumOf, wholeAt } from '../../base/arrays.js';
+import { at, floatAt, sumOf, uint32At } from '../../base/arrays.js';
 import { permutation, randomOf, streamOf } from '../../values/random.js';
 import type { TablePlan, TableSize } from '../blueprint.js';
 import { nearestPowerLaw, powerLawCounts } from '../power-law.js';
@@ -97,8 +97,8 @@ export function perUserLayout(source: RowLookup, table: TablePlan, size: PerUser
       slice(from, to) {
         const made: Row[] = [];
         for (let offset = from; offset < Math.min(to, roots.length); offset++) {
-          const root = wholeAt(roots, offset);
-          const ordinal = wholeAt(ordinals, offset);
+          const root = uint32At(roots, offset);
+          const ordinal = uint32At(ordinals, offset);
           const timeMs = floatAt(timesMs, offset);
           made.push({ index: firstRow + offset, root, ordinal, timeMs, owner: owners.of(root, ordinal, timeMs) });
         }

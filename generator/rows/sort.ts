@@ -1,4 +1,4 @@
-import { floatAt, wholeAt } from '../../base/arrays.js';
+import { floatAt, uint32At } from '../../base/arrays.js';
 
 /** A bucket with more keys than this is sorted by the built-in sort, and a smaller one by insertion sort. */
 const MAX_INSERTION_SORT = 32;
@@ -19,11 +19,11 @@ export function sortedOrder(keys: Float64Array): Uint32Array {
   const starts = new Uint32Array(keys.length + 1);
   for (let index = 0; index < keys.length; index++) (starts[bucketOf(index)] as number)++;
   for (let bucket = 0; bucket < keys.length; bucket++)
-    starts[bucket + 1] = wholeAt(starts, bucket + 1) + wholeAt(starts, bucket);
+    starts[bucket + 1] = uint32At(starts, bucket + 1) + uint32At(starts, bucket);
   const order = new Uint32Array(keys.length);
   for (let index = keys.length - 1; index >= 0; index--) order[--(starts[bucketOf(index)] as number)] = index;
   for (let bucket = 0; bucket < keys.length; bucket++)
-    sortWithin(order, wholeAt(starts, bucket), wholeAt(starts, bucket + 1), keys);
+    sortWithin(order, uint32At(starts, bucket), uint32At(starts, bucket + 1), keys);
   return order;
 }
 
@@ -31,10 +31,10 @@ function sortWithin(order: Uint32Array, from: number, to: number, keys: Float64A
   if (to - from > MAX_INSERTION_SORT)
     return void order.subarray(from, to).sort((a, b) => floatAt(keys, a) - floatAt(keys, b) || a - b);
   for (let next = from + 1; next < to; next++) {
-    const index = wholeAt(order, next);
+    const index = uint32At(order, next);
     let place = next;
-    for (; place > from && floatAt(keys, wholeAt(order, place - 1)) > floatAt(keys, index); place--)
-      order[place] = wholeAt(order, place - 1);
+    for (; place > from && floatAt(keys, uint32At(order, place - 1)) > floatAt(keys, index); place--)
+      order[place] = uint32At(order, place - 1);
     order[place] = index;
   }
 }

@@ -1,4 +1,4 @@
-import { at, firstIndex, floatAt, wholeAt } from '../../base/arrays.js';
+import { at, firstIndex, floatAt, uint32At } from '../../base/arrays.js';
 import type { Stream } from '../../values/random.js';
 import type { Lifetimes } from './lifetimes.js';
 import { sortedOrder } from './sort.js';
@@ -53,10 +53,10 @@ export class Timeline {
     for (let user = 0; user < this.counts.length; user++) {
       let position = floatAt(cursor.positions, user);
       if (position >= to) continue;
-      let event = wholeAt(cursor.events, user);
+      let event = uint32At(cursor.events, user);
       if (position < from) {
         event = this.eventsBefore(user, from);
-        firstRow += event - wholeAt(cursor.events, user);
+        firstRow += event - uint32At(cursor.events, user);
         position = this.position(user, event);
       }
       for (; position < to; position = this.position(user, ++event)) {
@@ -77,9 +77,9 @@ export class Timeline {
     };
     const order = sortedOrder(keys);
     for (let row = 0; row < order.length; row++) {
-      slice.users[row] = users[wholeAt(order, row)] as number;
-      slice.ordinals[row] = ordinals[wholeAt(order, row)] as number;
-      slice.timesMs[row] = this.lifetimes.clock.timeAt(floatAt(keys, wholeAt(order, row)));
+      slice.users[row] = users[uint32At(order, row)] as number;
+      slice.ordinals[row] = ordinals[uint32At(order, row)] as number;
+      slice.timesMs[row] = this.lifetimes.clock.timeAt(floatAt(keys, uint32At(order, row)));
     }
     return slice;
   }
@@ -94,7 +94,7 @@ export class Timeline {
   /** The clock position of a user's event. It is Infinity after the user's last event. */
   private position(user: number, event: number): number {
     const start = floatAt(this.starts, user);
-    const count = wholeAt(this.counts, user);
+    const count = uint32At(this.counts, user);
     if (event >= count) return Number.POSITIVE_INFINITY;
     const jitter = this.jitter(user, event);
     const { tick } = this.lifetimes;
@@ -108,7 +108,7 @@ export class Timeline {
   private eventsBefore(user: number, boundary: number): number {
     const start = floatAt(this.starts, user);
     if (boundary <= start) return 0;
-    const count = wholeAt(this.counts, user);
+    const count = uint32At(this.counts, user);
     // Start just below the estimate and let `position` decide, so that neighbouring slices always agree.
     let event = Math.max(0, Math.min(count, Math.floor((count * (boundary - start)) / (this.end - start)) - 1));
     while (event < count && this.position(user, event) < boundary) event++;

@@ -19,7 +19,7 @@ export interface BlastRun {
   result: BlastResult;
   ratio: Interval;
   /** The ratio after the load generator's lag is subtracted from the mixed phase. */
-  laglessRatio: number;
+  ratioWithoutLag: number;
   alone: PhaseRun;
   mixed: PhaseRun;
   heavy: PhaseRun;
@@ -92,7 +92,7 @@ export async function runBlast(session: Session, population: Population, setting
       high: finiteOrNull(ratio.high),
     },
     ratio,
-    laglessRatio: waits.mixed.recorder.withoutLag.quantileMs(0.95) / before.observed,
+    ratioWithoutLag: waits.mixed.recorder.withoutLag.quantileMs(0.95) / before.observed,
     alone,
     mixed,
     heavy,

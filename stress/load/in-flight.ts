@@ -69,7 +69,8 @@ export class InFlightRequests {
       }
       const sample = this.sampleOf(reply, user, dueMs ?? sentMs, sentMs);
       if (!reply.abandoned) recorder.record(sample, reply, reply.kind);
-      if (!reply.abandoned && !(reply.untimed && reply.error === undefined)) this.options.snapshots?.record(sample);
+      if (!reply.abandoned && !(reply.excludeLatency && reply.error === undefined))
+        this.options.snapshots?.record(sample);
       // The end of a journey says nothing about the service. Each request in it has recorded its own silence.
       if (reply.kind !== 'journey') this.recordSilence(reply, recorder);
       // The next request is sent before this one stops waiting, so that a timeout does not split one stall into two.
@@ -99,7 +100,7 @@ export class InFlightRequests {
   }
 
   /** Records for how long the service had been silent before this reply. Returns the load generator's lag. */
-  private recordSilence({ answered, untimed }: Reply, recorder: Recorder): number {
+  private recordSilence({ answered, excludeLatency: untimed }: Reply, recorder: Recorder): number {
     const nowMs = this.elapsedMs();
     const lagMs = this.monitor.delayMs(this.startedAt + nowMs);
     recorder.recordSilence(this.counters.silenceMs(nowMs, lagMs), lagMs);
@@ -133,18 +134,18 @@ export class InFlightRequests {
     const { traffic, sweeping } = this.options;
     return entryOf(this.contexts, recorder, () => ({
       ...probeContext(this.session),
-      sweeping,
+      firstTokenOnly: sweeping,
       ...(traffic && {
-        probing: false,
-        other: traffic,
-        samples: (user: User) => recorder.samples(user.events),
+        isProbe: false,
+        pickUser: traffic,
+        shouldReadFeatures: (user: User) => recorder.samples(user.events),
       }),
-      heard: () => this.recordSilence(PARTIAL_RESPONSE, recorder),
-      aside: () => {
+      reportProgress: () => this.recordSilence(PARTIAL_RESPONSE, recorder),
+      pauseWaiting: () => {
         this.counters.stopWaiting();
         return () => this.counters.startWaiting(this.elapsedMs());
       },
-      step: (name, kind, user) => {
+      startStep: (name, kind, user) => {
         const sentMs = this.elapsedMs();
         if (kind === 'request') this.counters.startWaiting(sentMs);
         return (reply) => {

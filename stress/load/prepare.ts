@@ -37,7 +37,7 @@ export async function preflight(session: Session, user: User): Promise<void> {
  * A target may still be working on requests that timed out in the last phase. This waits for a response to a new
  * request, which shows that the target's queue has drained.
  */
-export async function settle(session: Session, last: PhaseRun | undefined, user: User): Promise<void> {
+export async function waitForQueueToDrain(session: Session, last: PhaseRun | undefined, user: User): Promise<void> {
   // If no request of the last phase succeeded, the target is not draining a queue, so waiting would not help.
   if (!last?.recorder.errors.has(TIMEOUT) || last.recorder.total.succeeded === 0) return;
   for (let tries = 0; tries < MAX_TIMEOUTS && !session.signal?.aborted; tries++) {
@@ -46,7 +46,7 @@ export async function settle(session: Session, last: PhaseRun | undefined, user:
 }
 
 /** Returns the error that a light user gets again and again, if the target has stopped serving even light users. */
-export async function lastingError(session: Session, user: User): Promise<string | undefined> {
+export async function persistentError(session: Session, user: User): Promise<string | undefined> {
   let timeouts = 0;
   for (let tries = 1; !session.signal?.aborted; tries++) {
     const { error } = await probe(session, user);

@@ -62,12 +62,12 @@ export interface PhaseRun {
 /** The context for a probe, which is a request that is not part of the load. The steps of a probe are not recorded. */
 export function probeContext({ nextWarmUpUser, signal }: Session): RequestContext {
   return {
-    probing: true,
+    isProbe: true,
     signal,
-    other: nextWarmUpUser,
-    samples: () => true,
-    step: () => () => 0,
-    heard: () => 0,
-    aside: () => () => {},
+    pickUser: nextWarmUpUser,
+    shouldReadFeatures: () => true,
+    startStep: () => () => 0,
+    reportProgress: () => 0,
+    pauseWaiting: () => () => {},
   };
 }

@@ -1,6 +1,6 @@
 import { Histogram } from '../../base/histogram.js';
 import { finiteOrNull } from '../../schemas/result.js';
-import { BUCKETS_MS, type Counts, type MetricsSnapshot } from '../../schemas/snapshot.js';
+import { BUCKETS_MS, type BucketCounts, type MetricsSnapshot } from '../../schemas/snapshot.js';
 import { type PlottedAttempt, touchesOf } from '../experiments/cliff/touch.js';
 import type { Sample } from '../metrics/sample.js';
 import type { Clock } from './clock.js';
@@ -28,7 +28,7 @@ function recordDuration(durations: Durations, ms: number, failed: boolean): void
   durations.sumMs += ms;
 }
 
-function countsOf({ histogram, sumMs }: Durations): Counts {
+function countsOf({ histogram, sumMs }: Durations): BucketCounts {
   return { within: BUCKETS_MS.map((ms) => histogram.count - histogram.breaches(ms)), count: histogram.count, sumMs };
 }
 

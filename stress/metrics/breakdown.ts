@@ -15,7 +15,7 @@ const ONSET_REQUESTS = 50;
 /** Returns one named request, transaction or type of journey as a phase of its own. */
 export function partOf(whole: PhaseRun, name: string): PhaseRun {
   const { recorder = new Recorder(), kind = 'journey' } = whole.recorder.parts.get(name) ?? {};
-  return { ...whole, recorder, whole, isStep: whole.recorder.ofJourneys && kind !== 'journey' };
+  return { ...whole, recorder, whole, isStep: whole.recorder.hasJourneys && kind !== 'journey' };
 }
 
 /** Says when and at what rate the target began to rate-limit, and what rate it admitted from then on. */

@@ -28,7 +28,7 @@ export class Details {
   firstLimitedMs = Number.POSITIVE_INFINITY;
 
   record(reply: Reply, { userId, events, atMs, latencyMs, sendLagMs }: Sample): void {
-    const { error, group, firstByteMs, limited, features, detail, name, stream } = reply;
+    const { error, group, firstByteMs, rateLimitedCount: limited, features, detail, name, stream } = reply;
     if (error !== undefined && detail && this.wantsExample(error, userId)) {
       const userFields = userId ? { user: userId, events } : {};
       this.addExample({ kind: error, request: name, ...userFields, detail: detail() });
@@ -39,7 +39,7 @@ export class Details {
       if (error === RATE_LIMITED) this.limits.failed++;
       this.firstLimitedMs = Math.min(this.firstLimitedMs, atMs);
     }
-    if (reply.untimed) return;
+    if (reply.excludeLatency) return;
     if (firstByteMs !== undefined && error === undefined) this.firstByte.record(firstByteMs);
     if (group !== undefined) {
       const { latency, ttft } = this.group(group);

@@ -35,7 +35,7 @@ export class Recorder {
   readonly streams: Streams<Recorder> = new Streams(() => new Recorder(this.durationMs));
   /** One recorder for each named request, transaction and type of journey. */
   readonly parts = new Map<string, { kind: RequestKind; recorder: Recorder }>();
-  ofJourneys = false;
+  hasJourneys = false;
   /** Counts the successful requests that are left out of the latency and the throughput. */
   untimed = 0;
   notSent = 0;
@@ -58,9 +58,9 @@ export class Recorder {
   }
 
   record(sample: Sample, reply?: Reply, kind: RequestKind = 'request'): void {
-    if (reply?.untimed && sample.error === undefined) this.untimed++;
+    if (reply?.excludeLatency && sample.error === undefined) this.untimed++;
     else this.measure(sample);
-    this.ofJourneys ||= kind === 'journey';
+    this.hasJourneys ||= kind === 'journey';
     if (reply) this.recordStep(sample, reply, kind);
   }
 
@@ -74,7 +74,7 @@ export class Recorder {
     this.streams.record(stream, sample);
     part?.streams.record(stream, sample);
     // A pause in one token stream is a stall, even while other streams keep flowing.
-    if (stream.ofTokens && stream.gap) this.recordSilence(stream.gap.ms, stream.gap.lagMs);
+    if (stream.isTokenStream && stream.gap) this.recordSilence(stream.gap.ms, stream.gap.lagMs);
   }
 
   /** Decides whether to read the features in the next response for a user with this many events. */
@@ -113,7 +113,7 @@ export class Recorder {
     for (const [name, { kind, recorder }] of other.parts) this.part(name, kind).add(recorder);
     this.details.add(other.details);
     this.streams.add(other.streams);
-    this.ofJourneys ||= other.ofJourneys;
+    this.hasJourneys ||= other.hasJourneys;
     this.untimed += other.untimed;
     this.notSent += other.notSent;
     this.busyMs += other.busyMs;

@@ -1,4 +1,4 @@
-import type { Timed } from '../../targets/stream-sample.js';
+import type { MeasuredTime } from '../../targets/stream-sample.js';
 
 /** The measurements of one request. */
 export interface Sample {
@@ -15,5 +15,5 @@ export interface Sample {
   events: number;
   error?: string;
   timingMs?: Record<string, number>;
-  firstToken?: Timed;
+  firstToken?: MeasuredTime;
 }

@@ -1,11 +1,11 @@
 import { sumOf } from '../../base/arrays.js';
 import { counted, DAY_MS, formatNumber } from '../../base/quantities.js';
 import { finiteOrNull, type PhaseResult, type Result, type StreamResult, type Warning } from '../../schemas/result.js';
-import type { Series } from '../../schemas/streams.js';
+import type { StreamSeries } from '../../schemas/streams.js';
 import type { PhaseRun } from '../load/session.js';
 import { latencyOf } from './percentiles.js';
 import { Recorder } from './recorder.js';
-import { exactly, type Interval, storable } from './statistics/binomial.js';
+import { exactly, type Interval, toStoredInterval } from './statistics/binomial.js';
 import { latencyInterval, throughputInterval } from './statistics/blocks.js';
 import { rateAsMs } from './streams.js';
 
@@ -13,7 +13,7 @@ import { rateAsMs } from './streams.js';
 const Z = 1.645;
 
 /** Returns one series of a phase, such as the times to first token, as a phase whose latencies are that series. */
-export function seriesOf(timed: PhaseRun, series: Series): PhaseRun {
+export function seriesOf(timed: PhaseRun, series: StreamSeries): PhaseRun {
   return { ...timed, recorder: timed.recorder.streams.series.get(series) ?? new Recorder(), timed };
 }
 
@@ -37,7 +37,8 @@ export function tokenThroughputInterval(phase: PhaseRun, scale = 1): Interval {
 export function streamOf(phase: PhaseRun): StreamResult | undefined {
   const { series, sums } = phase.recorder.streams;
   if (series.size === 0 && sums.replies === 0) return undefined;
-  const figuresOf = (name: Series): ReturnType<typeof latencyOf> => latencyOf(seriesOf(phase, name).recorder.total);
+  const figuresOf = (name: StreamSeries): ReturnType<typeof latencyOf> =>
+    latencyOf(seriesOf(phase, name).recorder.total);
   const ttft = figuresOf('ttft');
   const tpot = figuresOf('tpot');
   const gap = figuresOf('gap');
@@ -62,7 +63,7 @@ export function streamOf(phase: PhaseRun): StreamResult | undefined {
     truncated: ifAny(sums.stated, sums.truncated),
     short: sums.short,
     cost: ifAny(sums.priced, sums.cost),
-    ttftP95: storable(latencyInterval(seriesOf(phase, 'ttft'), 0.95)),
+    ttftP95: toStoredInterval(latencyInterval(seriesOf(phase, 'ttft'), 0.95)),
   };
 }
 

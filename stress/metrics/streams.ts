@@ -1,6 +1,6 @@
 import { entryOf } from '../../base/arrays.js';
-import type { Series } from '../../schemas/streams.js';
-import type { StreamSample, Timed } from '../../targets/stream-sample.js';
+import type { StreamSeries } from '../../schemas/streams.js';
+import type { MeasuredTime, StreamSample } from '../../targets/stream-sample.js';
 import type { Sample } from './sample.js';
 
 /**
@@ -11,7 +11,11 @@ export function rateAsMs(value: number): number {
   return 1e6 / value;
 }
 
-function timeIn(series: Series, stream: StreamSample, { latencyMs, lagMs, sendLagMs }: Sample): Timed | undefined {
+function timeIn(
+  series: StreamSeries,
+  stream: StreamSample,
+  { latencyMs, lagMs, sendLagMs }: Sample,
+): MeasuredTime | undefined {
   if (series === 'tokenRate') {
     const scale = 1000 / (stream.tokens?.output ?? 0);
     return Number.isFinite(scale) ? { ms: scale * latencyMs, lagMs: scale * lagMs } : undefined;
@@ -29,7 +33,7 @@ interface SeriesRecorder<Self> {
 
 /** Records the streams and model responses of a phase. Each series is recorded as if it were a latency. */
 export class Streams<R extends SeriesRecorder<R>> {
-  readonly series = new Map<Series, R>();
+  readonly series = new Map<StreamSeries, R>();
   /**
    * `priced` and `cost` cover all responses, and the other sums cover only successful ones. `counted` is the number of
    * responses with token counts, and `stated` is the number that said why they ended.

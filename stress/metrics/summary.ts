@@ -1,4 +1,4 @@
-import { type Histogram, spreadOf } from '../../base/histogram.js';
+import { type Histogram, percentileSummary } from '../../base/histogram.js';
 import { counted, formatMs, formatShare } from '../../base/quantities.js';
 import {
   finiteOrNull,
@@ -11,7 +11,7 @@ import type { PhaseRun } from '../load/session.js';
 import { bandRange } from '../population/population.js';
 import { partOf, rateLimitOf } from './breakdown.js';
 import { latencyOf } from './percentiles.js';
-import { exactly, storable } from './statistics/binomial.js';
+import { exactly, toStoredInterval } from './statistics/binomial.js';
 import { latencyInterval, throughputInterval } from './statistics/blocks.js';
 import { streamOf } from './stream-figures.js';
 import { Timings } from './timings.js';
@@ -26,8 +26,8 @@ function firstTokensOf(ttft: Histogram | undefined): { ttftP50Ms?: number | null
   return { ttftP50Ms: finiteOrNull(ttft.quantileMs(0.5)), ttftP95Ms: finiteOrNull(ttft.quantileMs(0.95)) };
 }
 
-function throughputOf(phase: PhaseRun): ReturnType<typeof storable> {
-  return storable(phase.interleaved ? exactly(Number.NaN) : throughputInterval(phase));
+function throughputOf(phase: PhaseRun): ReturnType<typeof toStoredInterval> {
+  return toStoredInterval(phase.interleaved ? exactly(Number.NaN) : throughputInterval(phase));
 }
 
 /** The figures that a phase and each of its named requests both have. */
@@ -85,7 +85,7 @@ export function summarise(phase: PhaseRun, byBand: boolean): PhaseResult {
     ...figuresOf(phase),
     requests: requests.length > 0 ? requests : undefined,
     groups: groups.length > 0 ? groups : undefined,
-    firstByteMs: spreadOf(details.firstByte) ?? undefined,
+    firstByteMs: percentileSummary(details.firstByte) ?? undefined,
     rateLimit: rateLimitOf(phase),
     stallMs: total.count === 0 ? null : recorder.stallMs,
     bands: (byBand ? bands : []).map(([band, { histogram, timings }]) => ({
@@ -99,8 +99,8 @@ export function summarise(phase: PhaseRun, byBand: boolean): PhaseResult {
     })),
     serverTimingMs: timings.meansMs(),
     intervals: {
-      p50: storable(latencyInterval(phase, 0.5)),
-      p95: storable(latencyInterval(phase, 0.95)),
+      p50: toStoredInterval(latencyInterval(phase, 0.5)),
+      p95: toStoredInterval(latencyInterval(phase, 0.95)),
       throughput: throughputOf(phase),
     },
     generator: healthOf(phase),

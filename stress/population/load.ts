@@ -122,7 +122,7 @@ export async function loadPopulation(source: PopulationSource): Promise<Populati
       : await fromFile(source.population, source);
   if (reading) {
     const { probeQuery } = await importQueryAnalysis();
-    population.known.exercise = await probeQuery(await locate(source.db), reading, population, source);
+    population.facts.exercise = await probeQuery(await locate(source.db), reading, population, source);
   }
   return population;
 }

@@ -1,4 +1,4 @@
-import { at, firstIndex, sumOf, wholeAt } from '../../base/arrays.js';
+import { at, firstIndex, sumOf, uint32At } from '../../base/arrays.js';
 import type { MissingIndex } from '../../database/query/indexes.js';
 import { type Activity, describeActivity, heavyCount } from '../../schemas/activity.js';
 import type { Exercise } from '../../schemas/exercise.js';
@@ -48,7 +48,7 @@ export function bandRange(band: number): { minEvents: number; maxEvents: number 
 }
 
 /** Returns the users one after another, and starts again after the last. */
-export function inTurn(users: User[]): UserPicker {
+export function roundRobin(users: User[]): UserPicker {
   let next = 0;
   return () => at(users, next++ % users.length);
 }
@@ -87,7 +87,7 @@ export class Population {
 
   constructor(
     { ids, events, columns }: UserCounts,
-    readonly known: PopulationFacts = {},
+    readonly facts: PopulationFacts = {},
   ) {
     const order = ascendingOrder(events);
     this.ids = Array.from(order, (index) => at(ids, index));
@@ -105,15 +105,15 @@ export class Population {
   }
 
   user(rank: number): User {
-    const user = { id: at(this.ids, rank), events: wholeAt(this.events, rank) };
-    if (this.known.hasTextIds) return { ...user, isTextId: true };
+    const user = { id: at(this.ids, rank), events: uint32At(this.events, rank) };
+    if (this.facts.hasTextIds) return { ...user, isTextId: true };
     return this.columns ? { ...user, columns: this.columns.get(user.id) } : user;
   }
 
   /** Returns the users whose event count is from `min` to `max`, both included. */
   between(min: number, max = Number.POSITIVE_INFINITY): Ranks {
     const firstWhere = (holds: (events: number) => boolean): number =>
-      firstIndex(0, this.all.to, (rank) => holds(wholeAt(this.events, rank)));
+      firstIndex(0, this.all.to, (rank) => holds(uint32At(this.events, rank)));
     return { from: firstWhere((events) => events >= min), to: firstWhere((events) => events > max) };
   }
 
@@ -128,12 +128,12 @@ export class Population {
     const pick =
       traffic === 'uniform'
         ? (uniform: number): number => Math.floor(uniform * (to - from))
-        : weightedIndex(to - from, (index) => wholeAt(this.events, from + index) + 1);
+        : weightedIndex(to - from, (index) => uint32At(this.events, from + index) + 1);
     return () => this.user(from + pick(random()));
   }
 
   /** Returns the heaviest user of each band, starting with the heaviest band. */
-  spread(): User[] {
+  heaviestOfEachBand(): User[] {
     const bands = Array.from({ length: bandOf(this.activity.max) + 1 }, (_, band) => bandRange(band));
     const ranks = bands
       .map(({ minEvents, maxEvents }) => this.between(minEvents, maxEvents))
@@ -147,7 +147,7 @@ export class Population {
    */
   edgeUsers(): User[] {
     const single = this.between(1, 1);
-    const sparse = (this.known.sparseIds ?? []).map((id) => this.ids.indexOf(id));
+    const sparse = (this.facts.sparseIds ?? []).map((id) => this.ids.indexOf(id));
     const ranks = [0, ...(single.from < single.to ? [single.from] : []), ...sparse, this.all.to - 1];
     return [...new Set(ranks)].map((rank) => this.user(rank));
   }

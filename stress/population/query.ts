@@ -5,8 +5,8 @@ import { findExercise, hasTail, type TableRole, unmeasured } from '../../databas
 import { type MissingIndex, missingIndexesOf } from '../../database/query/indexes.js';
 import type { QueryModel } from '../../database/query/model.js';
 import { ProbeFailed, Prober } from '../../database/query/prober.js';
-import type { Dialect } from '../../database/query/render.js';
-import { findRoutes, keyColumnsOf, type Route } from '../../database/query/routes.js';
+import type { RenderContext } from '../../database/query/render.js';
+import { findRoutes, keyColumnsOf, type QueryRoute } from '../../database/query/routes.js';
 import { UnreadableQuery } from '../../database/query/syntax.js';
 import type { UserQuery } from '../../database/sql/query.js';
 import { describeActivity } from '../../schemas/activity.js';
@@ -21,13 +21,13 @@ import type { Population } from './population.js';
 /** The analysis of a query against one database. */
 export interface QueryReading {
   model: QueryModel;
-  routes: Route[];
+  routes: QueryRoute[];
   /** If the query could not be analysed, this is the reason. The query then has no routes. */
   unreadable?: string;
   missingIndexes?: MissingIndex[];
-  dialect: Dialect;
+  renderContext: RenderContext;
   /** For each route, the most rows that any one user has. `countHistory` fills it in. */
-  largest: Map<Route, number>;
+  largest: Map<QueryRoute, number>;
   isGenerated: boolean;
   roleOf(table: string): TableRole;
 }
@@ -66,7 +66,7 @@ export async function readQuery(
  * Returns `table by column` if the query finds the rows of a per-user table by a column other than the owner column in
  * the config. Otherwise it returns an empty list.
  */
-function regroupedBy({ source, previous, keys }: Route, { tables }: DatasetSpec): string[] {
+function regroupedBy({ source, previous, keys }: QueryRoute, { tables }: DatasetSpec): string[] {
   const owner = tables[source.table.name]?.perUser?.column;
   const columns = previous ? [] : keyColumnsOf({ keys });
   const ownersKey = source.table.foreignKeys.flatMap((key) => (key.columns.includes(owner ?? '') ? key.columns : []));
@@ -85,7 +85,7 @@ export async function countHistory(
   dataset: DatasetSpec,
   ids: string[],
 ): Promise<{ table: string; events: number[]; regrouped: string[] } | undefined> {
-  let history: { route: Route; events: number[]; max: number; median: number } | undefined;
+  let history: { route: QueryRoute; events: number[]; max: number; median: number } | undefined;
   const counted = await countRoutes(reader, reading.routes);
   for (const [route, rows] of counted) {
     const events = ids.map((id) => Math.min(rows.get(id) ?? 0, 2 ** 32 - 1));
@@ -110,7 +110,7 @@ export async function probeQuery(
   population: Population,
   { timeoutMs = 0, signal }: { timeoutMs?: number; signal?: AbortSignal },
 ): Promise<Exercise> {
-  const { model, unreadable, dialect, isGenerated } = reading;
+  const { model, unreadable, renderContext, isGenerated } = reading;
   if (unreadable !== undefined) return { ...unmeasured({ code: 'unmeasured', reason: unreadable }), isGenerated };
   if (reading.routes.length === 0) return { ...unmeasured({ code: 'no-route' }), isGenerated };
   const users = population.all.to;
@@ -119,7 +119,7 @@ export async function probeQuery(
   const medianUser = population.user(Math.ceil(users / 2) - 1);
   const connection = await database.connectQuery({ sql: '', values: [] }, Math.max(timeoutMs, MIN_PROBE_TIMEOUT_MS));
   try {
-    const prober = new Prober(connection, model, dialect, signal);
+    const prober = new Prober(connection, model, renderContext, signal);
     return { ...(await findExercise({ ...reading, heavyUsers, medianUser }, prober)), isGenerated };
   } catch (error) {
     if (!(error instanceof ProbeFailed)) throw error;

@@ -26,7 +26,7 @@ export class Coordinator {
   private shardWorkers: ShardWorker[] = [];
   private readonly phasesByWorker = new Map<ShardWorker, WorkerResult['phases']>();
   private readonly stop = (): void => {
-    for (const shardWorker of this.shardWorkers) shardWorker.tell('stop');
+    for (const shardWorker of this.shardWorkers) shardWorker.post('stop');
   };
 
   constructor(
@@ -79,7 +79,7 @@ export class Coordinator {
 
   /** Ends the shard workers' work, and adds their counts of connections and tokens to the target's own. */
   async finish(): Promise<{ workers?: WorkerResult[]; warnings: Warning[] }> {
-    const responses = await Promise.all(this.shardWorkers.map((shardWorker) => shardWorker.ask<'finish'>('finish')));
+    const responses = await Promise.all(this.shardWorkers.map((shardWorker) => shardWorker.call<'finish'>('finish')));
     for (const response of responses) if (response) this.sharding.addTotals(unpack(response.totals));
     const workers = this.shardWorkers.flatMap((shardWorker) =>
       shardWorker.worker ? { ...shardWorker.worker, phases: this.phasesByWorker.get(shardWorker) ?? [] } : [],
@@ -109,7 +109,7 @@ export class Coordinator {
       const numbering = sharesMemory
         ? { counters, step: 1 }
         : { counters: counters.map((next) => next + index), step: shardWorkers.length };
-      return shardWorker.ask<K>({ ...taskOf(index), numbering });
+      return shardWorker.call<K>({ ...taskOf(index), numbering });
     });
     const responses = new Map<ShardWorker, ShardResponses[K]>();
     for (const [index, response] of (await Promise.all(calls)).entries()) {

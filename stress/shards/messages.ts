@@ -63,9 +63,9 @@ export interface ShardWorker {
   /** It is present only for a remote worker. */
   readonly worker?: { label: string; lost: boolean; clockErrorMs: number };
   onTick: ((tick: PackedTick) => void) | undefined;
-  tell(message: ToShardWorker): void;
+  post(message: ToShardWorker): void;
   /** Sends a message and waits for the response. Resolves with undefined if the shard worker is lost. */
-  ask<K extends keyof ShardResponses>(message: ToShardWorker): Promise<ShardResponses[K] | undefined>;
+  call<K extends keyof ShardResponses>(message: ToShardWorker): Promise<ShardResponses[K] | undefined>;
 }
 
 /** Starts the threads or remote workers that send load. After `start` has been called, `stop` must be called too. */

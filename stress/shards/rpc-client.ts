@@ -7,19 +7,19 @@ export abstract class RpcClient implements ShardWorker {
   private pending: { resolve(response: unknown): void; reject(error: unknown): void } | undefined;
   private ending: { error?: unknown } | undefined;
 
-  abstract tell(message: ToShardWorker): void;
+  abstract post(message: ToShardWorker): void;
 
-  async ask<K extends keyof ShardResponses>(message: ToShardWorker): Promise<ShardResponses[K] | undefined> {
+  async call<K extends keyof ShardResponses>(message: ToShardWorker): Promise<ShardResponses[K] | undefined> {
     if (this.ending?.error) throw this.ending.error;
     if (this.ending) return undefined;
     const response = new Promise((resolve, reject) => {
       this.pending = { resolve, reject };
     });
-    this.tell(message);
+    this.post(message);
     return response as Promise<ShardResponses[K] | undefined>;
   }
 
-  protected hear(message: FromShardWorker): void {
+  protected receive(message: FromShardWorker): void {
     if ('tick' in message) this.onTick?.(message.tick);
     else if ('response' in message) this.pending?.resolve(message.response);
     else this.end(new CliffgateError(message.failure.kind, message.failure.message, message.failure.hint));

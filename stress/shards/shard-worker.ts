@@ -14,7 +14,7 @@ import { runPhase } from '../load/run.js';
 import { probeContext, type Session } from '../load/session.js';
 import { SharedCounters, shareOf } from '../load/shared-counters.js';
 import { pack } from '../metrics/pack.js';
-import { inTurn, Population } from '../population/population.js';
+import { Population, roundRobin } from '../population/population.js';
 import {
   type FromShardWorker,
   type ShardPlan,
@@ -45,7 +45,7 @@ class ShardRunner {
     const target = openTarget({ target: config.target, db: '', seed: this.ownSeed });
     this.sharding = target.capabilities.sharding as Sharding;
     this.population = users && new Population(users);
-    this.session = { target, clock: realClock, seed, nextWarmUpUser: inTurn(warmedUsers), maxInFlight, signal };
+    this.session = { target, clock: realClock, seed, nextWarmUpUser: roundRobin(warmedUsers), maxInFlight, signal };
   }
 
   async open(numbering: DrawCounters): Promise<ShardResponses['open']> {

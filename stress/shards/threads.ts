@@ -16,14 +16,14 @@ class ThreadClient extends RpcClient {
   constructor(config: WorkerConfig) {
     super();
     this.thread = new Worker(builtFile('stress/shards/thread.js'), { workerData: config, execArgv: [] })
-      .on('message', (message: FromShardWorker) => this.hear(message))
+      .on('message', (message: FromShardWorker) => this.receive(message))
       .on('error', (error) => this.end(error))
       .on('exit', () =>
         this.end(unavailable('A load thread exited before it had finished its work.', 'Run with --threads 1.')),
       );
   }
 
-  tell(message: ToShardWorker): void {
+  post(message: ToShardWorker): void {
     this.thread.postMessage(message);
   }
 

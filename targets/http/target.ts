@@ -80,7 +80,7 @@ class HttpTarget implements Target {
   send(user: User, done: Done, context: RequestContext): void {
     const { senders } = this;
     if (senders.length === 1) at(senders, 0).send(user, done, context);
-    else if (context.probing) this.probeEachRequest(user, done, context);
+    else if (context.isProbe) this.probeEachRequest(user, done, context);
     else at(senders, this.pickIndex(this.random())).send(user, done, context);
   }
 

@@ -3,7 +3,7 @@ import { badInput } from '../../base/errors.js';
 import { isObject, tryJson } from '../../base/json.js';
 import type { User } from '../../schemas/population.js';
 import type { RequestKind } from '../../schemas/result.js';
-import { NAME, NAME_RULE, type TargetSpec } from '../../schemas/target.js';
+import { REQUEST_NAME, REQUEST_NAME_RULE, type TargetSpec } from '../../schemas/target.js';
 import type { Auth } from '../auth/auth.js';
 import { Completion } from '../http/llm/completion.js';
 import { requirePrices, TokenBudget } from '../http/llm/token-budget.js';
@@ -78,8 +78,8 @@ export class ScenarioContext {
     const known = this.kinds.get(name);
     if (known === kind) return;
     if (known) throw badInput(`"${name}" names both a ${known} and a ${kind}.`, 'Rename one of them.');
-    if (typeof name !== 'string' || !NAME.test(name))
-      throw badInput(`A ${kind} needs ${NAME_RULE}.`, 'Give the name as the first argument.');
+    if (typeof name !== 'string' || !REQUEST_NAME.test(name))
+      throw badInput(`A ${kind} needs ${REQUEST_NAME_RULE}.`, 'Give the name as the first argument.');
     if (this.kinds.size >= MAX_NAMES)
       throw badInput(`A scenario can have at most ${MAX_NAMES} names.`, 'Do not put ids in the names of requests.');
     this.kinds.set(name, kind);

@@ -39,15 +39,15 @@ export async function runIteration(
 ): Promise<Reply> {
   const { signal } = context;
   async function think(): Promise<void> {
-    const ms = context.probing || !type.thinkMs ? 0 : await journey.attempt((vu) => thinkMsOf(type, vu, random));
+    const ms = context.isProbe || !type.thinkMs ? 0 : await journey.attempt((vu) => thinkMsOf(type, vu, random));
     if (ms) await journey.excludeFromLatency(setTimeout(ms, undefined, { signal }).catch(() => {}));
   }
 
   if (type.start) await journey.attempt(type.start);
   // A user whose start hook failed pauses too. Otherwise a failing service would get far more load than a working one.
   if (journey.failure) await think();
-  for (const task of tasksOf(type, context.probing, random)) {
-    journey.interrupted ||= !context.probing && signal?.aborted === true;
+  for (const task of tasksOf(type, context.isProbe, random)) {
+    journey.interrupted ||= !context.isProbe && signal?.aborted === true;
     if (journey.failure || journey.interrupted) break;
     await journey.attempt(task);
     await think();

@@ -43,7 +43,7 @@ export class Journey implements JourneyState {
       }, this.scenario.taskTimeoutMs);
     });
     const mayContinue = (): boolean => {
-      const stopped = !closing && !this.context.probing && this.context.signal?.aborted === true;
+      const stopped = !closing && !this.context.isProbe && this.context.signal?.aborted === true;
       this.interrupted ||= stopped;
       return !late && !this.over && !stopped;
     };
@@ -130,7 +130,7 @@ export class Journey implements JourneyState {
   }
 
   private async transaction<T>(name: string, steps: () => Promise<T>): Promise<T> {
-    const end = this.context.step(name, 'transaction', this.user);
+    const end = this.context.startStep(name, 'transaction', this.user);
     const fromMs = this.clockMs();
     const lagBeforeMs = this.steps.lagMs;
     const before = this.failure;

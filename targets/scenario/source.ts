@@ -6,7 +6,7 @@ import { badInput, messageOf } from '../../base/errors.js';
 import { problemsText, validate } from '../../base/problems.js';
 import { readText } from '../../files/text.js';
 import { between, milliseconds, whole } from '../../schemas/options.js';
-import { NAME, NAME_RULE } from '../../schemas/target.js';
+import { REQUEST_NAME, REQUEST_NAME_RULE } from '../../schemas/target.js';
 import { excerpt } from '../http/requests/caller.js';
 import type { Secrets } from '../secrets.js';
 import { defineScenario, type Scenario } from './define.js';
@@ -36,7 +36,7 @@ const scenarioSchema = z.strictObject({
   setup: action.optional(),
   teardown: action.optional(),
   users: z
-    .record(z.string().regex(NAME, { error: NAME_RULE }), userTypeSchema)
+    .record(z.string().regex(REQUEST_NAME, { error: REQUEST_NAME_RULE }), userTypeSchema)
     .refine((users) => Object.keys(users).length > 0, { error: 'at least one type of user' }),
   columns: z.array(z.string()).optional(),
   taskTimeoutMs: milliseconds(1).optional(),

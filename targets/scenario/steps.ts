@@ -98,7 +98,7 @@ export class Steps {
         orThrow(eventStream.waitFor(pattern, withinMs === undefined ? undefined : requireMs(withinMs, 'withinMs'))),
       hold: async (ms) => {
         await orThrow(this.journey.excludeFromLatency(eventStream.hold(requireMs(ms, 'The time to hold'))));
-        if (this.context.signal?.aborted && !this.context.probing) await stream.close();
+        if (this.context.signal?.aborted && !this.context.isProbe) await stream.close();
       },
       async end() {
         await eventStream.end();
@@ -160,7 +160,7 @@ export class Steps {
     };
     const renewal = options.auth?.renewal?.();
     const signed = renewal === undefined || (await journey.excludeFromLatency(renewal));
-    const end = context.step(name, 'request', user);
+    const end = context.startStep(name, 'request', user);
     const label = `${name} (${httpRequest.method} ${httpRequest.origin})`;
     const call = { name, label, httpRequest, options, keepsBody, reader, judge, shown: () => [user.id] };
     const reply = signed

@@ -90,7 +90,7 @@ class ScenarioTarget implements Target {
 
   send(user: User, done: (reply: Reply) => void, context: RequestContext): void {
     // A journey waits for the service only during its requests, and each of those reports its own wait.
-    const resume = context.aside();
+    const resume = context.pauseWaiting();
     // The caller may still count the previous journey as waiting until `send` returns. The scenario's code starts
     // only after that, so that its running time cannot look like a stall to other threads.
     queueMicrotask(async () => {
@@ -117,7 +117,7 @@ class ScenarioTarget implements Target {
 
   /** Runs one journey of a random type. A probe runs one journey of each type. */
   private async runJourneys(user: User, context: RequestContext): Promise<Reply> {
-    if (!context.probing || this.userTypes.length === 1)
+    if (!context.isProbe || this.userTypes.length === 1)
       return this.runJourney(this.pickType(this.typeRandom()), user, context);
     const attempts = this.userTypes.map(([name], index) => ({
       name,

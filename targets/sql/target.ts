@@ -1,6 +1,6 @@
 import { badInput, unavailable } from '../../base/errors.js';
 import { counted } from '../../base/quantities.js';
-import type { QueryAnswer, QueryConnection, QueryFailure, QueryPlan } from '../../database/engine.js';
+import type { QueryConnection, QueryFailure, QueryOutcome, QueryPlan } from '../../database/engine.js';
 import { engineOf, locate } from '../../database/open.js';
 import { compileQuery, refuseUnusedParams } from '../../database/sql/query.js';
 import { TIMEOUT } from '../../schemas/failures.js';
@@ -36,7 +36,7 @@ class ResultVariety {
   readonly eventCounts = new Set<number>();
   private firstSignature = '';
 
-  record({ rows, first }: Exclude<QueryAnswer, QueryFailure>, user: User): void {
+  record({ rows, first }: Exclude<QueryOutcome, QueryFailure>, user: User): void {
     const signature = `${rows} ${first}`;
     if (this.count++ === 0) this.firstSignature = signature;
     this.varies ||= signature !== this.firstSignature;

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { startThreads } from '../../base/thread-pool.js';
+import { startThreadPool } from '../../base/thread-pool.js';
 import { folderWith } from '../support/scratch.js';
 
 test('no thread is terminated while it is still loading', async () => {
@@ -12,7 +12,7 @@ test('no thread is terminated while it is still loading', async () => {
       writeFileSync(new URL('loaded-' + threadId, import.meta.url), '');
       export default () => {};`,
   });
-  const threads = await startThreads(3, { filename: join(folder, 'slow.mjs'), concurrentTasksPerWorker: 4 }, null);
+  const threads = await startThreadPool(3, { filename: join(folder, 'slow.mjs'), concurrentTasksPerWorker: 4 }, null);
   await threads.close();
   expect(readdirSync(folder).filter((name) => name.startsWith('loaded'))).toHaveLength(3);
 });

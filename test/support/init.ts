@@ -2,9 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { locate } from '../../database/open.js';
 import { compileQuery } from '../../database/sql/query.js';
 import { readConfig } from '../../files/config.js';
+import { configText } from '../../generator/init/config-text.js';
 import { survey } from '../../generator/init/survey.js';
 import { validateDataset } from '../../generator/init/validate.js';
-import { configText } from '../../generator/init/yaml.js';
 
 /**
  * Does the steps of `cliffgate init` for a `project` in this process, which saves starting the program: it infers a

@@ -56,15 +56,15 @@ test('a journey does not count as waiting for the service, and its code runs onl
   const calls = [];
   const user = { id: 'a', events: 1 };
   const context: RequestContext = {
-    probing: false,
-    other: () => user,
-    samples: () => false,
-    heard: () => 0,
-    step(name) {
+    isProbe: false,
+    pickUser: () => user,
+    shouldReadFeatures: () => false,
+    reportProgress: () => 0,
+    startStep(name) {
       calls.push(name);
       return () => 0;
     },
-    aside() {
+    pauseWaiting() {
       calls.push('pause');
       return () => void calls.push('resume');
     },

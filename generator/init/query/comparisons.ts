@@ -1,16 +1,16 @@
-import { joinSidesOf } from '../../../database/query/links.js';
+import { joinSidesOf } from '../../../database/query/join-keys.js';
 import {
   type ColumnUse,
   columnOf,
   isExcluded,
   type QueryModel,
   type Term,
-  uncast,
+  withoutCasts,
 } from '../../../database/query/model.js';
 import { type CatalogColumn, columnsIn, isUniqueBy } from '../../../schemas/catalog.js';
 import { isTime } from '../../../schemas/dataset.js';
 import { choicesOf } from '../../../values/generators.js';
-import { withHiddenTime } from '../../names.js';
+import { withGuessedTimeType } from '../../names.js';
 import { undeclaredKey } from '../keys.js';
 import { setColumn } from '../plan.js';
 import type { PlanContext } from './context.js';
@@ -33,7 +33,7 @@ const SHARED_VALUES = {
 
 const tableNameOf = ({ source }: ColumnUse): string => source.table.name;
 const columnAt = ({ source, column }: ColumnUse): CatalogColumn =>
-  withHiddenTime(source.table.columns.find(({ name }) => name === column) as CatalogColumn);
+  withGuessedTimeType(source.table.columns.find(({ name }) => name === column) as CatalogColumn);
 
 /**
  * Makes two columns equal by copying. If the child's table has a foreign key to the parent's table on another column,
@@ -122,7 +122,7 @@ function orderedPairs({ call = '', args }: Term): [Term, Term][] {
 /** For a condition such as `event.time BETWEEN plan.starts AND plan.ends`, makes the period cover the whole history. */
 function widenPeriod({ schema, plan }: PlanContext, pair: [Term, Term]): void {
   const columnUnderCoalesce = (term: Term): ColumnUse | undefined =>
-    columnOf(uncast(term).call === 'coalesce' ? (uncast(term).args[0] ?? term) : term);
+    columnOf(withoutCasts(term).call === 'coalesce' ? (withoutCasts(term).args[0] ?? term) : term);
   const [early, late] = pair.map(columnUnderCoalesce);
   if (!early || !late || early.source === late.source || ![early, late].every((side) => isTime(columnAt(side).type)))
     return;

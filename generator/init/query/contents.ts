@@ -1,5 +1,5 @@
 import type { DatabaseReader } from '../../../database/engine.js';
-import { columnOf, isConstant, type Term, uncast } from '../../../database/query/model.js';
+import { columnOf, isConstant, type Term, withoutCasts } from '../../../database/query/model.js';
 import type { GeneratorSpec } from '../../../schemas/generators.js';
 import { evaluate } from './expressions.js';
 
@@ -28,7 +28,7 @@ function fieldValues(operator: string, texts: string[]): GeneratorSpec | undefin
 /** Handles a condition such as `properties ->> 'kind' = 'sale'`. */
 async function fieldTestOf(reader: DatabaseReader, { call = '', args }: Term): Promise<ContentTest | undefined> {
   const [field, ...constants] = args;
-  const [json, path] = field && FIELD_ACCESS.test(uncast(field).call ?? '') ? uncast(field).args : [];
+  const [json, path] = field && FIELD_ACCESS.test(withoutCasts(field).call ?? '') ? withoutCasts(field).args : [];
   const column = json && columnOf(json)?.column;
   if (!path || column === undefined || !constants.every(isConstant)) return undefined;
   const key = (await evaluate(reader, path))?.replace(/^\$\./, '');

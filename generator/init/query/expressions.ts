@@ -1,8 +1,8 @@
 import { sql } from 'kysely';
 import type { DatabaseReader } from '../../../database/engine.js';
-import { columnOf, isConstant, type Term, uncast } from '../../../database/query/model.js';
+import { columnOf, isConstant, type Term, withoutCasts } from '../../../database/query/model.js';
 import { renderTerm } from '../../../database/query/render.js';
-import { asText, attempt } from '../../../database/rows.js';
+import { asText, tryInSavepoint } from '../../../database/rows.js';
 import type { Expression } from '../../../schemas/catalog.js';
 
 const call = (name: string, ...args: Expression[]): Expression => ({ call: name, args });
@@ -13,7 +13,7 @@ const call = (name: string, ...args: Expression[]): Expression => ({ call: name,
  */
 export async function evaluate(reader: DatabaseReader, term: Term): Promise<string | null> {
   const value = asText(reader, sql.raw(`(${renderTerm(term, reader)})`));
-  const found = await attempt(reader, () =>
+  const found = await tryInSavepoint(reader, () =>
     sql<{ value: string | null }>`select ${value} as value`.execute(reader.sql),
   );
   return found?.rows[0]?.value ?? null;
@@ -36,7 +36,7 @@ export function asTest(expression: Expression): Expression {
 export async function expressionOf(reader: DatabaseReader, term: Term): Promise<Expression> {
   const use = columnOf(term);
   if (use) return { column: use.column };
-  const { call: name = '?', args: terms } = uncast(term);
+  const { call: name = '?', args: terms } = withoutCasts(term);
   if (name !== 'array' && isConstant(term)) return { literal: await evaluate(reader, term) };
   const args: Expression[] = [];
   for (const arg of terms) args.push(await expressionOf(reader, arg));

@@ -4,8 +4,8 @@ import {
   isExcluded,
   isKnown,
   type QueryModel,
+  type QuerySource,
   readsUser,
-  type Source,
   sourcesIn,
   type Term,
 } from '../../../database/query/model.js';
@@ -14,11 +14,11 @@ import { restricts } from '../../../database/query/routes.js';
 import { type CatalogColumn, type CatalogTable, columnsIn, type Expression } from '../../../schemas/catalog.js';
 import { isTime } from '../../../schemas/dataset.js';
 import type { Doubt } from '../../../schemas/survey.js';
-import { withHiddenTime } from '../../names.js';
-import { ALWAYS } from '../../resolve/comparisons.js';
-import { both, waysOf } from '../../resolve/conditions.js';
+import { withGuessedTimeType } from '../../names.js';
+import { UNCONSTRAINED } from '../../resolve/comparisons.js';
+import { combineSolutions, solutionsOf } from '../../resolve/conditions.js';
 import { applyColumnChecks } from '../../resolve/constraints.js';
-import { columnIn, type Draft, plainDraft } from '../../resolve/draft.js';
+import { columnIn, type Draft, draftFromTypes } from '../../resolve/draft.js';
 import { ownerChainOf } from '../owners.js';
 import { setColumn } from '../plan.js';
 import { contentTestOf } from './contents.js';
@@ -39,7 +39,7 @@ const hasSubquery = (term: Term): boolean =>
 const isNullTest = ({ call, args }: Term): boolean => call === 'is null' || (call === 'not' && args.every(isNullTest));
 
 /** Returns the conditions that test only the columns of one source, and do not involve the user's id. */
-function filtersOf({ conditions }: QueryModel, source: Source): Term[] {
+function filtersOf({ conditions }: QueryModel, source: QuerySource): Term[] {
   return conditions
     .filter((condition) => {
       const { term, implied } = condition;
@@ -68,9 +68,9 @@ class TableFilters {
     const isComputedTime = ({ generated }: CatalogColumn): boolean =>
       generated !== undefined && 'call' in generated && /^date(time)?$/.test(generated.call);
     const columns = table.columns.map((column) =>
-      withHiddenTime(column, column.name === time || isComputedTime(column)),
+      withGuessedTimeType(column, column.name === time || isComputedTime(column)),
     );
-    this.draft = plainDraft({ ...table, columns }, context.nowMs);
+    this.draft = draftFromTypes({ ...table, columns }, context.nowMs);
     applyColumnChecks(this.draft);
   }
 
@@ -101,19 +101,19 @@ class TableFilters {
 
   /** Finds values that pass all the conditions together. A condition that contradicts the earlier ones is not met. */
   private async addValueTests(terms: Term[]): Promise<void> {
-    let solution = ALWAYS;
+    let solution = UNCONSTRAINED;
     const tested = new Set<string>();
     for (const term of terms) {
       if (await this.addContentTest(term)) continue;
       const condition = this.expandGenerated(asTest(await expressionOf(this.context.reader, term)));
-      const [extended] = waysOf(condition, true, this.draft)
-        .filter((one) => one.relations.length === 0 && both(this.draft, one, this.draft))
-        .flatMap((one) => both(solution, one, this.draft) ?? []);
+      const [extended] = solutionsOf(condition, true, this.draft)
+        .filter((one) => one.relations.length === 0 && combineSolutions(this.draft, one, this.draft))
+        .flatMap((one) => combineSolutions(solution, one, this.draft) ?? []);
       if (!extended) this.reportUnmet(term);
       solution = extended ?? solution;
       for (const name of extended?.domains.keys() ?? []) tested.add(name);
     }
-    const narrowed = both(this.draft, solution, this.draft)?.domains;
+    const narrowed = combineSolutions(this.draft, solution, this.draft)?.domains;
     for (const name of tested) entryOf(this.wanted, name, () => []).push(narrowed?.get(name) as WantedValues);
   }
 

@@ -1,9 +1,9 @@
 import { sql } from 'kysely';
-import { joinSidesOf } from '../../../database/query/links.js';
-import { columnOf, type QueryModel, type Source, type Term } from '../../../database/query/model.js';
+import { joinSidesOf } from '../../../database/query/join-keys.js';
+import { columnOf, type QueryModel, type QuerySource, type Term } from '../../../database/query/model.js';
 import { renderSource, renderTerm } from '../../../database/query/render.js';
 import { quote } from '../../../database/quote.js';
-import { asText, attempt } from '../../../database/rows.js';
+import { asText, tryInSavepoint } from '../../../database/rows.js';
 import { isTenantName } from '../../names.js';
 import { setColumn } from '../plan.js';
 import type { PlanContext } from './context.js';
@@ -47,7 +47,7 @@ export function planKeyValues(context: PlanContext, table: string, column: strin
 export async function planSeededFilter(
   context: PlanContext,
   model: QueryModel,
-  source: Source,
+  source: QuerySource,
   tests: Term[],
 ): Promise<void> {
   const { reader, schema, plan } = context;
@@ -62,7 +62,7 @@ export async function planSeededFilter(
     const where = tests.map((test) => `(${renderTerm(test, reader)})`).join(' and ');
     const query = sql<{ key: string }>`select ${asText(reader, sql.raw(`${source.alias}.${quote(key.column)}`))} as key
       from ${sql.raw(`${renderSource(source, reader)} where ${where}`)} order by 1 limit ${sql.lit(MAX_LISTED_KEYS)}`;
-    const choice = (await attempt(reader, () => query.execute(reader.sql)))?.rows.map((row) => row.key) ?? [];
+    const choice = (await tryInSavepoint(reader, () => query.execute(reader.sql)))?.rows.map((row) => row.key) ?? [];
     if (choice.length > 0) setColumn(plan, table, other.column, { choice });
   }
 }

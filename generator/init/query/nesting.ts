@@ -1,6 +1,6 @@
-import { joinSidesOf } from '../../../database/query/links.js';
+import { joinSidesOf } from '../../../database/query/join-keys.js';
 import { type ColumnUse, columnOf, type QueryModel, type Term } from '../../../database/query/model.js';
-import type { Route } from '../../../database/query/routes.js';
+import type { QueryRoute } from '../../../database/query/routes.js';
 import { isUniqueBy } from '../../../schemas/catalog.js';
 import { isShared } from '../../names.js';
 import type { SchemaGraph } from '../schema-graph.js';
@@ -10,12 +10,12 @@ import type { SchemaGraph } from '../schema-graph.js';
  * a pair through its parent table, instead of directly from the user.
  */
 export interface NestedRoutes {
-  routes: Route[];
+  routes: QueryRoute[];
   /** For each such pair of tables, the two columns that contain the user's id. */
   userColumns: ColumnUse[][];
 }
 
-const userColumnOf = ({ previous, keys }: Route): ColumnUse | undefined =>
+const userColumnOf = ({ previous, keys }: QueryRoute): ColumnUse | undefined =>
   previous || keys.length !== 1 || !keys[0] ? undefined : columnOf(keys[0].own);
 
 /**
@@ -42,9 +42,9 @@ function isInUniqueKey({ source, column }: ColumnUse): boolean {
   return source.table.uniques.some(({ parts }) => parts.some((part) => 'column' in part && part.column === column));
 }
 
-export function nestRoutes(schema: SchemaGraph, { conditions }: QueryModel, given: Route[]): NestedRoutes {
+export function nestRoutes(schema: SchemaGraph, { conditions }: QueryModel, given: QueryRoute[]): NestedRoutes {
   const nested: NestedRoutes = { routes: [...given], userColumns: [] };
-  const routeOf = (side: Term): Route | undefined =>
+  const routeOf = (side: Term): QueryRoute | undefined =>
     nested.routes.find(({ source }) => source === columnOf(side)?.source);
   for (const sides of conditions.map(({ term }) => joinSidesOf(term) ?? [])) {
     for (const [own, other] of [sides, sides.toReversed()]) {

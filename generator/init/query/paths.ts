@@ -1,5 +1,5 @@
-import { columnOf, isExcluded, type Source } from '../../../database/query/model.js';
-import type { Route } from '../../../database/query/routes.js';
+import { columnOf, isExcluded, type QuerySource } from '../../../database/query/model.js';
+import type { QueryRoute } from '../../../database/query/routes.js';
 import { columnsIn, type ForeignKey, isUniqueBy } from '../../../schemas/catalog.js';
 import { isTenantName } from '../../names.js';
 import { looksLikeHistory } from '../events.js';
@@ -32,12 +32,12 @@ const parentColumnOf = ({ columns, parentColumns }: ForeignKey, column: string):
 /** Follows the joins of a query from the user, and gives each table the owner that makes its join find rows. */
 export class PathPlanner {
   /** The routes whose table has an owner. */
-  readonly owned: Route[] = [];
+  readonly owned: QueryRoute[] = [];
   /**
    * The routes for which no key can be planned, because they, or the steps before them, are not equalities of columns.
    */
-  readonly unplanned: Route[] = [];
-  private readonly positions = new Map<Source, UserAccess>();
+  readonly unplanned: QueryRoute[] = [];
+  private readonly positions = new Map<QuerySource, UserAccess>();
 
   constructor(
     private readonly schema: SchemaGraph,
@@ -45,7 +45,7 @@ export class PathPlanner {
   ) {}
 
   /** Plans one route. The earlier steps of the route must have been added first. */
-  add(route: Route): void {
+  add(route: QueryRoute): void {
     const table = route.source.table.name;
     if (!this.schema.catalog.has(table)) return;
     const start = route.previous && this.positions.get(route.previous.source);
@@ -82,7 +82,7 @@ export class PathPlanner {
   }
 
   /** Makes the parent of `link` the owner of the route's table, unless that table already has a role in the plan. */
-  private assignOwner(route: Route, link: ForeignKey, through?: string[]): UserAccess {
+  private assignOwner(route: QueryRoute, link: ForeignKey, through?: string[]): UserAccess {
     const table = route.source.table.name;
     const { owners, shared } = this.plan;
     if (table !== this.users && table !== link.parent && !owners.has(table) && !shared.has(table)) {
@@ -96,7 +96,7 @@ export class PathPlanner {
   }
 
   /** Plans a table that the query compares directly with the user's id. */
-  private fromUser(route: Route, pairs: JoinPair[]): UserAccess {
+  private fromUser(route: QueryRoute, pairs: JoinPair[]): UserAccess {
     const table = route.source.table.name;
     const id = this.schema.users.id ?? '';
     const links = pairs
@@ -127,7 +127,7 @@ export class PathPlanner {
   }
 
   /** Plans a table whose parent the user reaches by following foreign keys, such as the user's workspace. */
-  private underParent(route: Route, link: ForeignKey, through: string[]): UserAccess {
+  private underParent(route: QueryRoute, link: ForeignKey, through: string[]): UserAccess {
     if (this.belongsToUsers(link.parent)) return this.assignOwner(route, link);
     // A parent that is reached through a history cannot be the user's own. For example, a user's many orders refer to
     // many products.
@@ -163,7 +163,7 @@ export class PathPlanner {
   }
 
   /** Plans a table that the query joins to a table that has been planned already. */
-  private join(route: Route, start: UserAccess, pairs: JoinPair[]): UserAccess {
+  private join(route: QueryRoute, start: UserAccess, pairs: JoinPair[]): UserAccess {
     const { schema } = this;
     const table = route.source.table.name;
     const { from, to } = this.mainPair(start.table, table, pairs);

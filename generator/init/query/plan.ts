@@ -8,15 +8,15 @@ import {
   isUser,
   type QueryModel,
   sourcesIn,
-  untidied,
+  withoutCaseOrTrim,
 } from '../../../database/query/model.js';
 import { describeTerm } from '../../../database/query/render.js';
-import { findRoutes, type Route, stepsOf } from '../../../database/query/routes.js';
+import { findRoutes, type QueryRoute, stepsOf } from '../../../database/query/routes.js';
 import { UnreadableQuery } from '../../../database/query/syntax.js';
 import type { UserQuery } from '../../../database/sql/query.js';
 import type { Catalog } from '../../../schemas/catalog.js';
 import type { Doubt } from '../../../schemas/survey.js';
-import { isBelonging, isContainer, isMembership } from '../../names.js';
+import { isContainer, isFewPerUser, isMembership } from '../../names.js';
 import { looksLikeHistory } from '../events.js';
 import { findOwners, type OwnerMap, ownerChainOf } from '../owners.js';
 import { type DatasetPlan, emptyPlan, guessPlan } from '../plan.js';
@@ -29,17 +29,17 @@ import { findUsersOfQueries } from './users.js';
 
 interface AnalysedQuery {
   model: QueryModel;
-  routes: Route[];
+  routes: QueryRoute[];
 }
 
 /**
  * Returns a route's keys without changes of case or spaces. For planning, `lower(a) = lower(b)` is a join of `a` with
  * `b`.
  */
-function plainKeysOf({ keys, tests, previous }: Route): Route['keys'] {
+function plainKeysOf({ keys, tests, previous }: QueryRoute): QueryRoute['keys'] {
   if (keys.length > 0 || previous)
-    return keys.map(({ own, other }) => ({ own: untidied(own), other: other && untidied(other) }));
-  const sides = tests.flatMap(({ call, args }) => (call === '=' ? args.map(untidied) : []));
+    return keys.map(({ own, other }) => ({ own: withoutCaseOrTrim(own), other: other && withoutCaseOrTrim(other) }));
+  const sides = tests.flatMap(({ call, args }) => (call === '=' ? args.map(withoutCaseOrTrim) : []));
   return sides.some(isUser) ? sides.filter(columnOf).map((own) => ({ own })) : [];
 }
 
@@ -63,10 +63,10 @@ async function analyse(
   return { model, routes };
 }
 
-const tableOf = ({ source }: Route): string => source.table.name;
+const tableOf = ({ source }: QueryRoute): string => source.table.name;
 
 /** Chooses the tables of one query whose rows per user should follow the power law. */
-function historiesOf(schema: SchemaGraph, plan: DatasetPlan, owned: Route[]): string[] {
+function historiesOf(schema: SchemaGraph, plan: DatasetPlan, owned: QueryRoute[]): string[] {
   const many = owned.filter(({ unique }) => !unique);
   const read = many.filter(({ source }) => !isExcluded(source));
   const routes = read.length > 0 ? read : many;
@@ -74,7 +74,7 @@ function historiesOf(schema: SchemaGraph, plan: DatasetPlan, owned: Route[]): st
   const tables = [...new Set(routes.map(tableOf))].filter((name) => !leadsToSharedParent(name));
   const isLast = (name: string): boolean =>
     !routes.some((route) => tableOf(route) !== name && stepsOf(route).some((step) => tableOf(step) === name));
-  const isSmall = (name: string): boolean => isBelonging(name) || isContainer(name) || isMembership(name);
+  const isSmall = (name: string): boolean => isFewPerUser(name) || isContainer(name) || isMembership(name);
   const likely = tables.filter((name) => looksLikeHistory(schema, name) || (isLast(name) && !isSmall(name)));
   return likely.length > 0 ? likely : tables.filter(isLast);
 }
@@ -98,7 +98,7 @@ function addRequiredParents(schema: SchemaGraph, plan: DatasetPlan): void {
 
 /** Adds the tables that a query reads, and the parents of the foreign keys that its conditions test. */
 function addReadTables(schema: SchemaGraph, plan: DatasetPlan, { model, routes }: AnalysedQuery): void {
-  const excludesWholeUser = (route: Route): boolean =>
+  const excludesWholeUser = (route: QueryRoute): boolean =>
     isExcluded(route.source) &&
     !plan.events.includes(tableOf(route)) &&
     !model.conditions.some(({ term }) => {
@@ -139,7 +139,7 @@ function addGuessedEvents(schema: SchemaGraph, plan: DatasetPlan): Doubt[] {
 }
 
 /** Plans the joins of one query, and adds its event tables. Returns a doubt for each join that cannot be planned. */
-function planPaths(schema: SchemaGraph, plan: DatasetPlan, routes: Route[]): Doubt[] {
+function planPaths(schema: SchemaGraph, plan: DatasetPlan, routes: QueryRoute[]): Doubt[] {
   const paths = new PathPlanner(schema, plan);
   for (const route of routes) paths.add(route);
   plan.events = [...new Set([...plan.events, ...historiesOf(schema, plan, paths.owned)])];

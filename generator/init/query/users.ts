@@ -1,8 +1,8 @@
 import { badInput, CliffgateError } from '../../../base/errors.js';
 import { columnOf } from '../../../database/query/model.js';
-import type { Route } from '../../../database/query/routes.js';
+import type { QueryRoute } from '../../../database/query/routes.js';
 import { type Catalog, type CatalogTable, isUniqueBy } from '../../../schemas/catalog.js';
-import { nounOf, snake } from '../../names.js';
+import { nounOf, snakeCase } from '../../names.js';
 import { compatible, tablesMeantBy, type UserTable } from '../keys.js';
 import { findUserTable, userIdIn } from '../users.js';
 
@@ -34,14 +34,14 @@ function referencedUserColumn(
 ): string | undefined {
   if (table === users) return column;
   const own = table.columns.find(({ name }) => name === column);
-  const rest = snake(column)
+  const rest = snakeCase(column)
     .split('_')
     .filter((word) => word !== nounOf(users.name))
     .join('_');
   const named = users.columns.find(
-    (key) => own && compatible(own, key) && [snake(column), rest].includes(snake(key.name)),
+    (key) => own && compatible(own, key) && [snakeCase(column), rest].includes(snakeCase(key.name)),
   );
-  return named && snake(named.name) !== 'id' ? named.name : userIdIn(catalog, users);
+  return named && snakeCase(named.name) !== 'id' ? named.name : userIdIn(catalog, users);
 }
 
 function usualUserTable(catalog: Catalog): CatalogTable | undefined {
@@ -54,7 +54,7 @@ function usualUserTable(catalog: Catalog): CatalogTable | undefined {
 }
 
 /** Finds the table and the column that `:user_id` identifies, from the columns that the queries compare it with. */
-export function findUsersOfQueries(catalog: Catalog, routes: Route[], given: string | undefined): UserTable {
+export function findUsersOfQueries(catalog: Catalog, routes: QueryRoute[], given: string | undefined): UserTable {
   const compared = routes
     .filter(({ previous, source }) => !previous && catalog.has(source.table.name))
     .flatMap(({ keys, source }) =>

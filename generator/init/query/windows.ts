@@ -4,7 +4,7 @@ import { DAY_MS } from '../../../base/quantities.js';
 import type { DatabaseReader } from '../../../database/engine.js';
 import type { Term } from '../../../database/query/model.js';
 import { renderTerm } from '../../../database/query/render.js';
-import { attempt } from '../../../database/rows.js';
+import { tryInSavepoint } from '../../../database/rows.js';
 import { timeFormatter } from '../../../database/time-text.js';
 import type { CatalogColumn } from '../../../schemas/catalog.js';
 import type { ColumnSpec, TimeForm } from '../../../schemas/dataset.js';
@@ -49,7 +49,7 @@ async function passingSamples(
   const value = reader.hasTimeTypes || isNumber ? `cast(column2 as ${column.declared || 'integer'})` : 'column2';
   const test = tests.map((term) => `(${renderTerm(term, reader, undefined, () => 'tried.moment')})`).join(' and ');
   const query = `select place from (select column1 as place, ${value} as moment from (values ${rows.join()}) times) tried where ${test} order by 1`;
-  const found = await attempt(reader, () => sql.raw<{ place: number }>(query).execute(reader.sql));
+  const found = await tryInSavepoint(reader, () => sql.raw<{ place: number }>(query).execute(reader.sql));
   return found?.rows.map(({ place }) => Number(place)) ?? [];
 }
 

@@ -20,6 +20,6 @@ export async function plansOf(target: Target, population: Population): Promise<P
   const isScanned = ({ table }: MissingIndex): boolean => plans.some(({ scanned }) => scanned.includes(table));
   return {
     plans: plans.map(({ lines }, index) => ({ events: (index === 0 ? light : heaviest).events, lines })),
-    missingIndexes: (population.known.missingIndexes ?? []).filter(isScanned),
+    missingIndexes: (population.facts.missingIndexes ?? []).filter(isScanned),
   };
 }

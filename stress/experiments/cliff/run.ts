@@ -45,7 +45,7 @@ export async function runSweep(
       const sweep = new Sweep(
         { population, slo, heavyLimitsMs, touchedIds, random: randomOf(session.seed, 'sweep') },
         {
-          async ask(user, kind) {
+          async send(user, kind) {
             const sample = await inFlight.sendAndWait(user, recorders[kind]);
             if (!sample) return undefined;
             const { error, timingMs, firstToken } = sample;
@@ -53,8 +53,8 @@ export async function runSweep(
             failingFrom = error === undefined ? undefined : (failingFrom ?? user);
             return { latencyMs, failed: error !== undefined, error, lagMs, timingMs };
           },
-          spent: () => inFlight.elapsedMs() / durationMs,
-          stopped: () => session.signal?.aborted === true,
+          budgetUsed: () => inFlight.elapsedMs() / durationMs,
+          isStopped: () => session.signal?.aborted === true,
         },
       );
       await sweep.run();

@@ -19,10 +19,10 @@ export interface SweepPlan {
 /** How the sweep reaches the target and the clock. */
 export interface SweepClient {
   /** Sends one request for a user. Resolves with undefined if the request is not counted. */
-  ask(user: User, kind: 'light' | 'heavy' | 'repeat'): Promise<Omit<Touch, 'events' | 'heavy'> | undefined>;
+  send(user: User, kind: 'light' | 'heavy' | 'repeat'): Promise<Omit<Touch, 'events' | 'heavy'> | undefined>;
   /** The share of the time budget that is used up. */
-  spent(): number;
-  stopped(): boolean;
+  budgetUsed(): number;
+  isStopped(): boolean;
 }
 
 /** The light users of one band, or its heavy users. */
@@ -130,7 +130,7 @@ export class Sweep {
     const { population, slo } = this.plan;
     let emptyRounds = 0;
     for (let round = 0; emptyRounds < ROUND_WIDTHS.length && this.refined < REFINING_TOUCHES; round++) {
-      if (this.client.stopped() || this.client.spent() >= until) return;
+      if (this.client.isStopped() || this.client.budgetUsed() >= until) return;
       const located = locateCliff(this.touches, slo, false);
       if (located.status !== 'found') return;
       const width = at(ROUND_WIDTHS, round % ROUND_WIDTHS.length);
@@ -169,26 +169,26 @@ export class Sweep {
 
   private async touchAll(ranks: number[], until: number, maxCostly = Number.POSITIVE_INFINITY): Promise<void> {
     for (const rank of ranks) {
-      const usedBefore = this.client.spent();
-      if (this.client.stopped() || usedBefore >= until || this.costly >= maxCostly) return;
+      const usedBefore = this.client.budgetUsed();
+      if (this.client.isStopped() || usedBefore >= until || this.costly >= maxCostly) return;
       if (this.touched.has(rank)) continue;
       const user = this.plan.population.user(rank);
       const heavy = rank >= this.plan.population.heavy.from;
-      const attempt = await this.client.ask(user, heavy ? 'heavy' : 'light');
+      const attempt = await this.client.send(user, heavy ? 'heavy' : 'light');
       if (!attempt) continue;
       const { touches } = this.markTouched(rank);
       const touch = { ...attempt, events: user.events, heavy };
       this.users.set(touch, user);
       touches.push(touch);
-      if (this.client.spent() - usedBefore > COSTLY_SHARE && breaches(touch, this.plan.slo.limitMs)) this.costly++;
-      else if (touches.length <= REPEATS_PER_BAND && this.client.spent() < 1) await this.repeat(touch);
+      if (this.client.budgetUsed() - usedBefore > COSTLY_SHARE && breaches(touch, this.plan.slo.limitMs)) this.costly++;
+      else if (touches.length <= REPEATS_PER_BAND && this.client.budgetUsed() < 1) await this.repeat(touch);
     }
   }
 
   private async repeat(touch: Touch | undefined): Promise<void> {
     const user = touch && this.users.get(touch);
-    if (!user || touch.repeat || this.client.stopped()) return;
-    const attempt = await this.client.ask(user, 'repeat');
+    if (!user || touch.repeat || this.client.isStopped()) return;
+    const attempt = await this.client.send(user, 'repeat');
     touch.repeat = attempt && { latencyMs: attempt.latencyMs, failed: attempt.failed };
   }
 

@@ -19,7 +19,7 @@ export function exactly(observed: number): Interval {
 }
 
 /** Converts an interval for a result file. JSON cannot hold Infinity or NaN, so they become null. */
-export function storable({ observed, low, high }: Interval): PhaseResult['intervals']['p95'] {
+export function toStoredInterval({ observed, low, high }: Interval): PhaseResult['intervals']['p95'] {
   return { observed: finiteOrNull(observed), low: finiteOrNull(low), high: finiteOrNull(high) };
 }
 

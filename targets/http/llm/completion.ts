@@ -1,10 +1,10 @@
 import { isObject, type JsonObject, jsonText, tryJson } from '../../../base/json.js';
 import { estimateTokens, tokensInBytes } from '../../../base/token-estimate.js';
 import { TIMEOUT } from '../../../schemas/failures.js';
-import type { Prices, Series } from '../../../schemas/streams.js';
+import type { Prices, StreamSeries } from '../../../schemas/streams.js';
 import type { RequestContext } from '../../reply.js';
 import type { StreamEvent } from '../../scenario/define.js';
-import type { Timed, Tokens } from '../../stream-sample.js';
+import type { MeasuredTime, TokenCounts } from '../../stream-sample.js';
 import type { ModelOutput, ModelProtocol } from '../protocols/model.js';
 import type { Failure } from '../requests/expect.js';
 import { readJson } from '../requests/judge.js';
@@ -36,7 +36,7 @@ const SHORT_SHARE = 0.9;
 /** The share is lower for an estimated count, because the estimate may be wrong. */
 const SHORT_SHARE_IF_ESTIMATED = 0.5;
 
-export function seriesOfModel(streamed: boolean, hasOutput: boolean): Series[] {
+export function seriesOfModel(streamed: boolean, hasOutput: boolean): StreamSeries[] {
   return streamed ? ['ttft', 'tpot', 'gap', 'tokenRate'] : hasOutput ? ['tokenRate'] : [];
 }
 
@@ -55,8 +55,8 @@ export class Completion implements ResponseReader {
   private embedded = false;
   private failure: Failure | undefined;
   private hasEnded = false;
-  private done: { at: Timed; timer: NodeJS.Timeout } | undefined;
-  private charge: ((used: Tokens) => void) | undefined;
+  private done: { at: MeasuredTime; timer: NodeJS.Timeout } | undefined;
+  private charge: ((used: TokenCounts) => void) | undefined;
   private exchange: ActiveExchange | undefined;
   private context: RequestContext | undefined;
 
@@ -107,7 +107,7 @@ export class Completion implements ResponseReader {
         tpot: chunkTimes.perToken(this.tokensAfterFirst(tokens.output) / this.choices),
         gap: chunkTimes.gap,
         chunks: chunkTimes.chunks,
-        ofTokens: true,
+        isTokenStream: true,
         tokens,
         cost: costOf(tokens, estimate.prices),
         truncated,
@@ -140,8 +140,8 @@ export class Completion implements ResponseReader {
     this.done ??= { at: this.now(), timer: setTimeout(() => this.exchange?.stop(), DONE_GRACE_MS) };
   }
 
-  private now(): Timed {
-    return { ms: this.exchange?.elapsedMs() ?? 0, lagMs: this.context?.heard() ?? 0 };
+  private now(): MeasuredTime {
+    return { ms: this.exchange?.elapsedMs() ?? 0, lagMs: this.context?.reportProgress() ?? 0 };
   }
 
   /** Adds one part of the output to the totals, and returns its size in bytes. */
@@ -192,7 +192,7 @@ export class Completion implements ResponseReader {
    * request that was cut off or timed out is assumed to be billed. If it timed out and was not streamed, its output is
    * unknown, so it is charged for its whole limit.
    */
-  private tokensOf({ status, error }: HttpResponse): Tokens {
+  private tokensOf({ status, error }: HttpResponse): TokenCounts {
     const { usage, estimate } = this;
     const { tokenBudget } = this.request;
     const shown = tokensInBytes(this.bytes.all);

@@ -94,8 +94,8 @@ export function modelPayload(
     firstToken: stream,
     load: async () => prompts?.load(api),
     build(draw, context) {
-      const { key, messages } = prompts?.next(draw, context.probing) ?? { key: requestCount++, messages: [] };
-      const length = stream && context.sweeping ? Math.min(SWEEP_OUTPUT_TOKENS, lengthOf(key)) : lengthOf(key);
+      const { key, messages } = prompts?.next(draw, context.isProbe) ?? { key: requestCount++, messages: [] };
+      const length = stream && context.firstTokenOnly ? Math.min(SWEEP_OUTPUT_TOKENS, lengthOf(key)) : lengthOf(key);
       const sent = bodyOf(messages, exact ? length : maxOutputTokens, exactJson(own(draw)));
       const reader = new Completion({ protocol, sent, path, tokenBudget, prices: spec, exact });
       return { draw, users: [draw.user], body: jsonText(sent), reader };

@@ -1,7 +1,7 @@
 import { at } from '../../../base/arrays.js';
 import { badInput } from '../../../base/errors.js';
 import { itemsOf, type JsonObject } from '../../../base/json.js';
-import { type Length, MAX_TOKENS, type PromptSettings } from '../../../schemas/streams.js';
+import { MAX_TOKENS, type PromptSettings, type TokenLength } from '../../../schemas/streams.js';
 import { jsonValues } from '../../../values/generators.js';
 import { type Random, randomOf, streamOf } from '../../../values/random.js';
 import type { Api } from '../protocols/model.js';
@@ -22,7 +22,7 @@ interface Choice {
 
 /** Returns a function that gives each key a whole number of tokens, from 1 to `max`. */
 export function lengthsOf(
-  length: Length,
+  length: TokenLength,
   max: number | undefined,
   seed: number,
   name: string,

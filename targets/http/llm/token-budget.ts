@@ -1,7 +1,7 @@
 import { badInput } from '../../../base/errors.js';
 import type { Result } from '../../../schemas/result.js';
 import type { Budget, Prices } from '../../../schemas/streams.js';
-import type { Tokens } from '../../stream-sample.js';
+import type { TokenCounts } from '../../stream-sample.js';
 import { TARGET_EXHAUSTED } from '../../target.js';
 
 /** What is known about the size and price of a request before it is sent. */
@@ -13,7 +13,7 @@ export interface TokenEstimate {
   outputLimit?: number;
 }
 
-export function costOf({ input, cached, output }: Tokens, prices: Prices): number | undefined {
+export function costOf({ input, cached, output }: TokenCounts, prices: Prices): number | undefined {
   const { inputPrice, outputPrice = 0, cachedInputPrice } = prices;
   if (inputPrice === undefined) return undefined;
   return ((input - cached) * inputPrice + cached * (cachedInputPrice ?? inputPrice) + output * outputPrice) / 1e6;
@@ -64,7 +64,7 @@ export class TokenBudget {
    * Reserves the most that a request can use, and returns a function that charges what the request really used. If the
    * reservation would exceed the budget, it stops the run and returns undefined.
    */
-  reserve({ prices, inputTokens, outputLimit }: TokenEstimate): ((used: Tokens) => void) | undefined {
+  reserve({ prices, inputTokens, outputLimit }: TokenEstimate): ((used: TokenCounts) => void) | undefined {
     const { totals: spent, reserved, budget } = this;
     const input = Math.max(inputTokens, this.corrected('input', inputTokens));
     const output = outputLimit === 0 ? 0 : Math.max(outputLimit ?? 0, this.unlimitedOutput);
@@ -124,7 +124,7 @@ export class TokenBudget {
     };
   }
 
-  private charge(used: Tokens, prices: Prices): void {
+  private charge(used: TokenCounts, prices: Prices): void {
     const { totals: spent } = this;
     const cost = costOf(used, prices);
     spent.requests++;

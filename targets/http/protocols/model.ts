@@ -1,6 +1,6 @@
 import type { JsonObject } from '../../../base/json.js';
 import type { ProtocolSettings } from '../../../schemas/target.js';
-import type { Tokens } from '../../stream-sample.js';
+import type { TokenCounts } from '../../stream-sample.js';
 
 export type Api = NonNullable<ProtocolSettings['api']>;
 
@@ -34,7 +34,7 @@ export interface ModelOutput {
   toolCalls?: string;
   /** The finish reason of each choice that ended. */
   finishes: string[];
-  usage?: Omit<Tokens, 'estimated'> & { reasoning: number };
+  usage?: Omit<TokenCounts, 'estimated'> & { reasoning: number };
   /** The response holds embeddings, so it has no output tokens. */
   embedded?: boolean;
 }

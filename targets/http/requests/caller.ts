@@ -1,8 +1,8 @@
 import { badInput } from '../../../base/errors.js';
-import type { Conversation } from '../../../schemas/conversation.js';
 import type { FailureKind } from '../../../schemas/failures.js';
 import type { Warning } from '../../../schemas/result.js';
 import type { ConnectionSpec } from '../../../schemas/target.js';
+import type { RequestTranscript } from '../../../schemas/transcript.js';
 import { HEADER_NAME } from '../../auth/auth.js';
 import type { Review, Sharding } from '../../capabilities.js';
 import type { Reply, RequestContext } from '../../reply.js';
@@ -101,7 +101,7 @@ export class Caller {
       this.exchange(call, context, done);
       return;
     }
-    const resume = context.aside();
+    const resume = context.pauseWaiting();
     void renewal.then((renewed) => {
       resume();
       if (renewed) this.exchange(call, context, done);
@@ -158,11 +158,11 @@ export class Caller {
       abandoned: readerResult?.abandoned,
       latencyMs,
       firstByteMs,
-      firstToken: stream?.ofTokens && error === undefined ? stream.ttft : undefined,
+      firstToken: stream?.isTokenStream && error === undefined ? stream.ttft : undefined,
       timingMs: timing ? parseServerTiming(timing) : undefined,
       name: call.name,
       group: this.groupBy === undefined ? undefined : this.groupOf(call, response, this.groupBy),
-      limited: response.limited,
+      rateLimitedCount: response.rateLimitedCount,
       retries,
       features,
       stream,
@@ -205,7 +205,7 @@ export class Caller {
     response: HttpResponse,
     stream?: StreamSample,
     why?: string,
-  ): Omit<Conversation, 'latencyMs'> {
+  ): Omit<RequestTranscript, 'latencyMs'> {
     const secrets = this.secretsOf(call, response);
     const { sent, status, headers, chunks } = response;
     const shown = (text: string): string =>

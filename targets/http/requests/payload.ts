@@ -1,7 +1,7 @@
 import { badInput } from '../../../base/errors.js';
 import { exactJson, fieldsOf, isObject, type JsonObject, jsonText, overlay, tryJson } from '../../../base/json.js';
 import { requireWithin } from '../../../base/limits.js';
-import type { Series } from '../../../schemas/streams.js';
+import type { StreamSeries } from '../../../schemas/streams.js';
 import type { RequestSpec } from '../../../schemas/target.js';
 import type { RequestContext } from '../../reply.js';
 import type { ModelState } from '../llm/model-state.js';
@@ -19,7 +19,7 @@ export interface Payload {
   skeleton?: unknown;
   model?: ModelState;
   /** What is measured in the response besides the latency. */
-  series?: readonly Series[];
+  series?: readonly StreamSeries[];
   /** The response is a stream of tokens, so a user waits for the first token and not for the last. */
   firstToken?: boolean;
   /** Reads the files that the payload needs. */
@@ -132,7 +132,7 @@ export function protocolPayload(spec: RequestSpec, protocol: Protocol, placehold
       given,
     ),
     build(draw, context) {
-      const draws = Array.from(count, (_, index) => (index === 0 ? draw : { user: context.other() }));
+      const draws = Array.from(count, (_, index) => (index === 0 ? draw : { user: context.pickUser() }));
       const sent = assemble(draws.map(entityOf), exactJson(own(draw)));
       return { draw, users: draws.map(({ user }) => user), body: jsonText(sent), read: reader(sent) };
     },

@@ -59,20 +59,20 @@ export function senderOf(
     context: RequestContext,
   ): void {
     const judge = (response: HttpResponse): Judgement => judgeInvalid(response, wanted);
-    caller.call({ ...call, keepsBody: true, judge }, context, (reply) => done({ ...reply, untimed: true }));
+    caller.call({ ...call, keepsBody: true, judge }, context, (reply) => done({ ...reply, excludeLatency: true }));
   }
 
   function send(user: User, done: Done, context: RequestContext): void {
     options ??= caller.client.options(auth);
     const { httpRequest, built } = request.build(user, context);
     const shown = (): string[] => shownIn(built.draw);
-    if (invalid && corrupt && !context.probing && random() < invalid.share) {
+    if (invalid && corrupt && !context.isProbe && random() < invalid.share) {
       const corrupted = { ...httpRequest, body: corrupt(`${httpRequest.body}`) };
       sendInvalid({ name: invalidName, label, httpRequest: corrupted, options, shown }, invalid.status, done, context);
       return;
     }
     const { reader } = built;
-    const keepsBody = reader ? !reader.body : request.judge.needsBody(built) || context.samples(user);
+    const keepsBody = reader ? !reader.body : request.judge.needsBody(built) || context.shouldReadFeatures(user);
     const judge = (response: HttpResponse): Judgement => request.judge.judge(response, built);
     const call = { name, label, httpRequest, options, keepsBody, reader, judge, shown };
     const heaviest = built.users.reduce((a, b) => (b.events > a.events ? b : a));
@@ -81,7 +81,7 @@ export function senderOf(
     caller.call(
       call,
       context,
-      heaviest === user || context.probing ? done : (reply) => done({ ...reply, user: heaviest }),
+      heaviest === user || context.isProbe ? done : (reply) => done({ ...reply, user: heaviest }),
     );
   }
 
@@ -101,7 +101,7 @@ export function senderOf(
 
   async function open(context: RequestContext): Promise<void> {
     if (!model?.lookup || model.settled) return;
-    const httpRequest = request.get(model.lookup, context.other());
+    const httpRequest = request.get(model.lookup, context.pickUser());
     const response = await new Promise<HttpResponse>(
       (done) => new Exchange(httpRequest, caller.client.options(auth), true, done),
     );

@@ -100,7 +100,7 @@ export class EventStream implements ResponseReader {
    */
   async hold(ms: number): Promise<true | undefined> {
     const signal = this.context?.signal;
-    let over = this.context?.probing || signal?.aborted;
+    let over = this.context?.isProbe || signal?.aborted;
     const release = (): void => {
       over = true;
       this.poll?.();
@@ -110,7 +110,7 @@ export class EventStream implements ResponseReader {
     const held = await this.until(() => this.read() ?? (over || undefined), `${formatMs(ms)} had passed`, null);
     clearTimeout(timer);
     signal?.removeEventListener('abort', release);
-    this.abandoned ||= held === true && signal?.aborted === true && !this.context?.probing;
+    this.abandoned ||= held === true && signal?.aborted === true && !this.context?.isProbe;
     return held;
   }
 
@@ -124,14 +124,14 @@ export class EventStream implements ResponseReader {
   }
 
   private onBegin(): void {
-    this.context?.heard();
+    this.context?.reportProgress();
     this.reachedMs = this.exchange?.elapsedMs() ?? 0;
     this.poll?.();
   }
 
   private onEvent(event: StreamEvent): void {
     if (this.closed) return;
-    const at = { ms: this.exchange?.elapsedMs() ?? 0, lagMs: this.context?.heard() ?? 0 };
+    const at = { ms: this.exchange?.elapsedMs() ?? 0, lagMs: this.context?.reportProgress() ?? 0 };
     if (event.data !== '' && matches(this.content ?? {}, event)) this.chunkTimes.content(at);
     this.unread.push({ event, atMs: at.ms });
     this.unreadCharacters += event.data.length + EVENT_OVERHEAD;
@@ -196,7 +196,7 @@ export class EventStream implements ResponseReader {
     if (expecting) {
       this.resume?.();
       this.resume = undefined;
-    } else if (!this.ended || this.ended.done) this.resume ??= this.context?.aside();
+    } else if (!this.ended || this.ended.done) this.resume ??= this.context?.pauseWaiting();
   }
 
   private fail(failure: Failure, transportError?: FailureKind): void {
@@ -217,7 +217,7 @@ export class EventStream implements ResponseReader {
       failure,
       latencyMs: isWhole ? this.reachedMs : undefined,
       abandoned: this.abandoned,
-      stream: { series: EVENT_STREAM_SERIES, ttft, gap, chunks, ofTokens: this.content !== undefined },
+      stream: { series: EVENT_STREAM_SERIES, ttft, gap, chunks, isTokenStream: this.content !== undefined },
     });
   }
 }

@@ -1,6 +1,6 @@
 import { entryOf } from '../../../base/arrays.js';
 import { badInput } from '../../../base/errors.js';
-import { spreadOf } from '../../../base/histogram.js';
+import { percentileSummary } from '../../../base/histogram.js';
 import type { Result, Warning } from '../../../schemas/result.js';
 import type { AuthSpec, ConnectionSpec } from '../../../schemas/target.js';
 import { type Auth, fixedAuth } from '../../auth/auth.js';
@@ -102,8 +102,8 @@ export class HttpClient {
     return {
       http: [...versions].sort().join(' and ') || null,
       connections: this.spec.http === 3 ? null : connect.count,
-      connectMs: spreadOf(connect),
-      tlsMs: spreadOf(tls),
+      connectMs: percentileSummary(connect),
+      tlsMs: percentileSummary(tls),
     };
   }
 

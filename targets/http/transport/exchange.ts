@@ -47,7 +47,7 @@ export interface HttpResponse {
   readonly latencyMs: number;
   readonly firstByteMs?: number;
   /** The number of responses with status 429. */
-  readonly limited: number;
+  readonly rateLimitedCount: number;
   readonly retries: number;
 }
 
@@ -81,7 +81,7 @@ export class Exchange implements ResponseListener, HttpResponse, ActiveExchange 
   bytes = 0;
   latencyMs = 0;
   firstByteMs: number | undefined;
-  limited = 0;
+  rateLimitedCount = 0;
   retries = 0;
   private redirects = 0;
   private crossOrigin = false;
@@ -182,7 +182,7 @@ export class Exchange implements ResponseListener, HttpResponse, ActiveExchange 
    * Schedules a retry after a 429. If the wait would outlast the timeout, there is no retry and the 429 is the result.
    */
   private retry(): boolean {
-    this.limited++;
+    this.rateLimitedCount++;
     if (this.retries >= this.options.retries) return false;
     const waitMs = retryWaitMs(this.headers, this.retries, Date.now(), Math.random());
     if (this.elapsedMs() + waitMs >= this.options.timeoutMs) return false;

@@ -1,4 +1,4 @@
-import { equality, isKnown, isUser, type QueryBlock, readsUser, sourcesIn, type Term, uncast } from './model.js';
+import { equality, isKnown, isUser, type QueryBlock, readsUser, sourcesIn, type Term, withoutCasts } from './model.js';
 
 // Recognises the conditions that compare a table with the user's id, or join it to another table.
 
@@ -17,7 +17,7 @@ function comparedPairs({ call, args }: Term): [Term, Term][] {
   if (call === '=' || call === 'is') return [[left, right]];
   if (call === 'in') return others.map((other) => [left, other]);
   if (call !== '= any') return [];
-  const array = uncast(right);
+  const array = withoutCasts(right);
   return array.call === 'array' ? array.args.map((member) => [left, member]) : [];
 }
 

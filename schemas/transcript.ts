@@ -1,5 +1,5 @@
 /** One request and its response, with secrets removed, as `stress --once` shows them. */
-export interface Conversation {
+export interface RequestTranscript {
   name?: string;
   request: { method: string; url: string; headers: Record<string, string>; body: string };
   reply?: { status: number; headers: Record<string, string>; body: string };

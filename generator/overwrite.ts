@@ -3,7 +3,7 @@ import { counted } from '../base/quantities.js';
 import type { DatabaseReader, TableRows, Writer } from '../database/engine.js';
 import { readManifest } from '../database/manifest.js';
 import { quote } from '../database/quote.js';
-import { countRows, hasRows, ownRows } from '../database/rows.js';
+import { countRows, generatedRowsCondition, hasRows } from '../database/rows.js';
 import type { Catalog } from '../schemas/catalog.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import type { Manifest } from '../schemas/manifest.js';
@@ -36,7 +36,7 @@ async function findEarlierOutput(
       continue;
     }
     if (isWriter(reader)) await reader.lock([table]);
-    const where = seeded && present.includes(seeded.column) ? ownRows(reader, seeded) : undefined;
+    const where = seeded && present.includes(seeded.column) ? generatedRowsCondition(reader, seeded) : undefined;
     if (!(await hasRows(reader, table, where))) continue;
     if (isWriter(reader) && fingerprint !== (await reader.fingerprint({ table, where }))) {
       const added = (await countRows(reader, table, where)) - rows;
@@ -76,7 +76,7 @@ async function rejectDependentRows(reader: DatabaseReader, catalog: Catalog, del
 }
 
 /** Applies the overwrite rules. No existing row is changed, and `replace` deletes only what an earlier `gen` wrote. */
-export async function claimTables(
+export async function planOverwrite(
   reader: DatabaseReader,
   dataset: DatasetSpec,
   replace: boolean,

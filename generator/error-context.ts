@@ -36,7 +36,7 @@ export function forTable<T>(table: string, work: () => T): T {
   }
 }
 
-export function tableOf(error: unknown): string | undefined {
+export function failedTableOf(error: unknown): string | undefined {
   return error instanceof Object ? failedTables.get(error) : undefined;
 }
 
@@ -44,7 +44,7 @@ export function tableOf(error: unknown): string | undefined {
  * Adds to an input error's hint the config's `references` that may have caused the error: all those of the failed
  * table, and those of the columns in a `ColumnError`.
  */
-export function withReferences(error: unknown, failedTable: string | undefined, dataset: DatasetSpec): unknown {
+export function withUndeclaredKeysHint(error: unknown, failedTable: string | undefined, dataset: DatasetSpec): unknown {
   if (!(error instanceof CliffgateError) || error instanceof ConfigError || error.kind !== 'input') return error;
   const failedColumns = error instanceof ColumnError ? error.columns : [];
   const isInvolved = (table: string, column: string): boolean =>
