@@ -47,7 +47,7 @@ function localLinksIn(source) {
 const PAGE_FILES = PAGES.map((name) => join('docs', `${name}.md`));
 
 test('every link in the README and the docs leads to an existing file and heading', () => {
-  const links = ['README.md', ...PAGE_FILES].flatMap(localLinksIn);
+  const links = ['README.md', 'CONTRIBUTING.md', ...PAGE_FILES].flatMap(localLinksIn);
   const isBroken = ({ file, anchor }) => !existsSync(file) || (anchor !== '' && !anchorsIn(file).includes(anchor));
   expect(links.length).toBeGreaterThan(100);
   expect(links.filter(isBroken)).toEqual([]);
@@ -55,4 +55,13 @@ test('every link in the README and the docs leads to an existing file and headin
 
 test('the README links to every page of the docs', () => {
   expect(localLinksIn('README.md').map(({ file }) => file)).toEqual(expect.arrayContaining(PAGE_FILES));
+});
+
+test('every source file that the recipes and the architecture name exists', () => {
+  const text = ['CONTRIBUTING.md', 'docs/architecture.md'].map((file) => readFileSync(file, 'utf8')).join('\n');
+  // These are the files that a recipe asks its reader to write.
+  const isExample = (path) => /NAME|grpc/.test(path);
+  const paths = [...text.matchAll(/`([\w-]+\/[\w./-]+\.ts)`/g)].map(([, path]) => path);
+  expect(paths.length).toBeGreaterThan(40);
+  expect(paths.filter((path) => !isExample(path) && !existsSync(path))).toEqual([]);
 });
