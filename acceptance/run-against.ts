@@ -84,7 +84,7 @@ async function reviewRun({ command, target }: CommandPlan, { run, findings, shar
   const checks = [...judgeWorkers(shards?.workers ?? []), ...(exercised?.checks ?? []), ...findings.checks];
 
   const verdict = verdictOf(checks, false);
-  const failure = verdict === 'approved' || verdict === 'inconclusive' ? await run.lastingError() : undefined;
+  const failure = verdict === 'approved' || verdict === 'inconclusive' ? await run.persistentError() : undefined;
   if (failure) checks.push(judgeTargetDown(failure));
 
   const extraUsers = run.population?.heaviestOfEachBand() ?? [];

@@ -66,7 +66,7 @@ export class Run {
 
   /** Runs and records a phase of load over all users. */
   async load(plan: Omit<PhasePlan, 'users'>, traffic: Traffic): Promise<PhaseRun> {
-    await this.settle();
+    await this.waitForQueueToDrain();
     const phase = await (this.coordinator?.run(plan, traffic) ?? this.loadFromThisThread(plan, traffic));
     if (this.hasBands) phase.load.traffic = traffic;
     this.record(phase);
@@ -75,12 +75,12 @@ export class Run {
   }
 
   /** Waits until the target has finished the requests that timed out in the last phase. */
-  settle(): Promise<void> {
+  waitForQueueToDrain(): Promise<void> {
     return waitForQueueToDrain(this.session, this.phases.at(-1), at(this.warmedUsers, 0));
   }
 
   /** If the run has had failures, this returns the failure that a light user still gets every time, if there is one. */
-  async lastingError(): Promise<string | undefined> {
+  async persistentError(): Promise<string | undefined> {
     const hadFailures = this.phases.some(({ recorder }) => recorder.total.failed > 0);
     return hadFailures ? persistentError(this.session, at(this.warmedUsers, 0)) : undefined;
   }
@@ -91,5 +91,3 @@ export class Run {
     return runPhase(session, { ...plan, users });
   }
 }
-
-export { resultOf } from './result.js';

@@ -14,7 +14,7 @@ export interface ClusterFlags {
 /** Separates the cluster's flags from a command's other flags. Without --queue, no cluster code is loaded. */
 export async function clusterOf<F extends ClusterFlags & { db?: string; threads?: number }>(
   { queue, workers, workerWaitMs, ...rest }: F,
-  spellings: UnexpandedTexts,
+  unexpandedTexts: UnexpandedTexts,
 ): Promise<[Omit<F, keyof ClusterFlags>, Cluster | undefined]> {
   if (queue === undefined) {
     if ((workers ?? workerWaitMs) === undefined) return [rest, undefined];
@@ -34,11 +34,11 @@ export async function clusterOf<F extends ClusterFlags & { db?: string; threads?
   // Connect once, so that an unreachable queue is found before any request is sent or any row is written.
   const link = new QueueLink(settings.queue);
   await link.messages().finally(() => link.close());
-  return [rest, { ...settings, db: rest.db, spellings }];
+  return [rest, { ...settings, db: rest.db, unexpandedTexts }];
 }
 
 /** Returns the provider of remote workers. Throws, before any request, if the target cannot be sent to a worker. */
 export async function remoteWorkerProvider(cluster: Cluster, target: TargetSpec): Promise<WorkerProvider> {
-  await (await import('../cluster/load/job-payload.js')).packTarget(target, cluster.spellings);
+  await (await import('../cluster/load/job-payload.js')).packTarget(target, cluster.unexpandedTexts);
   return new (await import('../cluster/load/provider.js')).QueueWorkerProvider(cluster);
 }

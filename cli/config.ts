@@ -21,11 +21,11 @@ export async function withConfig<F extends ConfigFlags>(
   keepsTargetKey: ReadConfigOptions['keepsTargetKey'] = () => false,
   label?: string,
 ): Promise<[Omit<F, 'config' | 'env'>, Partial<Config>, UnexpandedTexts]> {
-  const spellings: UnexpandedTexts = new Map();
-  flags.db &&= String(new Variables(() => '--db', spellings).expand(flags.db));
+  const unexpandedTexts: UnexpandedTexts = new Map();
+  flags.db &&= String(new Variables(() => '--db', unexpandedTexts).expand(flags.db));
   if (path === '') throw badInput('--config is empty.', 'Name a file, or leave the flag out.');
   if (path === undefined && !existsSync(CONFIG_FILE)) {
-    if (env === undefined) return [flags, {}, spellings];
+    if (env === undefined) return [flags, {}, unexpandedTexts];
     throw badInput(`--env names an environment of the config, and there is no ${CONFIG_FILE}.`, 'Give --config.');
   }
   const [{ readConfig }, { parseCheck }] = await Promise.all([
@@ -37,9 +37,9 @@ export async function withConfig<F extends ConfigFlags>(
     label,
     skipDb: flags.db !== undefined,
     keepsTargetKey,
-    unexpandedTexts: spellings,
+    unexpandedTexts,
     parseCheck,
     onRead: setProblemLocator,
   });
-  return [{ ...flags, db: flags.db ?? config.db }, config, spellings];
+  return [{ ...flags, db: flags.db ?? config.db }, config, unexpandedTexts];
 }

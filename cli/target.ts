@@ -131,12 +131,12 @@ export async function labelsOf(
 async function mergeTarget(
   configured: Config['target'] | undefined,
   flags: JsonObject,
-  spellings: UnexpandedTexts,
+  unexpandedTexts: UnexpandedTexts,
 ): Promise<TargetSpec> {
   const { headers, params } = flags as Pick<TargetFlags, 'headers' | 'params'>;
   const variables = new Variables(
     ([key = '']) => flagOf([MERGED_FLAGS.includes(key as string) ? String(key).slice(0, -1) : key]),
-    spellings,
+    unexpandedTexts,
   );
   // Variables are not filled in a query, because $${a}$$ is an array in SQL.
   const { query, ...others } = flags;
@@ -162,17 +162,20 @@ export async function resolveOptions<O extends RunOptions>(
   label?: string,
 ): Promise<ResolvedOptions<O> & { config: Partial<Config> }> {
   refuseConflicts(given);
-  const [remaining, config, spellings] = await withConfig(
+  const [remaining, config, unexpandedTexts] = await withConfig(
     given as TargetFlags & ConfigFlags & ClusterFlags & { checks?: string[] },
     targetKeyFilter(given),
     label,
   );
-  const [{ reference, features = 'join', checks = [], ...flags }, cluster] = await clusterOf(remaining, spellings);
+  const [{ reference, features = 'join', checks = [], ...flags }, cluster] = await clusterOf(
+    remaining,
+    unexpandedTexts,
+  );
   const entries = Object.entries(flags).filter(([, value]) => value !== undefined);
   const targetFlags = Object.fromEntries(entries.filter(([key]) => TARGET_FLAGS.includes(key)));
   const runFlags = Object.fromEntries(entries.filter(([key]) => !TARGET_FLAGS.includes(key)));
 
-  const target = await mergeTarget(config.target, targetFlags, spellings);
+  const target = await mergeTarget(config.target, targetFlags, unexpandedTexts);
   // With --reference, --pool sizes the service's pool.
   if (reference) delete target.pool;
   else if ((target.url ?? target.requests ?? target.query ?? target.scenario) === undefined)

@@ -19,7 +19,7 @@ export const clusterSchema = z.strictObject({
   workerWaitMs: option.milliseconds(100).default(30_000),
 });
 
-export type Cluster = z.output<typeof clusterSchema> & { db?: string; spellings: UnexpandedTexts };
+export type Cluster = z.output<typeof clusterSchema> & { db?: string; unexpandedTexts: UnexpandedTexts };
 
 export function newRunId(): string {
   return randomBytes(8).toString('hex');

@@ -35,14 +35,19 @@ function isLiteralSecret(text: string, keys: string[]): boolean {
  * Returns the settings as the user wrote them, with each `${NAME}` back in place of its value. Throws if a secret is
  * written out literally.
  */
-export function withVariableNames<T>(settings: T, spellings: UnexpandedTexts, root: string, keys: string[] = []): T {
+export function withVariableNames<T>(
+  settings: T,
+  unexpandedTexts: UnexpandedTexts,
+  root: string,
+  keys: string[] = [],
+): T {
   const within = (part: unknown, key: string | number): unknown =>
-    withVariableNames(part, spellings, root, [...keys, `${key}`]);
+    withVariableNames(part, unexpandedTexts, root, [...keys, `${key}`]);
   if (Array.isArray(settings)) return settings.map(within) as T;
   if (isObject(settings))
     return Object.fromEntries(Object.entries(settings).map(([key, part]) => [key, within(part, key)])) as T;
   if (typeof settings !== 'string') return settings;
-  const text = spellings.get(settings) ?? escapeVariables(settings);
+  const text = unexpandedTexts.get(settings) ?? escapeVariables(settings);
   if (isLiteralSecret(text, keys)) throw literalSecretError([root, ...keys].join('.'));
   return text as T;
 }

@@ -75,7 +75,7 @@ type PlanSummary = Omit<GenerateSummary, 'durationMs'>;
 
 type ParsedOptions = z.output<typeof generateOptions> & { dataset: DatasetSpec; isReference: boolean };
 
-interface DatasetPlan {
+interface GenerationPlan {
   source: RowSource;
   summary: PlanSummary;
 }
@@ -90,7 +90,7 @@ function withViews(summary: PlanSummary, views: RefreshedView[]): PlanSummary {
 }
 
 /** Resolves the dataset against the database, and describes the rows that it will have. It writes nothing. */
-async function planDataset(state: DatabaseState, database: Database, options: ParsedOptions): Promise<DatasetPlan> {
+async function planDataset(state: DatabaseState, database: Database, options: ParsedOptions): Promise<GenerationPlan> {
   const { users, avgEvents, maxEvents, like, dataset, isReference, seed, end } = options;
   if (isReference) await rejectUnrelatedTables(state, dataset, database.label);
   const scale = { users, avgEvents, maxEvents, like };

@@ -18,14 +18,14 @@ const TERMS = {
   stall: ['Stall', 'the longest time with requests in flight and no response'],
 } as const satisfies Record<string, Definition>;
 
-export type Term = keyof typeof TERMS;
+export type GlossaryTerm = keyof typeof TERMS;
 
 interface PhaseDefinition {
   /** The phases that share this definition. */
   names: string[];
   meaning: string;
   /** The terms that `meaning` relies on. */
-  uses?: Term[];
+  uses?: GlossaryTerm[];
 }
 
 const PHASES: PhaseDefinition[] = [
@@ -55,19 +55,19 @@ const PHASES: PhaseDefinition[] = [
 ];
 
 /** The definition of the term with the same name explains these phases. */
-const PHASE_TERMS = new Map<string, Term>([['repeat', 'repeat']]);
+const PHASE_TERMS = new Map<string, GlossaryTerm>([['repeat', 'repeat']]);
 
 /** Hands out each definition once. Make one for each report, and call it in the order in which the report is read. */
 export class Glossary {
   private readonly explained = new Set<Definition | PhaseDefinition>();
 
   /** Returns a caption that defines the terms that are not yet explained. A false or undefined entry is ignored. */
-  explain(...terms: (Term | false | undefined)[]): ReportBlock[] {
+  explain(...terms: (GlossaryTerm | false | undefined)[]): ReportBlock[] {
     return captionOf(this.define(terms));
   }
 
   /** Like `explain`, and also defines these phases. A phase that has no definition here is left to its row in the table. */
-  explainWithPhases(terms: (Term | false | undefined)[], phases: Pick<PhaseResult, 'name'>[]): ReportBlock[] {
+  explainWithPhases(terms: (GlossaryTerm | false | undefined)[], phases: Pick<PhaseResult, 'name'>[]): ReportBlock[] {
     const names = phases.map(({ name }) => name);
     const due = PHASES.filter((entry) => entry.names.some((name) => names.includes(name)) && this.isFirstUse(entry));
     return captionOf([
@@ -81,7 +81,7 @@ export class Glossary {
     ]);
   }
 
-  private define(terms: (Term | false | undefined)[]): Definition[] {
+  private define(terms: (GlossaryTerm | false | undefined)[]): Definition[] {
     return terms.flatMap((term) => (term && this.isFirstUse(TERMS[term]) ? [TERMS[term]] : []));
   }
 

@@ -59,7 +59,7 @@ export function terminalText(result: Result, colour: boolean): string {
     failureLines(safe),
     checks.length > 0 ? checkTable(checks, paint, glossary) : [],
     warnings.map(({ message }) => `Warning: ${message}`),
-    [...verdictLine(safe, paint), ...(cliff ? [cliff.action] : [])],
+    [...verdictLine(safe, paint), ...(cliff ? [cliff.advice?.text ?? cliff.action] : [])],
   ];
   return sections
     .filter((lines) => lines.length > 0)

@@ -105,7 +105,7 @@ function onSchedule(
 }
 
 /** What the mock model will answer to one request, and when. */
-interface Completion {
+interface MockCompletion {
   request: MockRequest;
   /** The fields that the response, or each of its chunks, starts with. */
   head: JsonObject;
@@ -114,7 +114,7 @@ interface Completion {
   dueMs(chunk: number): number;
 }
 
-function planCompletion(request: MockRequest, settings: MockSettings): Completion {
+function planCompletion(request: MockRequest, settings: MockSettings): MockCompletion {
   const allowed = request.max_completion_tokens ?? request.max_tokens ?? Number.POSITIVE_INFINITY;
   const wanted = settings.chunks ?? (request.ignore_eos && Number.isFinite(allowed) ? allowed : DEFAULT_CHUNKS);
   const input = estimateTokens(request.prompt);
@@ -136,7 +136,7 @@ function choicesOf(fields: JsonObject, finishReason: string | null): JsonObject[
   return [{ index: 0, ...fields, logprobs: null, finish_reason: finishReason }];
 }
 
-function wholeBodyOf({ request, head, usage, finishReason }: Completion): JsonObject {
+function wholeBodyOf({ request, head, usage, finishReason }: MockCompletion): JsonObject {
   if (request.route === 'embeddings') return embeddingsFor(request, usage.prompt_tokens);
   const isChat = request.route === 'chat/completions';
   const content = Array.from({ length: usage.completion_tokens }, (_, index) => tokenAt(index)).join('');
@@ -146,7 +146,7 @@ function wholeBodyOf({ request, head, usage, finishReason }: Completion): JsonOb
 }
 
 /** Sends the response in one piece, at the time when its last chunk would be due. */
-function sendWhole(completion: Completion, response: ServerResponse): void {
+function sendWhole(completion: MockCompletion, response: ServerResponse): void {
   const body = wholeBodyOf(completion);
   const lastDueMs = completion.dueMs(completion.usage.completion_tokens - 1);
   response.setHeader('content-type', 'application/json');
@@ -158,7 +158,7 @@ function sendWhole(completion: Completion, response: ServerResponse): void {
   );
 }
 
-function sendStream({ request, head, usage, finishReason, dueMs }: Completion, response: ServerResponse): void {
+function sendStream({ request, head, usage, finishReason, dueMs }: MockCompletion, response: ServerResponse): void {
   const isChat = request.route === 'chat/completions';
   const object = isChat ? 'chat.completion.chunk' : 'text_completion';
   const event = (fields: JsonObject): string => `data: ${JSON.stringify({ ...head, object, ...fields })}\n\n`;

@@ -72,15 +72,15 @@ export function thresholdOf({ phase, metric }: BaselineComparison, limit = Numbe
   };
 }
 
-type RunSetup = Pick<Result, 'settings' | 'requestMix' | 'population'>;
+type DataAndLoad = Pick<Result, 'settings' | 'requestMix' | 'population'>;
 
-function setupOf(run: RunSetup): Map<string, string | number> {
+function setupOf(run: DataAndLoad): Map<string, string | number> {
   const data = Object.entries(run.population ?? {}).map(([key, value]) => [`data.${key}`, value] as const);
   return new Map([...data, ...loadSettingsOf(run)]);
 }
 
 /** Returns a check that lists how two runs differ in their data or load, or undefined if they do not differ. */
-export function mismatch(baseline: RunSetup, current: RunSetup): JudgedCheck | undefined {
+export function mismatch(baseline: DataAndLoad, current: DataAndLoad): JudgedCheck | undefined {
   const before = setupOf(baseline);
   const now = setupOf(current);
   const differences = [...new Set([...before.keys(), ...now.keys()])]

@@ -32,15 +32,12 @@ export function judgeCliff(threshold: Threshold, cliff: CliffFigures): JudgedChe
   }
 }
 
-export function judgeBlast(
-  check: Check,
-  { ratio, ratioWithoutLag: laglessRatio, alone, mixed, heavy }: BlastRun,
-): JudgedCheck {
+export function judgeBlast(check: Check, { ratio, ratioWithoutLag, alone, mixed, heavy }: BlastRun): JudgedCheck {
   const isComparable = !Number.isNaN(ratio.observed);
   const result = judged(check, isComparable ? ratio : UNKNOWN, mixed.recorder.total.count);
   if (!isComparable) return inconclusive(result, { code: 'light-users-failed' });
   if (result.outcome === 'fail') {
-    if (holds(check, laglessRatio)) return inconclusive(result, { code: 'generator-lag' });
+    if (holds(check, ratioWithoutLag)) return inconclusive(result, { code: 'generator-lag' });
     return { ...result, censored: ratio.observed === Number.POSITIVE_INFINITY };
   }
   if ([alone, mixed, heavy].some(({ recorder }) => recorder.notSent > 0))

@@ -30,10 +30,10 @@ export function prepareOnce(given: RunOptions, seen: Once): () => Promise<void> 
   return () =>
     inSession({ target, clock: realClock, needsUsers: 'if named' }, options, async ({ session, population }) => {
       const user = session.nextWarmUpUser();
-      const turn = { ...probeContext(session), show };
+      const context = { ...probeContext(session), show };
       if (population) seen.user = { id: user.id, events: user.events };
-      await target.open(turn);
-      const reply = await probe(session, user, turn);
+      await target.open(context);
+      const reply = await probe(session, user, context);
       Object.assign(seen, { error: reply.error, detail: target.capabilities.journeys ? reply.detail?.() : undefined });
       const problem = target.capabilities.review?.firstReply(reply);
       if (problem) throw problem;

@@ -10,7 +10,7 @@ export const blastPhase: GatePhase = {
   defaultChecks: () => [],
   reported: [{ phase: 'blast', metric: 'ratio' }],
   async run({ run, settings, baseline }) {
-    await run.settle();
+    await run.waitForQueueToDrain();
     const blast = await runBlast(run.session, run.requirePopulation(), {
       durationMs: settings.durationMs,
       heavyShare: settings.heavyShare,

@@ -36,7 +36,7 @@ const HIDDEN_BY_CACHE: Warning = {
 async function findStop(run: Run, { failingFrom, phases }: SweepRun): Promise<SweepFindings['stopped']> {
   const hadSuccess = phases.some(({ recorder }) => recorder.total.succeeded > 0);
   if (!failingFrom || !hadSuccess) return undefined;
-  const failure = await run.lastingError();
+  const failure = await run.persistentError();
   return failure === undefined ? undefined : { failure, events: failingFrom.events };
 }
 

@@ -41,8 +41,8 @@ export function addGen(program: Command): void {
     ],
   );
   addClusterFlags(command).action(async ({ json, like, ...flags }: GenFlags) => {
-    const [remaining, { dataset }, spellings] = await (await import('../config.js')).withConfig(flags);
-    const [options, cluster] = await (await import('../cluster.js')).clusterOf(remaining, spellings);
+    const [remaining, { dataset }, unexpandedTexts] = await (await import('../config.js')).withConfig(flags);
+    const [options, cluster] = await (await import('../cluster.js')).clusterOf(remaining, unexpandedTexts);
     const distributed = cluster && { loader: await (await import('../../cluster/gen/spread.js')).spreadOver(cluster) };
     const profile = like === undefined ? undefined : await (await import('../../files/json.js')).readProfile(like);
     const summary = await generateWithProgress({ ...options, ...distributed, dataset, like: profile });

@@ -23,14 +23,13 @@ export function addProfile(program: Command): void {
   ]).action(async (file: string | undefined, { output = 'profile.json', replace, json, ...flags }: ProfileFlags) => {
     if (file !== undefined && (flags.db ?? flags.config ?? flags.env) !== undefined)
       throw badInput('A log and a database (--db, --config or --env) are two sources.', 'Give one of them.');
-    const [{ profile }, { profileText }, { withConfig }, { requireWritableFile: requireRoom, saveFile }] =
-      await Promise.all([
-        import('../../generator/profile/profile.js'),
-        import('../../report/init-and-profile.js'),
-        import('../config.js'),
-        import('../save.js'),
-      ]);
-    requireRoom(output, '--output', replace);
+    const [{ profile }, { profileText }, { withConfig }, { requireWritableFile, saveFile }] = await Promise.all([
+      import('../../generator/profile/profile.js'),
+      import('../../report/init-and-profile.js'),
+      import('../config.js'),
+      import('../save.js'),
+    ]);
+    requireWritableFile(output, '--output', replace);
     const [options, { dataset }] = file === undefined ? await withConfig(flags) : [flags, {}];
     const learned = await profile({ ...options, file, dataset, onNote: printMessage });
     saveFile(output, `${JSON.stringify(learned, null, 2).replace(/\[\s+(\S+),\s+(\S+)\s+\]/g, '[$1, $2]')}\n`);

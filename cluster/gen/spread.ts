@@ -12,7 +12,7 @@ import { withVariableNames } from '../secrets.js';
 export async function spreadOver(cluster: Cluster): Promise<DistributedLoader> {
   if (!(await locate(cluster.db ?? '')).withStagingTables)
     throw badInput('Workers can fill only a Postgres database.', 'Give --db postgres://…, or leave out --queue.');
-  const db = withVariableNames(cluster.db ?? '', cluster.spellings, '--db');
+  const db = withVariableNames(cluster.db ?? '', cluster.unexpandedTexts, '--db');
 
   async function fill(
     staging: StagingTables,

@@ -33,18 +33,18 @@ const listsSchema = z.strictObject({ ids: z.array(z.string()), events: z.array(z
 /** Prepares a target for the queue. Throws if the target would put a secret into the queue. */
 export async function packTarget(
   { secrets = [], ...given }: TargetSpec,
-  spellings: UnexpandedTexts,
+  unexpandedTexts: UnexpandedTexts,
 ): Promise<{ target: TargetSpec; files: FileBundle }> {
   // A secret that is only the value of an environment variable is left out. A worker learns it again when it fills in
   // that variable.
-  const own = secrets.filter((secret) => spellings.has(secret) || !Object.values(process.env).includes(secret));
-  const target = withVariableNames({ ...given, secrets: own }, spellings, 'target');
+  const own = secrets.filter((secret) => unexpandedTexts.has(secret) || !Object.values(process.env).includes(secret));
+  const target = withVariableNames({ ...given, secrets: own }, unexpandedTexts, 'target');
   return { target, files: await packFiles(target) };
 }
 
 export async function packJobPayload(
   { target, users, targetState: _, ...rest }: WorkerConfig,
-  spellings: UnexpandedTexts,
+  unexpandedTexts: UnexpandedTexts,
 ): Promise<string> {
   const secret = Object.keys(rest.warmedUsers[0]?.columns ?? {}).find(isSecretName);
   if (secret !== undefined)
@@ -54,7 +54,7 @@ export async function packJobPayload(
     );
   return encode({
     ...rest,
-    ...(await packTarget(target, spellings)),
+    ...(await packTarget(target, unexpandedTexts)),
     users: users && { lists: JSON.stringify({ ids: users.ids, events: users.events }), columns: users.columns },
   });
 }

@@ -98,7 +98,7 @@ export class QueueWorkerProvider implements WorkerProvider {
   async start(config: WorkerConfig, signal: AbortSignal | undefined): Promise<ShardWorker[]> {
     const { cluster } = this;
     // This comes before the queue is opened, because packing millions of users could take longer than a lease.
-    const payload = await packJobPayload(config, cluster.spellings);
+    const payload = await packJobPayload(config, cluster.unexpandedTexts);
     this.warnings = await sharedServerWarnings(cluster);
     const dispatcher = new JobDispatcher(cluster.queue);
     this.dispatcher = dispatcher;

@@ -115,7 +115,7 @@ export function withStagingTables<T>(url: string, id: string, work: (loader: Sta
         'Check that --db is the same database on each worker.',
       );
 
-    async function deliver(part: number, slice: number, make: () => Promise<Batch[]>): Promise<boolean> {
+    async function loadSlice(part: number, slice: number, make: () => Promise<Batch[]>): Promise<boolean> {
       if (
         await first(`select true from ${stagingName(id, LOADED_SLICES)} where part = $1 and slice = $2`, [part, slice])
       )
@@ -139,7 +139,7 @@ export function withStagingTables<T>(url: string, id: string, work: (loader: Sta
 
     return work({
       plan: async () => String(await first(`select plan from ${stagingName(id, PLAN)}`)),
-      loadSlice: deliver,
+      loadSlice,
     });
   });
 }

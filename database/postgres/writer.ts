@@ -39,15 +39,15 @@ export function writerOf(client: pg.Client, reader: DatabaseReader, unvacuumed: 
 
     // The old tables stay readable while the new ones load.
     async beginSwap(oldTables, newTables) {
-      const stagedName = (table: string): string =>
+      const temporaryName = (table: string): string =>
         [...reader.pathOf(table).slice(0, -1), `_cliffgate_new_${newTables.indexOf(table)}`].join('.');
       return {
-        temporaryName: stagedName,
+        temporaryName,
         async finish() {
           await dropTables(reader, oldTables);
           for (const table of newTables)
             await client.query(
-              `alter table ${quoted(stagedName(table))} rename to ${quote(reader.pathOf(table).at(-1) ?? '')}`,
+              `alter table ${quoted(temporaryName(table))} rename to ${quote(reader.pathOf(table).at(-1) ?? '')}`,
             );
         },
       };

@@ -6,8 +6,8 @@ import type { Graph } from './graph.js';
 const keyOn = (name: string, columns: string[]): UniqueKey => ({ name, parts: columns.map((column) => ({ column })) });
 
 /** Leaves out the last columns of a link that only copy values from the parent, and do not identify its row. */
-export const identifyingColumnsOf = ({ copiedColumnCount: copied = 0 }: ForeignKey, columns: string[]): string[] =>
-  columns.slice(0, columns.length - copied);
+export const identifyingColumnsOf = ({ copiedColumnCount = 0 }: ForeignKey, columns: string[]): string[] =>
+  columns.slice(0, columns.length - copiedColumnCount);
 
 /**
  * Adds the unique keys that a table needs in addition to those it declares: the columns that links refer to, the
@@ -19,13 +19,13 @@ export function addImpliedKeys(graph: Graph, draft: Draft, userId: string | unde
   const id = idColumnOf(draft.table);
   const isId = (name: string): boolean =>
     name === id && /id$/i.test(name) && primaryKey.includes(name) && !linkOf(draft, name);
-  const alone = columns.filter(({ name, autoIncrement: counted }) => {
+  const alone = columns.filter(({ name, autoIncrement }) => {
     const { unique, sequence } = overrideOf(draft, name);
     return (
       name === userId ||
       unique ||
       sequence ||
-      ((counted || (isId(name) && referring.length > 0)) && !linkOf(draft, name))
+      ((autoIncrement || (isId(name) && referring.length > 0)) && !linkOf(draft, name))
     );
   });
   draft.uniques = [

@@ -34,7 +34,7 @@ function countsByRank({ blueprint }: RowLookup, size: PerUser, most: number, tot
   return (exact ? powerLawCounts : nearestPowerLaw)(users.rows, mean, max);
 }
 
-interface UserCounts {
+interface RowsPerUser {
   counts: Uint32Array;
   limitedBy?: string;
 }
@@ -46,7 +46,7 @@ function countsByUser(
   size: PerUser,
   owners: OwnerLookup,
   lifetimes: Lifetimes,
-): UserCounts {
+): RowsPerUser {
   const { users, seed } = source.blueprint;
   const perOwner = capacityOf(source, table, true);
   const inAll = capacityOf(source, table, false)(0);

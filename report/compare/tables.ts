@@ -1,5 +1,5 @@
 import { showBounds } from '../checks.js';
-import { Glossary, type Term } from '../glossary.js';
+import { Glossary, type GlossaryTerm } from '../glossary.js';
 import { NONE, type ReportBlock, show, table } from '../layout.js';
 import { summaryOf, targetName } from '../summary.js';
 import type { Comparison, Configuration } from './compare.js';
@@ -17,7 +17,7 @@ function missingValueText({ unit }: ComparedMetric, configuration: Configuration
 
 function explainMetrics({ rankings, phase }: Comparison): ReportBlock[] {
   const hasCliff = rankings.some(({ metric }) => metric.unit === 'events');
-  const cliffTerms: Term[] = hasCliff ? ['event', 'slo', 'cliff'] : [];
+  const cliffTerms: GlossaryTerm[] = hasCliff ? ['event', 'slo', 'cliff'] : [];
   return new Glossary().explainWithPhases(
     [...cliffTerms, 'bounds'],
     phase && phase !== 'main' ? [{ name: phase }] : [],

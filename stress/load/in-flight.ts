@@ -20,7 +20,7 @@ const UNSENT_PAUSE_MS = 100;
 export interface SendOptions {
   /** Picks the users of a phase of load. If it is absent, the requests are probes. */
   traffic?: UserPicker;
-  sweeping?: boolean;
+  isSweep?: boolean;
   snapshots?: SnapshotCollector;
   shard?: Shard;
 }
@@ -100,12 +100,12 @@ export class InFlightRequests {
   }
 
   /** Records for how long the service had been silent before this reply. Returns the load generator's lag. */
-  private recordSilence({ answered, excludeLatency: untimed }: Reply, recorder: Recorder): number {
+  private recordSilence({ answered, excludeLatency }: Reply, recorder: Recorder): number {
     const nowMs = this.elapsedMs();
     const lagMs = this.monitor.delayMs(this.startedAt + nowMs);
     recorder.recordSilence(this.counters.silenceMs(nowMs, lagMs), lagMs);
     // A service that responds only to requests with invalid bodies is still stalled.
-    if (answered && !untimed) this.counters.markResponse(nowMs);
+    if (answered && !excludeLatency) this.counters.markResponse(nowMs);
     return lagMs;
   }
 
@@ -131,10 +131,10 @@ export class InFlightRequests {
   }
 
   private contextFor(recorder: Recorder): RequestContext {
-    const { traffic, sweeping } = this.options;
+    const { traffic, isSweep } = this.options;
     return entryOf(this.contexts, recorder, () => ({
       ...probeContext(this.session),
-      firstTokenOnly: sweeping,
+      firstTokenOnly: isSweep,
       ...(traffic && {
         isProbe: false,
         pickUser: traffic,

@@ -26,9 +26,9 @@ export interface Observer {
 
 export function observerOf(
   { clock, onProgress, onSnapshot, target }: Session,
-  { name, durationMs, sweeping = false }: { name: string; durationMs?: number; sweeping?: boolean },
+  { name, durationMs, isSweep = false }: { name: string; durationMs?: number; isSweep?: boolean },
 ): Observer {
-  const snapshots = onSnapshot && new SnapshotCollector(clock, name, sweeping, isJudgedOnFirstToken(target.describe()));
+  const snapshots = onSnapshot && new SnapshotCollector(clock, name, isSweep, isJudgedOnFirstToken(target.describe()));
   const takeSnapshot = ({ inFlight }: PhaseStatus): void => snapshots && onSnapshot(snapshots.take(inFlight));
   let ticks = 0;
   return {

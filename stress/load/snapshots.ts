@@ -41,7 +41,7 @@ export class SnapshotCollector {
   constructor(
     private readonly clock: Clock,
     private readonly phase: string,
-    private readonly sweeping: boolean,
+    private readonly isSweep: boolean,
     private readonly streamsTokens: boolean,
   ) {
     this.lastSnapshotAt = clock.now();
@@ -53,7 +53,7 @@ export class SnapshotCollector {
     const waitedMs = firstToken ? sendLagMs + firstToken.ms : latencyMs;
     if (this.streamsTokens && (firstToken || failed)) recordDuration(this.samples.firstToken, waitedMs, failed);
     if (failed) this.countErrors(error, 1);
-    if (!this.sweeping) return;
+    if (!this.isSweep) return;
     this.samples.touches.push({ events, latencyMs: waitedMs, failed, isRepeat: this.requestedIds.has(userId) });
     this.requestedIds.add(userId);
   }
@@ -90,7 +90,7 @@ export class SnapshotCollector {
       p99Ms: at(0.99),
       latency: countsOf(latency),
       firstToken: countsOf(firstToken),
-      touches: this.sweeping ? touchesOf(touches) : undefined,
+      touches: this.isSweep ? touchesOf(touches) : undefined,
     };
   }
 

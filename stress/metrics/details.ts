@@ -28,13 +28,13 @@ export class Details {
   firstLimitedMs = Number.POSITIVE_INFINITY;
 
   record(reply: Reply, { userId, events, atMs, latencyMs, sendLagMs }: Sample): void {
-    const { error, group, firstByteMs, rateLimitedCount: limited, features, detail, name, stream } = reply;
+    const { error, group, firstByteMs, rateLimitedCount, features, detail, name, stream } = reply;
     if (error !== undefined && detail && this.wantsExample(error, userId)) {
       const userFields = userId ? { user: userId, events } : {};
       this.addExample({ kind: error, request: name, ...userFields, detail: detail() });
     }
-    if (limited) {
-      this.limits.replies += limited;
+    if (rateLimitedCount) {
+      this.limits.replies += rateLimitedCount;
       this.limits.retries += reply.retries ?? 0;
       if (error === RATE_LIMITED) this.limits.failed++;
       this.firstLimitedMs = Math.min(this.firstLimitedMs, atMs);

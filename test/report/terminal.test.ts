@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { resultOf } from '../../acceptance/run.js';
+import { resultOf } from '../../acceptance/result.js';
 import { powerLawPopulation, sweepOf } from '../../bench/simulate/cliffs.js';
 import { judge, phaseOf } from '../../bench/simulate/phase.js';
 import { runHtml } from '../../report/html/run.js';

@@ -40,7 +40,7 @@ export async function runSweep(
   let failingFrom: User | undefined;
   const { value: finished, health } = await monitored(
     session,
-    { name: 'sweep', recorders: Object.values(recorders), durationMs, sweeping: true },
+    { name: 'sweep', recorders: Object.values(recorders), durationMs, isSweep: true },
     async (inFlight) => {
       const sweep = new Sweep(
         { population, slo, heavyLimitsMs, touchedIds, random: randomOf(session.seed, 'sweep') },
