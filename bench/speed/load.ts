@@ -20,22 +20,30 @@ function nginxConfig(port: number): string {
     server { listen 127.0.0.1:${port}; default_type application/json; return 200 '{"features":{"total_events":1}}'; } }`;
 }
 
+/** The `dist/cli/main.js` of an earlier build to compare with, if one is given. */
+const EARLIER_BUILD = process.env.CLIFFGATE_BENCH_EARLIER;
+/** A difference of a few percent needs more rounds than the comparison with other tools does. */
+const EARLIER_BUILD_ROUNDS = 7;
+
 async function measure(origin: string, folder: string): Promise<void> {
-  const stress = [
-    ...ON_CORE,
-    ...CLIFFGATE,
-    'stress',
-    '--json',
-    '--url',
-    `${origin}/features/{{user.id}}`,
-    '--population',
-    'users.csv',
-  ];
-  const phaseOf = (...flags: string[]): PhaseResult => {
-    const [phase] = JSON.parse(timed([...stress, '--duration', `${SECONDS}s`, ...flags], folder).stdout).phases;
+  const stressFlags = ['stress', '--json', '--url', `${origin}/features/{{user.id}}`, '--population', 'users.csv'];
+  const stress = [...ON_CORE, ...CLIFFGATE, ...stressFlags];
+  const run = (line: string[], ...flags: string[]): PhaseResult => {
+    const [phase] = JSON.parse(timed([...line, '--duration', `${SECONDS}s`, ...flags], folder).stdout).phases;
     if (phase.failed + phase.notSent > 0) throw new Error('Some requests failed or were not sent.');
     return phase;
   };
+  const phaseOf = (...flags: string[]): PhaseResult => run(stress, ...flags);
+  const rateOf = (line: string[]) => (): number => run(line, '--concurrency', CONNECTIONS).throughput ?? 0;
+  if (EARLIER_BUILD) {
+    const earlier = [...ON_CORE, process.execPath, resolve(EARLIER_BUILD), ...stressFlags];
+    const builds = await rounds(
+      { 'this build': rateOf(stress), 'earlier build': rateOf(earlier) },
+      EARLIER_BUILD_ROUNDS,
+    );
+    compare(builds, 'a second', ['this build', 'earlier build']);
+  }
+
   const client = (name: string) => (): number =>
     Number(
       timed([...ON_CORE, ...JITI, resolve('bench/speed/clients.ts'), name, origin, SECONDS, CONNECTIONS], folder)
@@ -43,7 +51,7 @@ async function measure(origin: string, folder: string): Promise<void> {
     );
   const wrk = [...ON_CORE, 'wrk', '-t1', `-c${CONNECTIONS}`, `-d${SECONDS}s`, '-s', 'users.lua', origin];
   const rates = await rounds({
-    stress: () => phaseOf('--concurrency', CONNECTIONS).throughput ?? 0,
+    stress: rateOf(stress),
     'stress --live --metrics-port': () =>
       phaseOf('--concurrency', CONNECTIONS, '--live', '--metrics-port', '0').throughput ?? 0,
     autocannon: client('autocannon'),
