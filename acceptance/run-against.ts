@@ -54,7 +54,8 @@ async function sendFirstRequest(plan: CommandPlan, { session, warmedUsers }: Ope
 async function warmUp(session: Session, durationMs: number, load?: Load, coordinator?: Coordinator): Promise<void> {
   if (durationMs === 0) return;
   const plan = warmUpPlan(durationMs, load);
-  // If other threads send the only load, this thread need not be warm, and it could not keep their rate.
+  // If the command has only one load and other threads send it, this thread skips the warm-up. It sends none of that
+  // load, and could not reach the same rate alone.
   if (!(coordinator && load)) await runPhase(session, { ...plan, users: session.nextWarmUpUser });
   await coordinator?.run(plan);
 }
@@ -103,7 +104,7 @@ function summarisePhases(run: Run, originAt: number): PhaseResult[] {
 }
 
 function otherOwnerWarning(how: string): Warning {
-  const message = `Events are counted as the query reads them, ${how}, and not by the config's owner column. To give the query's column production's shape, make it the table's perUser.`;
+  const message = `Events are counted as the query reads them, ${how}, and not by the config's owner column. To distribute the rows over the query's column as in production, make that column the table's perUser.`;
   return { code: 'other-owner', message };
 }
 

@@ -37,7 +37,8 @@ export interface ResolvedOptions<O extends RunOptions> {
 }
 
 /**
- * The flags that set a key of the target. `--requests` (a count) and `--features` (a strategy) only share a key's name.
+ * The flags that set a key of the target. `--requests` (a count) and `--features` (a strategy) are left out, because
+ * they mean something different from the target's keys of the same name.
  */
 const TARGET_FLAGS = Object.keys(targetSchema.shape).filter((key) => key !== 'requests' && key !== 'features');
 /** These flags add to the config's values instead of replacing them. */

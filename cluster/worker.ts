@@ -8,7 +8,7 @@ import { parseJob, reasonFromError, WORKERS_TOPIC } from './jobs.js';
 import { type ShardSettings, sendShard } from './load/shard.js';
 import { QueueLink } from './queue.js';
 
-/** While the queue is unreachable, it reports many errors a second. At most one is logged in this time. */
+/** An unreachable queue causes many errors a second. At most one error is logged in each interval of this length. */
 const ERROR_LOG_INTERVAL_MS = 10_000;
 /** How long a worker that is shutting down waits for its current job. */
 const LAST_JOB_MS = 60_000;

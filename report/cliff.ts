@@ -85,7 +85,7 @@ export function cliffNotes(cliff: CliffResult): string[] {
   return [
     cliffHeadline(cliff),
     status === 'found' &&
-      `Beyond it: ${counted(usersAffected ?? 0, 'user')}, with ${show(cliff.trafficShare, 'share')} of the traffic.`,
+      `Beyond the cliff: ${counted(usersAffected ?? 0, 'user')}, with ${show(cliff.trafficShare, 'share')} of the traffic.`,
     shape &&
       `Shape: ${shape}. Rank correlation of latency with events: ${correlation?.toFixed(2).replace('-0.00', '0.00') ?? 'none'}.`,
     extrapolatedEvents !== undefined &&

@@ -24,7 +24,7 @@ export function datasetText(summary: GenerateSummary): string {
     ...(eventTables.length > 0 ? [activityLine(activity, eventTables)] : []),
     ...(leftAlone.length > 0 ? [`Left alone, since they hold rows: ${leftAlone.join(', ')}.`] : []),
     ...(summary.extended.length > 0
-      ? [`The new rows go beside those that were in: ${summary.extended.join(', ')}.`]
+      ? [`These tables keep their rows and get new rows too: ${summary.extended.join(', ')}.`]
       : []),
     ...(summary.refreshedViews.length > 0
       ? [`Refreshed the materialized views: ${summary.refreshedViews.join(', ')}.`]

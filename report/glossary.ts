@@ -54,10 +54,13 @@ const PHASES: PhaseDefinition[] = [
   { names: ['blast-heavy'], meaning: "the heavy users' requests during blast-mixed", uses: ['heavyUsers'] },
 ];
 
-/** The definition of the term with the same name explains these phases. */
+/** The phases that are explained by the glossary term of the same name. */
 const PHASE_TERMS = new Map<string, GlossaryTerm>([['repeat', 'repeat']]);
 
-/** Hands out each definition once. Make one for each report, and call it in the order in which the report is read. */
+/**
+ * Returns each definition only once. Make one glossary for each report, and call its methods in the order in which the
+ * report is read.
+ */
 export class Glossary {
   private readonly explained = new Set<Definition | PhaseDefinition>();
 

@@ -20,7 +20,7 @@ function tableRole(spec: TableSpec, isEvents: boolean): string {
   if (oneToOne) return `one row per user, by ${oneToOne.column}`;
   const most = perParent?.max ? ` and at most ${formatNumber(perParent.max)}` : '';
   if (perParent) return `about ${counted(perParent.mean ?? 0, 'row')}${most} per parent, by ${perParent.column}`;
-  return rows === undefined ? 'as many rows as others need' : counted(rows, 'row');
+  return rows === undefined ? 'as many rows as other tables need' : counted(rows, 'row');
 }
 
 const keyText = ({ table, column, parent }: UndeclaredKey): string => `${table}.${column} -> ${parent}`;
@@ -61,10 +61,10 @@ function doubtText(doubt: Doubt): string {
   const place = 'table' in doubt ? `dataset.tables.${yamlName(doubt.table)}` : '';
   switch (doubt.code) {
     case 'users':
-      return `The users are the rows of ${doubt.table}. If they are those of ${doubt.others.join(' or ')}, run init again with --replace --user-table NAME.`;
+      return `The users are the rows of ${doubt.table}. If your users are in ${doubt.others.join(' or ')}, run init again with --replace --user-table NAME.`;
     case 'events': {
       const others = doubt.others.length > 0 ? `, and not in ${doubt.others.join(', ')}` : '';
-      return `Long histories go in ${doubt.tables.join(', ')}${others}. If your query reads another table, run init again with --replace --query @FILE.`;
+      return `gen will write the long histories in ${doubt.tables.join(', ')}${others}. If your query reads another table, run init again with --replace --query @FILE.`;
     }
     case 'no-events':
       return 'No table seems to hold a history, so no user is heavier than another. Give one a perUser in the config, or run init again with --replace --query @FILE.';

@@ -46,7 +46,7 @@ ${elements}    <system-out>${why}${warnings.map(({ message }) => markup`\nWarnin
 function missingSuite(label: string): Markup {
   const name = `cliffgate ${label}`;
   return markup`  <testsuite name="${name}" tests="1" failures="0" errors="1" skipped="0" time="0">
-    <testcase classname="${name}" name="${RUN_ENDS_CASE}" time="0"><error message="The run could not be made, or was never reached."/></testcase>
+    <testcase classname="${name}" name="${RUN_ENDS_CASE}" time="0"><error message="The run gave no result: it failed, or was never started."/></testcase>
   </testsuite>\n`;
 }
 

@@ -113,7 +113,7 @@ export function nullLines({ nulls = [], population }: Result, shown = SHOWN_FEAT
   return [
     ...table(
       [
-        ['Null features', "How often null, at the user's number of events"],
+        ['Null features', "Share of nulls, by the user's number of events"],
         ...rows.slice(0, shown).map(({ cells }) => cells),
       ],
       'll',

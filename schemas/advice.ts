@@ -27,7 +27,7 @@ export interface AdviceParams {
     users: number;
     events: number;
     hiddenByCache: boolean;
-    /** A lower event count, which the remedy must reach for the service to hold under load. */
+    /** For the service to hold under load too, the remedy must apply from this lower event count. */
     underLoad?: { users: number; events: number };
     /** The bounds of the cliff. They are present only if they are far apart. */
     roughly?: { low: number; high: number; sweepLimit: SweepLimit };

@@ -65,7 +65,7 @@ const authSchema = z
     error: 'exactly one of bearer, basic, apiKey and oauth2',
   })
   .refine((auth) => kindsIn(auth, ['header', 'query']).length <= (auth.apiKey ? 1 : 0), {
-    error: 'without header and query, or an apiKey with one of the two',
+    error: 'given at most one of header and query, and only together with apiKey',
   });
 
 /** The keys that apply only to some protocols. */

@@ -55,7 +55,9 @@ export interface DrawCounters {
 export interface Sharding<State = unknown, Totals = unknown> {
   /** The setting that prevents sharding in this run, such as `a budget`. */
   obstacle?: string;
-  /** The copies share these, so that no two of them use the same row of a file or number of a sequence. */
+  /**
+   * The copies share these counters, so that no two copies use the same row of a file or the same number of a sequence.
+   */
   numbering: DrawCounters;
   /** Returns what the target learned from its first request. */
   exportState(): State;

@@ -5,7 +5,7 @@ import { scenarioTargetType } from './scenario/target.js';
 import { sqlTargetType } from './sql/target.js';
 import type { Target, TargetType } from './target.js';
 
-/** The first type that accepts a spec is used. A spec that none accepts is sent over HTTP. */
+/** A spec gets the first type that accepts it. If no type accepts the spec, an HTTP target is used. */
 const TARGET_TYPES: TargetType[] = [sqlTargetType, scenarioTargetType];
 
 function refuseForeignKeys(spec: TargetSpec): void {

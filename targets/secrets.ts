@@ -9,7 +9,7 @@ const SECRET_NAME =
 const PLAIN_HEADER = /^(accept(-\w+)?|content-(type|encoding|language)|user-agent|host|cache-control|connection)$/;
 /** A secret that is shorter than this is not searched for, because it would match ordinary text. */
 const MIN_SECRET_LENGTH = 4;
-/** A value that only may be a secret is searched for only if it is at least this long. */
+/** A value that is only suspected to be a secret must be at least this long to be searched for. */
 const MIN_SUSPECT_LENGTH = 8;
 
 const JSON_FIELD = /"([^"\\]{1,80})"\s*:\s*"([^"\\]*(?:\\.[^"\\]*)*)/g;

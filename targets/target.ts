@@ -34,7 +34,7 @@ export interface TargetDescription {
   columns?: string[];
   /** The names of its requests. They are absent if they are not known before the run. */
   requestNames?: string[];
-  /** It is absent if it is not known before the run. */
+  /** What the requests measure. It is absent if that is not known before the run. */
   measures?: Measures;
 }
 

@@ -64,7 +64,10 @@ function slotsOf(token: Tokens, repeats: number): PatternSlots {
   }
 }
 
-/** Makes one text impossible, by removing its character from the slot that has the most choices. */
+/**
+ * Returns slots that cannot produce `text`. It takes the slot that has the most choices, and removes the character that
+ * `text` has there.
+ */
 function without(slots: PatternSlots, text: string): PatternSlots {
   if (slots.length !== text.length || !slots.every((slot, place) => slot.includes(at(text, place)))) return slots;
   const widest = slots.findIndex((slot) => slots.every((other) => other.length <= slot.length));
@@ -102,8 +105,8 @@ export function patternSize(slots: PatternSlots): number {
 }
 
 /**
- * Makes one text. The last slots encode `number`, and as many slots are used for that as `count` different numbers
- * need. The earlier slots are random.
+ * Makes one text. The last slots encode `number`, and the earlier slots are random. The encoding takes as many slots as
+ * are needed to tell `count` different numbers apart.
  */
 export function patternText(slots: PatternSlots, uniform: (draw: number) => number, number = 0, count = 1): string {
   let text = '';

@@ -18,7 +18,10 @@ export interface DataCaveat {
 export interface SweepFindings {
   figures: CliffFigures;
   unclearReason?: Extract<CliffLocation, { status: 'unclear' }>['reason'];
-  /** Set if the target stopped serving during the sweep. `events` belongs to the user of the first failed request. */
+  /**
+   * Set if the target stopped serving during the sweep. `events` is the event count of the user whose request failed
+   * first.
+   */
   stopped?: { failure: string; events: number };
   sweepLimit: SweepLimit;
   caveat?: DataCaveat;
@@ -26,7 +29,7 @@ export interface SweepFindings {
 
 type Measurements = Pick<Result, 'checks' | 'phases' | 'failures'>;
 
-/** History matters under load if the service would do at most half the work without it. */
+/** History matters under load if it causes at least this share of the service's work. */
 const HISTORY_SHARE = 0.5;
 /** The advice covers the users who cause this share of the work that is due to history. */
 const COVERED_SHARE = 0.9;
@@ -65,7 +68,9 @@ function remedyFor({ metric, hiddenByCache }: CliffFigures): Remedy {
   return hiddenByCache ? 'precompute' : 'precompute-or-cache';
 }
 
-/** Returns the phase of load that failed a limit. Of several, it returns the one with the most requests in flight. */
+/**
+ * Returns the phase of load that failed a limit. If several did, it returns the phase with the most requests in flight.
+ */
 function failedLoadPhase({ checks, phases }: Measurements): PhaseResult | undefined {
   const hasFailed = ({ name }: PhaseResult): boolean =>
     checks.some(({ kind, phase, outcome }) => kind === 'limit' && phase === name && outcome === 'fail');

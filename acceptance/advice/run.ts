@@ -4,10 +4,10 @@ import type { CheckResult, Result } from '../../schemas/result.js';
 import { commonestFailure, type FailureCount } from './failures.js';
 import { withText } from './text.js';
 
-/** A check fails on these metrics only because requests failed. */
+/** Only failed requests can make a check on one of these metrics fail. */
 const FAILURE_METRICS = ['errorRate', 'alive', 'lostConnections'];
 
-/** This advice on the cliff names a cause that can also overload a service. */
+/** The advice codes about the cliff whose cause can also overload a service. */
 const OVERLOAD_CAUSES: string[] = [
   'add-index',
   'reduce-history',

@@ -90,8 +90,9 @@ export function mismatch(baseline: DataAndLoad, current: DataAndLoad): JudgedChe
 }
 
 /**
- * Only a regression that is larger than the noise fails. A smaller one passes, unless it is far beyond the limit.
- * A noisy baseline sets a limit that any run meets, so `exactLimit` is the limit that it would set without its noise.
+ * Fails a check only for a regression that is larger than the noise. A smaller regression passes, unless it is far
+ * beyond the limit. A noisy baseline sets a limit that any run meets, so `exactLimit` gives the limit that the baseline
+ * would set without its noise.
  */
 function allowForNoise(check: JudgedCheck, threshold: Threshold, exactLimit: number, figure: string): JudgedCheck {
   const { observed, outcome, censored, reasons } = check;

@@ -84,7 +84,8 @@ export function judgeExercise({ check, isSkipped, isOwn, scrub }: ExercisePlan, 
 
 /**
  * Returns what the result shows of this check. A run without other checks has no verdict, and passing this check must
- * not approve it. If the data falls short, such a run is inconclusive if it `judgesHistory`, and else gets a warning.
+ * not approve the run. If the data does not exercise the query, such a run is inconclusive when `judgesHistory` is set,
+ * and otherwise gets a warning.
  */
 export function reportedExercise(
   { check, isOwn, warnings }: ExerciseVerdict,

@@ -121,6 +121,6 @@ export function judgeLoad(check: Check, whole: PhaseRun, rules: LoadRules): Judg
 export function shortRunWarnings({ name, recorder, durationMs }: PhaseRun): Warning[] {
   const p95Ms = recorder.total.quantileMs(0.95);
   if (!(Number.isFinite(p95Ms) && durationMs < LATENCIES_PER_RUN * p95Ms)) return [];
-  const message = `The ${name} phase lasted ${formatMs(durationMs)}, which is too short for a p95 of ${formatMs(p95Ms)}. So short a run can miss the periods in which the service's queue is long. Run for ${formatMs(LATENCIES_PER_RUN * p95Ms)} or more.`;
+  const message = `The ${name} phase lasted ${formatMs(durationMs)}, which is too short for a p95 of ${formatMs(p95Ms)}. A run this short can miss the periods in which the service's queue is long. Run for ${formatMs(LATENCIES_PER_RUN * p95Ms)} or more.`;
   return [{ code: 'run-too-short', message }];
 }

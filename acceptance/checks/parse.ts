@@ -78,7 +78,7 @@ const PERCENTILE = /^p(\d{1,2}(?:\.\d{1,3})?)$/;
 
 type Refuse = (problem: string, hint: string) => Error;
 
-/** A metric of a check, and its place among the metrics. */
+/** The definition of a check's metric, together with the parts of the metric's name. */
 interface KnownMetric extends Metric {
   /** The metric without its series, such as `p95` in `ttft.p95`. */
   name: string;

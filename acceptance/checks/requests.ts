@@ -26,7 +26,10 @@ export function independentInterval(check: RequestCheck, histogram: Histogram): 
     : shareInterval(histogram.breaches(overMs), histogram.count);
 }
 
-/** A percentile that falls among failed requests is marked as censored. It is shown as the longest wait, its minimum. */
+/**
+ * A percentile that falls among failed requests is marked as censored. It is shown as the longest latency that was
+ * measured, because the true value is at least that.
+ */
 export function judgedOn(check: Threshold, interval: Interval, histogram: Histogram): JudgedCheck {
   const result = judged(check, interval, histogram.count);
   if (interval.observed !== Number.POSITIVE_INFINITY) return result;

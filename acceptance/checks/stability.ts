@@ -28,7 +28,7 @@ const FAILING_REQUESTS = 10;
 const RISING_PAIRS = 0.9;
 const RISE_FACTOR = 1.5;
 const RISE_MS = 2;
-/** Rising latency matters if it would reach the limit within this many phases. */
+/** Rising latency matters if it would reach the limit within this many times the length of the phase. */
 const HORIZON_PHASES = 60;
 
 export function doubt(reason: Reason): Objection {

@@ -13,7 +13,9 @@ import { figureOf, independentInterval, judgedOn, type RequestCheck } from './re
 // These checks judge the phases that send one request at a time for chosen users.
 
 const SEVERITY: Outcome[] = ['pass', 'inconclusive', 'fail'];
-/** If a check is still open after this many first touches in a band, a longer sweep is unlikely to settle it. */
+/**
+ * If a check is still inconclusive after this many first touches in a band, a longer sweep is unlikely to settle it.
+ */
 const ENOUGH_TOUCHES = 500;
 
 function judgeBand(check: RequestCheck, band: SweepBand, population: Population, sweepLimit: SweepLimit): JudgedCheck {

@@ -89,7 +89,7 @@ function baselineOf(given: GateOptions): Result | undefined {
     return upgradeResult(given.baseline);
   }
   if (given.tolerance !== undefined)
-    throw badInput('--tolerance is the size of a regression from a baseline.', 'Add --baseline, or leave it out.');
+    throw badInput('--tolerance applies only to a comparison with a baseline.', 'Add --baseline, or leave it out.');
   return undefined;
 }
 
@@ -117,7 +117,7 @@ function phasesFor(wanted: Set<string | undefined>, settings: GateSettings): Gat
   return GATE_PHASES.filter((phase) => isWanted(phase) || phase.names.some((name) => needed.includes(name)));
 }
 
-/** Decides what a gate will check and run. It refuses all that can be refused before any load is sent. */
+/** Decides what a gate will check and run. It throws for every mistake that can be found before any load is sent. */
 export function planGate(given: GateOptions, { openTarget }: Environment = REAL_ENVIRONMENT): GatePlan {
   const options = parseOptions(gateOptions, given);
   const settings = { ...options, durationMs: options.durationMs ?? DEFAULT_DURATION_MS };

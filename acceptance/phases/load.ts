@@ -9,7 +9,7 @@ import type { GatePhase, PhaseContext } from './phase.js';
 interface LoadPhaseSpec extends Pick<GatePhase, 'needs'> {
   name: string;
   traffic: Traffic;
-  /** The default limit of its p95 latency, as a check writes it. */
+  /** The default limit on the phase's p95 latency, written as in a check. */
   p95: string;
   load(context: PhaseContext): Load;
 }

@@ -32,7 +32,7 @@ export interface PhaseContext {
   loads: ReadonlyMap<string, PhaseRun>;
 }
 
-/** What a phase measured, in the form of the judgements that it can give. */
+/** What a phase found, and the functions that judge its checks against its measurements. */
 export interface PhaseOutcome extends Pick<Findings, 'sweep' | 'blast' | 'warnings'> {
   /** Judges one of the phase's checks. If it returns undefined, the check is left out of the result. */
   judge(check: Check): JudgedCheck | undefined;

@@ -22,7 +22,7 @@ export function addProfile(program: Command): void {
     jsonFlag(),
   ]).action(async (file: string | undefined, { output = 'profile.json', replace, json, ...flags }: ProfileFlags) => {
     if (file !== undefined && (flags.db ?? flags.config ?? flags.env) !== undefined)
-      throw badInput('A log and a database (--db, --config or --env) are two sources.', 'Give one of them.');
+      throw badInput('A log cannot be used together with --db, --config or --env.', 'Give one of them.');
     const [{ profile }, { profileText }, { withConfig }, { requireWritableFile, saveFile }] = await Promise.all([
       import('../../generator/profile/profile.js'),
       import('../../report/init-and-profile.js'),

@@ -50,7 +50,7 @@ export async function packJobPayload(
   if (secret !== undefined)
     throw badInput(
       `The users' column ${secret} is named like a secret, and would be stored in the queue.`,
-      'Have the target fetch it, or leave out --queue.',
+      'Let the target fetch that value itself, or leave out --queue.',
     );
   return encode({
     ...rest,

@@ -34,7 +34,7 @@ async function endWorkerSessions(client: pg.Client, id: string): Promise<void> {
   );
 }
 
-/** Drops the staging tables in the current schema whose id is chosen. */
+/** Drops those staging tables in the current schema for whose id `isChosen` returns true. */
 export async function dropStagingTables(client: pg.Client, isChosen: (id: string) => boolean): Promise<void> {
   const { rows } = await client.query<{ id: string; names: string[] }>(
     `select substring(tablename from $1) as id, array_agg(tablename::text) as names from pg_tables

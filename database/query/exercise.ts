@@ -77,8 +77,8 @@ function findsOneRow(counts: RouteCounts, { roleOf }: ExerciseInput): boolean {
 }
 
 /**
- * Picks the route that holds the user's history: the use of the largest table that keeps the most rows. A query may
- * read the same table a second time for a short time window.
+ * Picks the route that holds the user's history, which is a route to the largest table. A query may read that table
+ * twice, such as once more for a short time window, so the route that keeps the most rows is picked.
  */
 function historyAmong(allCounts: RouteCounts[]): RouteCounts {
   // Among tables of equal size the last one wins. It is the deepest, such as order lines rather than orders.
@@ -185,8 +185,8 @@ async function filteringCause(
 }
 
 /**
- * Adds findings for the conditions that no count includes. For these, the query's own results show whether the history
- * has any effect: it is a problem if all the users get the same result.
+ * Adds findings for the conditions that the probes could not apply. For such conditions, the query's own results show
+ * whether the history has any effect. It is a problem if all the users get the same result.
  */
 async function addUncounted(
   findings: ExerciseFindings,

@@ -63,7 +63,7 @@ export class Prober {
     return found === 1;
   }
 
-  /** The conditions on a route's rows that no count includes. */
+  /** The conditions on a route's rows that the probes could not apply when they counted those rows. */
   uncounted(route: QueryRoute): Condition[] {
     return [...this.untested, ...this.sqlFor(route).unknownFilters];
   }

@@ -51,7 +51,10 @@ function ownerNameScore(link: ForeignKey): number {
   return /_by(_id)?$/.test(name) ? -1 : 0;
 }
 
-/** Picks the foreign key that leads to the owner. It prefers a required key, then a telling name, then a declared key. */
+/**
+ * Picks the foreign key that leads to the owner. It prefers a required key, then a name that suggests an owner, then a
+ * declared key.
+ */
 function bestOwner(table: CatalogTable, links: ForeignKey[]): ForeignKey | undefined {
   const score = (link: ForeignKey): number => {
     const required = table.columns.every((column) => !column.nullable || !link.columns.includes(column.name));
@@ -98,7 +101,8 @@ export function findOwners(
         const ownership = ownershipOf(name);
         return ownership ? [[name, ownership] as const] : [];
       });
-    // Other shared parents are entered only when no more tables can be reached without them, so a nearer owner wins.
+    // The search continues from other shared parents only when it can reach no more tables without them, so that a
+    // nearer owner wins.
     const parents =
       found.length > 0
         ? []

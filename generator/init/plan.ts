@@ -78,7 +78,8 @@ function withoutTenantData(schema: SchemaGraph, owners: OwnerMap): OwnerMap {
   const mayBeUserHistory = (name: string): boolean => {
     const { link, through } = topOwnership(owners, name) ?? {};
     if (!link || !through || isPersona(link.parent)) return true;
-    // Each user would need their own tenant. That is done only if no history belongs directly to the users.
+    // To use this table as a history, each user would need their own tenant. That is done only if no history belongs
+    // directly to the users.
     return !isLookupTable(name) && (through[0] !== users || !hasDirectHistory);
   };
   return new Map([...owners].filter(([name]) => mayBeUserHistory(name)));

@@ -189,8 +189,8 @@ export function narrowParents({ catalog, drafts, existing }: Graph, draft: Draft
 }
 
 /**
- * Orders the tables so that parents are written first. A cycle starts at a table whose foreign keys can be checked
- * later, or else can be left null.
+ * Orders the tables so that parents are written first. If tables refer to each other in a cycle, the first one written
+ * is a table whose foreign keys can be checked later, or else can be left null.
  */
 export function writingOrder({ drafts }: Graph): Draft[] {
   const remaining = new Map(drafts);

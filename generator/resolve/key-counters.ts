@@ -90,7 +90,10 @@ function describeLimit(
   return { name: `${table}.${column} (${declared})`, narrowedBy: { table, column } };
 }
 
-/** Adds a key to the table that counts rows with some of the given parts. Returns the columns that become unique. */
+/**
+ * Adds a unique key to the table. Some of the given parts hold the digits of the key's counter. Returns the columns
+ * that become unique.
+ */
 export function addCounter(context: KeyContext, name: string, perOwner: boolean, given: CounterPart[]): string[] {
   const { draft, table } = context;
   const parts = countedParts(context, perOwner, given);

@@ -96,7 +96,10 @@ function canCount({ graph, draft, table, usedParts }: KeyContext, column: Column
   );
 }
 
-/** Counts with one column, if one has enough values. Returns the columns that become unique. */
+/**
+ * Makes a key unique by putting a counter in one column, if a column has enough values. Returns the columns that become
+ * unique.
+ */
 function countWithOneColumn(
   context: KeyContext,
   { name, perOwner }: KeyColumns,
@@ -121,7 +124,10 @@ function countWithOneColumn(
   return largeEnough && addCounter(context, name, false, [largeEnough]);
 }
 
-/** Counts with all of the key's free columns and links together. Returns the columns that become unique. */
+/**
+ * Makes a key unique by spreading a counter over all its free columns and links. Returns the columns that become
+ * unique.
+ */
 function countWithAllParts(
   context: KeyContext,
   { name, names, perOwner }: KeyColumns,
@@ -158,7 +164,7 @@ function makeUnique(context: KeyContext, uniqueKey: UniqueKey): string[] | undef
   if (isAlreadyUnique(context, key)) return undefined;
   if (key.names.length === 0 && uniqueKey.parts.some((part) => columnsIn(part).length > 0)) {
     draft.warn(
-      `gen cannot tell what keeps ${key.name} of ${table.name} unique, so two rows may collide. If gen fails on that, give one of its text columns "unique: true" in the config.`,
+      `gen does not know how to keep ${key.name} of ${table.name} unique, so two rows may collide. If gen fails for that reason, give one of the key's text columns "unique: true" in the config.`,
     );
     return undefined;
   }

@@ -72,7 +72,10 @@ function tenancyOf(keys: KeyColumn[], graph: Graph): Tenancy | undefined {
   return { table: origin?.table, columns };
 }
 
-/** Finds the tenant key: of the keys by which a row could mix two tenants, the one that the most tables share. */
+/**
+ * Finds the tenant key. The candidates are the keys by which a row could mix two tenants, and the candidate that the
+ * most tables share is chosen.
+ */
 export function findTenancy(graph: Graph, users: string): Tenancy | undefined {
   const keys = [...graph.drafts.values()].flatMap((draft) => keyColumnsOf(graph, draft, users));
   const byOrigin = groupBy(keys, ({ origin, column }) => JSON.stringify(origin ?? column));

@@ -49,8 +49,9 @@ function generatorOf(
 type Numbered = (number: number, row: number) => Value;
 
 /**
- * Avoids the values that existing rows already have. Each such value is replaced by the value of its own spare number,
- * above the numbers that the table uses, so all values stay unique.
+ * Avoids the values that existing rows already have. Each existing value is assigned a spare number, above the numbers
+ * that the table uses. A row that would get that value gets the value for the spare number instead, so all values stay
+ * unique.
  */
 function avoiding(nth: Numbered, existingValues: string[], count: number): Numbered {
   const spares = new Map(existingValues.map((value, place) => [value, count + place]));

@@ -52,7 +52,8 @@ function countsByUser(
   const inAll = capacityOf(source, table, false)(0);
   const ordering = table.links.find(({ distinctFrom, nullable }) => distinctFrom?.side && !nullable)?.distinctFrom
     ?.side;
-  // If a row must refer to a later user, the last user can have no rows. Likewise the first, for an earlier user.
+  // If a row must refer to a later user, the last user cannot have any rows. If it must refer to an earlier user, the
+  // first user cannot have any.
   const excludedUser = ordering && (ordering === 'after' ? users.rows - 1 : 0);
   const roomOf = (user: number): KeyCapacity => perOwner(owners.first(user)?.index ?? user, user);
   let widest = roomOf(0);

@@ -79,7 +79,8 @@ function conclusion(configurations: Configuration[], rankings: Ranking[]): Pick<
     return [
       ...(isBlocked(one) && !areAllBlocked ? ['was blocked'] : []),
       ...(worseIn.length > 0 ? [`is worse in ${metrics(worseIn)}`] : []),
-      // A configuration may lack some values, such as an unclear cliff. That counts against it only if it lacks all.
+      // A configuration may lack a value, as when its cliff is unclear. That counts against the configuration only if
+      // it has no value for any of the `decided` metrics.
       ...(lacks.length === decided.length ? ['has none of these figures'] : []),
     ];
   };
@@ -137,7 +138,7 @@ function comparisonWarnings(configurations: Configuration[], missing: string[], 
   const differing = differences(finished);
   const hadLoad = finished.some(({ phases }) => phases.some(({ timeline }) => timeline));
   const messages = [
-    missing.length > 0 && `A run of ${list(missing)} could not be made, or was never reached.`,
+    missing.length > 0 && `A run of ${list(missing)} gave no result: it failed, or was never started.`,
     differing.length > 0 && `The runs differ in ${differing.join(', ')}, so they were not measured alike.`,
     !phase && hadLoad && 'The runs have no phase with the same load, so their latencies are not compared.',
     finished.length < results.length && 'Interrupted runs are left out of the comparison.',
@@ -157,7 +158,7 @@ function summarise(configurations: Configuration[], rankings: Ranking[], missing
   return {
     state: 'inconclusive',
     title: 'Incomplete comparison',
-    why: `No best is named, since no run of ${list(absent)} was finished.`,
+    why: `No configuration is named as the best, because no run of ${list(absent)} was finished.`,
   };
 }
 

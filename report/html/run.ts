@@ -76,7 +76,8 @@ function phaseSection(result: Result, glossary: Glossary): ReportBlock[] {
   const bands = main ? bandTable(main, result.population?.max) : [];
   return [
     ...phaseTable(phases, result.target?.scenario && 'Journeys'),
-    // The checks at the top may have defined some phases already, but that is several screens away.
+    // The checks at the top may have defined some phases already. They are several screens away, so this defines the
+    // phases again.
     ...new Glossary().explainWithPhases([], phases),
     ...transportLine(result, main ?? phases[0]),
     ...bands,

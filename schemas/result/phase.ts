@@ -24,7 +24,8 @@ const latencies = {
  */
 export const streamSchema = z.object({
   /**
-   * The time to the first content, the time for each output token after that, and each reply's longest wait after that.
+   * `ttftMs` is the time to the first content. `tpotMs` is the time for each later output token. `gapMs` is each
+   * reply's longest wait after its first content.
    */
   ttftMs: percentilesSchema,
   tpotMs: percentilesSchema,
@@ -147,7 +148,7 @@ export const workerSchema = z.object({
    * The worker left or stopped answering before the end. No figure includes its samples of the phase that was running.
    */
   lost: z.boolean(),
-  /** The most by which the worker's phases can have started early or late. */
+  /** An upper bound on how early or late the worker's phases may have started. */
   clockErrorMs: z.number(),
   /** The worker's part of each phase of load. */
   phases: z.array(

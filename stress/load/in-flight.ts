@@ -71,7 +71,8 @@ export class InFlightRequests {
       if (!reply.abandoned) recorder.record(sample, reply, reply.kind);
       if (!reply.abandoned && !(reply.excludeLatency && reply.error === undefined))
         this.options.snapshots?.record(sample);
-      // The end of a journey says nothing about the service. Each request in it has recorded its own silence.
+      // The end of a journey is not a response from the service. Each request of the journey has already recorded how
+      // long the service was silent.
       if (reply.kind !== 'journey') this.recordSilence(reply, recorder);
       // The next request is sent before this one stops waiting, so that a timeout does not split one stall into two.
       onEnd?.(reply.abandoned ? undefined : sample);

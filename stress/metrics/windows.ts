@@ -13,7 +13,8 @@ export interface Window {
 export type TimeSpan = Window & { fromMs: number; widthMs: number };
 
 /**
- * A phase of known length has 100 windows. A phase of unknown length has between half of this number and this number.
+ * The most windows that a phase can have. A phase of known length has 100 windows, and a phase of unknown length has at
+ * least half of this maximum.
  */
 const MAX_WINDOWS = 256;
 

@@ -13,7 +13,7 @@ import type { UserCookies } from './cookies.js';
 import type { EventPattern, ScenarioReply, ScenarioRequest, ScenarioStream } from './define.js';
 import { encode, replyOf } from './request.js';
 
-/** Is thrown to stop the scenario's code after a failure or an interruption that has already been recorded. */
+/** This error stops the scenario's code after a failure or an interruption that has already been recorded. */
 export class JourneyStopped extends Error {}
 
 /** The number of requests that are remembered, so that their secrets can be hidden in the message of an exception. */

@@ -8,7 +8,10 @@ import { plant, populationFile, wait } from './planted.js';
 import { scratchFile } from './scratch.js';
 import { smallReference } from './small-reference.js';
 
-/** Starts real worker processes, each in an empty folder, labelled w0, w1 and so on. `each` gives one's flags and variables. */
+/**
+ * Starts real worker processes, each in an empty folder, labelled w0, w1 and so on. `each` returns the flags and
+ * variables for one worker.
+ */
 export async function startWorkers(queue, count, each = () => ({})) {
   const workers = Array.from({ length: count }, (_, index) => {
     const { flags = [], env } = each(index);

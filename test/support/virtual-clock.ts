@@ -10,7 +10,7 @@ const RESOLUTION_MS = 1 / 1024;
 export class VirtualClock {
   #nowMs = 0;
   #blockedMs = 0;
-  /** The sleeps, with the one that ends first at the end. */
+  /** The pending sleeps, sorted so that the last item is the next to wake. */
   #sleeps = [];
   #intervals = new Set();
   #isRunning = false;

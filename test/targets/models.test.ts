@@ -164,7 +164,7 @@ test.each([
   [{ tokenBudget: 10 }, {}, /budget/],
   [{ inputPrice: 1 }, {}, /both --input-price and --output-price/],
   [{ costBudget: 1 }, {}, /prices/],
-  [{ prompt: 'a', promptFile: 'b' }, {}, /two sources/],
+  [{ prompt: 'a', promptFile: 'b' }, {}, /cannot be used together/],
   [{ stream: false }, { checks: ['ttft.p95 < 1s'] }, /ttft/],
 ])('%j with %j is refused', (target, options, message) =>
   expect(loadStream(WHOLE, target, options)).rejects.toMatchObject(refusal(message)),

@@ -8,8 +8,8 @@ import type { Expression } from '../../../schemas/catalog.js';
 const call = (name: string, ...args: Expression[]): Expression => ({ call: name, args });
 
 /**
- * Returns the value of a constant term as text, or null if it fails. The database evaluates the term, so it may use any
- * of the database's functions.
+ * Returns the value of a constant term as text, or null if the term cannot be evaluated. The database evaluates the
+ * term, so the term may use any of the database's functions.
  */
 export async function evaluate(reader: DatabaseReader, term: Term): Promise<string | null> {
   const value = asText(reader, sql.raw(`(${renderTerm(term, reader)})`));

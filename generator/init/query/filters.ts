@@ -94,7 +94,7 @@ class TableFilters {
     const { name: table } = this.table;
     this.planWindows();
     this.planValues();
-    // These columns never get nulls, so the config need not say so.
+    // A NOT NULL column and the table's time column never get nulls, so the config needs no `nulls` for them.
     for (const [name, spec] of Object.entries(plan.columns.get(table) ?? {}))
       if (!columnIn(this.draft, name).nullable || name === schema.timeOf(table)) spec.nulls = undefined;
   }

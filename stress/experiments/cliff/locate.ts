@@ -89,7 +89,8 @@ export function locateCliff(unsorted: Touch[], slo: Slo, isCensus: boolean): Cli
 
   const heavierHalf = touches.slice(Math.floor(touches.length / 2));
   const lightest = touches.slice(0, Math.max(30, Math.ceil(touches.length / 3)));
-  // In a short sweep, the lightest thirty touches include fairly heavy users, so their lighter half must breach too.
+  // In a short sweep, the lightest thirty touches include fairly heavy users, so the lighter half of those touches must
+  // breach too.
   const halves = [lightest.slice(0, Math.ceil(lightest.length / 2)).filter((touch) => !touch.heavy), heavierHalf];
   if (isOver(lightest, slo) && halves.every((half) => shareOver(half, slo).observed > allowed))
     return { status: 'everywhere' };

@@ -33,7 +33,7 @@ export interface SweepBand extends Ranks {
   untouched: number;
 }
 
-/** The survey requests at least this many users of a heavy band, and at most this many of a light band. */
+/** The first pass requests at least this many users of a heavy band, and at most this many of a light band. */
 const SURVEY_TOUCHES = 100;
 /** A heavy band with a breach gets up to this many touches, to tell rare spikes from a real share of slow requests. */
 const DOUBTFUL_TOUCHES = 500;

@@ -49,7 +49,7 @@ export function quantileInterval(histogram: Histogram, quantile: number, scale =
   };
 }
 
-/** The number of trials, with no hit among them, that is needed to show that a share is under the given limit. */
+/** The number of trials that is needed to show that a share is under the given limit, if no trial is a hit. */
 export function trialsToProve(share: number): number {
   return Math.ceil(Math.log(RISK) / Math.log(1 - share));
 }

@@ -49,7 +49,7 @@ function blockQuantiles(phase: MeasuredPhase, quantile: number): number[] {
     .sort((a, b) => a - b);
 }
 
-/** The number of blocks that make one independent observation, from 1 to all of them. */
+/** The number of blocks that together count as one independent observation. It is between 1 and `BLOCKS`. */
 function blocksPerObservation({ recorder, timed, durationMs }: MeasuredPhase, scale = 1): number {
   const { total } = timed?.recorder ?? recorder;
   const memoryMs = LATENCIES_PER_BLOCK * Math.min(total.quantileMs(0.95), total.maxMs);
@@ -65,8 +65,8 @@ function margin(phase: MeasuredPhase, quantile: number, scale = 1): number {
 }
 
 /**
- * The latency that the quantile reaches in nine blocks of ten. That much is certain, however much the blocks differ
- * above it.
+ * The latency that the quantile reaches or exceeds in nine blocks out of ten. The true quantile is taken to be at least
+ * this high, however much the slower blocks differ.
  */
 function floorMs(phase: MeasuredPhase, quantile: number): number {
   const quantiles = blockQuantiles(phase, quantile);

@@ -25,8 +25,8 @@ const TAG_STRIDE = 28_837;
 export class Filler {
   private readonly pool: string;
   /**
-   * These are not drawn from the seed, because a second run must not find its prompts in a cache that the first run
-   * filled.
+   * These starting points do not come from the seed, because a second run must not find its prompts in a cache that the
+   * first run filled.
    */
   private readonly starts = [randomInt(TAG_RANGE), randomInt(TAG_RANGE)] as const;
 

@@ -62,7 +62,7 @@ export class Prompts {
   ) {
     const { prompt, promptFile, promptTokens, verbatim } = settings;
     if (prompt !== undefined && promptFile !== undefined)
-      throw badInput('--prompt and --prompt-file are two sources of prompts.', 'Give one of them.');
+      throw badInput('--prompt and --prompt-file cannot be used together.', 'Give one of them.');
     const isGiven = (prompt ?? promptFile) !== undefined;
     if (verbatim && !isGiven) throw badInput('--verbatim is for --prompt and --prompt-file.', 'Leave it out.');
     const length = promptTokens ?? (isGiven ? undefined : DEFAULT_TOKENS);

@@ -7,7 +7,7 @@ import { TARGET_EXHAUSTED } from '../../target.js';
 /** What is known about the size and price of a request before it is sent. */
 export interface TokenEstimate {
   prices: Prices;
-  /** This is an estimate. */
+  /** The estimated number of tokens in the prompt. */
   inputTokens: number;
   /** It is absent if the request sets no limit. */
   outputLimit?: number;

@@ -21,7 +21,7 @@ export interface BuiltRequest {
   /** All the users in the request, in order. */
   users: User[];
   read?(reply: JsonObject): ProtocolResult;
-  /** It is present for a stream or the response of a language model. These hold no features. */
+  /** The reader of a stream or of a language model's response. Such responses hold no features. */
   reader?: ResponseReader;
 }
 

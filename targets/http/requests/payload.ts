@@ -110,7 +110,7 @@ export function protocolPayload(spec: RequestSpec, protocol: Protocol, placehold
   if (entitiesPath !== undefined) {
     if ((spec.inputs ?? spec.entities ?? spec.context ?? spec.datatypes) !== undefined)
       throw badInput(
-        `The body holds ${entitiesPath}, so it is sent as it is.`,
+        `The body holds ${entitiesPath}, so the body is sent as it is.`,
         `Leave out ${entitiesPath}, or inputs and entities.`,
       );
     const build: Payload['build'] = (draw) => {

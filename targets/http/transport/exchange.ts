@@ -20,7 +20,7 @@ export interface Cookies {
 
 export interface ExchangeOptions {
   transport: Transport;
-  /** It is used after a redirect to another origin, and sends no client certificate. */
+  /** The transport to use after a redirect to another origin. It sends no client certificate. */
   crossOriginTransport: Transport;
   timeoutMs: number;
   redirects: number;

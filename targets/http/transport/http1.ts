@@ -5,7 +5,7 @@ import { type Connector, connectionKey } from './connector.js';
 import { kindOf } from './errors.js';
 import type { HttpRequest, PendingRequest, ResponseHeaders, ResponseListener, Transport } from './transport.js';
 
-/** No server closes a connection for being idle after less time than this. */
+/** A server is assumed never to close an idle connection sooner than this. */
 const MIN_IDLE_MS = 20;
 /**
  * If the server closed a connection while a request was on its way, the close arrives within one round trip of sending.

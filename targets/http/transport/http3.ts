@@ -19,8 +19,8 @@ const MAX_RESENDS = 3;
 export function kindOfImpitError(error: unknown, wasReached: boolean): FailureKind {
   const text = messageOf(error);
   if (text.includes('H3_NO_ERROR')) return REPLY_LOST;
-  // QUIC notices a dead server only by its silence, and impit wraps any error in a body as a decoding error. So this
-  // case comes before those two.
+  // QUIC notices a dead server only by a timeout, and impit wraps any error in a body as a decoding error. So a lost
+  // connection is tested for before the tests for timeouts and decoding errors.
   if (wasReached && text.includes('ConnectionError('))
     return /timeout/i.test(text) ? 'connection lost' : 'connection closed';
   if (/\bDecode\b/.test(text)) return 'undecodable reply';
