@@ -29,7 +29,7 @@ const RESOLUTION_MS = 1;
 /** A shared machine may add this much to any latency, even to a short one. */
 const JITTER_MS = 5;
 /** Noise does not excuse a figure that is this many times beyond its limit. */
-const MAX_EXCUSED_FACTOR = 2;
+const MAX_NOISE_FACTOR = 2;
 
 export const COMPARABLE: Threshold = {
   kind: 'baseline',
@@ -99,13 +99,13 @@ function allowForNoise(check: JudgedCheck, threshold: Threshold, exactLimit: num
   const baseline: Reason = { code: 'baseline-figure', figure };
   if (observed === null) return withReasons(check, baseline, ...reasons);
 
-  const eased = threshold.operator === '<=' ? observed / MAX_EXCUSED_FACTOR : observed * MAX_EXCUSED_FACTOR;
-  const isExcused = outcome === 'inconclusive' && !censored && holds(threshold, eased);
-  if ((isExcused || outcome === 'pass') && !holds({ ...threshold, limit: exactLimit }, eased))
+  const scaledObserved = threshold.operator === '<=' ? observed / MAX_NOISE_FACTOR : observed * MAX_NOISE_FACTOR;
+  const isWithinNoise = outcome === 'inconclusive' && !censored && holds(threshold, scaledObserved);
+  if ((isWithinNoise || outcome === 'pass') && !holds({ ...threshold, limit: exactLimit }, scaledObserved))
     return inconclusive(check, baseline, { code: 'regression-too-noisy' });
-  if (!isExcused) return withReasons(check, baseline, ...reasons);
-  const excuse: Reason[] = holds(threshold, observed) ? [] : [{ code: 'within-noise' }];
-  return withReasons({ ...check, outcome: 'pass' }, baseline, ...excuse, ...reasons);
+  if (!isWithinNoise) return withReasons(check, baseline, ...reasons);
+  const noiseReasons: Reason[] = holds(threshold, observed) ? [] : [{ code: 'within-noise' }];
+  return withReasons({ ...check, outcome: 'pass' }, baseline, ...noiseReasons, ...reasons);
 }
 
 /** The bounds of throughput are much narrower than its drift between runs, so the tolerance is added to the bound. */

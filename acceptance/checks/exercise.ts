@@ -62,15 +62,15 @@ export function judgeExercise({ check, isSkipped, isOwn, scrub }: ExercisePlan, 
   const { problems, doubts, filtered, share, rows, table } = exercise;
   const interval = problems.length > 0 ? UNKNOWN : exactly(share);
   const measured = judged(check, interval, rows, { code: 'query-exercised', explanation: describePass(exercise) });
-  const isSound = measured.outcome === 'pass';
-  const findings = [...(filtered ? [filtered] : []), ...(isSound ? [] : problems)];
+  const passes = measured.outcome === 'pass';
+  const findings = [...(filtered ? [filtered] : []), ...(passes ? [] : problems)];
   const explanation =
     findings.length > 0
       ? scrub(explainFindings(findings, exercise))
       : `The query keeps ${formatShare(share)} of the heaviest users' rows in ${table}, which is less than the check asks for.`;
-  const result = isSound ? measured : inconclusive(measured, { code: 'query-not-exercised', explanation });
-  const isDoubtful = !isSound || findings.length > 0;
-  const isInconclusive = !isSound && !isSkipped;
+  const result = passes ? measured : inconclusive(measured, { code: 'query-not-exercised', explanation });
+  const isDoubtful = !passes || findings.length > 0;
+  const isInconclusive = !passes && !isSkipped;
   const cure = findings[0] ? scrub(cureFor(findings[0], exercise.isGenerated)) : explanation;
   // An inconclusive check has the explanation in its note, so no warning repeats it.
   const warnings = [...(isDoubtful && !isInconclusive ? [explanation] : []), ...doubts.map(describeFinding).map(scrub)];

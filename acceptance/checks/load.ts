@@ -17,7 +17,7 @@ import { holds, inconclusive, type JudgedCheck, outcomeOf, withReasons } from '.
 import type { Check } from './parse.js';
 import type { Reason } from './reasons.js';
 import { figureOf, independentInterval, isRequestCheck, judgedOn } from './requests.js';
-import { doubt, LONG_MS, type Objection, objectionTo } from './stability.js';
+import { LONG_MS, type StabilityProblem, stabilityProblemOf, unsettledBy } from './stability.js';
 
 export interface LoadRules {
   timeoutMs: number;
@@ -49,7 +49,7 @@ function howMuchLonger(check: Check, phase: PhaseRun): Reason {
 }
 
 /** Returns the reason why the load generator, and not the target, may have caused a low throughput. */
-function excuseForThroughput(phase: PhaseRun): Reason | undefined {
+function generatorCauseOfThroughput(phase: PhaseRun): Reason | undefined {
   const { recorder, whole = phase } = phase;
   if (phase.isPartial) return { code: 'worker-samples-missing' };
   if (whole.recorder.notSent > 0) return { code: 'load-not-offered' };
@@ -60,8 +60,8 @@ function excuseForThroughput(phase: PhaseRun): Reason | undefined {
 }
 
 /** Returns the reason why the load generator, and not the target, may have caused a figure to miss its limit. */
-function excuseFor(check: Check, phase: PhaseRun, { timeoutMs }: LoadRules): Reason | undefined {
-  if (check.unit === 'perSecond') return excuseForThroughput(phase);
+function generatorCauseOf(check: Check, phase: PhaseRun, { timeoutMs }: LoadRules): Reason | undefined {
+  if (check.unit === 'perSecond') return generatorCauseOfThroughput(phase);
   const { recorder, health } = phase;
   const { count, failed } = recorder.total;
   const withoutLag = isRequestCheck(check) ? figureOf(check, recorder.withoutLag) : recorder.stallWithoutLagMs;
@@ -75,12 +75,16 @@ function excuseFor(check: Check, phase: PhaseRun, { timeoutMs }: LoadRules): Rea
 }
 
 /** Returns the reason why a figure that is within its limit is still no pass. */
-function doubtAbout(check: Check, { recorder }: PhaseRun, { stallDecided }: LoadRules): Objection | undefined {
+function obstacleToPass(
+  check: Check,
+  { recorder }: PhaseRun,
+  { stallDecided }: LoadRules,
+): StabilityProblem | undefined {
   const { notSent, scheduled, stallMs, stallWithoutLagMs } = recorder;
-  if (notSent > 0) return doubt({ code: 'load-not-offered', counts: { notSent, scheduled } });
+  if (notSent > 0) return unsettledBy({ code: 'load-not-offered', counts: { notSent, scheduled } });
   const measuresWaiting = check.series === undefined || check.series === 'ttft';
   const isLongStall = stallWithoutLagMs > Math.max(LONG_MS, check.bad?.overMs ?? Number.POSITIVE_INFINITY);
-  return measuresWaiting && !stallDecided && isLongStall ? doubt({ code: 'long-silence', stallMs }) : undefined;
+  return measuresWaiting && !stallDecided && isLongStall ? unsettledBy({ code: 'long-silence', stallMs }) : undefined;
 }
 
 /** The recorder holds a token rate as a time. So the check is judged on that time, and its figures are converted back. */
@@ -109,12 +113,13 @@ export function judgeLoad(check: Check, whole: PhaseRun, rules: LoadRules): Judg
   if (wasSent && Number.isNaN(interval.observed)) return withReasons(result, { code: 'series-missing', series });
   if (result.samples === 0) return result;
 
-  const excuse = holds(check, interval.observed) ? undefined : excuseFor(check, phase, rules);
-  if (excuse) return inconclusive(result, excuse);
+  const generatorCause = holds(check, interval.observed) ? undefined : generatorCauseOf(check, phase, rules);
+  if (generatorCause) return inconclusive(result, generatorCause);
   if (result.outcome === 'fail') return result;
 
-  const objection = (series === 'tokenRate' ? undefined : objectionTo(check, phase)) ?? doubtAbout(check, whole, rules);
-  if (objection) return withReasons({ ...result, outcome: objection.outcome }, objection.reason);
+  const problem =
+    (series === 'tokenRate' ? undefined : stabilityProblemOf(check, phase)) ?? obstacleToPass(check, whole, rules);
+  if (problem) return withReasons({ ...result, outcome: problem.outcome }, problem.reason);
   return result.outcome === 'pass' ? result : withReasons(result, howMuchLonger(check, phase));
 }
 

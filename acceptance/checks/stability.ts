@@ -11,7 +11,7 @@ import type { Reason } from './reasons.js';
 // slows down is sent fewer requests, so its worst seconds give the fewest samples.
 
 /** A reason not to pass a check whose overall figure does not fail. */
-export interface Objection {
+export interface StabilityProblem {
   outcome: 'fail' | 'inconclusive';
   reason: Reason;
 }
@@ -31,7 +31,7 @@ const RISE_MS = 2;
 /** Rising latency matters if it would reach the limit within this many times the length of the phase. */
 const HORIZON_PHASES = 60;
 
-export function doubt(reason: Reason): Objection {
+export function unsettledBy(reason: Reason): StabilityProblem {
   return { outcome: 'inconclusive', reason };
 }
 
@@ -40,7 +40,7 @@ function badIn({ histogram, maxLagMs }: Window, { overMs }: Bad): number {
 }
 
 /** Finds the longest unbroken period in which most requests were bad, or in which only bad requests were waiting. */
-function badPeriod({ recorder: { windows }, durationMs }: RecordedPhase, bad: Bad): Objection | undefined {
+function badPeriod({ recorder: { windows }, durationMs }: RecordedPhase, bad: Bad): StabilityProblem | undefined {
   let longest = { ms: 0, requests: 0 };
   let current = longest;
   let heldUntilMs = 0;
@@ -59,7 +59,7 @@ function badPeriod({ recorder: { windows }, durationMs }: RecordedPhase, bad: Ba
   return { outcome: fails ? 'fail' : 'inconclusive', reason: { code: 'bad-period', durationMs: longest.ms, share } };
 }
 
-function badEnding(phase: RecordedPhase, bad: Bad): Objection | undefined {
+function badEnding(phase: RecordedPhase, bad: Bad): StabilityProblem | undefined {
   const last = blocksOf(phase).slice(-2);
   const { observed, low } = shareInterval(
     sumOf(last, (block) => badIn(block, bad)),
@@ -69,10 +69,10 @@ function badEnding(phase: RecordedPhase, bad: Bad): Objection | undefined {
   // If the trouble ended before the phase did, it was an ordinary spike, and the overall figure includes it.
   const lasted = badIn(final, bad) >= bad.allowed * final.histogram.count;
   if (!(lasted && low > Math.min(2 * bad.allowed, (1 + bad.allowed) / 2))) return undefined;
-  return doubt({ code: 'bad-ending', share: observed });
+  return unsettledBy({ code: 'bad-ending', share: observed });
 }
 
-function risingLatency(phase: RecordedPhase, { overMs }: Bad): Objection | undefined {
+function risingLatency(phase: RecordedPhase, { overMs }: Bad): StabilityProblem | undefined {
   const medians = blocksOf(phase)
     .map(({ histogram }) => histogram.quantileMs(0.5))
     .filter(Number.isFinite);
@@ -91,18 +91,18 @@ function risingLatency(phase: RecordedPhase, { overMs }: Bad): Objection | undef
     last - middle >= (last - first) / 5 &&
     last + HORIZON_PHASES * (last - first) > overMs;
   if (!isRising) return undefined;
-  return doubt({ code: 'rising-latency', firstMs: first, lastMs: last });
+  return unsettledBy({ code: 'rising-latency', firstMs: first, lastMs: last });
 }
 
-function slowEnding(phase: RecordedPhase, check: Check): Objection | undefined {
+function slowEnding(phase: RecordedPhase, check: Check): StabilityProblem | undefined {
   const last = blocksOf(phase).slice(-2);
   const rate = (1000 * sumOf(last, (block) => block.finished)) / sumOf(last, (block) => block.widthMs);
   if (!phase.steady || holds(check, rate)) return undefined;
-  return doubt({ code: 'slow-ending', throughput: rate });
+  return unsettledBy({ code: 'slow-ending', throughput: rate });
 }
 
 /** Looks at how a phase changed over time, for a check whose overall figure does not fail. */
-export function objectionTo(check: Check, phase: RecordedPhase): Objection | undefined {
+export function stabilityProblemOf(check: Check, phase: RecordedPhase): StabilityProblem | undefined {
   const { bad } = check;
   if (bad) return badPeriod(phase, bad) ?? badEnding(phase, bad) ?? risingLatency(phase, bad);
   return check.metric === 'throughput' ? slowEnding(phase, check) : undefined;

@@ -102,7 +102,7 @@ function checksOf(texts: string[], target: Target): Check[] {
 }
 
 /** Returns the figures that phases measure without a check that asks for them. */
-function unaskedFigures(settings: GateSettings, target: Target): CheckName[] {
+function alwaysReportedFigures(settings: GateSettings, target: Target): CheckName[] {
   const { namesUser } = target.describe();
   return GATE_PHASES.flatMap(({ reported = [], addedChecks }) => [
     ...(namesUser ? reported : []),
@@ -126,14 +126,14 @@ export function planGate(given: GateOptions, { openTarget }: Environment = REAL_
 
   const allChecks = checksOf(settings.checks, target);
   const comparisons = baseline ? GATE_PHASES.flatMap((phase) => phase.comparisons?.(baseline) ?? []) : [];
-  const unasked = GATE_PHASES.flatMap(({ reported = [], addedChecks }) => [...reported, ...(addedChecks?.names ?? [])]);
-  const isSkipped = skipMatcher(settings.skipChecks, [...allChecks, ...comparisons, ...unasked, EXERCISED]);
+  const builtIn = GATE_PHASES.flatMap(({ reported = [], addedChecks }) => [...reported, ...(addedChecks?.names ?? [])]);
+  const isSkipped = skipMatcher(settings.skipChecks, [...allChecks, ...comparisons, ...builtIn, EXERCISED]);
   const [exercise, checks] = planExercise(allChecks, target, isSkipped);
 
   const active = [...checks, ...comparisons].filter((check) => !isSkipped(check));
   if (active.every(({ phase }) => phase === 'data'))
     throw badInput('Every check on the service is skipped, so there is nothing to approve.', 'Skip fewer checks.');
-  const measured = [...active, ...unaskedFigures(settings, target).filter((figure) => !isSkipped(figure))];
+  const measured = [...active, ...alwaysReportedFigures(settings, target).filter((figure) => !isSkipped(figure))];
   const wanted = new Set(measured.map(({ phase }) => phase));
   const phases = phasesFor(wanted, settings);
 

@@ -7,7 +7,7 @@ import type { Profile } from '../../schemas/profile.js';
  * where the last one stopped, and ends at the rank `upTo`. A fractional rank takes that fraction of a user's events.
  * Counts between two quantiles are interpolated linearly.
  */
-function eventSummer({ quantiles, activity }: Profile): (upTo: number) => number {
+function cumulativeEvents({ quantiles, activity }: Profile): (upTo: number) => number {
   const points = quantiles.map(([share, events]) => ({ rank: Math.round(share * activity.users), events }));
   let position = 0;
   let next = 0;
@@ -38,7 +38,7 @@ function resample(profile: Profile, users: number): Uint32Array {
     rank <= light
       ? (rank * profiledLight) / light
       : profiledLight + ((rank - light) * (profiled - profiledLight)) / (users - light);
-  const sumUpTo = eventSummer(profile);
+  const sumUpTo = cumulativeEvents(profile);
   return new Uint32Array(users).map((_, rank) => {
     const end = rankInProfile(rank + 1);
     return Math.round(sumUpTo(end) / (end - rankInProfile(rank))) || 0;

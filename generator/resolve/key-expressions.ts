@@ -22,8 +22,10 @@ export function distinguishingColumnOf(part: Expression, draft: Draft): Distingu
   const [first, second] = part.args;
   // Numbered text ends in a fixed number of digits, so no prefix can make two such texts equal.
   if (CONCATENATION.test(part.call)) {
-    const carriers = part.args.flatMap((arg) => distinguishingColumnOf(arg, draft) ?? []);
-    return carriers.findLast(({ name }) => !linkOf(draft, name) && !domainIn(draft, name).values) ?? carriers.at(-1);
+    const candidates = part.args.flatMap((arg) => distinguishingColumnOf(arg, draft) ?? []);
+    return (
+      candidates.findLast(({ name }) => !linkOf(draft, name) && !domainIn(draft, name).values) ?? candidates.at(-1)
+    );
   }
   if (/^[-+*]$/.test(part.call) && columnsIn(part).length === 1)
     return part.args.flatMap((arg) => distinguishingColumnOf(arg, draft) ?? [])[0];

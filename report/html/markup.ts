@@ -28,8 +28,8 @@ function tableOf({ rows: [header = [], ...rows], align }: TextTable): Markup {
     markup`<tr>${cells.map((cell, column) => markup`<td class="${side(column)}">${cell}</td>`)}</tr>`;
   const head = header.map((cell, column) => markup`<th class="${side(column)}">${cell}</th>`);
   // On a phone, each row of a table that is mostly text is shown as a paragraph.
-  const isWordy = header.filter((_, column) => side(column) === 'figure').length < 2;
-  return markup`<div class="table"><table${isWordy && markup` class="wordy"`}><thead><tr>${head}</tr></thead><tbody>${rows.map(row)}</tbody></table></div>`;
+  const isMostlyText = header.filter((_, column) => side(column) === 'figure').length < 2;
+  return markup`<div class="table"><table${isMostlyText && markup` class="wordy"`}><thead><tr>${head}</tr></thead><tbody>${rows.map(row)}</tbody></table></div>`;
 }
 
 export function blockMarkup(block: ReportBlock): Markup {

@@ -31,14 +31,14 @@ const MAX_PROBES = 6;
 const WARMING_GAIN = 1.05;
 const PROBE_CONCURRENCY = 20;
 /** At this share of its capacity, a service's queue adds little to its latency. */
-const EASY_SHARE = 0.4;
+const LIGHT_LOAD_SHARE = 0.4;
 const MAX_LIGHT_RATE = 1000;
 
 /**
  * Chooses a rate that the target sustains easily for light users. It probes until the throughput stops rising, because
  * a cold service sustains far less than it does a few seconds later.
  */
-async function findEasyRate(session: Session, population: Population): Promise<number> {
+async function findLightRate(session: Session, population: Population): Promise<number> {
   const name = 'blast-probe';
   const users = population.picker(population.light, 'activity', session.seed, name);
   const plan = { name, load: { concurrency: PROBE_CONCURRENCY }, users, durationMs: PROBE_MS };
@@ -46,9 +46,9 @@ async function findEasyRate(session: Session, population: Population): Promise<n
   for (let probes = 0; probes < MAX_PROBES; probes++) {
     const bestBefore = best;
     best = Math.max(best, throughputInterval(await runPhase(session, plan)).observed || 0);
-    if (best <= WARMING_GAIN * bestBefore || EASY_SHARE * best >= MAX_LIGHT_RATE) break;
+    if (best <= WARMING_GAIN * bestBefore || LIGHT_LOAD_SHARE * best >= MAX_LIGHT_RATE) break;
   }
-  return Math.min(MAX_LIGHT_RATE, Math.max(1, Math.round(EASY_SHARE * best)));
+  return Math.min(MAX_LIGHT_RATE, Math.max(1, Math.round(LIGHT_LOAD_SHARE * best)));
 }
 
 /**
@@ -63,7 +63,7 @@ export async function runBlast(session: Session, population: Population, setting
     return { ...run, load: { rate, traffic: 'activity' } };
   };
 
-  const lightRate = settings.lightRate ?? (await findEasyRate(session, population));
+  const lightRate = settings.lightRate ?? (await findLightRate(session, population));
   const heavyRate = lightRate * settings.heavyShare;
   const alone = await atRate('blast-alone', population.light, lightRate);
   const [mixed, heavy] = await Promise.all([

@@ -34,7 +34,7 @@ export interface SweepBand extends Ranks {
 }
 
 /** The first pass requests at least this many users of a heavy band, and at most this many of a light band. */
-const SURVEY_TOUCHES = 100;
+const FIRST_PASS_TOUCHES = 100;
 /** A heavy band with a breach gets up to this many touches, to tell rare spikes from a real share of slow requests. */
 const DOUBTFUL_TOUCHES = 500;
 /** A breach is costly if that one request takes more than this share of the time budget. */
@@ -91,17 +91,17 @@ export class Sweep {
     const { population, slo, heavyLimitsMs } = this.plan;
     const limitsMs = [slo.limitMs, ...heavyLimitsMs];
     const enough = Math.min(DOUBTFUL_TOUCHES, trialsToProve(1 - slo.quantile) + 1);
-    const survey = (band: SweepBand): number =>
-      band.heavy ? Math.max(SURVEY_TOUCHES, enough) : Math.min(SURVEY_TOUCHES, enough);
+    const firstPassQuota = (band: SweepBand): number =>
+      band.heavy ? Math.max(FIRST_PASS_TOUCHES, enough) : Math.min(FIRST_PASS_TOUCHES, enough);
     const isDoubtful = ({ heavy, touches }: SweepBand): boolean =>
       heavy && touches.some((touch) => breaches(touch, Math.min(...limitsMs)));
 
     // The numbers are the shares of the time budget at which each step stops. The heaviest user is always requested.
-    await this.touchWithinBudget(this.shortfall(survey), 0.6);
+    await this.touchWithinBudget(this.shortfall(firstPassQuota), 0.6);
     await this.touchAll([population.all.to - 1], Number.POSITIVE_INFINITY);
     await this.refine(0.85);
     await this.touchAll(
-      this.shortfall((band) => (isDoubtful(band) ? DOUBTFUL_TOUCHES : survey(band))),
+      this.shortfall((band) => (isDoubtful(band) ? DOUBTFUL_TOUCHES : firstPassQuota(band))),
       1,
     );
     await this.refine(1);

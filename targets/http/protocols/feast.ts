@@ -5,7 +5,7 @@ import { columnsOf, malformed, type Protocol, readFeatures } from './protocol.js
 /** Feast's feature server. */
 export const feast: Protocol = {
   settings: ['model', 'features', 'nullable'],
-  payload: ['entities'],
+  entityPaths: ['entities'],
   route: () => '/get-online-features',
 
   body(entities, { model, features }, given) {

@@ -13,7 +13,7 @@ function variablesIn({ query }: JsonObject): string[] {
  */
 export const graphql: Protocol = {
   settings: [],
-  payload: ['variables'],
+  entityPaths: ['variables'],
   route: () => '/graphql',
   bodyOfText: (query) => ({ query }),
 

@@ -3,7 +3,7 @@ import { featuresOfPrediction, malformed, modelIn, type Protocol, readFeatures }
 /** MLflow's scoring server, or a Databricks serving endpoint if a model is named. */
 export const mlflow: Protocol = {
   settings: ['model', 'nullable'],
-  payload: ['dataframe_records', 'dataframe_split', 'instances', 'inputs'],
+  entityPaths: ['dataframe_records', 'dataframe_split', 'instances', 'inputs'],
   route: (settings) => `${settings.model ? `/serving-endpoints/${modelIn(settings)}` : ''}/invocations`,
   body: (entities) => ({ dataframe_records: entities.map(({ inputs }) => inputs) }),
 

@@ -20,7 +20,7 @@ function tensorOf(name: string, column: unknown[], datatype?: string): JsonObjec
 /** The Open Inference Protocol of KServe v2 and Triton. */
 export const oip: Protocol = {
   settings: ['model', 'datatypes', 'nullable'],
-  payload: ['inputs'],
+  entityPaths: ['inputs'],
   route: (settings) => `/v2/models/${modelIn(settings)}/infer`,
 
   body(entities, { datatypes = {} }) {

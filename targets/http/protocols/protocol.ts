@@ -16,7 +16,7 @@ export interface Protocol {
   /** The word that goes before an API key in the Authorization header. */
   keyScheme?: string;
   /** The JSON paths at which a body can hold its entities. A configured body that has one of them is sent as it is. */
-  payload: string[];
+  entityPaths: string[];
   /** Returns the path that is added to a URL that has no path or ends in a slash. */
   route(settings: ProtocolSettings): string;
   /** Turns a configured body that is not a JSON object into fields. */

@@ -12,7 +12,7 @@ function keysOf({ inputs, context }: Entity): JsonObject {
 export const tecton: Protocol = {
   settings: ['model', 'workspace', 'context', 'nullable'],
   keyScheme: 'Tecton-key',
-  payload: ['params.joinKeyMap', 'params.join_key_map', 'params.requestData', 'params.request_data'],
+  entityPaths: ['params.joinKeyMap', 'params.join_key_map', 'params.requestData', 'params.request_data'],
   route: ({ entities = 1 }) => `/api/v1/feature-service/get-features${entities > 1 ? '-batch' : ''}`,
 
   body(entities, { model, workspace }, given) {

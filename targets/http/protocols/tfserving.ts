@@ -4,7 +4,7 @@ import { featuresOfPrediction, malformed, modelIn, type Protocol, readFeatures }
 /** TensorFlow Serving's predict API. KServe v1 uses the same API. */
 export const tfserving: Protocol = {
   settings: ['model', 'nullable'],
-  payload: ['instances', 'inputs'],
+  entityPaths: ['instances', 'inputs'],
   route: (settings) => `/v1/models/${modelIn(settings)}:predict`,
   body: (entities) => ({ instances: entities.map(({ inputs }) => inputs) }),
 

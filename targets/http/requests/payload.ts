@@ -106,7 +106,7 @@ export function protocolPayload(spec: RequestSpec, protocol: Protocol, placehold
   const reader = (sent: JsonObject) => (reply: JsonObject) => protocol.read(reply, sent, spec);
   const contentType = 'application/json';
 
-  const entitiesPath = protocol.payload.find((path) => valuesAt(given, parsePath(path))[0] !== undefined);
+  const entitiesPath = protocol.entityPaths.find((path) => valuesAt(given, parsePath(path))[0] !== undefined);
   if (entitiesPath !== undefined) {
     if ((spec.inputs ?? spec.entities ?? spec.context ?? spec.datatypes) !== undefined)
       throw badInput(
