@@ -92,6 +92,7 @@ class Analyser implements TermContext {
     const arms = selects.map(
       (_, index): QueryBlock => ({ parent: scope.block, kind: isSubtracted(index) ? 'excluded' : 'arm' }),
     );
+    for (const arm of arms) arm.siblings = arms;
     const selected = selects.map((arm, index) => this.readSubquery(arm, scope, arms[index] as QueryBlock));
     return (selected[0] ?? []).map(({ name }, place) => ({
       name,

@@ -14,6 +14,8 @@ export interface QueryBlock {
    * - `arm`: this block is one SELECT of a UNION.
    */
   kind: 'required' | 'optional' | 'excluded' | 'arm';
+  /** If this block is one SELECT of a UNION, INTERSECT or EXCEPT, these are all the SELECTs of that operation. */
+  siblings?: QueryBlock[];
 }
 
 /** One use of a table. A table that the query names twice is two sources. */

@@ -25,7 +25,7 @@ export class ProbeSql {
   readonly filters: Condition[];
   /**
    * The conditions on the path that cannot be counted, because they also use a value that comes from no table, such as
-   * an aggregate or a function in FROM.
+   * an aggregate, a function in FROM, or a column of a UNION that the path does not go through.
    */
   readonly unknownFilters: Condition[];
   private readonly steps: QueryRoute[];
@@ -50,7 +50,9 @@ export class ProbeSql {
     const known = conditions.filter(({ term }) => isKnown(term));
     this.filters = this.connected(known.filter((condition) => this.canFilter(condition)));
     this.unknownFilters = conditions.filter(
-      (condition) => !known.includes(condition) && sourcesIn(condition.term).some((source) => this.isOnPath(source)),
+      (condition) =>
+        (!known.includes(condition) || this.joinsOtherUnion(condition)) &&
+        sourcesIn(condition.term).some((source) => this.isOnPath(source)),
     );
   }
 
@@ -70,6 +72,14 @@ export class ProbeSql {
 
   private isOnPath(source: QuerySource): boolean {
     return this.steps.some((step) => step.source === source);
+  }
+
+  /** Whether a condition uses a UNION that is off the path. It has a copy for each arm, and only the first one counts. */
+  private joinsOtherUnion({ arms }: Condition): boolean {
+    const offPath = arms.filter((arm) => !this.blocks.has(arm));
+    const isFirstOfOtherUnion = (arm: QueryBlock): boolean =>
+      arm === arm.siblings?.[0] && !arm.siblings.some((sibling) => this.blocks.has(sibling));
+    return offPath.length > 0 && offPath.every(isFirstOfOtherUnion);
   }
 
   /** Whether a source is in the query only through an outer join. Its columns are NULL if it has no match. */

@@ -233,6 +233,12 @@ describe.each(engines)('a query on a $name database that cliffgate did not fill'
     expect(found.exercised.outcome).toBe('pass');
     expect(JSON.stringify(found)).toContain('could not be evaluated by itself');
   });
+
+  test('a join to a UNION of constants that keeps no rows is inconclusive', async () => {
+    const { exercised } = await sweep(`select count(*) from orders o
+      join (select 'refund' as kind union all select 'loan') w on w.kind = o.kind where o.buyer_id = :user_id`);
+    expect(exercised).toMatchObject({ outcome: 'inconclusive', note: expect.stringContaining('orders.kind') });
+  });
 });
 
 // What is done with the counts does not depend on the engine. These tests use Postgres, where a sweep starts no process.
