@@ -44,10 +44,12 @@ function adviseOnFailures({ cliff }: Result, { failure, count }: FailureCount): 
   return withText({ code: 'fix-failures', params: { failure, count, ifOverloaded } });
 }
 
-/** Whether the heaviest band with enough samples was clearly slower than the lightest, in the phase of a check. */
-function growsWithHistory({ phases, capacity }: Result, check: CheckResult): boolean {
-  const name = capacity ? capacity.peakPhase : (check.phase ?? 'main');
-  const bands = phases.find((phase) => phase.name === name)?.bands ?? [];
+/** Whether the heaviest band with enough samples was clearly slower than the lightest, in the busiest phase of load. */
+function growsWithHistory({ phases, capacity }: Result): boolean {
+  const loads = phases.filter(({ name, load }) =>
+    capacity ? name === capacity.peakPhase : load.traffic !== undefined,
+  );
+  const bands = loads.toSorted((a, b) => (b.load.concurrency ?? 0) - (a.load.concurrency ?? 0))[0]?.bands ?? [];
   const medians = bands.flatMap(({ samples, p50Ms }) => (samples >= 10 ? (p50Ms ?? []) : []));
   return (medians.at(-1) ?? 0) > 1.5 * (medians[0] ?? 0);
 }
@@ -59,7 +61,7 @@ function adviseOnFailedCheck(result: Result, check: CheckResult): StoredAdvice {
   if (failure) return adviseOnFailures(result, failure);
   if (check.kind === 'baseline') return withText({ code: 'find-regression', params: {} });
   if (cliff?.advice && !hasCode(cliff.advice, 'no-cliff')) return cliff.advice;
-  return withText({ code: !cliff && growsWithHistory(result, check) ? 'find-cliff' : 'speed-up', params: {} });
+  return withText({ code: !cliff && growsWithHistory(result) ? 'find-cliff' : 'speed-up', params: {} });
 }
 
 function adviseOnApproval({ target, warnings, cliff }: Result): Advice {

@@ -1,6 +1,7 @@
 import { groupBy } from '../../base/arrays.js';
 import { counted } from '../../base/quantities.js';
 import type { Result, Warning } from '../../schemas/result.js';
+import { loadSettingsOf } from '../../schemas/settings.js';
 import type { Summary } from '../summary.js';
 import { beats, type ComparedMetric, combined, type Estimate, metricsFor, sharedPhase } from './figures.js';
 
@@ -123,10 +124,10 @@ function rankAll(configurations: Configuration[], finished: Result[], phase: str
     );
 }
 
-/** Whether runs with one label were made differently. `settings.mix` only puts `requestMix` into words, so it is ignored. */
+/** Whether runs with one label were made differently. */
 function repeatsDiffer({ results }: Configuration): boolean {
-  const setups = results.map(({ command, settings: { mix: _, ...settings }, requestMix = [], phases }) =>
-    JSON.stringify([command, settings, requestMix, phases[0]?.load]),
+  const setups = results.map((result) =>
+    JSON.stringify([result.command, [...loadSettingsOf(result)].sort(), result.phases[0]?.load]),
   );
   return new Set(setups).size > 1;
 }
