@@ -32,8 +32,12 @@ export interface SweepOptions {
   sloMs?: number;
   /** The percentile of latency that must stay within the SLO. Default 95. */
   percentile?: number;
-  /** The longest time that the sweep may take. It ends sooner when it has measured enough users. Default 60 s. */
+  /** The longest time that the sweep may take. By default it takes up to 60 s, and longer if its checks need that. */
   sweepDurationMs?: number;
+  /** The longest time to which a sweep or a phase is extended, if its own duration is not given. Default 5 minutes. */
+  maxDurationMs?: number;
+  /** A shell command that clears the service's caches. It runs before the sweep, and before a first touch is rechecked. */
+  reset?: string;
 }
 
 export const DEFAULT_SLO_MS = 200;
@@ -58,7 +62,11 @@ export const runFields = {
 export const sweepFields = {
   sloMs: option.milliseconds(0.01).default(DEFAULT_SLO_MS),
   percentile: option.between(50, 99.9).default(95),
-  sweepDurationMs: option.milliseconds(100).default(60_000),
+  sweepDurationMs: option.milliseconds(100).optional(),
+  maxDurationMs: option.milliseconds(100).default(300_000),
+  reset: z.string().trim().min(1, { error: 'a command, not empty' }).optional(),
+  // Only the command line passes this option.
+  cacheMayHideCliff: z.boolean().optional(),
 };
 
 export const loadFields = {
@@ -79,3 +87,8 @@ export function shareField(min: number, fallback: number): z.ZodDefault<z.ZodNum
 export type RunSettings = z.output<z.ZodObject<typeof runFields>> &
   Partial<Pick<z.output<z.ZodObject<typeof loadFields>>, 'maxInFlight' | 'threads' | 'rate' | 'workerProvider'>>;
 export type SweepSettings = z.output<z.ZodObject<typeof sweepFields>>;
+
+/** The time budget with which a sweep starts. */
+export function firstSweepMs({ sweepDurationMs, maxDurationMs }: SweepSettings): number {
+  return sweepDurationMs ?? Math.min(60_000, maxDurationMs);
+}

@@ -4,13 +4,15 @@ import { type CheckResult, type CliffResult, RESULT_FORMAT, type Result } from '
 import { adviseOnCliff, type SweepFindings } from './advice/cliff.js';
 import { adviseOnReasons } from './advice/cures.js';
 import { adviseOnRun } from './advice/run.js';
+import { adviseOnDurations } from './advice/settle.js';
 import { withText } from './advice/text.js';
 import { type JudgedCheck, verdictOf } from './checks/judge.js';
+import { LATENCIES_PER_RUN } from './checks/load.js';
 
 /** What a command adds to the result, besides its phases. */
 export interface Findings
   extends Pick<Result, 'settings'>,
-    Partial<Pick<Result, 'blast' | 'capacity' | 'batch' | 'warnings'>> {
+    Partial<Pick<Result, 'answers' | 'blast' | 'capacity' | 'batch' | 'warnings'>> {
   checks: JudgedCheck[];
   sweep?: SweepFindings;
 }
@@ -24,8 +26,19 @@ function cliffOf(sweep: SweepFindings, result: Result): CliffResult {
   return { ...sweep.figures, action: advice.text, advice };
 }
 
-function cureOf(check: JudgedCheck | undefined): StoredAdvice | undefined {
-  const advice = adviseOnReasons(check?.reasons ?? []);
+/** A cure that is particular to the deciding check comes first. Otherwise one step gives the time that settles them all. */
+function cureOf(checks: JudgedCheck[], index: number, { phases }: Result): StoredAdvice | undefined {
+  const loads = phases.filter(({ throughput }) => throughput !== null);
+  const lengths = {
+    phaseMs: Math.max(0, ...loads.map(({ durationMs }) => durationMs)),
+    warnedMs: Math.max(
+      0,
+      ...loads.map(({ load, latencyMs }) => (load.concurrency === 1 ? 0 : LATENCIES_PER_RUN * (latencyMs.p95 ?? 0))),
+    ),
+  };
+  const deciding = checks.slice(index, index + 1);
+  const isSettledByTime = adviseOnDurations(deciding, lengths) !== undefined;
+  const advice = isSettledByTime ? adviseOnDurations(checks, lengths) : adviseOnReasons(deciding[0]?.reasons ?? []);
   return advice && withText(advice);
 }
 
@@ -51,7 +64,7 @@ export function resultOf(
     checks: checks.map(storedCheck),
   };
   if (sweep) result.cliff = cliffOf(sweep, result);
-  result.advice = adviseOnRun(result, (index) => cureOf(checks[index]));
+  result.advice = adviseOnRun(result, (index) => cureOf(checks, index, result));
   // A program gets exactly what is saved, so no key may hold undefined.
   return JSON.parse(JSON.stringify(result));
 }

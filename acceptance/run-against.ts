@@ -17,6 +17,7 @@ import { DEFAULT_WARMUP_MS } from './options.js';
 import { type Findings, resultOf } from './result.js';
 import { Run } from './run.js';
 import { inSession, type OpenSession, type SessionPlan, type SessionSettings } from './session.js';
+import { uncheckedFailureWarnings } from './warnings.js';
 
 /** A command whose options have all been accepted. Nothing is opened or sent until it is called. */
 export type Prepared = () => Promise<Result>;
@@ -27,6 +28,8 @@ interface CommandPlan extends SessionPlan {
   requireUsers?(): void;
   /** It is set if the command sends only one load. The warm-up does not send more than that. */
   load?: Load;
+  /** The warm-up keeps no more requests in flight than this. */
+  maxConcurrency?: number;
   exercise?: ExercisePlan;
 }
 
@@ -51,9 +54,15 @@ async function sendFirstRequest(plan: CommandPlan, { session, warmedUsers }: Ope
   plan.requireUsers?.();
 }
 
-async function warmUp(session: Session, durationMs: number, load?: Load, coordinator?: Coordinator): Promise<void> {
+async function warmUp(
+  session: Session,
+  durationMs: number,
+  { load, maxRate, maxConcurrency }: CommandPlan,
+  coordinator?: Coordinator,
+): Promise<void> {
   if (durationMs === 0) return;
-  const plan = warmUpPlan(durationMs, load);
+  const limit = maxRate ? { rate: maxRate / 2 } : maxConcurrency ? { concurrency: maxConcurrency } : undefined;
+  const plan = warmUpPlan(durationMs, load ?? limit);
   // If the command has only one load and other threads send it, this thread skips the warm-up. It sends none of that
   // load, and could not reach the same rate alone.
   if (!(coordinator && load)) await runPhase(session, { ...plan, users: session.nextWarmUpUser });
@@ -71,7 +80,7 @@ async function measure(plan: CommandPlan, settings: SessionSettings, open: OpenS
   const run = new Run({ ...open, warmupMs, coordinator, exercise });
   try {
     await coordinator?.open({ target: settings.target, users: population?.counts(), warmedUsers });
-    await warmUp(session, warmupMs, plan.load, coordinator);
+    await warmUp(session, warmupMs, plan, coordinator);
     const findings = await work(run);
     return { run, findings, shards: await coordinator?.finish() };
   } finally {
@@ -115,6 +124,7 @@ function warningsOf({ run, findings, shards }: Measured, reviewed: Reviewed, pha
   return [
     ...(run.population?.facts.regrouped ?? []).map(otherOwnerWarning),
     ...[...fromTargets.values()].map((same) => at(same, 0)),
+    ...uncheckedFailureWarnings(reviewed.checks, phases),
     ...exerciseWarnings,
     ...(findings.warnings ?? []),
     ...streamWarnings(phases, review.usage),
@@ -127,7 +137,10 @@ function warningsOf({ run, findings, shards }: Measured, reviewed: Reviewed, pha
 export function runAgainst(plan: CommandPlan, given: SessionSettings, work: Work): Promise<Result> {
   const startedAt = new Date();
   const originAt = plan.clock.now();
-  const settings = { ...given, workerProvider: workerProviderFor(plan.target, given) };
+  const settings = {
+    ...given,
+    workerProvider: workerProviderFor(plan.target, { ...given, rate: plan.maxRate ?? given.rate }),
+  };
   return inSession(plan, settings, async (open) => {
     await sendFirstRequest(plan, open);
     const measured = await measure(plan, settings, open, work);

@@ -1,6 +1,6 @@
-import { at } from '../base/arrays.js';
 import type { User } from '../schemas/population.js';
 import type { Result } from '../schemas/result.js';
+import type { AnswerReview } from '../stress/experiments/answers/review.js';
 import { persistentError, waitForQueueToDrain } from '../stress/load/prepare.js';
 import { type PhasePlan, runPhase } from '../stress/load/run.js';
 import type { PhaseRun, Session } from '../stress/load/session.js';
@@ -29,7 +29,10 @@ export class Run {
   readonly phases: PhaseRun[] = [];
   /** The phases that `load` sent. */
   readonly loads: PhaseRun[] = [];
+  /** The sweep sets this if the run judges the content of responses. Later phases then sample their responses too. */
+  answerReview: AnswerReview | undefined;
   private readonly coordinator: Coordinator | undefined;
+  private isStuck = false;
 
   constructor({ session, population, warmedUsers, exercise, coordinator, warmupMs }: RunSetup) {
     this.session = session;
@@ -65,7 +68,8 @@ export class Run {
   }
 
   /** Runs and records a phase of load over all users. */
-  async load(plan: Omit<PhasePlan, 'users'>, traffic: Traffic): Promise<PhaseRun> {
+  async load(given: Omit<PhasePlan, 'users'>, traffic: Traffic): Promise<PhaseRun> {
+    const plan = { ...given, keepsAnswers: this.answerReview !== undefined };
     await this.waitForQueueToDrain();
     const phase = await (this.coordinator?.run(plan, traffic) ?? this.loadFromThisThread(plan, traffic));
     if (this.hasBands) phase.load.traffic = traffic;
@@ -74,15 +78,24 @@ export class Run {
     return phase;
   }
 
-  /** Waits until the target has finished the requests that timed out in the last phase. */
-  waitForQueueToDrain(): Promise<void> {
-    return waitForQueueToDrain(this.session, this.phases.at(-1), at(this.warmedUsers, 0));
+  /** Leaves the last phase of load out of the result, because a longer run of it will follow. */
+  async discardLastLoad(): Promise<void> {
+    await this.waitForQueueToDrain();
+    this.phases.pop();
+    this.loads.pop();
   }
 
-  /** If the run has had failures, this returns the failure that a light user still gets every time, if there is one. */
+  /** Waits until the target has finished the requests that timed out in the last phase. */
+  async waitForQueueToDrain(): Promise<void> {
+    // A target that has answered nothing, or that did not recover from an earlier phase, is not draining a queue.
+    const hasAnswered = this.phases.some(({ recorder }) => recorder.total.succeeded > 0);
+    if (hasAnswered && !this.isStuck) this.isStuck = !(await waitForQueueToDrain(this.session, this.phases.at(-1)));
+  }
+
+  /** If the run has had failures, this returns the failure that light users still get every time, if there is one. */
   async persistentError(): Promise<string | undefined> {
     const hadFailures = this.phases.some(({ recorder }) => recorder.total.failed > 0);
-    return hadFailures ? persistentError(this.session, at(this.warmedUsers, 0)) : undefined;
+    return hadFailures ? persistentError(this.session) : undefined;
   }
 
   private loadFromThisThread(plan: Omit<PhasePlan, 'users'>, traffic: Traffic): Promise<PhaseRun> {

@@ -3,6 +3,7 @@ import { badInput } from '../base/errors.js';
 import type { User } from '../schemas/population.js';
 import { type Clock, realClock } from '../stress/load/clock.js';
 import { warmUpUsers } from '../stress/load/prepare.js';
+import { RateCap } from '../stress/load/rate-cap.js';
 import type { Session } from '../stress/load/session.js';
 import { hasUsers, loadPopulation, type PopulationSource } from '../stress/population/load.js';
 import { type Population, roundRobin } from '../stress/population/population.js';
@@ -23,6 +24,8 @@ export interface SessionPlan {
   clock: Clock;
   /** With `if named`, the users are read only if the target names one. */
   needsUsers: boolean | 'if named';
+  /** The highest rate at which the requests outside a phase of load may be sent. */
+  maxRate?: number;
 }
 
 export type SessionSettings = RunSettings & PopulationSource;
@@ -69,7 +72,7 @@ export async function inSession<T>(
   settings: SessionSettings,
   work: (open: OpenSession) => Promise<T>,
 ): Promise<T> {
-  const { target, clock } = plan;
+  const { target, clock, maxRate } = plan;
   const { seed, onProgress, onSnapshot, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = settings;
   const signal = signalOf(target, settings);
   try {
@@ -85,6 +88,7 @@ export async function inSession<T>(
       onProgress,
       onSnapshot,
       maxInFlight,
+      rateCap: maxRate ? new RateCap(maxRate, clock) : undefined,
     };
     return await work({ session, population, warmedUsers });
   } finally {

@@ -36,11 +36,11 @@ const CLIFF_ADVICE: [RegExp, AdviceCode][] = [
 /** The last sentence of the note of an inconclusive check was its cure. */
 const CURES: [RegExp, AdviceCode][] = [
   [/Run about .*/, 'run-longer'],
-  [/Run for longer .*/, 'watch-trend'],
+  [/Run for longer .*/, 'run-longer'],
   [/Run again\./, 'run-again'],
   [/Raise --duration or .*/, 'add-heavy-requests'],
-  [/Raise --duration .*/, 'raise-duration'],
-  [/Raise (--sweep-duration|the budget) about .*/, 'raise-sweep-limit'],
+  [/Raise --duration .*/, 'run-longer'],
+  [/Raise (--sweep-duration|the budget) about .*/, 'run-longer'],
   [/Raise the budget.*/, 'raise-budget'],
   [/Add a check .*/, 'add-stall-check'],
   [/Record (it|both) .*/, 'record-longer-baseline'],

@@ -2,7 +2,7 @@
 // Usage: npm run calibrate [-- RUNS]
 
 import { accuracy, powerLawPopulation, SERVICES } from './simulate/cliffs.js';
-import { calibrate, drifting, independent, queue } from './simulate/latencies.js';
+import { calibrate, drifting, independent, type LatencyDistribution, queue } from './simulate/latencies.js';
 
 const runs = Number(process.argv[2] ?? 1000);
 const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
@@ -13,32 +13,31 @@ function header(...cells: string[]): void {
   console.log(`|${'---|'.repeat(cells.length)}`);
 }
 
-console.log(`p95 < limit, ${runs} runs each\n`);
-header(
-  'Latencies',
-  'Samples',
-  'At the limit: approved',
-  'At the limit: blocked',
-  'Half the limit: approved',
-  'Half the limit: blocked',
-  'Twice the limit: blocked',
-  'Warned too short',
-);
-for (const distribution of [
-  independent(2000),
-  queue(0.5, 2000),
-  queue(0.8, 10_000),
-  queue(0.9, 50_000),
-  drifting(2000),
-  queue(0.9, 2000),
-  queue(0.9, 200),
-]) {
-  row(
-    distribution.name,
-    distribution.samples.toLocaleString('en-US'),
-    ...Object.values(calibrate(distribution, runs)).map(percent),
+function printOutcomes(title: string, distributions: LatencyDistribution[], isExtended: boolean): void {
+  console.log(`\np95 < limit, ${title}, ${runs} runs each\n`);
+  header(
+    'Latencies',
+    'Samples',
+    'At the limit: approved',
+    'At the limit: blocked',
+    'Half the limit: approved',
+    'Half the limit: blocked',
+    'Twice the limit: blocked',
   );
+  for (const distribution of distributions) {
+    const shares = Object.values(calibrate(distribution, runs, isExtended));
+    row(distribution.name, distribution.samples.toLocaleString('en-US'), ...shares.map(percent));
+  }
 }
+
+const shortRuns = [queue(0.9, 2000), queue(0.9, 200)];
+printOutcomes(
+  'with a fixed duration',
+  [independent(2000), queue(0.5, 2000), queue(0.8, 10_000), queue(0.9, 50_000), drifting(2000), ...shortRuns],
+  false,
+);
+// A default phase starts with 10 s, which gives about this many samples.
+printOutcomes('extended until settled', [independent(500), queue(0.5, 500), queue(0.8, 800), queue(0.9, 900)], true);
 
 const sweeps = Math.ceil(runs / 5);
 const population = powerLawPopulation(100_000, 45, 50_000);

@@ -27,6 +27,7 @@ const REDACTORS = new Map(
     '--body': hideUnlessFile,
     '--query': hideUnlessFile,
     '--param': (value: string): string => `${value.split('=')[0]}=${HIDDEN}`,
+    '--reset': (): string => HIDDEN,
     '--prompt': hideUnlessFile,
     '--ca': hideIfPem,
     '--cert': hideIfPem,

@@ -96,7 +96,7 @@ export const checkFlag = (example: string): Option =>
 export const paramFlag = (): Option =>
   listFlag('--param <name=value>', "a value for a query's parameter, by its name or number");
 export const skipExerciseFlag = (): Option =>
-  listFlag('--skip-check <name>', 'a check to skip, such as data.exercised (does the data exercise --query?)');
+  listFlag('--skip-check <name>', 'a check to skip, such as data.exercised (for --query) or answers (for cliff)');
 export const maxInFlightFlag = (): Option =>
   numberFlag('--max-in-flight <n>', 'at a fixed rate, skip a request if this many are in flight (default 5000)');
 
@@ -124,7 +124,12 @@ export function sweepFlags(): Option[] {
       'the limit on latency, or on time to first token, that defines the cliff (default 200ms)',
     ),
     numberFlag('--percentile <n>', "the percentile of users' first requests that must meet --slo (default 95)"),
-    durationFlag('--sweep-duration <time>', 'the time limit of the search for the cliff (default 60s)'),
+    durationFlag(
+      '--sweep-duration <time>',
+      'the time limit of the search for the cliff (default 60s, or more if needed)',
+    ),
+    durationFlag('--max-duration <time>', 'the longest extended sweep or phase (default 5m)'),
+    textFlag('--reset <command>', "a shell command that clears the service's caches"),
   ];
 }
 

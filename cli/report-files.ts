@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, readFileSync, statSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { at } from '../base/arrays.js';
 import { badInput, messageOf } from '../base/errors.js';
@@ -25,6 +25,12 @@ export function requireOwnReports(folder: string): void {
     )
       throw badInput(`${path} exists, and cliffgate did not write it.`, 'Move it, or choose another --out.');
   }
+}
+
+/** Removes the reports that cliffgate wrote in a folder. It throws if another program wrote a file of such a name. */
+export function removeReports(folder: string): void {
+  requireOwnReports(folder);
+  for (const name of [HTML, MARKDOWN, JUNIT]) rmSync(join(folder, name), { force: true });
 }
 
 /**

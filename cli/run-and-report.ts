@@ -13,7 +13,7 @@ import { EXIT, exitCodeOf, explainFailure, interruptSignal } from './exit.js';
 import { type Monitor, type MonitorFlags, startMonitor } from './monitor/monitor.js';
 import { print, printJson, printMessage, wantsColour } from './output.js';
 import { appendStepSummary, saveReports } from './report-files.js';
-import { newFolder, recentRunWarnings, requireWritableFolder, saveResult } from './runs.js';
+import { newFolder, requireWritableFolder, retireEarlierRun, saveResult } from './runs.js';
 import { appendSummary, readSummaryFile } from './summary-file.js';
 
 export interface OutputFlags extends MonitorFlags {
@@ -47,18 +47,13 @@ function saveRun(result: Result, folder: string, { summaryFile }: OutputFlags): 
   return markdown;
 }
 
-async function completedResult(
-  { label, commandLine, run }: PlannedRun,
-  monitor: Monitor | undefined,
-  out: string | undefined,
-): Promise<Result> {
+async function completedResult({ label, commandLine, run }: PlannedRun, monitor: Monitor | undefined): Promise<Result> {
   const result = await run(monitor);
-  result.warnings.push(...(await recentRunWarnings(result, out)));
   return withRenewedAdvice({ ...result, ...(label === undefined ? {} : { label }), commandLine });
 }
 
 async function runOne(planned: PlannedRun, flags: OutputFlags, monitor: Monitor | undefined): Promise<FinalPage> {
-  const result = await completedResult(planned, monitor, flags.out);
+  const result = await completedResult(planned, monitor);
   try {
     appendStepSummary(saveRun(result, flags.out ?? newFolder(new Date(result.startedAt)), flags));
     printMessage('');
@@ -71,6 +66,10 @@ async function runOne(planned: PlannedRun, flags: OutputFlags, monitor: Monitor 
   return () => runBody(result);
 }
 
+function runFolderOf(folder: string, { label = 'run' }: PlannedRun, index: number): string {
+  return join(folder, `${index + 1}-${label.replace(/[^\p{L}\p{N}_-]+/gu, '-')}`);
+}
+
 /** Makes the runs in order, and compares them. If one run fails to start, the others are still run and compared. */
 async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Monitor | undefined): Promise<FinalPage> {
   const folder = flags.out ?? newFolder(new Date());
@@ -79,11 +78,11 @@ async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Moni
   const withoutResult = new Set(plans.keys());
   for (const [index, planned] of plans.entries()) {
     const { label = 'run' } = planned;
-    const runFolder = join(folder, `${index + 1}-${label.replace(/[^\p{L}\p{N}_-]+/gu, '-')}`);
+    const runFolder = runFolderOf(folder, planned, index);
     printMessage(`Run ${index + 1} of ${plans.length}: ${label}`);
     try {
       interruptSignal().throwIfAborted();
-      const result = await completedResult({ ...planned, label }, monitor, runFolder);
+      const result = await completedResult({ ...planned, label }, monitor);
       saveRun(result, runFolder, flags);
       if (!flags.json) print(`== ${label} ==\n${terminalText(result, wantsColour())}\n`);
       results.push(result);
@@ -109,6 +108,9 @@ async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Moni
 export async function runAndReport(flags: OutputFlags, plans: PlannedRun[], baseline?: string): Promise<void> {
   requireWritableFolder(flags.out, baseline);
   if (flags.summaryFile !== undefined) readSummaryFile(flags.summaryFile);
+  const { out } = flags;
+  const runFolders = out && plans.length > 1 ? plans.map((planned, index) => runFolderOf(out, planned, index)) : [];
+  for (const folder of out ? [out, ...runFolders] : []) retireEarlierRun(folder);
   const monitor = await startMonitor(flags);
   let finalPage = (): Markup =>
     banner({ state: 'interrupted', title: 'No result', why: 'The terminal says why.' }, 'cliffgate');

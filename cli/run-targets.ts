@@ -3,6 +3,7 @@ import { DEFAULT_SLO_MS, type RunOptions } from '../acceptance/options.js';
 import { badInput } from '../base/errors.js';
 import type { Result } from '../schemas/result.js';
 import { commandLineOf } from './command-line.js';
+import { RecentRuns } from './recent-runs.js';
 import { type OutputFlags, type PlannedRun, runAndReport } from './run-and-report.js';
 import {
   type Flags,
@@ -58,8 +59,14 @@ export async function runTargets<O extends RunOptions>(
     plans.push({
       label,
       commandLine: commandLineOf(command, run.options.target.secrets, extraFlags),
-      run: (monitor) =>
-        resultOnTarget({ ...run, options: { ...run.options, onSnapshot: monitor?.begin(live, label ?? '') } }, prepare),
+      async run(monitor) {
+        const recent = run.reference ? undefined : RecentRuns.of(run.options.target, 'reset' in flags);
+        const cache = name !== 'stress' && recent?.mayHideCliff ? { cacheMayHideCliff: true } : {};
+        const options = { ...run.options, ...cache, onSnapshot: monitor?.begin(live, label ?? '') };
+        const result = await resultOnTarget({ ...run, options }, prepare);
+        recent?.remember(result);
+        return { ...result, warnings: [...result.warnings, ...(recent?.warningsFor(result) ?? [])] };
+      },
     });
   }
   await runAndReport(output, Array.from({ length: repeat }, () => plans).flat(), baseline);

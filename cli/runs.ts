@@ -1,16 +1,12 @@
-import { existsSync, mkdtempSync, readdirSync, rmdirSync, statSync } from 'node:fs';
+import { existsSync, mkdtempSync, renameSync, rmdirSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { readResult } from '../acceptance/upgrade.js';
-import { badInput, messageOf } from '../base/errors.js';
-import { counted } from '../base/quantities.js';
-import type { Result, Warning } from '../schemas/result.js';
-import { requireOwnReports } from './report-files.js';
+import { badInput, messageOf, unavailable } from '../base/errors.js';
+import type { Result } from '../schemas/result.js';
+import { removeReports, requireOwnReports } from './report-files.js';
 import { saveFile } from './save.js';
 
 const RUNS_FOLDER = 'cliffgate-runs';
 export const RESULT_FILE = 'result.json';
-/** Most caches have expired a user's entry after this long. */
-const RECENT_MS = 15 * 60_000;
 
 const stampOf = (time: Date): string => time.toISOString().replace(/[:.]/g, '-');
 
@@ -36,50 +32,31 @@ export function requireWritableFolder(out: string | undefined, baseline?: string
   }
 }
 
-/**
- * Saves a result, and returns its path. An earlier result in the same folder is renamed after the time it was written.
- */
+/** An earlier result is named after the time at which it was written. */
+function retiredPath(folder: string): string {
+  return join(folder, `result-${stampOf(statSync(join(folder, RESULT_FILE)).mtime)}.json`);
+}
+
+/** Saves a result, and returns its path. A result that another run has saved there meanwhile is renamed. */
 export function saveResult(result: Result, out: string): string {
   const path = join(out, RESULT_FILE);
-  const earlier = existsSync(path) ? join(out, `result-${stampOf(statSync(path).mtime)}.json`) : undefined;
-  saveFile(path, `${JSON.stringify(result, null, 2)}\n`, earlier);
+  saveFile(path, `${JSON.stringify(result, null, 2)}\n`, existsSync(path) ? retiredPath(out) : undefined);
   return path;
 }
 
-async function recentResults(folder: string, sinceMs: number): Promise<Result[]> {
-  const results: Result[] = [];
-  for (const name of existsSync(folder) ? readdirSync(folder) : []) {
-    const path = join(folder, name, RESULT_FILE);
-    try {
-      if (statSync(path).mtimeMs >= sinceMs) results.push(await readResult(path));
-    } catch {
-      // The folder may hold other things. Anything that is not a readable result is skipped.
-    }
-  }
-  return results;
-}
-
-function serviceOf({ url, scenario }: NonNullable<Result['target']>): string | undefined {
-  return URL.canParse(url) ? new URL(url).origin : scenario;
-}
-
 /**
- * Warns if another run loaded the same service recently. A first touch is a user's first request in this run only, so
- * the earlier run may have filled the service's caches.
+ * Removes the reports of an earlier run from a folder, and renames its result. Otherwise a run that fails or is killed
+ * would leave the earlier verdict where a pipeline publishes it.
  */
-export async function recentRunWarnings(
-  { target, startedAt, cliff }: Result,
-  out: string | undefined,
-): Promise<Warning[]> {
-  if (!target || !cliff || target.reference || target.method === 'SQL') return [];
-  const nowMs = Date.parse(startedAt);
-  const earlier = await recentResults(out ? dirname(resolve(out)) : RUNS_FOLDER, nowMs - RECENT_MS).catch(() => []);
-  const sameService = ({ target: other }: Result): boolean =>
-    other !== undefined && other.method !== 'SQL' && serviceOf(other) === serviceOf(target);
-  const agoMs =
-    nowMs - Math.max(...earlier.filter(sameService).map((run) => Date.parse(run.startedAt) + run.durationMs));
-  if (agoMs > RECENT_MS) return [];
-  const ago = agoMs < 60_000 ? 'under a minute' : counted(Math.round(agoMs / 60_000), 'minute');
-  const message = `Another run loaded this service ${ago} earlier, so first touches may have come from its cache and hidden a cliff. Restart the service or clear its cache before retrying a pipeline.`;
-  return [{ code: 'recent-run', message }];
+export function retireEarlierRun(folder: string): void {
+  const path = join(folder, RESULT_FILE);
+  try {
+    if (existsSync(path)) renameSync(path, retiredPath(folder));
+    removeReports(folder);
+  } catch (error) {
+    throw unavailable(
+      `Cannot move the earlier result in ${folder} aside: ${messageOf(error)}.`,
+      "Check the folder's permissions.",
+    );
+  }
 }

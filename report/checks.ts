@@ -1,5 +1,5 @@
 import { counted } from '../base/quantities.js';
-import type { CheckResult, Outcome, PhaseResult, Result, Unit } from '../schemas/result.js';
+import type { CheckResult, Outcome, PhaseResult, Result, Unit, Warning } from '../schemas/result.js';
 import { Glossary } from './glossary.js';
 import { columns, linesOf, NONE, type ReportBlock, show } from './layout.js';
 
@@ -59,6 +59,15 @@ export function checkTable(checks: CheckResult[], paint: Paint, glossary = new G
     ]),
     ...linesOf(explainChecks(checks, glossary), (line) => paint('skipped', line)),
   ];
+}
+
+/** These warnings say what a run saw and no check judged, so they stand beside the verdict. */
+const UNCHECKED = ['unchecked-failures', 'large-blast-radius'];
+
+export const isUnchecked = ({ code }: Warning): boolean => UNCHECKED.includes(code);
+
+export function uncheckedLines({ warnings }: Result): string[] {
+  return warnings.filter(isUnchecked).map(({ message }) => message);
 }
 
 export function verdictLine({ verdict, checks, interrupted }: Result, paint: Paint): string[] {

@@ -39,8 +39,8 @@ const PHASES: PhaseDefinition[] = [
     meaning: 'unusual users, with no events, one event, missing data or the most events',
     uses: ['event'],
   },
-  { names: ['moderate'], meaning: 'moderate concurrency, with all users requested equally often' },
-  { names: ['peak'], meaning: 'high concurrency, with users requested in proportion to their events', uses: ['event'] },
+  { names: ['moderate'], meaning: 'moderate load, with all users requested equally often' },
+  { names: ['peak'], meaning: 'the highest load, with users requested in proportion to their events', uses: ['event'] },
   {
     names: ['steady'],
     meaning: 'a fixed request rate, with users requested in proportion to their events',

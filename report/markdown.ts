@@ -1,12 +1,13 @@
 import { groupBy } from '../base/arrays.js';
 import type { Result, Warning } from '../schemas/result.js';
-import { checkCells, explainChecks, OUTCOMES, worstFirst } from './checks.js';
+import { answerTable } from './answers.js';
+import { checkCells, explainChecks, isUnchecked, OUTCOMES, worstFirst } from './checks.js';
 import { cliffHeadline, explainCliff } from './cliff.js';
 import { batchLine, blastLine, capacityLines } from './findings.js';
 import { Glossary } from './glossary.js';
 import { oneLine, type ReportBlock, SIGNATURE, table } from './layout.js';
 import { detailedPhases, phaseTable } from './phases.js';
-import { failureLines } from './requests.js';
+import { failureLines, nullLines } from './requests.js';
 import { streamLines, usageLines } from './streams.js';
 import { contextOf, type Summary, summaryOf } from './summary.js';
 import { workerTable } from './workers.js';
@@ -94,6 +95,7 @@ export function runMarkdown(result: Result): string {
     ...(cliff ? explainCliff(glossary) : []),
     ...checkBlocks(checks),
     ...explainChecks(checks, glossary, phases),
+    ...answerTable(result),
     ...findingLines(result, summary),
     ...(blast ? glossary.explain('blastRadius', 'heavyUsers') : []),
     contextOf(result),
@@ -104,7 +106,13 @@ export function runMarkdown(result: Result): string {
     ...workerTable(result, main),
     ...streamLines(phases, main),
     ...usageLines(result),
+    ...nullLines(result),
     ...failureLines(result),
   ];
-  return markdownOf(label ? `${title}: ${label}` : title, warnings, shown, phases.length > 0 ? folded : []);
+  return markdownOf(
+    label ? `${title}: ${label}` : title,
+    warnings.filter((warning) => !isUnchecked(warning)),
+    shown,
+    phases.length > 0 ? folded : [],
+  );
 }

@@ -45,6 +45,13 @@ function rateLimitLine({ name, rateLimit }: PhaseResult): string[] {
   return [`Rate limited in ${name}: ${counted(replies, 'time')}${retried}${began}${admitted}.`];
 }
 
+function extensionLine({ name, durationMs, earlierDurationsMs }: PhaseResult): string[] {
+  if (!earlierDurationsMs) return [];
+  return [
+    `The ${name} phase was not settled after ${earlierDurationsMs.map(formatMs).join(' or ')}, so it ran again. These figures are from its run of ${formatMs(durationMs)}.`,
+  ];
+}
+
 function showLoad({ load }: PhaseResult): string {
   if (load.rate === undefined) return `${formatNumber(load.concurrency ?? 0)} at a time`;
   return `${formatNumber(load.rate)}/s${load.pace && load.pace !== 'even' ? ` ${load.pace}` : ''}`;
@@ -71,6 +78,7 @@ export function phaseTable(phases: PhaseResult[], sentHeader = 'Sent'): ReportBl
     ...table([['Phase', 'Load', sentHeader, 'Failed', 'Throughput', ...PERCENTILES], ...rows], 'll'),
     ...phases.flatMap(errorLine),
     ...phases.flatMap(rateLimitLine),
+    ...phases.flatMap(extensionLine),
   ];
 }
 

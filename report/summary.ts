@@ -1,6 +1,6 @@
 import { counted, formatMs } from '../base/quantities.js';
 import type { CheckResult, Result } from '../schemas/result.js';
-import { boundsOf } from './checks.js';
+import { boundsOf, uncheckedLines } from './checks.js';
 import { cliffHeadline } from './cliff.js';
 import { batchLine, capacityLines } from './findings.js';
 import { show } from './layout.js';
@@ -33,7 +33,17 @@ const SERIES = new Map(
   }),
 );
 const PLACES = new Map(
-  Object.entries({ heavy: ' for heavy users', edge: ' for edge users', cliff: '', blast: '', data: '', batch: '' }),
+  Object.entries({
+    heavy: ' for heavy users',
+    edge: ' for edge users',
+    cliff: '',
+    blast: '',
+    data: '',
+    batch: '',
+    answers: '',
+    sweep: ' in the sweep',
+    'blast-alone': ' of light users in the blast phase',
+  }),
 );
 const METRICS = new Map(
   Object.entries({
@@ -42,6 +52,8 @@ const METRICS = new Map(
     tokenThroughput: 'token throughput',
     stall: 'longest time with no response',
     events: 'event count at the cliff',
+    degraded: 'share of sampled responses that were degraded',
+    nullRate: 'share of nulls',
     ratio: 'factor by which heavy users slow light ones',
     topShare: 'share of events that the top 1% own',
     exercised: "share of the heaviest users' rows that the query keeps",
@@ -51,16 +63,29 @@ const METRICS = new Map(
   }),
 );
 
-/** Names the figure of a check in words. A check on the run itself or on production's figures has no such name. */
-function subjectOf({ kind, phase, series, metric = '', breachMs = 0, request }: CheckResult): string | undefined {
-  if (kind !== 'limit' && kind !== 'baseline') return undefined;
+/** Names the figure of a check in words. Some checks, such as the one that the target is up, have no such name. */
+function subjectOf({
+  kind,
+  phase,
+  series,
+  metric = '',
+  breachMs = 0,
+  feature,
+  request = feature,
+}: CheckResult): string | undefined {
+  if (kind === 'production') return undefined;
   const time = SERIES.get(series ?? '') ?? 'latency';
   const what = PERCENTILE.test(metric)
     ? `${metric} ${time}`
     : metric === 'breachRate'
       ? `share of requests that failed or had a ${time} over ${formatMs(breachMs)}`
       : METRICS.get(metric);
-  const where = phase ? (PLACES.get(phase) ?? ` under ${phase} load`) : '';
+  const where =
+    phase === 'blast' && metric === 'errorRate'
+      ? ' in the blast phase'
+      : phase
+        ? (PLACES.get(phase) ?? ` under ${phase} load`)
+        : '';
   return what && `The ${what}${request ? ` of ${request}` : ''}${where}`;
 }
 
@@ -134,7 +159,13 @@ export function summaryOf(result: Result): Summary {
   const { verdict, interrupted, advice } = result;
   const state = interrupted && verdict !== 'blocked' ? 'interrupted' : (verdict ?? 'measured');
   const title = `${TITLES[state]}${interrupted && state === 'blocked' ? ', and interrupted' : ''}`;
-  return { state, title, why: whyOf(result, state), whom: affectedUsers(result), action: advice?.text };
+  return {
+    state,
+    title,
+    why: whyOf(result, state),
+    whom: [affectedUsers(result), ...uncheckedLines(result)].filter(Boolean).join(' ') || undefined,
+    action: advice?.text,
+  };
 }
 
 export function targetName({ target, batch }: Result): string | undefined {

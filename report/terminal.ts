@@ -1,7 +1,8 @@
 import { styleText } from 'node:util';
 import { isObject } from '../base/json.js';
 import type { Result } from '../schemas/result.js';
-import { checkTable, type Paint, verdictLine } from './checks.js';
+import { answerTable } from './answers.js';
+import { checkTable, isUnchecked, type Paint, uncheckedLines, verdictLine } from './checks.js';
 import { cliffBlocks } from './cliff.js';
 import { batchLine, blastLine, capacityLines, targetAndUsers } from './findings.js';
 import { Glossary } from './glossary.js';
@@ -30,6 +31,13 @@ function safeCopy(result: Result): Result {
   });
 }
 
+/** A run that is not approved ends with the step for the check that decided it. Any other ends with its cliff. */
+function nextStep({ verdict, advice, cliff }: Result): string[] {
+  const isUndeployable = verdict === 'blocked' || verdict === 'inconclusive';
+  const text = isUndeployable ? advice?.text : (cliff?.advice?.text ?? cliff?.action);
+  return text ? [text] : [];
+}
+
 /** Renders the whole result. The verdict comes last, because people read a pipeline's log from its end. */
 export function terminalText(result: Result, colour: boolean): string {
   const safe = safeCopy(result);
@@ -55,11 +63,12 @@ export function terminalText(result: Result, colour: boolean): string {
     blast ? [blastLine(blast), ...glossary.explain('blastRadius', 'heavyUsers')] : [],
     capacity ? capacityLines(capacity, checks.length > 0) : [],
     batch ? [batchLine(batch)] : [],
+    answerTable(safe),
     nullLines(safe),
     failureLines(safe),
     checks.length > 0 ? checkTable(checks, paint, glossary) : [],
-    warnings.map(({ message }) => `Warning: ${message}`),
-    [...verdictLine(safe, paint), ...(cliff ? [cliff.advice?.text ?? cliff.action] : [])],
+    warnings.filter((warning) => !isUnchecked(warning)).map(({ message }) => `Warning: ${message}`),
+    [...verdictLine(safe, paint), ...uncheckedLines(safe), ...nextStep(safe)],
   ];
   return sections
     .filter((lines) => lines.length > 0)

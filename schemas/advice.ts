@@ -17,6 +17,16 @@ export type Remedy = 'precompute' | 'precompute-or-cache' | 'shorten-prompts';
 /** The setting that ended the sweep. */
 export type SweepLimit = 'duration' | 'budget';
 
+export type NoAnswerCause = 'page' | 'empty' | 'error' | 'all-null' | 'same-for-everyone';
+
+/** Says how and for whom responses degraded. It has `phase` under load, and `fromEvents` in the sweep. */
+export type DegradedAnswers = {
+  cause?: 'content-type' | 'error' | 'missing-fields' | 'shared-default';
+  fields?: string[];
+  phase?: string;
+  fromEvents?: number;
+};
+
 /** Every advice code, with its parameters. Results store the codes, so none of them may change. */
 export interface AdviceParams {
   // The advice on history.
@@ -52,9 +62,17 @@ export interface AdviceParams {
   'target-stopped': { failure: string; events: number };
   'connections-refused': { count: number };
   'raise-rate-limit': { count: number };
-  'heavy-users-fail': { failure: string; users: number; events: number };
+  'heavy-users-fail': { failure: string; users: number; events: number; example?: string };
   'all-users-fail': { failure: string; count: number; sent: number; phase?: string; example?: string };
-  'fix-failures': { failure: string; count: number; ifOverloaded?: StoredAdvice };
+  'fix-failures': { failure: string; count: number; phase?: string; example?: string; ifOverloaded?: StoredAdvice };
+  'edge-user-fails': { failure: string; user?: string; events?: number; example?: string };
+  /** `sustainedRate` is the highest fixed rate at which a phase met all its checks. */
+  'give-peak-rate': { concurrency: number; sustainedRate?: number };
+
+  // The advice on the content of responses.
+  'fix-degraded-answers': DegradedAnswers & { example?: string };
+  'fill-feature': { feature: string };
+  'check-setup': { cause: NoAnswerCause };
 
   // The advice on other failed checks.
   'find-regression': NoParams;
@@ -63,11 +81,10 @@ export interface AdviceParams {
   'reduce-job-cost': NoParams;
 
   // The advice on checks that the run could not settle.
-  'run-longer': { times: number; durationMs: number; requests: number };
-  'watch-trend': NoParams;
-  'raise-duration': NoParams;
+  /** Each duration is the value for its flag. */
+  'run-longer': { durationMs?: number; sweepDurationMs?: number };
+  'give-reset': NoParams;
   'add-heavy-requests': NoParams;
-  'raise-sweep-limit': { times: number; sweepLimit: SweepLimit };
   'add-stall-check': NoParams;
   'record-longer-baseline': { both: boolean };
   'raise-budget': NoParams;

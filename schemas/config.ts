@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { datasetSchema } from './dataset.js';
 import { countSchema, durationSchema } from './generators.js';
 import { LABEL, LABEL_RULE } from './label.js';
+import { between } from './options.js';
 import { type TargetSpec, targetSchema } from './target.js';
 
 export const CONFIG_FORMAT = 1;
@@ -10,7 +11,11 @@ export const CONFIG_FILE = 'cliffgate.yaml';
 export const productionSchema = z.strictObject({
   rows: z
     .record(z.string(), countSchema)
-    .describe("The number of rows of each table in production. The gate's data must be within 20% of each number."),
+    .describe("The number of rows of each table in production. The gate's data must be within 20% of each number.")
+    .optional(),
+  rate: between(0.001, 1_000_000)
+    .describe("Production's highest rate, in requests a second. The gate derives the rate of every phase from it.")
+    .optional(),
 });
 
 const configuredTarget = targetSchema.omit({ timeoutMs: true }).extend({

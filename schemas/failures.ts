@@ -2,6 +2,7 @@
 
 export const TIMEOUT = 'timeout';
 export const RATE_LIMITED = 'http 429';
+export const DEGRADED = 'degraded answer';
 export const CONNECTION_REFUSED = 'connection refused';
 
 /** What a kind of failure says about the service. */
@@ -58,6 +59,8 @@ const CATEGORIES = {
   'graphql errors': 'other',
   'wrong id': 'other',
   'wrong shape': 'other',
+  /** Only the cliff has this kind. The response succeeded, but it lacks what the responses of light users have. */
+  [DEGRADED]: 'other',
 
   // A stream of events went wrong.
   'not a stream': 'other',
@@ -109,4 +112,14 @@ const CATEGORY_BY_KIND = new Map<string, FailureCategory>(Object.entries(CATEGOR
 /** It takes any string, because a stored result may hold a kind that this version does not produce. */
 export function categoryOf(kind: string): FailureCategory {
   return CATEGORY_BY_KIND.get(kind) ?? 'other';
+}
+
+/** These kinds mean that no service handled the request. A status of 500 or more may come from a proxy in front of it. */
+const NOT_SERVED = /^(http 5\d\d|connect timeout|unknown host|host unreachable|no token|invalid http|(tls|sql) .*)$/;
+
+/** Whether the outcome of a request shows that the service is up. A wrong answer is still an answer. */
+export function isServing(kind: string | undefined): boolean {
+  if (kind === undefined) return true;
+  const category = categoryOf(kind);
+  return category !== 'connection' && category !== 'overload' && !NOT_SERVED.test(kind);
 }

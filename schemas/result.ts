@@ -11,6 +11,8 @@ import {
   workerSchema,
 } from './result/phase.js';
 import {
+  type answerExampleSchema,
+  answersSchema,
   failureSchema,
   nullsSchema,
   requestShapeSchema,
@@ -52,6 +54,7 @@ export const resultSchema = z.object({
   /** The first few examples of each kind of failure. */
   failures: z.array(failureSchema).optional(),
   nulls: z.array(nullsSchema).optional(),
+  answers: answersSchema.optional(),
   cliff: cliffSchema.optional(),
   blast: blastSchema.optional(),
   capacity: capacitySchema.optional(),
@@ -74,6 +77,7 @@ export type BatchResult = z.infer<typeof batchSchema>;
 export type Warning = z.infer<typeof warningSchema>;
 export type RequestResult = z.infer<typeof requestSchema>;
 export type RequestShape = z.infer<typeof requestShapeSchema>;
+export type AnswerExample = z.infer<typeof answerExampleSchema>;
 export type RequestKind = RequestResult['kind'];
 export type FailureExample = z.infer<typeof failureSchema>;
 export type NullShares = z.infer<typeof nullsSchema>;

@@ -3,6 +3,7 @@ import type { FailureKind } from '../schemas/failures.js';
 import type { User } from '../schemas/population.js';
 import type { RequestKind } from '../schemas/result.js';
 import type { RequestTranscript } from '../schemas/transcript.js';
+import type { Answer } from './answer.js';
 import type { MeasuredTime, StreamSample } from './stream-sample.js';
 
 /** The outcome of one request, journey or transaction. */
@@ -48,6 +49,8 @@ export interface Reply {
   retries?: number;
   /** The features that the response held for each user. */
   features?: { events: number; values: JsonObject }[];
+  /** A summary of the response. It is present only if the response was sampled and the phase keeps answers. */
+  answer?: Answer;
 }
 
 /** What a target is told about the phase that sends a request, and how it reports progress to that phase. */
@@ -64,6 +67,8 @@ export interface RequestContext {
   pickUser(): User;
   /** Whether to read the features in a response whose body would otherwise be ignored. */
   shouldReadFeatures(user: User): boolean;
+  /** Whether to summarise each response whose features are read. */
+  keepsAnswers?: boolean;
   /** Starts timing one step. The returned function ends the step, and returns the lag of the load generator on it. */
   startStep(name: string, kind: RequestKind, user: User): (reply: Reply) => number;
   /**

@@ -30,6 +30,8 @@ export interface TargetDescription {
   /** The target's own settings that shape the load. */
   settings?: Result['settings'];
   requestMix?: Result['requestMix'];
+  /** Whether its replies can have an `answer`. */
+  hasAnswers?: boolean;
   /** The columns of the user table that the target reads. */
   columns?: string[];
   /** The names of its requests. They are absent if they are not known before the run. */

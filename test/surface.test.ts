@@ -40,7 +40,7 @@ function linesOf(name, schema) {
 }
 
 /** In no type and no doc: they are how the command line reaches the library. */
-const INTERNAL = ['onSnapshot', 'workerProvider', 'loader'];
+const INTERNAL = ['onSnapshot', 'cacheMayHideCliff', 'workerProvider', 'loader'];
 
 test('the public surface is the one that is promised', async () => {
   const options = { generateOptions, profileOptions, serveOptions, stressOptions, cliffOptions, gateOptions };

@@ -1,9 +1,9 @@
 import { sumOf } from '../../base/arrays.js';
 import type { Advice, Remedy, SweepLimit } from '../../schemas/advice.js';
-import { categoryOf } from '../../schemas/failures.js';
+import { categoryOf, DEGRADED } from '../../schemas/failures.js';
 import type { CliffFigures, PhaseResult, Result } from '../../schemas/result.js';
 import type { CliffLocation } from '../../stress/experiments/cliff/locate.js';
-import { allUsersFail, commonestFailure, countFailures } from './failures.js';
+import { adviseOnDegradedAnswers, allUsersFail, commonestFailure, countFailures, exampleOf } from './failures.js';
 import { withText } from './text.js';
 
 /** Says why the data of a query shows too little about long histories. */
@@ -27,7 +27,7 @@ export interface SweepFindings {
   caveat?: DataCaveat;
 }
 
-type Measurements = Pick<Result, 'checks' | 'phases' | 'failures'>;
+type Measurements = Pick<Result, 'checks' | 'phases' | 'failures' | 'answers'>;
 
 /** History matters under load if it causes at least this share of the service's work. */
 const HISTORY_SHARE = 0.5;
@@ -100,11 +100,15 @@ function adviseOnLoad(cliff: CliffFigures, failed: PhaseResult, measurements: Me
   return { code: typicalMs > 2 * aloneMs ? 'add-capacity' : 'not-history', params: { phase } };
 }
 
-function adviseOnFoundCliff({ figures: cliff, sweepLimit }: SweepFindings, hasLoadFailed: boolean): Advice {
+function adviseOnFoundCliff({ figures: cliff, sweepLimit }: SweepFindings, measurements: Measurements): Advice {
   const users = cliff.usersAffected ?? 0;
   const events = cliff.events ?? 0;
-  if (cliff.failure) return { code: 'heavy-users-fail', params: { failure: cliff.failure, users, events } };
-  const costly = hasLoadFailed ? costlyUsers(cliff) : undefined;
+  if (cliff.failure)
+    return {
+      code: 'heavy-users-fail',
+      params: { failure: cliff.failure, users, events, example: exampleOf(measurements, cliff.failure) },
+    };
+  const costly = failedLoadPhase(measurements) ? costlyUsers(cliff) : undefined;
   const low = cliff.low ?? 0;
   const high = cliff.high ?? 0;
   return {
@@ -126,11 +130,13 @@ function adviseOnLatency(sweep: SweepFindings, measurements: Measurements): Advi
   const failed = failedLoadPhase(measurements);
   if (failure && categoryOf(failure) === 'rate-limit')
     return { code: 'raise-rate-limit', params: { count: countFailures(measurements.phases, failure) } };
-  if (status === 'found') return adviseOnFoundCliff(sweep, failed !== undefined);
+  if (failure === DEGRADED && measurements.answers) return adviseOnDegradedAnswers(measurements.answers);
+  if (status === 'found') return adviseOnFoundCliff(sweep, measurements);
   if (failure && (status === 'everywhere' || !failed)) return allUsersFail(measurements, failure);
   if (status === 'everywhere') return { code: 'slow-for-everyone', params: {} };
   if (failed) return adviseOnLoad(cliff, failed, measurements);
   if (status === 'none') return { code: 'no-cliff', params: { testedUpTo: cliff.testedUpTo ?? 0 } };
+  if (unclearReason === 'slow first touch') return { code: 'give-reset', params: {} };
   if (unclearReason === 'not by history') return { code: 'compare-bands', params: {} };
   const why = unclearReason === 'borderline' ? 'borderline' : 'few-samples';
   return { code: 'extend-sweep', params: { why, sweepLimit } };

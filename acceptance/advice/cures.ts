@@ -3,22 +3,15 @@ import type { Reason } from '../checks/reasons.js';
 
 function cureFor(reason: Reason): Advice | undefined {
   switch (reason.code) {
-    case 'too-few-samples': {
-      const { times, durationMs, requests } = reason;
-      return { code: 'run-longer', params: { times, durationMs, requests } };
-    }
-    case 'bad-ending':
-    case 'slow-ending':
-    case 'rising-latency':
-      return { code: 'watch-trend', params: {} };
     case 'long-silence':
       return { code: 'add-stall-check', params: {} };
-    case 'sweep-too-short':
-      return { code: 'raise-sweep-limit', params: { times: reason.times, sweepLimit: reason.sweepLimit } };
+    case 'slow-first-touch':
+    case 'cache-not-cleared':
+      return { code: 'give-reset', params: {} };
     case 'few-heavy-requests':
       return { code: 'add-heavy-requests', params: {} };
-    case 'blast-unsettled':
-      return { code: 'raise-duration', params: {} };
+    case 'no-real-answer':
+      return { code: 'check-setup', params: { cause: reason.cause } };
     case 'no-heavy-users':
     case 'unlike-production':
       return { code: 'generate-data', params: {} };
@@ -27,6 +20,7 @@ function cureFor(reason: Reason): Advice | undefined {
     case 'baseline-too-short':
     case 'regression-too-noisy':
       return { code: 'record-longer-baseline', params: { both: reason.code === 'regression-too-noisy' } };
+    case 'sweep-out-of-budget':
     case 'budget-reached':
       return { code: 'raise-budget', params: {} };
     case 'workers-lost':
@@ -36,7 +30,7 @@ function cureFor(reason: Reason): Advice | undefined {
   }
 }
 
-/** Decides what would settle a check that is inconclusive for these reasons. */
+/** Decides what would settle a check that is inconclusive for these reasons, unless that is only more time. */
 export function adviseOnReasons(reasons: Reason[]): Advice | undefined {
   return reasons.map(cureFor).find((advice) => advice !== undefined);
 }

@@ -31,7 +31,20 @@ export function allUsersFail(
       count: countFailures(phases, failure),
       sent: sumOf(phases, ({ sent }) => sent),
       phase: phase?.name,
-      example: result.failures?.find(({ kind }) => kind === failure)?.detail || undefined,
+      example: exampleOf(result, failure),
     },
   };
+}
+
+export function adviseOnDegradedAnswers(answers: NonNullable<Result['answers']>): Advice {
+  const { cause, fields, phase, fromEvents, degraded } = answers;
+  return {
+    code: 'fix-degraded-answers',
+    params: { cause, fields, phase, fromEvents, example: degraded.body || undefined },
+  };
+}
+
+/** Returns the service's own words for a kind of failure, if it sent any. */
+export function exampleOf({ failures }: Pick<Result, 'failures'>, failure: string): string | undefined {
+  return failures?.find(({ kind }) => kind === failure)?.detail || undefined;
 }

@@ -1,7 +1,7 @@
 import type { Advice, AdviceCode, StoredAdvice } from '../../schemas/advice.js';
 import { CONNECTION_REFUSED, categoryOf } from '../../schemas/failures.js';
-import type { CheckResult, Result } from '../../schemas/result.js';
-import { commonestFailure, type FailureCount } from './failures.js';
+import type { CheckResult, PhaseResult, Result } from '../../schemas/result.js';
+import { adviseOnDegradedAnswers, commonestFailure, exampleOf, type FailureCount } from './failures.js';
 import { withText } from './text.js';
 
 /** Only failed requests can make a check on one of these metrics fail. */
@@ -15,6 +15,9 @@ const OVERLOAD_CAUSES: string[] = [
   'reduce-history-in-phase',
 ] satisfies AdviceCode[];
 
+/** This advice on the cliff does not explain a failed check. */
+const NO_CAUSE: string[] = ['no-cliff', 'extend-sweep', 'give-reset'] satisfies AdviceCode[];
+
 const hasCode = (advice: StoredAdvice | undefined, code: AdviceCode): boolean => advice?.code === code;
 
 /** Returns the index of the check that best explains why the run is not approved, or -1 if there is none. */
@@ -22,26 +25,88 @@ function decidingCheck({ checks, verdict, cliff }: Result): number {
   const decides = ({ outcome }: CheckResult): boolean => outcome === (verdict === 'blocked' ? 'fail' : 'inconclusive');
   // A check on a cliff that was not found has no figure to show, so any other check explains more.
   const hasFigure = ({ unit }: CheckResult): boolean => cliff?.status === 'found' || unit !== 'events';
-  const index = checks.findIndex((check) => decides(check) && hasFigure(check));
-  return index >= 0 ? index : checks.findIndex(decides);
+  // If the lightest users breach the SLO too, a check on heavy users would blame the wrong users.
+  const isFair = ({ phase }: CheckResult): boolean => cliff?.status !== 'everywhere' || phase !== 'heavy';
+  const preferences = [
+    ({ phase }: CheckResult) => phase === 'answers',
+    (check: CheckResult) => hasFigure(check) && isFair(check),
+    hasFigure,
+    decides,
+  ];
+  const indexes = preferences.map((isPreferred) => checks.findIndex((check) => decides(check) && isPreferred(check)));
+  return indexes.find((index) => index >= 0) ?? -1;
 }
 
-/** Looks in the check's own phase first, and then in the whole run. */
-function failureBehind({ phases }: Result, check: CheckResult): FailureCount | undefined {
+/** The phases that a check judged. The blast and the sweep each have several. */
+function phasesOf({ phases }: Result, { phase }: CheckResult): PhaseResult[] {
+  if (phase === 'sweep') return phases.filter(({ name }) => name === 'light' || name === 'heavy');
+  return phases.filter(({ name }) => name === phase || name.startsWith(`${phase}-`));
+}
+
+/** Looks in the check's own phases first, and then in the whole run. */
+function failureBehind(result: Result, check: CheckResult): (FailureCount & { phase?: string }) | undefined {
   if (!check.censored && !FAILURE_METRICS.includes(check.metric ?? '')) return undefined;
-  return commonestFailure(phases.filter(({ name }) => name === check.phase)) ?? commonestFailure(phases);
+  const own = commonestFailure(phasesOf(result, check));
+  return own ? { ...own, phase: check.phase } : commonestFailure(result.phases);
 }
 
-function adviseOnFailures({ cliff }: Result, { failure, count }: FailureCount): StoredAdvice {
+function adviseOnEdgeUser({ failures = [] }: Result, failure: string): Advice | undefined {
+  const example =
+    failures.find(({ kind, phase }) => kind === failure && phase === 'edge') ??
+    failures.find(({ kind }) => kind === failure);
+  return (
+    example && {
+      code: 'edge-user-fails',
+      params: { failure, user: example.user, events: example.events, example: example.detail || undefined },
+    }
+  );
+}
+
+/** If only the phases with a fixed concurrency failed, and only by being slow, the service may be fine in production. */
+function adviseOnConcurrency({ command, checks, phases, cliff }: Result): Advice | undefined {
+  const checksOf = ({ name }: PhaseResult): CheckResult[] =>
+    checks.filter(({ phase, outcome }) => phase === name && outcome !== 'skipped');
+  const failed = checks.filter(({ outcome }) => outcome === 'fail');
+  const overloaded = phases.filter(
+    (phase) => (phase.load.concurrency ?? 0) > 1 && checksOf(phase).some((check) => failed.includes(check)),
+  );
+  const isOnlyOverload = failed.every(
+    ({ kind, phase }) => kind === 'limit' && overloaded.some(({ name }) => name === phase),
+  );
+  const hasOtherFailures = overloaded.some(({ errors }) =>
+    Object.keys(errors).some((kind) => categoryOf(kind) !== 'overload'),
+  );
+  const hasOwnCause = cliff?.status === 'everywhere' || OVERLOAD_CAUSES.includes(cliff?.advice?.code ?? '');
+  if (command !== 'gate' || !isOnlyOverload || hasOtherFailures || hasOwnCause) return undefined;
+  const sustained = phases.filter(
+    (phase) => checksOf(phase).length > 0 && checksOf(phase).every(({ outcome }) => outcome === 'pass'),
+  );
+  const rates = sustained.flatMap(({ load, throughput }) =>
+    load.traffic && throughput ? Math.floor(load.rate ?? throughput) : [],
+  );
+  const concurrency = Math.min(...overloaded.map(({ load }) => load.concurrency ?? 0));
+  return {
+    code: 'give-peak-rate',
+    params: { concurrency, sustainedRate: rates.length > 0 ? Math.max(...rates) : undefined },
+  };
+}
+
+function adviseOnFailures(result: Result, { failure, count, phase }: FailureCount & { phase?: string }): StoredAdvice {
+  const { cliff } = result;
   const isAtCliff = cliff?.status === 'found' && cliff.failure === failure;
   if (cliff?.advice && (isAtCliff || hasCode(cliff.advice, 'target-stopped'))) return cliff.advice;
   if (failure === CONNECTION_REFUSED) return withText({ code: 'connections-refused', params: { count } });
   const category = categoryOf(failure);
   if (category === 'rate-limit') return withText({ code: 'raise-rate-limit', params: { count } });
   if (cliff?.advice && cliff.status === 'everywhere' && cliff.failure === failure) return cliff.advice;
+  const edgeAdvice = phase === 'edge' && adviseOnEdgeUser(result, failure);
+  if (edgeAdvice) return withText(edgeAdvice);
   const mayBeHistory = category === 'overload' && OVERLOAD_CAUSES.includes(cliff?.advice?.code ?? '');
   const ifOverloaded = mayBeHistory ? cliff?.advice : undefined;
-  return withText({ code: 'fix-failures', params: { failure, count, ifOverloaded } });
+  return withText({
+    code: 'fix-failures',
+    params: { failure, count, phase, example: exampleOf(result, failure), ifOverloaded },
+  });
 }
 
 /** Whether the heaviest band with enough samples was clearly slower than the lightest, in the busiest phase of load. */
@@ -57,10 +122,14 @@ function growsWithHistory({ phases, capacity }: Result): boolean {
 function adviseOnFailedCheck(result: Result, check: CheckResult): StoredAdvice {
   const { cliff, batch } = result;
   if (batch) return withText({ code: check.metric === 'exitCode' ? 'read-job-output' : 'reduce-job-cost', params: {} });
+  if (check.phase === 'answers' && result.answers) return withText(adviseOnDegradedAnswers(result.answers));
+  if (check.feature !== undefined) return withText({ code: 'fill-feature', params: { feature: check.feature } });
+  const onConcurrency = adviseOnConcurrency(result);
+  if (onConcurrency) return withText(onConcurrency);
   const failure = failureBehind(result, check);
   if (failure) return adviseOnFailures(result, failure);
   if (check.kind === 'baseline') return withText({ code: 'find-regression', params: {} });
-  if (cliff?.advice && !hasCode(cliff.advice, 'no-cliff')) return cliff.advice;
+  if (cliff?.advice && !NO_CAUSE.includes(cliff.advice.code)) return cliff.advice;
   return withText({ code: !cliff && growsWithHistory(result) ? 'find-cliff' : 'speed-up', params: {} });
 }
 

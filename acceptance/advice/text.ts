@@ -1,5 +1,14 @@
 import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
-import type { Advice, AdviceCode, AdviceParams, Remedy, StoredAdvice, SweepLimit } from '../../schemas/advice.js';
+import type {
+  Advice,
+  AdviceCode,
+  AdviceParams,
+  DegradedAnswers,
+  NoAnswerCause,
+  Remedy,
+  StoredAdvice,
+  SweepLimit,
+} from '../../schemas/advice.js';
 
 const REMEDIES: Record<Remedy, string> = {
   precompute: 'Precompute features',
@@ -27,11 +36,11 @@ function reduceHistoryText(params: AdviceParams['reduce-history']): string {
   const { remedy, users, events, hiddenByCache, underLoad, roughly } = params;
   return sentences(
     `${REMEDIES[remedy]} for ${usersFrom(users, events)}.`,
+    roughly &&
+      `That count is rough: it lies between ${formatNumber(roughly.low)} and ${formatNumber(roughly.high)} events. To narrow that range, raise ${SWEEP_LIMITS[roughly.sweepLimit]}.`,
     hiddenByCache && "The cache does not help a user's first request.",
     underLoad &&
       `For the service to hold under load too, do this from ${counted(underLoad.events, 'event')} (${counted(underLoad.users, 'user')}).`,
-    roughly &&
-      `The cliff is only roughly known: it lies between ${formatNumber(roughly.low)} and ${formatNumber(roughly.high)} events. To narrow that range, raise ${SWEEP_LIMITS[roughly.sweepLimit]}.`,
   );
 }
 
@@ -47,9 +56,48 @@ function allUsersFailText({ failure, count, sent, phase, example }: AdviceParams
   return sentences(
     `${howMany}${phase ? ` in the ${phase} phase` : ''} failed with ${failure}, for light and heavy users alike.`,
     "Find the cause in the service's log, and run again.",
-    example && `The first failure was: ${example}`,
+    exampleText(example),
   );
 }
+
+const NO_ANSWERS: Record<NoAnswerCause, string> = {
+  page: 'Every user got an HTML page, such as a sign-in page. Check the URL and the credentials. If the target is a page, send the header "Accept: text/html".',
+  empty: 'Every user got an empty body. Check the URL and the request.',
+  error:
+    'Every user got an error inside a successful response. Read the response, and correct the request or the service.',
+  'all-null':
+    "Every feature was null or empty for every user. Check that the service's store is filled, and that it has the users of --db or --population.",
+  'same-for-everyone':
+    "Every user got the same values. Check that the service reads the user's id from the request, and that it has the users of --db or --population.",
+};
+
+/** Returns what degraded responses did, as the end of a sentence whose subject is those responses. */
+export function degradationText({ cause, fields = [] }: DegradedAnswers): string {
+  if (cause === 'error') return 'held an error';
+  if (cause === 'shared-default') return "gave one shared default instead of the user's own answer";
+  if (cause === 'content-type') return "had another type of content than light users' responses";
+  return `lacked fields that light users always get${fields.length > 0 ? `, such as ${fields.join(', ')}` : ''}`;
+}
+
+function degradedAnswersText(params: AdviceParams['fix-degraded-answers']): string {
+  const { phase, fromEvents = 0, example } = params;
+  const where = phase ? `In the ${phase} phase` : `For users from ${counted(fromEvents, 'event')}`;
+  return sentences(
+    `${where}, responses had a success status but ${degradationText(params)}.`,
+    `Find the timeout, size limit or fallback that causes this${phase ? ' under load' : ''}.`,
+    example && `One such response was: ${example}`,
+  );
+}
+
+function runLongerText({ durationMs, sweepDurationMs }: AdviceParams['run-longer']): string {
+  const flags = [
+    durationMs && `--duration ${durationMs / 1000}s`,
+    sweepDurationMs && `--sweep-duration ${sweepDurationMs / 1000}s`,
+  ];
+  return `Run again with ${flags.filter(Boolean).join(' ')}.`;
+}
+
+const exampleText = (example: string | undefined): string | undefined => example && `The first failure was: ${example}`;
 
 const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = {
   'no-cliff': ({ testedUpTo }) =>
@@ -93,14 +141,34 @@ const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = 
     `The service refused ${counted(count, 'connection')}. Find out whether it died, and why.`,
   'raise-rate-limit': ({ count }) =>
     `Requests were rate limited (http 429, ${counted(count, 'time')}), so the run says little about the service. Raise the rate limit for the test, or send less load.`,
-  'heavy-users-fail': ({ failure, users, events }) =>
-    `Find out why requests fail (${failure}) for ${usersFrom(users, events)}. Their requests are not slow; they end with an error.`,
-  'all-users-fail': allUsersFailText,
-  'fix-failures': ({ failure, count, ifOverloaded }) =>
+  'heavy-users-fail': ({ failure, users, events, example }) =>
     sentences(
-      `Find out why requests fail (${failure}, ${counted(count, 'time')}); the report has examples.`,
-      ifOverloaded && `If the cause is overload: ${ifOverloaded.text}`,
+      `Find out why requests fail (${failure}) for ${usersFrom(users, events)}. Their requests are not slow; they end with an error.`,
+      exampleText(example),
     ),
+  'all-users-fail': allUsersFailText,
+  'fix-failures': ({ failure, count, phase, example, ifOverloaded }) =>
+    sentences(
+      `Find out why requests fail (${failure}, ${counted(count, 'time')}${phase ? ` in the ${phase} phase` : ''}).`,
+      ifOverloaded && `If the cause is overload: ${ifOverloaded.text}`,
+      exampleText(example),
+    ),
+  'edge-user-fails': ({ failure, user, events = 0, example }) =>
+    sentences(
+      `The request for user ${JSON.stringify(user)}, who has ${counted(events, 'event')}, failed with ${failure}. Make the service handle such a user.`,
+      example && `The response was: ${example}`,
+    ),
+  'give-peak-rate': ({ concurrency, sustainedRate }) =>
+    sentences(
+      `The service misses its limits only with ${formatNumber(concurrency)} or more requests in flight, which may be more than production sends.`,
+      sustainedRate !== undefined && `It sustains ${formatNumber(sustainedRate)} requests a second within the limits.`,
+      "Give --peak-rate with production's highest rate, and run again.",
+    ),
+
+  'fix-degraded-answers': degradedAnswersText,
+  'fill-feature': ({ feature }) =>
+    `Find out why ${feature} is null so often. The table of null features shows for which users it is.`,
+  'check-setup': ({ cause }) => `${NO_ANSWERS[cause]} If these responses are right, add --skip-check answers.`,
 
   'find-regression': () =>
     'Find what has changed since the baseline. If the change is intended, record a new baseline.',
@@ -108,12 +176,10 @@ const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = 
   'read-job-output': () => "Read the job's own output to find out why it failed.",
   'reduce-job-cost': () => 'Make the job use less time or memory, or raise the limit.',
 
-  'run-longer': ({ times, durationMs, requests }) =>
-    `Run about ${times} times as long (${formatMs(durationMs)}, ${counted(requests, 'request')}) to settle the check.`,
-  'watch-trend': () => 'Run for longer to see whether the service recovers or gets worse.',
-  'raise-duration': () => 'Raise --duration to settle the check.',
+  'run-longer': runLongerText,
+  'give-reset': () =>
+    'Give --reset with a command that clears the cache or restarts the service, and run again. If you have cleared it already, give --reset true.',
   'add-heavy-requests': () => 'Raise --duration or --heavy-share.',
-  'raise-sweep-limit': ({ times, sweepLimit }) => `Raise ${SWEEP_LIMITS[sweepLimit]} about ${times} times.`,
   'add-stall-check': () => 'Add a check such as "stall < 1s" to say how long the service may be silent.',
   'record-longer-baseline': ({ both }) =>
     `Record ${both ? 'the baseline and this run' : 'the baseline'} again with a longer --duration.`,

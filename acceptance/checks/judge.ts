@@ -7,7 +7,7 @@ import type { Reason } from './reasons.js';
 /** What a figure is compared with. A parsed check is one, and so are the checks that cliffgate adds by itself. */
 export type Threshold = Pick<
   Check,
-  'expression' | 'phase' | 'metric' | 'series' | 'request' | 'unit' | 'operator' | 'limit' | 'bad'
+  'expression' | 'phase' | 'metric' | 'series' | 'request' | 'feature' | 'unit' | 'operator' | 'limit' | 'bad'
 > & {
   /** Default `limit`. */
   kind?: CheckResult['kind'];
@@ -32,8 +32,8 @@ export function outcomeOf(threshold: Threshold, { low, high }: Interval): Outcom
 /** Returns the fields that say what a check is about. The stored `metric` has no series in front of it. */
 export function subjectOf(
   threshold: Threshold,
-): Pick<CheckResult, 'kind' | 'phase' | 'metric' | 'series' | 'request' | 'breachMs' | 'operator'> {
-  const { kind = 'limit', phase, metric, series, request, bad, operator } = threshold;
+): Pick<CheckResult, 'kind' | 'phase' | 'metric' | 'series' | 'request' | 'feature' | 'breachMs' | 'operator'> {
+  const { kind = 'limit', phase, metric, series, request, feature, bad, operator } = threshold;
   const name = series ? metric.slice(series.length + 1) : metric;
   return {
     kind,
@@ -41,6 +41,7 @@ export function subjectOf(
     metric: name,
     series,
     request,
+    feature,
     breachMs: name === 'breachRate' ? bad?.overMs : undefined,
     // The data may differ from production in either direction.
     operator: kind === 'production' ? undefined : operator,

@@ -34,6 +34,14 @@ export const RUN_CHECKS = {
     operator: '<=',
     limit: Number.NaN,
   },
+  coldCache: {
+    kind: 'run',
+    expression: 'first touches are not answered from a cache',
+    metric: 'coldCache',
+    unit: 'count',
+    operator: '<=',
+    limit: Number.NaN,
+  },
   lostWorkers: {
     kind: 'run',
     expression: 'no worker is lost',
@@ -74,4 +82,9 @@ export function judgeWorkers(workers: WorkerResult[]): JudgedCheck[] {
   if (labels.length === 0) return [];
   const check = judged(RUN_CHECKS.lostWorkers, exactly(labels.length), workers.length);
   return [inconclusive(check, { code: 'workers-lost', labels })];
+}
+
+/** A retry cannot approve a service whose cache still holds the users who showed its cliff. */
+export function judgeWarmCache(): JudgedCheck {
+  return judged(RUN_CHECKS.coldCache, UNKNOWN, 0, { code: 'cache-not-cleared' });
 }

@@ -14,6 +14,7 @@ import { seriesOf, tokenThroughputInterval } from '../../stress/metrics/stream-f
 import { rateAsMs } from '../../stress/metrics/streams.js';
 import { isSaturated } from '../../stress/metrics/summary.js';
 import { holds, inconclusive, type JudgedCheck, outcomeOf, withReasons } from './judge.js';
+import { judgeNullRate } from './nulls.js';
 import type { Check } from './parse.js';
 import type { Reason } from './reasons.js';
 import { figureOf, independentInterval, isRequestCheck, judgedOn } from './requests.js';
@@ -28,7 +29,11 @@ export interface LoadRules {
 /** The factors by which the advice may lengthen a run. */
 const LONGER_RUNS = [1.5, 2, 3, 4, 6, 8, 10, 15, 20, 30, 50, 100];
 /** A run that is shorter than this many times its own p95 may have missed every period in which a queue was long. */
-const LATENCIES_PER_RUN = 100;
+export const LATENCIES_PER_RUN = 100;
+// At a fixed rate, a busy queue has long periods that a short run misses altogether, and no bound can show that. So a
+// latency that varies like a queue's does not pass in a short run, unless it is far below its limit. bench/calibrate.ts
+// measures the error rates that these constants give.
+const QUEUE = { p95OverMedian: 1.5, latenciesPerRun: 300, safeShareOfLimit: 1 / 5 };
 
 /** `scale` gives the interval that a run that many times as long would have. */
 function intervalOf(check: Check, phase: PhaseRun, scale = 1): Interval {
@@ -87,6 +92,28 @@ function obstacleToPass(
   return measuresWaiting && !stallDecided && isLongStall ? unsettledBy({ code: 'long-silence', stallMs }) : undefined;
 }
 
+function shortRunProblem(
+  { unit, bad }: Check,
+  { load, recorder, durationMs, timed }: PhaseRun,
+): StabilityProblem | undefined {
+  const { withoutLag } = recorder;
+  const p95Ms = withoutLag.quantileMs(0.95);
+  const neededMs = QUEUE.latenciesPerRun * p95Ms;
+  const isQueueLike =
+    load.rate !== undefined &&
+    !timed &&
+    Number.isFinite(p95Ms) &&
+    p95Ms > QUEUE.p95OverMedian * withoutLag.quantileMs(0.5);
+  const isNearLimit =
+    unit === 'ms' &&
+    bad !== undefined &&
+    bad.allowed > 0 &&
+    withoutLag.quantileMs(1 - bad.allowed) > QUEUE.safeShareOfLimit * bad.overMs;
+  return isQueueLike && isNearLimit && durationMs < neededMs
+    ? unsettledBy({ code: 'run-too-short', durationMs: 1.5 * neededMs })
+    : undefined;
+}
+
 /** The recorder holds a token rate as a time. So the check is judged on that time, and its figures are converted back. */
 function judgeRate(check: Check, whole: PhaseRun, rules: LoadRules): JudgedCheck {
   const { unit, operator, limit } = check;
@@ -101,6 +128,7 @@ function judgeRate(check: Check, whole: PhaseRun, rules: LoadRules): JudgedCheck
 /** Judges a check on a phase of load, where the latency of each request depends on the requests before it. */
 export function judgeLoad(check: Check, whole: PhaseRun, rules: LoadRules): JudgedCheck {
   if (check.series && check.unit === 'perSecond') return judgeRate(check, whole, rules);
+  if (check.feature !== undefined) return judgeNullRate(check, check.feature, whole);
   const { request, series } = check;
   const requests = request === undefined ? whole : partOf(whole, request);
   const phase = series ? seriesOf(requests, series) : requests;
@@ -120,12 +148,14 @@ export function judgeLoad(check: Check, whole: PhaseRun, rules: LoadRules): Judg
   const problem =
     (series === 'tokenRate' ? undefined : stabilityProblemOf(check, phase)) ?? obstacleToPass(check, whole, rules);
   if (problem) return withReasons({ ...result, outcome: problem.outcome }, problem.reason);
-  return result.outcome === 'pass' ? result : withReasons(result, howMuchLonger(check, phase));
+  const tooShort = shortRunProblem(check, phase);
+  if (result.outcome === 'pass') return tooShort ? inconclusive(result, tooShort.reason) : result;
+  return withReasons(result, howMuchLonger(check, phase), ...(tooShort ? [tooShort.reason] : []));
 }
 
 export function shortRunWarnings({ name, recorder, durationMs }: PhaseRun): Warning[] {
   const p95Ms = recorder.total.quantileMs(0.95);
   if (!(Number.isFinite(p95Ms) && durationMs < LATENCIES_PER_RUN * p95Ms)) return [];
-  const message = `The ${name} phase lasted ${formatMs(durationMs)}, which is too short for a p95 of ${formatMs(p95Ms)}. A run this short can miss the periods in which the service's queue is long. Run for ${formatMs(LATENCIES_PER_RUN * p95Ms)} or more.`;
+  const message = `The ${name} phase lasted ${formatMs(durationMs)}, which is too short for a p95 of ${formatMs(p95Ms)}. A run this short can miss the periods in which the service's queue is long. A phase should last ${LATENCIES_PER_RUN} times its p95.`;
   return [{ code: 'run-too-short', message }];
 }

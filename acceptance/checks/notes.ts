@@ -1,6 +1,6 @@
 import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
 import { adviseOnReasons } from '../advice/cures.js';
-import { withText } from '../advice/text.js';
+import { degradationText, withText } from '../advice/text.js';
 import type { Reason, ReasonCode } from './reasons.js';
 
 function worstBandText({ minEvents, maxEvents, asked, users }: Reason<'worst-band'>): string {
@@ -12,7 +12,7 @@ function worstBandText({ minEvents, maxEvents, asked, users }: Reason<'worst-ban
 
 function loneSpikesText({ count, events, latencyMs }: Reason<'lone-spikes'>): string {
   const example = `${latencyMs === undefined ? 'a failure' : formatMs(latencyMs)} at ${counted(events, 'event')}`;
-  return `The check leaves out ${counted(count, 'single spike')} that did not happen again, such as ${example}.`;
+  return `The check leaves out ${counted(count, 'single spike')} that heavier users or a reset showed to be random, such as ${example}.`;
 }
 
 function edgeFailuresText({ failures }: Reason<'edge-failures'>): string {
@@ -43,7 +43,9 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
       ? `The figure is too close to the limit, or varies too much. Even a run ${maxTimes} times as long would not settle the check.`
       : 'The figure is too close to the limit to settle the check.',
 
-  'too-few-samples': () => '',
+  'too-few-samples': ({ times }) => `This check needs a run about ${times} times as long.`,
+  'run-too-short': () =>
+    'The latency varies as it does in a queue, and the phase was too short to have seen the periods in which such a queue is long.',
   'worker-samples-missing': () => "A lost worker's requests are not counted.",
   'long-silence': ({ stallMs }) => `The service gave no response for ${formatMs(stallMs)}.`,
   'request-not-sent': ({ request, sent }) =>
@@ -60,7 +62,14 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
   'ramp-step': ({ phase }) => `The check was judged at the step ${phase}.`,
 
   'worst-band': worstBandText,
-  'sweep-too-short': () => '',
+  'sweep-too-short': () => 'The sweep ran out of time before it had measured enough users.',
+  'sweep-out-of-budget': () => 'The budget ended the sweep before it had measured enough users.',
+  'slow-first-touch': ({ events, latencyMs }) =>
+    `The first request for a user with ${counted(events, 'event')} ${latencyMs === undefined ? 'failed' : `took ${formatMs(latencyMs)}`}. The repeat was fine, but it may have come from a cache, and no other user is as heavy.`,
+  'cache-not-cleared': () =>
+    'An earlier run found a cliff that a cache hides, and nothing shows that the cache was cleared since then.',
+  'failures-near-limit': ({ failed, sent }) =>
+    `${formatNumber(failed)} of ${counted(sent, 'request')} failed, which is over the limit but may be chance.`,
   'lone-spikes': loneSpikesText,
   'edge-users-missed': () => 'Some edge users got no request.',
   'edge-failures': edgeFailuresText,
@@ -71,7 +80,16 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
   'cliff-unclear': () => 'The sweep could not tell whether there is a cliff.',
   'light-users-failed': () => 'Light users failed even without heavy users, so there is nothing to compare with.',
   'few-heavy-requests': () => 'Too few requests for heavy users were sent.',
-  'blast-unsettled': () => '',
+  'blast-unsettled': () => 'The limit lies between the bounds of the ratio.',
+
+  'no-real-answer': () => '',
+  'no-healthy-answers': () => 'The sweep did not run or had no success, so nothing shows what a healthy response is.',
+  'degraded-answers': (reason) =>
+    `${formatNumber(reason.count)} of ${counted(reason.sampled, 'sampled response')} ${reason.phase ? `in the ${reason.phase} phase` : `in the band of ${counted(reason.fromEvents ?? 0, 'event')}`} ${degradationText(reason)}.`,
+  'sampled-share': ({ sampled, responses }) =>
+    `The share is estimated from ${formatNumber(sampled)} of ${counted(responses, 'response')}. Set expect.features to read them all.`,
+  'feature-not-seen': ({ feature, seen }) =>
+    `No response had the feature ${feature}. ${seen.length > 0 ? `The features include: ${seen.join(', ')}.` : 'No features were found; set expect.features.'}`,
 
   'no-heavy-users': () => 'The data is unlike production: it has no heavy users to test with.',
   'unlike-production': ({ reference, expected }) => `The data is unlike ${reference}, which has ${expected}.`,
@@ -96,7 +114,7 @@ function textOf<Code extends ReasonCode>(reason: Reason<Code>): string {
   return TEXTS[reason.code](reason);
 }
 
-/** Returns the note of a check: its reasons in words, and then their cure. */
+/** Returns the note of a check: its reasons in words, and then their cure. Longer durations are left to the run's advice. */
 export function noteOf(reasons: Reason[]): string | undefined {
   const cure = adviseOnReasons(reasons);
   const sentences = [...reasons.map(textOf), cure && withText(cure).text];

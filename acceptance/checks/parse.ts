@@ -16,6 +16,8 @@ export interface Check {
   series?: StreamSeries;
   /** The name of the request or transaction to which the check applies. */
   request?: string;
+  /** The feature whose nulls `nullRate` counts. */
+  feature?: string;
   unit: Unit;
   operator: Operator;
   limit: number;
@@ -42,6 +44,7 @@ const REQUEST_METRICS: Record<string, Metric> = {
   breachRate: lower('share'),
   throughput: higher('perSecond'),
   stall: lower('ms'),
+  nullRate: lower('share'),
   tokenThroughput: higher('perSecond'),
 };
 
@@ -51,6 +54,7 @@ const RATE_METRICS: Record<string, Metric> = { min: higher('perSecond') };
 /** The metrics of those parts of a result that are not phases of requests. */
 export const PARTS = new Map<string, Record<string, Metric>>([
   ['data', { topShare: higher('share'), exercised: higher('share') }],
+  ['answers', { degraded: lower('share') }],
   ['cliff', { events: higher('events') }],
   ['blast', { ratio: lower('ratio') }],
   [
@@ -71,7 +75,7 @@ const LIMITS: Record<Unit, { parse(text: string): number | undefined; example: s
 
 const ANY_SERIES = STREAM_SERIES.join('|');
 const FORM = new RegExp(
-  String.raw`^(?:(?!(?:${ANY_SERIES})\.)([a-z][\w-]*)\.(?=[a-z]))?([a-z][\w.]*)\s*(?:\(([^)]*)\))?\s*(?:\{\s*request\s*=\s*([^{}]+?)\s*\})?\s*(<=|>=|<|>|==?)\s*(.+)$`,
+  String.raw`^(?:(?!(?:${ANY_SERIES})\.)([a-z][\w-]*)\.(?=[a-z]))?([a-z][\w.]*)\s*(?:\(([^)]*)\))?\s*(?:\{\s*(request|feature)\s*=\s*([^{}]+?)\s*\})?\s*(<=|>=|<|>|==?)\s*(.+)$`,
   'i',
 );
 const PERCENTILE = /^p(\d{1,2}(?:\.\d{1,3})?)$/;
@@ -145,6 +149,22 @@ function parseOperator(
   return operator;
 }
 
+/** Reads the part in braces, which names a request or, for `nullRate`, a feature. */
+function parseSelection(
+  { name }: KnownMetric,
+  key: string | undefined,
+  text: string | undefined,
+  refuse: Refuse,
+): Pick<Check, 'request' | 'feature'> {
+  const value = text?.replace(/^(["'])(.*)\1$/, '$2');
+  const namesFeature = key?.toLowerCase() === 'feature';
+  if (name === 'nullRate' && !namesFeature)
+    throw refuse('names no feature', 'Write it like nullRate{feature=age} < 5%.');
+  if (namesFeature && name !== 'nullRate') throw refuse(`gives ${name} a feature`, 'Only nullRate takes a feature.');
+  if (value !== undefined && name === 'stall') throw refuse('gives stall a request', 'Leave out the braces.');
+  return namesFeature ? { feature: value } : { request: value };
+}
+
 /** Restates a check as a limit on the share of bad requests. For example, `p95 < 1s` allows 5% to take over 1 s. */
 function badRequestsOf({ name, series, percent }: KnownMetric, limit: number, breachMs: number): Check['bad'] {
   if (series === 'tokenRate') return { overMs: rateAsMs(limit), allowed: percent / 100 };
@@ -157,20 +177,20 @@ function badRequestsOf({ name, series, percent }: KnownMetric, limit: number, br
 export function parseCheck(text: string): Check {
   const expression = text.trim();
   const refuse: Refuse = (problem, hint) => badInput(`The check "${expression}" ${problem}.`, hint);
-  const [, phase, metricText, argument, request, sign = '', limitText = ''] = FORM.exec(expression) ?? [];
+  const [, phase, metricText, argument, selector, selected, sign = '', limitText = ''] = FORM.exec(expression) ?? [];
   if (!metricText)
     throw refuse('cannot be read', "Write [phase.]metric operator value, in quotes: --check 'p95 < 300ms'.");
 
   const metric = findMetric(phase, metricText, refuse);
   const limit = parseLimit(metric, limitText, refuse);
   const breachMs = parseBreachMs(metric, argument, refuse);
-  if (request !== undefined && metric.name === 'stall') throw refuse('gives stall a request', 'Leave out the braces.');
+  const selection = parseSelection(metric, selector, selected, refuse);
   return {
     expression,
     phase,
     metric: metricText,
     series: metric.series,
-    request: request?.replace(/^(["'])(.*)\1$/, '$2'),
+    ...selection,
     unit: metric.unit,
     operator: parseOperator(metric, sign, limit, refuse),
     limit,

@@ -4,6 +4,7 @@ import type { BlastRun } from '../../stress/experiments/blast.js';
 import { exactly, type Interval } from '../../stress/metrics/statistics/binomial.js';
 import { holds, inconclusive, type JudgedCheck, judged, type Threshold, UNKNOWN, withReasons } from './judge.js';
 import type { Check } from './parse.js';
+import type { Reason } from './reasons.js';
 
 // These checks judge one figure of the cliff, of the blast radius or of a batch job.
 
@@ -17,7 +18,7 @@ export function cliffInterval({ status, events, low, high, testedUpTo }: CliffFi
   return status === 'everywhere' ? exactly(0) : UNKNOWN;
 }
 
-export function judgeCliff(threshold: Threshold, cliff: CliffFigures): JudgedCheck {
+export function judgeCliff(threshold: Threshold, cliff: CliffFigures, whyUnclear: Reason[] = []): JudgedCheck {
   const samples = sumOf(cliff.bands, (band) => band.first.samples);
   const check = judged(threshold, cliffInterval(cliff), samples);
   switch (cliff.status) {
@@ -28,7 +29,7 @@ export function judgeCliff(threshold: Threshold, cliff: CliffFigures): JudgedChe
     case 'everywhere':
       return withReasons({ ...check, outcome: 'fail' }, { code: 'cliff-everywhere' });
     case 'unclear':
-      return withReasons(check, { code: 'cliff-unclear' });
+      return withReasons(check, { code: 'cliff-unclear' }, ...whyUnclear);
   }
 }
 

@@ -1,4 +1,4 @@
-import type { SweepLimit } from '../../schemas/advice.js';
+import type { DegradedAnswers, NoAnswerCause } from '../../schemas/advice.js';
 import type { CliffResult } from '../../schemas/result.js';
 
 /** Every fact, besides its figures, that can decide or explain the outcome of a check. */
@@ -13,6 +13,7 @@ interface ReasonFields {
 
   // A check on a phase of load.
   'too-few-samples': { times: number; durationMs: number; requests: number };
+  'run-too-short': { durationMs: number };
   'worker-samples-missing': object;
   'long-silence': { stallMs: number };
   'request-not-sent': { request: string; sent: string[] };
@@ -25,7 +26,11 @@ interface ReasonFields {
 
   // A check on the sweep, the edge users or the blast radius.
   'worst-band': { minEvents: number; maxEvents: number; asked: number; users: number };
-  'sweep-too-short': { times: number; sweepLimit: SweepLimit };
+  'sweep-too-short': { durationMs: number };
+  'sweep-out-of-budget': object;
+  'slow-first-touch': { events: number; latencyMs?: number };
+  'cache-not-cleared': object;
+  'failures-near-limit': { failed: number; sent: number };
   'lone-spikes': { count: number; events: number; latencyMs?: number };
   'edge-users-missed': object;
   'edge-failures': { failures: { id: string; events: number; failure: string }[] };
@@ -36,6 +41,13 @@ interface ReasonFields {
   'light-users-failed': object;
   'few-heavy-requests': object;
   'blast-unsettled': object;
+
+  // A check on the content of responses.
+  'no-real-answer': { cause: NoAnswerCause };
+  'no-healthy-answers': object;
+  'degraded-answers': DegradedAnswers & { count: number; sampled: number };
+  'sampled-share': { sampled: number; responses: number };
+  'feature-not-seen': { feature: string; seen: string[] };
 
   // A check on the data.
   'no-heavy-users': object;

@@ -13,7 +13,7 @@ function isMeasuredBy(command: Result['command'], { phase }: Check): boolean {
 }
 
 const sameMetric = (a: Check, b: Check): boolean =>
-  a.phase === b.phase && a.metric === b.metric && a.request === b.request;
+  a.phase === b.phase && a.metric === b.metric && a.request === b.request && a.feature === b.feature;
 
 /** Returns one copy of a check for each phase to which it applies. */
 function perPhase(check: Check, loadPhases: string[]): Check[] {

@@ -1,8 +1,14 @@
 import { at } from '../../base/arrays.js';
-import type { SweepLimit } from '../../schemas/advice.js';
 import type { CheckResult, Outcome } from '../../schemas/result.js';
 import type { SweepBand } from '../../stress/experiments/cliff/sweep.js';
-import { histogramOf, loneBreach, type Touch, withoutLoneSpike } from '../../stress/experiments/cliff/touch.js';
+import {
+  histogramOf,
+  isRandomSpike,
+  loneSpike,
+  type Touch,
+  unsettledSpike,
+  withoutRandomSpike,
+} from '../../stress/experiments/cliff/touch.js';
 import type { EdgeRun } from '../../stress/experiments/edge.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Population } from '../../stress/population/population.js';
@@ -18,8 +24,21 @@ const SEVERITY: Outcome[] = ['pass', 'inconclusive', 'fail'];
  */
 const ENOUGH_TOUCHES = 500;
 
-function judgeBand(check: RequestCheck, band: SweepBand, population: Population, sweepLimit: SweepLimit): JudgedCheck {
-  const touches = withoutLoneSpike(band.touches, check.bad.overMs);
+/** What the check on heavy users needs to know about a sweep. */
+export interface HeavySweep {
+  bands: SweepBand[];
+  population: Population;
+  /** The reason to give if the sweep ended before it had measured enough users. */
+  tooShort: Reason;
+}
+
+function judgeBand(
+  check: RequestCheck,
+  band: SweepBand,
+  all: Touch[],
+  { population, tooShort }: HeavySweep,
+): JudgedCheck {
+  const touches = withoutRandomSpike(band.touches, all, check.bad.overMs);
   const histogram = histogramOf(touches);
   // When every user of a band was measured, there is no sampling error.
   const interval = band.untouched === 0 ? exactly(figureOf(check, histogram)) : independentInterval(check, histogram);
@@ -34,38 +53,32 @@ function judgeBand(check: RequestCheck, band: SweepBand, population: Population,
   const withoutLag = histogramOf(touches.map((touch) => ({ ...touch, latencyMs: touch.latencyMs - touch.lagMs })));
   if (result.outcome === 'fail' && holds(check, figureOf(check, withoutLag)))
     return inconclusive(result, where, { code: 'generator-lag' });
+  const spike = unsettledSpike(band.touches, all, check.bad.overMs);
+  if (spike && result.outcome !== 'pass')
+    return inconclusive(result, where, { code: 'slow-first-touch', ...exampleOf(spike) });
   if (result.outcome !== 'inconclusive') return withReasons(result, where);
-  if (touches.length >= ENOUGH_TOUCHES) return withReasons(result, where, { code: 'too-close' });
-  const times = Math.max(2, Math.ceil(100 / Math.max(5, touches.length)));
-  return withReasons(result, where, { code: 'sweep-too-short', times, sweepLimit });
+  return withReasons(result, where, touches.length >= ENOUGH_TOUCHES ? { code: 'too-close' } : tooShort);
 }
 
-function ignoredSpikes({ touches }: SweepBand, overMs: number): Touch[] {
-  const lone = loneBreach(touches, overMs);
-  return lone && !withoutLoneSpike(touches, overMs).includes(lone) ? [lone] : [];
+function exampleOf({ events, failed, latencyMs }: Touch): { events: number; latencyMs?: number } {
+  return { events, latencyMs: failed ? undefined : latencyMs };
 }
 
 /** The check must hold on the first touches of every band of heavy users. The figures are those of the worst band. */
-export function judgeHeavy(
-  check: RequestCheck,
-  bands: SweepBand[],
-  population: Population,
-  sweepLimit: SweepLimit,
-): JudgedCheck {
+export function judgeHeavy(check: RequestCheck, sweep: HeavySweep): JudgedCheck {
+  const { overMs } = check.bad;
+  const all = sweep.bands.flatMap(({ touches }) => touches);
   const size = (result: CheckResult): number => (result.censored ? Number.MAX_VALUE : (result.observed ?? 0));
-  const results = bands
-    .map((band) => judgeBand(check, band, population, sweepLimit))
+  const results = sweep.bands
+    .map((band) => judgeBand(check, band, all, sweep))
     .sort((a, b) => SEVERITY.indexOf(a.outcome) - SEVERITY.indexOf(b.outcome) || size(a) - size(b));
   const worst = at(results, results.length - 1);
-  const spikes = bands.flatMap((band) => ignoredSpikes(band, check.bad.overMs));
+  const spikes = sweep.bands
+    .flatMap(({ touches }) => loneSpike(touches, overMs) ?? [])
+    .filter((spike) => isRandomSpike(spike, all, overMs));
   const last = spikes.at(-1);
   if (!last || worst.outcome === 'fail') return worst;
-  return withReasons(worst, ...worst.reasons, {
-    code: 'lone-spikes',
-    count: spikes.length,
-    events: last.events,
-    latencyMs: last.failed ? undefined : last.latencyMs,
-  });
+  return withReasons(worst, ...worst.reasons, { code: 'lone-spikes', count: spikes.length, ...exampleOf(last) });
 }
 
 /** Every edge user gets a request, so the figure has no sampling error and is judged as it was observed. */

@@ -1,12 +1,29 @@
 import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
+import { DEGRADED } from '../../schemas/failures.js';
 import { parseOptions } from '../../schemas/options.js';
 import type { Result } from '../../schemas/result.js';
+import {
+  DEFAULT_DEGRADED_CHECK,
+  DEGRADED_ANSWERS,
+  judgeDegradedAnswers,
+  judgeRealAnswers,
+  REAL_ANSWERS,
+} from '../checks/answers.js';
 import { judgeData } from '../checks/data.js';
 import { EXERCISED, planExercise } from '../checks/exercise.js';
 import { skipped } from '../checks/judge.js';
+import { judgeWarmCache } from '../checks/liveness.js';
+import { parseCheck } from '../checks/parse.js';
 import { parseChecks, skipMatcher } from '../checks/select.js';
-import { type RunOptions, runFields, type SweepOptions, skipChecksField, sweepFields } from '../options.js';
+import {
+  firstSweepMs,
+  type RunOptions,
+  runFields,
+  type SweepOptions,
+  skipChecksField,
+  sweepFields,
+} from '../options.js';
 import { measureSweep } from '../phases/sweep.js';
 import type { Findings } from '../result.js';
 import type { Run } from '../run.js';
@@ -14,7 +31,7 @@ import { type Prepared, runAgainst } from '../run-against.js';
 import { type Environment, REAL_ENVIRONMENT, requireUser } from '../session.js';
 
 export interface CliffOptions extends RunOptions, SweepOptions {
-  /** Checks to leave out, such as `data.exercised`. */
+  /** Checks to leave out, such as `data.exercised` or `answers`. */
   skipChecks?: string[];
 }
 
@@ -24,7 +41,7 @@ export function prepareCliff(given: CliffOptions, { clock, openTarget }: Environ
   const options = parseOptions(cliffOptions, given);
   const target = openTarget(options);
   const own = parseChecks(options.checks, 'cliff', target.describe());
-  const isSkipped = skipMatcher(options.skipChecks, [...own, EXERCISED]);
+  const isSkipped = skipMatcher(options.skipChecks, [...own, REAL_ANSWERS, DEGRADED_ANSWERS, EXERCISED]);
   const [exercise, checks] = planExercise(own, target, isSkipped);
   if (checks.length > 0 && checks.every(isSkipped))
     throw badInput('Every check is skipped, so there is nothing to approve.', 'Skip fewer checks.');
@@ -32,15 +49,33 @@ export function prepareCliff(given: CliffOptions, { clock, openTarget }: Environ
   requireUsers();
 
   async function work(run: Run): Promise<Findings> {
-    const { sloMs, percentile, sweepDurationMs } = options;
+    const { sloMs, percentile, cacheMayHideCliff } = options;
     const active = checks.filter((check) => !isSkipped(check));
-    const { sweep, warnings, judge } = await measureSweep(run, options, active);
+    const judgesAnswers = !isSkipped(DEGRADED_ANSWERS);
+    const { sweep, warnings, judge } = await measureSweep(run, options, {
+      checks: active,
+      judgesAnswers,
+      needsCliff: true,
+    });
+    const results = checks.map((check) => {
+      if (isSkipped(check)) return skipped(check);
+      return check.phase === 'data' ? judgeData(check, run.requirePopulation().activity) : judge(check);
+    });
+    const review = run.answerReview;
+    const real = review && !isSkipped(REAL_ANSWERS) ? judgeRealAnswers(review) : undefined;
+    const degraded =
+      review && sweep.figures.failure === DEGRADED
+        ? judgeDegradedAnswers(parseCheck(DEFAULT_DEGRADED_CHECK), review, [])
+        : undefined;
     return {
-      settings: { ...run.settings, sloMs, percentile, sweepDurationMs },
-      checks: checks.map((check) => {
-        if (isSkipped(check)) return skipped(check);
-        return check.phase === 'data' ? judgeData(check, run.requirePopulation().activity) : judge(check);
-      }),
+      settings: { ...run.settings, sloMs, percentile, sweepDurationMs: firstSweepMs(options) },
+      // A cliff says nothing if nobody got a real answer, so that makes even a run without checks inconclusive.
+      checks: [
+        ...(real?.answers ? [real.check] : []),
+        ...results,
+        ...(cacheMayHideCliff && results.length > 0 ? [judgeWarmCache()] : []),
+      ],
+      answers: degraded?.answers ?? real?.answers,
       sweep,
       warnings,
     };

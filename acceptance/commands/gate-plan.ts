@@ -1,10 +1,12 @@
 import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
+import { formatNumber } from '../../base/quantities.js';
 import { productionSchema } from '../../schemas/config.js';
-import { parseOptions } from '../../schemas/options.js';
+import { parseOptions, whole } from '../../schemas/options.js';
 import { type Profile, profileOption } from '../../schemas/profile.js';
 import { type Result, resultSchema } from '../../schemas/result.js';
 import type { Target } from '../../targets/target.js';
+import { DEGRADED_ANSWERS } from '../checks/answers.js';
 import { type BaselineComparison, requireComparable } from '../checks/baseline.js';
 import { EXERCISED, type ExercisePlan, planExercise } from '../checks/exercise.js';
 import type { Check, CheckName } from '../checks/parse.js';
@@ -22,12 +24,17 @@ import {
 } from '../options.js';
 import { GATE_PHASES } from '../phases/all.js';
 import type { GatePhase, PhaseSettings } from '../phases/phase.js';
+import { HEADROOM } from '../phases/rates.js';
 import { type Environment, REAL_ENVIRONMENT, requireUser } from '../session.js';
 import { upgradeResult } from '../upgrade.js';
 
 export interface GateOptions extends RunOptions, SweepOptions {
-  /** The length of each phase of load. Default 10 s. */
+  /** The length of each phase of load. By default a phase takes 10 s, and runs again for longer if it is not settled. */
   durationMs?: number;
+  /** Production's highest rate, in requests a second. Every phase then sends at a rate of up to 1.25 times this. */
+  peakRate?: number;
+  /** The requests in flight in the `peak` phase, if there is no peak rate. `moderate` has a fifth of it. Default 100. */
+  concurrency?: number;
   /** The requests a second in the `steady` phase. Default: half of what `peak` sustained, and at most 1,000. */
   rate?: number;
   /** At a fixed rate, a request beyond this many in flight is counted as not sent. Default 5,000. */
@@ -42,8 +49,8 @@ export interface GateOptions extends RunOptions, SweepOptions {
   skipChecks?: string[];
   /** The profile that the data must be like. Default: the profile that the data was generated from, if any. */
   like?: Profile;
-  /** The data's tables must be within 20% of these row counts. */
-  production?: { rows: Record<string, number | string> };
+  /** The data's tables must be within 20% of `rows`. `rate` is the default of `peakRate`. */
+  production?: { rows?: Record<string, number | string>; rate?: number };
   /** The result of an earlier gate. A regression from it blocks. */
   baseline?: Result;
   /** The regression that is allowed beyond the noise, as a share of the baseline's figure. Default 0.1. */
@@ -54,6 +61,8 @@ export const gateOptions = z.strictObject({
   ...runFields,
   ...sweepFields,
   ...loadFields,
+  peakRate: loadFields.rate,
+  concurrency: whole(1, 100_000).optional(),
   lightRate: loadFields.rate,
   heavyShare: shareField(0.001, 0.05),
   like: profileOption,
@@ -78,10 +87,33 @@ export interface GatePlan {
   isSkipped(check: CheckName): boolean;
   /** The phases that will run. */
   phases: GatePhase[];
+  /** No part of the run sends faster than this. It is set only with a peak rate. */
+  maxRate?: number;
   requireUsers(): void;
 }
 
 const PHASE_ORDER = GATE_PHASES.flatMap(({ names }) => names);
+
+function settingsOf(options: z.output<typeof gateOptions>): GateSettings {
+  const { durationMs, maxDurationMs, concurrency, production } = options;
+  if (options.peakRate && concurrency)
+    throw badInput('--peak-rate and --concurrency are two ways to set the load.', 'Give one of them.');
+  return {
+    ...options,
+    peakRate: options.peakRate ?? (concurrency ? undefined : production?.rate),
+    durationMs: durationMs ?? Math.min(DEFAULT_DURATION_MS, maxDurationMs),
+    isDurationFixed: durationMs !== undefined,
+  };
+}
+
+function refuseRatesAbove(maxRate: number, { rate = 0, lightRate = 0, heavyShare }: GateSettings): void {
+  const flag = rate > maxRate ? '--rate' : lightRate * (1 + heavyShare) > maxRate ? '--light-rate' : undefined;
+  if (flag)
+    throw badInput(
+      `${flag} would send more than ${formatNumber(maxRate)} requests a second, which is the peak rate with its headroom.`,
+      `Lower ${flag} or leave it out, or raise --peak-rate.`,
+    );
+}
 
 function baselineOf(given: GateOptions): Result | undefined {
   if (given.baseline) {
@@ -119,29 +151,38 @@ function phasesFor(wanted: Set<string | undefined>, settings: GateSettings): Gat
 
 /** Decides what a gate will check and run. It throws for every mistake that can be found before any load is sent. */
 export function planGate(given: GateOptions, { openTarget }: Environment = REAL_ENVIRONMENT): GatePlan {
-  const options = parseOptions(gateOptions, given);
-  const settings = { ...options, durationMs: options.durationMs ?? DEFAULT_DURATION_MS };
+  const settings = settingsOf(parseOptions(gateOptions, given));
+  const maxRate = settings.peakRate && HEADROOM * settings.peakRate;
+  if (maxRate) refuseRatesAbove(maxRate, settings);
   const baseline = baselineOf(given);
   const target = openTarget(settings);
 
   const allChecks = checksOf(settings.checks, target);
   const comparisons = baseline ? GATE_PHASES.flatMap((phase) => phase.comparisons?.(baseline) ?? []) : [];
   const builtIn = GATE_PHASES.flatMap(({ reported = [], addedChecks }) => [...reported, ...(addedChecks?.names ?? [])]);
-  const isSkipped = skipMatcher(settings.skipChecks, [...allChecks, ...comparisons, ...builtIn, EXERCISED]);
+  const isSkipped = skipMatcher(settings.skipChecks, [
+    ...allChecks,
+    ...comparisons,
+    ...builtIn,
+    DEGRADED_ANSWERS,
+    EXERCISED,
+  ]);
   const [exercise, checks] = planExercise(allChecks, target, isSkipped);
 
   const active = [...checks, ...comparisons].filter((check) => !isSkipped(check));
-  if (active.every(({ phase }) => phase === 'data'))
+  if (active.every(({ phase }) => phase === 'data' || phase === 'answers'))
     throw badInput('Every check on the service is skipped, so there is nothing to approve.', 'Skip fewer checks.');
   const measured = [...active, ...alwaysReportedFigures(settings, target).filter((figure) => !isSkipped(figure))];
   const wanted = new Set(measured.map(({ phase }) => phase));
   const phases = phasesFor(wanted, settings);
 
-  const skipFlags = SCOPES.gate.others.filter((name) => wanted.has(name)).map((name) => `--skip-check ${name}`);
+  const skipFlags = SCOPES.gate.others
+    .filter((name) => wanted.has(name) && name !== 'answers')
+    .map((name) => `--skip-check ${name}`);
   const requireUsers = (): void => {
     if (phases.some(({ kind }) => kind === 'chosen-users'))
       requireUser(target, 'gate', `, or add ${skipFlags.join(' ')}`);
   };
   requireUsers();
-  return { settings, target, baseline, checks, comparisons, exercise, isSkipped, phases, requireUsers };
+  return { settings, target, baseline, checks, comparisons, exercise, isSkipped, phases, maxRate, requireUsers };
 }

@@ -3,6 +3,7 @@ import type { PhaseRun } from '../../stress/load/session.js';
 import { mismatch, thresholdOf } from '../checks/baseline.js';
 import { type JudgedCheck, judged, skipped, type Threshold, UNKNOWN } from '../checks/judge.js';
 import type { CheckName } from '../checks/parse.js';
+import { firstSweepMs } from '../options.js';
 import { GATE_PHASES } from '../phases/all.js';
 import type { GatePhase, PhaseOutcome } from '../phases/phase.js';
 import type { Findings } from '../result.js';
@@ -12,28 +13,31 @@ import { type Environment, REAL_ENVIRONMENT } from '../session.js';
 import { type GateOptions, type GatePlan, planGate } from './gate-plan.js';
 
 /** A phase has no outcome if it was skipped, or if the run was interrupted before it. */
-type Outcomes = Map<GatePhase, PhaseOutcome>;
+type Outcomes = Map<GatePhase, PhaseOutcome & { results: JudgedCheck[] }>;
 
 function ownedBy<T extends CheckName>({ names }: GatePhase, checks: T[]): T[] {
   return checks.filter(({ phase = '' }) => names.includes(phase));
 }
 
 function storedSettings({ settings }: GatePlan, run: Run): Result['settings'] {
-  const { durationMs, sloMs, percentile, sweepDurationMs, heavyShare, maxInFlight, rate, lightRate } = settings;
+  const { durationMs, sloMs, percentile, heavyShare, maxInFlight, rate, lightRate, peakRate, concurrency } = settings;
   return {
     ...run.settings,
     durationMs,
     sloMs,
     percentile,
-    sweepDurationMs,
+    sweepDurationMs: firstSweepMs(settings),
     heavyShare,
     maxInFlight,
+    ...(peakRate ? { peakRate } : {}),
+    ...(concurrency ? { concurrency } : {}),
     ...(rate ? { rate } : {}),
     ...(lightRate ? { lightRate } : {}),
   };
 }
 
 function isDue(phase: GatePhase, plan: GatePlan, run: Run): boolean {
+  if (phase.kind === 'review') return true;
   if (phase.kind === 'data') return run.population !== undefined;
   return plan.phases.includes(phase) && !run.session.signal?.aborted;
 }
@@ -42,11 +46,17 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
   const { settings, isSkipped } = plan;
   const outcomes: Outcomes = new Map();
   const loads = new Map<string, PhaseRun>();
+  const loadChecks = GATE_PHASES.flatMap((phase) => (phase.kind === 'load' ? ownedBy(phase, plan.checks) : [])).filter(
+    ({ metric }) => !isSkipped({ metric }),
+  );
+  let isBlocked = false;
   for (const phase of GATE_PHASES) {
     if (!isDue(phase, plan, run)) continue;
     const checks = ownedBy(phase, plan.checks).filter((check) => !isSkipped(check));
-    const outcome = await phase.run({ run, settings, checks, isSkipped, baseline, loads });
-    outcomes.set(phase, outcome);
+    const outcome = await phase.run({ run, settings, checks, loadChecks, isSkipped, isBlocked, baseline, loads });
+    const results = judgeChecks(plan, phase, outcome);
+    isBlocked ||= results.some((check) => check.outcome === 'fail');
+    outcomes.set(phase, { ...outcome, results });
     if (outcome.load) loads.set(outcome.load.name, outcome.load);
   }
   return outcomes;
@@ -85,11 +95,12 @@ async function runGate(plan: GatePlan, run: Run): Promise<Findings> {
   return {
     settings,
     checks: [
-      ...GATE_PHASES.flatMap((phase) => judgeChecks(plan, phase, outcomes.get(phase))),
+      ...GATE_PHASES.flatMap((phase) => outcomes.get(phase)?.results ?? judgeChecks(plan, phase, undefined)),
       ...(baseline ? compareWith(baseline, plan, outcomes) : []),
       ...(difference ? [difference] : []),
     ],
     sweep: all.find(({ sweep }) => sweep)?.sweep,
+    answers: all.find(({ answers }) => answers)?.answers,
     blast: all.find(({ blast }) => blast)?.blast,
     warnings: all.flatMap(({ warnings = [] }) => warnings),
   };
@@ -98,12 +109,21 @@ async function runGate(plan: GatePlan, run: Run): Promise<Findings> {
 export function prepareGate(given: GateOptions, environment: Environment = REAL_ENVIRONMENT): Prepared {
   const plan = planGate(given, environment);
   const { target, requireUsers, exercise, settings } = plan;
-  const needsUsers = plan.phases.some(({ kind }) => kind !== 'load') || 'if named';
+  const needsUsers = plan.phases.some(({ kind }) => kind === 'data' || kind === 'chosen-users') || 'if named';
   const countsRows = !plan.isSkipped({ phase: 'data', metric: 'rows' });
   const counted = countsRows ? Object.keys(settings.production?.rows ?? {}) : [];
   return () =>
     runAgainst(
-      { command: 'gate', target, clock: environment.clock, needsUsers, requireUsers, exercise },
+      {
+        command: 'gate',
+        target,
+        clock: environment.clock,
+        needsUsers,
+        requireUsers,
+        exercise,
+        maxRate: plan.maxRate,
+        maxConcurrency: settings.concurrency,
+      },
       { ...settings, counted },
       (run) => runGate(plan, run),
     );

@@ -1,3 +1,4 @@
+import { answersPhase } from './answers.js';
 import { blastPhase } from './blast.js';
 import { dataPhase } from './data.js';
 import { edgePhase } from './edge.js';
@@ -16,4 +17,5 @@ export const GATE_PHASES: GatePhase[] = [
   peakPhase,
   steadyPhase,
   blastPhase,
+  answersPhase,
 ];

@@ -9,7 +9,7 @@ export const dataPhase: GatePhase = {
   defaultChecks: () => ['data.topShare >= 10%'],
   addedChecks: {
     names: [...PROFILE_METRICS, 'rows'].map((metric) => ({ phase: 'data', metric })),
-    apply: ({ like, production }) => (like ?? production) !== undefined,
+    apply: ({ like, production }) => (like ?? production?.rows) !== undefined,
   },
   async run({ run, settings, isSkipped }) {
     const population = run.requirePopulation();

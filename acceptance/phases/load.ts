@@ -1,17 +1,26 @@
 import type { PhaseResult, Result } from '../../schemas/result.js';
-import type { Load } from '../../stress/load/run.js';
+import type { Load, PhasePlan } from '../../stress/load/run.js';
+import type { PhaseRun } from '../../stress/load/session.js';
 import type { Traffic } from '../../stress/population/population.js';
 import { isJudgedOnFirstToken, type TargetDescription } from '../../targets/target.js';
 import { comparePhase, loadComparisons } from '../checks/baseline.js';
+import type { JudgedCheck } from '../checks/judge.js';
 import { judgeLoad, shortRunWarnings } from '../checks/load.js';
+import type { Check } from '../checks/parse.js';
+import { hasClearlyFailed, nextLookMs } from './looks.js';
 import type { GatePhase, PhaseContext } from './phase.js';
 
 interface LoadPhaseSpec extends Pick<GatePhase, 'needs'> {
   name: string;
   traffic: Traffic;
-  /** The default limit on the phase's p95 latency, written as in a check. */
+  /** The default limit of its p95 latency, as a check writes it. */
   p95: string;
   load(context: PhaseContext): Load;
+}
+
+interface Look {
+  phase: PhaseRun;
+  results: Map<Check, JudgedCheck>;
 }
 
 /** A stream of tokens is judged on its first token, because its whole time depends on the length of the answer. */
@@ -22,8 +31,37 @@ function latencyChecks(target: TargetDescription, p95: string): string[] {
   return ['ttft.p95 < 500ms', ...otherRequests.map((name) => `p95{request=${name}} < ${p95}`)];
 }
 
+const hasFailed = ({ results }: Look): boolean => [...results.values()].some(({ outcome }) => outcome === 'fail');
+
+async function look({ run, checks }: PhaseContext, plan: Omit<PhasePlan, 'users'>, traffic: Traffic): Promise<Look> {
+  const phase = await run.load(plan, traffic);
+  const rules = { timeoutMs: run.session.target.describe().timeoutMs, stallDecided: true };
+  return { phase, results: new Map(checks.map((check) => [check, judgeLoad(check, phase, rules)])) };
+}
+
+/** Runs the phase for the time that the user gave. Without such a time, it runs the phase until its checks are settled. */
+async function lookUntilSettled(context: PhaseContext, { name, traffic, load: loadOf }: LoadPhaseSpec): Promise<Look> {
+  const { run, checks, settings, isBlocked } = context;
+  const load = loadOf(context);
+  if (settings.isDurationFixed) return look(context, { name, load, durationMs: settings.durationMs }, traffic);
+
+  const lookedMs: number[] = [];
+  for (let durationMs: number | undefined = settings.durationMs; ; ) {
+    const endsEarly: PhasePlan['endsEarly'] = (recorder, progress) => hasClearlyFailed(checks, recorder, progress);
+    const current = await look(context, { name, load, durationMs, endsEarly }, traffic);
+    if (lookedMs.length > 0) current.phase.earlierDurationsMs = [...lookedMs];
+    lookedMs.push(durationMs);
+    // Once the run is blocked, no outcome of this phase can change its verdict.
+    const isOver = isBlocked || run.session.signal?.aborted || current.phase.isPartial;
+    durationMs = isOver ? undefined : nextLookMs([...current.results.values()], lookedMs, settings.maxDurationMs);
+    if (durationMs === undefined) return current;
+    await run.discardLastLoad();
+  }
+}
+
 /** Builds a phase that sends one load for all users, and has the default checks on latency, errors and stalls. */
-export function loadPhase({ name, traffic, p95, load, needs }: LoadPhaseSpec): GatePhase {
+export function loadPhase(spec: LoadPhaseSpec): GatePhase {
+  const { name, p95, needs } = spec;
   const phaseIn = ({ phases }: Result): PhaseResult | undefined => phases.find((phase) => phase.name === name);
   return {
     names: [name],
@@ -36,18 +74,15 @@ export function loadPhase({ name, traffic, p95, load, needs }: LoadPhaseSpec): G
       return before ? loadComparisons(before) : [];
     },
     async run(context) {
-      const { run, settings, checks } = context;
-      const phase = await run.load({ name, load: load(context), durationMs: settings.durationMs }, traffic);
-      const rules = { timeoutMs: run.session.target.describe().timeoutMs, stallDecided: true };
-      const results = new Map(checks.map((check) => [check, judgeLoad(check, phase, rules)]));
-      const hasFailed = [...results.values()].some(({ outcome }) => outcome === 'fail');
+      const last = await lookUntilSettled(context, spec);
+      const { phase, results } = last;
       return {
         load: phase,
-        warnings: hasFailed ? [] : shortRunWarnings(phase),
+        warnings: hasFailed(last) ? [] : shortRunWarnings(phase),
         judge: (check) => results.get(check),
         compare(comparison, baseline) {
           const before = phaseIn(baseline);
-          return before && comparePhase(comparison, before, phase, settings.tolerance);
+          return before && comparePhase(comparison, before, phase, context.settings.tolerance);
         },
       };
     },

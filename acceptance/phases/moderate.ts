@@ -1,10 +1,12 @@
 import { loadPhase } from './load.js';
 import type { GatePhase } from './phase.js';
+import { MODERATE_SHARE, moderateConcurrency } from './rates.js';
 
-/** Keeps 20 requests in flight. Every user is equally likely to be chosen. */
+/** Keeps 20 requests in flight, or sends half of the peak rate. Every user is equally likely to be chosen. */
 export const moderatePhase: GatePhase = loadPhase({
   name: 'moderate',
   traffic: 'uniform',
   p95: '100ms',
-  load: () => ({ concurrency: 20 }),
+  load: ({ settings: { peakRate, concurrency } }) =>
+    peakRate ? { rate: MODERATE_SHARE * peakRate } : { concurrency: moderateConcurrency(concurrency) },
 });

@@ -12,12 +12,17 @@ import type { Run } from '../run.js';
 /** The options of a gate that its phases read. */
 export interface PhaseSettings extends SweepSettings {
   durationMs: number;
+  /** The user gave the duration, so a phase is neither extended nor ended early. */
+  isDurationFixed: boolean;
+  /** Production's highest rate. With it, every phase sends at a fixed rate. */
+  peakRate?: number;
+  concurrency?: number;
   rate?: number;
   lightRate?: number;
   heavyShare: number;
   tolerance: number;
   like?: Profile;
-  production?: { rows: Record<string, number> };
+  production?: { rows?: Record<string, number> };
 }
 
 export interface PhaseContext {
@@ -25,7 +30,11 @@ export interface PhaseContext {
   settings: PhaseSettings;
   /** The checks on this phase that are not skipped. */
   checks: Check[];
+  /** The checks on the phases of load, unless their metric is skipped everywhere. They give the normal limits. */
+  loadChecks: Check[];
   isSkipped(check: CheckName): boolean;
+  /** Whether a check of an earlier phase has failed. */
+  isBlocked: boolean;
   /** An earlier gate with the same data and load. A phase offers the rate that it had there, so that the two compare. */
   baseline?: Result;
   /** The phases of load that have already run, by name. */
@@ -33,7 +42,7 @@ export interface PhaseContext {
 }
 
 /** What a phase found, and the functions that judge its checks against its measurements. */
-export interface PhaseOutcome extends Pick<Findings, 'sweep' | 'blast' | 'warnings'> {
+export interface PhaseOutcome extends Pick<Findings, 'sweep' | 'answers' | 'blast' | 'warnings'> {
   /** Judges one of the phase's checks. If it returns undefined, the check is left out of the result. */
   judge(check: Check): JudgedCheck | undefined;
   /** Judges one of the phase's `comparisons`. */
@@ -53,8 +62,9 @@ export interface GatePhase {
    * - `load` sends requests for all users. A check that names no phase applies to every such phase.
    * - `chosen-users` sends requests for particular users, so it needs a target that names the user.
    * - `data` sends nothing. It needs the users, and is judged even if the run is interrupted.
+   * - `review` sends nothing. It judges what the earlier phases measured.
    */
-  kind: 'load' | 'chosen-users' | 'data';
+  kind: 'load' | 'chosen-users' | 'data' | 'review';
   defaultChecks(target: TargetDescription): string[];
   /** Figures that the result has even when no check asks for them. The phase runs unless the user skips them. */
   reported?: CheckName[];

@@ -15,9 +15,9 @@ export const steadyPhase: GatePhase = loadPhase({
   name: 'steady',
   traffic: 'activity',
   p95: '300ms',
-  needs: ({ rate }) => (rate === undefined ? ['peak'] : []),
+  needs: ({ rate, peakRate }) => ((rate ?? peakRate) === undefined ? ['peak'] : []),
   load(context) {
     const baselineRate = context.baseline?.phases.find(({ name }) => name === 'steady')?.load.rate;
-    return { rate: context.settings.rate ?? baselineRate ?? halfOfPeak(context) };
+    return { rate: context.settings.rate ?? context.settings.peakRate ?? baselineRate ?? halfOfPeak(context) };
   },
 });

@@ -1,14 +1,21 @@
 import type { CliffFigures, Warning } from '../../schemas/result.js';
-import { runSweep, type SweepRun } from '../../stress/experiments/cliff/run.js';
+import { runSweep, type SweepRun, type SweepRunSettings } from '../../stress/experiments/cliff/run.js';
+import { unsettledSpike } from '../../stress/experiments/cliff/touch.js';
+import type { PhaseRun } from '../../stress/load/session.js';
+import type { Population } from '../../stress/population/population.js';
 import { isJudgedOnFirstToken, TARGET_EXHAUSTED } from '../../targets/target.js';
 import type { SweepFindings } from '../advice/cliff.js';
+import { DEGRADED_ANSWERS, REAL_ANSWERS } from '../checks/answers.js';
 import { compareCliff } from '../checks/baseline.js';
-import type { JudgedCheck } from '../checks/judge.js';
+import { type JudgedCheck, verdictOf } from '../checks/judge.js';
+import { judgeWarmCache } from '../checks/liveness.js';
+import { judgeFailuresIn } from '../checks/other-phases.js';
 import type { Check } from '../checks/parse.js';
 import { judgeCliff } from '../checks/parts.js';
+import type { Reason } from '../checks/reasons.js';
 import { isRequestCheck } from '../checks/requests.js';
-import { judgeHeavy } from '../checks/users.js';
-import type { SweepSettings } from '../options.js';
+import { type HeavySweep, judgeHeavy } from '../checks/users.js';
+import { firstSweepMs, type SweepSettings } from '../options.js';
 import type { Run } from '../run.js';
 import type { GatePhase } from './phase.js';
 
@@ -29,7 +36,7 @@ const UNKNOWN_CLIFF: Partial<CliffFigures> = {
 const HIDDEN_BY_CACHE: Warning = {
   code: 'cache-hides-cliff',
   message:
-    "A cache hides the cliff from repeated requests: only a user's first request is slow. Restart the service or clear its cache before you run again.",
+    "A cache hides the cliff from repeated requests: only a user's first request is slow. Restart the service or clear its cache before you run again, or give --reset.",
 };
 
 /** If the sweep ended in failures after some successes, this asks whether the target still serves anyone. */
@@ -42,33 +49,86 @@ async function findStop(run: Run, { failingFrom, phases }: SweepRun): Promise<Sw
 
 export interface SweepOutcome {
   sweep: SweepFindings;
+  phases: PhaseRun[];
   warnings: Warning[];
   /** Judges a check on `heavy` or `cliff`. */
   judge(check: Check): JudgedCheck;
 }
 
-/** Runs the sweep for `cliff` and for `gate`. It takes the checks so that it can repeat a request that decides one. */
-export async function measureSweep(run: Run, settings: SweepSettings, checks: Check[]): Promise<SweepOutcome> {
+interface SweepNeeds {
+  /** The checks that are not skipped. The sweep repeats a request that decides one, and may run longer for them. */
+  checks: Check[];
+  judgesAnswers: boolean;
+  /** Whether the cliff must be settled even without a check on it. */
+  needsCliff: boolean;
+}
+
+function extensionOf(
+  settings: SweepSettings,
+  { checks, needsCliff }: SweepNeeds,
+  population: Population,
+): SweepRunSettings['extension'] {
+  if (settings.sweepDurationMs !== undefined) return undefined;
+  return {
+    maxDurationMs: settings.maxDurationMs,
+    needsCliff: needsCliff || checks.some(({ phase }) => phase === 'cliff'),
+    needsHeavyUsers(bands) {
+      const sweep: HeavySweep = { bands, population, tooShort: { code: 'sweep-too-short', durationMs: 0 } };
+      return (
+        verdictOf(
+          checks.filter(isRequestCheck).map((check) => judgeHeavy(check, sweep)),
+          false,
+        ) === 'inconclusive'
+      );
+    },
+  };
+}
+
+function whyUnclear({ located, heavyBands }: SweepRun, sloMs: number, tooShort: Reason): Reason[] {
+  if (located.status !== 'unclear' || located.reason === 'not by history') return [];
+  if (located.reason !== 'slow first touch') return [tooShort];
+  const all = heavyBands.flatMap(({ touches }) => touches);
+  const spikes = heavyBands.flatMap(({ touches }) => unsettledSpike(touches, all, sloMs) ?? []);
+  return spikes.slice(-1).map(({ events, failed, latencyMs }) => ({
+    code: 'slow-first-touch',
+    events,
+    latencyMs: failed ? undefined : latencyMs,
+  }));
+}
+
+/** Runs the sweep for `cliff` and for `gate`. */
+export async function measureSweep(run: Run, settings: SweepSettings, needs: SweepNeeds): Promise<SweepOutcome> {
   const population = run.requirePopulation();
   const measured = await runSweep(run.session, population, {
     slo: { limitMs: settings.sloMs, quantile: settings.percentile / 100 },
-    durationMs: settings.sweepDurationMs,
-    heavyLimitsMs: checks.flatMap(({ phase, bad }) => (phase === 'heavy' && bad ? [bad.overMs] : [])),
+    durationMs: firstSweepMs(settings),
+    heavyLimitsMs: needs.checks.flatMap(({ phase, bad }) => (phase === 'heavy' && bad ? [bad.overMs] : [])),
     warmedUsers: run.warmedUsers,
+    judgesAnswers: needs.judgesAnswers && run.session.target.describe().hasAnswers === true,
+    reset: settings.reset,
+    extension: extensionOf(settings, needs, population),
   });
-  run.record(...measured.phases);
+  const { cliff, located, heavyBands, phases } = measured;
+  run.record(...phases);
+  run.answerReview = measured.answerReview;
 
-  const { cliff, located, heavyBands } = measured;
   const stopped = await findStop(run, measured);
   // The failures of a target that has died say nothing about history.
   const figures = stopped ? { ...cliff, ...UNKNOWN_CLIFF } : cliff;
   const sweepLimit = run.session.signal?.reason === TARGET_EXHAUSTED ? 'budget' : 'duration';
+  const tooShort: Reason =
+    sweepLimit === 'budget'
+      ? { code: 'sweep-out-of-budget' }
+      : { code: 'sweep-too-short', durationMs: measured.neededMs };
   const unclearReason = located.status === 'unclear' ? located.reason : undefined;
   return {
     sweep: { figures, stopped, sweepLimit, unclearReason, caveat: run.exercise?.caveat },
+    phases,
     warnings: figures.hiddenByCache ? [HIDDEN_BY_CACHE] : [],
     judge: (check) =>
-      isRequestCheck(check) ? judgeHeavy(check, heavyBands, population, sweepLimit) : judgeCliff(check, figures),
+      isRequestCheck(check)
+        ? judgeHeavy(check, { bands: heavyBands, population, tooShort })
+        : judgeCliff(check, figures, stopped ? [] : whyUnclear(measured, settings.sloMs, tooShort)),
   };
 }
 
@@ -79,10 +139,16 @@ export const sweepPhase: GatePhase = {
   defaultChecks: (target) => [`heavy.${isJudgedOnFirstToken(target) ? 'ttft.' : ''}breachRate(500ms) < 5%`],
   reported: [CLIFF],
   comparisons: (baseline) => (baseline.cliff ? [CLIFF] : []),
-  async run({ run, settings, checks }) {
-    const outcome = await measureSweep(run, settings, checks);
+  async run({ run, settings, checks, loadChecks, isSkipped }) {
+    const judgesAnswers = ![REAL_ANSWERS, DEGRADED_ANSWERS].every(isSkipped);
+    const { phases, ...outcome } = await measureSweep(run, settings, { checks, judgesAnswers, needsCliff: false });
+    const firstTouches = phases.filter(({ name }) => name !== 'repeat');
     return {
       ...outcome,
+      checksAfter: [
+        ...judgeFailuresIn('sweep', firstTouches, loadChecks),
+        ...(settings.cacheMayHideCliff ? [judgeWarmCache()] : []),
+      ],
       compare: (comparison, { cliff }) =>
         cliff && compareCliff(comparison, cliff, outcome.sweep.figures, settings.tolerance),
     };

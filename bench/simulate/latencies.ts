@@ -1,4 +1,5 @@
-import { shortRunWarnings } from '../../acceptance/checks/load.js';
+import { nextLookMs } from '../../acceptance/phases/looks.js';
+import type { Outcome } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { type Random, randomOf, standardNormal } from '../../values/random.js';
 import { judge, phaseOf, type SimulatedSample } from './phase.js';
@@ -8,7 +9,8 @@ export interface LatencyDistribution {
   name: string;
   samples: number;
   trueP95Ms: number;
-  run(random: Random): PhaseRun;
+  /** `scale` makes the run that many times as long. */
+  run(random: Random, scale?: number): PhaseRun;
 }
 
 const SERVICE_MS = 10;
@@ -30,7 +32,7 @@ export function independent(samples: number): LatencyDistribution {
     name: 'independent',
     samples,
     trueP95Ms: SERVICE_MS * Math.log(20),
-    run: (random) => spaced(samples, () => exponential(random, SERVICE_MS)),
+    run: (random, scale = 1) => spaced(scale * samples, () => exponential(random, SERVICE_MS)),
   };
 }
 
@@ -41,9 +43,9 @@ export function drifting(samples: number): LatencyDistribution {
     name: 'steady, drifting slowly by 20%',
     samples,
     trueP95Ms: 1.1 * SERVICE_MS * Math.exp(sigma * Z_95),
-    run: (random) =>
+    run: (random, scale = 1) =>
       spaced(
-        samples,
+        scale * samples,
         (progress) => SERVICE_MS * (1 + 0.2 * progress) * Math.exp(sigma * standardNormal(random(), random())),
       ),
   };
@@ -57,10 +59,10 @@ export function queue(busy: number, samples: number): LatencyDistribution {
     name: `M/M/1 queue, ${Math.round(100 * busy)}% busy`,
     samples,
     trueP95Ms: (SERVICE_MS * Math.log(20)) / (1 - busy),
-    run(random) {
+    run(random, scale = 1) {
       let atMs = 0;
       let freeAtMs = 0;
-      const all = Array.from({ length: samples }, (): SimulatedSample => {
+      const all = Array.from({ length: scale * samples }, (): SimulatedSample => {
         atMs += exponential(random, SERVICE_MS / busy);
         freeAtMs = Math.max(freeAtMs, atMs) + exponential(random, SERVICE_MS);
         return { atMs, latencyMs: freeAtMs - atMs };
@@ -70,39 +72,51 @@ export function queue(busy: number, samples: number): LatencyDistribution {
   };
 }
 
-/**
- * The shares of runs with each outcome of the check `p95 < limit`, when the true p95 is at the limit, half of it, or
- * double.
- */
+/** The shares of runs with each outcome of the check `p95 < limit`. The true p95 is at the limit, at half of it, or at double. */
 export interface OutcomeShares {
   approvedAtLimit: number;
   blockedAtLimit: number;
   approvedAtHalf: number;
   blockedAtHalf: number;
   blockedAtDouble: number;
-  warned: number;
 }
 
-export function calibrate(distribution: LatencyDistribution, runs: number): OutcomeShares {
+const MAX_DURATION_MS = 300_000;
+
+/** Judges a first run. If `extend` is set, it then takes the further looks that a gate without a duration would take. */
+function outcomeOf(distribution: LatencyDistribution, first: PhaseRun, limitMs: number, extend?: Random): Outcome {
+  const expression = `p95 < ${limitMs.toFixed(3)}ms`;
+  let result = judge(expression, first);
+  const lookedMs = [first.durationMs];
+  while (extend) {
+    const nextMs = nextLookMs([result], lookedMs, MAX_DURATION_MS);
+    if (nextMs === undefined) break;
+    lookedMs.push(nextMs);
+    result = judge(expression, distribution.run(extend, nextMs / first.durationMs));
+  }
+  return result.outcome;
+}
+
+export function calibrate(distribution: LatencyDistribution, runs: number, isExtended = false): OutcomeShares {
   const counts: OutcomeShares = {
     approvedAtLimit: 0,
     blockedAtLimit: 0,
     approvedAtHalf: 0,
     blockedAtHalf: 0,
     blockedAtDouble: 0,
-    warned: 0,
   };
   for (let seed = 0; seed < runs; seed++) {
-    const phase = distribution.run(randomOf(seed, distribution.name));
-    const [atLimit, atHalf, atDouble] = [1, 2, 0.5].map(
-      (factor) => judge(`p95 < ${(factor * distribution.trueP95Ms).toFixed(3)}ms`, phase).outcome,
-    );
+    const random = randomOf(seed, distribution.name);
+    const first = distribution.run(random);
+    const outcomeAt = (factor: number): Outcome =>
+      outcomeOf(distribution, first, factor * distribution.trueP95Ms, isExtended ? random : undefined);
+    const atLimit = outcomeAt(1);
+    const atHalf = outcomeAt(2);
     counts.approvedAtLimit += Number(atLimit === 'pass');
     counts.blockedAtLimit += Number(atLimit === 'fail');
     counts.approvedAtHalf += Number(atHalf === 'pass');
     counts.blockedAtHalf += Number(atHalf === 'fail');
-    counts.blockedAtDouble += Number(atDouble === 'fail');
-    counts.warned += shortRunWarnings(phase).length;
+    counts.blockedAtDouble += Number(outcomeAt(0.5) === 'fail');
   }
   for (const key of Object.keys(counts) as (keyof OutcomeShares)[]) counts[key] /= runs;
   return counts;

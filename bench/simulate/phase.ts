@@ -1,6 +1,6 @@
+import type { JudgedCheck } from '../../acceptance/checks/judge.js';
 import { judgeLoad } from '../../acceptance/checks/load.js';
 import { parseCheck } from '../../acceptance/checks/parse.js';
-import type { CheckResult } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { Recorder } from '../../stress/metrics/recorder.js';
 import type { Sample } from '../../stress/metrics/sample.js';
@@ -22,6 +22,6 @@ export function phaseOf(durationMs: number, samples: Iterable<SimulatedSample>):
   };
 }
 
-export function judge(expression: string, phase: PhaseRun): CheckResult {
+export function judge(expression: string, phase: PhaseRun): JudgedCheck {
   return judgeLoad(parseCheck(expression), phase, { timeoutMs: 10_000, stallDecided: false });
 }

@@ -24,11 +24,18 @@ export function addGate(program: Command): void {
   );
   addFlags(command, 'Cliff', sweepFlags());
   addFlags(command, 'Gate', [
-    durationFlag('--duration <time>', 'the length of each load phase (default 10s)'),
+    numberFlag('--peak-rate <n>', "production's highest rate, which sets every load"),
+    numberFlag('--concurrency <n>', 'requests in flight at peak, without --peak-rate (default 100)'),
+    durationFlag('--duration <time>', 'the length of each load phase (default 10s, or more if needed)'),
     numberFlag(
       '--rate <n>',
       'requests a second in the steady phase (default half of the peak throughput, at most 1000)',
     ),
+    checkFlag('peak.p99 < 1s'),
+    listFlag('--skip-check <name>', 'the checks to skip: a phase (data), a metric (stall) or both (peak.p95)'),
+    textFlag('--baseline <file>', "an earlier gate's result.json; a regression from it blocks the deploy"),
+  ]);
+  addFlags(command, 'Tuning', [
     maxInFlightFlag(),
     threadsFlag(),
     numberFlag(
@@ -39,10 +46,7 @@ export function addGate(program: Command): void {
       '--heavy-share <share>',
       "heavy users' requests in the blast phase, as a share of --light-rate (default 5%)",
     ),
-    checkFlag('peak.p99 < 1s'),
-    listFlag('--skip-check <name>', 'the checks to skip: a phase (data), a metric (stall) or both (peak.p95)'),
     textFlag('--like <file>', 'a profile that the data must match (default the one given to gen)'),
-    textFlag('--baseline <file>', "an earlier gate's result.json; a regression from it blocks the deploy"),
     shareFlag('--tolerance <share>', 'the regression allowed beyond the noise (default 10%)'),
   ]);
   addClusterFlags(command).action(async ({ baseline, like, ...flags }: GateFlags) => {

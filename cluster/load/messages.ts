@@ -19,6 +19,7 @@ const shardPlanSchema = z.strictObject({
       durationMs: ms.optional(),
       requests: count.optional(),
       probing: z.boolean().optional(),
+      keepsAnswers: z.boolean().optional(),
     })
     .refine(({ durationMs, requests }) => (durationMs ?? requests) !== undefined, { error: 'bounded' }),
   load: z.union([

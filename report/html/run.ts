@@ -1,8 +1,9 @@
 import { counted, formatMs } from '../../base/quantities.js';
 import type { Result } from '../../schemas/result.js';
+import { answerTable } from '../answers.js';
 import { cliffCharts } from '../charts/cliff.js';
 import { blastCharts, rampCharts, stageCharts, timeCharts, timingCharts } from '../charts/load.js';
-import { explainChecks } from '../checks.js';
+import { explainChecks, isUnchecked } from '../checks.js';
 import { cliffNotes, cliffTable, explainCliff, planBlocks } from '../cliff.js';
 import { batchLine, blastLine, capacityLines, targetAndUsers } from '../findings.js';
 import { Glossary } from '../glossary.js';
@@ -97,7 +98,8 @@ function timingSection(result: Result): ReportBlock[] {
 }
 
 export function runBody(result: Result): Markup {
-  const { cliff, batch, checks, warnings, target } = result;
+  const { cliff, batch, checks, target } = result;
+  const warnings = result.warnings.filter((warning) => !isUnchecked(warning));
   const { phases, main, detailed } = detailedPhases(result);
   const glossary = new Glossary();
   return markup`${[
@@ -106,6 +108,7 @@ export function runBody(result: Result): Markup {
     warningBox(warnings),
     checkList(checks),
     explainChecks(checks, glossary, phases).map(blockMarkup),
+    section('The answers', answerTable(result)),
     section('The cliff', cliffSection(result, glossary)),
     section('Blast radius', blastSection(result, glossary)),
     section('The ramp', rampSection(result)),

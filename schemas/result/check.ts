@@ -5,7 +5,7 @@ export const checkSchema = z.object({
   expression: z.string(),
   /**
    * Where the limit comes from: a check's own `limit`, a `baseline`, `production`'s figures, or a rule that every `run`
-   * must meet. This field and the next six are absent only in a result that has not been upgraded.
+   * must meet. This field and the next seven are absent only in a result that has not been upgraded.
    */
   kind: z.enum(['limit', 'baseline', 'production', 'run']).optional(),
   /** It is absent for a check on the whole run, and for a check of `stress` that names no phase. */
@@ -14,6 +14,7 @@ export const checkSchema = z.object({
   /** The time or rate of a stream that is checked in place of the latency, such as `ttft`. */
   series: z.string().optional(),
   request: z.string().optional(),
+  feature: z.string().optional(),
   /** For `breachRate`, the latency above which a request is a breach. */
   breachMs: z.number().optional(),
   operator: z.enum(['<', '<=', '>', '>=']).optional(),

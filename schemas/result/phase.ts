@@ -111,6 +111,8 @@ export const phaseSchema = z.object({
   name: z.string(),
   load: loadSchema,
   durationMs: z.number(),
+  /** The lengths of earlier, shorter runs of this phase that did not settle its checks. No other field includes them. */
+  earlierDurationsMs: z.array(z.number()).optional(),
   scheduled: z.number(),
   notSent: z.number(),
   ...figures,

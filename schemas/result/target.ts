@@ -72,3 +72,24 @@ export const requestShapeSchema = z.object({
   /** The fields that the model's server refused, and that were therefore not sent. */
   omittedFields: z.array(z.string()).optional(),
 });
+
+export const answerExampleSchema = z.object({
+  user: z.string(),
+  events: z.number(),
+  request: z.string().optional(),
+  contentType: z.string(),
+  /** The start of the body, without known secrets. */
+  body: z.string(),
+});
+
+/** The responses behind an `answers` check that did not pass. If nobody got a real answer, only `degraded` is set. */
+export const answersSchema = z.object({
+  cause: z.enum(['content-type', 'error', 'missing-fields', 'shared-default']).optional(),
+  /** The first few of the fields that the degraded response lacks. */
+  fields: z.array(z.string()).optional(),
+  /** The phase of load in which responses degraded. If they degraded in the sweep, `fromEvents` is set instead. */
+  phase: z.string().optional(),
+  fromEvents: z.number().optional(),
+  healthy: answerExampleSchema.optional(),
+  degraded: answerExampleSchema,
+});

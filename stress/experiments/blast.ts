@@ -1,5 +1,6 @@
 import { type BlastResult, finiteOrNull } from '../../schemas/result.js';
 import { isJudgedOnFirstToken } from '../../targets/target.js';
+import { waitForQueueToDrain } from '../load/prepare.js';
 import { runPhase } from '../load/run.js';
 import type { PhaseRun, Session } from '../load/session.js';
 import type { Interval } from '../metrics/statistics/binomial.js';
@@ -13,6 +14,9 @@ export interface BlastSettings {
   heavyShare: number;
   /** The light users' requests a second. If it is absent, a short probe of the target chooses it. */
   lightRate?: number;
+  /** The requests in flight in that probe. */
+  probeConcurrency: number;
+  keepsAnswers?: boolean;
 }
 
 export interface BlastRun {
@@ -29,7 +33,6 @@ const PROBE_MS = 1000;
 const MAX_PROBES = 6;
 /** The service is still warming up while each probe's throughput is at least this many times the best before it. */
 const WARMING_GAIN = 1.05;
-const PROBE_CONCURRENCY = 20;
 /** At this share of its capacity, a service's queue adds little to its latency. */
 const LIGHT_LOAD_SHARE = 0.4;
 const MAX_LIGHT_RATE = 1000;
@@ -38,14 +41,16 @@ const MAX_LIGHT_RATE = 1000;
  * Chooses a rate that the target sustains easily for light users. It probes until the throughput stops rising, because
  * a cold service sustains far less than it does a few seconds later.
  */
-async function findLightRate(session: Session, population: Population): Promise<number> {
+async function findLightRate(session: Session, population: Population, concurrency: number): Promise<number> {
   const name = 'blast-probe';
   const users = population.picker(population.light, 'activity', session.seed, name);
-  const plan = { name, load: { concurrency: PROBE_CONCURRENCY }, users, durationMs: PROBE_MS };
+  const plan = { name, load: { concurrency }, users, durationMs: PROBE_MS };
   let best = 0;
   for (let probes = 0; probes < MAX_PROBES; probes++) {
     const bestBefore = best;
-    best = Math.max(best, throughputInterval(await runPhase(session, plan)).observed || 0);
+    const phase = await runPhase(session, plan);
+    best = Math.max(best, throughputInterval(phase).observed || 0);
+    if (best > 0) await waitForQueueToDrain(session, phase);
     if (best <= WARMING_GAIN * bestBefore || LIGHT_LOAD_SHARE * best >= MAX_LIGHT_RATE) break;
   }
   return Math.min(MAX_LIGHT_RATE, Math.max(1, Math.round(LIGHT_LOAD_SHARE * best)));
@@ -56,14 +61,14 @@ async function findLightRate(session: Session, population: Population): Promise<
  * second time.
  */
 export async function runBlast(session: Session, population: Population, settings: BlastSettings): Promise<BlastRun> {
-  const { durationMs } = settings;
+  const { durationMs, keepsAnswers } = settings;
   const atRate = async (name: string, ranks: Ranks, rate: number, within: Session = session): Promise<PhaseRun> => {
     const users = population.picker(ranks, 'activity', session.seed, name);
-    const run = await runPhase(within, { name, load: { rate }, users, durationMs });
+    const run = await runPhase(within, { name, load: { rate }, users, durationMs, keepsAnswers });
     return { ...run, load: { rate, traffic: 'activity' } };
   };
 
-  const lightRate = settings.lightRate ?? (await findLightRate(session, population));
+  const lightRate = settings.lightRate ?? (await findLightRate(session, population, settings.probeConcurrency));
   const heavyRate = lightRate * settings.heavyShare;
   const alone = await atRate('blast-alone', population.light, lightRate);
   const [mixed, heavy] = await Promise.all([

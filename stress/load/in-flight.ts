@@ -21,6 +21,8 @@ export interface SendOptions {
   /** Picks the users of a phase of load. If it is absent, the requests are probes. */
   traffic?: UserPicker;
   isSweep?: boolean;
+  /** Whether the recorder keeps a summary of each sampled response. */
+  keepsAnswers?: boolean;
   snapshots?: SnapshotCollector;
   shard?: Shard;
 }
@@ -85,6 +87,7 @@ export class InFlightRequests {
   /** For the phases that send one request at a time. Resolves with undefined if the request is not counted. */
   async sendAndWait(user: User, recorder: Recorder): Promise<Sample | undefined> {
     await this.session.target.capabilities.pool?.ready();
+    await this.session.rateCap?.wait();
     return new Promise((resolve) => this.send(user, recorder, undefined, resolve));
   }
 
@@ -132,10 +135,11 @@ export class InFlightRequests {
   }
 
   private contextFor(recorder: Recorder): RequestContext {
-    const { traffic, isSweep } = this.options;
+    const { traffic, isSweep, keepsAnswers } = this.options;
     return entryOf(this.contexts, recorder, () => ({
       ...probeContext(this.session),
       firstTokenOnly: isSweep,
+      keepsAnswers,
       ...(traffic && {
         isProbe: false,
         pickUser: traffic,

@@ -1,4 +1,4 @@
-import { RATE_LIMITED, TIMEOUT } from '../../schemas/failures.js';
+import { isServing, TIMEOUT } from '../../schemas/failures.js';
 import type { User } from '../../schemas/population.js';
 import type { Reply } from '../../targets/reply.js';
 import { randomOf } from '../../values/random.js';
@@ -8,13 +8,17 @@ import { type PhaseRun, probeContext, type Session } from './session.js';
 
 const MAX_WARM_UP_USERS = 50;
 const WARM_UP_CONCURRENCY = 10;
-/** After this many probes have timed out, no more are sent. */
+/** The wait for a queue to drain ends after this many probes, or after this time. */
+const MAX_DRAIN_PROBES = 20;
+const MAX_DRAIN_MS = 120_000;
+/** The check that a target is alive ends after this many probes have timed out. */
 const MAX_TIMEOUTS = 3;
 const LIVENESS_TRIES = 10;
 const LIVENESS_PAUSE_MS = 100;
 
 /** Sends one request that is not recorded. */
-export function probe(session: Session, user: User, context = probeContext(session)): Promise<Reply> {
+export async function probe(session: Session, user: User, context = probeContext(session)): Promise<Reply> {
+  await session.rateCap?.wait();
   return new Promise((resolve) => session.target.send(user, resolve, context));
 }
 
@@ -34,24 +38,25 @@ export async function preflight(session: Session, user: User): Promise<void> {
 }
 
 /**
- * A target may still be working on requests that timed out in the last phase. This waits for a response to a new
- * request, which shows that the target's queue has drained.
+ * A target may still be working on requests that timed out in the last phase, and the next phase must not be charged
+ * for them. A response to a new request shows that the queue has drained. Resolves with false if none came.
  */
-export async function waitForQueueToDrain(session: Session, last: PhaseRun | undefined, user: User): Promise<void> {
-  // If no request of the last phase succeeded, the target is not draining a queue, so waiting would not help.
-  if (!last?.recorder.errors.has(TIMEOUT) || last.recorder.total.succeeded === 0) return;
-  for (let tries = 0; tries < MAX_TIMEOUTS && !session.signal?.aborted; tries++) {
-    if ((await probe(session, user)).error !== TIMEOUT) return;
+export async function waitForQueueToDrain(session: Session, last: PhaseRun | undefined): Promise<boolean> {
+  if (!last?.recorder.errors.has(TIMEOUT)) return true;
+  const { clock, signal, nextWarmUpUser } = session;
+  const deadline = clock.now() + MAX_DRAIN_MS;
+  for (let tries = 0; tries < MAX_DRAIN_PROBES && clock.now() < deadline && !signal?.aborted; tries++) {
+    if ((await probe(session, nextWarmUpUser())).error !== TIMEOUT) return true;
   }
+  return false;
 }
 
-/** Returns the error that a light user gets again and again, if the target has stopped serving even light users. */
-export async function persistentError(session: Session, user: User): Promise<string | undefined> {
+/** Returns the failure that light users get again and again, if the target no longer answers any of them. */
+export async function persistentError(session: Session): Promise<string | undefined> {
   let timeouts = 0;
   for (let tries = 1; !session.signal?.aborted; tries++) {
-    const { error } = await probe(session, user);
-    // A target that rate-limits its callers is still up.
-    if (error === undefined || error === RATE_LIMITED) return undefined;
+    const { error } = await probe(session, session.nextWarmUpUser());
+    if (isServing(error)) return undefined;
     if (error === TIMEOUT) timeouts++;
     if (tries === LIVENESS_TRIES || timeouts === MAX_TIMEOUTS) return error;
     await session.clock.sleep(LIVENESS_PAUSE_MS);

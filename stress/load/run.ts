@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { firstIndex } from '../../base/arrays.js';
 import { TARGET_EXHAUSTED } from '../../targets/target.js';
 import { Recorder } from '../metrics/recorder.js';
@@ -21,6 +22,10 @@ export interface PhasePlan {
   requests?: number;
   /** Whether the requests are probes, as they are in a warm-up. */
   probing?: boolean;
+  /** Whether the phase keeps a summary of each sampled response. */
+  keepsAnswers?: boolean;
+  /** It is asked a few times a second, with the share of the phase's time that has passed. Shard workers never ask it. */
+  endsEarly?(recorder: Recorder, progress: number): boolean;
   /** The part of the phase to send, if other shard workers send the rest. */
   shard?: Shard;
   observer?: Observer;
@@ -32,6 +37,7 @@ const SENDS_BETWEEN_YIELDS = 32;
 const GRACE_MS = 1000;
 /** The loop never sleeps longer than this, so that it notices an abort soon. */
 const MAX_SLEEP_MS = 100;
+const EARLY_END_CHECK_MS = 500;
 const ONLY_SHARD = { index: 0, count: 1 };
 const UNLIMITED = Number.POSITIVE_INFINITY;
 
@@ -114,10 +120,30 @@ async function atRate(
   return Math.max(inFlight.elapsedMs(), scheduleMs);
 }
 
+/** Returns the session with a signal that is also aborted when the plan says to end early, and a function to clean up. */
+function withEarlyEnd(
+  session: Session,
+  { endsEarly, durationMs }: PhasePlan,
+  recorder: Recorder,
+): [Session, () => void] {
+  if (!endsEarly || durationMs === undefined) return [session, () => {}];
+  const { clock } = session;
+  const startedAt = clock.now();
+  const early = new AbortController();
+  const signal = AbortSignal.any([early.signal, ...(session.signal ? [session.signal] : [])]);
+  setMaxListeners(0, signal);
+  const stopAsking = clock.every(EARLY_END_CHECK_MS, () => {
+    const progress = (clock.now() - startedAt) / durationMs;
+    if (progress < 1 && endsEarly(recorder, progress)) early.abort();
+  });
+  return [{ ...session, signal }, stopAsking];
+}
+
 /** Runs one phase of load, and waits for the requests that are still in flight at its end. */
-export async function runPhase(session: Session, plan: PhasePlan): Promise<PhaseRun> {
+export async function runPhase(whole: Session, plan: PhasePlan): Promise<PhaseRun> {
   const { name, load } = plan;
   const recorder = new Recorder(plan.durationMs);
+  const [session, stopAsking] = withEarlyEnd(whole, plan, recorder);
   const { value: durationMs, health } = await monitored(
     session,
     { ...plan, recorders: [recorder], traffic: plan.probing ? undefined : plan.users },
@@ -131,7 +157,7 @@ export async function runPhase(session: Session, plan: PhasePlan): Promise<Phase
         ? Math.min(inFlight.elapsedMs(), plan.durationMs ?? UNLIMITED)
         : offeredMs;
     },
-  );
+  ).finally(stopAsking);
   return { name, recorder, health, durationMs, ...describeLoad(load) };
 }
 

@@ -6,6 +6,7 @@ import type { Recorder } from '../metrics/recorder.js';
 import type { UserPicker } from '../population/population.js';
 import type { Clock } from './clock.js';
 import type { GeneratorHealth } from './event-loop-monitor.js';
+import type { RateCap } from './rate-cap.js';
 
 export interface LoadProgress {
   phase: string;
@@ -32,6 +33,8 @@ export interface Session {
   nextWarmUpUser: UserPicker;
   /** At a fixed rate, a request is counted as not sent if this many are already in flight. */
   maxInFlight: number;
+  /** It is set if the user limits the rate of the whole run. */
+  rateCap?: RateCap;
   signal?: AbortSignal;
   onProgress?: (progress: LoadProgress) => void;
   onSnapshot?: (snapshot: MetricsSnapshot) => void;
@@ -49,6 +52,8 @@ export interface PhaseRun {
   isPartial?: boolean;
   /** The time over which load was offered. */
   durationMs: number;
+  /** The lengths of the shorter runs of this phase that came before it and did not settle its checks. */
+  earlierDurationsMs?: number[];
   recorder: Recorder;
   health: GeneratorHealth;
   /** If this object holds one named request of a phase, this is the whole phase. */

@@ -3,6 +3,7 @@ import { Histogram } from '../../base/histogram.js';
 import { RATE_LIMITED } from '../../schemas/failures.js';
 import type { FailureExample } from '../../schemas/result.js';
 import type { Reply } from '../../targets/reply.js';
+import { AnswerSamples } from './answers.js';
 import { Nulls } from './nulls.js';
 import type { Sample } from './sample.js';
 
@@ -20,6 +21,7 @@ export class Details {
   readonly examples = new Map<string, RecordedFailure[]>();
   /** The key is the name of a request, or the empty string for a request without a name. */
   readonly nulls = new Map<string, Nulls>();
+  readonly answers = new AnswerSamples();
   /**
    * Counts the responses with status 429, the requests that failed with that status, and the retries that it caused.
    */
@@ -28,7 +30,7 @@ export class Details {
   firstLimitedMs = Number.POSITIVE_INFINITY;
 
   record(reply: Reply, { userId, events, atMs, latencyMs, sendLagMs }: Sample): void {
-    const { error, group, firstByteMs, rateLimitedCount, features, detail, name, stream } = reply;
+    const { error, group, firstByteMs, rateLimitedCount, features, detail, name, stream, answer } = reply;
     if (error !== undefined && detail && this.wantsExample(error, userId)) {
       const userFields = userId ? { user: userId, events } : {};
       this.addExample({ kind: error, request: name, ...userFields, detail: detail() });
@@ -49,6 +51,8 @@ export class Details {
         ttft.record(sendLagMs + (stream.ttft?.ms ?? 0), failed);
     }
     for (const { events, values } of features ?? []) this.nullsOf(name ?? '').record(events, values);
+    if (answer && userId && error === undefined)
+      this.answers.record({ ...answer, userId, events, atMs, request: name ?? '' });
   }
 
   add(other: Details): void {
@@ -60,6 +64,7 @@ export class Details {
     for (const example of [...other.examples.values()].flat())
       if (this.wantsExample(example.kind, example.user)) this.addExample(example);
     for (const [name, nulls] of other.nulls) this.nullsOf(name).add(nulls);
+    this.answers.add(other.answers);
     for (const count of ['replies', 'failed', 'retries'] as const) this.limits[count] += other.limits[count];
     this.firstLimitedMs = Math.min(this.firstLimitedMs, other.firstLimitedMs);
   }

@@ -40,6 +40,19 @@ export class Nulls {
     }
   }
 
+  get features(): string[] {
+    return [...this.names];
+  }
+
+  /** For each band, the number of samples and the number of those in which the feature was null or absent. */
+  countsOf(feature: string): { band: number; samples: number; missing: number }[] {
+    return [...this.bands].map(([band, { samples, filled }]) => ({
+      band,
+      samples,
+      missing: Math.max(0, samples - (filled.get(feature) ?? 0)),
+    }));
+  }
+
   /** A feature that is an object is left out if its own fields are listed. */
   shares(): Omit<NullShares, 'request'> {
     const bands = [...this.bands].sort(([a], [b]) => a - b);

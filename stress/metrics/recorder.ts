@@ -16,10 +16,11 @@ interface BandRecord {
   candidates: number;
 }
 
-// Parsing a response only to count its null features is costly. So each band parses its first responses, and after
-// those only one in every `SAMPLE_EVERY`.
+// Parsing every response is costly. So each band parses its first responses, and after those fewer and fewer, down to
+// one in `MAX_SAMPLE_GAP`. The gap grows slowly, so that a phase with few requests has samples from its end too.
 const FIRST_SAMPLES = 100;
-const SAMPLE_EVERY = 64;
+const RESPONSES_PER_GAP_STEP = 25;
+const MAX_SAMPLE_GAP = 64;
 
 /** Holds the samples of one phase as histograms. Adding two recorders gives what a single recorder would have held. */
 export class Recorder {
@@ -80,7 +81,9 @@ export class Recorder {
   /** Decides whether to read the features in the next response for a user with this many events. */
   samples(events: number): boolean {
     const number = this.band(bandOf(events)).candidates++;
-    return number < FIRST_SAMPLES || number % SAMPLE_EVERY === 0;
+    return (
+      number < FIRST_SAMPLES || number % Math.min(MAX_SAMPLE_GAP, Math.ceil(number / RESPONSES_PER_GAP_STEP)) === 0
+    );
   }
 
   private measure({ atMs, latencyMs, tookMs = latencyMs, sendLagMs, lagMs, events, error, timingMs }: Sample): void {

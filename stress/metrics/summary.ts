@@ -80,6 +80,7 @@ export function summarise(phase: PhaseRun, byBand: boolean): PhaseResult {
     name: phase.name,
     load: phase.load,
     durationMs: phase.durationMs,
+    earlierDurationsMs: phase.earlierDurationsMs,
     scheduled: recorder.scheduled,
     notSent: recorder.notSent,
     ...figuresOf(phase),
@@ -121,7 +122,7 @@ export function generatorWarnings(phase: PhaseResult): Warning[] {
   const lagged =
     lagMs > 10 && lagMs > 0.25 * (phase.stream?.ttftMs.p95 ?? phase.latencyMs.p95 ?? Number.POSITIVE_INFINITY);
   // The `edge` phase has so few requests that its share of busy time means nothing.
-  if ((generator.saturated && name !== 'edge') || lagged) {
+  if ((generator.saturated && name !== 'edge' && phase.sent > 0) || lagged) {
     warnings.push({
       code: 'generator-saturated',
       message: `In ${name}, the load generator was ${generator.saturated ? `busy ${formatShare(generator.loopShare ?? 0)} of the time` : 'delayed'}, and its own lag was ${formatMs(lagMs)} at p95. The service may be faster than measured. Give the load generator a core of its own, or give it more cores with --threads or --workers.`,

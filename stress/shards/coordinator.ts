@@ -51,7 +51,7 @@ export class Coordinator {
    */
   async run(wholePlan: Omit<PhasePlan, 'users'>, traffic?: Traffic): Promise<PhaseRun> {
     const { clock, maxInFlight } = this.session;
-    const { load, ...plan } = wholePlan;
+    const { load, endsEarly: _, ...plan } = wholePlan;
     const leadMs = await this.workerProvider.leadMs();
     const active = this.shardWorkers
       .filter(({ worker }) => !worker?.lost)

@@ -64,6 +64,7 @@ class HttpTarget implements Target {
       howToNameUser: isModelProtocol(summary.protocol)
         ? "Give --tokens-per-event, so that a prompt grows with its user's history"
         : 'Put {{user.id}} in the URL, a header or the body',
+      hasAnswers: this.requests.some(({ judge, series = [] }) => judge.givesAnswers && series.length === 0),
       settings: { ...this.caller.client.settings, ...(requestMix && { mix: mixText(requestMix) }) },
       requestMix,
       columns: [...this.placeholders.columns],

@@ -2,7 +2,7 @@ import { badInput } from '../../base/errors.js';
 import { DAY_MS } from '../../base/quantities.js';
 import type { User } from '../../schemas/population.js';
 import { NO_TOKEN } from '../http/requests/caller.js';
-import { type Judgement, readBody, statusFailure } from '../http/requests/judge.js';
+import { brokenJson, type Judgement, readBody, statusFailure } from '../http/requests/judge.js';
 import { EventStream } from '../http/streams/event-stream.js';
 import type { ResponseReader } from '../http/streams/reader.js';
 import type { HttpResponse } from '../http/transport/exchange.js';
@@ -155,6 +155,8 @@ export class Steps {
         statusFailure(response, request.status === undefined ? undefined : [request.status].flat()) ??
         (keepsBody || !isSuccess(response.status) ? readBody(response) : { text: '' });
       if ('error' in read) return read;
+      const broken = keepsBody && !reader && isSuccess(response.status) ? brokenJson(response, read.text) : undefined;
+      if (broken) return broken;
       result = { response, body: read.text };
       return {};
     };

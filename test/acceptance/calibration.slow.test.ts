@@ -15,8 +15,14 @@ test.each([
   expect(rates.blockedAtHalf).toBe(0);
 });
 
-test('200 samples of a queue that is 90% busy always get a warning', () => {
-  const rates = calibrate(queue(0.9, 200), 200);
-  expect(rates.warned).toBe(1);
-  expect(rates.approvedAtLimit).toBeLessThan(0.15);
+test.each([200, 2000])('%d samples of a queue that is 90%% busy are rarely approved at the limit', (samples) => {
+  expect(calibrate(queue(0.9, samples), 200).approvedAtLimit).toBeLessThanOrEqual(0.05);
+});
+
+test('further looks settle a short run of a queue, and rarely approve it at the limit', () => {
+  const fixed = calibrate(queue(0.5, 500), 60);
+  const extended = calibrate(queue(0.5, 500), 60, true);
+  expect(fixed.approvedAtHalf).toBeLessThan(0.5);
+  expect(extended.approvedAtHalf).toBeGreaterThanOrEqual(0.95);
+  expect(extended.approvedAtLimit).toBeLessThanOrEqual(0.05);
 });

@@ -207,6 +207,7 @@ describe("the gate's checks", () => {
       'peak.errorRate < 1%',
       'steady.p95 < 300ms',
       'steady.errorRate < 1%',
+      'answers.degraded < 1%',
     ]);
   });
 
@@ -217,7 +218,7 @@ describe("the gate's checks", () => {
     [{ checks: ['heavy.throughput > 5'] }, /needs load/],
     [{ target: { url: 'http://127.0.0.1/health' } }, /names no user/],
     [{ durationMS: 5 }, /no key "durationMS" .did you mean "durationMs"/],
-    [{ tolerance: 0.2 }, /of a regression/],
+    [{ tolerance: 0.2 }, /comparison with a baseline/],
   ])('%j is refused', (options, message) => {
     expect(() => plan(options)).toThrow(message);
   });

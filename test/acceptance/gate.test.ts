@@ -113,9 +113,14 @@ describe('the blast phase', () => {
     ['connection reset', 2500, LOSES_CONNECTIONS],
     ['stream reset', 2500, LOSES_CONNECTIONS],
     ['http 502', Number.POSITIVE_INFINITY, 'the target is still up at the end'],
-  ])('has no check of its own, and still blocks on "%s" until %d ms', async (error, untilMs, expression) => {
+  ])('without a check on errors, still blocks on "%s" until %d ms', async (error, untilMs, expression) => {
     const behave = ({ ms }) => (ms > 1000 && ms < untilMs ? { error } : 1);
-    const blocked = await gate(behave, { durationMs: 2000, lightRate: 100, skipChecks });
+    const blocked = await gate(behave, {
+      durationMs: 2000,
+      lightRate: 100,
+      checks: ['edge.max < 5s'],
+      skipChecks: [...skipChecks, 'errorRate'],
+    });
     expect(failing(blocked)).toEqual([expression]);
     expect(blocked.result).toMatchObject({ verdict: 'blocked', blast: { lightRate: 100 } });
   });

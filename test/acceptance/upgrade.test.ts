@@ -61,7 +61,7 @@ test('an old inconclusive result keeps the cure from its note', () => {
     note: 'Worst band: 8 events, 1 of 9 users asked. Raise --sweep-duration about 20 times.',
   });
   expect(upgradeResult(old).advice).toMatchObject({
-    code: 'raise-sweep-limit',
+    code: 'run-longer',
     text: 'Raise --sweep-duration about 20 times.',
   });
 });

@@ -81,7 +81,9 @@ test.each([
   [500, 1],
   [401, 4],
 ])('--once sends one request and shows it with its response of %d', async (status, exit) => {
-  const { url, seen } = await plant(({ reply }) => reply(status, '{"said": "\u001b[2J"}', { 'x-model': 'v2' }));
+  const { url, seen } = await plant(({ reply }) =>
+    reply(status, '{"said": "\u001b[2J"}', { 'x-model': 'v2', 'content-type': 'text/plain' }),
+  );
   const line = `stress --once --rate 100 --url ${url}?k=1 --population ${usersWith(7)} --header X-User:{{user.id}} --body`;
   const { code, stdout, cwd } = await runInProcess(words(line, '{"n": "{{user.events}}"}'));
   expect([code, seen.length, existsSync(join(cwd, 'cliffgate-runs'))]).toEqual([exit, 1, false]);

@@ -73,10 +73,10 @@ test('a result that does not fit on the disk is still printed, and the earlier o
   const line = words(`stress --requests 20 --warmup 0 --out out --url ${origin}`);
   await runInProcess(line, { cwd });
   const stored = () => readdirSync(join(cwd, 'out')).map((name) => readFileSync(join(cwd, 'out', name), 'utf8'));
-  const before = stored();
+  const before = readFileSync(join(cwd, 'out', 'result.json'), 'utf8');
   const { code, stderr, phases } = await runJson(line, { cwd, ulimit: '-f 1' });
   expect([code, stderr, phases.main.sent]).toEqual([4, expect.stringContaining('Cannot save out/result.json'), 20]);
-  expect(stored()).toEqual(before);
+  expect(stored()).toEqual([before]);
 });
 
 test('a reader that closes standard output early causes no error, and a blocked run still exits 1', async () => {

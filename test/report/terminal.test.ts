@@ -13,7 +13,7 @@ import { simulated } from '../support/results.js';
 const textOf = (parts) =>
   terminalText(resultSchema.parse(resultOf('gate', new Date(), false, { settings: {}, checks: [], ...parts })), false);
 
-test('a check shows what was observed and its limit, and the verdict comes last', () => {
+test('a check shows what was observed and its limit, and the verdict and its next step come last', () => {
   const phase = phaseOf(
     10_000,
     Array.from({ length: 1000 }, (_, index) => ({
@@ -30,7 +30,7 @@ test('a check shows what was observed and its limit, and the verdict comes last'
     /main +100\/s +1,000 +100 .* 250 ms +250 ms +failed +failed +250 ms\nErrors in main: http 503 \(100\)/,
   );
   expect(text).toMatch(/fail +p50 < 100ms +250 ms .* 100 ms +1,000\nfail +p95 < 1s +failed/);
-  expect(text).toMatch(/BLOCKED: 2 of 3 checks failed.$/);
+  expect(text).toMatch(/BLOCKED: 2 of 3 checks failed.\nMake the service faster.*$/);
 });
 const { cliff: swept } = await sweepOf(
   { latencyMs: ({ events }) => (events >= 1024 ? 210 : 190) },

@@ -52,9 +52,9 @@ test('rare random spikes are no cliff, and a check passes only up to the heavies
 });
 
 test.each([
-  ['ignored if it does not recur', ({ first }) => first, 'pass'],
+  ['unsettled if only the repeat is fast', ({ first }) => first, 'inconclusive'],
   ['counted if it recurs', () => true, 'fail'],
-])('a single breach in a band is %s', async (_, isSlow, outcome) => {
+])('a single breach by the heaviest user is %s', async (_, isSlow, outcome) => {
   const behave = (request) => (request.events === 10_000 && isSlow(request) ? 800 : 1);
   expect((await sweep(behave, 'heavy.breachRate(500ms) < 5%')).outcomes).toEqual([outcome]);
 });

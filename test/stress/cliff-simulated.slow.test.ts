@@ -13,11 +13,11 @@ test('a timeout is a breach, and a few of them are enough to place the cliff', a
   expect(Math.abs(cliff.events / 2000 - 1)).toBeLessThan(0.1);
 });
 
-test('one slow outlier is not a cliff, even on the heaviest user', async () => {
-  expect(await cliffOf(({ events, first }) => (first && events === 50_000 ? 1500 : 5))).toMatchObject({
-    status: 'none',
-    testedUpTo: 50_000,
-  });
+test('one slow first touch is a random spike if a heavier user is fast, and is unclear on the heaviest user', async () => {
+  const slowAt = (slowEvents) => cliffOf(({ events, first }) => (first && events === slowEvents ? 1500 : 5));
+  const secondHeaviest = population.user(population.all.to - 2).events;
+  expect(await slowAt(secondHeaviest)).toMatchObject({ status: 'none', testedUpTo: 50_000 });
+  expect(await slowAt(50_000)).toMatchObject({ status: 'unclear', testedUpTo: 50_000 });
 });
 
 test('the heaviest user alone is a cliff if their repeat is slow too', async () => {

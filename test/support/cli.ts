@@ -8,6 +8,10 @@ import { scratchFolder } from './scratch.js';
 const MAIN = resolve('dist/cli/main.js');
 const SIGNALS = ['SIGINT', 'SIGTERM'];
 
+let state;
+/** The tests of one file share a record of recent runs, and never touch the developer's own. */
+const stateFolder = () => (state ??= scratchFolder());
+
 /**
  * Starts the built program. `cwd` is a new scratch folder by default, and `ulimit` holds flags for the shell's ulimit.
  */
@@ -16,7 +20,7 @@ export function start(args, { cwd = scratchFolder(), env = {}, ulimit } = {}) {
   const [program, ...rest] = [...limited, process.execPath, MAIN, ...args];
   const child = spawn(program, rest, {
     cwd,
-    env: { ...process.env, GITHUB_STEP_SUMMARY: '', ...env },
+    env: { ...process.env, GITHUB_STEP_SUMMARY: '', XDG_STATE_HOME: stateFolder(), ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   const output = { stdout: '', stderr: '' };

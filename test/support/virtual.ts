@@ -2,15 +2,29 @@ import { prepareCliff } from '../../acceptance/commands/cliff.js';
 import { prepareGate } from '../../acceptance/commands/gate.js';
 import { prepareStress } from '../../acceptance/commands/stress.js';
 import { TIMEOUT } from '../../schemas/failures.js';
+import { Judge } from '../../targets/http/requests/judge.js';
+import { Placeholders } from '../../targets/http/requests/placeholders.js';
 import { openTarget } from '../../targets/open.js';
 import { VirtualClock } from './virtual-clock.js';
 
 /** A virtual target describes itself as an HTTP target at this address would. Nothing connects to the address. */
 const VIRTUAL_ORIGIN = 'http://127.0.0.1:1';
 
+/** Gives a response to a judge as the HTTP target does: with its body only if the judge or the phase wants it. */
+function judgeBody(judge, { body = {}, status = 200, contentType = 'application/json' }, user, context) {
+  const built = { draw: { user }, users: [user] };
+  const isSampled = context.shouldReadFeatures(user);
+  if (!isSampled && !judge.needsBody(built)) return {};
+  const bytes = Buffer.from(typeof body === 'string' ? body : JSON.stringify(body));
+  const sent = { method: 'GET', headers: {} };
+  const response = { sent, status, headers: { 'content-type': contentType }, chunks: [bytes], bytes: bytes.length };
+  return judge.judge(response, built, isSampled && context.keepsAnswers);
+}
+
 /**
  * An in-memory service whose behaviour is known. `behave` returns the latency in milliseconds, or
- * `{ latencyMs, error, timingMs }`. A latency beyond the target's timeout becomes a timeout. It is given:
+ * `{ latencyMs, error, timingMs, body, status, contentType }`. A latency beyond the target's timeout becomes a timeout.
+ * The body is a text or a JSON value, and the real `Judge` reads it. `behave` is given:
  *
  * - `events`: the user's event count
  * - `first`: whether this is the first request for that user
@@ -18,25 +32,34 @@ const VIRTUAL_ORIGIN = 'http://127.0.0.1:1';
  * - `ms`: the time since request 1
  * - `clock`: the virtual clock
  */
-function virtualTarget(description, clock, behave, seen) {
+function virtualTarget(description, { expect = {} }, clock, behave, seen) {
+  const judge = new Judge(expect, new Placeholders({}, 1));
   const requestedIds = new Set();
   return {
     capabilities: {},
     describe: () => description,
     open: async () => {},
     close: async () => {},
-    send({ id, events }, done) {
+    send(user, done, context) {
+      const { id, events } = user;
       const number = seen.length;
       const at = clock.now();
       const request = { id, events, first: !requestedIds.has(id), number, at, ms: number > 1 ? at - seen[1].at : 0 };
       seen.push(request);
       requestedIds.add(id);
       const outcome = behave({ ...request, clock });
-      const { latencyMs = 1, error, timingMs } = typeof outcome === 'number' ? { latencyMs: outcome } : outcome;
+      const { latencyMs = 1, timingMs, ...response } = typeof outcome === 'number' ? { latencyMs: outcome } : outcome;
+      const { error, ...content } = response.error ? response : judgeBody(judge, response, user, context);
       const reply =
         latencyMs > description.timeoutMs
           ? { error: TIMEOUT, answered: false }
-          : { error, timingMs, answered: error === undefined || error.startsWith('http') };
+          : {
+              ...content,
+              error,
+              timingMs,
+              detail: () => response.body ?? '',
+              answered: !response.error || error.startsWith('http'),
+            };
       void clock.sleep(Math.min(latencyMs, description.timeoutMs)).then(() => done(reply));
     },
   };
@@ -48,7 +71,7 @@ async function runVirtual(prepare, behave, options) {
   const seen = [];
   const environment = {
     clock,
-    openTarget: (settings) => virtualTarget(openTarget(settings).describe(), clock, behave, seen),
+    openTarget: (settings) => virtualTarget(openTarget(settings).describe(), settings.target, clock, behave, seen),
   };
   const url = options.population ? `${VIRTUAL_ORIGIN}/{{user.id}}` : VIRTUAL_ORIGIN;
   const result = await prepare({ warmupMs: 0, ...options, target: { url, ...options.target } }, environment)();

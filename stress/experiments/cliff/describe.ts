@@ -70,7 +70,9 @@ function hiddenByCache(beyond: Touch[], { limitMs }: Slo): boolean {
     repeat && !first.failed && first.latencyMs > limitMs ? [{ first, repeat }] : [],
   );
   const cached = pairs.filter(({ first, repeat }) => !breaches(repeat, Math.min(limitMs, first.latencyMs / 2)));
-  return pairs.length >= 3 && cached.length >= 0.8 * pairs.length;
+  // One user is enough if they were slow again after a reset.
+  const isConfirmed = cached.some(({ first }) => first.recheck && breaches(first.recheck, limitMs));
+  return (pairs.length >= 3 || isConfirmed) && cached.length >= 0.8 * pairs.length;
 }
 
 /** If most breaches are failures other than timeouts, returns the most common kind among those failures. */

@@ -3,12 +3,12 @@ import { type Interval, shareInterval } from '../../metrics/statistics/binomial.
 import { bandOf } from '../../population/population.js';
 import { crossingBounds, crossingOf, jumpsAt, near } from './crossing.js';
 import { findRise, type Split } from './split.js';
-import { breaches, type Slo, type Touch, withoutLoneSpike } from './touch.js';
+import { breaches, type Slo, type Touch, unsettledSpike, withoutRandomSpike } from './touch.js';
 
 export type CliffLocation =
   | { status: 'found'; events: number; step: boolean; bounds(): { low: number; high: number } }
   | { status: 'none' | 'everywhere' }
-  | { status: 'unclear'; reason: 'few samples' | 'borderline' | 'not by history' };
+  | { status: 'unclear'; reason: 'few samples' | 'borderline' | 'not by history' | 'slow first touch' };
 
 function shareOver(touches: Touch[], { limitMs }: Slo): Interval {
   return shareInterval(touches.filter((touch) => breaches(touch, limitMs)).length, touches.length);
@@ -28,9 +28,10 @@ function findOnset(touches: Touch[], slo: Slo): Split | undefined {
   if (!split) return undefined;
   const lighter = touches.slice(0, split.index);
   const heavier = touches.slice(split.index);
-  // Even a single user makes a cliff, if their repeat breaches too and the lighter users stay within the SLO.
+  // Even a single user makes a cliff, if they breach a second time and the lighter users stay within the SLO.
   const recurs = heavier.every(
-    ({ repeat, ...first }) => repeat && breaches(first, slo.limitMs) && breaches(repeat, slo.limitMs),
+    ({ repeat, recheck = repeat, ...first }) =>
+      recheck && breaches(first, slo.limitMs) && breaches(recheck, slo.limitMs),
   );
   if (isOver(lighter, slo)) return findOnset(lighter, slo);
   const holds = shareOver(lighter, slo).observed <= (1 - slo.quantile) / 2;
@@ -95,13 +96,14 @@ export function locateCliff(unsorted: Touch[], slo: Slo, isCensus: boolean): Cli
   if (isOver(lightest, slo) && halves.every((half) => shareOver(half, slo).observed > allowed))
     return { status: 'everywhere' };
 
-  const bands = [...groupBy(touches, (touch) => bandOf(touch.events)).values()].map((band) =>
-    withoutLoneSpike(band, slo.limitMs),
-  );
+  const measuredBands = [...groupBy(touches, (touch) => bandOf(touch.events)).values()];
+  const bands = measuredBands.map((band) => withoutRandomSpike(band, touches, slo.limitMs));
   // There are so many bands that one could look bad by chance, so a band counts only if it is well over the SLO.
   if (bands.some((band) => isOver(band, { ...slo, quantile: 1 - Math.min(2 * allowed, 0.75) }))) {
     return { status: 'unclear', reason: isOver(heavierHalf.slice(-30), slo) ? 'borderline' : 'not by history' };
   }
+  if (measuredBands.some((band) => unsettledSpike(band, touches, slo.limitMs)))
+    return { status: 'unclear', reason: 'slow first touch' };
   const heaviest = at(touches, touches.length - 1).events;
   const withoutSpikes = bands.flat();
   const trendCrosses = crossingOf(near(withoutSpikes, heaviest), slo);

@@ -1,10 +1,11 @@
-import { at } from '../../../base/arrays.js';
+import { at, sumOf } from '../../../base/arrays.js';
+import { DEGRADED } from '../../../schemas/failures.js';
 import type { User } from '../../../schemas/population.js';
 import { type Random, shuffle } from '../../../values/random.js';
 import { trialsToProve } from '../../metrics/statistics/binomial.js';
 import { bandOf, bandRange, type Population, type Ranks } from '../../population/population.js';
 import { locateCliff } from './locate.js';
-import { breaches, loneBreach, type Slo, type Touch } from './touch.js';
+import { type Attempt, breaches, loneBreach, type Slo, type Touch, unsettledSpike } from './touch.js';
 
 export interface SweepPlan {
   population: Population;
@@ -23,6 +24,10 @@ export interface SweepClient {
   /** The share of the time budget that is used up. */
   budgetUsed(): number;
   isStopped(): boolean;
+  /** Clears the service's caches. It is absent if the user gave no way to do that. */
+  reset?(): Promise<void>;
+  /** Returns the ids of the users whose first response, or whose repeat, succeeded but was degraded. */
+  degradedUsers?(): Record<'first' | 'repeat', Set<string>>;
 }
 
 /** The light users of one band, or its heavy users. */
@@ -87,27 +92,83 @@ export class Sweep {
     return this.bands.every((band) => band.untouched === 0);
   }
 
+  /** It may be called again with a larger time budget, and then continues. */
   async run(): Promise<void> {
-    const { population, slo, heavyLimitsMs } = this.plan;
-    const limitsMs = [slo.limitMs, ...heavyLimitsMs];
-    const enough = Math.min(DOUBTFUL_TOUCHES, trialsToProve(1 - slo.quantile) + 1);
-    const firstPassQuota = (band: SweepBand): number =>
-      band.heavy ? Math.max(FIRST_PASS_TOUCHES, enough) : Math.min(FIRST_PASS_TOUCHES, enough);
-    const isDoubtful = ({ heavy, touches }: SweepBand): boolean =>
-      heavy && touches.some((touch) => breaches(touch, Math.min(...limitsMs)));
-
     // The numbers are the shares of the time budget at which each step stops. The heaviest user is always requested.
-    await this.touchWithinBudget(this.shortfall(firstPassQuota), 0.6);
-    await this.touchAll([population.all.to - 1], Number.POSITIVE_INFINITY);
+    await this.touchWithinBudget(
+      this.shortfall((band) => this.firstPassQuota(band)),
+      0.6,
+    );
+    await this.touchAll([this.plan.population.all.to - 1], Number.POSITIVE_INFINITY);
+    this.markDegraded();
     await this.refine(0.85);
     await this.touchAll(
-      this.shortfall((band) => (isDoubtful(band) ? DOUBTFUL_TOUCHES : firstPassQuota(band))),
+      this.shortfall((band) => this.quota(band)),
       1,
     );
     await this.refine(1);
-    for (const { touches } of this.bands) {
-      for (const limitMs of [...limitsMs, Number.POSITIVE_INFINITY]) await this.repeat(loneBreach(touches, limitMs));
+    await this.examineLoneBreaches();
+  }
+
+  /** Requests the heavy users who are still missing, as far as the time budget allows. */
+  async completeHeavyBands(): Promise<void> {
+    // A breach in the first round raises its band's quota for the second.
+    for (let round = 0; round < 2; round++) {
+      await this.touchAll(
+        this.shortfall((band) => (band.heavy ? this.quota(band) : 0)),
+        1,
+      );
+      this.markDegraded();
     }
+    await this.examineLoneBreaches();
+  }
+
+  /** The number of users that the sweep would still request if it had the time. */
+  get missingTouches(): number {
+    return sumOf(this.bands, (band) => Math.max(0, Math.min(band.untouched, this.quota(band) - band.touches.length)));
+  }
+
+  private get limitsMs(): number[] {
+    return [this.plan.slo.limitMs, ...this.plan.heavyLimitsMs];
+  }
+
+  private firstPassQuota({ heavy }: SweepBand): number {
+    const enough = Math.min(DOUBTFUL_TOUCHES, trialsToProve(1 - this.plan.slo.quantile) + 1);
+    return heavy ? Math.max(FIRST_PASS_TOUCHES, enough) : Math.min(FIRST_PASS_TOUCHES, enough);
+  }
+
+  private quota(band: SweepBand): number {
+    const isDoubtful = band.heavy && band.touches.some((touch) => breaches(touch, Math.min(...this.limitsMs)));
+    return isDoubtful ? DOUBTFUL_TOUCHES : this.firstPassQuota(band);
+  }
+
+  /** Counts a degraded response as a failure. More responses can change what is healthy, so every touch is judged again. */
+  private markDegraded(): void {
+    const degraded = this.client.degradedUsers?.();
+    if (!degraded) return;
+    for (const [touch, { id }] of this.users) {
+      if (touch.error !== undefined && touch.error !== DEGRADED) continue;
+      touch.failed = degraded.first.has(id);
+      touch.error = touch.failed ? DEGRADED : undefined;
+      if (touch.repeat && touch.failed) touch.repeat.failed ||= degraded.repeat.has(id);
+    }
+  }
+
+  /** Repeats each band's only breach. If the repeat is fine and a cache may be the reason, it resets and tries again. */
+  private async examineLoneBreaches(): Promise<void> {
+    const limitsMs = [...this.limitsMs, Number.POSITIVE_INFINITY];
+    this.markDegraded();
+    for (const { touches } of this.bands)
+      for (const limitMs of limitsMs) await this.repeat(loneBreach(touches, limitMs));
+    this.markDegraded();
+
+    const all = this.touches;
+    const spikes = new Set(
+      this.bands.flatMap(({ touches }) => limitsMs.flatMap((limitMs) => unsettledSpike(touches, all, limitMs) ?? [])),
+    );
+    if (spikes.size === 0 || !this.client.reset || this.client.isStopped()) return;
+    await this.client.reset();
+    for (const spike of spikes) spike.recheck = await this.sendAgain(spike);
   }
 
   /**
@@ -138,6 +199,7 @@ export class Sweep {
       emptyRounds = ranks.length === 0 ? emptyRounds + 1 : 0;
       this.refined += ranks.length;
       await this.touchWithinBudget(ranks, until);
+      if (this.touches.some(({ error }) => error === DEGRADED)) this.markDegraded();
     }
   }
 
@@ -186,10 +248,13 @@ export class Sweep {
   }
 
   private async repeat(touch: Touch | undefined): Promise<void> {
-    const user = touch && this.users.get(touch);
-    if (!user || touch.repeat || this.client.isStopped()) return;
-    const attempt = await this.client.send(user, 'repeat');
-    touch.repeat = attempt && { latencyMs: attempt.latencyMs, failed: attempt.failed };
+    if (touch && !touch.repeat) touch.repeat = await this.sendAgain(touch);
+  }
+
+  private async sendAgain(touch: Touch): Promise<Attempt | undefined> {
+    const user = this.users.get(touch);
+    const attempt = user && !this.client.isStopped() ? await this.client.send(user, 'repeat') : undefined;
+    return attempt && { latencyMs: attempt.latencyMs, failed: attempt.failed };
   }
 
   private markTouched(rank: number): SweepBand {

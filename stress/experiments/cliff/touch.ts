@@ -16,6 +16,8 @@ export interface Touch extends Attempt {
   timingMs?: Record<string, number>;
   /** The second request for the same user, if one was sent. */
   repeat?: Attempt;
+  /** Another request for the same user, sent after the service's caches were cleared. */
+  recheck?: Attempt;
 }
 
 /** The SLO holds if the share `quantile` of the requests succeed within `limitMs`. */
@@ -40,12 +42,32 @@ export function loneBreach(band: Touch[], limitMs: number): Touch | undefined {
   return over.length === 1 ? over[0] : undefined;
 }
 
-/** If a band has exactly one breach and that user's repeat does not breach, replaces the breach by the repeat. */
-export function withoutLoneSpike(band: Touch[], limitMs: number): Touch[] {
+/** Returns a band's only breach, if that user's repeat did not breach. It was a random spike, or a cache hides it. */
+export function loneSpike(band: Touch[], limitMs: number): Touch | undefined {
   const lone = loneBreach(band, limitMs);
-  const repeat = lone?.repeat;
-  if (!repeat || breaches(repeat, limitMs)) return band;
-  return band.map((touch) => (touch === lone ? { ...touch, ...repeat } : touch));
+  return lone?.repeat && !breaches(lone.repeat, limitMs) ? lone : undefined;
+}
+
+/**
+ * Whether a spike is known to be random. A repeat cannot show that, since it may come from a cache. It takes a first
+ * touch within the limit: of the same user after a reset, or of another user who has at least as many events.
+ */
+export function isRandomSpike(spike: Touch, all: Touch[], limitMs: number): boolean {
+  if (spike.recheck) return !breaches(spike.recheck, limitMs);
+  return all.some((other) => other !== spike && other.events >= spike.events && !breaches(other, limitMs));
+}
+
+/** Replaces a band's only breach by that user's repeat, if the breach is known to be a random spike. */
+export function withoutRandomSpike(band: Touch[], all: Touch[], limitMs: number): Touch[] {
+  const spike = loneSpike(band, limitMs);
+  if (!spike || !isRandomSpike(spike, all, limitMs)) return band;
+  return band.map((touch) => (touch === spike ? { ...touch, ...spike.repeat } : touch));
+}
+
+/** Returns a band's only breach if nothing shows whether it was random or real. */
+export function unsettledSpike(band: Touch[], all: Touch[], limitMs: number): Touch | undefined {
+  const spike = loneSpike(band, limitMs);
+  return spike && !spike.recheck && !isRandomSpike(spike, all, limitMs) ? spike : undefined;
 }
 
 export type PlottedAttempt = Attempt & { events: number; isRepeat: boolean };

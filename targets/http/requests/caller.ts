@@ -141,7 +141,7 @@ export class Caller {
   }
 
   private replyTo(call: Call, response: HttpResponse, context: RequestContext, readerResult?: ReaderResult): Reply {
-    const { error, why, features }: Judgement = readerResult?.failure ?? call.judge(response);
+    const { error, why, features, answer }: Judgement = readerResult?.failure ?? call.judge(response);
     const { headers, firstByteMs, retries } = response;
     const latencyMs = readerResult?.latencyMs ?? response.latencyMs;
     const stream = readerResult?.stream;
@@ -165,6 +165,7 @@ export class Caller {
       rateLimitedCount: response.rateLimitedCount,
       retries,
       features,
+      answer: answer && { ...answer, excerpt: this.excerptOf(call, response, answer.excerpt) },
       stream,
       detail: error === undefined ? undefined : () => this.detail(call, response, error, why),
     };
@@ -197,7 +198,11 @@ export class Caller {
     // The start of a stream is left out, because it does not show why the stream failed.
     const isStream = call.reader?.body && isSuccess(response.status) && error !== 'not a stream';
     const body = isStream ? '' : (bodyText(response.chunks, response.headers) ?? '');
-    return excerpt(`${why} ${body}`.trim(), this.secretsOf(call, response)).replace(/\s+/g, ' ');
+    return this.excerptOf(call, response, `${why} ${body}`);
+  }
+
+  private excerptOf(call: Call, response: HttpResponse, text: string): string {
+    return excerpt(text.trim(), this.secretsOf(call, response)).replace(/\s+/g, ' ');
   }
 
   private conversation(

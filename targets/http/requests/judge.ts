@@ -6,11 +6,12 @@ import type { ResponseReader } from '../streams/reader.js';
 import { bodyText, MAX_BODY_BYTES } from '../transport/body.js';
 import type { HttpResponse } from '../transport/exchange.js';
 import { isSuccess } from '../transport/transport.js';
+import { answerOf, claimsJson } from './answer.js';
 import { type Failure, headerRules, type JsonReply, type JsonRule, jsonRules, schemaRule } from './expect.js';
 import { parsePath, valuesAt } from './paths.js';
 import type { Draw, Placeholders } from './placeholders.js';
 
-export type Judgement = Partial<Failure> & Pick<Reply, 'features'>;
+export type Judgement = Partial<Failure> & Pick<Reply, 'features' | 'answer'>;
 
 /** What a protocol found in a response: any failure, and the features of each entity in the order of the request. */
 export type ProtocolResult = Partial<Failure> & { entities?: JsonObject[] };
@@ -42,14 +43,23 @@ export function readBody({ chunks, headers, bytes }: HttpResponse): { text: stri
     : { text };
 }
 
+function parseBody(text: string): JsonReply | Failure {
+  const json = tryJson(text);
+  if (json !== undefined) return { json, text };
+  // Python and TensorFlow write NaN and Infinity without quotes, which is not valid JSON.
+  const withoutNaN = replaceOutsideStrings(text, /NaN|-?Infinity/, () => '0');
+  return { error: tryJson(withoutNaN) === undefined ? 'not json' : 'not a number' };
+}
+
 export function readJson(response: HttpResponse): JsonReply | Failure {
   const body = readBody(response);
-  if ('error' in body) return body;
-  const json = tryJson(body.text);
-  if (json !== undefined) return { json, text: body.text };
-  // Python and TensorFlow write NaN and Infinity without quotes, which is not valid JSON.
-  const withoutNaN = replaceOutsideStrings(body.text, /NaN|-?Infinity/, () => '0');
-  return { error: tryJson(withoutNaN) === undefined ? 'not json' : 'not a number' };
+  return 'error' in body ? body : parseBody(body.text);
+}
+
+/** Returns a failure if a response says that it is JSON and its body does not parse. */
+export function brokenJson(response: HttpResponse, text: string): Failure | undefined {
+  const parsed = claimsJson(response) ? parseBody(text) : undefined;
+  return parsed && 'error' in parsed ? parsed : undefined;
 }
 
 function firstOf<R>(rules: R[], apply: (rule: R) => Failure | undefined): Failure | undefined {
@@ -64,7 +74,11 @@ function firstOf<R>(rules: R[], apply: (rule: R) => Failure | undefined): Failur
 export class Judge {
   private readonly headerRules: ReturnType<typeof headerRules>;
   private readonly jsonRules: JsonRule[];
+  /** The user's rules for a body say what a right answer is, so cliffgate then judges the answer no further. */
+  readonly givesAnswers: boolean;
   private readonly featuresIn: (json: unknown) => unknown[];
+  /** After one broken body, every body is read, so that the error rate counts all of them and not only a sample. */
+  private hasSeenBrokenJson = false;
 
   constructor(
     private readonly spec: ExpectSpec,
@@ -72,6 +86,9 @@ export class Judge {
   ) {
     this.headerRules = headerRules(spec, placeholders);
     this.jsonRules = jsonRules(spec, placeholders);
+    const { present, notNull, equals, schema, headers = {} } = spec;
+    const namesType = Object.keys(headers).some((name) => name.toLowerCase() === 'content-type');
+    this.givesAnswers = (present ?? notNull ?? equals ?? schema) === undefined && !namesType;
     const path = spec.features === undefined ? undefined : parsePath(spec.features);
     this.featuresIn = (json) => (path ? valuesAt(json, path) : [[fieldsOf(json).features, json].find(isObject)]);
   }
@@ -84,20 +101,41 @@ export class Judge {
     return this.jsonRules.length > 0 || this.spec.schema !== undefined;
   }
 
-  needsBody({ read }: BuiltRequest): boolean {
-    return read !== undefined || this.readsJson;
+  needsBody(built: BuiltRequest): boolean {
+    return this.requiresJson(built) || this.hasSeenBrokenJson;
   }
 
-  judge(response: HttpResponse, built: BuiltRequest): Judgement {
+  judge(response: HttpResponse, built: BuiltRequest, keepsAnswer = false): Judgement {
     const { status } = this.spec;
     const refused = statusFailure(response, status);
     // With `status: [200, 404]`, the other rules apply only to the 200.
     if (refused || (!isSuccess(response.status) && status?.some(isSuccess))) return refused ?? {};
     const headerFailure = firstOf(this.headerRules, (rule) => rule(response.headers, built.draw));
-    const needed = this.needsBody(built);
-    if (headerFailure || (!needed && (built.reader || response.chunks.length === 0))) return headerFailure ?? {};
-    const reply = readJson(response);
-    if ('error' in reply) return needed ? reply : {};
+    const isRequired = this.requiresJson(built);
+    const isUnread = built.reader || (response.chunks.length === 0 && response.bytes > 0);
+    if (headerFailure || (!isRequired && isUnread)) return headerFailure ?? {};
+
+    const body = readBody(response);
+    if ('error' in body) return isRequired ? body : {};
+    const summarise = (json: unknown): Pick<Reply, 'answer'> =>
+      keepsAnswer && this.givesAnswers && !built.reader
+        ? { answer: answerOf(response, body.text, json, built.draw.user.id) }
+        : {};
+    const reply = parseBody(body.text);
+    if (!('error' in reply)) {
+      const { entities, ...judgement } = this.judgeJson(reply, built);
+      return { ...judgement, ...summarise(entities ?? reply.json) };
+    }
+    if (!isRequired && !claimsJson(response)) return summarise(undefined);
+    this.hasSeenBrokenJson = true;
+    return reply;
+  }
+
+  private requiresJson({ read }: BuiltRequest): boolean {
+    return read !== undefined || this.readsJson;
+  }
+
+  private judgeJson(reply: JsonReply, built: BuiltRequest): Judgement & ProtocolResult {
     const { entities, ...protocolResult } = built.read?.(fieldsOf(reply.json)) ?? {};
     const found = (
       this.spec.features === undefined && (built.read ?? built.reader) ? (entities ?? []) : this.featuresIn(reply.json)
@@ -109,6 +147,7 @@ export class Judge {
       values,
     }));
     return {
+      entities,
       features,
       ...(protocolResult.error ? protocolResult : firstOf(this.jsonRules, (rule) => rule(reply, draw))),
     };

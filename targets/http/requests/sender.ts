@@ -72,8 +72,11 @@ export function senderOf(
       return;
     }
     const { reader } = built;
-    const keepsBody = reader ? !reader.body : request.judge.needsBody(built) || context.shouldReadFeatures(user);
-    const judge = (response: HttpResponse): Judgement => request.judge.judge(response, built);
+    const needsBody = request.judge.needsBody(built);
+    const isSampled = !reader && (context.keepsAnswers || !needsBody) && context.shouldReadFeatures(user);
+    const keepsBody = reader ? !reader.body : needsBody || isSampled;
+    const keepsAnswer = isSampled && context.keepsAnswers;
+    const judge = (response: HttpResponse): Judgement => request.judge.judge(response, built, keepsAnswer);
     const call = { name, label, httpRequest, options, keepsBody, reader, judge, shown };
     const heaviest = built.users.reduce((a, b) => (b.events > a.events ? b : a));
     // A request for several users is recorded under the heaviest. A probe is recorded under the user that it is for,

@@ -1,0 +1,38 @@
+import { sumOf } from '../base/arrays.js';
+import { counted, formatNumber } from '../base/quantities.js';
+import type { BlastResult, CheckResult, PhaseResult, Warning } from '../schemas/result.js';
+
+// These warnings name what a run saw and no check judged. The reports repeat them beside the verdict.
+
+/** The blast radius is large if heavy users surely slow light users by this factor, and by this many milliseconds. */
+const LARGE_RATIO = 3;
+const LARGE_DELAY_MS = 20;
+
+export function uncheckedFailureWarnings(checks: CheckResult[], phases: PhaseResult[]): Warning[] {
+  const failed = sumOf(phases, (phase) => phase.failed);
+  const isChecked = checks.some(
+    ({ metric, outcome, request }) => metric === 'errorRate' && request === undefined && outcome !== 'skipped',
+  );
+  if (failed === 0 || isChecked || checks.some(({ outcome }) => outcome === 'fail')) return [];
+  const sent = counted(
+    sumOf(phases, (phase) => phase.sent),
+    'request',
+  );
+  const message = `${formatNumber(failed)} of ${sent} failed, and no check limits the error rate. To block on failures, add a check such as "errorRate < 1%".`;
+  return [{ code: 'unchecked-failures', message }];
+}
+
+export function blastWarnings({ low, censored, lightAloneP95Ms, lightMixedP95Ms, ratio }: BlastResult): Warning[] {
+  const delayMs = (lightMixedP95Ms ?? 0) - (lightAloneP95Ms ?? 0);
+  const isLarge = censored || ((low ?? 0) > LARGE_RATIO && delayMs > LARGE_DELAY_MS);
+  if (lightAloneP95Ms === null || !isLarge) return [];
+  const effect = censored
+    ? "make over 5% of light users' requests fail"
+    : `make light users ${formatNumber(ratio ?? 0)} times as slow`;
+  return [
+    {
+      code: 'large-blast-radius',
+      message: `Heavy users ${effect}. To block on that, add a check such as "blast.ratio < 3".`,
+    },
+  ];
+}
