@@ -107,7 +107,7 @@ async function reviewRun({ command, target }: CommandPlan, { run, findings, shar
 /** Only the phases of load get a timeline. The others send too few requests, or take turns with each other. */
 function summarisePhases(run: Run, originAt: number): PhaseResult[] {
   return run.phases.map((phase) => {
-    const hasTimeline = !phase.interleaved && phase.name !== 'edge' && phase.recorder.sent > 0;
+    const hasTimeline = !phase.interleaved && !phase.isBrief && phase.recorder.sent > 0;
     return { ...summarise(phase, run.hasBands), timeline: hasTimeline ? timelineOf(phase, originAt) : undefined };
   });
 }

@@ -75,3 +75,13 @@ export function parseTime(text: string): number {
     /^(\d{4}-\d\d-\d\d)(?:[T ]([\d:.]+) ?(Z|[+-][\d:]+)?)?$/.exec(text.trim()) ?? [];
   return Date.parse(`${date}T${clock}${/^[+-]\d\d$/.test(zone) ? `${zone}:00` : zone}`);
 }
+
+/** JSON cannot hold infinity or NaN, so such a figure is stored as null. A missing figure is never stored as 0. */
+export function finiteOrNull(value: number | undefined): number | null {
+  return value !== undefined && Number.isFinite(value) ? value : null;
+}
+
+/** Whether `observed` differs from `wanted` by at most `tolerance`, which is a share of `wanted`. */
+export function isNear(observed: number, wanted: number, tolerance: number): boolean {
+  return Math.abs(observed - wanted) <= tolerance * wanted * (1 + 1e-9);
+}

@@ -1,7 +1,7 @@
 import { badInput } from '../base/errors.js';
+import { flagOf, parseOptions } from '../base/parse-options.js';
 import type { Cluster } from '../cluster/dispatch.js';
 import { type UnexpandedTexts, Variables } from '../files/variables.js';
-import { flagOf, parseOptions } from '../schemas/options.js';
 import type { TargetSpec } from '../schemas/target.js';
 import type { WorkerProvider } from '../stress/shards/messages.js';
 

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import { badInput } from '../base/errors.js';
+import { parseOptions } from '../base/parse-options.js';
 import type { Database, RefreshedView, Writer } from '../database/engine.js';
 import { locate } from '../database/open.js';
 import { type DatasetInput, type DatasetSpec, datasetOption } from '../schemas/dataset.js';
@@ -141,7 +142,7 @@ async function planAndWrite(writer: Writer, database: Database, options: ParsedO
  */
 export async function generate(options: GenerateOptions = {}): Promise<GenerateSummary> {
   const startedAt = performance.now();
-  const given = option.parseOptions(generateOptions, options);
+  const given = parseOptions(generateOptions, options);
   if (given.like && (given.avgEvents ?? given.maxEvents) !== undefined)
     throw badInput('--like already says how many events users have.', 'Leave out --avg-events and --max-events.');
   const parsed = { ...given, dataset: given.dataset ?? referenceDataset(), isReference: !given.dataset };

@@ -67,7 +67,7 @@ export function capacityLines(capacity: CapacityResult, checked: boolean): strin
   const ending = {
     saturated: 'Throughput flattened.',
     errors: 'The ramp stopped because errors climbed.',
-    ceiling: 'The ceiling was reached without saturation, so capacity may be higher: raise --ceiling.',
+    ceiling: 'The ramp reached its --ceiling without saturation, so capacity may be higher.',
     interrupted: 'The ramp was interrupted.',
     generator: 'The load generator reached its own limit first, so capacity may be higher.',
   }[capacity.status];

@@ -37,11 +37,6 @@ export const FIGURE_NAMES = {
   topShare: "the top 1%'s share",
 };
 
-/** Whether `observed` differs from `wanted` by at most `tolerance`, which is a share of `wanted`. */
-export function isNear(observed: number, wanted: number, tolerance: number): boolean {
-  return Math.abs(observed - wanted) <= tolerance * wanted * (1 + 1e-9);
-}
-
 export const profileOption = z
   .custom<Profile>((value) => profileSchema.safeParse(value).success, { error: 'a profile' })
   .optional();

@@ -85,8 +85,3 @@ export type Moment = z.infer<typeof timeWindowSchema>;
 export type Touches = z.infer<typeof sweepPointsSchema>;
 export type Outcome = CheckResult['outcome'];
 export type Unit = CheckResult['unit'];
-
-/** JSON cannot hold infinity or NaN, so such a figure is stored as null. A missing figure is never stored as 0. */
-export function finiteOrNull(value: number | undefined): number | null {
-  return value !== undefined && Number.isFinite(value) ? value : null;
-}

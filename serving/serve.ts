@@ -3,6 +3,7 @@ import { type AddressInfo, createServer } from 'node:net';
 import Fastify from 'fastify';
 import { z } from 'zod';
 import { badInput, codeOf, messageOf, unavailable } from '../base/errors.js';
+import { flagOf, parseOptions } from '../base/parse-options.js';
 import { locate } from '../database/open.js';
 import * as option from '../schemas/options.js';
 import { addMetrics } from './metrics.js';
@@ -62,8 +63,8 @@ function refuseOptionsOfOtherMode(options: ServeOptions): void {
   );
   if (key === undefined) return;
   throw options.mockModel
-    ? badInput(`The mock model has no ${option.flagOf([key])}.`, 'Leave it out.')
-    : badInput(`${option.flagOf([key])} is a setting of the mock model.`, 'Add --mock-model.');
+    ? badInput(`The mock model has no ${flagOf([key])}.`, 'Leave it out.')
+    : badInput(`${flagOf([key])} is a setting of the mock model.`, 'Add --mock-model.');
 }
 
 /** Calls `listen`, and turns its failure into an error that says what to do. */
@@ -79,7 +80,7 @@ async function listenOrExplain(host: string, port: number, listen: () => Promise
 
 /** Starts the reference service or the mock model, and resolves once it is ready for load. */
 export async function serve(options: ServeOptions = {}): Promise<Service> {
-  const { db, port, host, mockModel, ...settings } = option.parseOptions(serveOptions, options);
+  const { db, port, host, mockModel, ...settings } = parseOptions(serveOptions, options);
   refuseOptionsOfOtherMode(options);
   // The port is tried first, so that the user does not wait for the precomputation only to learn that it is taken.
   await listenOrExplain(host, port, async () => {

@@ -1,6 +1,6 @@
-import { formatNumber, formatShare } from '../../base/quantities.js';
+import { formatNumber, formatShare, isNear } from '../../base/quantities.js';
 import type { Activity } from '../../schemas/activity.js';
-import { FIGURE_NAMES, isNear, PROFILE_TOLERANCE } from '../../schemas/profile.js';
+import { FIGURE_NAMES, PROFILE_TOLERANCE } from '../../schemas/profile.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Population } from '../../stress/population/population.js';
 import { inconclusive, type JudgedCheck, judged, type Threshold } from './judge.js';

@@ -1,4 +1,5 @@
-import { type CheckResult, finiteOrNull, type Outcome, type Result } from '../../schemas/result.js';
+import { finiteOrNull } from '../../base/quantities.js';
+import type { CheckResult, Outcome, Result } from '../../schemas/result.js';
 import { type Interval, toStoredInterval } from '../../stress/metrics/statistics/binomial.js';
 import { noteOf } from './notes.js';
 import type { Check } from './parse.js';

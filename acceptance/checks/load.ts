@@ -1,6 +1,6 @@
-import { formatMs } from '../../base/quantities.js';
+import { finiteOrNull, formatMs } from '../../base/quantities.js';
 import { TIMEOUT } from '../../schemas/failures.js';
-import { finiteOrNull, type Warning } from '../../schemas/result.js';
+import type { Warning } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { partOf } from '../../stress/metrics/breakdown.js';
 import { exactly, type Interval } from '../../stress/metrics/statistics/binomial.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
+import { parseOptions } from '../../base/parse-options.js';
 import { DEGRADED } from '../../schemas/failures.js';
-import { parseOptions } from '../../schemas/options.js';
 import type { Result } from '../../schemas/result.js';
 import {
   DEFAULT_DEGRADED_CHECK,

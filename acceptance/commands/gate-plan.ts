@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
+import { parseOptions } from '../../base/parse-options.js';
 import { formatNumber } from '../../base/quantities.js';
 import { productionSchema } from '../../schemas/config.js';
-import { parseOptions, whole } from '../../schemas/options.js';
+import { whole } from '../../schemas/options.js';
 import { type Profile, profileOption } from '../../schemas/profile.js';
 import { type Result, resultSchema } from '../../schemas/result.js';
 import type { Target } from '../../targets/target.js';

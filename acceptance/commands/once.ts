@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
-import { parseOptions } from '../../schemas/options.js';
+import { parseOptions } from '../../base/parse-options.js';
 import type { RequestTranscript } from '../../schemas/transcript.js';
 import { realClock } from '../../stress/load/clock.js';
 import { probe } from '../../stress/load/prepare.js';

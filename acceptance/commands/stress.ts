@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { badInput } from '../../base/errors.js';
+import { parseOptions } from '../../base/parse-options.js';
 import * as option from '../../schemas/options.js';
 import type { Result } from '../../schemas/result.js';
 import { ramp } from '../../stress/experiments/capacity.js';
@@ -122,7 +123,7 @@ function decisiveStep(steps: { phase: PhaseRun; checks: JudgedCheck[] }[]): (typ
 }
 
 export function prepareStress(given: StressOptions, { clock, openTarget }: Environment = REAL_ENVIRONMENT): Prepared {
-  const options = option.parseOptions(stressOptions, given);
+  const options = parseOptions(stressOptions, given);
   const { rate, requests, traffic, gradualStartMs } = options;
   const pace = parsePace(options.pace ?? 'even');
   const start = rate ?? options.concurrency ?? (options.ramp ? 1 : 50);

@@ -1,6 +1,6 @@
-import { formatNumber, formatShare } from '../../base/quantities.js';
+import { formatNumber, formatShare, isNear } from '../../base/quantities.js';
 import type { Activity } from '../../schemas/activity.js';
-import { FIGURE_NAMES, isNear, PROFILE_TOLERANCE } from '../../schemas/profile.js';
+import { FIGURE_NAMES, PROFILE_TOLERANCE } from '../../schemas/profile.js';
 
 /** Describes in words each figure of `own` that is too far from the same figure of a profile. */
 export function unlikeFigures(own: Activity, wanted: Activity): string[] {

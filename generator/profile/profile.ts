@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { at } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
+import { parseOptions } from '../../base/parse-options.js';
 import { counted } from '../../base/quantities.js';
 import { readManifest } from '../../database/manifest.js';
 import { locate } from '../../database/open.js';
@@ -114,7 +115,7 @@ async function fromDatabase({
  * value from any row.
  */
 export async function profile(options: ProfileOptions = {}): Promise<Profile> {
-  const settings = option.parseOptions(profileOptions, options);
+  const settings = parseOptions(profileOptions, options);
   const { file } = settings;
   if (file === undefined && settings.userColumn !== undefined)
     throw badInput('--user-column is for an event log.', 'Give the path of the log, or leave out --user-column.');

@@ -1,4 +1,5 @@
-import { type BlastResult, finiteOrNull } from '../../schemas/result.js';
+import { finiteOrNull } from '../../base/quantities.js';
+import type { BlastResult } from '../../schemas/result.js';
 import { isJudgedOnFirstToken } from '../../targets/target.js';
 import { waitForQueueToDrain } from '../load/prepare.js';
 import { runPhase } from '../load/run.js';

@@ -1,5 +1,6 @@
 import { at } from '../../base/arrays.js';
-import { type CapacityResult, finiteOrNull } from '../../schemas/result.js';
+import { finiteOrNull } from '../../base/quantities.js';
+import type { CapacityResult } from '../../schemas/result.js';
 import type { PhaseRun } from '../load/session.js';
 import { type Interval, shareInterval } from '../metrics/statistics/binomial.js';
 import { throughputInterval } from '../metrics/statistics/blocks.js';

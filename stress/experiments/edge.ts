@@ -33,7 +33,7 @@ export async function runEdge(session: Session, population: Population): Promise
     },
   );
   return {
-    phase: { name: 'edge', load: { concurrency: 1 }, steady: false, durationMs, recorder, health },
+    phase: { name: 'edge', load: { concurrency: 1 }, steady: false, isBrief: true, durationMs, recorder, health },
     failures,
     users: users.length,
   };

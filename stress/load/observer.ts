@@ -1,6 +1,6 @@
 import { sumOf } from '../../base/arrays.js';
 import { Histogram } from '../../base/histogram.js';
-import { finiteOrNull } from '../../schemas/result.js';
+import { finiteOrNull } from '../../base/quantities.js';
 import { isJudgedOnFirstToken } from '../../targets/target.js';
 import type { Session } from './session.js';
 import { SnapshotCollector } from './snapshots.js';

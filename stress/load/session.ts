@@ -48,6 +48,8 @@ export interface PhaseRun {
   steady: boolean;
   /** Whether the phase's requests alternated with those of other phases. Such a phase has no throughput of its own. */
   interleaved?: boolean;
+  /** The phase sends only a handful of requests, so it gets no timeline. */
+  isBrief?: boolean;
   /** Whether a worker was lost during the phase. That worker's samples are missing. */
   isPartial?: boolean;
   /** The time over which load was offered. */

@@ -1,5 +1,5 @@
 import { Histogram } from '../../base/histogram.js';
-import { finiteOrNull } from '../../schemas/result.js';
+import { finiteOrNull } from '../../base/quantities.js';
 import { BUCKETS_MS, type BucketCounts, type MetricsSnapshot } from '../../schemas/snapshot.js';
 import { type PlottedAttempt, touchesOf } from '../experiments/cliff/touch.js';
 import type { Sample } from '../metrics/sample.js';

@@ -1,6 +1,6 @@
 import { sumOf } from '../../base/arrays.js';
-import { counted, formatNumber } from '../../base/quantities.js';
-import { finiteOrNull, type PhaseResult, type Result, type Warning } from '../../schemas/result.js';
+import { counted, finiteOrNull, formatNumber } from '../../base/quantities.js';
+import type { PhaseResult, Result, Warning } from '../../schemas/result.js';
 import type { PhaseRun } from '../load/session.js';
 import { Details } from './details.js';
 import { Recorder } from './recorder.js';

@@ -1,6 +1,6 @@
 import { sumOf } from '../../base/arrays.js';
-import { counted, DAY_MS, formatNumber } from '../../base/quantities.js';
-import { finiteOrNull, type PhaseResult, type Result, type StreamResult, type Warning } from '../../schemas/result.js';
+import { counted, DAY_MS, finiteOrNull, formatNumber } from '../../base/quantities.js';
+import type { PhaseResult, Result, StreamResult, Warning } from '../../schemas/result.js';
 import type { StreamSeries } from '../../schemas/streams.js';
 import type { PhaseRun } from '../load/session.js';
 import { latencyOf } from './percentiles.js';

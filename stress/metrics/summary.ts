@@ -1,12 +1,6 @@
 import { type Histogram, percentileSummary } from '../../base/histogram.js';
-import { counted, formatMs, formatShare } from '../../base/quantities.js';
-import {
-  finiteOrNull,
-  type PhaseResult,
-  type RequestResult,
-  type Warning,
-  type WorkerResult,
-} from '../../schemas/result.js';
+import { counted, finiteOrNull, formatMs, formatShare } from '../../base/quantities.js';
+import type { PhaseResult, RequestResult, Warning, WorkerResult } from '../../schemas/result.js';
 import type { PhaseRun } from '../load/session.js';
 import { bandRange } from '../population/population.js';
 import { partOf, rateLimitOf } from './breakdown.js';
@@ -114,6 +108,9 @@ export function summariseShard(shard: PhaseRun): WorkerResult['phases'][number] 
   return { name: shard.name, notSent: shard.recorder.notSent, ...figures, generator: healthOf(shard) };
 }
 
+/** With fewer requests than this, a phase's share of busy time means nothing. */
+const MIN_BUSY_REQUESTS = 10;
+
 /** Warns if the load generator, and not the target, determined a phase's figures. */
 export function generatorWarnings(phase: PhaseResult): Warning[] {
   const { name, generator, notSent } = phase;
@@ -121,8 +118,7 @@ export function generatorWarnings(phase: PhaseResult): Warning[] {
   const lagMs = generator.lagP95Ms ?? 0;
   const lagged =
     lagMs > 10 && lagMs > 0.25 * (phase.stream?.ttftMs.p95 ?? phase.latencyMs.p95 ?? Number.POSITIVE_INFINITY);
-  // The `edge` phase has so few requests that its share of busy time means nothing.
-  if ((generator.saturated && name !== 'edge' && phase.sent > 0) || lagged) {
+  if ((generator.saturated && phase.sent >= MIN_BUSY_REQUESTS) || lagged) {
     warnings.push({
       code: 'generator-saturated',
       message: `In ${name}, the load generator was ${generator.saturated ? `busy ${formatShare(generator.loopShare ?? 0)} of the time` : 'delayed'}, and its own lag was ${formatMs(lagMs)} at p95. The service may be faster than measured. Give the load generator a core of its own, or give it more cores with --threads or --workers.`,

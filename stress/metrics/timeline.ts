@@ -1,4 +1,5 @@
-import { finiteOrNull, type Moment } from '../../schemas/result.js';
+import { finiteOrNull } from '../../base/quantities.js';
+import type { Moment } from '../../schemas/result.js';
 import type { PhaseRun } from '../load/session.js';
 
 const MIN_MOMENTS = 5;

@@ -1,7 +1,8 @@
 import { median, sampleRankCorrelation } from 'simple-statistics';
 import { at, groupBy } from '../../../base/arrays.js';
+import { finiteOrNull } from '../../../base/quantities.js';
 import { TIMEOUT } from '../../../schemas/failures.js';
-import { type CliffResult, finiteOrNull } from '../../../schemas/result.js';
+import type { CliffResult } from '../../../schemas/result.js';
 import { Timings } from '../../metrics/timings.js';
 import { bandOf, bandRange, type Population } from '../../population/population.js';
 import { crossingOf, jumpsAt, near } from './crossing.js';

@@ -1,6 +1,7 @@
 import { firstIndex } from '../../../base/arrays.js';
 import type { Histogram } from '../../../base/histogram.js';
-import { finiteOrNull, type PhaseResult } from '../../../schemas/result.js';
+import { finiteOrNull } from '../../../base/quantities.js';
+import type { PhaseResult } from '../../../schemas/result.js';
 import { betaQuantile } from './quantiles.js';
 
 /** Each bound is one-sided, at 95% confidence. */

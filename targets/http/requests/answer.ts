@@ -7,7 +7,7 @@ const RECEIPT_STATUSES = [201, 202, 204, 205, 304];
 const JSON_TYPE = /^application\/([\w.+-]+\+)?json$/;
 const HTML_START = /^\s*<(!doctype html|html|head|body|h1|title|form|div|p)\b/i;
 
-export function contentTypeOf({ headers }: HttpResponse): string {
+function contentTypeOf({ headers }: HttpResponse): string {
   const [type = ''] = (headerOf(headers, 'content-type') ?? '').split(';');
   return type.trim().toLowerCase();
 }
