@@ -4,9 +4,11 @@ import type { BlastResult, CheckResult, PhaseResult, Warning } from '../schemas/
 
 // These warnings name what a run saw and no check judged. The reports repeat them beside the verdict.
 
-/** The blast radius is large if heavy users surely slow light users by this factor, and by this many milliseconds. */
+/** The blast radius is large if heavy users slow light users by this factor and by this many milliseconds. */
 const LARGE_RATIO = 3;
-const LARGE_DELAY_MS = 20;
+const LARGE_DELAY_MS = 100;
+/** If even the ratio's lower bound is large, a smaller delay is enough. */
+const SURE_DELAY_MS = 20;
 
 export function uncheckedFailureWarnings(checks: CheckResult[], phases: PhaseResult[]): Warning[] {
   const failed = sumOf(phases, (phase) => phase.failed);
@@ -24,7 +26,8 @@ export function uncheckedFailureWarnings(checks: CheckResult[], phases: PhaseRes
 
 export function blastWarnings({ low, censored, lightAloneP95Ms, lightMixedP95Ms, ratio }: BlastResult): Warning[] {
   const delayMs = (lightMixedP95Ms ?? 0) - (lightAloneP95Ms ?? 0);
-  const isLarge = censored || ((low ?? 0) > LARGE_RATIO && delayMs > LARGE_DELAY_MS);
+  const isLarge =
+    censored || ((ratio ?? 0) > LARGE_RATIO && delayMs > ((low ?? 0) > LARGE_RATIO ? SURE_DELAY_MS : LARGE_DELAY_MS));
   if (lightAloneP95Ms === null || !isLarge) return [];
   const effect = censored
     ? "make over 5% of light users' requests fail"

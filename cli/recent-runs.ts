@@ -42,7 +42,8 @@ export class RecentRuns {
       (one) => one && URL.canParse(one),
     );
     if (!address) return undefined;
-    const origin = new URL(new URL(address).origin);
+    const { protocol, host } = new URL(address);
+    const origin = new URL(`${protocol}//${host.replace(/^(127\.0\.0\.1|\[::1\])/, 'localhost')}`);
     const folder = join(process.env.XDG_STATE_HOME || join(homedir(), '.local', 'state'), 'cliffgate', 'recent-runs');
     const path = join(folder, `${createHash('sha256').update(origin.href).digest('hex').slice(0, 32)}.json`);
     const last = isReset ? undefined : readRecord(path);
@@ -63,9 +64,11 @@ export class RecentRuns {
     return [{ code: 'recent-run', message }];
   }
 
-  remember({ cliff }: Result): void {
+  remember({ cliff, advice }: Result): void {
     const endedAtMs = Date.now();
-    const hiddenCliffAtMs = cliff?.hiddenByCache ? endedAtMs : this.last?.hiddenCliffAtMs;
+    const wasSlowOnlyAtFirst =
+      cliff?.hiddenByCache || [advice, cliff?.advice].some((one) => one?.code === 'give-reset');
+    const hiddenCliffAtMs = wasSlowOnlyAtFirst ? endedAtMs : this.last?.hiddenCliffAtMs;
     const record: RunRecord = { endedAtMs, listener: listenerOf(this.origin), hiddenCliffAtMs };
     try {
       mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });

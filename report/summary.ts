@@ -42,6 +42,7 @@ const PLACES = new Map(
     batch: '',
     answers: '',
     sweep: ' in the sweep',
+    light: ' for light users',
     'blast-alone': ' of light users in the blast phase',
   }),
 );

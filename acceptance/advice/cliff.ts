@@ -130,7 +130,7 @@ function adviseOnLatency(sweep: SweepFindings, measurements: Measurements): Advi
   const failed = failedLoadPhase(measurements);
   if (failure && categoryOf(failure) === 'rate-limit')
     return { code: 'raise-rate-limit', params: { count: countFailures(measurements.phases, failure) } };
-  if (failure === DEGRADED && measurements.answers) return adviseOnDegradedAnswers(measurements.answers);
+  if (failure === DEGRADED && measurements.answers) return adviseOnDegradedAnswers(measurements.answers, cliff);
   if (status === 'found') return adviseOnFoundCliff(sweep, measurements);
   if (failure && (status === 'everywhere' || !failed)) return allUsersFail(measurements, failure);
   if (status === 'everywhere') return { code: 'slow-for-everyone', params: {} };

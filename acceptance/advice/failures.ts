@@ -1,6 +1,7 @@
 import { sumOf } from '../../base/arrays.js';
 import type { Advice } from '../../schemas/advice.js';
-import type { PhaseResult, Result } from '../../schemas/result.js';
+import { DEGRADED } from '../../schemas/failures.js';
+import type { CliffFigures, PhaseResult, Result } from '../../schemas/result.js';
 
 export interface FailureCount {
   failure: string;
@@ -17,13 +18,24 @@ export function countFailures(phases: PhaseResult[], failure: string): number {
   return sumOf(phases, ({ errors }) => (Object.hasOwn(errors, failure) ? (errors[failure] ?? 0) : 0));
 }
 
-/** Returns the advice for a failure that does not depend on history, counted in one phase or else in the whole run. */
+/** Returns the advice for a failure that does not depend on history, counted in one phase or else in the whole run. If only light users or only heavy users had it, the advice says so. */
 export function allUsersFail(
   result: Pick<Result, 'phases' | 'failures'>,
   failure: string,
   phase?: PhaseResult,
 ): Advice {
   const phases = phase ? [phase] : result.phases;
+  const firstTouches = result.phases.filter(({ name, sent }) => (name === 'light' || name === 'heavy') && sent > 0);
+  const [only, other] = firstTouches.filter((one) => countFailures([one], failure) > 0);
+  if (!phase && only && !other && firstTouches.length > 1) {
+    const params = {
+      failure,
+      count: countFailures([only], failure),
+      phase: only.name,
+      example: exampleOf(result, failure),
+    };
+    return { code: 'fix-failures', params };
+  }
   return {
     code: 'all-users-fail',
     params: {
@@ -36,8 +48,10 @@ export function allUsersFail(
   };
 }
 
-export function adviseOnDegradedAnswers(answers: NonNullable<Result['answers']>): Advice {
-  const { cause, fields, phase, fromEvents, degraded } = answers;
+export function adviseOnDegradedAnswers(answers: NonNullable<Result['answers']>, cliff?: CliffFigures): Advice {
+  const { cause, fields, phase, degraded } = answers;
+  const cliffEvents = phase === undefined && cliff?.failure === DEGRADED ? cliff.events : null;
+  const fromEvents = cliffEvents ?? answers.fromEvents;
   return {
     code: 'fix-degraded-answers',
     params: { cause, fields, phase, fromEvents, example: degraded.body || undefined },

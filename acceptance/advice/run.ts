@@ -26,7 +26,10 @@ function decidingCheck({ checks, verdict, cliff }: Result): number {
   // A check on a cliff that was not found has no figure to show, so any other check explains more.
   const hasFigure = ({ unit }: CheckResult): boolean => cliff?.status === 'found' || unit !== 'events';
   // If the lightest users breach the SLO too, a check on heavy users would blame the wrong users.
-  const isFair = ({ phase }: CheckResult): boolean => cliff?.status !== 'everywhere' || phase !== 'heavy';
+  // Otherwise a failed check on edge users says more than one on the sweep, because it names the user.
+  const hasEdgeFailed = checks.some((check) => check.phase === 'edge' && decides(check));
+  const vague = cliff?.status === 'everywhere' ? ['heavy', 'light'] : hasEdgeFailed ? ['sweep', 'light'] : [];
+  const isFair = ({ phase = '' }: CheckResult): boolean => !vague.includes(phase);
   const preferences = [
     ({ phase }: CheckResult) => phase === 'answers',
     (check: CheckResult) => hasFigure(check) && isFair(check),
@@ -39,7 +42,7 @@ function decidingCheck({ checks, verdict, cliff }: Result): number {
 
 /** The phases that a check judged. The blast and the sweep each have several. */
 function phasesOf({ phases }: Result, { phase }: CheckResult): PhaseResult[] {
-  if (phase === 'sweep') return phases.filter(({ name }) => name === 'light' || name === 'heavy');
+  if (phase === 'sweep') return phases.filter(({ name }) => ['light', 'heavy', 'repeat'].includes(name));
   return phases.filter(({ name }) => name === phase || name.startsWith(`${phase}-`));
 }
 
@@ -122,7 +125,6 @@ function growsWithHistory({ phases, capacity }: Result): boolean {
 function adviseOnFailedCheck(result: Result, check: CheckResult): StoredAdvice {
   const { cliff, batch } = result;
   if (batch) return withText({ code: check.metric === 'exitCode' ? 'read-job-output' : 'reduce-job-cost', params: {} });
-  if (check.phase === 'answers' && result.answers) return withText(adviseOnDegradedAnswers(result.answers));
   if (check.feature !== undefined) return withText({ code: 'fill-feature', params: { feature: check.feature } });
   const onConcurrency = adviseOnConcurrency(result);
   if (onConcurrency) return withText(onConcurrency);
@@ -150,6 +152,8 @@ export function adviseOnRun(result: Result, cureOf: (check: number) => StoredAdv
   const index = decidingCheck(result);
   const check = checks[index];
   if (!check) return cliff?.advice;
+  if (check.metric === 'degraded' && result.answers)
+    return { ...withText(adviseOnDegradedAnswers(result.answers, cliff)), check: index };
   const advice =
     check.outcome === 'fail'
       ? adviseOnFailedCheck(result, check)

@@ -85,6 +85,7 @@ function degradedAnswersText(params: AdviceParams['fix-degraded-answers']): stri
   return sentences(
     `${where}, responses had a success status but ${degradationText(params)}.`,
     `Find the timeout, size limit or fallback that causes this${phase ? ' under load' : ''}.`,
+    'If these responses are right, add --skip-check answers.',
     example && `One such response was: ${example}`,
   );
 }

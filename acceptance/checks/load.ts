@@ -33,7 +33,7 @@ export const LATENCIES_PER_RUN = 100;
 // At a fixed rate, a busy queue has long periods that a short run misses altogether, and no bound can show that. So a
 // latency that varies like a queue's does not pass in a short run, unless it is far below its limit. bench/calibrate.ts
 // measures the error rates that these constants give.
-const QUEUE = { p95OverMedian: 1.5, latenciesPerRun: 300, safeShareOfLimit: 1 / 5 };
+const QUEUE = { p95OverMedian: 1.5, latenciesPerRun: 500, safeShareOfLimit: 1 / 5 };
 
 /** `scale` gives the interval that a run that many times as long would have. */
 function intervalOf(check: Check, phase: PhaseRun, scale = 1): Interval {
@@ -110,7 +110,7 @@ function shortRunProblem(
     bad.allowed > 0 &&
     withoutLag.quantileMs(1 - bad.allowed) > QUEUE.safeShareOfLimit * bad.overMs;
   return isQueueLike && isNearLimit && durationMs < neededMs
-    ? unsettledBy({ code: 'run-too-short', durationMs: 1.5 * neededMs })
+    ? unsettledBy({ code: 'run-too-short', durationMs: 2 * neededMs })
     : undefined;
 }
 

@@ -67,7 +67,7 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
   'slow-first-touch': ({ events, latencyMs }) =>
     `The first request for a user with ${counted(events, 'event')} ${latencyMs === undefined ? 'failed' : `took ${formatMs(latencyMs)}`}. The repeat was fine, but it may have come from a cache, and no other user is as heavy.`,
   'cache-not-cleared': () =>
-    'An earlier run found a cliff that a cache hides, and nothing shows that the cache was cleared since then.',
+    'An earlier run found requests that are slow until a cache holds their user, and nothing shows that the cache was cleared since then.',
   'failures-near-limit': ({ failed, sent }) =>
     `${formatNumber(failed)} of ${counted(sent, 'request')} failed, which is over the limit but may be chance.`,
   'lone-spikes': loneSpikesText,
@@ -85,7 +85,7 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
   'no-real-answer': () => '',
   'no-healthy-answers': () => 'The sweep did not run or had no success, so nothing shows what a healthy response is.',
   'degraded-answers': (reason) =>
-    `${formatNumber(reason.count)} of ${counted(reason.sampled, 'sampled response')} ${reason.phase ? `in the ${reason.phase} phase` : `in the band of ${counted(reason.fromEvents ?? 0, 'event')}`} ${degradationText(reason)}.`,
+    `${formatNumber(reason.count)} of ${counted(reason.sampled, 'sampled response')} ${reason.phase ? `in the ${reason.phase} phase` : 'in one band of the sweep'} ${degradationText(reason)}.`,
   'sampled-share': ({ sampled, responses }) =>
     `The share is estimated from ${formatNumber(sampled)} of ${counted(responses, 'response')}. Set expect.features to read them all.`,
   'feature-not-seen': ({ feature, seen }) =>

@@ -1,4 +1,3 @@
-import { at } from '../../base/arrays.js';
 import type { CheckResult, Outcome } from '../../schemas/result.js';
 import type { SweepBand } from '../../stress/experiments/cliff/sweep.js';
 import {
@@ -12,7 +11,7 @@ import {
 import type { EdgeRun } from '../../stress/experiments/edge.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Population } from '../../stress/population/population.js';
-import { holds, inconclusive, type JudgedCheck, withReasons } from './judge.js';
+import { holds, inconclusive, type JudgedCheck, judged, UNKNOWN, withReasons } from './judge.js';
 import type { Reason } from './reasons.js';
 import { figureOf, independentInterval, judgedOn, type RequestCheck } from './requests.js';
 
@@ -64,15 +63,16 @@ function exampleOf({ events, failed, latencyMs }: Touch): { events: number; late
   return { events, latencyMs: failed ? undefined : latencyMs };
 }
 
-/** The check must hold on the first touches of every band of heavy users. The figures are those of the worst band. */
-export function judgeHeavy(check: RequestCheck, sweep: HeavySweep): JudgedCheck {
+/** The check must hold on the first touches of every band of heavy users, or else of light users. The figures are those of the worst band. */
+export function judgeHeavy(check: RequestCheck, sweep: HeavySweep, ofHeavyUsers = true): JudgedCheck {
   const { overMs } = check.bad;
   const all = sweep.bands.flatMap(({ touches }) => touches);
   const size = (result: CheckResult): number => (result.censored ? Number.MAX_VALUE : (result.observed ?? 0));
   const results = sweep.bands
+    .filter(({ heavy }) => heavy === ofHeavyUsers)
     .map((band) => judgeBand(check, band, all, sweep))
     .sort((a, b) => SEVERITY.indexOf(a.outcome) - SEVERITY.indexOf(b.outcome) || size(a) - size(b));
-  const worst = at(results, results.length - 1);
+  const worst = results.at(-1) ?? judged(check, UNKNOWN, 0);
   const spikes = sweep.bands
     .flatMap(({ touches }) => loneSpike(touches, overMs) ?? [])
     .filter((spike) => isRandomSpike(spike, all, overMs));

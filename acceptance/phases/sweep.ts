@@ -13,7 +13,7 @@ import { judgeFailuresIn } from '../checks/other-phases.js';
 import type { Check } from '../checks/parse.js';
 import { judgeCliff } from '../checks/parts.js';
 import type { Reason } from '../checks/reasons.js';
-import { isRequestCheck } from '../checks/requests.js';
+import { isRequestCheck, type RequestCheck } from '../checks/requests.js';
 import { type HeavySweep, judgeHeavy } from '../checks/users.js';
 import { firstSweepMs, type SweepSettings } from '../options.js';
 import type { Run } from '../run.js';
@@ -53,6 +53,8 @@ export interface SweepOutcome {
   warnings: Warning[];
   /** Judges a check on `heavy` or `cliff`. */
   judge(check: Check): JudgedCheck;
+  /** Applies a check on `heavy` to the bands of light users too, and returns it if it fails there. */
+  judgeLightBands(check: RequestCheck): JudgedCheck[];
 }
 
 interface SweepNeeds {
@@ -125,6 +127,14 @@ export async function measureSweep(run: Run, settings: SweepSettings, needs: Swe
     sweep: { figures, stopped, sweepLimit, unclearReason, caveat: run.exercise?.caveat },
     phases,
     warnings: figures.hiddenByCache ? [HIDDEN_BY_CACHE] : [],
+    judgeLightBands(check) {
+      if (check.metric !== 'breachRate' && check.metric !== 'ttft.breachRate') return [];
+      // Failures are left to the check on the sweep's error rate.
+      const bands = measured.bands.map((band) => ({ ...band, touches: band.touches.filter(({ failed }) => !failed) }));
+      const expression = check.expression.replace(/^heavy/, 'light');
+      const result = judgeHeavy({ ...check, phase: 'light', expression }, { bands, population, tooShort }, false);
+      return result.outcome === 'fail' ? [{ ...result, kind: 'run' }] : [];
+    },
     judge: (check) =>
       isRequestCheck(check)
         ? judgeHeavy(check, { bands: heavyBands, population, tooShort })
@@ -141,12 +151,16 @@ export const sweepPhase: GatePhase = {
   comparisons: (baseline) => (baseline.cliff ? [CLIFF] : []),
   async run({ run, settings, checks, loadChecks, isSkipped }) {
     const judgesAnswers = ![REAL_ANSWERS, DEGRADED_ANSWERS].every(isSkipped);
-    const { phases, ...outcome } = await measureSweep(run, settings, { checks, judgesAnswers, needsCliff: false });
-    const firstTouches = phases.filter(({ name }) => name !== 'repeat');
+    const { phases, judgeLightBands, ...outcome } = await measureSweep(run, settings, {
+      checks,
+      judgesAnswers,
+      needsCliff: false,
+    });
     return {
       ...outcome,
       checksAfter: [
-        ...judgeFailuresIn('sweep', firstTouches, loadChecks),
+        ...checks.filter(isRequestCheck).flatMap(judgeLightBands),
+        ...judgeFailuresIn('sweep', phases, loadChecks),
         ...(settings.cacheMayHideCliff ? [judgeWarmCache()] : []),
       ],
       compare: (comparison, { cliff }) =>

@@ -29,7 +29,7 @@ async function measure(origin: string, folder: string): Promise<void> {
   const stressFlags = ['stress', '--json', '--url', `${origin}/features/{{user.id}}`, '--population', 'users.csv'];
   const stress = [...ON_CORE, ...CLIFFGATE, ...stressFlags];
   const run = (line: string[], ...flags: string[]): PhaseResult => {
-    const [phase] = JSON.parse(timed([...line, '--duration', `${SECONDS}s`, ...flags], folder).stdout).phases;
+    const phase = JSON.parse(timed([...line, '--duration', `${SECONDS}s`, ...flags], folder).stdout).phases.at(-1);
     if (phase.failed + phase.notSent > 0) throw new Error('Some requests failed or were not sent.');
     return phase;
   };
@@ -42,6 +42,24 @@ async function measure(origin: string, folder: string): Promise<void> {
       EARLIER_BUILD_ROUNDS,
     );
     compare(builds, 'a second', ['this build', 'earlier build']);
+
+    // Only a gate judges answers. nginx gives everyone the same answer, which must not make the gate inconclusive.
+    const skipped = ['data', 'heavy', 'edge', 'moderate', 'steady', 'blast', 'p95', 'stall'].flatMap((name) => [
+      '--skip-check',
+      name,
+    ]);
+    const gateOf =
+      (line: string[], ...flags: string[]) =>
+      (): number =>
+        run(
+          [...line.map((word) => (word === 'stress' ? 'gate' : word)), '--sweep-duration', '2s', ...skipped],
+          ...flags,
+        ).throughput ?? 0;
+    const gates = {
+      "this build's gate": gateOf(stress, '--skip-check', 'answers.real'),
+      "earlier build's gate": gateOf(earlier),
+    };
+    compare(await rounds(gates, EARLIER_BUILD_ROUNDS), 'a second', ["this build's gate", "earlier build's gate"]);
   }
 
   const client = (name: string) => (): number =>

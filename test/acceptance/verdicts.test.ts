@@ -1,14 +1,18 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { randomOf } from '../../values/random.js';
 import { populationFile } from '../support/planted.js';
 import { virtualGate, virtualPool } from '../support/virtual.js';
 
-// Every service here goes through the whole default gate, in virtual time.
+// Every service here goes through the whole gate with its default checks, in virtual time. Most have phases of 3 s, which
+// costs less CPU time. The last test has the default durations too.
 
 const population = populationFile(5000, 20, 10_000);
+const [heaviestId] = /u\d+-10000/.exec(readFileSync(population, 'utf8'));
 const LATENCY_MS = 80;
 
-const featuresOf = ({ id, events }) => ({ total: events, score: (Number(/\d+/.exec(id)) % 97) / 97, plan: 'free' });
+const numberOf = ({ id }) => Number(/\d+/.exec(id));
+const featuresOf = ({ id, events }) => ({ total: events, score: (numberOf({ id }) % 97) / 97, plan: 'free' });
 const answerOf = (request) => ({ user_id: request.id, features: featuresOf(request) });
 const NULLS = { total: null, score: null, plan: null };
 const DEFAULTS = { total: 0, score: 0.5, plan: 'free' };
@@ -37,12 +41,12 @@ const heavy =
     request.events > from && outcome(request);
 const underLoad = (share, outcome) => (request) => request.inFlight > 50 && request.chance < share && outcome(request);
 
-/** Applies an outcome in the blast phase, which starts when `peak` and then the 10 s of `steady` have ended. */
+/** Applies an outcome in the blast phase, which starts when `peak` and then the 3 s of `steady` have ended. */
 function inBlast(outcome) {
   let peakEndedAt;
   return (request) => {
     if (request.inFlight > 90) peakEndedAt = request.at;
-    return request.at > peakEndedAt + 10_300 && outcome(request);
+    return request.at > peakEndedAt + 3300 && outcome(request);
   };
 }
 
@@ -57,7 +61,8 @@ const feast = (id, values) => ({
   },
 });
 
-const gate = (differences, options) => virtualGate(service(differences), { population, warmupMs: 300, ...options });
+const gate = (differences, options) =>
+  virtualGate(service(differences), { population, warmupMs: 300, durationMs: 3000, ...options });
 
 describe('a broken service is not approved', () => {
   test.each([
@@ -70,8 +75,31 @@ describe('a broken service is not approved', () => {
       'all-null',
     ],
     ['an emptied Feast store', ({ id }) => feast(id, [null, null]), 'all-null'],
+    [
+      'null features under a key that holds the id',
+      ({ id, number }) => ({ body: { key: `user:${id}`, worker: number % 4, values: NULLS } }),
+      'all-null',
+    ],
+    [
+      'null features for nine users in ten',
+      (request) => numberOf(request) % 10 > 0 && withFeatures(request, NULLS),
+      'all-null',
+    ],
+    [
+      'the same features beside a link and a shard',
+      ({ id, number }) => ({ body: { self: `/f/${id}`, shard: number % 8, ...DEFAULTS } }),
+      'same-for-everyone',
+    ],
+    ['a failed status', () => ({ body: { status: 'error', message: 'model not loaded' } }), 'error'],
+    ['success false', () => ({ body: { success: false, detail: 'Not authenticated' } }), 'error'],
+    [
+      'one sentence of plain text',
+      () => ({ body: 'Internal Server Error', contentType: 'text/plain' }),
+      'same-for-everyone',
+    ],
+    ['a sign-in page that starts with a comment', () => ({ ...SIGN_IN, body: `<!-- sso -->${SIGN_IN.body}` }), 'page'],
     ['an empty list', () => ({ body: { items: [] } }), 'all-null'],
-    ["one user's features", () => ({ body: answerOf({ id: 'u7-12', events: 12 }) }), 'same-for-everyone'],
+    ["one user's features", () => ({ body: answerOf({ id: heaviestId, events: 10_000 }) }), 'same-for-everyone'],
     ['default features under the right id', (request) => withFeatures(request, DEFAULTS), 'same-for-everyone'],
     [
       'one score, with a clock in seconds',
@@ -94,6 +122,25 @@ describe('a broken service is not approved', () => {
       'missing-fields',
       1000,
     ],
+    [
+      'null features, which new users get too,',
+      (request) => (request.events < 3 || request.events > 1000) && withFeatures(request, NULLS),
+      'missing-fields',
+      1000,
+    ],
+    [
+      'null features, which 1% of all users get too,',
+      (request) => (numberOf(request) % 100 === 7 || request.events > 1000) && withFeatures(request, NULLS),
+      'missing-fields',
+      1000,
+    ],
+    ['null features from 50 events', heavy((request) => withFeatures(request, NULLS), 50), 'missing-fields', 50],
+    [
+      'nulls among the values of a Feast response',
+      ({ id, events }) => feast(id, [events, events > 1000 ? null : 0.5]),
+      'missing-fields',
+      1000,
+    ],
     ['an HTML page', heavy(() => SIGN_IN), 'content-type', 1000],
   ])('%s for heavy users blocks, and is the cliff', async (_, differences, cause, events) => {
     const { result } = await gate(differences);
@@ -102,7 +149,7 @@ describe('a broken service is not approved', () => {
       advice: { code: 'fix-degraded-answers', params: { cause } },
       cliff: { status: 'found', failure: 'degraded answer' },
     });
-    expect([result.cliff.low <= events + 1, result.cliff.high > events]).toEqual([true, true]);
+    expect(Math.abs(result.cliff.events / events - 1)).toBeLessThan(0.1);
     expect([result.answers.healthy.events <= events, result.answers.degraded.events > events]).toEqual([true, true]);
   });
 
@@ -113,6 +160,31 @@ describe('a broken service is not approved', () => {
       'shared-default',
     ],
     ['null features in 10% of responses', underLoad(0.1, (request) => withFeatures(request, NULLS)), 'missing-fields'],
+    [
+      'null features in 30% of responses, in a store that misses 5% of the users,',
+      (request) =>
+        (numberOf(request) % 20 === 7 || (request.inFlight > 50 && request.chance < 0.3)) &&
+        withFeatures(request, NULLS),
+      'missing-fields',
+    ],
+    [
+      'a default beside real fields',
+      (request) => ({
+        body: {
+          key: `user:${request.id}`,
+          age: numberOf(request) % 60,
+          ...(request.inFlight > 50 && request.chance < 0.3 ? DEFAULTS : featuresOf(request)),
+        },
+      }),
+      'shared-default',
+    ],
+    [
+      'a fixed list in place of a sampled one',
+      ({ inFlight, chance }) => ({
+        body: { items: inFlight > 50 && chance < 0.3 ? [1, 2] : [Math.floor(1e6 * chance), 5] },
+      }),
+      'shared-default',
+    ],
     [
       "the new users' list in 30% of responses",
       (request) => ({
@@ -165,6 +237,20 @@ describe('a broken service is not approved', () => {
       'fix-failures',
     ],
     ['4 s for every request in the blast', inBlast(() => ({ latencyMs: 4000 })), 'blast-alone.p95 < 300ms', 'speed-up'],
+    [
+      '1.5 s for the first touch of some light users',
+      ({ first, events, inFlight, chance }) =>
+        first && inFlight === 0 && events > 8 && events < 16 && chance < 0.3 && { latencyMs: 1500 },
+      'light.breachRate(500ms) < 5%',
+      'compare-bands',
+    ],
+    [
+      'HTTP 500 for every repeat in the sweep',
+      ({ first, inFlight, events, ms }) =>
+        !first && inFlight === 0 && events > 3 && ms < 30_000 && { error: 'http 500' },
+      'sweep.errorRate < 1%',
+      'fix-failures',
+    ],
     ['slow heavy users', heavy(() => ({ latencyMs: 900 })), 'heavy.breachRate(500ms) < 5%', 'reduce-history'],
   ])('%s blocks', async (_, differences, expression, code) => {
     const { result, checks } = await gate(differences);
@@ -184,7 +270,6 @@ describe('a broken service is not approved', () => {
 describe('a healthy service is approved', () => {
   test.each([
     ['features', () => ({})],
-    ['a flat 85 ms', () => ({ latencyMs: 85 })],
     ['null features for users without history', (request) => request.events === 0 && withFeatures(request, NULLS)],
     [
       'a feature that needs five events',
@@ -196,7 +281,7 @@ describe('a healthy service is approved', () => {
       (request) =>
         withFeatures(request, {
           ...featuresOf(request),
-          country: Number(/\d+/.exec(request.id)) % 300 === 299 ? null : 'NZ',
+          country: numberOf(request) % 300 === 299 ? null : 'NZ',
         }),
     ],
     [
@@ -215,6 +300,18 @@ describe('a healthy service is approved', () => {
     ],
     ['one of three sampled scores', ({ chance }) => ({ body: { score: Math.floor(3 * chance) } })],
     ['one of a few classes', ({ events }) => ({ body: { tier: events > 500 ? 3 : events > 20 ? 2 : 1 } })],
+    ['features under the id as their key', (request) => ({ body: { [request.id]: featuresOf(request) } })],
+    [
+      'details that only a cache miss has',
+      (request) => ({ body: { ...featuresOf(request), db: request.first ? { rows: request.events } : null } }),
+    ],
+    [
+      'a score that users share by chance',
+      (request) => ({ body: { score: ((numberOf(request) * 7919) % 1000) / 1000 } }),
+    ],
+    ['a store that misses 5% of the users', (request) => numberOf(request) % 20 === 7 && withFeatures(request, NULLS)],
+    ['an error for new users only', ({ events }) => events < 4 && { body: { error: 'too little history' } }],
+    ['a field named error beside real features', (request) => ({ body: { ...answerOf(request), error: 'no error' } })],
     ['a 204', () => ({ status: 204, body: '' })],
     ['a constant acknowledgement', () => ({ body: { ok: true } })],
     ['an acknowledgement with a code', () => ({ body: { code: 0, message: 'accepted', error: null } })],
@@ -233,7 +330,10 @@ describe('a healthy service is approved', () => {
 
   test('with one worker, at the peak rate of production', async () => {
     const pool = virtualPool(1);
-    const { result } = await gate((request) => ({ latencyMs: pool(request, 12) }), { peakRate: 50 });
+    const { result } = await gate((request) => ({ latencyMs: pool(request, 12) }), {
+      peakRate: 50,
+      durationMs: undefined,
+    });
     expect(result.verdict).toBe('approved');
   });
 });
@@ -244,7 +344,12 @@ describe("the user's own rules have the last word on answers", () => {
   test.each([{ skipChecks: ['answers'] }, { target: { expect: { present: ['features'] } } }])(
     '%j approves null features',
     async (options) => {
-      expect((await gate(allNull, { ...options, durationMs: 3000 })).result.verdict).toBe('approved');
+      expect((await gate(allNull, options)).result.verdict).toBe('approved');
     },
   );
+});
+
+test('a service that takes a flat 85 ms is approved at the first try, also with 100,000 users', async () => {
+  const options = { population: populationFile(100_000, 45, 50_000), durationMs: undefined };
+  expect((await gate(() => ({ latencyMs: 85 }), options)).result.verdict).toBe('approved');
 });

@@ -36,6 +36,8 @@ test('a retry in another folder is inconclusive until the cache that hid the cli
 
 test("a reset shows that the heaviest user's slow first request was no chance", async () => {
   const { sweep, reset } = await cachingService(8000);
+  // The first run is unsettled, and the retry finds the user in the cache.
+  expect([(await sweep()).code, (await sweep()).code]).toEqual([3, 3]);
   const { result } = await sweep('--reset', reset);
   expect(result.cliff).toMatchObject({ status: 'found', usersAffected: 1, hiddenByCache: true });
 });

@@ -24,7 +24,10 @@ test('form-login.ts signs in with a CSRF token, and keeps its session', async ()
       const sid = randomUUID();
       const csrf = randomUUID();
       sessions.set(sid, { csrf });
-      return reply(200, `<input name="csrf" value="${csrf}">`, { 'set-cookie': `sid=${sid}; HttpOnly` });
+      return reply(200, `<input name="csrf" value="${csrf}">`, {
+        'content-type': 'text/html',
+        'set-cookie': `sid=${sid}; HttpOnly`,
+      });
     }
     const form = Object.fromEntries(new URLSearchParams(body));
     if (url === '/login' && form.csrf === session?.csrf && form.password === 'p&ss word') {

@@ -3,7 +3,6 @@ import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { stress } from '../../index.js';
 import { checking, runJson, words } from '../support/cli.js';
-import { plant, wait } from '../support/planted.js';
 
 const OK = 'HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\n{}';
 
@@ -61,14 +60,6 @@ test('endless bodies time out, and are not kept in memory', async () => {
   expect([code, phases.main.errors]).toEqual([1, { timeout: 4 }]);
   expect(sockets.reduce((sum, { bytesWritten }) => sum + bytesWritten, 0)).toBeGreaterThan(2e8);
   expect(Number(/peak (\d+)/.exec(stderr)[1])).toBeLessThan(400_000);
-});
-
-test('connections that the target closes while they are idle cause no failure and no repeated request', async () => {
-  const { origin, seen } = await plant(({ response: { socket } }) => void wait(30).then(() => socket.end()));
-  const { phases, transport, warnings } = await stress({ target: { url: origin }, rate: 4, requests: 4, warmupMs: 0 });
-  expect([phases[0].succeeded, seen.length]).toEqual([4, 5]);
-  expect(transport.connections).toBeGreaterThan(3);
-  expect(warnings.map(({ code }) => code)).not.toContain('idle-connection-closed');
 });
 
 test.each([

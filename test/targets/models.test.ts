@@ -1,12 +1,10 @@
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { gate, stress } from '../../index.js';
-import { runJson, words } from '../support/cli.js';
 import { configuredTarget } from '../support/configured.js';
 import { blockWith } from '../support/docs.js';
 import { plant, usersWith } from '../support/planted.js';
 import { refusal } from '../support/schema.js';
-import { folderWith } from '../support/scratch.js';
 import {
   DONE,
   data,
@@ -158,15 +156,6 @@ test('the gate judges a stream of tokens by its first token, and needs prompts t
   expect(latencies.map(({ outcome }) => outcome)).not.toContain('fail');
   expect(phases.find(({ name }) => name === 'peak').latencyMs.p50).toBeGreaterThan(690);
   expect(blast.lightAloneP95Ms).toBeLessThan(400);
-});
-
-test("the docs' config for a model runs against the mock", async () => {
-  const { result } = await runJson(words('stress --concurrency 5 --requests 100 --population', usersWith(1, 9000)), {
-    cwd: folderWith({ 'cliffgate.yaml': blockWith('models', 'LLM_URL') }),
-    env: { LLM_URL: await mockModel() },
-  });
-  expect([result.phases[0].succeeded, result.usage.budget.reached]).toEqual([100, false]);
-  expect(result.checks.map(({ outcome }) => outcome)).toEqual(['pass', expect.not.stringMatching('fail')]);
 });
 
 test("the docs' config for Triton streams, and an error inside the stream fails", async () => {

@@ -1,5 +1,5 @@
 import { groupBy } from '../../../base/arrays.js';
-import { addToHash } from '../../../targets/answer.js';
+import type { AnswerField } from '../../../targets/answer.js';
 import type { AnswerSample } from '../../metrics/answers.js';
 
 // A response holds data about the user, and also data about itself, such as a request id or a time. This file tells
@@ -12,6 +12,9 @@ export interface SweepAnswers {
   /** The first responses of the light users. */
   light: AnswerSample[];
 }
+
+const FEW_USERS = 20;
+const MAX_ODD_VALUES = 3;
 
 const ID_NAME = /(^|_)(ids?|uuid|nonce|seq|sequence|trace|etag|token)$/;
 const TIME_NAME = /(^|_)(time|timestamps?|ts|at|now|date|latency|took|elapsed|duration|uptime|ms|us|ns)$/;
@@ -35,11 +38,14 @@ export function isStatusField(path: string): boolean {
   return isNamed(STATUS_NAME, path) || /^errors?$/.test(keysOf(path)[0] ?? '');
 }
 
-/** Whether the response has a top-level `error` that holds words. A count of errors may be a feature. */
-export function hasErrorField({ fields }: AnswerSample): boolean {
-  for (const [path, { kind }] of fields)
-    if ((kind === 'word' || kind === 'text') && /^(errors?|exception)([.[]|$)/i.test(path)) return true;
-  return false;
+export function namesTimeOrId(path: string): boolean {
+  return isNamed(TIME_NAME, path) || (!path.includes('[]') && isNamed(ID_NAME, path));
+}
+
+/** The share of a field's values that are null. It is 1 for a field that is missing. */
+export function nullShareOf({ fields }: AnswerSample, path: string): number {
+  const field = fields.get(path);
+  return !field || field.kind === 'null' ? 1 : field.nulls / (field.values || 1);
 }
 
 /** What the sweep shows about each field. */
@@ -50,6 +56,8 @@ export interface FieldRoles {
   varying: string[];
   /** The varying fields that stay the same when a request is repeated. */
   personal: string[];
+  /** The fields that a user can have in one response and lack in the next, such as details of a cache miss. */
+  vanishing: string[];
 }
 
 function changesOnRepeat({ first, repeats }: SweepAnswers): Set<string> {
@@ -62,20 +70,39 @@ function changesOnRepeat({ first, repeats }: SweepAnswers): Set<string> {
   return changing;
 }
 
+function vanishingOnRepeat({ first, repeats }: SweepAnswers): string[] {
+  const firstByUser = groupBy(first, ({ userId }) => userId);
+  const lost = repeats.flatMap((repeat) => {
+    const [own] = firstByUser.get(repeat.userId) ?? [];
+    return own
+      ? [...own.fields.keys()].filter((path) => nullShareOf(own, path) < 1 && nullShareOf(repeat, path) === 1)
+      : [];
+  });
+  // A field that vanishes only now and then is not by design.
+  return [...groupBy(lost, String)].filter(([, times]) => 2 * times.length > repeats.length).map(([path]) => path);
+}
+
+/** A constant can equal the id of a user, and then looks different for that user. So a few odd values do not count. */
+function differsBetweenUsers(values: AnswerField[], users: number): boolean {
+  const counts = [...groupBy(values, ({ hash }) => hash).values()].map(({ length }) => length);
+  const commonest = Math.max(users - values.length, ...counts);
+  return users - commonest > (users < FEW_USERS ? 0 : MAX_ODD_VALUES);
+}
+
 export function fieldRolesOf(answers: SweepAnswers): FieldRoles {
   const { first } = answers;
   const changing = changesOnRepeat(answers);
-  const roles: FieldRoles = { data: [], varying: [], personal: [] };
+  const roles: FieldRoles = { data: [], varying: [], personal: [], vanishing: vanishingOnRepeat(answers) };
   const occurrences = first.flatMap(({ fields }) => [...fields]);
   for (const [path, entries] of groupBy(occurrences, ([name]) => name)) {
     const values = entries.map(([, field]) => field);
     const isList = path.includes('[]');
     const isEcho = values.every(({ kind }) => kind === 'id');
-    const varies = values.length < first.length || values.some(({ hash }) => hash !== values[0]?.hash);
+    const varies = differsBetweenUsers(values, first.length);
     // A model that samples gives numbers, lists or sentences. One word that changes is an id or the name of a server.
     const isSampled = isList || values.some(({ kind }) => kind === 'number' || kind === 'text');
     const isAboutResponse = changing.has(path)
-      ? !isSampled || isNamed(TIME_NAME, path) || (!isList && isNamed(ID_NAME, path))
+      ? !isSampled || namesTimeOrId(path)
       : isClock(path, values[0]?.kind, isList) || (!varies && !isList && isNamed(ID_NAME, path));
     if (isEcho || isAboutResponse) continue;
     roles.data.push(path);
@@ -95,9 +122,4 @@ function isClock(path: string, kind: string | undefined, isList: boolean): boole
       keysOf(path).at(-1) ?? '',
     )
   );
-}
-
-/** Two responses with the same values in these fields have the same fingerprint. */
-export function fingerprintOf({ fields }: AnswerSample, paths: string[]): number {
-  return paths.reduce((hash, path) => addToHash(hash, String(fields.get(path)?.hash)), 1);
 }

@@ -1,8 +1,8 @@
-import { median } from 'simple-statistics';
-import { groupBy } from '../../../base/arrays.js';
+import { at, groupBy } from '../../../base/arrays.js';
 import type { AnswerSample } from '../../metrics/answers.js';
+import { shareInterval } from '../../metrics/statistics/binomial.js';
 import { bandOf } from '../../population/population.js';
-import { type FieldRoles, fieldRolesOf, fingerprintOf, hasErrorField, type SweepAnswers } from './fields.js';
+import { type FieldRoles, fieldRolesOf, nullShareOf, type SweepAnswers } from './fields.js';
 
 /** How a response differs from a healthy one. */
 export type Degradation =
@@ -10,51 +10,85 @@ export type Degradation =
 
 /**
  * Healthy responses are learned from the light users with at most this many events. A service may already degrade for
- * the heavier of its light users, and below this number it may treat new users differently on purpose.
+ * the heavier of its light users.
  */
 const REFERENCE_EVENTS = 100;
 const MIN_REFERENCE_USERS = 5;
-/** A field that fewer users lack than this is taken to be optional. */
-const MIN_USERS_LACKING = 3;
-/** This many users of the sweep must have had other answers before an answer counts as unusual for a user. */
-const MIN_COMPARED_USERS = 20;
-const MIN_USERS_SHARING = 3;
+/** A group of users "usually" has something if this share of it does. A few users may be missing from any store. */
+const USUAL_SHARE = 0.8;
+/** A list lacks values if its share of nulls is this much above the usual one. */
+const MORE_NULLS = 0.1;
 
-const lacks = ({ fields }: AnswerSample, path: string): boolean => (fields.get(path)?.kind ?? 'null') === 'null';
+/** A field that the light users usually have, from some size on. */
+interface ExpectedField {
+  path: string;
+  fromEvents: number;
+  /** The share of nulls that is normal within the field. It is above zero only for a list. */
+  nullShare: number;
+  /** Whether the heaviest reference users have it. Otherwise it may be meant for new users only. */
+  isLasting: boolean;
+}
+
 const typeOf = ({ form, contentType }: AnswerSample): string => `${form} ${contentType}`;
+const isUsual = (group: AnswerSample[], test: (sample: AnswerSample) => boolean): boolean =>
+  group.filter(test).length >= USUAL_SHARE * group.length;
 
-/** Whether a few users lack a field here and there. If most users from some size on lack it, it is not optional. */
-function isOptional(path: string, first: AnswerSample[]): boolean {
-  const lacking = first.filter((sample) => lacks(sample, path));
-  if (lacking.length === 0) return false;
-  const fromEvents = median(lacking.map(({ events }) => events));
-  const heavier = first.filter(({ events }) => events >= fromEvents);
-  return (
-    lacking.length < MIN_USERS_LACKING || 2 * heavier.filter((sample) => lacks(sample, path)).length < heavier.length
-  );
+/** Cuts samples into bands, lightest first. A band with too few users is joined to the band before it. */
+function referenceBands(sorted: AnswerSample[]): AnswerSample[][] {
+  const bands: AnswerSample[][] = [];
+  for (const band of groupBy(sorted, ({ events }) => bandOf(events)).values()) {
+    const last = bands.at(-1);
+    if (last && Math.min(last.length, band.length) < MIN_REFERENCE_USERS) last.push(...band);
+    else bands.push(band);
+  }
+  return bands;
+}
+
+function expectedField(path: string, bands: AnswerSample[][]): ExpectedField[] {
+  const usualNulls = bands.map((band) => {
+    const shares = band.map((sample) => nullShareOf(sample, path)).sort((a, b) => a - b);
+    return at(shares, Math.ceil(USUAL_SHARE * shares.length) - 1);
+  });
+  const nullShare = Math.min(...usualNulls);
+  if (nullShare === 1) return [];
+  const from = at(bands, usualNulls.indexOf(nullShare));
+  // Within the first band that has the field, it may start at some number of events.
+  const lacking = from.findLast((sample) => nullShareOf(sample, path) > nullShare);
+  const fromEvents = lacking ? at(from, from.length - 1).events + 1 : at(from, 0).events;
+  return [{ path, fromEvents, nullShare, isLasting: usualNulls.at(-1) === nullShare }];
 }
 
 /** What a healthy response to one request looks like, as the light users of the sweep got it. */
 export class HealthyAnswer {
-  private readonly roles: FieldRoles;
+  readonly roles: FieldRoles;
   private readonly type: string | undefined;
-  private readonly required: string[];
-  private readonly optional: Set<string>;
-  private readonly allowsError: boolean;
+  private readonly expected: ExpectedField[];
+  /** An error counts from this many events on. Below it, an error may be how the service says that a user is new. */
+  private readonly errorsCountFrom: number;
+  /** The first response that each user got in the sweep. */
+  readonly firstByUser: Map<string, AnswerSample>;
+  /** The highest share of unhealthy-looking responses that is normal. It is zero if no reference user got one. */
+  private readonly normalShare: number;
 
   private constructor(
-    private readonly sweep: SweepAnswers,
+    readonly sweep: SweepAnswers,
     private readonly reference: AnswerSample[],
   ) {
+    const bands = referenceBands(reference);
     this.roles = fieldRolesOf(sweep);
+    this.firstByUser = new Map(sweep.first.map((sample) => [sample.userId, sample]));
     const types = new Set(reference.map(typeOf));
     this.type = types.size === 1 ? [...types][0] : undefined;
-    const ownFields = fieldRolesOf({ ...sweep, first: reference }).data;
-    this.required = ownFields.filter((path) => !reference.some((sample) => lacks(sample, path)));
-    this.optional = new Set(this.required.filter((path) => isOptional(path, sweep.first)));
-    // An error for the very lightest users may be how the service says that it knows too little about them.
-    const lightest = reference.filter(({ events }) => events <= (reference[MIN_REFERENCE_USERS - 1]?.events ?? 0));
-    this.allowsError = 2 * lightest.filter(hasErrorField).length > lightest.length;
+    const lastingData = fieldRolesOf({ ...sweep, first: reference }).data.filter(
+      (path) => !this.roles.vanishing.includes(path),
+    );
+    this.expected = lastingData.flatMap((path) => expectedField(path, bands));
+    const firstWithoutErrors = bands.find((band) => isUsual(band, ({ hasError }) => !hasError));
+    this.errorsCountFrom = firstWithoutErrors?.[0]?.events ?? Number.POSITIVE_INFINITY;
+
+    const healthyUsers = bands.filter((band) => isUsual(band, (sample) => !this.flawOf(sample))).flat();
+    const flawed = healthyUsers.filter((sample) => this.flawOf(sample, true)).length;
+    this.normalShare = flawed === 0 ? 0 : shareInterval(flawed, healthyUsers.length).high;
   }
 
   /** Returns undefined if the sweep got too few responses to learn from. */
@@ -67,50 +101,88 @@ export class HealthyAnswer {
 
   /** Returns a healthy response to show beside a degraded one. It is the same user's, if the sweep had one. */
   exampleFor({ userId }: AnswerSample): AnswerSample | undefined {
-    const isHealthy = (sample: AnswerSample): boolean => !this.degradationOf(sample);
-    return (
-      this.sweep.first.find((sample) => sample.userId === userId && isHealthy(sample)) ??
-      this.reference.findLast(isHealthy)
-    );
-  }
-
-  degradationOf(sample: AnswerSample): Degradation | undefined {
-    if (!this.allowsError && hasErrorField(sample)) return { cause: 'error' };
-    if (this.type !== undefined && typeOf(sample) !== this.type) return { cause: 'content-type' };
-    const fields = this.required.filter((path) => lacks(sample, path));
-    const losesHalf = fields.length > 0 && 2 * fields.length >= this.required.length;
-    // The sweep samples few of the many small users, so it can miss a field that some of them lack.
-    const losesOne = sample.events > REFERENCE_EVENTS && fields.some((path) => !this.optional.has(path));
-    return losesHalf || losesOne ? { cause: 'missing-fields', fields } : undefined;
+    const own = this.firstByUser.get(userId);
+    return own && !this.flawOf(own) ? own : this.reference.findLast((sample) => !this.flawOf(sample, true));
   }
 
   /**
-   * Finds the responses of a load phase that are a shared default: one answer that users of different sizes got under
-   * load, and that no user of their size got in the sweep.
+   * Judges responses of the sweep. Scattered users may lack fields in a healthy service too, so a response counts only
+   * if its band, or all the bands from it upwards, have clearly more flaws than is normal.
    */
-  sharedDefaultsIn(samples: AnswerSample[]): AnswerSample[] {
-    const { personal, varying } = this.roles;
-    const paths = personal.length > 0 ? personal : varying;
-    if (paths.length === 0) return [];
-    const alone = this.sweep.first.map((sample) => ({
-      events: sample.events,
-      fingerprint: fingerprintOf(sample, paths),
-    }));
-    const comparedFrom = alone.map(({ events }) => events).sort((a, b) => b - a)[MIN_COMPARED_USERS - 1];
-    if (comparedFrom === undefined) return [];
+  degradedInSweep(samples: AnswerSample[]): [AnswerSample, Degradation][] {
+    const flaws = new Map(this.sweep.first.map((sample) => [sample, this.flawOf(sample)]));
+    const isAbnormal = (group: AnswerSample[]): boolean => {
+      const flawed = group.filter((sample) => flaws.get(sample));
+      // One missing field can be a rare but proper null, so it needs several users.
+      const isClear = flawed.length >= 3 || flawed.some((sample) => this.isGross(flaws.get(sample)));
+      const { observed, low } = shareInterval(flawed.length, group.length);
+      return isClear && (this.normalShare === 0 ? observed >= 0.1 : low > 2 * this.normalShare);
+    };
+    const abnormalBands = [...groupBy(this.sweep.first, ({ events }) => bandOf(events))]
+      .filter(
+        ([band, own]) =>
+          isAbnormal(own) ||
+          isAbnormal(this.sweep.first.filter(({ events }) => bandOf(events) >= band)) ||
+          this.isSmallAbnormalBand(own, flaws),
+      )
+      .map(([band]) => band);
+    return samples.flatMap((sample) => {
+      const flaw = abnormalBands.includes(bandOf(sample.events)) && this.flawOf(sample);
+      return flaw ? [[sample, flaw]] : [];
+    });
+  }
 
-    // New users may share a popular list on purpose. So an answer is unusual only far above the heaviest user who got it.
-    const heaviestWith = new Map<number, number>();
-    for (const { events, fingerprint } of alone)
-      heaviestWith.set(fingerprint, Math.max(events, heaviestWith.get(fingerprint) ?? 0));
-    const isUnusual = (sample: AnswerSample, fingerprint: number): boolean =>
-      (heaviestWith.get(fingerprint) ?? 0) < Math.min(sample.events, comparedFrom) / 2;
-    const isShared = (group: AnswerSample[]): boolean =>
-      new Set(group.map(({ userId }) => userId)).size >= MIN_USERS_SHARING &&
-      new Set(group.map(({ events }) => bandOf(events))).size >= MIN_USERS_SHARING;
-    const groups = [...groupBy(samples, (sample) => fingerprintOf(sample, paths))]
-      .map(([fingerprint, group]) => group.filter((sample) => isUnusual(sample, fingerprint)))
-      .filter(isShared);
-    return groups.sort((a, b) => b.length - a.length)[0] ?? [];
+  /**
+   * Judges a response under load. If the sweep requested the same user, their own first response is the standard. For
+   * any other user, only a flaw that no reference user had counts.
+   */
+  degradationUnderLoad(sample: AnswerSample): Degradation | undefined {
+    const alone = this.firstByUser.get(sample.userId);
+    const flaw = this.flawOf(sample, alone !== undefined);
+    if (!flaw) return undefined;
+    if (!alone) return this.normalShare === 0 ? flaw : undefined;
+    const before = this.flawOf(alone, true);
+    if (!before) return flaw;
+    const isWorse = this.isGross(flaw) && !this.isGross(before);
+    return isWorse ? flaw : undefined;
+  }
+
+  /** The heaviest bands have too few users to prove anything alone. They count if all their users have a flaw, and many neighbours do. */
+  private isSmallAbnormalBand(band: AnswerSample[], flaws: Map<AnswerSample, Degradation | undefined>): boolean {
+    const heavier = this.sweep.first.filter(({ events }) => 8 * events >= at(band, 0).events);
+    const flawed = heavier.filter((sample) => flaws.get(sample)).length;
+    return (
+      band.every((sample) => flaws.get(sample)) &&
+      shareInterval(flawed, heavier.length).low > Math.max(0.1, 2 * this.normalShare)
+    );
+  }
+
+  private isGross(flaw: Degradation | undefined): boolean {
+    if (!flaw) return false;
+    return (
+      flaw.cause !== 'missing-fields' ||
+      2 * flaw.fields.length >= this.expected.filter(({ isLasting }) => isLasting).length
+    );
+  }
+
+  /**
+   * Says how a response differs from the usual one. The sweep samples few of the many small users, so it can miss a
+   * field that some of them lack. For those users one missing field counts only with `isStrict`.
+   */
+  private flawOf(sample: AnswerSample, isStrict = false): Degradation | undefined {
+    if (sample.hasError && sample.events >= this.errorsCountFrom) return { cause: 'error' };
+    if (this.type !== undefined && typeOf(sample) !== this.type) return { cause: 'content-type' };
+    const lacks = ({ path, nullShare }: ExpectedField): boolean =>
+      nullShareOf(sample, path) > Math.min(0.99, nullShare + MORE_NULLS);
+    const applicable = this.expected.filter(({ fromEvents }) => sample.events >= fromEvents);
+    const lasting = applicable.filter(({ isLasting }) => isLasting);
+    const lacking = lasting.filter(lacks);
+    const losesHalf = lacking.length > 0 && 2 * lacking.length >= lasting.length;
+    if (losesHalf || (lacking.length > 0 && (isStrict || sample.events > REFERENCE_EVENTS)))
+      return { cause: 'missing-fields', fields: lacking.map(({ path }) => path) };
+    // Fields that only lighter users have may be replaced by others. But they must not just vanish.
+    const hasData = this.roles.varying.some((path) => nullShareOf(sample, path) < 1);
+    const lostAll = !hasData && applicable.some((field) => this.roles.varying.includes(field.path) && lacks(field));
+    return lostAll ? { cause: 'missing-fields', fields: applicable.filter(lacks).map(({ path }) => path) } : undefined;
   }
 }

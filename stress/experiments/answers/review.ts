@@ -2,9 +2,10 @@ import { groupBy } from '../../../base/arrays.js';
 import type { NoAnswerCause } from '../../../schemas/advice.js';
 import type { AnswerSample } from '../../metrics/answers.js';
 import type { Recorder } from '../../metrics/recorder.js';
+import { sharedDefaultsIn } from './defaults.js';
 import type { SweepAnswers } from './fields.js';
 import { type Degradation, HealthyAnswer } from './healthy.js';
-import { hasVaryingAnswers, noAnswerCause } from './real.js';
+import { hasVaryingAnswers, namesItsUser, noAnswerCause } from './real.js';
 
 /** A user without events may get nulls or a default on purpose, so no check looks at such a user's responses. */
 export function answersIn({ details }: Recorder): AnswerSample[] {
@@ -38,7 +39,8 @@ export class AnswerReview {
     for (const answers of this.byRequest) {
       const cause = noAnswerCause(answers);
       const example = answers.light.at(-1) ?? answers.first[0];
-      if (cause && example && !(mayBeShared && cause === 'same-for-everyone')) return { cause, example };
+      if (cause && example && !(mayBeShared && cause === 'same-for-everyone' && !namesItsUser(answers)))
+        return { cause, example };
     }
     return undefined;
   }
@@ -49,10 +51,13 @@ export class AnswerReview {
     for (const [name, own] of groupBy(samples, ({ request }) => request)) {
       const healthy = this.healthy.get(name);
       if (!healthy) continue;
-      for (const sample of isUnderLoad ? healthy.sharedDefaultsIn(own) : [])
-        degraded.set(sample, { cause: 'shared-default' });
+      if (!isUnderLoad) {
+        for (const [sample, degradation] of healthy.degradedInSweep(own)) degraded.set(sample, degradation);
+        continue;
+      }
+      for (const sample of sharedDefaultsIn(healthy, own)) degraded.set(sample, { cause: 'shared-default' });
       for (const sample of own) {
-        const degradation = healthy.degradationOf(sample);
+        const degradation = healthy.degradationUnderLoad(sample);
         if (degradation) degraded.set(sample, degradation);
       }
     }

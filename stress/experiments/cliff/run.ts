@@ -35,6 +35,7 @@ export interface SweepRunSettings {
 export interface SweepRun {
   /** Three phases: the first touches of light users, the first touches of heavy users, and the repeats. */
   phases: PhaseRun[];
+  bands: SweepBand[];
   heavyBands: SweepBand[];
   located: CliffLocation;
   /** If the sweep ended with an unbroken run of failures, this is the user of the first of those requests. */
@@ -134,6 +135,7 @@ export async function runSweep(
       recorder,
       health,
     })),
+    bands,
     heavyBands: bands.filter((band) => band.heavy),
     located,
     failingFrom,

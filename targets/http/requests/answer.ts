@@ -1,11 +1,11 @@
-import { type Answer, addToHash, answerFields } from '../../answer.js';
+import { type Answer, answerFields, reportsError, textFields } from '../../answer.js';
 import type { HttpResponse } from '../transport/exchange.js';
 import { headerOf } from '../transport/transport.js';
 
 /** A response with one of these statuses is complete without a body. */
 const RECEIPT_STATUSES = [201, 202, 204, 205, 304];
 const JSON_TYPE = /^application\/([\w.+-]+\+)?json$/;
-const HTML_START = /^\s*<(!doctype html|html|head|body|h1|title|form|div|p)\b/i;
+const HTML_TAG = /<(!doctype html|html|head|body|h1|title|form|div|script|meta|p)\b/i;
 
 function contentTypeOf({ headers }: HttpResponse): string {
   const [type = ''] = (headerOf(headers, 'content-type') ?? '').split(';');
@@ -25,18 +25,18 @@ function formOf(response: HttpResponse, text: string, isJson: boolean): Answer['
   if (isReceipt(response)) return 'receipt';
   if (text.trim() === '') return 'empty';
   // Some frameworks label every string as text/html, so the body decides and the content type does not.
-  const isUnwantedPage = !isJson && HTML_START.test(text) && !response.sent.headers.accept?.includes('text/html');
+  const isUnwantedPage =
+    !isJson &&
+    /^\s*</.test(text) &&
+    HTML_TAG.test(text.slice(0, 5000)) &&
+    !response.sent.headers.accept?.includes('text/html');
   return isUnwantedPage ? 'page' : 'data';
 }
 
 /** Summarises a successful response. `json` is undefined if the body is not JSON. The caller hides the excerpt's secrets. */
 export function answerOf(response: HttpResponse, text: string, json: unknown, userId: string): Answer {
   const form = formOf(response, text, json !== undefined);
-  const wholeBody = new Map(
-    form === 'data' && json === undefined
-      ? [['$', { kind: 'text', hash: addToHash(1, text.slice(0, 10_000)) } as const]]
-      : [],
-  );
-  const fields = json === undefined ? wholeBody : answerFields(json, userId);
-  return { form, contentType: contentTypeOf(response), fields, excerpt: text };
+  const otherFields = form === 'data' ? textFields(text, userId) : new Map();
+  const fields = json === undefined ? otherFields : answerFields(json, userId);
+  return { form, contentType: contentTypeOf(response), hasError: reportsError(json), fields, excerpt: text };
 }
