@@ -29,7 +29,6 @@ function loosest(checks: Check[], metric: string, phase: string): Check | undefi
 /** Judges the failures of some phases together, under one name. */
 export function judgeFailuresIn(name: string, phases: PhaseRun[], loadChecks: Check[]): JudgedCheck[] {
   const check = loosest(loadChecks, 'errorRate', name);
-
   const { failed, count } = Histogram.merged(phases.map(({ recorder }) => recorder.total));
   if (!check || holds(check, failed / count) || failed < (check.limit === 0 ? 1 : MIN_FAILURES)) return [];
   const result = judged({ ...check, kind: 'run' }, shareInterval(failed, count), count);
