@@ -76,7 +76,7 @@ export function degradationText({ cause, fields = [] }: DegradedAnswers): string
   if (cause === 'error') return 'held an error';
   if (cause === 'shared-default') return "gave one shared default instead of the user's own answer";
   if (cause === 'content-type') return "had another type of content than light users' responses";
-  return `lacked fields that light users always get${fields.length > 0 ? `, such as ${fields.join(', ')}` : ''}`;
+  return `lacked fields that light users usually get${fields.length > 0 ? `, such as ${fields.join(', ')}` : ''}`;
 }
 
 function degradedAnswersText(params: AdviceParams['fix-degraded-answers']): string {

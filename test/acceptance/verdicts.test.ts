@@ -134,6 +134,16 @@ describe('a broken service is not approved', () => {
       'missing-fields',
       1000,
     ],
+    [
+      'one null feature, beside many optional ones,',
+      (request) => {
+        const optional = [7, 11, 13, 9, 17, 19, 23, 10].map((n) => [`f${n}`, numberOf(request) % n === 0 ? null : n]);
+        const score = request.events > 1000 ? null : 0.5;
+        return withFeatures(request, { ...featuresOf(request), ...Object.fromEntries(optional), score });
+      },
+      'missing-fields',
+      1000,
+    ],
     ['null features from 50 events', heavy((request) => withFeatures(request, NULLS), 50), 'missing-fields', 50],
     [
       'nulls among the values of a Feast response',
@@ -269,6 +279,13 @@ describe('a broken service is not approved', () => {
 
 describe('a healthy service is approved', () => {
   test.each([
+    [
+      'an optional feature that is null for a quarter of the users, and by chance for fewer in one band',
+      (request) => {
+        const isNull = numberOf(request) % (request.events >= 64 && request.events <= 100 ? 10 : 4) === 0;
+        return withFeatures(request, { ...featuresOf(request), city: isNull ? null : 'Oslo' });
+      },
+    ],
     ['features', () => ({})],
     ['null features for users without history', (request) => request.events === 0 && withFeatures(request, NULLS)],
     [

@@ -2,6 +2,7 @@ import { at, groupBy } from '../../../base/arrays.js';
 import type { AnswerSample } from '../../metrics/answers.js';
 import { shareInterval } from '../../metrics/statistics/binomial.js';
 import { bandOf } from '../../population/population.js';
+import { abnormalBandsOf } from './bands.js';
 import { type FieldRoles, fieldRolesOf, nullShareOf, type SweepAnswers } from './fields.js';
 
 /** How a response differs from a healthy one. */
@@ -27,11 +28,22 @@ interface ExpectedField {
   nullShare: number;
   /** Whether the heaviest reference users have it. Otherwise it may be meant for new users only. */
   isLasting: boolean;
+  /** The highest share of users who may lack it in a healthy service. */
+  normalShare: number;
 }
 
 const typeOf = ({ form, contentType }: AnswerSample): string => `${form} ${contentType}`;
 const isUsual = (group: AnswerSample[], test: (sample: AnswerSample) => boolean): boolean =>
   group.filter(test).length >= USUAL_SHARE * group.length;
+
+const lacks = (sample: AnswerSample, path: string, usualNulls: number): boolean =>
+  nullShareOf(sample, path) > Math.min(0.99, usualNulls + MORE_NULLS);
+
+/** Returns the upper bound of the share of users who pass a test, or zero if none of them does. */
+function highestShare(users: AnswerSample[], test: (sample: AnswerSample) => boolean): number {
+  const count = users.filter(test).length;
+  return count === 0 ? 0 : shareInterval(count, users.length).high;
+}
 
 /** Cuts samples into bands, lightest first. A band with too few users is joined to the band before it. */
 function referenceBands(sorted: AnswerSample[]): AnswerSample[][] {
@@ -55,8 +67,23 @@ function expectedField(path: string, bands: AnswerSample[][]): ExpectedField[] {
   // Within the first band that has the field, it may start at some number of events.
   const lacking = from.findLast((sample) => nullShareOf(sample, path) > nullShare);
   const fromEvents = lacking ? at(from, from.length - 1).events + 1 : at(from, 0).events;
-  return [{ path, fromEvents, nullShare, isLasting: usualNulls.at(-1) === nullShare }];
+  // Chance decides which bands "usually" have an optional field. So its normal share comes from all that mostly have it.
+  const isLacking = (sample: AnswerSample): boolean => lacks(sample, path, nullShare);
+  const users = bands.filter((band) => 2 * band.filter(isLacking).length < band.length).flat();
+  const isLasting = usualNulls.at(-1) === nullShare;
+  return [{ path, fromEvents, nullShare, isLasting, normalShare: highestShare(users, isLacking) }];
 }
+
+/**
+ * Names the parts of a flaw: its cause, or each field that is missing. Each part has its own normal share, so that an
+ * optional field neither counts as a fault nor hides the loss of another field.
+ */
+function partsOf(flaw: Degradation | undefined): string[] {
+  if (!flaw) return [];
+  return flaw.cause === 'missing-fields' ? flaw.fields.map(fieldPart) : [flaw.cause];
+}
+
+const fieldPart = (path: string): string => `field:${path}`;
 
 /** What a healthy response to one request looks like, as the light users of the sweep got it. */
 export class HealthyAnswer {
@@ -67,8 +94,8 @@ export class HealthyAnswer {
   private readonly errorsCountFrom: number;
   /** The first response that each user got in the sweep. */
   readonly firstByUser: Map<string, AnswerSample>;
-  /** The highest share of unhealthy-looking responses that is normal. It is zero if no reference user got one. */
-  private readonly normalShare: number;
+  /** For each part of a flaw, the highest share of users who have it in a healthy service. */
+  private readonly normalShares: Map<string, number>;
 
   private constructor(
     readonly sweep: SweepAnswers,
@@ -87,8 +114,10 @@ export class HealthyAnswer {
     this.errorsCountFrom = firstWithoutErrors?.[0]?.events ?? Number.POSITIVE_INFINITY;
 
     const healthyUsers = bands.filter((band) => isUsual(band, (sample) => !this.flawOf(sample))).flat();
-    const flawed = healthyUsers.filter((sample) => this.flawOf(sample, true)).length;
-    this.normalShare = flawed === 0 ? 0 : shareInterval(flawed, healthyUsers.length).high;
+    this.normalShares = new Map([
+      ['error', highestShare(healthyUsers, (sample) => this.flawOf(sample)?.cause === 'error')],
+      ...this.expected.map(({ path, normalShare }): [string, number] => [fieldPart(path), normalShare]),
+    ]);
   }
 
   /** Returns undefined if the sweep got too few responses to learn from. */
@@ -111,24 +140,20 @@ export class HealthyAnswer {
    */
   degradedInSweep(samples: AnswerSample[]): [AnswerSample, Degradation][] {
     const flaws = new Map(this.sweep.first.map((sample) => [sample, this.flawOf(sample)]));
-    const isAbnormal = (group: AnswerSample[]): boolean => {
-      const flawed = group.filter((sample) => flaws.get(sample));
-      // One missing field can be a rare but proper null, so it needs several users.
-      const isClear = flawed.length >= 3 || flawed.some((sample) => this.isGross(flaws.get(sample)));
-      const { observed, low } = shareInterval(flawed.length, group.length);
-      return isClear && (this.normalShare === 0 ? observed >= 0.1 : low > 2 * this.normalShare);
-    };
-    const abnormalBands = [...groupBy(this.sweep.first, ({ events }) => bandOf(events))]
-      .filter(
-        ([band, own]) =>
-          isAbnormal(own) ||
-          isAbnormal(this.sweep.first.filter(({ events }) => bandOf(events) >= band)) ||
-          this.isSmallAbnormalBand(own, flaws),
-      )
-      .map(([band]) => band);
+    const usersByPart = groupBy(
+      [...flaws].flatMap(([sample, flaw]) => partsOf(flaw).map((part) => ({ part, sample }))),
+      ({ part }) => part,
+    );
+    const abnormalBands = new Map(
+      [...usersByPart].map(([part, users]) => {
+        const flawed = new Map(users.map(({ sample }) => [sample, this.isGross(flaws.get(sample))]));
+        return [part, abnormalBandsOf(this.sweep.first, flawed, this.normalShares.get(part) ?? 0)];
+      }),
+    );
     return samples.flatMap((sample) => {
-      const flaw = abnormalBands.includes(bandOf(sample.events)) && this.flawOf(sample);
-      return flaw ? [[sample, flaw]] : [];
+      const flaw = this.flawOf(sample);
+      const isAbnormal = partsOf(flaw).some((part) => abnormalBands.get(part)?.includes(bandOf(sample.events)));
+      return flaw && isAbnormal ? [[sample, flaw]] : [];
     });
   }
 
@@ -140,21 +165,11 @@ export class HealthyAnswer {
     const alone = this.firstByUser.get(sample.userId);
     const flaw = this.flawOf(sample, alone !== undefined);
     if (!flaw) return undefined;
-    if (!alone) return this.normalShare === 0 ? flaw : undefined;
+    if (!alone) return partsOf(flaw).some((part) => !this.normalShares.get(part)) ? flaw : undefined;
     const before = this.flawOf(alone, true);
     if (!before) return flaw;
     const isWorse = this.isGross(flaw) && !this.isGross(before);
     return isWorse ? flaw : undefined;
-  }
-
-  /** The heaviest bands have too few users to prove anything alone. They count if all their users have a flaw, and many neighbours do. */
-  private isSmallAbnormalBand(band: AnswerSample[], flaws: Map<AnswerSample, Degradation | undefined>): boolean {
-    const heavier = this.sweep.first.filter(({ events }) => 8 * events >= at(band, 0).events);
-    const flawed = heavier.filter((sample) => flaws.get(sample)).length;
-    return (
-      band.every((sample) => flaws.get(sample)) &&
-      shareInterval(flawed, heavier.length).low > Math.max(0.1, 2 * this.normalShare)
-    );
   }
 
   private isGross(flaw: Degradation | undefined): boolean {
@@ -172,17 +187,18 @@ export class HealthyAnswer {
   private flawOf(sample: AnswerSample, isStrict = false): Degradation | undefined {
     if (sample.hasError && sample.events >= this.errorsCountFrom) return { cause: 'error' };
     if (this.type !== undefined && typeOf(sample) !== this.type) return { cause: 'content-type' };
-    const lacks = ({ path, nullShare }: ExpectedField): boolean =>
-      nullShareOf(sample, path) > Math.min(0.99, nullShare + MORE_NULLS);
+    const isLacking = ({ path, nullShare }: ExpectedField): boolean => lacks(sample, path, nullShare);
     const applicable = this.expected.filter(({ fromEvents }) => sample.events >= fromEvents);
     const lasting = applicable.filter(({ isLasting }) => isLasting);
-    const lacking = lasting.filter(lacks);
+    const lacking = lasting.filter(isLacking);
     const losesHalf = lacking.length > 0 && 2 * lacking.length >= lasting.length;
     if (losesHalf || (lacking.length > 0 && (isStrict || sample.events > REFERENCE_EVENTS)))
       return { cause: 'missing-fields', fields: lacking.map(({ path }) => path) };
     // Fields that only lighter users have may be replaced by others. But they must not just vanish.
     const hasData = this.roles.varying.some((path) => nullShareOf(sample, path) < 1);
-    const lostAll = !hasData && applicable.some((field) => this.roles.varying.includes(field.path) && lacks(field));
-    return lostAll ? { cause: 'missing-fields', fields: applicable.filter(lacks).map(({ path }) => path) } : undefined;
+    const lostAll = !hasData && applicable.some((field) => this.roles.varying.includes(field.path) && isLacking(field));
+    return lostAll
+      ? { cause: 'missing-fields', fields: applicable.filter(isLacking).map(({ path }) => path) }
+      : undefined;
   }
 }
