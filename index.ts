@@ -9,7 +9,7 @@ export type { GenerateProgress } from './generator/write.js';
 export type { DatasetInput as Dataset } from './schemas/dataset.js';
 export type { GenerateSummary } from './schemas/generated.js';
 export type { Profile } from './schemas/profile.js';
-export type { CheckResult, CliffResult, PhaseResult, Result } from './schemas/result.js';
+export type { CheckResult, CliffResult, Diagnosis, PhaseResult, Result } from './schemas/result.js';
 export type { TargetOptions } from './schemas/target.js';
 export { type ServeOptions, type Service, serve } from './serving/serve.js';
 export type { LoadProgress } from './stress/load/session.js';

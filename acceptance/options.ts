@@ -38,6 +38,8 @@ export interface SweepOptions {
   maxDurationMs?: number;
   /** A shell command that clears the service's caches. It runs before the sweep, and before a first touch is rechecked. */
   reset?: string;
+  /** Builds the advised indexes, sweeps again and drops them. The result's `trial` compares the two sweeps. */
+  tryAdvice?: boolean;
 }
 
 export const DEFAULT_SLO_MS = 200;
@@ -65,6 +67,7 @@ export const sweepFields = {
   sweepDurationMs: option.milliseconds(100).optional(),
   maxDurationMs: option.milliseconds(100).default(300_000),
   reset: z.string().trim().min(1, { error: 'a command, not empty' }).optional(),
+  tryAdvice: z.boolean().default(false),
   // Only the command line passes this option.
   cacheMayHideCliff: z.boolean().optional(),
 };

@@ -1,18 +1,19 @@
 import { version } from '../base/version.js';
 import type { StoredAdvice } from '../schemas/advice.js';
-import { type CheckResult, type CliffResult, RESULT_FORMAT, type Result } from '../schemas/result.js';
-import { adviseOnCliff, type SweepFindings } from './advice/cliff.js';
+import { type CheckResult, RESULT_FORMAT, type Result } from '../schemas/result.js';
+import { adviseOnCliff, precomputeAdvice, type SweepFindings } from './advice/cliff.js';
 import { adviseOnReasons } from './advice/cures.js';
 import { adviseOnRun } from './advice/run.js';
 import { adviseOnDurations } from './advice/settle.js';
 import { withText } from './advice/text.js';
 import { type JudgedCheck, verdictOf } from './checks/judge.js';
 import { LATENCIES_PER_RUN } from './checks/load.js';
+import { diagnosisOf } from './diagnoses/text.js';
 
 /** What a command adds to the result, besides its phases. */
 export interface Findings
   extends Pick<Result, 'settings'>,
-    Partial<Pick<Result, 'answers' | 'blast' | 'capacity' | 'batch' | 'warnings'>> {
+    Partial<Pick<Result, 'answers' | 'blast' | 'capacity' | 'batch' | 'diagnoses' | 'trial' | 'warnings'>> {
   checks: JudgedCheck[];
   sweep?: SweepFindings;
 }
@@ -21,9 +22,11 @@ function storedCheck({ reasons: _, ...check }: JudgedCheck): CheckResult {
   return check;
 }
 
-function cliffOf(sweep: SweepFindings, result: Result): CliffResult {
-  const advice = withText(adviseOnCliff(sweep, result));
-  return { ...sweep.figures, action: advice.text, advice };
+function sweepResultOf(sweep: SweepFindings, result: Result): Pick<Result, 'cliff' | 'work' | 'diagnoses'> {
+  const precompute = precomputeAdvice(sweep, result);
+  const diagnoses = (sweep.findings ?? []).map((finding) => diagnosisOf(finding, precompute));
+  const advice = withText(adviseOnCliff(sweep, result, diagnoses));
+  return { cliff: { ...sweep.figures, action: advice.text, advice }, work: sweep.work, diagnoses };
 }
 
 /** A cure that is particular to the deciding check comes first. Otherwise one step gives the time that settles them all. */
@@ -63,7 +66,7 @@ export function resultOf(
     ...findings,
     checks: checks.map(storedCheck),
   };
-  if (sweep) result.cliff = cliffOf(sweep, result);
+  if (sweep) Object.assign(result, sweepResultOf(sweep, result));
   result.advice = adviseOnRun(result, (index) => cureOf(checks, index, result));
   // A program gets exactly what is saved, so no key may hold undefined.
   return JSON.parse(JSON.stringify(result));

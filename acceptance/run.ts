@@ -22,6 +22,7 @@ export class Run {
   readonly session: Session;
   readonly population: Population | undefined;
   readonly warmedUsers: User[];
+  readonly database: OpenSession['database'];
   /** For a query, this says whether the data exercises it. */
   readonly exercise: ExerciseVerdict | undefined;
   /** The settings that every command stores in its result. */
@@ -34,10 +35,11 @@ export class Run {
   private readonly coordinator: Coordinator | undefined;
   private isStuck = false;
 
-  constructor({ session, population, warmedUsers, exercise, coordinator, warmupMs }: RunSetup) {
+  constructor({ session, population, warmedUsers, database, exercise, coordinator, warmupMs }: RunSetup) {
     this.session = session;
     this.population = population;
     this.warmedUsers = warmedUsers;
+    this.database = database;
     this.exercise = exercise;
     this.coordinator = coordinator;
     const { timeoutMs, settings } = session.target.describe();

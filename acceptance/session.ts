@@ -1,6 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { badInput } from '../base/errors.js';
+import type { Database } from '../database/engine.js';
+import { locate } from '../database/open.js';
+import { dropLeftoverIndexes, requireGeneratedTables } from '../database/trial.js';
+import { DEFAULT_DB } from '../schemas/options.js';
 import type { User } from '../schemas/population.js';
+import type { WorkDatabase } from '../stress/experiments/work/findings.js';
 import { type Clock, realClock } from '../stress/load/clock.js';
 import { warmUpUsers } from '../stress/load/prepare.js';
 import { RateCap } from '../stress/load/rate-cap.js';
@@ -26,6 +31,8 @@ export interface SessionPlan {
   needsUsers: boolean | 'if named';
   /** The highest rate at which the requests outside a phase of load may be sent. */
   maxRate?: number;
+  /** Whether the run may build an index. */
+  triesAdvice?: boolean;
 }
 
 export type SessionSettings = RunSettings & PopulationSource;
@@ -36,6 +43,7 @@ export interface OpenSession {
   population?: Population;
   /** The light users who are set aside for the first request and the warm-up. */
   warmedUsers: User[];
+  database: WorkDatabase;
 }
 
 /** Throws if the target sends the same request for every user. `orElse` adds a second cure to the hint. */
@@ -66,6 +74,23 @@ function readPopulation(target: Target, settings: SessionSettings): Promise<Popu
   return loadPopulation({ ...settings, query: target.capabilities.query?.statement, timeoutMs, columns });
 }
 
+/** A run whose users come from a file may have no database, or one that it cannot reach. */
+async function prepareDatabase({ target, triesAdvice }: SessionPlan, settings: SessionSettings): Promise<WorkDatabase> {
+  const { db, dataset, population } = settings;
+  const isNeeded = population === undefined || target.capabilities.query !== undefined || triesAdvice === true;
+  if (!isNeeded && db === DEFAULT_DB) return {};
+  const database = isNeeded ? await locate(db) : await reachable(db);
+  if (database) await dropLeftoverIndexes(database);
+  if (triesAdvice) await requireGeneratedTables(db);
+  return { db, dataset };
+}
+
+function reachable(db: string): Promise<Database | undefined> {
+  return locate(db)
+    .then((database) => database.read(async () => database))
+    .catch(() => undefined);
+}
+
 /** Reads the target's files and the users, does the work, and then closes the target. */
 export async function inSession<T>(
   plan: SessionPlan,
@@ -77,7 +102,9 @@ export async function inSession<T>(
   const signal = signalOf(target, settings);
   try {
     await target.capabilities.files?.load();
-    const population = (await wantsUsers(plan, settings)) ? await readPopulation(target, settings) : undefined;
+    const hasPopulation = await wantsUsers(plan, settings);
+    const database = hasPopulation || target.capabilities.query ? await prepareDatabase(plan, settings) : {};
+    const population = hasPopulation ? await readPopulation(target, settings) : undefined;
     const warmedUsers = population ? warmUpUsers(population, seed) : [NO_USER];
     const session = {
       target,
@@ -90,7 +117,7 @@ export async function inSession<T>(
       maxInFlight,
       rateCap: maxRate ? new RateCap(maxRate, clock) : undefined,
     };
-    return await work({ session, population, warmedUsers });
+    return await work({ session, population, warmedUsers, database });
   } finally {
     await target.close();
   }

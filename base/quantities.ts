@@ -58,6 +58,7 @@ export function formatShare(share: number): string {
 }
 
 export function formatBytes(bytes: number): string {
+  if (bytes < 1e6) return bytes < 1000 ? counted(bytes, 'byte') : `${formatNumber(bytes / 1000)} kB`;
   return bytes >= 1e9 ? `${formatNumber(bytes / 1e9)} GB` : `${formatNumber(bytes / 1e6)} MB`;
 }
 

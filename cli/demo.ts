@@ -3,11 +3,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { prepareGate } from '../acceptance/commands/gate.js';
 import type { GateOptions } from '../acceptance/commands/gate-plan.js';
+import { counted } from '../base/quantities.js';
 import { checkTable, verdictLine } from '../report/checks.js';
 import { cliffText } from '../report/cliff.js';
 import { datasetText } from '../report/dataset.js';
 import { blastLine } from '../report/findings.js';
 import { painter } from '../report/terminal.js';
+import type { AdviceParams } from '../schemas/advice.js';
 import type { Result } from '../schemas/result.js';
 import { generateWithProgress } from './commands/gen.js';
 import { interruptSignal } from './exit.js';
@@ -20,13 +22,15 @@ const SLO_MS = 20;
 const SWEEP_SECONDS = 10;
 const PHASE_SECONDS = 2;
 
-async function gateWith(features: 'join' | 'precomputed', db: string): Promise<Result> {
+async function gateWith(db: string, precomputeAbove?: number): Promise<Result> {
+  const features = precomputeAbove === undefined ? 'join' : 'hybrid';
+  const strategy = precomputeAbove === undefined ? features : `${features} --precompute-above ${precomputeAbove}`;
   print(
-    `$ cliffgate gate --reference --features ${features} --slo ${SLO_MS}ms --sweep-duration ${SWEEP_SECONDS}s --duration ${PHASE_SECONDS}s`,
+    `$ cliffgate gate --reference --features ${strategy} --slo ${SLO_MS}ms --sweep-duration ${SWEEP_SECONDS}s --duration ${PHASE_SECONDS}s`,
   );
   const settings = { sloMs: SLO_MS, sweepDurationMs: 1000 * SWEEP_SECONDS, durationMs: 1000 * PHASE_SECONDS };
   const result = await runOnTarget<GateOptions, Result>(
-    { options: { db, target: {}, ...settings }, reference: { db, features } },
+    { options: { db, target: {}, ...settings }, reference: { db, features, precomputeAbove } },
     prepareGate,
   );
   interruptSignal().throwIfAborted();
@@ -44,16 +48,19 @@ async function gateWith(features: 'join' | 'precomputed', db: string): Promise<R
 }
 
 function conclusion(before: Result, after: Result): string {
-  if (before.verdict === 'approved')
-    return 'This machine is fast enough that the join passes at this size. To see it break, run "cliffgate gen" and "cliffgate gate --reference".';
   if (before.verdict === 'blocked' && after.verdict === 'approved')
-    return 'Same data, same answers: the join was blocked, and precomputed features were approved.';
-  return `Here the join was ${before.verdict}, and precomputed features were ${after.verdict}. Phases this short give noisy results on a busy machine.`;
+    return "Same data, same answers: the join was blocked, and with the gate's own advice it was approved.";
+  return `Here the join was ${before.verdict}, and with the advice it was ${after.verdict}. Phases this short give noisy results on a busy machine.`;
+}
+
+/** The event count from which a gate advised to precompute. */
+function advisedEvents({ cliff }: Result): number | undefined {
+  const { events, underLoad }: Partial<AdviceParams['reduce-history']> = cliff?.advice?.params ?? {};
+  return underLoad?.events ?? events;
 }
 
 /**
- * Generates data, then gates the join and the precomputed features. Every figure that it prints is measured in this
- * run.
+ * Generates data, gates the join, and gates again with the advice. Every figure that it prints is measured in this run.
  */
 export async function runDemo(): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), 'cliffgate-demo-'));
@@ -67,9 +74,15 @@ export async function runDemo(): Promise<void> {
   const summary = await generateWithProgress({ db, users: USERS, maxEvents: MAX_EVENTS });
   print(`${datasetText({ ...summary, db: 'demo.db' })}\n`);
   print('2. Gate a service that joins four tables on every request, with short phases and a tight SLO.');
-  const before = await gateWith('join', db);
-  print('3. Precompute the features, and gate again.');
-  const after = await gateWith('precomputed', db);
-  print(conclusion(before, after));
+  const before = await gateWith(db);
+  const events = advisedEvents(before);
+  if (events === undefined) {
+    print(
+      'On this machine, the gate found nothing to precompute at this size. To see the join break, run "cliffgate gen" and "cliffgate gate --reference".',
+    );
+  } else {
+    print(`3. Follow the advice: precompute features from ${counted(events, 'event')}, and gate again.`);
+    print(conclusion(before, await gateWith(db, events)));
+  }
   print("For your own service: cliffgate gate --url 'http://localhost:8080/features/{{user.id}}'");
 }

@@ -87,8 +87,10 @@ export const summaryFileFlag = (): Option =>
   textFlag('--summary-file <file>', 'append a row for each phase to this CSV file');
 export const labelFlag = (description: string): Option =>
   textFlag('--label <name>', description).argParser(checkedLabel);
-export const featuresFlag = (): Option =>
-  textFlag('--features <strategy>', "the reference service's strategy: join (default), cache or precomputed");
+export const featuresFlags = (): Option[] => [
+  textFlag('--features <strategy>', "the reference service's strategy: join (default), cache, precomputed or hybrid"),
+  numberFlag('--precompute-above <n>', 'for hybrid, the event count from which features are precomputed'),
+];
 export const poolFlag = (): Option =>
   numberFlag('--pool <n>', 'database connections for --query or the reference service (default 10)');
 export const checkFlag = (example: string): Option =>
@@ -130,6 +132,7 @@ export function sweepFlags(): Option[] {
     ),
     durationFlag('--max-duration <time>', 'the longest extended sweep or phase (default 5m)'),
     textFlag('--reset <command>', "a shell command that clears the service's caches"),
+    textFlag('--try-advice', 'build the advised index, measure again, and drop it'),
   ];
 }
 
@@ -147,12 +150,13 @@ export function addTargetFlags(command: Command): Command {
     textFlag('--scenario <file>', 'a TypeScript scenario; its paths are added to --url'),
     textFlag('--query <sql|@file>', 'a SELECT to run on --db, with :user_id bound'),
     paramFlag(),
+    textFlag('--prepared', 'run --query as a prepared statement, as many drivers do'),
     durationFlag(
       '--timeout <time>',
       'the time limit for a request and its whole response (default 10s, or 60s for a model)',
     ),
     textFlag('--reference', "start cliffgate's reference service, and use it as the target"),
-    featuresFlag(),
+    ...featuresFlags(),
     poolFlag(),
   ]);
   addFlags(command, 'Language models', [

@@ -64,10 +64,12 @@ export class RecentRuns {
     return [{ code: 'recent-run', message }];
   }
 
-  remember({ cliff, advice }: Result): void {
+  remember({ cliff, advice, work, checks }: Result): void {
     const endedAtMs = Date.now();
+    const cacheHidesWork =
+      work?.isCached && checks.some(({ phase, outcome }) => phase === 'work' && outcome === 'fail');
     const wasSlowOnlyAtFirst =
-      cliff?.hiddenByCache || [advice, cliff?.advice].some((one) => one?.code === 'give-reset');
+      cacheHidesWork || cliff?.hiddenByCache || [advice, cliff?.advice].some((one) => one?.code === 'give-reset');
     const hiddenCliffAtMs = wasSlowOnlyAtFirst ? endedAtMs : this.last?.hiddenCliffAtMs;
     const record: RunRecord = { endedAtMs, listener: listenerOf(this.origin), hiddenCliffAtMs };
     try {

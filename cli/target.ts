@@ -19,7 +19,7 @@ import { REFERENCE_PATH, withReference } from './reference.js';
 /** The flags that describe a target. Most have the same name as a key of the config's target. */
 export interface TargetFlags
   extends Omit<TargetSpec, 'headers' | 'body' | 'features' | 'requests' | 'params'>,
-    Pick<ServeOptions, 'features'> {
+    Pick<ServeOptions, 'features' | 'precomputeAbove'> {
   headers?: string[];
   params?: string[];
   body?: string;
@@ -59,15 +59,19 @@ function parseHeaders(lines: string[]): Record<string, string> {
   return Object.fromEntries(headers);
 }
 
-function refuseConflicts({ url, query, scenario, reference, features, method, body, protocol }: TargetFlags): void {
+function refuseConflicts(flags: TargetFlags): void {
+  const { url, query, scenario, reference, features, precomputeAbove, method, body, protocol } = flags;
   const given = Object.entries({ url, query, scenario, reference }).filter(([, value]) => value !== undefined);
   const empty = given.find(([, value]) => String(value).trim() === '');
   if (empty) throw badInput(`--${empty[0]} is empty.`, CHOICES);
   // With --scenario, --url is the base of the scenario's paths and not a second target.
   const [first, second] = given.map(([name]) => name).filter((name) => name !== 'url' || scenario === undefined);
   if (second) throw badInput(`--${first} and --${second} are two targets.`, 'Give one of them.');
-  if (!reference && features !== undefined)
-    throw badInput('--features applies only to the reference service.', 'Leave it out, or add --reference.');
+  if (!reference && (features ?? precomputeAbove) !== undefined)
+    throw badInput(
+      `${features ? '--features' : '--precompute-above'} applies only to the reference service.`,
+      'Leave it out, or add --reference.',
+    );
   if (reference && (method ?? body ?? protocol) !== undefined) {
     throw badInput(
       '--reference makes its own requests.',
@@ -168,7 +172,7 @@ export async function resolveOptions<O extends RunOptions>(
     targetKeyFilter(given),
     label,
   );
-  const [{ reference, features = 'join', checks = [], ...flags }, cluster] = await clusterOf(
+  const [{ reference, features = 'join', precomputeAbove, checks = [], ...flags }, cluster] = await clusterOf(
     remaining,
     unexpandedTexts,
   );
@@ -190,7 +194,11 @@ export async function resolveOptions<O extends RunOptions>(
     dataset: config.dataset,
     checks: [...configured, ...checks],
   } as unknown as O;
-  return { options, config, reference: reference ? { db: flags.db, features, pool: flags.pool } : undefined };
+  return {
+    options,
+    config,
+    reference: reference ? { db: flags.db, features, precomputeAbove, pool: flags.pool } : undefined,
+  };
 }
 
 /** Throws if a command's options are invalid. It starts nothing. */

@@ -43,6 +43,8 @@ export interface Dialect {
   readonly tokens: TokenSyntax;
   readonly parameters: ParameterSyntax;
   readonly storage: StorageCosts;
+  /** Whether a key of an index can say NULLS FIRST or NULLS LAST. */
+  readonly indexesOrderNulls: boolean;
 
   /**
    * Rewrites a query so that Postgres's parser, which analyses the queries of every engine, can read it. `written` has

@@ -3,6 +3,14 @@ import type { Catalog, CatalogTable } from '../schemas/catalog.js';
 import type { ColumnType, Storage, Value } from '../schemas/dataset.js';
 import type { User, UserCounts } from '../schemas/population.js';
 import type { Dialect, EngineName } from './dialect.js';
+import type {
+  GenericPlans,
+  IndexDefinition,
+  NoStatistics,
+  StatementStatistics,
+  TrialLock,
+  WorkCounts,
+} from './work.js';
 
 export type { EngineName };
 
@@ -66,6 +74,11 @@ export interface DatabaseReader {
   /** The database's encoding can store every character up to this code point. */
   readonly maxCodePoint: number;
   catalog(): Promise<Catalog>;
+  /** The number of pages that hold a table's rows. */
+  pagesOf(table: string): Promise<number>;
+  indexesOf(table: string): Promise<IndexDefinition[]>;
+  /** The names of the indexes that `--try-advice` has built and not yet dropped. */
+  trialIndexes(): Promise<string[]>;
   /** Finds the table or view that a name in a query refers to. The path may start with a schema. */
   relationAt(path: string[]): Promise<TableOrView | undefined>;
   /** Whether any of these functions is defined in the database by its users, and may read tables. */
@@ -211,6 +224,8 @@ export interface QueryPlan {
 export interface BoundQuery {
   sql: string;
   values: (string | null)[];
+  /** Whether each connection prepares the statement once and reuses it, as many drivers do. */
+  isPrepared?: boolean;
 }
 
 /** A read-only connection that runs one query at a time, and stops any query that exceeds the timeout. */
@@ -220,6 +235,10 @@ export interface QueryConnection {
   /** Runs another statement, which has no parameters, under the same limits. It never rejects. */
   runSql(sql: string): Promise<QueryOutcome>;
   explain(user: User): Promise<QueryPlan>;
+  /** Runs the bound query again to count its work. It rejects if the query fails or times out. */
+  measure(user: User): Promise<WorkCounts>;
+  /** It is absent if the engine has only one plan for a statement. */
+  readonly genericPlans?: GenericPlans;
   isAlive(): boolean;
   close(): Promise<void>;
 }
@@ -250,6 +269,10 @@ export interface Database {
   write<T>(mode: WriteMode, work: (writer: Writer) => Promise<T>): Promise<T>;
   pool(size: number): Promise<Pool>;
   connectQuery(query: BoundQuery, timeoutMs: number): Promise<QueryConnection>;
+  /** It is undefined if the engine keeps no statistics on other clients' statements. */
+  readonly openStatistics: (() => Promise<StatementStatistics | NoStatistics>) | undefined;
+  /** Resolves with undefined if another process holds the lock. */
+  lockTrial(): Promise<TrialLock | undefined>;
   /** Returns false for a database file that has not been created yet. */
   exists(): boolean;
   /** How a config file in `folder` should refer to this database. */

@@ -11,6 +11,10 @@ const TERMS = {
   repeat: ['Repeat', 'a second request for the same user, which a cache may answer'],
   slo: ['SLO', 'the service level objective, which is the latency limit that --slo sets'],
   cliff: ['Cliff', 'the number of events from which a user misses the SLO, even with no other load'],
+  page: [
+    'Page',
+    'the unit in which a database reads its tables and indexes, usually 8 kB in Postgres and 4 kB in SQLite',
+  ],
   blastRadius: ['Blast radius', 'how many times slower light users become when heavy users send requests too'],
   phase: ['Phase', 'one part of the run, with its own load and its own choice of users'],
   check: ['Check', 'a limit on one measurement. It is inconclusive if the run cannot tell whether the limit is met'],

@@ -3,6 +3,7 @@ import type { Result, Warning } from '../schemas/result.js';
 import { answerTable } from './answers.js';
 import { checkCells, explainChecks, isUnchecked, OUTCOMES, worstFirst } from './checks.js';
 import { cliffHeadline, explainCliff } from './cliff.js';
+import { diagnosisBlocks, trialBlocks } from './diagnoses.js';
 import { batchLine, blastLine, capacityLines } from './findings.js';
 import { Glossary } from './glossary.js';
 import { oneLine, type ReportBlock, SIGNATURE, table } from './layout.js';
@@ -10,6 +11,7 @@ import { detailedPhases, phaseTable } from './phases.js';
 import { failureLines, nullLines } from './requests.js';
 import { streamLines, usageLines } from './streams.js';
 import { contextOf, type Summary, summaryOf } from './summary.js';
+import { BRIEF_WORK, workBlocks } from './work.js';
 import { workerTable } from './workers.js';
 
 /**
@@ -23,12 +25,20 @@ function escapeMarkdown(text: string): string {
     .replace(/[@#]|:(?=\/|[\w\\+-]+:)|www(?=\.)|(?<=!)(?=\d)/gi, '$&\u200B');
 }
 
+/** The fence is longer than any run of backticks in the code, so the code cannot close it. */
+function codeText(lines: string[]): string {
+  const code = lines.map(oneLine).join('\n');
+  const fence = '`'.repeat(Math.max(2, ...(code.match(/`+/g) ?? []).map(({ length }) => length)) + 1);
+  return `${fence}sql\n${code}\n${fence}`;
+}
+
 function blockText(block: ReportBlock): string[] {
   if (typeof block === 'string') return [escapeMarkdown(block)];
   if ('definitions' in block)
     return [
       block.definitions.map(([term, meaning]) => `**${escapeMarkdown(term)}:** ${escapeMarkdown(meaning)}.`).join(' '),
     ];
+  if ('code' in block) return [codeText(block.code)];
   if (!('rows' in block)) return [];
   const [header = [], ...rows] = block.rows;
   const line = (cells: string[]): string => `| ${cells.join(' | ')} |`;
@@ -93,6 +103,8 @@ export function runMarkdown(result: Result): string {
   const shown = [
     [why, whom, action && `What to do: ${action}`].filter(Boolean).join(' '),
     ...(cliff ? explainCliff(glossary) : []),
+    ...diagnosisBlocks(result),
+    ...trialBlocks(result),
     ...checkBlocks(checks),
     ...explainChecks(checks, glossary, phases),
     ...answerTable(result),
@@ -103,6 +115,7 @@ export function runMarkdown(result: Result): string {
   const folded = [
     ...phaseTable(phases, target?.scenario && 'Journeys'),
     ...glossary.explainWithPhases([], phases),
+    ...workBlocks(result, BRIEF_WORK, glossary),
     ...workerTable(result, main),
     ...streamLines(phases, main),
     ...usageLines(result),

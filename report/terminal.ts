@@ -4,12 +4,14 @@ import type { Result } from '../schemas/result.js';
 import { answerTable } from './answers.js';
 import { checkTable, isUnchecked, type Paint, uncheckedLines, verdictLine } from './checks.js';
 import { cliffBlocks } from './cliff.js';
+import { diagnosisBlocks, trialBlocks } from './diagnoses.js';
 import { batchLine, blastLine, capacityLines, targetAndUsers } from './findings.js';
 import { Glossary } from './glossary.js';
 import { linesOf, oneLine, type ReportBlock } from './layout.js';
 import { bandTable, detailedPhases, phaseTable, timingLine } from './phases.js';
 import { failureLines, groupTable, nullLines, requestTable, transportLine } from './requests.js';
 import { streamLines, usageLines } from './streams.js';
+import { BRIEF_WORK, workBlocks } from './work.js';
 import { workerTable } from './workers.js';
 
 const COLOURS = { pass: 'green', fail: 'red', inconclusive: 'yellow', skipped: 'dim' } as const;
@@ -60,6 +62,7 @@ export function terminalText(result: Result, colour: boolean): string {
     ...detailed.flatMap((phase) => [requestTable(phase), groupTable(phase, target?.groupBy)]),
     main ? [...bands, ...timingLine(main), ...glossary.explain(bands.length > 0 && 'band')] : [],
     cliff ? cliffBlocks(cliff, glossary) : [],
+    workBlocks(safe, BRIEF_WORK, glossary),
     blast ? [blastLine(blast), ...glossary.explain('blastRadius', 'heavyUsers')] : [],
     capacity ? capacityLines(capacity, checks.length > 0) : [],
     batch ? [batchLine(batch)] : [],
@@ -67,6 +70,8 @@ export function terminalText(result: Result, colour: boolean): string {
     nullLines(safe),
     failureLines(safe),
     checks.length > 0 ? checkTable(checks, paint, glossary) : [],
+    diagnosisBlocks(safe),
+    trialBlocks(safe),
     warnings.filter((warning) => !isUnchecked(warning)).map(({ message }) => `Warning: ${message}`),
     [...verdictLine(safe, paint), ...uncheckedLines(safe), ...nextStep(safe)],
   ];

@@ -17,6 +17,17 @@ export type Remedy = 'precompute' | 'precompute-or-cache' | 'shorten-prompts';
 /** The setting that ended the sweep. */
 export type SweepLimit = 'duration' | 'budget';
 
+export const UNMEASURED_WORK = [
+  'no-statistics',
+  'not-loaded',
+  'not-created',
+  'no-privilege',
+  'not-tracked',
+  'unreachable',
+  'untouched',
+] as const;
+export type UnmeasuredWork = (typeof UNMEASURED_WORK)[number];
+
 export type NoAnswerCause = 'page' | 'empty' | 'error' | 'all-null' | 'same-for-everyone';
 
 /** Says how and for whom responses degraded. It has `phase` under load, and `fromEvents` in the sweep. */
@@ -58,6 +69,19 @@ export interface AdviceParams {
   };
   'find-cliff': NoParams;
 
+  // The advice on the database's work.
+  /** `also` is the advice on what the diagnosis does not explain. */
+  'fix-diagnosis': {
+    diagnosis: string;
+    summary: string;
+    statement?: string;
+    request?: string;
+    fix: string;
+    also?: StoredAdvice;
+  };
+  'reduce-work': NoParams;
+  'enable-statistics': { why: UnmeasuredWork };
+
   // The advice on failed requests. `failure` is a kind of failure.
   'target-stopped': { failure: string; events: number };
   'connections-refused': { count: number };
@@ -96,7 +120,7 @@ export interface AdviceParams {
   'finish-run': NoParams;
 
   // The advice on an approved run.
-  deploy: { hasWarnings: boolean; cliff?: StoredAdvice };
+  deploy: { hasWarnings: boolean; cliff?: StoredAdvice; diagnosis?: StoredAdvice };
   'gate-own-service': NoParams;
 }
 

@@ -20,6 +20,7 @@ import {
   transportSchema,
   usageSchema,
 } from './result/target.js';
+import { diagnosisSchema, trialSchema, workSchema } from './result/work.js';
 
 export const RESULT_FORMAT = 1;
 
@@ -56,6 +57,10 @@ export const resultSchema = z.object({
   nulls: z.array(nullsSchema).optional(),
   answers: answersSchema.optional(),
   cliff: cliffSchema.optional(),
+  work: workSchema.optional(),
+  /** Why the target is slow, or will become slow. The most costly finding comes first. */
+  diagnoses: z.array(diagnosisSchema).optional(),
+  trial: trialSchema.optional(),
   blast: blastSchema.optional(),
   capacity: capacitySchema.optional(),
   batch: batchSchema.optional(),
@@ -71,6 +76,8 @@ export type WorkerResult = z.infer<typeof workerSchema>;
 export type StreamResult = z.infer<typeof streamSchema>;
 export type CliffResult = z.infer<typeof cliffSchema>;
 export type CliffFigures = Omit<CliffResult, 'action' | 'advice'>;
+export type WorkResult = z.infer<typeof workSchema>;
+export type Diagnosis = z.infer<typeof diagnosisSchema>;
 export type BlastResult = z.infer<typeof blastSchema>;
 export type CapacityResult = z.infer<typeof capacitySchema>;
 export type BatchResult = z.infer<typeof batchSchema>;

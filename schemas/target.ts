@@ -166,6 +166,7 @@ export const targetSchema = z
     scenario: text.describe('A TypeScript or JavaScript file.'),
     query: z.string().describe('One SELECT, with :user_id bound as a parameter.'),
     params: z.record(z.string(), scalar).describe("Values for a query's other parameters, by name or by number."),
+    prepared: z.boolean().describe('Prepares a query once on each connection, as many drivers do. Default false.'),
     pool: whole(1, 256).describe('The number of database connections for a query. Default 10.'),
     timeoutMs: milliseconds(1).describe(
       'The time limit for one request, up to the last byte of the response. Default 10 s, or 60 s for a language model.',
@@ -186,7 +187,7 @@ export type ValueSpec = z.output<typeof valueSchema>;
 
 const HTTP_KEYS = ['values', 'timeoutMs', ...Object.keys({ ...connectionSchema.shape, ...budgetSchema.shape })];
 const KEYS_BY_KIND = {
-  query: ['query', 'params', 'secrets', 'pool', 'timeoutMs'],
+  query: ['query', 'params', 'prepared', 'secrets', 'pool', 'timeoutMs'],
   scenario: ['scenario', 'url', 'headers', 'auth', ...Object.keys(priceSchema.shape), ...HTTP_KEYS],
   url: [...Object.keys(requestSchema.shape), 'requests', 'only', ...HTTP_KEYS],
 };

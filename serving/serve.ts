@@ -21,8 +21,10 @@ export interface ServeOptions extends MockModelOptions {
   port?: number;
   /** Default 127.0.0.1. */
   host?: string;
-  /** Default `join`. All three strategies return the same features. */
-  features?: 'join' | 'cache' | 'precomputed';
+  /** Default `join`. All strategies return the same features. */
+  features?: 'join' | 'cache' | 'precomputed' | 'hybrid';
+  /** With `hybrid`, the features of users with at least this many events are computed in advance. */
+  precomputeAbove?: number;
   /** The number of database connections. Default 10. */
   pool?: number;
   /**
@@ -41,6 +43,7 @@ export interface Service {
 const featureFields = {
   db: option.dbOption.default(option.DEFAULT_DB),
   features: option.oneOf(STRATEGY_NAMES).default('join'),
+  precomputeAbove: option.whole(1, 1_000_000_000).optional(),
   pool: option.whole(1, 256).default(10),
   maxWaiting: option.whole(0, 1_000_000).default(1000),
 };
@@ -67,6 +70,16 @@ function refuseOptionsOfOtherMode(options: ServeOptions): void {
     : badInput(`${flagOf([key])} is a setting of the mock model.`, 'Add --mock-model.');
 }
 
+function requireThreshold({ features, precomputeAbove }: ServeOptions): void {
+  if (features === 'hybrid' && precomputeAbove === undefined)
+    throw badInput(
+      '--features hybrid needs --precompute-above.',
+      'Give the event count from which a gate advised to precompute.',
+    );
+  if (features !== 'hybrid' && precomputeAbove !== undefined)
+    throw badInput('--precompute-above applies only to --features hybrid.', 'Add that, or leave it out.');
+}
+
 /** Calls `listen`, and turns its failure into an error that says what to do. */
 async function listenOrExplain(host: string, port: number, listen: () => Promise<unknown>): Promise<void> {
   try {
@@ -82,6 +95,7 @@ async function listenOrExplain(host: string, port: number, listen: () => Promise
 export async function serve(options: ServeOptions = {}): Promise<Service> {
   const { db, port, host, mockModel, ...settings } = parseOptions(serveOptions, options);
   refuseOptionsOfOtherMode(options);
+  requireThreshold(options);
   // The port is tried first, so that the user does not wait for the precomputation only to learn that it is taken.
   await listenOrExplain(host, port, async () => {
     const probe = createServer().listen(port, host);

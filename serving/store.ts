@@ -8,6 +8,7 @@ import { type Lookup, type StrategyName, strategies } from './strategies.js';
 
 export interface StoreSettings {
   features: StrategyName;
+  precomputeAbove?: number;
   pool: number;
   maxWaiting: number;
 }
@@ -47,7 +48,8 @@ export async function openStore(database: Database, settings: StoreSettings): Pr
 
   async function load(): Promise<StoreState> {
     const dataset = await database.read(openDataset);
-    return { ...dataset, lookup: await strategies[settings.features]({ database, run, endMs: dataset.endMs }) };
+    const { features, precomputeAbove } = settings;
+    return { ...dataset, lookup: await strategies[features]({ database, run, endMs: dataset.endMs, precomputeAbove }) };
   }
 
   let state = await load();

@@ -5,7 +5,7 @@ import { requireManifest } from '../database/manifest.js';
 import { FEATURE_TABLE, MANIFEST_TABLE } from '../schemas/manifest.js';
 import { type FeatureQuery, featureQuery } from './features.js';
 
-export const STRATEGY_NAMES = ['join', 'cache', 'precomputed'] as const;
+export const STRATEGY_NAMES = ['join', 'cache', 'precomputed', 'hybrid'] as const;
 export type StrategyName = (typeof STRATEGY_NAMES)[number];
 
 /** Returns a user's feature row, with the `dataset_id` that it came from. For an unknown user it returns no row. */
@@ -15,6 +15,7 @@ interface StrategyContext {
   database: Database;
   run: Pool['run'];
   endMs: number;
+  precomputeAbove?: number;
 }
 
 const CACHED_USERS = 10_000;
@@ -67,8 +68,26 @@ async function precomputed({ database, run }: StrategyContext): Promise<Lookup> 
   return lookupBy(database.builder.selectFrom(`${FEATURE_TABLE} as u`).selectAll('u') as FeatureQuery, run);
 }
 
+/** Computes the features of users with at least `precomputeAbove` events once, and joins for all other users. */
+async function hybrid(context: StrategyContext): Promise<Lookup> {
+  const { database, run, endMs, precomputeAbove = 0 } = context;
+  const heavyUsers = sql<boolean>`u.user_id in (select user_id from events group by user_id having count(*) >= ${precomputeAbove})`;
+  const rows = await database.read((reader) => featureQuery(reader.sql, endMs).where(heavyUsers).execute());
+  const features = new Map(rows.map((row) => [row.user_id, row]));
+  const joined = await join(context);
+  // The store notices a replaced dataset by its id, so that id is still read for every request.
+  const datasetId = database.builder.selectFrom(MANIFEST_TABLE).select('id as dataset_id').compile();
+  return async (userId) => {
+    const row = features.get(userId);
+    if (!row) return joined(userId);
+    const current = await run(datasetId);
+    return { ...current, rows: [{ ...row, ...current.rows[0] }] };
+  };
+}
+
 export const strategies: Record<StrategyName, (context: StrategyContext) => Promise<Lookup>> = {
   join,
   cache,
   precomputed,
+  hybrid,
 };

@@ -1,5 +1,6 @@
 import type { QueryPlan } from '../database/engine.js';
 import type { UserQuery } from '../database/sql/query.js';
+import type { PlanComparison, WorkCounts } from '../database/work.js';
 import type { User } from '../schemas/population.js';
 import type { Result } from '../schemas/result.js';
 import type { Reply, RequestContext } from './reply.js';
@@ -81,5 +82,11 @@ export interface Querying {
   readonly statement?: UserQuery;
   /** Hides the target's secrets in a text that quotes its query. */
   scrub(text: string): string;
+  /** The query on one line, without its literals. */
+  readonly text: string;
   explain(user: User): Promise<QueryPlan>;
+  /** Runs the query for a user, outside any timing, to count its work. */
+  measure(user: User): Promise<WorkCounts>;
+  /** See `GenericPlans.compare`. The list is empty for an engine that has no generic plans. */
+  comparePlans(users: User[]): Promise<PlanComparison[]>;
 }

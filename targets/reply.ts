@@ -38,6 +38,8 @@ export interface Reply {
   /** Describes the failure, without secrets. It is called only for the first few failures of each kind. */
   detail?: () => string;
   firstByteMs?: number;
+  /** The size of the response's body as it was sent. */
+  bytes?: number;
   /** For a stream of tokens, the cliff sweep judges this time instead of the latency. */
   firstToken?: MeasuredTime;
   stream?: StreamSample;
@@ -80,6 +82,8 @@ export interface RequestContext {
    * returned function when the pause ends.
    */
   pauseWaiting(): () => void;
+  /** A probe that tries several requests or journeys awaits this after each. It is no part of any latency. */
+  afterAttempt?(name: string, reply: Reply): Promise<void>;
   /** If it is present, the target passes it each request and response, for display. */
   show?(conversation: RequestTranscript): void;
 }

@@ -21,6 +21,7 @@ export async function slowestOf(
     const reply = await new Promise<Reply>(send);
     const lagMs = end(reply);
     if (reply.abandoned) return { answered: false, abandoned: true, unsent: reply.unsent };
+    await context.afterAttempt?.(name, reply);
     error ??= reply.error;
     const { answered, latencyMs = 0, timingMs } = reply;
     if (latencyMs >= (slowest.latencyMs ?? 0)) slowest = { answered, latencyMs, lagMs, timingMs };

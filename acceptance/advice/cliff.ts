@@ -1,8 +1,11 @@
 import { sumOf } from '../../base/arrays.js';
 import type { Advice, Remedy, SweepLimit } from '../../schemas/advice.js';
 import { categoryOf, DEGRADED } from '../../schemas/failures.js';
-import type { CliffFigures, PhaseResult, Result } from '../../schemas/result.js';
+import type { CliffFigures, Diagnosis, PhaseResult, Result, WorkResult } from '../../schemas/result.js';
 import type { CliffLocation } from '../../stress/experiments/cliff/locate.js';
+import type { Finding } from '../diagnoses/finding.js';
+import type { Precompute } from '../diagnoses/text.js';
+import { ledByDiagnosis } from './diagnoses.js';
 import { adviseOnDegradedAnswers, allUsersFail, commonestFailure, countFailures, exampleOf } from './failures.js';
 import { withText } from './text.js';
 
@@ -25,6 +28,8 @@ export interface SweepFindings {
   stopped?: { failure: string; events: number };
   sweepLimit: SweepLimit;
   caveat?: DataCaveat;
+  work?: WorkResult;
+  findings?: Finding[];
 }
 
 type Measurements = Pick<Result, 'checks' | 'phases' | 'failures' | 'answers'>;
@@ -151,8 +156,23 @@ function adviseOnWeakData(cliff: CliffFigures, caveat: DataCaveat, hasLoadFailed
   return { code: 'exercise-query', params: { coverage, found, cure: caveat.cure } };
 }
 
+/** Says from which event count to precompute. Without a cliff, that is where most of the work for history begins. */
+export function precomputeAdvice(sweep: SweepFindings, measurements: Measurements): Precompute {
+  const advice = adviseOnLatency(sweep, measurements);
+  const { text } = withText(advice);
+  if (advice.code === 'reduce-history')
+    return { text, events: advice.params.underLoad?.events ?? advice.params.events };
+  if (advice.code === 'reduce-history-for-load' || advice.code === 'reduce-history-in-phase')
+    return { text, events: advice.params.events };
+  const { figures } = sweep;
+  const heaviest = figures.bands.at(-1);
+  const { events, users } = costlyUsers(figures) ?? { events: heaviest?.minEvents ?? 0, users: heaviest?.users ?? 0 };
+  const params = { remedy: remedyFor(figures), events, users, hiddenByCache: false };
+  return { events, text: withText({ code: 'reduce-history', params }).text };
+}
+
 /** Decides what to do about users' history, from the sweep and from any phase of load that failed its checks. */
-export function adviseOnCliff(sweep: SweepFindings, measurements: Measurements): Advice {
+export function adviseOnCliff(sweep: SweepFindings, measurements: Measurements, diagnoses: Diagnosis[]): Advice {
   const { figures: cliff, stopped, caveat } = sweep;
   if (stopped) return { code: 'target-stopped', params: stopped };
   // A missing index comes first, because the sweep says little about history while every request pays for a scan.
@@ -160,5 +180,5 @@ export function adviseOnCliff(sweep: SweepFindings, measurements: Measurements):
   const index: Advice | undefined = indexes.length > 0 ? { code: 'add-index', params: { indexes } } : undefined;
   if (caveat && (caveat.isInconclusive || !(index || cliff.status === 'found')))
     return adviseOnWeakData(cliff, caveat, failedLoadPhase(measurements) !== undefined, index);
-  return index ?? adviseOnLatency(sweep, measurements);
+  return ledByDiagnosis(index ?? adviseOnLatency(sweep, measurements), diagnoses, cliff);
 }

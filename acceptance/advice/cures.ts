@@ -23,6 +23,8 @@ function cureFor(reason: Reason): Advice | undefined {
     case 'sweep-out-of-budget':
     case 'budget-reached':
       return { code: 'raise-budget', params: {} };
+    case 'work-unmeasured':
+      return { code: 'enable-statistics', params: { why: reason.why } };
     case 'workers-lost':
       return { code: 'run-again', params: {} };
     default:

@@ -1,6 +1,7 @@
 import type { Advice, AdviceCode, StoredAdvice } from '../../schemas/advice.js';
 import { CONNECTION_REFUSED, categoryOf } from '../../schemas/failures.js';
 import type { CheckResult, PhaseResult, Result } from '../../schemas/result.js';
+import { adviseOnDiagnosis } from './diagnoses.js';
 import { adviseOnDegradedAnswers, commonestFailure, exampleOf, type FailureCount } from './failures.js';
 import { withText } from './text.js';
 
@@ -19,6 +20,13 @@ const OVERLOAD_CAUSES: string[] = [
 const NO_CAUSE: string[] = ['no-cliff', 'extend-sweep', 'give-reset'] satisfies AdviceCode[];
 
 const hasCode = (advice: StoredAdvice | undefined, code: AdviceCode): boolean => advice?.code === code;
+
+/** A diagnosis is such a cause too, unless other advice follows it. */
+function mayCauseOverload(advice: StoredAdvice | undefined): boolean {
+  return hasCode(advice, 'fix-diagnosis')
+    ? advice?.params.also === undefined
+    : OVERLOAD_CAUSES.includes(advice?.code ?? '');
+}
 
 /** Returns the index of the check that best explains why the run is not approved, or -1 if there is none. */
 function decidingCheck({ checks, verdict, cliff }: Result): number {
@@ -79,7 +87,7 @@ function adviseOnConcurrency({ command, checks, phases, cliff }: Result): Advice
   const hasOtherFailures = overloaded.some(({ errors }) =>
     Object.keys(errors).some((kind) => categoryOf(kind) !== 'overload'),
   );
-  const hasOwnCause = cliff?.status === 'everywhere' || OVERLOAD_CAUSES.includes(cliff?.advice?.code ?? '');
+  const hasOwnCause = cliff?.status === 'everywhere' || mayCauseOverload(cliff?.advice);
   if (command !== 'gate' || !isOnlyOverload || hasOtherFailures || hasOwnCause) return undefined;
   const sustained = phases.filter(
     (phase) => checksOf(phase).length > 0 && checksOf(phase).every(({ outcome }) => outcome === 'pass'),
@@ -104,7 +112,7 @@ function adviseOnFailures(result: Result, { failure, count, phase }: FailureCoun
   if (cliff?.advice && cliff.status === 'everywhere' && cliff.failure === failure) return cliff.advice;
   const edgeAdvice = phase === 'edge' && adviseOnEdgeUser(result, failure);
   if (edgeAdvice) return withText(edgeAdvice);
-  const mayBeHistory = category === 'overload' && OVERLOAD_CAUSES.includes(cliff?.advice?.code ?? '');
+  const mayBeHistory = category === 'overload' && mayCauseOverload(cliff?.advice);
   const ifOverloaded = mayBeHistory ? cliff?.advice : undefined;
   return withText({
     code: 'fix-failures',
@@ -123,22 +131,26 @@ function growsWithHistory({ phases, capacity }: Result): boolean {
 }
 
 function adviseOnFailedCheck(result: Result, check: CheckResult): StoredAdvice {
-  const { cliff, batch } = result;
+  const { cliff, batch, diagnoses: [diagnosis] = [] } = result;
   if (batch) return withText({ code: check.metric === 'exitCode' ? 'read-job-output' : 'reduce-job-cost', params: {} });
   if (check.feature !== undefined) return withText({ code: 'fill-feature', params: { feature: check.feature } });
+  if (check.phase === 'work' && diagnosis) return withText(adviseOnDiagnosis(diagnosis));
+  if (check.phase === 'work' && check.kind === 'limit') return withText({ code: 'reduce-work', params: {} });
   const onConcurrency = adviseOnConcurrency(result);
   if (onConcurrency) return withText(onConcurrency);
   const failure = failureBehind(result, check);
   if (failure) return adviseOnFailures(result, failure);
   if (check.kind === 'baseline') return withText({ code: 'find-regression', params: {} });
   if (cliff?.advice && !NO_CAUSE.includes(cliff.advice.code)) return cliff.advice;
+  if (diagnosis && result.settings.statements === 'prepared') return withText(adviseOnDiagnosis(diagnosis));
   return withText({ code: !cliff && growsWithHistory(result) ? 'find-cliff' : 'speed-up', params: {} });
 }
 
-function adviseOnApproval({ target, warnings, cliff }: Result): Advice {
+function adviseOnApproval({ target, warnings, cliff, diagnoses: [first] = [] }: Result): Advice {
   if (target?.reference) return { code: 'gate-own-service', params: {} };
   const allowedCliff = cliff?.status === 'found' ? cliff.advice : undefined;
-  return { code: 'deploy', params: { hasWarnings: warnings.length > 0, cliff: allowedCliff } };
+  const diagnosis = first && !allowedCliff ? withText(adviseOnDiagnosis(first)) : undefined;
+  return { code: 'deploy', params: { hasWarnings: warnings.length > 0, cliff: allowedCliff, diagnosis } };
 }
 
 /**

@@ -8,6 +8,7 @@ import type {
   Remedy,
   StoredAdvice,
   SweepLimit,
+  UnmeasuredWork,
 } from '../../schemas/advice.js';
 
 const REMEDIES: Record<Remedy, string> = {
@@ -98,6 +99,28 @@ function runLongerText({ durationMs, sweepDurationMs }: AdviceParams['run-longer
   return `Run again with ${flags.filter(Boolean).join(' ')}.`;
 }
 
+const GAIN = "To see each request's statements and why they are slow,";
+
+const UNMEASURED: Record<UnmeasuredWork, string> = {
+  'no-statistics': `${GAIN} give the service's Postgres database in --db, or test its SQL with --query.`,
+  'not-loaded': `${GAIN} start Postgres with shared_preload_libraries=pg_stat_statements, and run CREATE EXTENSION pg_stat_statements in this database.`,
+  'not-created': `${GAIN} run CREATE EXTENSION pg_stat_statements in this database.`,
+  'no-privilege': `${GAIN} connect as the service's role, or run GRANT pg_read_all_stats to the role in --db.`,
+  'not-tracked': `${GAIN} set pg_stat_statements.track to top, and leave compute_query_id on auto.`,
+  unreachable: "The database's statistics could not be read, so its work was not measured. Check that --db is running.",
+  untouched:
+    'The service ran no statement in --db during the sweep. It may be reading another database, or answering from a cache. Check that it uses the data of this test.',
+};
+
+function fixDiagnosisText({ summary, statement, request, fix, also }: AdviceParams['fix-diagnosis']): string {
+  return sentences(
+    request === undefined ? summary : `In the request ${request}: ${summary}`,
+    fix,
+    also && `That may not be the only cause. ${also.text}`,
+    statement && `The statement is: ${statement}`,
+  );
+}
+
 const exampleText = (example: string | undefined): string | undefined => example && `The first failure was: ${example}`;
 
 const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = {
@@ -118,7 +141,7 @@ const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = 
   'enlarge-pool': ({ phase, waitMs }) =>
     `History is not the problem. Enlarge the pool: in the ${phase} phase, the requests of all users wait ${formatMs(waitMs)} for it on average.`,
   'add-capacity': ({ phase }) =>
-    `History is not the problem: in the ${phase} phase, the requests of light and heavy users wait in the same queue. Enlarge the pool or add capacity.`,
+    `History is not the problem: in the ${phase} phase, the requests of light and heavy users wait in the same queue. Add capacity, or make each request cheaper.`,
   'not-history': ({ phase }) =>
     `History is not the problem: the ${phase} phase misses its limit for light and heavy users alike. Make the service faster, or change the limit if it is too strict.`,
   'compare-bands': () =>
@@ -135,6 +158,11 @@ const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = 
     ),
   'find-cliff': () =>
     'Heavy users are the slowest. Run "cliffgate cliff" on this target to find the event count at which it gets too slow.',
+
+  'fix-diagnosis': fixDiagnosisText,
+  'reduce-work': () =>
+    'Look at the table of statements, and remove or narrow the ones that do most of that work. Or raise the limit if it is too strict.',
+  'enable-statistics': ({ why }) => UNMEASURED[why],
 
   'target-stopped': ({ failure, events }) =>
     `The target stopped serving (${failure}) at a request for a user with ${counted(events, 'event')}. Find out why, and run again.`,
@@ -191,10 +219,11 @@ const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = 
   'measure-again': ({ cause }) => sentences(cause, 'Do not deploy on this run; measure again.'),
   'finish-run': () => 'Run the test again, and let it finish.',
 
-  deploy: ({ hasWarnings, cliff }) =>
+  deploy: ({ hasWarnings, cliff, diagnosis }) =>
     sentences(
       hasWarnings ? 'Read the warnings, and then deploy.' : 'Deploy.',
       cliff && `The service has a cliff, but no check forbids it. To remove it: ${cliff.text}`,
+      diagnosis && `No check forbids this finding, but it will cost more as the data grows. ${diagnosis.text}`,
     ),
   'gate-own-service': () => "This run tested cliffgate's reference service. Gate your own service with --url.",
 };

@@ -59,7 +59,8 @@ export function loadComparisons({ name: phase, load, stream }: PhaseResult): Bas
 }
 
 export function thresholdOf({ phase, metric }: BaselineComparison, limit = Number.NaN): Threshold {
-  const unit = metric === 'events' ? 'events' : metric === 'throughput' ? 'perSecond' : 'ms';
+  const unit =
+    phase === 'work' ? 'count' : metric === 'events' ? 'events' : metric === 'throughput' ? 'perSecond' : 'ms';
   return {
     kind: 'baseline',
     expression: `${phase}.${metric} holds its baseline`,
@@ -67,7 +68,7 @@ export function thresholdOf({ phase, metric }: BaselineComparison, limit = Numbe
     metric,
     series: metric === 'ttft.p95' ? 'ttft' : undefined,
     unit,
-    operator: unit === 'ms' ? '<=' : '>=',
+    operator: unit === 'ms' || unit === 'count' ? '<=' : '>=',
     limit,
   };
 }

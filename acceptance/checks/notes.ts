@@ -27,6 +27,8 @@ function differencesText({ differences }: Reason<'baseline-differs'>): string {
   return `The runs cannot be compared: ${each.join('; ')}.`;
 }
 
+const inRequest = (request: string | undefined): string => (request === undefined ? '' : `, in ${request}`);
+
 /** A reason has no words of its own if its cure says all that there is to say. */
 const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
   'nothing-measured': () => 'Nothing was measured.',
@@ -90,6 +92,16 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
     `The share is estimated from ${formatNumber(sampled)} of ${counted(responses, 'response')}. Set expect.features to read them all.`,
   'feature-not-seen': ({ feature, seen }) =>
     `No response had the feature ${feature}. ${seen.length > 0 ? `The features include: ${seen.join(', ')}.` : 'No features were found; set expect.features.'}`,
+
+  'most-work': ({ events, request }) =>
+    `The most was for a user with ${counted(events, 'event')}${inRequest(request)}.`,
+  'work-unmeasured': () => '',
+  'pages-unmeasured': () => "SQLite's pages can be counted only on Linux.",
+  'heavy-work-unmeasured': () => 'No request for the heaviest band of users both succeeded and was measured.',
+  'work-unattributed': () =>
+    "Some statements may be the requests' or a background job's, and the limit is met only without them. Stop the jobs that use this database during the test.",
+  'baseline-work': ({ events, request, figure }) =>
+    `For a user with ${counted(events, 'event')}${inRequest(request)}, the baseline had ${formatNumber(figure)}.`,
 
   'no-heavy-users': () => 'The data is unlike production: it has no heavy users to test with.',
   'unlike-production': ({ reference, expected }) => `The data is unlike ${reference}, which has ${expected}.`,

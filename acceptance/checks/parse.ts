@@ -55,6 +55,7 @@ const RATE_METRICS: Record<string, Metric> = { min: higher('perSecond') };
 export const PARTS = new Map<string, Record<string, Metric>>([
   ['data', { topShare: higher('share'), exercised: higher('share') }],
   ['answers', { degraded: lower('share') }],
+  ['work', { queries: lower('count'), rows: lower('count'), pages: lower('count') }],
   ['cliff', { events: higher('events') }],
   ['blast', { ratio: lower('ratio') }],
   [

@@ -1,4 +1,4 @@
-import type { DegradedAnswers, NoAnswerCause } from '../../schemas/advice.js';
+import type { DegradedAnswers, NoAnswerCause, UnmeasuredWork } from '../../schemas/advice.js';
 import type { CliffResult } from '../../schemas/result.js';
 
 /** Every fact, besides its figures, that can decide or explain the outcome of a check. */
@@ -48,6 +48,14 @@ interface ReasonFields {
   'degraded-answers': DegradedAnswers & { count: number; sampled: number };
   'sampled-share': { sampled: number; responses: number };
   'feature-not-seen': { feature: string; seen: string[] };
+
+  // A check on the database's work.
+  'most-work': { events: number; request?: string };
+  'work-unmeasured': { why: UnmeasuredWork };
+  'pages-unmeasured': object;
+  'heavy-work-unmeasured': object;
+  'work-unattributed': object;
+  'baseline-work': { events: number; request?: string; figure: number };
 
   // A check on the data.
   'no-heavy-users': object;

@@ -10,7 +10,7 @@ export interface CheckScope {
 
 export const SCOPES: Record<Result['command'], CheckScope> = {
   stress: { loadPhases: ['main'], others: [] },
-  cliff: { loadPhases: [], others: ['cliff', 'heavy', 'data'] },
+  cliff: { loadPhases: [], others: ['cliff', 'heavy', 'work', 'data'] },
   gate: {
     loadPhases: GATE_PHASES.flatMap(({ kind, names }) => (kind === 'load' ? names : [])),
     others: GATE_PHASES.flatMap(({ kind, names }) => (kind === 'load' ? [] : names)),

@@ -43,9 +43,9 @@ export function configuredChecks(texts: string[], command: Result['command'], fl
     .map(({ expression }) => expression);
 }
 
-function requireRequest({ expression, request }: Check, isLoad: boolean, names: string[] | undefined): void {
+function requireRequest({ expression, phase, request }: Check, isLoad: boolean, names: string[] | undefined): void {
   if (request === undefined) return;
-  if (!isLoad) {
+  if (!isLoad && phase !== 'work') {
     throw badInput(
       `The check "${expression}" names a request, but its phase measures only the slowest of each user's requests.`,
       'Leave out the braces. To sweep one request alone, give --only.',

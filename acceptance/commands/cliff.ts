@@ -29,6 +29,7 @@ import type { Findings } from '../result.js';
 import type { Run } from '../run.js';
 import { type Prepared, runAgainst } from '../run-against.js';
 import { type Environment, REAL_ENVIRONMENT, requireUser } from '../session.js';
+import { tryAdvice } from '../trial.js';
 
 export interface CliffOptions extends RunOptions, SweepOptions {
   /** Checks to leave out, such as `data.exercised` or `answers`. */
@@ -67,6 +68,7 @@ export function prepareCliff(given: CliffOptions, { clock, openTarget }: Environ
       review && sweep.figures.failure === DEGRADED
         ? judgeDegradedAnswers(parseCheck(DEFAULT_DEGRADED_CHECK), review, [])
         : undefined;
+    const tried = await tryAdvice(run, options, sweep);
     return {
       settings: { ...run.settings, sloMs, percentile, sweepDurationMs: firstSweepMs(options) },
       // A cliff says nothing if nobody got a real answer, so that makes even a run without checks inconclusive.
@@ -77,11 +79,17 @@ export function prepareCliff(given: CliffOptions, { clock, openTarget }: Environ
       ],
       answers: degraded?.answers ?? real?.answers,
       sweep,
-      warnings,
+      trial: tried.trial,
+      warnings: [...warnings, ...tried.warnings],
     };
   }
 
-  return () => runAgainst({ command: 'cliff', target, clock, needsUsers: true, requireUsers, exercise }, options, work);
+  return () =>
+    runAgainst(
+      { command: 'cliff', target, clock, needsUsers: true, requireUsers, exercise, triesAdvice: options.tryAdvice },
+      options,
+      work,
+    );
 }
 
 /** Finds the event count from which first-touch latency stays over the SLO. The answer is the result's `cliff`. */

@@ -10,6 +10,7 @@ import type { Findings } from '../result.js';
 import type { Run } from '../run.js';
 import { type Prepared, runAgainst } from '../run-against.js';
 import { type Environment, REAL_ENVIRONMENT } from '../session.js';
+import { tryAdvice } from '../trial.js';
 import { type GateOptions, type GatePlan, planGate } from './gate-plan.js';
 
 /** A phase has no outcome if it was skipped, or if the run was interrupted before it. */
@@ -92,6 +93,8 @@ async function runGate(plan: GatePlan, run: Run): Promise<Findings> {
 
   const outcomes = await runPhases(plan, run, baseline);
   const all = [...outcomes.values()];
+  const sweep = all.find((outcome) => outcome.sweep)?.sweep;
+  const tried = await tryAdvice(run, plan.settings, sweep);
   return {
     settings,
     checks: [
@@ -99,10 +102,11 @@ async function runGate(plan: GatePlan, run: Run): Promise<Findings> {
       ...(baseline ? compareWith(baseline, plan, outcomes) : []),
       ...(difference ? [difference] : []),
     ],
-    sweep: all.find(({ sweep }) => sweep)?.sweep,
+    sweep,
+    trial: tried.trial,
     answers: all.find(({ answers }) => answers)?.answers,
     blast: all.find(({ blast }) => blast)?.blast,
-    warnings: all.flatMap(({ warnings = [] }) => warnings),
+    warnings: [...all, tried].flatMap(({ warnings = [] }) => warnings),
   };
 }
 
@@ -122,6 +126,7 @@ export function prepareGate(given: GateOptions, environment: Environment = REAL_
         requireUsers,
         exercise,
         maxRate: plan.maxRate,
+        triesAdvice: settings.tryAdvice,
         maxConcurrency: settings.concurrency,
       },
       { ...settings, counted },

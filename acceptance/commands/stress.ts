@@ -11,6 +11,7 @@ import { EXERCISED, planExercise } from '../checks/exercise.js';
 import { type JudgedCheck, verdictOf, withReasons } from '../checks/judge.js';
 import { judgeLoad, shortRunWarnings } from '../checks/load.js';
 import { parseChecks, skipMatcher } from '../checks/select.js';
+import { diagnosePlans } from '../diagnoses/run.js';
 import {
   DEFAULT_DURATION_MS,
   DEFAULT_MAX_IN_FLIGHT,
@@ -166,10 +167,16 @@ export function prepareStress(given: StressOptions, { clock, openTarget }: Envir
     runAgainst(
       { command: 'stress', target, clock, needsUsers: 'if named', load: loadAt(start), exercise },
       { ...options, warmupMs },
-      async (run) => ({
-        settings: { ...run.settings, ...(durationMs ? { durationMs } : { requests: requests ?? 0 }) },
-        ...(await (options.ramp ? ramped : single)(run)),
-      }),
+      async (run) => {
+        const { warnings = [], ...measured } = await (options.ramp ? ramped : single)(run);
+        const plans = await diagnosePlans(run);
+        return {
+          settings: { ...run.settings, ...(durationMs ? { durationMs } : { requests: requests ?? 0 }) },
+          ...measured,
+          diagnoses: plans.diagnoses,
+          warnings: [...warnings, ...plans.warnings],
+        };
+      },
     );
 }
 

@@ -1,6 +1,8 @@
 import type { CliffFigures, Warning } from '../../schemas/result.js';
 import { runSweep, type SweepRun, type SweepRunSettings } from '../../stress/experiments/cliff/run.js';
 import { unsettledSpike } from '../../stress/experiments/cliff/touch.js';
+import type { WorkMeasurement } from '../../stress/experiments/work/measurement.js';
+import { openMeter } from '../../stress/experiments/work/open.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import type { Population } from '../../stress/population/population.js';
 import { isJudgedOnFirstToken, TARGET_EXHAUSTED } from '../../targets/target.js';
@@ -15,6 +17,8 @@ import { judgeCliff } from '../checks/parts.js';
 import type { Reason } from '../checks/reasons.js';
 import { isRequestCheck, type RequestCheck } from '../checks/requests.js';
 import { type HeavySweep, judgeHeavy } from '../checks/users.js';
+import { compareWork, judgeWork, workComparisons } from '../checks/work.js';
+import { diagnoseSweep } from '../diagnoses/run.js';
 import { firstSweepMs, type SweepSettings } from '../options.js';
 import type { Run } from '../run.js';
 import type { GatePhase } from './phase.js';
@@ -51,7 +55,7 @@ export interface SweepOutcome {
   sweep: SweepFindings;
   phases: PhaseRun[];
   warnings: Warning[];
-  /** Judges a check on `heavy` or `cliff`. */
+  /** Judges a check on `heavy`, `cliff` or `work`. */
   judge(check: Check): JudgedCheck;
   /** Applies a check on `heavy` to the bands of light users too, and returns it if it fails there. */
   judgeLightBands(check: RequestCheck): JudgedCheck[];
@@ -98,21 +102,51 @@ function whyUnclear({ located, heavyBands }: SweepRun, sloMs: number, tooShort: 
   }));
 }
 
+/** Sweeps, and measures the database's work for each request. */
+async function sweepWithMeter(
+  run: Run,
+  settings: SweepSettings,
+  needs: SweepNeeds,
+): Promise<SweepRun & { measurement: WorkMeasurement }> {
+  const population = run.requirePopulation();
+  const measuresAll = needs.checks.some(({ phase }) => phase === 'work');
+  const meter = await openMeter(run.session, population, { db: run.database.db, measuresAll });
+  try {
+    const measured = await runSweep(run.session, population, {
+      slo: { limitMs: settings.sloMs, quantile: settings.percentile / 100 },
+      durationMs: firstSweepMs(settings),
+      heavyLimitsMs: needs.checks.flatMap(({ phase, bad }) => (phase === 'heavy' && bad ? [bad.overMs] : [])),
+      warmedUsers: run.warmedUsers,
+      judgesAnswers: needs.judgesAnswers && run.session.target.describe().hasAnswers === true,
+      reset: settings.reset,
+      meter,
+      extension: extensionOf(settings, needs, population),
+    });
+    return { ...measured, measurement: await meter.finish() };
+  } finally {
+    await meter.close();
+  }
+}
+
+/** Sweeps once more for `--try-advice`. Its requests are no part of the result's phases or checks. */
+export async function sweepAgain(run: Run, settings: SweepSettings): Promise<SweepFindings> {
+  const { cliff, measurement } = await sweepWithMeter(run, settings, {
+    checks: [],
+    judgesAnswers: false,
+    needsCliff: true,
+  });
+  const { work, findings } = await diagnoseSweep(run, measurement, cliff);
+  return { figures: cliff, sweepLimit: 'duration', work, findings };
+}
+
 /** Runs the sweep for `cliff` and for `gate`. */
 export async function measureSweep(run: Run, settings: SweepSettings, needs: SweepNeeds): Promise<SweepOutcome> {
   const population = run.requirePopulation();
-  const measured = await runSweep(run.session, population, {
-    slo: { limitMs: settings.sloMs, quantile: settings.percentile / 100 },
-    durationMs: firstSweepMs(settings),
-    heavyLimitsMs: needs.checks.flatMap(({ phase, bad }) => (phase === 'heavy' && bad ? [bad.overMs] : [])),
-    warmedUsers: run.warmedUsers,
-    judgesAnswers: needs.judgesAnswers && run.session.target.describe().hasAnswers === true,
-    reset: settings.reset,
-    extension: extensionOf(settings, needs, population),
-  });
-  const { cliff, located, heavyBands, phases } = measured;
+  const measured = await sweepWithMeter(run, settings, needs);
+  const { cliff, located, heavyBands, phases, measurement } = measured;
   run.record(...phases);
   run.answerReview = measured.answerReview;
+  const { work, findings, warnings } = await diagnoseSweep(run, measurement, cliff);
 
   const stopped = await findStop(run, measured);
   // The failures of a target that has died say nothing about history.
@@ -124,9 +158,9 @@ export async function measureSweep(run: Run, settings: SweepSettings, needs: Swe
       : { code: 'sweep-too-short', durationMs: measured.neededMs };
   const unclearReason = located.status === 'unclear' ? located.reason : undefined;
   return {
-    sweep: { figures, stopped, sweepLimit, unclearReason, caveat: run.exercise?.caveat },
+    sweep: { figures, stopped, sweepLimit, unclearReason, caveat: run.exercise?.caveat, work, findings },
     phases,
-    warnings: figures.hiddenByCache ? [HIDDEN_BY_CACHE] : [],
+    warnings: [...(figures.hiddenByCache ? [HIDDEN_BY_CACHE] : []), ...warnings],
     judgeLightBands(check) {
       if (check.metric !== 'breachRate' && check.metric !== 'ttft.breachRate') return [];
       // Failures are left to the check on the sweep's error rate.
@@ -135,20 +169,21 @@ export async function measureSweep(run: Run, settings: SweepSettings, needs: Swe
       const result = judgeHeavy({ ...check, phase: 'light', expression }, { bands, population, tooShort }, false);
       return result.outcome === 'fail' ? [{ ...result, kind: 'run' }] : [];
     },
-    judge: (check) =>
-      isRequestCheck(check)
-        ? judgeHeavy(check, { bands: heavyBands, population, tooShort })
-        : judgeCliff(check, figures, stopped ? [] : whyUnclear(measured, settings.sloMs, tooShort)),
+    judge(check) {
+      if (check.phase === 'work') return judgeWork(check, measurement, population.activity.max);
+      if (isRequestCheck(check)) return judgeHeavy(check, { bands: heavyBands, population, tooShort });
+      return judgeCliff(check, figures, stopped ? [] : whyUnclear(measured, settings.sloMs, tooShort));
+    },
   };
 }
 
 /** Sends one request at a time for users of every band, judges the heavy users, and finds the cliff. */
 export const sweepPhase: GatePhase = {
-  names: ['heavy', 'cliff'],
+  names: ['heavy', 'cliff', 'work'],
   kind: 'chosen-users',
   defaultChecks: (target) => [`heavy.${isJudgedOnFirstToken(target) ? 'ttft.' : ''}breachRate(500ms) < 5%`],
   reported: [CLIFF],
-  comparisons: (baseline) => (baseline.cliff ? [CLIFF] : []),
+  comparisons: (baseline) => [...(baseline.cliff ? [CLIFF] : []), ...workComparisons(baseline)],
   async run({ run, settings, checks, loadChecks, isSkipped }) {
     const judgesAnswers = ![REAL_ANSWERS, DEGRADED_ANSWERS].every(isSkipped);
     const { phases, judgeLightBands, ...outcome } = await measureSweep(run, settings, {
@@ -163,8 +198,12 @@ export const sweepPhase: GatePhase = {
         ...judgeFailuresIn('sweep', phases, loadChecks),
         ...(settings.cacheMayHideCliff ? [judgeWarmCache()] : []),
       ],
-      compare: (comparison, { cliff }) =>
-        cliff && compareCliff(comparison, cliff, outcome.sweep.figures, settings.tolerance),
+      compare(comparison, { cliff, work }) {
+        const { sweep } = outcome;
+        if (comparison.phase === 'work')
+          return work && sweep.work && compareWork(comparison, work, sweep.work, settings.tolerance);
+        return cliff && compareCliff(comparison, cliff, sweep.figures, settings.tolerance);
+      },
     };
   },
 };

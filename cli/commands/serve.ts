@@ -9,7 +9,7 @@ import {
   configFlags,
   dbFlag,
   durationFlag,
-  featuresFlag,
+  featuresFlags,
   numberFlag,
   poolFlag,
   shareFlag,
@@ -24,7 +24,7 @@ export function addServe(program: Command): void {
     ...configFlags(),
     numberFlag('--port <n>', 'the port to listen on (default 8080); 0 takes any free port'),
     textFlag('--host <address>', 'the address to listen on (default 127.0.0.1)'),
-    featuresFlag(),
+    ...featuresFlags(),
     poolFlag(),
     numberFlag(
       '--max-waiting <n>',

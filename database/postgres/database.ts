@@ -6,9 +6,11 @@ import { quote } from '../quote.js';
 import { readCatalog, readRelation } from './catalog.js';
 import { clientConfig, NO_TRANSACTION_TIMEOUT, serverIdOf, textFormatSettings, withConnection } from './connect.js';
 import { postgresDialect } from './dialect.js';
+import { lockTrial, readIndexDefinitions, readTablePages, readTrialIndexes } from './indexes.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
 import { createStagingTables, dropStagingTables, holdStagingTables, withStagingTables } from './staging-tables.js';
+import { openStatistics } from './statistics.js';
 import { configLocationOf, labelOf } from './url.js';
 import { writerOf } from './writer.js';
 
@@ -50,6 +52,9 @@ async function readerOf(client: pg.Client, label: string): Promise<DatabaseReade
     literal: (value) => pg.escapeLiteral(value),
     rowIdentity: ['tableoid', 'ctid'],
     catalog: () => readCatalog(client),
+    pagesOf: (table) => readTablePages(client, pathOf(table).map(quote).join('.')),
+    indexesOf: (table) => readIndexDefinitions(client, pathOf(table).map(quote).join('.')),
+    trialIndexes: () => readTrialIndexes(client),
     relationAt: (path) => readRelation(client, path.map(quote).join('.')),
     sql: new Kysely<AnyTables>({ dialect: new PostgresDialect({ pool }) }),
     async hasStoredFunction(names) {
@@ -148,6 +153,8 @@ export function postgresDatabase(url: string): Database {
     write: (mode, work) => write(url, label, mode, work),
     pool: (size) => openPool(url, label, size),
     connectQuery: (query, timeoutMs) => connectQuery(url, label, query, timeoutMs),
+    openStatistics: () => openStatistics(url, label),
+    lockTrial: () => lockTrial(url, label),
     exists: () => true,
     configLocation: () => configLocationOf(url),
     serverId: () => serverIdOf(url),

@@ -21,6 +21,7 @@ export const postgresDialect: Dialect = {
     indexEntryOverhead: 12,
     fixedSizes: { integer: 6, real: 8, boolean: 1, date: 4, timestamp: 8, time: 8, uuid: 16 },
   },
+  indexesOrderNulls: true,
   toParserSyntax: (_tokens, written) => written,
   asText: (value) => `cast(${value} as text)`,
   asJson: (value) => `cast(to_json(${value}) as text)`,

@@ -1,17 +1,11 @@
 import pg from 'pg';
-import { messageOf } from '../../base/errors.js';
+import { badInput, messageOf } from '../../base/errors.js';
 import type { BoundQuery, QueryConnection, QueryFailure, QueryOutcome } from '../engine.js';
-import { NAME_OF, ROOT_OF } from './catalog-sql.js';
 import { clientConfig, connect } from './connect.js';
+import { type Explained, execution, explain, planOf, scannedTables, workOf } from './explain.js';
+import { genericPlansOf } from './generic-plans.js';
 
-interface PlanNode {
-  'Node Type': string;
-  Schema?: string;
-  'Relation Name'?: string;
-  'Index Cond'?: string;
-  'Recheck Cond'?: string;
-  Plans?: PlanNode[];
-}
+const PREPARED_NAME = 'cliffgate_query';
 
 /** If a query runs this much longer than the statement timeout, the server is assumed to be gone. */
 const GRACE_MS = 2000;
@@ -21,24 +15,23 @@ const HINTS = new Map([
   ['42P18', 'Add a cast to each :user_id whose type Postgres cannot infer, as in :user_id::bigint.'],
 ]);
 
-/** The tables that a plan reads in full or by a range, rather than by looking up a key. */
-function scannedIn(node: PlanNode): string[] {
-  const table = node['Relation Name'];
-  const lookup = (node['Index Cond'] ?? node['Recheck Cond'] ?? '').includes(' = ');
-  const own = table && !lookup ? [`${pg.escapeIdentifier(node.Schema ?? '')}.${pg.escapeIdentifier(table)}`] : [];
-  return [...own, ...(node.Plans ?? []).flatMap(scannedIn)];
-}
-
 /**
  * Runs and times a query. It counts the rows and keeps only the first, so that a large result costs this process
  * little.
  */
-function runTimed(client: pg.Client, text: string, values: string[]): Promise<QueryOutcome> {
+function runTimed(client: pg.Client, text: string, values: string[], name?: string): Promise<QueryOutcome> {
   return new Promise((resolve, reject) => {
     const startedAt = performance.now();
     let rows = 0;
     let first = '';
-    const config = { text, values, rowMode: 'array', queryMode: 'extended', types: { getTypeParser: () => String } };
+    const config = {
+      name,
+      text,
+      values,
+      rowMode: 'array',
+      queryMode: 'extended',
+      types: { getTypeParser: () => String },
+    };
     client
       .query(new pg.Query(config as pg.QueryConfig))
       .on('row', (row) => {
@@ -77,21 +70,28 @@ export async function connectQuery(
   const { rows } = await client.query<{ pid: number }>('select pg_backend_pid() as pid');
   const pooled = rows[0]?.pid !== Reflect.get(client, 'processID');
   const limit = `statement_timeout = ${Math.ceil(timeoutMs)}`;
+  if (pooled && query.isPrepared) {
+    await close();
+    throw badInput(
+      `--prepared needs a direct connection, and ${label} is a pooler, which would keep the prepared statement.`,
+      'Give the address of Postgres itself in --db.',
+    );
+  }
   if (!pooled) await client.query(`set default_transaction_read_only = on; set ${limit}`);
 
-  async function withinLimits<T>(work: () => Promise<T>): Promise<T> {
+  async function withinLimits<T>(work: () => Promise<T>, needsTransaction = pooled): Promise<T> {
     const watchdog = setTimeout(close, timeoutMs + GRACE_MS);
     try {
-      if (pooled) await client.query(`begin read only; set local ${limit}`);
+      if (needsTransaction) await client.query(`begin read only; set local ${limit}`);
       return await work();
     } finally {
-      if (pooled) await client.query('rollback').catch(close);
+      if (needsTransaction) await client.query('rollback').catch(close);
       clearTimeout(watchdog);
     }
   }
 
-  function run(sql: string, values: string[]): Promise<QueryOutcome> {
-    return withinLimits(() => runTimed(client, sql, values)).catch((error: unknown): QueryOutcome => {
+  function run(sql: string, values: string[], name?: string): Promise<QueryOutcome> {
+    return withinLimits(() => runTimed(client, sql, values, name)).catch((error: unknown): QueryOutcome => {
       const code = error instanceof pg.DatabaseError ? (error.code ?? '') : undefined;
       if (code === undefined || code.startsWith('57P')) void close();
       return { kind: failureKindOf(code), code: code ?? '', message: messageOf(error), hint: HINTS.get(code ?? '') };
@@ -99,28 +99,37 @@ export async function connectQuery(
   }
 
   const valuesFor = (userId: string): string[] => query.values.map((value) => value ?? userId);
+  let hasRun = false;
+  function runFor(id: string): Promise<QueryOutcome> {
+    hasRun = true;
+    return run(query.sql, valuesFor(id), query.isPrepared ? PREPARED_NAME : undefined);
+  }
+
+  /** A prepared query is explained through its prepared statement, which shows the plan that this connection uses. */
+  async function explained(id: string): Promise<Explained> {
+    if (!query.isPrepared) return { text: query.sql, values: valuesFor(id) };
+    if (!hasRun) await runFor(id);
+    return execution(PREPARED_NAME, valuesFor(id));
+  }
+
   return {
     isAlive: () => alive,
     close,
-    run: ({ id }) => run(query.sql, valuesFor(id)),
+    run: ({ id }) => runFor(id),
     runSql: (sql) => run(sql, []),
+    genericPlans: genericPlansOf(client, query, (work) => withinLimits(work, true)),
 
-    explain: ({ id }) =>
-      withinLimits(async () => {
-        const planned = async <T>(options: string): Promise<T[]> =>
-          (
-            await client.query<[T]>({
-              text: `explain ${options} ${query.sql}`,
-              values: valuesFor(id),
-              rowMode: 'array',
-            })
-          ).rows.flat();
-        const [tree] = await planned<[{ Plan: PlanNode }]>('(verbose, format json)');
-        const { rows: tables } = await client.query<{ name: string }>(
-          `select distinct ${NAME_OF(ROOT_OF('scanned'))} as name from unnest($1::regclass[]) scanned`,
-          [tree ? scannedIn(tree[0].Plan) : []],
-        );
-        return { lines: await planned<string>(''), scanned: tables.map((table) => table.name) };
-      }),
+    async explain({ id }) {
+      const statement = await explained(id);
+      return withinLimits(async () => ({
+        scanned: await scannedTables(client, await planOf(client, statement)),
+        lines: await explain<string>(client, '', statement),
+      }));
+    },
+
+    async measure({ id }) {
+      const statement = await explained(id);
+      return withinLimits(() => workOf(client, statement));
+    },
   };
 }

@@ -7,8 +7,9 @@ import { addConditions } from './conditions.js';
 import { equality, leaf, type QueryBlock, type QueryModel, type QuerySource, type Term, UNKNOWN } from './model.js';
 import { findRelations, type RelationFinder } from './relations.js';
 import { type FromItem, findByName, innerScope, type Scope, sqlOf } from './scope.js';
+import { describeSelect, summariesIn } from './selects.js';
 import { bodySpanOf, parseSelect, type Statement, UnreadableQuery } from './syntax.js';
-import { expressionsIn, isAggregate, namesOf, selectOf, type TermContext, termOf } from './terms.js';
+import { expressionsIn, namesOf, selectOf, type TermContext, termOf } from './terms.js';
 
 type Columns = FromItem['columns'];
 
@@ -32,17 +33,9 @@ function defaultName(node: Node | undefined): string {
   return node && 'ColumnRef' in node ? (namesOf(node.ColumnRef.fields).at(-1) ?? '') : '';
 }
 
-function hasAggregate(part: unknown): boolean {
-  return expressionsIn(part).some((node) =>
-    'FuncCall' in node && !node.FuncCall.over && isAggregate(node.FuncCall)
-      ? true
-      : !('SubLink' in node) && hasAggregate(Object.values(node)),
-  );
-}
-
 /** Walks a SELECT and everything inside it, and collects its sources and conditions. */
 class Analyser implements TermContext {
-  readonly model: QueryModel = { sources: [], conditions: [], functions: [] };
+  readonly model: QueryModel = { selects: [], sources: [], conditions: [], functions: [] };
   readonly called = new Set<string>();
 
   constructor(
@@ -60,7 +53,8 @@ class Analyser implements TermContext {
 
   readSubquery(select: SelectStmt, outer: Scope, block: QueryBlock): Columns {
     // An aggregate without GROUP BY gives one row even when nothing matches.
-    const alwaysOneRow = block === outer.block && !select.groupClause && hasAggregate(select.targetList);
+    const alwaysOneRow =
+      block === outer.block && !select.groupClause && summariesIn(select.targetList).some(({ over }) => !over);
     const scope = innerScope(outer, alwaysOneRow ? { parent: block, kind: 'optional' } : block);
     scope.ctes = (select.withClause?.ctes ?? []).flatMap((node) =>
       'CommonTableExpr' in node ? node.CommonTableExpr : [],
@@ -68,7 +62,9 @@ class Analyser implements TermContext {
     if (select.larg && select.rarg) return this.readSetOperation(select, scope);
     if (select.valuesLists) return this.readValues(select.valuesLists, scope);
 
+    const earlierSources = this.model.sources.length;
     for (const item of select.fromClause ?? []) this.readFromItem(item, scope, scope.block);
+    const sources = this.model.sources.slice(earlierSources);
     const columns = (select.targetList ?? []).flatMap((node) =>
       'ResTarget' in node ? this.readTarget(node.ResTarget, scope) : [],
     );
@@ -76,9 +72,9 @@ class Analyser implements TermContext {
     scope.relations.push({ name: '', columns: columns.filter(({ name }) => name !== '') });
     for (const clause of [select.whereClause, select.havingClause])
       if (clause) addConditions(this.model.conditions, termOf(clause, scope, this), scope.block);
-    const { groupClause, sortClause, windowClause, distinctClause } = select;
-    for (const node of expressionsIn([groupClause, sortClause, windowClause, distinctClause]))
-      termOf(node, scope, this);
+    const { groupClause, windowClause, distinctClause } = select;
+    for (const node of expressionsIn([groupClause, windowClause, distinctClause])) termOf(node, scope, this);
+    this.model.selects.push(describeSelect(select, sources, columns, (node) => termOf(node, scope, this)));
     return columns;
   }
 
@@ -232,7 +228,7 @@ class Analyser implements TermContext {
 export async function analyseQuery(
   reader: DatabaseReader,
   catalog: Catalog,
-  { text, tokens, params }: UserQuery,
+  { text, tokens, params }: Pick<UserQuery, 'text' | 'tokens' | 'params'>,
   throughMaterializedViews = false,
 ): Promise<QueryModel> {
   const statement = await parseSelect(text, tokens, reader.dialect);

@@ -1,14 +1,51 @@
 import type { CatalogTable } from '../../schemas/catalog.js';
 import type { DatasetSpec } from '../../schemas/dataset.js';
+import type { Dialect } from '../dialect.js';
+import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
-import { columnOf, isColumn, type QueryModel, type Term } from './model.js';
+import { columnOf, isColumn, type OrderedColumn, type QueryModel, type QuerySource, type Term } from './model.js';
 import { type RenderContext, renderTerm } from './render.js';
 import { fixedColumnsOf, matchesPartialIndex, type QueryRoute } from './routes.js';
+import { rowsNeededOf } from './selects.js';
 
-export interface MissingIndex {
+export interface AdvisedIndex {
   table: string;
   /** The statement that creates the index. */
   sql: string;
+  /** The part of that statement after the index's name. */
+  definition: string;
+}
+
+type IndexContext = RenderContext & Pick<DatabaseReader, 'dialect'>;
+
+/** Postgres cuts a name after 63 bytes. This leaves room for a suffix. */
+const MAX_NAME_LENGTH = 56;
+
+/** `columns` give the index its name, which differs from the names of the `existing` indexes. */
+export function advisedIndex(
+  { pathOf }: RenderContext,
+  table: string,
+  columns: string[],
+  parts: string[],
+  existing: { name: string }[] = [],
+): AdvisedIndex {
+  const path = pathOf(table);
+  const stem = [path.at(-1), ...columns].join('_').replace(/\W+/g, '_').slice(0, MAX_NAME_LENGTH);
+  let name = `${stem}_idx`;
+  for (let number = 2; existing.some((index) => index.name === name); number++) name = `${stem}_idx${number}`;
+  const definition = `ON ${path.map(quote).join('.')} (${parts.join(', ')})`;
+  return { table, sql: `CREATE INDEX ${quote(name)} ${definition}`, definition };
+}
+
+export function orderedPart({ column, descending, nullsFirst }: OrderedColumn, { indexesOrderNulls }: Dialect): string {
+  const nulls = nullsFirst === undefined || !indexesOrderNulls ? '' : ` NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
+  return `${quote(column)}${descending ? ' DESC' : ''}${nulls}`;
+}
+
+/** The columns of a source that must equal one constant. In an index they can come before the columns of an order. */
+export function equalColumnsOf(model: QueryModel, source: QuerySource): string[] {
+  const conditions = model.conditions.filter(({ term }) => term.call === '=');
+  return [...new Set(fixedColumnsOf({ ...model, conditions }, source))];
 }
 
 /**
@@ -38,13 +75,23 @@ function isIndexed(model: QueryModel, { source }: QueryRoute, keys: string[]): b
   return table.indexes.filter(finds).length > useless.length;
 }
 
+/** The columns that follow the keys: those that give the query's order, or else the table's time if the query uses it. */
+function laterColumns(model: QueryModel, source: QuerySource, dataset: DatasetSpec | undefined): OrderedColumn[] {
+  const needed = rowsNeededOf(model, source);
+  const ascending = (column: string): OrderedColumn => ({ column, descending: false });
+  if (needed.kind === 'first') return [...equalColumnsOf(model, source).map(ascending), ...needed.order];
+  const { time, perUser } = dataset?.tables[source.table.name] ?? {};
+  return perUser && time !== undefined && source.used.has(time) ? [ascending(time)] : [];
+}
+
 function indexFor(
-  route: QueryRoute,
+  model: QueryModel,
+  { source }: QueryRoute,
   keys: Term[],
   dataset: DatasetSpec | undefined,
-  context: RenderContext,
-): MissingIndex {
-  const { table, used } = route.source;
+  context: IndexContext,
+): AdvisedIndex {
+  const { table } = source;
   const names = keys.flatMap(({ sql }) => sql.filter(isColumn).map(({ column }) => column));
   const parts = keys.map((key) => {
     const column = plainColumn(key, table);
@@ -52,12 +99,20 @@ function indexFor(
       ? `(${renderTerm(key, context, undefined, (use) => quote(use.column))})`
       : quote(column);
   });
-  const { time, perUser } = dataset?.tables[table.name] ?? {};
-  const ordering = perUser && time !== undefined && used.has(time) && !names.includes(time) ? [time] : [];
-  const path = context.pathOf(table.name);
-  const name = [path.at(-1), ...names, ...ordering, 'idx'].join('_').replace(/\W+/g, '_');
-  const columns = [...parts, ...ordering.map(quote)].join(', ');
-  return { table: table.name, sql: `CREATE INDEX ${quote(name)} ON ${path.map(quote).join('.')} (${columns})` };
+  const later = laterColumns(model, source, dataset).filter(
+    ({ column }, place, all) => !names.includes(column) && all.findIndex((key) => key.column === column) === place,
+  );
+  return advisedIndex(
+    context,
+    table.name,
+    [...names, ...later.map(({ column }) => column)],
+    [...parts, ...later.map((key) => orderedPart(key, context.dialect))],
+  );
+}
+
+/** An index cannot be written for a key that holds a parameter whose value is not known, as in `data ->> $1`. */
+function isWritable({ call, sql }: Term): boolean {
+  return call !== 'unnest' && !sql.some((piece) => piece instanceof Object && 'parameter' in piece && !piece.value);
 }
 
 /**
@@ -68,10 +123,10 @@ export function missingIndexesOf(
   model: QueryModel,
   routes: QueryRoute[],
   dataset: DatasetSpec | undefined,
-  context: RenderContext,
-): MissingIndex[] {
+  context: IndexContext,
+): AdvisedIndex[] {
   const missing = routes.flatMap((route) => {
-    const keys = route.keys.map(({ own }) => own).filter(({ call }) => call !== 'unnest');
+    const keys = route.keys.map(({ own }) => own).filter(isWritable);
     // The keys of a join are looked up together. The keys of an OR are looked up one by one.
     const lookups = route.previous ? [keys] : keys.map((key) => [key]);
     return lookups
@@ -79,7 +134,7 @@ export function missingIndexesOf(
         const columns = together.flatMap((key) => plainColumn(key, route.source.table) ?? []);
         return together.length > 0 && !isIndexed(model, route, columns);
       })
-      .map((together) => indexFor(route, together, dataset, context));
+      .map((together) => indexFor(model, route, together, dataset, context));
   });
   return [...new Map(missing.map((index) => [index.sql, index])).values()];
 }

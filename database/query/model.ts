@@ -68,7 +68,27 @@ export interface Condition {
   implied?: boolean;
 }
 
+export interface SortKey {
+  term: Term;
+  descending: boolean;
+  /** It is absent unless the query says where nulls go. */
+  nullsFirst?: boolean;
+}
+
+export type OrderedColumn = Omit<SortKey, 'term'> & { column: string };
+
+/** What one SELECT does with the rows of the sources in its FROM, including those inside subqueries there. */
+export interface QuerySelect {
+  sources: QuerySource[];
+  order: SortKey[];
+  isLimited: boolean;
+  /** Whether it needs all its rows, because it aggregates, groups or ranks them, or removes duplicates. */
+  summarises: boolean;
+}
+
 export interface QueryModel {
+  /** A SELECT comes after those inside it. */
+  selects: QuerySelect[];
   sources: QuerySource[];
   conditions: Condition[];
   /** The functions in FROM. They may read tables that the model does not show. */

@@ -8,6 +8,7 @@ import { readCatalog, readRelation } from './catalog.js';
 import { connectToRead, connectToWrite } from './connect.js';
 import { sqliteDialect } from './dialect.js';
 import { translateError } from './errors.js';
+import { lockTrial, readIndexDefinitions, readSize, readTrialIndexes } from './indexes.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
 import { countUserRowsByIndex, holdsOnlyText } from './users.js';
@@ -29,6 +30,9 @@ function readerOf(connection: Sqlite.Database, label: string): DatabaseReader {
     literal: literalOf,
     rowIdentity: ['_rowid_'],
     catalog: async () => readCatalog(connection),
+    pagesOf: async (table) => readSize(connection, table).pages,
+    indexesOf: async (table) => readIndexDefinitions(connection, table),
+    trialIndexes: async () => readTrialIndexes(connection),
     relationAt: async (path) => readRelation(connection, path.at(-1) ?? ''),
     sql: new Kysely<AnyTables>({ dialect: new SqliteDialect({ database: connection }) }),
     // SQLite has no stored functions.
@@ -115,6 +119,8 @@ export function sqliteDatabase(label: string): Database {
       }
     },
 
+    openStatistics: undefined,
+    lockTrial: async () => lockTrial(file, label),
     exists: () => existsSync(file),
     configLocation: (folder) => ({ db: relative(folder, file) }),
     serverId: async () => undefined,

@@ -36,6 +36,7 @@ export const sqliteDialect: Dialect = {
     indexEntryOverhead: 8,
     fixedSizes: { integer: 3, real: 8, boolean: 1, date: 11, timestamp: 22, time: 9 },
   },
+  indexesOrderNulls: false,
   toParserSyntax: inPostgresSyntax,
   asText,
   asJson,

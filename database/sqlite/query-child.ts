@@ -2,12 +2,14 @@ import { Worker } from 'node:worker_threads';
 import Sqlite from 'better-sqlite3';
 import { codeOf, messageOf } from '../../base/errors.js';
 import type { User } from '../../schemas/population.js';
-import type { BoundQuery, QueryOutcome, QueryPlan } from '../engine.js';
+import type { BoundQuery, QueryFailure, QueryOutcome, QueryPlan } from '../engine.js';
+import type { WorkCounts } from '../work.js';
+import { countPages } from './pages.js';
 import { explainQuery } from './query-plan.js';
 import { typedValue } from './values.js';
 
 export interface ChildRequest {
-  task: 'run' | 'explain';
+  task: 'run' | 'explain' | 'measure';
   query: BoundQuery;
   user: Pick<User, 'id' | 'isTextId'>;
 }
@@ -16,7 +18,18 @@ let connection: Sqlite.Database | undefined;
 /** The last statement that was prepared successfully. */
 let statement: Sqlite.Statement<unknown[], unknown[]> | undefined;
 
-function perform({ task, query, user }: ChildRequest): QueryOutcome | QueryPlan {
+function runTimed(
+  prepared: Sqlite.Statement<unknown[], unknown[]>,
+  values: unknown[],
+): Exclude<QueryOutcome, QueryFailure> {
+  const startedAt = performance.now();
+  let rows = 0;
+  let first = '';
+  for (const row of prepared.raw().iterate(...values)) if (rows++ === 0) first = JSON.stringify(row);
+  return { rows, first, queryMs: performance.now() - startedAt };
+}
+
+function perform({ task, query, user }: ChildRequest): QueryOutcome | QueryPlan | WorkCounts {
   // The driver's own timeout for a lock is as long as possible, because --timeout limits this wait like any other.
   connection ??= new Sqlite(process.argv[2], { readonly: true, fileMustExist: true, timeout: 2 ** 31 - 1 });
   const values = query.values.map((value) => (value === null ? typedValue(user.id, user.isTextId) : typedValue(value)));
@@ -24,14 +37,13 @@ function perform({ task, query, user }: ChildRequest): QueryOutcome | QueryPlan 
   if (statement?.source !== query.sql) statement = connection.prepare<unknown[], unknown[]>(query.sql);
   if (!statement.readonly)
     return { kind: 'invalid', code: '', message: 'the query would write, and the connection is read-only' };
-  const startedAt = performance.now();
-  let rows = 0;
-  let first = '';
-  for (const row of statement.raw().iterate(...values)) if (rows++ === 0) first = JSON.stringify(row);
-  return { rows, first, queryMs: performance.now() - startedAt };
+  const prepared = statement;
+  if (task === 'run') return runTimed(prepared, values);
+  const { value, pages } = countPages(connection, () => runTimed(prepared, values));
+  return { calls: 1, rows: value.rows, pages, timeMs: value.queryMs };
 }
 
-function respond(request: ChildRequest): QueryOutcome | QueryPlan {
+function respond(request: ChildRequest): QueryOutcome | QueryPlan | WorkCounts {
   try {
     return perform(request);
   } catch (error) {

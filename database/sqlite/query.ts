@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { builtFile } from '../../base/built-file.js';
 import { unavailable } from '../../base/errors.js';
 import type { BoundQuery, QueryConnection, QueryFailure, QueryOutcome, QueryPlan } from '../engine.js';
+import type { WorkCounts } from '../work.js';
 import type { ChildRequest } from './query-child.js';
 
 const LOST: QueryFailure = { kind: 'lost', code: '', message: 'the process that ran the query ended' };
@@ -65,6 +66,12 @@ export async function connectQuery(file: string, query: BoundQuery, timeoutMs: n
       const plan = await request<QueryPlan>('explain', user);
       if ('kind' in plan) throw new Error(plan.message);
       return plan;
+    },
+    async measure(user) {
+      const work = await request<WorkCounts>('measure', user);
+      if ('kind' in work) throw new Error(work.message);
+      // NaN arrives from the child process as null.
+      return { ...work, pages: work.pages ?? Number.NaN };
     },
   };
 }

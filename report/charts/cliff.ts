@@ -8,7 +8,7 @@ type CliffBand = CliffResult['bands'][number];
 /** A log axis has no zero, so users without events are drawn at this position. */
 const NO_EVENTS = 0.5;
 
-const xOf = (events: number): number => Math.max(NO_EVENTS, events);
+export const xOf = (events: number): number => Math.max(NO_EVENTS, events);
 
 export function eventsAxis(heaviest: number): Axis {
   const domain: Axis['domain'] = [NO_EVENTS / 1.5, 1.5 * Math.max(10, heaviest)];

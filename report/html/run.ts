@@ -3,8 +3,10 @@ import type { Result } from '../../schemas/result.js';
 import { answerTable } from '../answers.js';
 import { cliffCharts } from '../charts/cliff.js';
 import { blastCharts, rampCharts, stageCharts, timeCharts, timingCharts } from '../charts/load.js';
+import { workCharts } from '../charts/work.js';
 import { explainChecks, isUnchecked } from '../checks.js';
 import { cliffNotes, cliffTable, explainCliff, planBlocks } from '../cliff.js';
+import { diagnosisBlocks, trialBlocks } from '../diagnoses.js';
 import { batchLine, blastLine, capacityLines, targetAndUsers } from '../findings.js';
 import { Glossary } from '../glossary.js';
 import { chartBlocks, type ReportBlock, table } from '../layout.js';
@@ -12,6 +14,7 @@ import { bandTable, detailedPhases, phaseTable } from '../phases.js';
 import { groupTable, nullLines, requestTable, transportLine } from '../requests.js';
 import { streamLines, usageLines } from '../streams.js';
 import { contextOf, summaryOf } from '../summary.js';
+import { FULL_WORK, workBlocks } from '../work.js';
 import { workerTable } from '../workers.js';
 import { blockMarkup, type Markup, markup, section } from './markup.js';
 import { page } from './page.js';
@@ -58,6 +61,13 @@ function cliffSection({ cliff, population }: Result, glossary: Glossary): Report
     ...cliffTable(cliff),
     ...planBlocks(cliff),
   ];
+}
+
+function workSection(result: Result, glossary: Glossary): ReportBlock[] {
+  const { work, population } = result;
+  return work
+    ? [...chartBlocks(workCharts(work, population?.max ?? 0)), ...workBlocks(result, FULL_WORK, glossary)]
+    : [];
 }
 
 function blastSection({ blast }: Result, glossary: Glossary): ReportBlock[] {
@@ -108,8 +118,11 @@ export function runBody(result: Result): Markup {
     warningBox(warnings),
     checkList(checks),
     explainChecks(checks, glossary, phases).map(blockMarkup),
+    section('Why it is slow', diagnosisBlocks(result)),
+    section('The advice, tried', trialBlocks(result)),
     section('The answers', answerTable(result)),
     section('The cliff', cliffSection(result, glossary)),
+    section("The database's work", workSection(result, glossary)),
     section('Blast radius', blastSection(result, glossary)),
     section('The ramp', rampSection(result)),
     section('The batch job', batch ? [batchLine(batch)] : []),

@@ -23,6 +23,7 @@ export interface SendOptions {
   isSweep?: boolean;
   /** Whether the recorder keeps a summary of each sampled response. */
   keepsAnswers?: boolean;
+  afterAttempt?: RequestContext['afterAttempt'];
   snapshots?: SnapshotCollector;
   shard?: Shard;
 }
@@ -84,10 +85,14 @@ export class InFlightRequests {
     target.send(user, done, this.contexts.get(recorder) ?? this.contextFor(recorder));
   }
 
-  /** For the phases that send one request at a time. Resolves with undefined if the request is not counted. */
-  async sendAndWait(user: User, recorder: Recorder): Promise<Sample | undefined> {
+  /**
+   * For the phases that send one request at a time. Resolves with undefined if the request is not counted. `before` is
+   * awaited just before the request is sent.
+   */
+  async sendAndWait(user: User, recorder: Recorder, before?: () => Promise<void>): Promise<Sample | undefined> {
     await this.session.target.capabilities.pool?.ready();
     await this.session.rateCap?.wait();
+    await before?.();
     return new Promise((resolve) => this.send(user, recorder, undefined, resolve));
   }
 
@@ -119,7 +124,7 @@ export class InFlightRequests {
     const waitedMs = reply.latencyMs ?? doneMs - sentMs;
     const lagMs = sendLagMs + Math.min(reply.lagMs ?? this.monitor.delayMs(this.startedAt + doneMs), waitedMs);
     const { id: userId, events } = reply.user ?? user;
-    const { error, timingMs, firstToken } = reply;
+    const { error, bytes, timingMs, firstToken } = reply;
     return {
       atMs,
       latencyMs: sendLagMs + waitedMs,
@@ -129,17 +134,19 @@ export class InFlightRequests {
       userId,
       events,
       error,
+      bytes,
       timingMs,
       firstToken,
     };
   }
 
   private contextFor(recorder: Recorder): RequestContext {
-    const { traffic, isSweep, keepsAnswers } = this.options;
+    const { traffic, isSweep, keepsAnswers, afterAttempt } = this.options;
     return entryOf(this.contexts, recorder, () => ({
       ...probeContext(this.session),
       firstTokenOnly: isSweep,
       keepsAnswers,
+      afterAttempt,
       ...(traffic && {
         isProbe: false,
         pickUser: traffic,

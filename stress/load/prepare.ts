@@ -16,9 +16,15 @@ const MAX_TIMEOUTS = 3;
 const LIVENESS_TRIES = 10;
 const LIVENESS_PAUSE_MS = 100;
 
-/** Sends one request that is not recorded. */
-export async function probe(session: Session, user: User, context = probeContext(session)): Promise<Reply> {
+/** Sends one request that is not recorded. `before` is awaited just before the request is sent. */
+export async function probe(
+  session: Session,
+  user: User,
+  context = probeContext(session),
+  before?: () => Promise<void>,
+): Promise<Reply> {
   await session.rateCap?.wait();
+  await before?.();
   return new Promise((resolve) => session.target.send(user, resolve, context));
 }
 

@@ -1,3 +1,4 @@
+import type { FailureKind } from '../../schemas/failures.js';
 import type { MeasuredTime } from '../../targets/stream-sample.js';
 
 /** The measurements of one request. */
@@ -13,7 +14,8 @@ export interface Sample {
   lagMs: number;
   userId?: string;
   events: number;
-  error?: string;
+  error?: FailureKind;
+  bytes?: number;
   timingMs?: Record<string, number>;
   firstToken?: MeasuredTime;
 }

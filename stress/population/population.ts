@@ -1,5 +1,5 @@
 import { at, firstIndex, sumOf, uint32At } from '../../base/arrays.js';
-import type { MissingIndex } from '../../database/query/indexes.js';
+import type { AdvisedIndex } from '../../database/query/indexes.js';
 import { type Activity, describeActivity, heavyCount } from '../../schemas/activity.js';
 import type { Exercise } from '../../schemas/exercise.js';
 import type { User, UserCounts } from '../../schemas/population.js';
@@ -33,7 +33,7 @@ export interface PopulationFacts {
   wholeActivity?: Activity;
   /** The row counts of the tables that the caller asked to count. */
   rows?: Record<string, number>;
-  missingIndexes?: MissingIndex[];
+  missingIndexes?: AdvisedIndex[];
   /** What the target's query reads for the heaviest of these users. */
   exercise?: Exercise;
 }

@@ -2,7 +2,7 @@ import type { Database, DatabaseReader } from '../../database/engine.js';
 import { analyseQuery } from '../../database/query/analyse.js';
 import { countRoutes } from '../../database/query/counts.js';
 import { findExercise, hasTail, type TableRole, unmeasured } from '../../database/query/exercise.js';
-import { type MissingIndex, missingIndexesOf } from '../../database/query/indexes.js';
+import { type AdvisedIndex, missingIndexesOf } from '../../database/query/indexes.js';
 import type { QueryModel } from '../../database/query/model.js';
 import { ProbeFailed, Prober } from '../../database/query/prober.js';
 import type { RenderContext } from '../../database/query/render.js';
@@ -24,7 +24,7 @@ export interface QueryReading {
   routes: QueryRoute[];
   /** If the query could not be analysed, this is the reason. The query then has no routes. */
   unreadable?: string;
-  missingIndexes?: MissingIndex[];
+  missingIndexes?: AdvisedIndex[];
   renderContext: RenderContext;
   /** For each route, the most rows that any one user has. `countHistory` fills it in. */
   largest: Map<QueryRoute, number>;
@@ -58,7 +58,12 @@ export async function readQuery(
     return { ...common, model, routes, missingIndexes: missingIndexesOf(model, routes, dataset, reader) };
   } catch (error) {
     if (!(error instanceof UnreadableQuery)) throw error;
-    return { ...common, model: { sources: [], conditions: [], functions: [] }, routes: [], unreadable: error.message };
+    return {
+      ...common,
+      model: { selects: [], sources: [], conditions: [], functions: [] },
+      routes: [],
+      unreadable: error.message,
+    };
   }
 }
 

@@ -1,7 +1,8 @@
 import { badInput, unavailable } from '../../base/errors.js';
 import { counted } from '../../base/quantities.js';
 import type { QueryConnection, QueryFailure, QueryOutcome, QueryPlan } from '../../database/engine.js';
-import { engineOf, locate } from '../../database/open.js';
+import { dialectOf, engineOf, locate } from '../../database/open.js';
+import { normaliseStatement } from '../../database/sql/normalise.js';
 import { compileQuery, refuseUnusedParams } from '../../database/sql/query.js';
 import { TIMEOUT } from '../../schemas/failures.js';
 import type { User } from '../../schemas/population.js';
@@ -18,6 +19,7 @@ interface QuerySettings {
   timeoutMs: number;
   params?: Record<string, string>;
   secrets?: string[];
+  prepared?: boolean;
 }
 
 function replyToFailure({ kind, code }: QueryFailure): Reply {
@@ -67,7 +69,9 @@ class SqlTarget implements Target {
     const query = compileQuery(sql, engineOf(db), params);
     refuseUnusedParams([query]);
     this.namesUser = query.values.includes(null);
-    this.pool = new ConnectionPool(async () => (await locate(db)).connectQuery(query, timeoutMs));
+    this.pool = new ConnectionPool(async () =>
+      (await locate(db)).connectQuery({ ...query, isPrepared: settings.prepared }, timeoutMs),
+    );
     this.capabilities = {
       pool: this.pool,
       review: {
@@ -77,7 +81,10 @@ class SqlTarget implements Target {
       query: {
         statement: this.namesUser ? query : undefined,
         scrub: (text) => this.secrets.scrub(text),
+        text: this.secrets.scrub(normaliseStatement(query.text, dialectOf(engineOf(db)))),
         explain: (user) => this.explain(user),
+        measure: (user) => this.pool.use((connection) => connection.measure(user)),
+        comparePlans: (users) => this.pool.use(async ({ genericPlans }) => genericPlans?.compare(users) ?? []),
       },
     };
   }
@@ -89,7 +96,7 @@ class SqlTarget implements Target {
       timeoutMs: this.settings.timeoutMs,
       namesUser: this.namesUser,
       howToNameUser: 'Put :user_id in the query',
-      settings: { pool: this.settings.pool },
+      settings: { pool: this.settings.pool, ...(this.settings.prepared && { statements: 'prepared' }) },
       requestNames: [],
       measures: { series: new Map(), firstToken: [] },
     };
@@ -170,6 +177,6 @@ class SqlTarget implements Target {
 
 export const sqlTargetType: TargetType = {
   accepts: ({ query }) => query !== undefined,
-  create: ({ query = '', pool = DEFAULT_POOL, timeoutMs = DEFAULT_TIMEOUT_MS, params, secrets }, { db }) =>
-    new SqlTarget(db, query, { pool, timeoutMs, params, secrets }),
+  create: ({ query = '', pool = DEFAULT_POOL, timeoutMs = DEFAULT_TIMEOUT_MS, params, secrets, prepared }, { db }) =>
+    new SqlTarget(db, query, { pool, timeoutMs, params, secrets, prepared }),
 };

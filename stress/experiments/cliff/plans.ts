@@ -1,4 +1,4 @@
-import type { MissingIndex } from '../../../database/query/indexes.js';
+import type { AdvisedIndex } from '../../../database/query/indexes.js';
 import type { CliffResult } from '../../../schemas/result.js';
 import type { Target } from '../../../targets/target.js';
 import type { Population } from '../../population/population.js';
@@ -17,9 +17,9 @@ export async function plansOf(target: Target, population: Population): Promise<P
   // If the sweep brought the database down, the plans are left out. The sweep's own result is still valid.
   const plans = await Promise.all([light, heaviest].map(query.explain)).catch(() => undefined);
   if (!plans) return {};
-  const isScanned = ({ table }: MissingIndex): boolean => plans.some(({ scanned }) => scanned.includes(table));
+  const isScanned = ({ table }: AdvisedIndex): boolean => plans.some(({ scanned }) => scanned.includes(table));
   return {
     plans: plans.map(({ lines }, index) => ({ events: (index === 0 ? light : heaviest).events, lines })),
-    missingIndexes: (population.facts.missingIndexes ?? []).filter(isScanned),
+    missingIndexes: (population.facts.missingIndexes ?? []).filter(isScanned).map(({ table, sql }) => ({ table, sql })),
   };
 }

@@ -9,6 +9,7 @@ import type { AnswerSample } from '../../metrics/answers.js';
 import { Recorder } from '../../metrics/recorder.js';
 import type { Population } from '../../population/population.js';
 import { AnswerReview } from '../answers/review.js';
+import type { WorkMeter } from '../work/measurement.js';
 import { describeCliff } from './describe.js';
 import { type CliffLocation, locateCliff } from './locate.js';
 import { plansOf } from './plans.js';
@@ -24,6 +25,7 @@ export interface SweepRunSettings {
   judgesAnswers: boolean;
   /** The shell command that clears the service's caches. */
   reset?: string;
+  meter: WorkMeter;
   /** If it is present, a sweep that has run out of time continues until it is settled or has taken `maxDurationMs`. */
   extension?: {
     maxDurationMs: number;
@@ -57,28 +59,40 @@ class TargetClient implements SweepClient {
   budgetMs: number;
   readonly reset: SweepClient['reset'];
   readonly degradedUsers: SweepClient['degradedUsers'];
+  private readonly meter: WorkMeter;
+  private readonly earlierOverheadMs: number;
 
   constructor(
     private readonly inFlight: InFlightRequests,
     private readonly recorders: SweepRecorders,
-    { durationMs, reset, judgesAnswers }: SweepRunSettings,
+    { durationMs, reset, judgesAnswers, meter }: SweepRunSettings,
   ) {
+    this.meter = meter;
+    this.earlierOverheadMs = meter.overheadMs;
     this.budgetMs = durationMs;
     this.reset = reset === undefined ? undefined : () => resetService(inFlight.session, reset);
     this.degradedUsers = judgesAnswers ? () => degradedUsersIn(new AnswerReview(recorders)) : undefined;
   }
 
   async send(user: User, kind: keyof SweepRecorders): ReturnType<SweepClient['send']> {
-    const sample = await this.inFlight.sendAndWait(user, this.recorders[kind]);
+    const { meter } = this;
+    const begin = (): Promise<void> => meter.beforeProbe(user, kind === 'repeat' ? kind : 'first');
+    const sample = await this.inFlight.sendAndWait(user, this.recorders[kind], begin);
     if (!sample) return undefined;
-    const { error, timingMs, firstToken } = sample;
+    const { error, bytes, timingMs, firstToken } = sample;
     const { ms: latencyMs, lagMs } = firstToken ?? { ms: sample.latencyMs, lagMs: sample.lagMs };
+    await meter.afterProbe({ error, latencyMs, bytes, timingMs });
     this.failingFrom = error === undefined ? undefined : (this.failingFrom ?? user);
     return { latencyMs, failed: error !== undefined, error, lagMs, timingMs };
   }
 
+  /** The time so far, without the time in which the meter read the database's statistics. */
+  usedMs(): number {
+    return this.inFlight.elapsedMs() - (this.meter.overheadMs - this.earlierOverheadMs);
+  }
+
   budgetUsed(): number {
-    return this.inFlight.elapsedMs() / this.budgetMs;
+    return this.usedMs() / this.budgetMs;
   }
 
   isStopped(): boolean {
@@ -106,23 +120,30 @@ export async function runSweep(
   population: Population,
   settings: SweepRunSettings,
 ): Promise<SweepRun> {
-  const { slo, durationMs, heavyLimitsMs, judgesAnswers, reset } = settings;
+  const { slo, durationMs, heavyLimitsMs, judgesAnswers, reset, meter } = settings;
   const recorders = { light: new Recorder(), heavy: new Recorder(), repeat: new Recorder() };
   const touchedIds = new Set(settings.warmedUsers.map((user) => user.id));
   if (reset !== undefined) await resetService(session, reset);
   const { value: finished, health } = await monitored(
     session,
-    { name: 'sweep', recorders: Object.values(recorders), durationMs, isSweep: true, keepsAnswers: judgesAnswers },
+    {
+      name: 'sweep',
+      recorders: Object.values(recorders),
+      durationMs,
+      isSweep: true,
+      keepsAnswers: judgesAnswers,
+      afterAttempt: (name, reply) => meter.afterAttempt(name, reply),
+    },
     async (inFlight) => {
       const client = new TargetClient(inFlight, recorders, settings);
       const random = randomOf(session.seed, 'sweep');
       const sweep = new Sweep({ population, slo, heavyLimitsMs, touchedIds, random }, client);
       await sweep.run();
       await extend(sweep, client, settings);
-      return { sweep, failingFrom: client.failingFrom, elapsedMs: inFlight.elapsedMs() };
+      return { sweep, failingFrom: client.failingFrom, elapsedMs: inFlight.elapsedMs(), usedMs: client.usedMs() };
     },
   );
-  const { sweep, failingFrom, elapsedMs } = finished;
+  const { sweep, failingFrom, elapsedMs, usedMs } = finished;
   const { touches, isCensus, bands, missingTouches } = sweep;
   const located = locateCliff(touches, slo, isCensus);
   return {
@@ -139,7 +160,7 @@ export async function runSweep(
     heavyBands: bands.filter((band) => band.heavy),
     located,
     failingFrom,
-    neededMs: BUDGET_PER_REQUEST_TIME * elapsedMs * (1 + missingTouches / Math.max(1, touches.length)),
+    neededMs: BUDGET_PER_REQUEST_TIME * usedMs * (1 + missingTouches / Math.max(1, touches.length)),
     answerReview: judgesAnswers ? new AnswerReview(recorders) : undefined,
     cliff: {
       ...(isJudgedOnFirstToken(session.target.describe()) && { metric: 'ttft' }),

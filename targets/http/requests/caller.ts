@@ -158,6 +158,7 @@ export class Caller {
       abandoned: readerResult?.abandoned,
       latencyMs,
       firstByteMs,
+      bytes: response.bytes,
       firstToken: stream?.isTokenStream && error === undefined ? stream.ttft : undefined,
       timingMs: timing ? parseServerTiming(timing) : undefined,
       name: call.name,
