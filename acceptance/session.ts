@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { badInput } from '../base/errors.js';
 import type { Database } from '../database/engine.js';
 import { locate } from '../database/open.js';
-import { dropLeftoverIndexes, requireGeneratedTables } from '../database/trial.js';
+import { dropLeftoverIndexes, requireGenerated } from '../database/trial.js';
 import { DEFAULT_DB } from '../schemas/options.js';
 import type { User } from '../schemas/population.js';
 import type { WorkDatabase } from '../stress/experiments/work/findings.js';
@@ -81,7 +81,7 @@ async function prepareDatabase({ target, triesAdvice }: SessionPlan, settings: S
   if (!isNeeded && db === DEFAULT_DB) return {};
   const database = isNeeded ? await locate(db) : await reachable(db);
   if (database) await dropLeftoverIndexes(database);
-  if (triesAdvice) await requireGeneratedTables(db);
+  if (triesAdvice) await requireGenerated(db);
   return { db, dataset };
 }
 

@@ -1,8 +1,8 @@
 import { CliffgateError } from '../base/errors.js';
 import { finiteOrNull } from '../base/quantities.js';
 import { locate } from '../database/open.js';
-import type { AdvisedIndex } from '../database/query/indexes.js';
-import { requireGeneratedTables, withTrialIndexes } from '../database/trial.js';
+import { withTrialIndexes } from '../database/trial.js';
+import type { AdvisedIndex } from '../database/work.js';
 import type { Result, Warning } from '../schemas/result.js';
 import type { SweepFindings } from './advice/cliff.js';
 import type { Finding } from './diagnoses/finding.js';
@@ -61,11 +61,7 @@ export async function tryAdvice(
   const advised = (before?.findings ?? []).flatMap(({ indexes = [] }) => indexes);
   if (!before || advised.length === 0) return notTried('No diagnosis advises an index.');
   try {
-    const generated = await requireGeneratedTables(db);
-    const indexes = [...new Map(advised.map((index) => [index.sql, index])).values()].filter(({ table }) =>
-      generated.includes(table),
-    );
-    if (indexes.length === 0) return notTried('The advised index is on a table that "cliffgate gen" did not fill.');
+    const indexes = [...new Map(advised.map((index) => [index.sql, index])).values()];
     await run.waitForQueueToDrain();
     return await withTrialIndexes(await locate(db), indexes, signal, async (sizes) => {
       const after = await sweepAgain(run, settings);

@@ -83,7 +83,7 @@ export function withLoadProgress<T>(work: (onProgress: (progress: LoadProgress) 
     ];
     const since = recent.length > 1 ? at(recent, 0) : { succeeded: 0, elapsedMs: 0 };
     const seconds = Math.ceil(((durationMs ?? 0) - elapsedMs) / 1000);
-    const left = `${phase === 'sweep' ? 'up to ' : ''}${seconds} s left`;
+    const left = `${phase.startsWith('sweep') ? 'up to ' : ''}${seconds} s left`;
     const parts = [
       durationMs === undefined ? `${Math.round(elapsedMs / 1000)} s` : seconds > 0 ? left : 'ending',
       `${formatNumber((1000 * (succeeded - since.succeeded)) / (elapsedMs - since.elapsedMs))}/s`,

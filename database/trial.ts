@@ -1,8 +1,7 @@
 import { badInput, CliffgateError, messageOf, unavailable } from '../base/errors.js';
 import type { Database } from './engine.js';
 import { locate } from './open.js';
-import type { AdvisedIndex } from './query/indexes.js';
-import { quote } from './quote.js';
+import type { AdvisedIndex } from './work.js';
 import { TRIAL_PREFIX, type TrialLock } from './work.js';
 
 // `--try-advice` builds indexes for a short time. No other run may measure the database while they exist, because it
@@ -31,11 +30,11 @@ async function dropIndexes(held: TrialLock): Promise<void> {
   }
 }
 
-/** Returns the tables that `gen` filled. Throws if there are none, because the database may then be in real use. */
-export async function requireGeneratedTables(db: string): Promise<string[]> {
+/** A database that `gen` did not fill may be in real use. */
+export async function requireGenerated(db: string): Promise<void> {
   const { readManifest } = await import('./manifest.js');
   const manifest = await (await locate(db)).read(readManifest);
-  if (manifest?.complete) return Object.keys(manifest.tables);
+  if (manifest?.complete) return;
   throw badInput(
     '--try-advice builds an index, so it works only on a database that "cliffgate gen" filled.',
     'Leave it out, or give such a database in --db.',
@@ -58,10 +57,8 @@ export async function withTrialIndexes<T>(
   const held = await lock(database);
   try {
     const sizes: number[] = [];
-    for (const [place, { definition }] of indexes.entries()) {
-      const name = `${TRIAL_PREFIX}${place + 1}`;
-      sizes.push(await held.createIndex(`CREATE INDEX ${quote(name)} ${definition}`, name, signal));
-    }
+    for (const [place, index] of indexes.entries())
+      sizes.push(await held.createIndex(index, `${TRIAL_PREFIX}${place + 1}`, signal));
     return await work(sizes);
   } finally {
     await dropIndexes(held);

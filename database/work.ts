@@ -15,6 +15,8 @@ export interface OpenTransaction {
   id: string;
   /** Whether it is running a statement other than its COMMIT or ROLLBACK. */
   isRunning: boolean;
+  /** It changes whenever the transaction starts a statement. */
+  lastStatement: string;
 }
 
 export interface StatisticsChange {
@@ -74,13 +76,22 @@ export interface IndexDefinition {
   stored: string[];
 }
 
+export interface AdvisedIndex {
+  table: string;
+  /** The statement that creates the index. */
+  sql: string;
+  quotedTable: string;
+  /** The keys as they stand in the statement, with their brackets. */
+  keys: string;
+}
+
 /** The names of the indexes that `--try-advice` builds begin with this text. */
 export const TRIAL_PREFIX = '_cliffgate_trial_';
 
 /** Only one process at a time holds this for a database. It is released when that process ends in any way. */
 export interface TrialLock {
-  /** Runs a CREATE INDEX, and returns the size of the index in bytes. If it fails, no index is left. */
-  createIndex(sql: string, name: string, signal?: AbortSignal): Promise<number>;
+  /** Builds an index under this name, and returns its size in bytes. If it fails, no index is left. */
+  createIndex(index: AdvisedIndex, name: string, signal?: AbortSignal): Promise<number>;
   /** Drops every index whose name begins with `TRIAL_PREFIX`. */
   dropIndexes(): Promise<void>;
   release(): Promise<void>;

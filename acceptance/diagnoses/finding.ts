@@ -1,12 +1,12 @@
-import type { AdvisedIndex } from '../../database/query/indexes.js';
+import type { AdvisedIndex } from '../../database/work.js';
 import type { Diagnosis } from '../../schemas/result.js';
 import type { WorkFindings } from '../../stress/experiments/work/findings.js';
 import type { StatementBand, StatementProfile } from '../../stress/experiments/work/profiles.js';
 
 export interface Measurements extends WorkFindings {
   sloMs: number;
-  /** It is set if the sweep measured the time to the first token, which a model decides. */
-  isFirstToken?: boolean;
+  /** Whether a request's latency can be compared with its time in the database. */
+  comparesTimes?: boolean;
   /** Whether the service ran no statement in the database at all. */
   isUntouched?: boolean;
 }

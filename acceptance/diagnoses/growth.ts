@@ -1,3 +1,4 @@
+import { DECLARE_CURSOR, FETCH } from '../../database/sql/normalise.js';
 import { LARGE_TABLE_PAGES, MIN_COSTLY_PAGES } from '../../stress/experiments/work/findings.js';
 import {
   type Band,
@@ -45,7 +46,8 @@ export function keepsGrowing<B extends Band>(bands: B[], figure: (band: B) => nu
 export function callGrowthOf({ bands, text }: StatementProfile): Growth | undefined {
   const light = lightestOf(bands);
   const heavy = peakOf(bands, ({ calls }) => calls);
-  if (!light || !heavy || heavy.events <= light.events || text.startsWith('FETCH ')) return undefined;
+  if (!light || !heavy || heavy.events <= light.events || text === FETCH || text.startsWith(DECLARE_CURSOR))
+    return undefined;
   const isLoop = heavy.calls >= Math.max(MIN_LOOP_CALLS, 3 * light.calls) && heavy.rows < BATCH_ROWS * heavy.calls;
   return isLoop ? { light, heavy } : undefined;
 }

@@ -39,5 +39,5 @@ function diagnose({ request, bands }: RequestProfile): Finding[] {
 }
 
 /** Latency grows with the user's events, and the database's time does not explain it. */
-export const outsideDatabase: Diagnose = ({ requests, isFirstToken, isUntouched }) =>
-  isFirstToken ? [] : requests.flatMap(diagnose).map((finding) => ({ ...finding, isUntouched }));
+export const outsideDatabase: Diagnose = ({ requests, comparesTimes, isUntouched }) =>
+  comparesTimes ? requests.flatMap(diagnose).map((finding) => ({ ...finding, isUntouched })) : [];

@@ -10,6 +10,12 @@ import { diagnosisOf } from './text.js';
 
 // Gathers what the diagnoses need from a run in progress.
 
+const OPEN_TRANSACTION: Warning = {
+  code: 'open-transaction',
+  message:
+    "The service keeps a transaction open from one request to the next. Postgres may then count a request's last statement with the next request, which hides how the work grows. Commit after each request, or turn on autocommit.",
+};
+
 function planWarnings({ settings }: Run, findings: Finding[]): Warning[] {
   const isUntested = ({ code, evidence }: Finding): boolean => code === 'generic-plan' && 'customPages' in evidence;
   if (settings.statements === 'prepared' || !findings.some(isUntested)) return [];
@@ -24,15 +30,21 @@ export async function diagnoseSweep(
   { sloMs, metric }: CliffFigures,
 ): Promise<{ work: WorkResult; findings: Finding[]; warnings: Warning[] }> {
   const population = run.requirePopulation();
-  const { unmeasured } = measurement;
+  const { unmeasured, mayBeShifted } = measurement;
   const measured = await workFindingsOf(measurement, run.session, population, run.database);
   const isUntouched = unmeasured === 'untouched';
-  const findings = diagnose({ ...measured, sloMs, isUntouched, isFirstToken: metric === 'ttft' });
+  // The time to the first token is the model's by its nature, and has advice of its own.
+  const comparesTimes = metric !== 'ttft' && !mayBeShifted;
+  const findings = diagnose({ ...measured, sloMs, isUntouched, comparesTimes });
   const note = unmeasured && withText({ code: 'enable-statistics', params: { why: unmeasured } }).text;
   return {
     work: { ...describeWork(measurement, measured, population), note },
     findings,
-    warnings: note && isUntouched ? [{ code: 'database-untouched', message: note }] : planWarnings(run, findings),
+    warnings: [
+      ...(note && isUntouched ? [{ code: 'database-untouched', message: note }] : []),
+      ...(mayBeShifted ? [OPEN_TRANSACTION] : []),
+      ...planWarnings(run, findings),
+    ],
   };
 }
 

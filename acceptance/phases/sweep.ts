@@ -3,7 +3,7 @@ import { runSweep, type SweepRun, type SweepRunSettings } from '../../stress/exp
 import { unsettledSpike } from '../../stress/experiments/cliff/touch.js';
 import type { WorkMeasurement } from '../../stress/experiments/work/measurement.js';
 import { openMeter } from '../../stress/experiments/work/open.js';
-import type { PhaseRun } from '../../stress/load/session.js';
+import type { PhaseRun, Session } from '../../stress/load/session.js';
 import type { Population } from '../../stress/population/population.js';
 import { isJudgedOnFirstToken, TARGET_EXHAUSTED } from '../../targets/target.js';
 import type { SweepFindings } from '../advice/cliff.js';
@@ -107,17 +107,18 @@ async function sweepWithMeter(
   run: Run,
   settings: SweepSettings,
   needs: SweepNeeds,
+  session = run.session,
 ): Promise<SweepRun & { measurement: WorkMeasurement }> {
   const population = run.requirePopulation();
   const measuresAll = needs.checks.some(({ phase }) => phase === 'work');
-  const meter = await openMeter(run.session, population, { db: run.database.db, measuresAll });
+  const meter = await openMeter(session, population, { db: run.database.db, measuresAll });
   try {
-    const measured = await runSweep(run.session, population, {
+    const measured = await runSweep(session, population, {
       slo: { limitMs: settings.sloMs, quantile: settings.percentile / 100 },
       durationMs: firstSweepMs(settings),
       heavyLimitsMs: needs.checks.flatMap(({ phase, bad }) => (phase === 'heavy' && bad ? [bad.overMs] : [])),
       warmedUsers: run.warmedUsers,
-      judgesAnswers: needs.judgesAnswers && run.session.target.describe().hasAnswers === true,
+      judgesAnswers: needs.judgesAnswers && session.target.describe().hasAnswers === true,
       reset: settings.reset,
       meter,
       extension: extensionOf(settings, needs, population),
@@ -130,11 +131,14 @@ async function sweepWithMeter(
 
 /** Sweeps once more for `--try-advice`. Its requests are no part of the result's phases or checks. */
 export async function sweepAgain(run: Run, settings: SweepSettings): Promise<SweepFindings> {
-  const { cliff, measurement } = await sweepWithMeter(run, settings, {
-    checks: [],
-    judgesAnswers: false,
-    needsCliff: true,
-  });
+  const { onProgress } = run.session;
+  const session: Session = {
+    ...run.session,
+    onSnapshot: undefined,
+    onProgress: onProgress && ((progress) => onProgress({ ...progress, phase: 'sweep with the advised index' })),
+  };
+  const needs = { checks: [], judgesAnswers: false, needsCliff: true };
+  const { cliff, measurement } = await sweepWithMeter(run, settings, needs, session);
   const { work, findings } = await diagnoseSweep(run, measurement, cliff);
   return { figures: cliff, sweepLimit: 'duration', work, findings };
 }

@@ -63,16 +63,19 @@ export async function lockTrial(url: string, label: string): Promise<TrialLock |
   }
   return {
     // If this process is killed during the build, the server finishes the build and then rolls it back.
-    createIndex: (sql, name, signal) =>
+    createIndex: ({ quotedTable, keys }, name, signal) =>
       withConnection(url, label, async (client) => {
-        await client.query(BEGIN_CHANGE);
+        // An open transaction that has read the table would let the index be built, but not be dropped.
+        await client.query(
+          `begin; set local lock_timeout = '5s'; lock table ${quotedTable}; rollback; ${BEGIN_CHANGE}`,
+        );
         const { rows: backends } = await client.query<{ pid: number }>('select pg_backend_pid() as pid');
         const cancel = (): void =>
           void holder.query('select pg_cancel_backend($1)', [backends[0]?.pid]).catch(() => {});
         signal?.throwIfAborted();
         signal?.addEventListener('abort', cancel);
         await client
-          .query({ text: sql, queryMode: 'extended' } as pg.QueryConfig)
+          .query({ text: `create index ${name} on ${quotedTable} ${keys}`, queryMode: 'extended' } as pg.QueryConfig)
           .finally(() => signal?.removeEventListener('abort', cancel));
         const { rows } = await client.query<{ bytes: string }>(INDEX_SIZE, [name]);
         await client.query('commit');

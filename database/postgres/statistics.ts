@@ -35,7 +35,8 @@ const TRACK = "select setting from pg_settings where name = 'pg_stat_statements.
 const ENTRY_ID = `userid || ':' || coalesce(queryid::text, '${HIDDEN}')`;
 
 const TRANSACTIONS = `
-  select pid || '@' || xact_start as id, state = 'active' and query !~* '^\\s*(commit|rollback)' as "isRunning"
+  select pid || '@' || xact_start as id, query_start::text as "lastStatement",
+    state = 'active' and query !~* '^\\s*(commit|rollback)' as "isRunning"
   from pg_stat_activity ${OWN_ALIAS}
   where datname = current_database() and backend_type = 'client backend' and xact_start is not null
     and pid <> pg_backend_pid()`;

@@ -3,18 +3,11 @@ import type { DatasetSpec } from '../../schemas/dataset.js';
 import type { Dialect } from '../dialect.js';
 import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
+import type { AdvisedIndex } from '../work.js';
 import { columnOf, isColumn, type OrderedColumn, type QueryModel, type QuerySource, type Term } from './model.js';
 import { type RenderContext, renderTerm } from './render.js';
 import { fixedColumnsOf, matchesPartialIndex, type QueryRoute } from './routes.js';
 import { rowsNeededOf } from './selects.js';
-
-export interface AdvisedIndex {
-  table: string;
-  /** The statement that creates the index. */
-  sql: string;
-  /** The part of that statement after the index's name. */
-  definition: string;
-}
 
 type IndexContext = RenderContext & Pick<DatabaseReader, 'dialect'>;
 
@@ -33,8 +26,9 @@ export function advisedIndex(
   const stem = [path.at(-1), ...columns].join('_').replace(/\W+/g, '_').slice(0, MAX_NAME_LENGTH);
   let name = `${stem}_idx`;
   for (let number = 2; existing.some((index) => index.name === name); number++) name = `${stem}_idx${number}`;
-  const definition = `ON ${path.map(quote).join('.')} (${parts.join(', ')})`;
-  return { table, sql: `CREATE INDEX ${quote(name)} ${definition}`, definition };
+  const quotedTable = path.map(quote).join('.');
+  const keys = `(${parts.join(', ')})`;
+  return { table, sql: `CREATE INDEX ${quote(name)} ON ${quotedTable} ${keys}`, quotedTable, keys };
 }
 
 export function orderedPart({ column, descending, nullsFirst }: OrderedColumn, { indexesOrderNulls }: Dialect): string {

@@ -1,6 +1,7 @@
 import { type Catalog, isUniqueBy } from '../../schemas/catalog.js';
 import type { DatasetSpec } from '../../schemas/dataset.js';
 import type { DatabaseReader } from '../engine.js';
+import { DECLARE_CURSOR } from '../sql/normalise.js';
 import { withParameters } from '../sql/parameters.js';
 import { tokenize } from '../sql/tokens.js';
 import { analyseQuery } from './analyse.js';
@@ -23,7 +24,7 @@ const RANKS = { user: 0, unique: 1, foreignKey: 2, namedId: 3, other: 4, flag: 5
 /** Normalising puts a parameter where the syntax allows only a literal, as in `interval $1`. */
 function withValidSyntax(text: string): string {
   return text
-    .replace(/^DECLARE c CURSOR FOR /, '')
+    .replace(`${DECLARE_CURSOR} `, '')
     .replace(/\b(interval|timestamptz|timestamp(?: with(?:out)? time zone)?|date|time) (\$\d+)/gi, '$2::$1')
     .replace(/\bextract ?\(\$\d+ from/gi, 'extract(epoch from');
 }

@@ -1,8 +1,8 @@
 import type { DatasetSpec } from '../../schemas/dataset.js';
 import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
-import type { IndexDefinition } from '../work.js';
-import { type AdvisedIndex, advisedIndex, equalColumnsOf, missingIndexesOf, orderedPart } from './indexes.js';
+import type { AdvisedIndex, IndexDefinition } from '../work.js';
+import { advisedIndex, equalColumnsOf, missingIndexesOf, orderedPart } from './indexes.js';
 import { columnOf, type OrderedColumn, type QueryModel, type QuerySource, sourcesIn } from './model.js';
 import { findRoutes, keyColumnsOf, type QueryRoute, restricts, stepsOf } from './routes.js';
 import { type RowsNeeded, rowsNeededOf } from './selects.js';

@@ -10,6 +10,8 @@ const SESSION_COMMAND =
   /^(begin|start|commit|end|rollback|abort|savepoint|release|set|reset|show|discard|deallocate|close|listen|unlisten)$/;
 const AFTER_BY = /^(limit|offset|fetch|for|having|window|union|intersect|except|rows|range|groups|\))$/;
 const SIZED_TYPE = /^(varchar|char|character|varying|numeric|decimal|timestamp|timestamptz|time|bit|float|vector)$/;
+export const DECLARE_CURSOR = 'DECLARE c CURSOR FOR';
+export const FETCH = 'FETCH FROM c';
 const MORE_ITEMS = ' /*, ... */';
 
 const isValue = ({ kind }: Token): boolean => kind === 'parameter' || kind === 'string' || kind === 'number';
@@ -79,8 +81,8 @@ function withoutGeneratedNames(tokens: Written[]): Written[] {
   const command = lexemeOf(first);
   const after = (word: string): Written[] => tokens.slice(tokens.findIndex((token) => lexemeOf(token) === word) + 1);
   if (command === 'prepare') return after('as');
-  if (first && command === 'declare') return [{ ...first, written: 'DECLARE c CURSOR FOR' }, ...after('for')];
-  return first && (command === 'fetch' || command === 'move') ? [{ ...first, written: 'FETCH FROM c' }] : tokens;
+  if (first && command === 'declare') return [{ ...first, written: DECLARE_CURSOR }, ...after('for')];
+  return first && (command === 'fetch' || command === 'move') ? [{ ...first, written: FETCH }] : tokens;
 }
 
 /**
@@ -107,7 +109,7 @@ export function normaliseStatement(sql: string, dialect: Dialect): string {
     return `$${numbers.get(key)}`;
   };
   return short
-    .map((token, index) => (token.hasSpaceBefore ? ' ' : '') + textOf(token, index))
+    .map((token, index) => (token.hasSpaceBefore && !/^[)\]]$/.test(token.written) ? ' ' : '') + textOf(token, index))
     .join('')
     .trim();
 }

@@ -76,9 +76,9 @@ export function lockTrial(file: string, label: string): TrialLock | undefined {
   }
 
   return {
-    createIndex: (sql, name) =>
+    createIndex: ({ quotedTable, keys }, name) =>
       change((connection) => {
-        connection.prepare(sql).run();
+        connection.prepare(`create index ${name} on ${quotedTable} ${keys}`).run();
         return readSize(connection, name).bytes;
       }),
     dropIndexes: () =>

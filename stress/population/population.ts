@@ -1,5 +1,5 @@
 import { at, firstIndex, sumOf, uint32At } from '../../base/arrays.js';
-import type { AdvisedIndex } from '../../database/query/indexes.js';
+import type { AdvisedIndex } from '../../database/work.js';
 import { type Activity, describeActivity, heavyCount } from '../../schemas/activity.js';
 import type { Exercise } from '../../schemas/exercise.js';
 import type { User, UserCounts } from '../../schemas/population.js';

@@ -59,16 +59,15 @@ describe.each(engines)('the reference service on $name', (engine) => {
   });
 });
 
-test('the demo blocks the join, finds no cliff with precomputed features, and leaves no files', async () => {
+test('the demo blocks the join, applies the number that the gate printed, and leaves no files', async () => {
   const scratch = scratchFolder();
   const { code, stdout, cwd } = await run(['demo'], { env: { TMPDIR: scratch } });
-  const [generated, join, precomputed] = stdout.split(/^[23]\. /m);
+  const [generated, join, hybrid] = stdout.split(/^[23]\. /m);
   expect(generated).toMatch(/events +900,000/);
   expect(join).toMatch(/--features join --slo 20ms.*Cliff at [\d,]+ events.*\nBLOCKED/s);
-  expect(precomputed).toMatch(/--features precomputed.*No cliff.*For your own service/s);
+  const printed = [...join.matchAll(/(?:at or above|do this from) ([\d,]+) events/g)].at(-1)[1].replaceAll(',', '');
+  expect(hybrid).toContain(`--features hybrid --precompute-above ${printed} `);
   // One pause of the machine can leave a phase of two seconds inconclusive, but must never block it.
-  expect(precomputed).toMatch(
-    /\nAPPROVED.*the join was blocked, and precomputed features were approved|\nINCONCLUSIVE.*precomputed features were inconclusive/s,
-  );
+  expect(hybrid).toMatch(/\nAPPROVED.*own advice it was approved|\nINCONCLUSIVE.*advice it was inconclusive/s);
   expect([code, readdirSync(cwd), readdirSync(scratch)]).toEqual([0, [], []]);
 });

@@ -42,6 +42,8 @@ function expectedFeatures(user, { events: all, profiles, prices }) {
   };
 }
 
+const strategy = (features) => ({ features, precomputeAbove: features === 'hybrid' ? 5 : undefined });
+
 describe.each(engines)('the reference service on $name', (engine) => {
   let database;
   let raw;
@@ -69,10 +71,10 @@ describe.each(engines)('the reference service on $name', (engine) => {
     url = service.url;
   });
 
-  test.each(['join', 'cache', 'precomputed'])(
+  test.each(['join', 'cache', 'precomputed', 'hybrid'])(
     "%s returns the features that every user's raw rows give",
     async (features) => {
-      const address = features === 'join' ? url : (await started({ features })).url;
+      const address = features === 'join' ? url : (await started(strategy(features))).url;
       const get = async ({ user_id }) => (await fetch(`${address}/features/${user_id}`)).json();
       // The first users are requested again, so that the cache answers too.
       for (const users of [...chunk(expected, 20), expected.slice(0, 5)])
@@ -141,14 +143,17 @@ describe.each(engines)('the reference service on $name', (engine) => {
     expect((await done).code).toBe(0);
   });
 
-  test('precomputed features follow gen --replace, even in a running service', async () => {
-    const { db, sql } = await engine.fresh();
-    const small = { db, dataset: smallReference(), users: 50, maxEvents: 200, end: END, replace: true };
-    await generate({ ...small, avgEvents: 10 });
-    const service = await started({ db, features: 'precomputed' });
-    await generate({ ...small, avgEvents: 50, seed: 7 });
-    for (const { user_id, n } of await sql('select user_id, count(*) as n from events group by 1')) {
-      expect((await (await fetch(`${service.url}/features/${user_id}`)).json()).features.total_events).toBe(n);
-    }
-  });
+  test.each(['precomputed', 'hybrid'])(
+    '%s features follow gen --replace, even in a running service',
+    async (features) => {
+      const { db, sql } = await engine.fresh();
+      const small = { db, dataset: smallReference(), users: 50, maxEvents: 200, end: END, replace: true };
+      await generate({ ...small, avgEvents: 10 });
+      const service = await started({ db, ...strategy(features) });
+      await generate({ ...small, avgEvents: 50, seed: 7 });
+      for (const { user_id, n } of await sql('select user_id, count(*) as n from events group by 1')) {
+        expect((await (await fetch(`${service.url}/features/${user_id}`)).json()).features.total_events).toBe(n);
+      }
+    },
+  );
 });

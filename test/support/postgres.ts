@@ -36,7 +36,7 @@ async function fromContainer() {
 }
 
 /** Starts a new server on loopback, which can be halted and resumed. With `tls`, it refuses unencrypted connections. */
-export async function startPostgres(tls, programs = installed()) {
+export async function startPostgres(tls, programs = installed(), extraSettings = []) {
   const folder = mkdtempSync(join(tmpdir(), 'cliffgate-postgres-'));
   if (USER) chownSync(folder, USER.uid, USER.gid);
   const bin = programs ?? (await embedded(folder));
@@ -46,6 +46,7 @@ export async function startPostgres(tls, programs = installed()) {
   const flags = ['--username=postgres', '--pwfile=password', '--auth=password', '--encoding=UTF8', '--locale=C.UTF-8'];
   execFileSync(join(bin, 'initdb'), [...flags, '--no-sync', 'data'], options);
   const settings = [`port=${port}`, 'fsync=off', 'listen_addresses=127.0.0.1', 'unix_socket_directories='];
+  settings.push(...extraSettings);
   if (tls) {
     const files = { 'server.crt': tls.cert, 'server.key': tls.key, 'pg_hba.conf': 'hostssl all all all password' };
     for (const [name, text] of Object.entries(files)) {

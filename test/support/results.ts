@@ -41,6 +41,8 @@ export function hostile() {
     groups: [{ value: HOSTILE, sent, failed, latencyMs, censoredPercentiles }],
   });
   Object.assign(result.checks[0], { expression: HOSTILE, note: HOSTILE });
+  const band = { minEvents: 1, maxEvents: 1, samples: 1, events: 1 };
+  const counts = { queries: 1, rows: 1, pages: 1 };
   return {
     ...result,
     label: HOSTILE,
@@ -49,6 +51,27 @@ export function hostile() {
     target: { method: 'GET', url: HOSTILE, groupBy: HOSTILE },
     failures: [{ kind: HOSTILE, phase: 'main', user: HOSTILE, events: 1, detail: HOSTILE }],
     nulls: [{ bands: [{ minEvents: 0, maxEvents: 0, samples: 5 }], features: { [HOSTILE]: [1] } }],
+    diagnoses: [
+      {
+        code: 'missing-index',
+        statement: `${HOSTILE}\n\`\`\``,
+        request: HOSTILE,
+        evidence: {},
+        summary: HOSTILE,
+        fix: `${HOSTILE} a;`,
+        indexes: ['a'],
+      },
+    ],
+    work: {
+      source: 'statistics',
+      samples: 1,
+      max: counts,
+      bands: [{ ...band, ...counts, databaseMs: 1, responseBytes: 1 }],
+      statements: [{ text: HOSTILE, request: HOSTILE, bands: [{ ...band, ...counts, share: 1, calls: 1, timeMs: 1 }] }],
+      users: [],
+      background: [HOSTILE],
+      isCached: false,
+    },
     warnings: [{ code: 'x', message: HOSTILE }],
   };
 }

@@ -28,9 +28,13 @@ export const ROUTES = {
     return prices.length;
   },
   unbounded: async (query, id) => (await query('select item_id, amount from events where user_id = $1', [id])).length,
-  noIndex: (query, id) => query('select visited_at from visits where user_id = $1 order by visited_at desc limit 5', [id]),
+  noIndex: (query, id) =>
+    query('select visited_at from visits where user_id = $1 order by visited_at desc limit 5', [id]),
   sorted: (query, id) =>
-    query("select item_id from events where user_id = $1 and event_type = 'view' order by amount desc, event_id limit 10", [id]),
+    query(
+      "select item_id from events where user_id = $1 and event_type = 'view' order by amount desc, event_id limit 10",
+      [id],
+    ),
   aggregate: (query, id) => query('select sum(amount), count(*) from events where user_id = $1', [id]),
   prepared: (query, id) =>
     query({ name: 'last', text: 'select max(event_timestamp) from events where user_id = $1' }, [id]),

@@ -23,7 +23,7 @@ function judgeBody(judge, { body = {}, status = 200, contentType = 'application/
 
 /**
  * An in-memory service whose behaviour is known. `behave` returns the latency in milliseconds, or
- * `{ latencyMs, error, timingMs, body, status, contentType }`. A latency beyond the target's timeout becomes a timeout.
+ * `{ latencyMs, error, timingMs, bytes, body, status, contentType }`. A latency beyond the target's timeout becomes a timeout.
  * The body is a text or a JSON value, and the real `Judge` reads it. `behave` is given:
  *
  * - `events`: the user's event count
@@ -48,7 +48,12 @@ function virtualTarget(description, { expect = {} }, clock, behave, seen) {
       seen.push(request);
       requestedIds.add(id);
       const outcome = behave({ ...request, clock });
-      const { latencyMs = 1, timingMs, ...response } = typeof outcome === 'number' ? { latencyMs: outcome } : outcome;
+      const {
+        latencyMs = 1,
+        timingMs,
+        bytes,
+        ...response
+      } = typeof outcome === 'number' ? { latencyMs: outcome } : outcome;
       const { error, ...content } = response.error ? response : judgeBody(judge, response, user, context);
       const reply =
         latencyMs > description.timeoutMs
@@ -57,6 +62,7 @@ function virtualTarget(description, { expect = {} }, clock, behave, seen) {
               ...content,
               error,
               timingMs,
+              bytes,
               detail: () => response.body ?? '',
               answered: !response.error || error.startsWith('http'),
             };

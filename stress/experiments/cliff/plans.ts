@@ -1,4 +1,4 @@
-import type { AdvisedIndex } from '../../../database/query/indexes.js';
+import type { AdvisedIndex } from '../../../database/work.js';
 import type { CliffResult } from '../../../schemas/result.js';
 import type { Target } from '../../../targets/target.js';
 import type { Population } from '../../population/population.js';

@@ -109,7 +109,12 @@ export async function attribute(observations: Observations): Promise<Map<RoleSta
   );
   const ranIdle = (statement: RoleStatement): boolean => idleWorkOf(observations, statement).calls > 0;
   const isRegular = (statement: RoleStatement): boolean => 2 * (pauses.get(statement) ?? 0) <= MIN_IDLE_MS;
-  const hasCache = isCached(observations, (statement) => isRegular(statement) && !ranIdle(statement));
+  const isCommon = (statement: RoleStatement): boolean =>
+    byRequest(windowsOf(observations, 'first')).some(
+      (firsts) => firsts.filter(({ statements }) => statements.has(statement)).length > firsts.length / 2,
+    );
+  const common = new Set([...pauses.keys()].filter((statement) => isCommon(statement) && !ranIdle(statement)));
+  const hasCache = isCached(observations, (statement) => common.has(statement));
 
   const doubts = new Map<RoleStatement, Doubt>();
   for (const [statement, pauseMs] of pauses)

@@ -41,7 +41,7 @@ function bandOfRequests(same: RequestBand[]): WorkResult['bands'][number] {
 
 /** Returns everything that the result says about the work, except the note. */
 export function describeWork(
-  { requests, background, ...facts }: WorkMeasurement,
+  { requests, background, source, unmeasured, isCached }: WorkMeasurement,
   findings: WorkFindings,
   population: Population,
 ): WorkResult {
@@ -54,7 +54,8 @@ export function describeWork(
     ({ minEvents }) => minEvents,
   );
   return {
-    ...facts,
+    source,
+    unmeasured,
     samples: measured.length,
     max: largestCounts(measured.map(({ total }) => total)),
     bands: [...bands.values()].map(bandOfRequests).sort((a, b) => a.minEvents - b.minEvents),
@@ -72,5 +73,6 @@ export function describeWork(
       .map(({ user, request, total }) => ({ events: user.events, request, ...largestCounts([total]) }))
       .sort((a, b) => a.events - b.events),
     background: background.map(storedText),
+    isCached,
   };
 }

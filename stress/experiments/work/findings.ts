@@ -25,8 +25,11 @@ export const MIN_COSTLY_PAGES = 30;
 /** A table with fewer pages than this is scanned in well under a millisecond. */
 export const LARGE_TABLE_PAGES = 64;
 const MAX_EXAMINED = 20;
-/** The users for whom both plans are compared, as quantiles of those who have events. */
-const PLAN_QUANTILES = [0, 0.25, 0.5, 0.9, 0.99, 1];
+/**
+ * The users for whom both plans are compared, as quantiles of those who have events. Several are light, because a scan
+ * that stops at the user's first row can be lucky for any one of them.
+ */
+const PLAN_QUANTILES = [0, 0.03, 0.06, 0.25, 0.5, 0.9, 0.99, 1];
 
 function usersAt(population: Population, quantiles: number[]): User[] {
   const active = population.between(1);

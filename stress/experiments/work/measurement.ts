@@ -26,6 +26,8 @@ export interface RequestWork extends ProbeOutcome {
 export interface WorkMeasurement extends Pick<WorkResult, 'source' | 'unmeasured' | 'background' | 'isCached'> {
   /** The first request for each user. */
   requests: RequestWork[];
+  /** The service stays in one transaction, so Postgres may count a request's last statement with the next request. */
+  mayBeShifted?: boolean;
 }
 
 /** A replay is a request that the meter sends by itself after the sweep. */

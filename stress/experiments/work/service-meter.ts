@@ -1,3 +1,4 @@
+import { DECLARE_CURSOR, FETCH } from '../../../database/sql/normalise.js';
 import type { StatementStatistics, WorkCounts } from '../../../database/work.js';
 import type { User } from '../../../schemas/population.js';
 import { probe } from '../../load/prepare.js';
@@ -160,6 +161,7 @@ export class ServiceMeter extends ResponseMeter implements Observations {
       unmeasured: own.length === 0 ? 'untouched' : undefined,
       requests: firsts.map((window) => (exact.has(window) ? requestWorkOf(window, causes) : window.outcome)),
       background: [...new Set(causedBy('background').flatMap(({ text }) => text ?? []))].slice(0, MAX_BACKGROUND),
+      mayBeShifted: firsts.filter(({ hasLongTransaction }) => hasLongTransaction).length > firsts.length / 2,
       isCached: isCached(this, (statement) => own.includes(statement)),
     };
   }
@@ -172,9 +174,12 @@ function ignoreLoss(error: unknown): void {
 function requestWorkOf(window: RequestWindow, causes: Map<RoleStatement, Cause>): RequestWork {
   const statements = new Map<string, WorkCounts>();
   const unknown: WorkCounts[] = [];
+  // A FETCH does the work of its cursor's query. With several cursors, nothing shows which one that is.
+  const cursors = [...window.statements.keys()].flatMap(({ text }) => (text?.startsWith(DECLARE_CURSOR) ? text : []));
   for (const [statement, counts] of window.statements) {
     const cause = causes.get(statement);
-    if (cause === 'request') addWork(statements, statement.text ?? '', counts);
+    const text = statement.text === FETCH && cursors.length === 1 ? cursors[0] : statement.text;
+    if (cause === 'request') addWork(statements, text ?? '', counts);
     if (cause === 'unknown') unknown.push(counts);
   }
   return { ...window.outcome, statements, unattributed: totalOf(unknown) };

@@ -19,6 +19,8 @@ export interface Window {
   outcome?: ProbeOutcome;
   /** It is false if work may be missing, or may belong to an earlier request. */
   isComplete: boolean;
+  /** Whether a transaction that was open before the window ran a statement in it, and is still open. */
+  hasLongTransaction: boolean;
   /** It is filled in by `resolve`. */
   statements: Map<RoleStatement, WorkCounts>;
 }
@@ -50,7 +52,7 @@ export class WindowRecorder {
   private readonly statementsById = new Map<string, RoleStatement | null>();
   private readonly statements = new Map<string, RoleStatement>();
   /** What a request that timed out was still doing when the wait for it ended. */
-  private lingering = { transactions: [] as string[], loops: [] as string[] };
+  private lingering = { transactions: [] as string[], loops: [] as string[], quietMs: POLL_MS };
 
   constructor(
     private readonly statistics: StatementStatistics,
@@ -65,20 +67,24 @@ export class WindowRecorder {
     if (this.unknownIds.size >= TEXTS_PER_READ) await this.resolve();
     if (this.clock.now() - this.readAt > FRESH_MS) await this.read();
     const { lingering } = this;
-    if (lingering.loops.length > 0) lingering.loops = await this.stillRunning(lingering.loops);
+    if (lingering.loops.length > 0) lingering.loops = await this.stillRunning(lingering.loops, lingering.quietMs);
     this.open = { startedAt: this.readAt, entries: new Map(), isComplete: lingering.loops.length === 0 };
   }
 
   /** Ends the window, after the database has finished its work for the request. */
   async end(kind: Window['kind'], outcome?: ProbeOutcome): Promise<void> {
-    const earlier = this.transactions.map(({ id }) => id);
+    const earlier = new Map(this.transactions.map(({ id, lastStatement }) => [id, lastStatement]));
     await this.read();
-    const started = this.transactions.filter(({ id }) => !earlier.includes(id));
+    const started = this.transactions.filter(({ id }) => !earlier.has(id));
     if (outcome?.error === TIMEOUT) await this.waitForAbandonedWork(started.map(({ id }) => id));
     else if (outcome) await this.waitForCommits(started.flatMap(({ id, isRunning }) => (isRunning ? [] : id)));
 
     const { startedAt, entries, isComplete } = this.open;
-    const window = { kind, outcome, isComplete, durationMs: this.readAt - startedAt, statements: new Map() };
+    const hasLongTransaction = this.transactions.some(
+      ({ id, lastStatement, isRunning }) => !isRunning && (earlier.get(id) ?? lastStatement) !== lastStatement,
+    );
+    const durationMs = this.readAt - startedAt;
+    const window = { kind, outcome, isComplete, hasLongTransaction, durationMs, statements: new Map() };
     this.open = { startedAt: this.readAt, entries: new Map(), isComplete: true };
     this.windows.push(window);
     this.unresolved.push([window, entries]);
@@ -135,8 +141,8 @@ export class WindowRecorder {
     return ids.filter((id) => this.transactions.some((transaction) => transaction.id === id));
   }
 
-  private async stillRunning(loops: string[]): Promise<string[]> {
-    await this.clock.sleep(POLL_MS);
+  private async stillRunning(loops: string[], quietMs: number): Promise<string[]> {
+    await this.clock.sleep(quietMs);
     const entries = await this.read();
     return loops.filter((id) => entries.has(id));
   }
@@ -152,11 +158,17 @@ export class WindowRecorder {
   /** The service goes on working after a timeout. That work belongs to this request, and not to the next ones. */
   private async waitForAbandonedWork(transactions: string[]): Promise<void> {
     const deadline = this.clock.now() + this.timeoutMs;
-    const loopsSoFar = (): string[] =>
-      [...this.open.entries].flatMap(([id, { calls }]) => (calls >= LOOP_CALLS && !this.idleIds.has(id) ? id : []));
-    let loops: string[];
-    do loops = await this.stillRunning(loopsSoFar());
+    const looping = [...this.open.entries].filter(([id, { calls }]) => calls >= LOOP_CALLS && !this.idleIds.has(id));
+    // A loop has ended when it has been quiet for several times the usual pause between its calls.
+    const usualPausesMs = looping.map(([, { calls }]) => (this.readAt - this.open.startedAt) / calls);
+    const quietMs = Math.max(POLL_MS, looping.length > 0 ? 3 * Math.min(...usualPausesMs) : 0);
+    let loops = looping.map(([id]) => id);
+    do loops = await this.stillRunning(loops, quietMs);
     while (loops.length + this.stillOpen(transactions).length > 0 && this.clock.now() < deadline);
-    this.lingering = { transactions: [...this.lingering.transactions, ...this.stillOpen(transactions)], loops };
+    this.lingering = {
+      transactions: [...this.lingering.transactions, ...this.stillOpen(transactions)],
+      loops,
+      quietMs,
+    };
   }
 }
