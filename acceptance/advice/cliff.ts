@@ -36,20 +36,35 @@ type Measurements = Pick<Result, 'checks' | 'phases' | 'failures' | 'answers'>;
 
 /** History matters under load if it causes at least this share of the service's work. */
 const HISTORY_SHARE = 0.5;
-/** The advice covers the users who cause this share of the work that is due to history. */
-const COVERED_SHARE = 0.9;
+/** The advice covers the users who cause a share in this range of the work that is due to history. */
+const COVERED_SHARE = { min: 0.9, max: 0.99 };
+/** The advice aims at a latency this many times below the limit, so that the check's upper bound meets it too. */
+const MARGIN = 4;
 /** Services choose their own Server-Timing names. These are the usual ones for time spent in a queue. */
 const WAIT_TIMING = /pool|queue|wait/i;
 
+/** Under load, latency falls roughly with the work. So the further a limit was missed, the more work must go. */
+function shareToCover({ checks }: Measurements): number {
+  const shares = checks
+    .filter(
+      ({ kind, outcome, unit, phase }) => kind === 'limit' && outcome === 'fail' && unit === 'ms' && phase !== 'heavy',
+    )
+    .map(({ limit, observed, censored }) => (censored ? 1 : 1 - (limit ?? 0) / (MARGIN * (observed ?? 0))));
+  return Math.min(COVERED_SHARE.max, Math.max(COVERED_SHARE.min, ...shares));
+}
+
 /** Returns the fewest heavy bands that explain the work caused by history, if history causes much of the work. */
-function costlyUsers({ bands, shape }: CliffFigures): { events: number; users: number; workShare: number } | undefined {
+function costlyUsers(
+  { bands, shape }: CliffFigures,
+  measurements: Measurements,
+): { events: number; users: number; workShare: number } | undefined {
   const timed = bands.flatMap((band) => (band.first.p50Ms === null ? [] : [{ ...band, ms: band.first.p50Ms }]));
   const lightMs = Math.min(...timed.map((band) => band.ms));
   const work = (some: typeof timed, baseMs = 0): number =>
     sumOf(some, (band) => band.trafficShare * (band.ms - baseMs));
   if (shape === 'flat' || !(work(timed, lightMs) >= HISTORY_SHARE * work(timed))) return undefined;
   const from = timed.findLastIndex(
-    (_, index) => work(timed.slice(index), lightMs) >= COVERED_SHARE * work(timed, lightMs),
+    (_, index) => work(timed.slice(index), lightMs) >= shareToCover(measurements) * work(timed, lightMs),
   );
   const costly = timed.slice(from);
   return {
@@ -88,7 +103,7 @@ function failedLoadPhase({ checks, phases }: Measurements): PhaseResult | undefi
 function adviseOnLoad(cliff: CliffFigures, failed: PhaseResult, measurements: Measurements): Advice {
   const phase = failed.name;
   const remedy = remedyFor(cliff);
-  const costly = costlyUsers(cliff);
+  const costly = costlyUsers(cliff, measurements);
   if (costly) return { code: 'reduce-history-for-load', params: { remedy, ...costly } };
 
   const events = slowUnderLoadFrom(failed);
@@ -113,7 +128,7 @@ function adviseOnFoundCliff({ figures: cliff, sweepLimit }: SweepFindings, measu
       code: 'heavy-users-fail',
       params: { failure: cliff.failure, users, events, example: exampleOf(measurements, cliff.failure) },
     };
-  const costly = failedLoadPhase(measurements) ? costlyUsers(cliff) : undefined;
+  const costly = failedLoadPhase(measurements) ? costlyUsers(cliff, measurements) : undefined;
   const low = cliff.low ?? 0;
   const high = cliff.high ?? 0;
   return {
@@ -123,7 +138,7 @@ function adviseOnFoundCliff({ figures: cliff, sweepLimit }: SweepFindings, measu
       users,
       events,
       hiddenByCache: cliff.hiddenByCache,
-      underLoad: costly && costly.events < events / 2 ? { users: costly.users, events: costly.events } : undefined,
+      underLoad: costly && costly.events < events ? { users: costly.users, events: costly.events } : undefined,
       roughly: high > 2 * low ? { low, high, sweepLimit } : undefined,
     },
   };
@@ -166,7 +181,10 @@ export function precomputeAdvice(sweep: SweepFindings, measurements: Measurement
     return { text, events: advice.params.events };
   const { figures } = sweep;
   const heaviest = figures.bands.at(-1);
-  const { events, users } = costlyUsers(figures) ?? { events: heaviest?.minEvents ?? 0, users: heaviest?.users ?? 0 };
+  const { events, users } = costlyUsers(figures, measurements) ?? {
+    events: heaviest?.minEvents ?? 0,
+    users: heaviest?.users ?? 0,
+  };
   const params = { remedy: remedyFor(figures), events, users, hiddenByCache: false };
   return { events, text: withText({ code: 'reduce-history', params }).text };
 }

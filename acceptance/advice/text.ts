@@ -35,13 +35,18 @@ function usersFrom(users: number, events: number): string {
 
 function reduceHistoryText(params: AdviceParams['reduce-history']): string {
   const { remedy, users, events, hiddenByCache, underLoad, roughly } = params;
+  const cache = hiddenByCache && "The cache does not help a user's first request.";
+  if (underLoad)
+    return sentences(
+      `${REMEDIES[remedy]} for ${usersFrom(underLoad.users, underLoad.events)}.`,
+      'That count is below the cliff, because the service must hold under load too.',
+      cache,
+    );
   return sentences(
     `${REMEDIES[remedy]} for ${usersFrom(users, events)}.`,
     roughly &&
       `That count is rough: it lies between ${formatNumber(roughly.low)} and ${formatNumber(roughly.high)} events. To narrow that range, raise ${SWEEP_LIMITS[roughly.sweepLimit]}.`,
-    hiddenByCache && "The cache does not help a user's first request.",
-    underLoad &&
-      `For the service to hold under load too, do this from ${counted(underLoad.events, 'event')} (${counted(underLoad.users, 'user')}).`,
+    cache,
   );
 }
 

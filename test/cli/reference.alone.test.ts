@@ -65,7 +65,7 @@ test('the demo blocks the join, applies the number that the gate printed, and le
   const [generated, join, hybrid] = stdout.split(/^[23]\. /m);
   expect(generated).toMatch(/events +900,000/);
   expect(join).toMatch(/--features join --slo 20ms.*Cliff at [\d,]+ events.*\nBLOCKED/s);
-  const printed = [...join.matchAll(/(?:at or above|do this from) ([\d,]+) events/g)].at(-1)[1].replaceAll(',', '');
+  const printed = /at or above ([\d,]+) events/.exec(join)[1].replaceAll(',', '');
   expect(hybrid).toContain(`--features hybrid --precompute-above ${printed} `);
   // One pause of the machine can leave a phase of two seconds inconclusive, but must never block it.
   expect(hybrid).toMatch(/\nAPPROVED.*own advice it was approved|\nINCONCLUSIVE.*advice it was inconclusive/s);

@@ -42,6 +42,7 @@ export async function startMeasuredPostgres(programs, settings = []) {
   const sql = (text) => onPostgres(db, text);
   await generateSmall(db);
   await sql(`${EXTRA_TABLES}; create extension pg_stat_statements`);
+  await sql('vacuum');
   const population = await fewUsers(sql);
   return {
     db,
