@@ -89,7 +89,7 @@ export const labelFlag = (description: string): Option =>
   textFlag('--label <name>', description).argParser(checkedLabel);
 export const featuresFlags = (): Option[] => [
   textFlag('--features <strategy>', "the reference service's strategy: join (default), cache, precomputed or hybrid"),
-  numberFlag('--precompute-above <n>', 'for hybrid, the event count from which features are precomputed'),
+  numberFlag('--precompute-above <n>', 'the event count from which hybrid precomputes'),
 ];
 export const poolFlag = (): Option =>
   numberFlag('--pool <n>', 'database connections for --query or the reference service (default 10)');
@@ -150,12 +150,12 @@ export function addTargetFlags(command: Command): Command {
     textFlag('--scenario <file>', 'a TypeScript scenario; its paths are added to --url'),
     textFlag('--query <sql|@file>', 'a SELECT to run on --db, with :user_id bound'),
     paramFlag(),
-    textFlag('--prepared', 'run --query as a prepared statement, as many drivers do'),
+    textFlag('--prepared', 'prepare --query, as many drivers do'),
     durationFlag(
       '--timeout <time>',
       'the time limit for a request and its whole response (default 10s, or 60s for a model)',
     ),
-    textFlag('--reference', "start cliffgate's reference service, and use it as the target"),
+    textFlag('--reference', "start and test cliffgate's reference service"),
     ...featuresFlags(),
     poolFlag(),
   ]);
