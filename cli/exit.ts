@@ -14,11 +14,11 @@ const interruption = new AbortController();
 let interruptedCode: number | undefined;
 
 /**
- * Returns a signal that aborts on the first SIGINT or SIGTERM, so that the command can finish cleanly. A second SIGINT
- * or SIGTERM ends the process at once.
+ * Returns a signal that aborts on the first SIGINT, SIGTERM or SIGHUP, so that the command can finish cleanly. A second
+ * one ends the process at once.
  */
 export function interruptSignal(): AbortSignal {
-  for (const name of ['SIGINT', 'SIGTERM'] as const) {
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
     if (process.listenerCount(name) > 0) continue;
     let firstAt = 0;
     process.on(name, () => {

@@ -29,18 +29,30 @@ export function diagnosisBlocks({ diagnoses = [] }: Result): ReportBlock[] {
   });
 }
 
-function cliffName({ status, events }: Trial['before']['cliff']): string {
-  return { found: `${show(events, 'events')} events`, none: 'none', everywhere: 'all users', unclear: 'unclear' }[
-    status
-  ];
+type Cliff = Trial['before']['cliff'];
+
+function cliffState({ status, events }: Cliff): string {
+  return {
+    found: `the cliff is at ${show(events, 'events')} events`,
+    none: 'there is no cliff',
+    everywhere: 'all users are over the SLO',
+    unclear: 'the cliff is unclear',
+  }[status];
+}
+
+function cliffChange(before: Cliff, after: Cliff): string {
+  if (before.status === after.status && after.status !== 'found') return `${cliffState(after)}, as before`;
+  if (before.status !== 'found' || (after.status !== 'found' && after.status !== 'none'))
+    return `${cliffState(after)} (without, ${cliffState(before)})`;
+  const to = after.status === 'none' ? 'none' : `${show(after.events, 'events')} events`;
+  return `the cliff moves from ${show(before.events, 'events')} events to ${to}`;
 }
 
 export function trialBlocks({ trial }: Result): ReportBlock[] {
   if (!trial) return [];
   const { indexes, before, after, isFixed, mayBeCached } = trial;
   const isOne = indexes.length === 1;
-  const [from, to] = [before, after].map(({ cliff }) => cliffName(cliff));
-  const cliff = from === 'none' && to === 'none' ? 'there is still no cliff' : `the cliff moves from ${from} to ${to}`;
+  const cliff = cliffChange(before.cliff, after.cliff);
   const size = formatBytes(indexes.reduce((sum, { bytes }) => sum + bytes, 0));
   const latency = (ms: number | null): string => (ms === null ? 'failing' : show(ms, 'ms'));
   const left = [...new Set(after.diagnoses)].join(', ');

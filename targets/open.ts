@@ -13,7 +13,7 @@ function refuseForeignKeys(spec: TargetSpec): void {
   const foreign = Object.entries(spec).filter(([key, value]) => value !== undefined && !takesKey(kind, key));
   if (foreign.length === 0) return;
   throw badInput(
-    `A target that is a ${kind === 'url' ? 'URL' : kind} takes no ${foreign.map(([key]) => key).join(' or ')}.`,
+    `A target that is a ${kind === 'url' ? 'URL' : kind} takes no ${foreign.map(([key]) => key).join(' or ')} setting.`,
     'Leave that out, or change the target.',
   );
 }

@@ -96,7 +96,12 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
   'most-work': ({ events, request }) =>
     `The most was for a user with ${counted(events, 'event')}${inRequest(request)}.`,
   'work-unmeasured': () => '',
-  'pages-unmeasured': () => "SQLite's pages can be counted only on Linux.",
+  'work-not-by-request': ({ request, sent }) =>
+    `No work was measured under the name ${request}. A scenario's work is measured for each type of user, and not for each step. ${sent.length > 0 ? `Name one of ${sent.join(', ')}.` : 'Leave out the braces.'}`,
+  'pages-unmeasured': ({ isCursor }) =>
+    isCursor
+      ? 'Postgres does not count the pages of a cursor WITH HOLD. Check work.rows, or open the cursor in a transaction.'
+      : "SQLite's pages can be counted only on Linux.",
   'heavy-work-unmeasured': () => 'No request for the heaviest band of users both succeeded and was measured.',
   'work-unattributed': () =>
     "Some statements may be the requests' or a background job's, and the limit is met only without them. Stop the jobs that use this database during the test.",

@@ -71,7 +71,7 @@ const LIMITS: Record<Unit, { parse(text: string): number | undefined; example: s
   perSecond: { parse: (text) => parseNumber(text.replace(/\s*(req|rows|tokens)?\/s$/, '')), example: '200' },
   events: { parse: parseNumber, example: '5000' },
   ratio: { parse: parseNumber, example: '3' },
-  count: { parse: parseNumber, example: '0' },
+  count: { parse: parseNumber, example: '100' },
 };
 
 const ANY_SERIES = STREAM_SERIES.join('|');

@@ -52,7 +52,8 @@ interface ReasonFields {
   // A check on the database's work.
   'most-work': { events: number; request?: string };
   'work-unmeasured': { why: UnmeasuredWork };
-  'pages-unmeasured': object;
+  'work-not-by-request': { request: string; sent: string[] };
+  'pages-unmeasured': { isCursor: boolean };
   'heavy-work-unmeasured': object;
   'work-unattributed': object;
   'baseline-work': { events: number; request?: string; figure: number };

@@ -14,20 +14,25 @@ const COUNTS: Record<string, keyof WorkCounts> = { queries: 'calls', rows: 'rows
 /** A check on the work holds for every measured request, so it has no bounds unless some work has no known cause. */
 export function judgeWork(
   check: Check,
-  { requests: all, unmeasured }: WorkMeasurement,
+  { requests: all, unmeasured, source }: WorkMeasurement,
   maxEvents: number,
 ): JudgedCheck {
   if (unmeasured) return judged(check, UNKNOWN, 0, { code: 'work-unmeasured', why: unmeasured });
   const name = COUNTS[check.metric] ?? 'calls';
   const requests = all.filter(({ request }) => check.request === undefined || request === check.request);
-  const measured = requests
-    .flatMap(({ statements, unattributed = NO_WORK, ...outcome }) =>
-      statements ? { ...outcome, own: totalOf(statements.values())[name], unattributed: unattributed[name] } : [],
-    )
+  const seen = requests.flatMap(({ statements, unattributed = NO_WORK, ...outcome }) =>
+    statements ? { ...outcome, own: totalOf(statements.values())[name], unattributed: unattributed[name] } : [],
+  );
+  const sent = [...new Set(all.flatMap(({ request }) => request ?? []))];
+  if (check.request !== undefined && requests.length === 0)
+    return judged(check, UNKNOWN, 0, { code: 'work-not-by-request', request: check.request, sent });
+  if (seen.length === 0) return judged(check, UNKNOWN, 0);
+  const measured = seen
+    .filter(({ own }) => !Number.isNaN(own))
     .sort((a, b) => b.own - a.own || b.user.events - a.user.events);
   const [worst] = measured;
-  if (!worst) return judged(check, UNKNOWN, 0);
-  if (Number.isNaN(worst.own)) return judged(check, UNKNOWN, 0, { code: 'pages-unmeasured' });
+  const uncounted = { code: 'pages-unmeasured', isCursor: source === 'statistics' } as const;
+  if (!worst) return judged(check, UNKNOWN, 0, uncounted);
 
   const high = Math.max(...measured.map(({ own, unattributed }) => own + unattributed));
   const result = judged(check, { ...exactly(worst.own), high }, measured.length, {
@@ -36,6 +41,7 @@ export function judgeWork(
     request: worst.request,
   });
   if (result.outcome === 'inconclusive') return inconclusive(result, { code: 'work-unattributed' });
+  if (result.outcome === 'pass' && measured.length < seen.length) return inconclusive(result, uncounted);
   // A request that failed may have stopped before its work, so each request must have succeeded for a heavy user.
   const isProven = (request: string | undefined): boolean =>
     measured.some((one) => one.request === request && !one.error && bandOf(one.user.events) === bandOf(maxEvents));

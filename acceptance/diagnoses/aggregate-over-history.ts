@@ -5,7 +5,7 @@ import { growthFinding, keepsGrowing, pageGrowthOf } from './growth.js';
 const UNEXPLAINED_PAGES = 200;
 
 /** A statement must read the user's whole history to give its answer. */
-export const aggregateOverHistory = forEachStatement('aggregate-over-history', (statement, { sloMs }) => {
+export const aggregateOverHistory = forEachStatement('aggregate-over-history', (statement, { sloMs, hasCliff }) => {
   const { bands, reads = [] } = statement;
   const growth = pageGrowthOf(statement);
   if (!growth) return undefined;
@@ -17,6 +17,6 @@ export const aggregateOverHistory = forEachStatement('aggregate-over-history', (
   }
   // A covering index is one of the two fixes. After it, the other is needed only if the statement is still slow.
   const isCovered = summaries.every(({ existingIndex }) => existingIndex !== undefined);
-  if (isCovered && growth.heavy.timeMs < sloMs / 2) return undefined;
+  if (isCovered && !hasCliff && growth.heavy.timeMs < sloMs / 2) return undefined;
   return { ...growthFinding(statement, growth), indexes: summaries.flatMap(({ index }) => index ?? []) };
 });

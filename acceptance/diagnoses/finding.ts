@@ -5,6 +5,7 @@ import type { StatementBand, StatementProfile } from '../../stress/experiments/w
 
 export interface Measurements extends WorkFindings {
   sloMs: number;
+  hasCliff?: boolean;
   /** Whether a request's latency can be compared with its time in the database. */
   comparesTimes?: boolean;
   /** Whether the service ran no statement in the database at all. */
@@ -25,6 +26,8 @@ export interface Finding {
   indexes?: AdvisedIndex[];
   /** The name of an index that should already serve the statement. */
   existingIndex?: string;
+  /** Whether the statement ranks all of a user's rows. */
+  ranks?: boolean;
   isUntouched?: boolean;
 }
 

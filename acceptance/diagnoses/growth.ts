@@ -19,6 +19,7 @@ export interface Growth<B extends Band = StatementBand> {
 const MIN_LOOP_CALLS = 5;
 /** A statement that returns this many rows for each call reads in batches, and not row by row. */
 const BATCH_ROWS = 50;
+const MIN_JUMP_PAGES = 200;
 const MIN_UNBOUNDED_ROWS = 100;
 /** A LIMIT that lets this many rows through bounds nothing. */
 const USELESS_LIMIT_ROWS = 10_000;
@@ -43,6 +44,15 @@ export function keepsGrowing<B extends Band>(bands: B[], figure: (band: B) => nu
   return lighter !== undefined && peak !== undefined && !isCapped && figure(peak) >= 1.5 * figure(lighter);
 }
 
+/** Whether the pages of some band grow far faster than its events and its rows, as when the plan changes. */
+export function jumps(bands: StatementBand[]): boolean {
+  return bands.some(({ pages, events, rows }, place) => {
+    const before = bands[place - 1];
+    if (!before?.rows || pages < MIN_JUMP_PAGES) return false;
+    return pages / before.pages >= 4 * Math.max(events / before.events, rows / before.rows);
+  });
+}
+
 export function callGrowthOf({ bands, text }: StatementProfile): Growth | undefined {
   const light = lightestOf(bands);
   const heavy = peakOf(bands, ({ calls }) => calls);
@@ -62,7 +72,8 @@ export function rowGrowthOf(statement: StatementProfile): Growth | undefined {
     reads.length > 0 &&
     reads.every(({ needs }) => needs === 'first' || needs === 'sorted');
   // An aggregate that returns few groups for many events is costly for what it reads, and not for what it returns.
-  const isSummary = reads.some(({ needs }) => needs === 'summary') && heavy.rows < heavy.events / 10;
+  const isSummary =
+    reads.some(({ needs }) => needs === 'summary' || needs === 'ranked') && heavy.rows < heavy.events / 10;
   const minRows = isLimited ? USELESS_LIMIT_ROWS : MIN_UNBOUNDED_ROWS;
   return !isSummary && heavy.rows >= Math.max(minRows, 4 * light.rows) ? { light, heavy } : undefined;
 }
@@ -72,7 +83,7 @@ export function pageGrowthOf(statement: StatementProfile): Growth | undefined {
   const { bands, reads = [] } = statement;
   const heavy = peakOf(bands, ({ pages }) => pages);
   if (!heavy || callGrowthOf(statement) || rowGrowthOf(statement)) return undefined;
-  const isSummary = reads.some(({ needs }) => needs === 'summary');
+  const isSummary = reads.some(({ needs }) => needs === 'summary' || needs === 'ranked');
   const lighter = bands.filter(({ events }) => events <= heavy.events / 4);
   const light = lightestOf(lighter.filter(({ rows }) => isSummary || rows >= 0.5 * heavy.rows));
   return light && heavy.pages >= Math.max(3 * light.pages, light.pages + MIN_COSTLY_PAGES)

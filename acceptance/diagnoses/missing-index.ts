@@ -17,5 +17,5 @@ export const missingIndex = forEachStatement('missing-index', (statement, measur
   // An index finds the rows, but the plan walks through another index to avoid a sort.
   const indexes = reads.flatMap(({ needs, index }) => (needs === 'summary' ? [] : (index ?? [])));
   if (indexes.length > 0) return { ...scan, indexes };
-  return light.pages / light.calls >= UNEXPLAINED_SCAN_PAGES ? scan : undefined;
+  return statement.hasJoin === false || light.pages / light.calls >= UNEXPLAINED_SCAN_PAGES ? scan : undefined;
 });

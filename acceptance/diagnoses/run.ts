@@ -27,7 +27,7 @@ function planWarnings({ settings }: Run, findings: Finding[]): Warning[] {
 export async function diagnoseSweep(
   run: Run,
   measurement: WorkMeasurement,
-  { sloMs, metric }: CliffFigures,
+  { sloMs, metric, status }: CliffFigures,
 ): Promise<{ work: WorkResult; findings: Finding[]; warnings: Warning[] }> {
   const population = run.requirePopulation();
   const { unmeasured, mayBeShifted } = measurement;
@@ -35,7 +35,7 @@ export async function diagnoseSweep(
   const isUntouched = unmeasured === 'untouched';
   // The time to the first token is the model's by its nature, and has advice of its own.
   const comparesTimes = metric !== 'ttft' && !mayBeShifted;
-  const findings = diagnose({ ...measured, sloMs, isUntouched, comparesTimes });
+  const findings = diagnose({ ...measured, sloMs, hasCliff: status === 'found', isUntouched, comparesTimes });
   const note = unmeasured && withText({ code: 'enable-statistics', params: { why: unmeasured } }).text;
   return {
     work: { ...describeWork(measurement, measured, population), note },

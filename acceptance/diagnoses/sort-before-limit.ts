@@ -1,5 +1,5 @@
 import { forEachStatement } from './finding.js';
-import { growthFinding, keepsGrowing, pageGrowthOf } from './growth.js';
+import { growthFinding, jumps, keepsGrowing, pageGrowthOf } from './growth.js';
 
 /** With the right index, pages still grow until the LIMIT is reached. Only far more pages show that it is not used. */
 const UNUSED_INDEX_PAGES = 2000;
@@ -9,7 +9,8 @@ export const sortBeforeLimit = forEachStatement('sort-before-limit', (statement)
   const { bands, reads = [] } = statement;
   const growth = pageGrowthOf(statement);
   if (!growth || reads.some(({ needs }) => needs === 'summary')) return undefined;
-  const isFarBeyondLimit = growth.heavy.pages >= UNUSED_INDEX_PAGES && keepsGrowing(bands, ({ pages }) => pages);
+  const isFarBeyondLimit =
+    jumps(bands) || (growth.heavy.pages >= UNUSED_INDEX_PAGES && keepsGrowing(bands, ({ pages }) => pages));
   const causes = reads.filter(
     ({ needs, index, existingIndex }) =>
       (needs !== 'all' || index) && (existingIndex === undefined || isFarBeyondLimit),
@@ -18,6 +19,7 @@ export const sortBeforeLimit = forEachStatement('sort-before-limit', (statement)
   return {
     ...growthFinding(statement, growth),
     indexes: causes.flatMap(({ index }) => index ?? []),
+    ranks: causes.some(({ needs }) => needs === 'ranked'),
     existingIndex: causes.find(({ existingIndex }) => existingIndex)?.existingIndex,
   };
 });

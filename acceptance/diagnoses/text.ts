@@ -49,19 +49,26 @@ function missingIndexWords(finding: Finding): Words {
     summary: `A statement scans ${tables || 'a large table'}: it ${scanText(finding.evidence)}.`,
     fix: sql
       ? `Add the missing index: ${sql}`
-      : 'Run EXPLAIN on it to see which table it scans. Check that its conditions can use an index, and that each parameter has the type of its column. If it must read the whole table, compute its result outside the request.',
+      : 'Run EXPLAIN on it to see the scan. Check that its conditions can use an index, and that each parameter has the type of its column. If it must read the whole table, compute its result outside the request.',
   };
+}
+
+function limitFix(finding: Finding): string {
+  const sql = creation(finding);
+  if (sql) return `Add an index that leads straight to those rows: ${sql}`;
+  if (finding.ranks)
+    return 'It ranks every row to keep a few. Fetch those with ORDER BY and LIMIT, once for each group if there are groups, and index that order.';
+  return finding.existingIndex
+    ? `The index ${finding.existingIndex} could serve it, so the planner may prefer a scan for heavy users. Run ANALYZE on the table, and EXPLAIN for such a user. If the LIMIT has no ORDER BY, add one and index it. Also look for a filter or an OFFSET that skips many rows.`
+    : "No single index gives its order. Order by columns of the user's own rows, or precompute the result.";
 }
 
 function sortBeforeLimitWords(finding: Finding): Words {
   const { evidence, existingIndex } = finding;
-  const sql = creation(finding);
-  const withoutNewIndex = existingIndex
-    ? `The index ${existingIndex} already has the right order. Run ANALYZE on the table, and use EXPLAIN to see whether a filter or an OFFSET skips many rows.`
-    : "No single index gives its order. Order by columns of the user's own rows, or precompute the result.";
+  const amount = existingIndex ? 'far more than it needs' : 'the whole history';
   return {
-    summary: `A statement reads the whole history to return ${counted(evidence.heavyRows ?? 0, 'row')}: ${change(evidence, 'Pages', 'page')}.`,
-    fix: sql ? `Add an index that leads straight to those rows: ${sql}` : withoutNewIndex,
+    summary: `A statement reads ${amount} to return ${counted(evidence.heavyRows ?? 0, 'row')}: ${change(evidence, 'Pages', 'page')}.`,
+    fix: limitFix(finding),
   };
 }
 
@@ -86,7 +93,7 @@ function genericPlanWords(finding: Finding): Words {
   return {
     summary:
       evidence.customPages === undefined
-        ? `A prepared statement uses one generic plan for all users. That plan ${scanText(evidence)}, whose own plan would use an index.`
+        ? `A statement ${scanText(evidence)}. Its generic plan makes that scan, and a plan for that one user does not. So the service seems to prepare it.`
         : comparedPlansText(evidence),
     fix: sql ? `Add an index that suits every user: ${sql} Or set ${setting}` : `Set ${setting}`,
   };

@@ -48,7 +48,10 @@ class Analyser implements TermContext {
     const all = { first: 0, last: statement.tokens.length - 1 };
     // The query's own statement is read before the statements of its views, so it is the one that is stored.
     this.model.statement ??= { sql: sqlOf(top, all, 0, this.params), args: [] };
-    return this.readSubquery(statement.select, top, block);
+    const columns = this.readSubquery(statement.select, top, block);
+    // The query's own statement also ends last.
+    this.model.returned = columns.map(({ term }) => term);
+    return columns;
   }
 
   readSubquery(select: SelectStmt, outer: Scope, block: QueryBlock): Columns {

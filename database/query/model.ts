@@ -84,6 +84,8 @@ export interface QuerySelect {
   isLimited: boolean;
   /** Whether it needs all its rows, because it aggregates, groups or ranks them, or removes duplicates. */
   summarises: boolean;
+  /** Whether it needs all its rows only to rank them, as with `row_number` or DISTINCT ON. */
+  ranks?: boolean;
 }
 
 export interface QueryModel {
@@ -95,6 +97,8 @@ export interface QueryModel {
   functions: Term[];
   /** The query passes a column or the user's id to a stored function, which may also read tables. */
   callsStoredFunction?: boolean;
+  /** The expressions that the whole query returns. */
+  returned?: Term[];
   /** The whole query. */
   statement?: Term;
 }

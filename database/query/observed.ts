@@ -24,7 +24,7 @@ const RANKS = { user: 0, unique: 1, foreignKey: 2, namedId: 3, other: 4, flag: 5
 /** Normalising puts a parameter where the syntax allows only a literal, as in `interval $1`. */
 function withValidSyntax(text: string): string {
   return text
-    .replace(`${DECLARE_CURSOR} `, '')
+    .replace(new RegExp(`^${DECLARE_CURSOR} (WITH HOLD )?FOR `), '')
     .replace(/\b(interval|timestamptz|timestamp(?: with(?:out)? time zone)?|date|time) (\$\d+)/gi, '$2::$1')
     .replace(/\bextract ?\(\$\d+ from/gi, 'extract(epoch from');
 }
@@ -74,7 +74,10 @@ export async function analyseObserved(
   dataset: DatasetSpec | undefined,
 ): Promise<ObservedStatement> {
   const sql = withValidSyntax(normalised);
-  const text = sql.replace(/= ?any ?\((\$\d+)(::[\w ]+\[\])?\)/gi, ' in ($1)');
+  // A list, or a value in another case, finds its rows in the same way as a single plain value.
+  const text = sql
+    .replace(/= ?any ?\((\$\d+)(::[\w ]+\[\])?\)/gi, ' in ($1)')
+    .replace(/\b(?:lower|upper|[blr]?trim) ?\((\$\d+)(::\w+)?\)/gi, '$1');
   const tokens = withParameters(tokenize(text, reader.dialect.tokens), reader.dialect.parameters, () => false);
   const analyseWith = (params: Map<string, string>): Promise<QueryModel> =>
     analyseQuery(reader, catalog, { text, tokens, params });

@@ -21,6 +21,7 @@ export interface StatementReads {
   /** The indexes without which the statement cannot find its rows. */
   missingIndexes: AdvisedIndex[];
   reads: TableRead[];
+  hasJoin: boolean;
 }
 
 /** An index that holds more columns than this is nearly a copy of its table. */
@@ -95,9 +96,15 @@ function filteredRead(context: ReadContext): Partial<TableRead> {
 
 /** With an index that holds every column that it uses, a query need not visit the table for each row. */
 function coveredRead(context: ReadContext): Partial<TableRead> {
-  const { reader, source, keys, indexes } = context;
+  const { reader, model, source, keys, indexes } = context;
   const searched = searchedColumnsOf(context);
-  const others = [...source.used].filter((column) => !searched.includes(column));
+  // The columns that a `*` selects are not named in the query.
+  const returned = (model.returned ?? [])
+    .flatMap((term) => columnOf(term) ?? [])
+    .filter((use) => use.source === source);
+  const others = [...new Set([...source.used, ...returned.map(({ column }) => column)])].filter(
+    (column) => !searched.includes(column),
+  );
   const columns = [...searched, ...others];
   if (columns.length === keys.length || searched.length === 0) return {};
   const covering = indexes.find(
@@ -130,7 +137,7 @@ async function readOf(
   if (needed.kind === 'first') return { ...read, ...firstRowsRead(context, needed.order) };
   if (needed.kind === 'all') return { ...read, ...filteredRead(context) };
   const isJoinedOnward = routes.some(({ previous }) => previous && previous === route);
-  return isJoinedOnward || needed.kind === 'sorted' ? read : { ...read, ...coveredRead(context) };
+  return isJoinedOnward || needed.kind !== 'summary' ? read : { ...read, ...coveredRead(context) };
 }
 
 /** Finds the tables where a statement first meets many rows, and the indexes that would make it read fewer pages. */
@@ -145,5 +152,5 @@ export async function readsOf(
     routes.length === 0 && model.sources.length === 1 ? model.sources : firstMany.map(({ source }) => source);
   const reads: TableRead[] = [];
   for (const source of sources) reads.push(await readOf(reader, model, source, routes));
-  return { missingIndexes: missingIndexesOf(model, routes, dataset, reader), reads };
+  return { missingIndexes: missingIndexesOf(model, routes, dataset, reader), reads, hasJoin: model.sources.length > 1 };
 }

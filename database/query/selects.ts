@@ -13,6 +13,8 @@ import { expressionsIn, isAggregate, namesOf } from './terms.js';
 
 // Describes what each SELECT does with its rows, and from that, how many of a source's rows a query needs.
 
+const RANKING = /^(row_number|rank|dense_rank)$/i;
+
 /** The calls of aggregates and window functions in a part of the tree, outside its subqueries. */
 export function summariesIn(part: unknown): FuncCall[] {
   return expressionsIn(part).flatMap((node) => {
@@ -57,22 +59,26 @@ export function describeSelect(
   });
   if (extreme) return { sources, order: [extreme], isLimited: true, summarises: false };
   const summarises = calls.length > 0 || Boolean(select.groupClause ?? select.distinctClause);
-  return { sources, order, isLimited: select.limitCount !== undefined, summarises };
+  const isDistinctOn = expressionsIn(select.distinctClause).length > 0;
+  const onlyRanks = calls.every(({ funcname }) => RANKING.test(namesOf(funcname).at(-1) ?? ''));
+  const ranks = !select.groupClause && onlyRanks && (calls.length > 0 || isDistinctOn);
+  return { sources, order, isLimited: select.limitCount !== undefined, summarises, ranks };
 }
 
 /**
  * Which of a source's matching rows a query needs.
  * - `first`: only the first few in an order of the source's own columns, which an index can give.
  * - `sorted`: only a few, but in an order that no index on the source can give.
+ * - `ranked`: all of them, to number them or to keep the first of each group.
  * - `summary`: all of them, to aggregate them.
  * - `all`: all of them, to return them.
  */
-export type RowsNeeded = { kind: 'first'; order: OrderedColumn[] } | { kind: 'sorted' | 'summary' | 'all' };
+export type RowsNeeded = { kind: 'first'; order: OrderedColumn[] } | { kind: 'sorted' | 'ranked' | 'summary' | 'all' };
 
 export function rowsNeededOf({ selects }: QueryModel, source: QuerySource): RowsNeeded {
   let order: SortKey[] = [];
   for (const select of selects.filter(({ sources }) => sources.includes(source))) {
-    if (select.summarises) return { kind: 'summary' };
+    if (select.summarises) return { kind: select.ranks ? 'ranked' : 'summary' };
     if (select.order.length > 0) order = select.order;
     if (!select.isLimited) continue;
     const keys = order.map(({ term, ...key }) => {

@@ -10,7 +10,8 @@ const SESSION_COMMAND =
   /^(begin|start|commit|end|rollback|abort|savepoint|release|set|reset|show|discard|deallocate|close|listen|unlisten)$/;
 const AFTER_BY = /^(limit|offset|fetch|for|having|window|union|intersect|except|rows|range|groups|\))$/;
 const SIZED_TYPE = /^(varchar|char|character|varying|numeric|decimal|timestamp|timestamptz|time|bit|float|vector)$/;
-export const DECLARE_CURSOR = 'DECLARE c CURSOR FOR';
+export const DECLARE_CURSOR = 'DECLARE c CURSOR';
+export const DECLARE_HELD_CURSOR = `${DECLARE_CURSOR} WITH HOLD`;
 export const FETCH = 'FETCH FROM c';
 const MORE_ITEMS = ' /*, ... */';
 
@@ -81,7 +82,11 @@ function withoutGeneratedNames(tokens: Written[]): Written[] {
   const command = lexemeOf(first);
   const after = (word: string): Written[] => tokens.slice(tokens.findIndex((token) => lexemeOf(token) === word) + 1);
   if (command === 'prepare') return after('as');
-  if (first && command === 'declare') return [{ ...first, written: DECLARE_CURSOR }, ...after('for')];
+  if (first && command === 'declare') {
+    const query = after('for');
+    const isHeld = tokens.slice(0, -query.length).some((token) => lexemeOf(token) === 'with');
+    return [{ ...first, written: `${isHeld ? DECLARE_HELD_CURSOR : DECLARE_CURSOR} FOR` }, ...query];
+  }
   return first && (command === 'fetch' || command === 'move') ? [{ ...first, written: FETCH }] : tokens;
 }
 

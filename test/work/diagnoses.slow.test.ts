@@ -67,6 +67,19 @@ describe('behind an HTTP service', () => {
     expect(work.statements.filter(({ request }) => request === 'batched')).toHaveLength(2);
   });
 
+  test('a check on pages cannot pass if a held cursor hides them', async () => {
+    const held = async (_query, id, { pool }) => {
+      const client = await pool.connect();
+      await client.query(`declare found cursor with hold for select amount from events where user_id = '${id}'`);
+      const { rows } = await client.query('fetch all found');
+      await client.query('close found');
+      client.release();
+      return rows.length;
+    };
+    const { checks } = await (await postgres.serve({ held })).sweep('held', { checks: ['work.pages < 100'] });
+    expect(checks).toMatchObject([{ outcome: 'inconclusive', note: expect.stringContaining('WITH HOLD') }]);
+  });
+
   test('a gate blocks more work than its baseline did, and passes the same work', async () => {
     const routes = { features: ROUTES.batched };
     const service = await postgres.serve(routes);

@@ -121,6 +121,20 @@ describe.each(engines)('the index advised for an observed statement on $name', (
     ],
     ['select * from "Notes" where "userId" = any($1)', 'all', 'Notes (userId)'],
     ["select id from users where lower(email) = 'a'", 'all', 'users ((lower(email)))'],
+    ['select id from users where lower(email) = lower($1)', 'all', 'users ((lower(email)))'],
+    ['select *, sum(total) over () from orders where user_id = 7', 'summary', undefined],
+    [
+      'select * from (select *, row_number() over (order by total) n from orders where user_id = 7) t where n < 5',
+      'ranked',
+      undefined,
+    ],
+    ['select distinct on (status) total from orders where user_id = 7 order by status, placed_at', 'ranked', undefined],
+    ['select distinct status from orders where user_id = 7', 'summary', 'orders (user_id, status)'],
+    [
+      'declare x cursor with hold for select total from orders where user_id = 7 order by rank limit 3',
+      'first',
+      'on_rank',
+    ],
     ['select * from items order by price desc limit 5', 'first', 'items (price DESC)'],
   ])('%s', async (sql, needs, index) => {
     expect(await adviceFor(sql)).toEqual([needs, index]);

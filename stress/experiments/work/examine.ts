@@ -30,8 +30,11 @@ async function hasGenericScan(
   database: Database,
   { sql, userParameters }: ObservedStatement,
   userLiteral: string,
-  rowsPerCall: number,
+  { bands, reads = [] }: StatementProfile,
 ): Promise<boolean> {
+  const rowsPerCall = Math.max(...bands.map(({ rows, calls }) => rows / Math.max(1, calls)));
+  // For a joined table, a small difference in a value that is not known here can decide between a scan and an index.
+  const holdsHistory = (name: string): boolean => reads.some(({ table }) => table === name);
   const limits = [...sql.matchAll(/\b(limit|offset) \$(\d+)/gi)].map(([, clause = '', name = '']): [string, string] => [
     name,
     /limit/i.test(clause) ? String(Math.max(1, Math.round(rowsPerCall))) : '0',
@@ -42,7 +45,7 @@ async function hasGenericScan(
     for (const fixed of [limits, []]) {
       const generic = await connection.genericPlans?.scansOf(withValues(sql, new Map(fixed)));
       const custom = await connection.genericPlans?.scansOf(withValues(sql, new Map([...limits, ...user])));
-      if (custom && generic?.some((table) => !custom.includes(table))) return true;
+      if (custom && generic?.some((table) => holdsHistory(table) && !custom.includes(table))) return true;
     }
     return false;
   } finally {
@@ -81,8 +84,7 @@ export async function examineStatements(
           await withoutSmallTables(reader, await readsOf(reader, model, dataset), largeTablePages),
         );
         if (!observed || observed.userParameters.length === 0) continue;
-        const rowsPerCall = Math.max(...profile.bands.map(({ rows, calls }) => rows / Math.max(1, calls)));
-        profile.hasGenericScan = await hasGenericScan(database, observed, reader.literal(lightUser.id), rowsPerCall);
+        profile.hasGenericScan = await hasGenericScan(database, observed, reader.literal(lightUser.id), profile);
       } catch (error) {
         if (!(error instanceof UnreadableQuery)) throw error;
       }

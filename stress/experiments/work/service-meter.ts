@@ -1,4 +1,4 @@
-import { DECLARE_CURSOR, FETCH } from '../../../database/sql/normalise.js';
+import { DECLARE_CURSOR, DECLARE_HELD_CURSOR, FETCH } from '../../../database/sql/normalise.js';
 import type { StatementStatistics, WorkCounts } from '../../../database/work.js';
 import type { User } from '../../../schemas/population.js';
 import { probe } from '../../load/prepare.js';
@@ -179,7 +179,9 @@ function requestWorkOf(window: RequestWindow, causes: Map<RoleStatement, Cause>)
   for (const [statement, counts] of window.statements) {
     const cause = causes.get(statement);
     const text = statement.text === FETCH && cursors.length === 1 ? cursors[0] : statement.text;
-    if (cause === 'request') addWork(statements, text ?? '', counts);
+    // A held cursor runs its query when its transaction commits, and Postgres counts those pages for no statement.
+    const pages = text?.startsWith(DECLARE_HELD_CURSOR) ? Number.NaN : counts.pages;
+    if (cause === 'request') addWork(statements, text ?? '', { ...counts, pages });
     if (cause === 'unknown') unknown.push(counts);
   }
   return { ...window.outcome, statements, unattributed: totalOf(unknown) };
