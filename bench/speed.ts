@@ -1,10 +1,10 @@
 // Measures the figures of docs/performance.md. It needs Linux, two idle cores, and the tools that each part names.
-// Usage: npm run bench [-- sqlite postgres million init load worker help]
+// Usage: npm run bench [-- sqlite postgres like million init load worker help]
 // CLIFFGATE_BENCH_POSTGRES is the URL of a database whose tables may be dropped.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { million, postgres, sqlite } from './speed/gen.js';
+import { like, million, postgres, sqlite } from './speed/gen.js';
 import { init } from './speed/init.js';
 import { load } from './speed/load.js';
 import { CLIFFGATE, compare, rounds, timed } from './speed/measure.js';
@@ -25,6 +25,7 @@ async function help(): Promise<void> {
 const PARTS: Record<string, (folder: string) => Promise<void>> = {
   sqlite,
   postgres,
+  like,
   million,
   init,
   load,

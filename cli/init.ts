@@ -11,7 +11,7 @@ import { Variables } from '../files/variables.js';
 import { configText } from '../generator/init/config-text.js';
 import { survey } from '../generator/init/survey.js';
 import { validateDataset } from '../generator/init/validate.js';
-import { doubtsText, surveyText } from '../report/init-and-profile.js';
+import { doubtsText, surveyText } from '../report/init.js';
 import { CONFIG_FILE, configSchema } from '../schemas/config.js';
 import { DEFAULT_DB } from '../schemas/options.js';
 import type { Survey } from '../schemas/survey.js';

@@ -1,6 +1,8 @@
 import { at } from '../base/arrays.js';
 import { formatMs, formatNumber } from '../base/quantities.js';
+import type { ProfileProgress } from '../generator/profile/profile.js';
 import type { GenerateProgress } from '../generator/write.js';
+import { oneLine } from '../report/layout.js';
 import type { LoadProgress } from '../stress/load/session.js';
 import { printMessage } from './output.js';
 
@@ -71,6 +73,19 @@ export function withGenerateProgress<T>(
       rate > 0 ? `, ${formatNumber(rate)} a second, ${formatNumber(Math.ceil((totalRows - rows) / rate))} s left` : '';
     return { step, done: rows / totalRows, text: `${formatNumber(rows)} of ${formatNumber(totalRows)}${pace}` };
   }, work);
+}
+
+export function withProfileProgress<T>(
+  work: (onProgress: (progress: ProfileProgress) => void) => Promise<T>,
+): Promise<T> {
+  return withStatus(
+    ({ step, done, total }: ProfileProgress) => ({
+      step: 'profile',
+      done: total ? done / total : 0,
+      text: oneLine(total ? `${step}, table ${done + 1} of ${total}` : `${formatNumber(done)} rows read`),
+    }),
+    work,
+  );
 }
 
 export function withLoadProgress<T>(work: (onProgress: (progress: LoadProgress) => void) => Promise<T>): Promise<T> {

@@ -76,6 +76,15 @@ export interface DatabaseReader {
   catalog(): Promise<Catalog>;
   /** The number of pages that hold a table's rows. */
   pagesOf(table: string): Promise<number>;
+  /** The planner's estimate of a table's rows, or undefined if it has none. */
+  estimateRows(table: string): Promise<number | undefined>;
+  /** Returns an item for FROM that has about this share of a table's rows. `rows` is the number of all its rows. */
+  sampleOf(table: string, share: number, rows: number): Promise<string>;
+  /**
+   * Returns SQL for where the row of the table with the alias `t` is stored, counted in rows. Only differences between
+   * two such places have a meaning. It is undefined if the engine cannot tell.
+   */
+  rowPlace(table: string, rows: number, rowsPerPage: number): Promise<string | undefined>;
   indexesOf(table: string): Promise<IndexDefinition[]>;
   /** The names of the indexes that `--try-advice` has built and not yet dropped. */
   trialIndexes(): Promise<string[]>;

@@ -14,7 +14,16 @@ export interface EventLog {
   anonymous: number;
 }
 
-type CountEvent = (userId: string) => void;
+/** The columns of the event that is being visited. A log without a header has the names 1, 2, 3 and so on. */
+export interface EventFields {
+  names: string[];
+  /** The name of the user's column. */
+  user: string;
+  /** A missing value is the empty string. */
+  get(name: string): string;
+}
+
+type CountEvent = (userId: string, fields: EventFields) => void;
 
 /** Where the user ids are in a table. */
 interface LogLayout {
@@ -110,6 +119,14 @@ async function countTable(
   const { firstLine, column, name, width } =
     layoutByHeading(head, widest, userColumn) ?? layoutByPosition(path, head, widest, userColumn);
   const header = head.find((row) => row.line === firstLine - 1 && width < Infinity)?.cells;
+  const names = header?.map((cell) => cell.trim()) ?? Array.from({ length: widest }, (_, place) => `${place + 1}`);
+  const places = new Map(names.map((heading, place) => [heading, place]));
+  let current: string[] = [];
+  const fields: EventFields = {
+    names,
+    user: names[column] ?? '',
+    get: (heading) => current[places.get(heading) ?? -1] ?? '',
+  };
   for await (const row of rows) {
     const { cells, line } = row;
     // A log that was concatenated from several files repeats its header.
@@ -123,7 +140,8 @@ async function countTable(
         `${path}, line ${line}: ${widthOf(row)} cells where ${width} were expected.`,
         'Put quotes around a value that contains the separator.',
       );
-    count(cells[column] ?? '');
+    current = cells;
+    count(cells[column] ?? '', fields);
   }
   return name;
 }
@@ -143,6 +161,10 @@ function valueOfField(record: unknown, field: string): unknown {
   return ownValue(record, field) ?? field.split('.').reduce(ownValue, record);
 }
 
+function textOf(value: unknown): string {
+  return value instanceof Object ? jsonText(value) : String(value ?? '');
+}
+
 /** Counts the records of a JSON Lines file, and returns a description of the user's field. */
 async function countJsonLines(
   path: string,
@@ -153,7 +175,9 @@ async function countJsonLines(
   let field = userColumn;
   let names = new Set<string>();
   let hasFoundUser = false;
+  let firstPaths: string[] | undefined;
   for await (const records of streamJsonLines(path, lines)) {
+    if (!firstPaths?.length) firstPaths = [...new Set(records.flatMap((record) => fieldPathsOf(record)))];
     for (const record of records) {
       if (!hasFoundUser) {
         const paths = fieldPathsOf(record);
@@ -162,7 +186,7 @@ async function countJsonLines(
       }
       const id = field === undefined ? undefined : valueOfField(record, field);
       hasFoundUser ||= id !== undefined;
-      count(id instanceof Object ? jsonText(id) : String(id ?? ''));
+      count(textOf(id), { names: firstPaths, user: field ?? '', get: (name) => textOf(valueOfField(record, name)) });
     }
   }
   if (!hasFoundUser && names.size === 0) throw badInput(`${path} is empty.`, 'Give a log with one row for each event.');
@@ -172,16 +196,21 @@ async function countJsonLines(
 
 /**
  * Counts the events of each user in a CSV or JSON Lines file. The file is streamed, so memory grows with the number of
- * users and not with the number of events.
+ * users and not with the number of events. `visit` is called for each event that has a user.
  */
-export async function readEventLog(path: string, userColumn?: string, signal?: AbortSignal): Promise<EventLog> {
+export async function readEventLog(
+  path: string,
+  userColumn?: string,
+  signal?: AbortSignal,
+  visit?: CountEvent,
+): Promise<EventLog> {
   const counts = new Map<string, number>();
   let anonymous = 0;
-  const count: CountEvent = (id) => {
+  const count: CountEvent = (id, fields) => {
     signal?.throwIfAborted();
     const before = counts.get(id);
     if (before !== undefined) counts.set(id, before + 1);
-    else if (MISSING_USER.test(id)) anonymous++;
+    else if (MISSING_USER.test(id)) return void anonymous++;
     else if (counts.size < MAX_FILE_USERS) counts.set(id, 1);
     else
       throw tooLarge(
@@ -190,6 +219,7 @@ export async function readEventLog(path: string, userColumn?: string, signal?: A
         'users',
         'Profile a log with all the events of a sample of the users, or profile a database.',
       );
+    visit?.(id, fields);
   };
   const { lines, isJson } = await sniffLines(path);
   const column = await (isJson ? countJsonLines : countTable)(path, lines, userColumn, count);

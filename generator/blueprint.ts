@@ -3,7 +3,9 @@ import type { Storage, Value } from '../schemas/dataset.js';
 import type { GeneratorSpec } from '../schemas/generators.js';
 import type { SeededRows } from '../schemas/manifest.js';
 import type { Profile } from '../schemas/profile.js';
+import type { ColumnProfile, Counts } from '../schemas/table-profile.js';
 import type { Limits } from '../values/limits.js';
+import type { PopularityCurve } from '../values/popularity.js';
 
 // A blueprint is the complete plan of a dataset: the spec, with nothing left to look up or guess. It is plain data, so
 // it can be sent to another thread or process.
@@ -19,10 +21,39 @@ export interface ColumnBound {
   by: number;
 }
 
+/** How rows choose among items: by a profile's `curve`, or else by the exponent `zipf`. */
+export interface Popularity {
+  curve?: PopularityCurve;
+  zipf?: number;
+  repeats?: ColumnProfile['repeats'];
+}
+
+/** What a profile says about a column's values, beyond what a generator can say. */
+export interface ColumnTraits {
+  isKey?: boolean;
+  quantiles?: number[];
+  widths?: number[];
+  /** The column has `size` different values. The ranks without a literal get values that are made up. */
+  pool?: Popularity & { size: number; literals: (Value | undefined)[] };
+}
+
+/** When the users of a table are active. The fields are as in a profile's `time`. */
+export interface Rhythm {
+  /** The distance between two positions that a gap of size 1 stands for. */
+  unit: number;
+  volume: number[];
+  bands: { minRows: number; gaps: number[]; spans: number[]; starts?: number[]; volume?: number[] }[];
+  /** Whether a user's rows must wait for that user's signup, or for the row that owns them. */
+  followsOwners: boolean;
+}
+
 export interface ColumnPlan extends Storage {
   name: string;
   generator: GeneratorSpec;
   limits: Limits;
+  traits?: ColumnTraits;
+  /** For the time of signup: the tables in which no row of the user may be earlier. */
+  precedes?: string[];
   /** The share of rows in which the column is null. */
   nulls: number;
   /** For a foreign key column: the index of its link in the table, and the parent's column whose value it copies. */
@@ -73,6 +104,8 @@ export interface LinkPlan {
   inTenant?: boolean;
   /** The exponent of the Zipf distribution of the parents' popularity. */
   zipf: number;
+  /** If it is present, it takes the place of `zipf`. */
+  popularity?: Popularity;
   nullable: boolean;
   nulls: number;
   /**
@@ -100,11 +133,13 @@ export interface KeyPlan {
 export type TableSize =
   | { kind: 'rows'; rows: number }
   | { kind: 'oneToOne'; share: number }
-  | { kind: 'perParent'; mean: number; max?: number }
+  | { kind: 'perParent'; mean: number; max?: number; curve?: PopularityCurve }
   /** If no power law can reach the mean, `exact` makes that an error. Otherwise the nearest possible mean is used. */
   | { kind: 'perUser'; mean: number; max: number; exact: boolean; part?: undefined }
   /** The table gets a part of each user's events in a profile: from the share `part[0]` to the share `part[1]`. */
-  | { kind: 'perUser'; mean: number; max: number; part: [number, number] };
+  | { kind: 'perUser'; mean: number; max: number; part: [number, number] }
+  /** The table has a distribution of its own in a profile. */
+  | { kind: 'perUser'; mean: number; max: number; counts: Counts; part?: undefined };
 
 /** Identifies a link by its table and its index among that table's links. */
 export interface LinkRef {
@@ -133,6 +168,10 @@ export interface TablePlan {
    * length.
    */
   period: { fromMs: number; toMs: number; tickMs?: number };
+  /** Without a rhythm, each user's rows are spread evenly from the user's start to the end of the period. */
+  rhythm?: Rhythm;
+  /** Whether each user's rows are written together, and not in time order. */
+  isClustered?: boolean;
   /** The table's definition, if gen must create the table. */
   created?: Pick<CatalogTable, 'columns' | 'primaryKey' | 'indexes'>;
 }

@@ -24,7 +24,7 @@ export interface GenerateOptions {
   db?: string;
   /** The `dataset` of a config. Default: the reference dataset. */
   dataset?: DatasetInput;
-  /** Distributes events over users as in this profile, instead of by a power law. */
+  /** Makes the data follow this profile, instead of a power law and guessed values. */
   like?: Profile;
   /** The number of users. Default: the number in the profile, or else in the dataset, or else 100,000. */
   users?: number;
@@ -94,7 +94,7 @@ function withViews(summary: PlanSummary, views: RefreshedView[]): PlanSummary {
 async function planDataset(state: DatabaseState, database: Database, options: ParsedOptions): Promise<GenerationPlan> {
   const { users, avgEvents, maxEvents, like, dataset, isReference, seed, end } = options;
   if (isReference) await rejectUnrelatedTables(state, dataset, database.label);
-  const scale = { users, avgEvents, maxEvents, like };
+  const scale = { users, avgEvents, maxEvents, like, isReference };
   const { blueprint, warnings, leftAlone, extended } = await resolve(state, {
     ...scale,
     dataset,
@@ -145,7 +145,11 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateS
   const given = parseOptions(generateOptions, options);
   if (given.like && (given.avgEvents ?? given.maxEvents) !== undefined)
     throw badInput('--like already says how many events users have.', 'Leave out --avg-events and --max-events.');
-  const parsed = { ...given, dataset: given.dataset ?? referenceDataset(), isReference: !given.dataset };
+  const parsed = {
+    ...given,
+    dataset: given.dataset ?? referenceDataset(given.like?.tables !== undefined),
+    isReference: !given.dataset,
+  };
   const database = await locate(parsed.db);
 
   // The engine replaces a driver's error with a new error, so the failed table is read before that happens.

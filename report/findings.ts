@@ -15,11 +15,10 @@ function targetLines({
   scenario,
   requests,
 }: NonNullable<Result['target']>): ReportBlock[] {
-  if (scenario)
-    if (scenario) {
-      const where = url ? ` on ${url}` : '';
-      return [`Target: the scenario ${scenario}${where}. Each latency covers a whole journey, without think time.`];
-    }
+  if (scenario) {
+    const where = url ? ` on ${url}` : '';
+    return [`Target: the scenario ${scenario}${where}. Each latency covers a whole journey, without think time.`];
+  }
   if (requests) {
     const total = sumOf(requests, ({ weight }) => weight);
     const rows = requests.map((one) => [one.name, formatShare(one.weight / total), `${one.method} ${one.url}`]);
@@ -31,8 +30,26 @@ function targetLines({
   return [`Target: ${method} ${url}${note ? ` (${note})` : ''}`];
 }
 
+/** Says what the data was modelled on, if `gen` followed a profile. */
+export function profileLines({ dataset }: Result): string[] {
+  if (!dataset?.profile) return [];
+  const { users, events, source, hasTimes, hasValues } = dataset.profile;
+  const traits = [
+    'events per user',
+    hasTimes && 'when users are active',
+    source && 'keys and columns',
+    hasValues && 'common values',
+  ];
+  const origin =
+    source === undefined ? 'a profile' : source === 'log' ? 'the profile of a log' : 'the profile of a database';
+  return [
+    `The data was modelled on ${origin} with ${counted(users, 'user')} and ${counted(events, 'event')}: ${traits.filter(Boolean).join(', ')}.`,
+  ];
+}
+
 /** Says what was tested, and with how many users and events. */
-export function targetAndUsers({ target, population, eventTables }: Result): ReportBlock[] {
+export function targetAndUsers(result: Result): ReportBlock[] {
+  const { target, population, eventTables } = result;
   return [
     ...(target ? targetLines(target) : []),
     ...(population
@@ -40,6 +57,7 @@ export function targetAndUsers({ target, population, eventTables }: Result): Rep
           `${counted(population.users, 'user')}, ${counted(population.events, 'event')}. ${activityLine(population, eventTables)}`,
         ]
       : []),
+    ...profileLines(result),
   ];
 }
 

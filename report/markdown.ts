@@ -4,7 +4,7 @@ import { answerTable } from './answers.js';
 import { checkCells, explainChecks, isUnchecked, OUTCOMES, worstFirst } from './checks.js';
 import { cliffHeadline, explainCliff } from './cliff.js';
 import { diagnosisBlocks, trialBlocks } from './diagnoses.js';
-import { batchLine, blastLine, capacityLines } from './findings.js';
+import { batchLine, blastLine, capacityLines, profileLines } from './findings.js';
 import { Glossary } from './glossary.js';
 import { oneLine, type ReportBlock, SIGNATURE, table } from './layout.js';
 import { detailedPhases, phaseTable } from './phases.js';
@@ -110,6 +110,7 @@ export function runMarkdown(result: Result): string {
     ...answerTable(result),
     ...findingLines(result, summary),
     ...(blast ? glossary.explain('blastRadius', 'heavyUsers') : []),
+    ...profileLines(result),
     contextOf(result),
   ];
   const folded = [

@@ -43,6 +43,11 @@ const columnSchema = generatorSchema
           .describe('Another column of this table. The value is copied from the row that this other column refers to.')
           .optional(),
         zipf: z.number().min(0).max(10).optional(),
+        repeat: shareSchema
+          .describe(
+            "In a perUser table, the share of a user's rows that refer to a row that the user has referred to before.",
+          )
+          .optional(),
       })
       .describe(
         "Fills the column with keys of another table. `zipf` is the exponent of the popularity of that table's rows.",
@@ -54,6 +59,7 @@ const columnSchema = generatorSchema
       .optional(),
     default: z.literal(true).describe("Lets the database fill in the column's default value.").optional(),
     unique: z.boolean().optional(),
+    guess: z.boolean().describe('Marks this entry as a guess, which a profile replaces as far as it can.').optional(),
     when: z
       .strictObject({ column: z.string(), is: literalSchema, otherwise: literalSchema })
       .describe('Generates a value only in the rows in which `column` has the value `is`. Other rows get `otherwise`.')
@@ -80,6 +86,15 @@ const tableSchema = z
           .optional(),
         mean: mean.optional(),
         max: countSchema.optional(),
+        sessions: z
+          .strictObject({ mean: z.number().min(1).max(10_000) })
+          .describe("Groups a user's rows into sessions of about `mean` rows, which are seconds to minutes apart.")
+          .optional(),
+        leave: shareSchema.describe('The share of users who stop at some time before the end.').optional(),
+        order: z
+          .enum(['time', 'user'])
+          .describe("Whether the rows are stored in time order, which is the default, or each user's rows together.")
+          .optional(),
       })
       .describe('Gives each user a number of rows that is drawn from a power law, up to `max`.')
       .optional(),

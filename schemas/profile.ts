@@ -1,29 +1,23 @@
 import { z } from 'zod';
-import { activitySchema } from './activity.js';
+import { type ColumnProfile, countsSchema, type TableProfile, tableProfileSchema } from './table-profile.js';
 
-export const PROFILE_FORMAT = 1;
+export const PROFILE_FORMAT = 2;
 
-const count = z.int().min(0).max(4e9);
+/** The name under which a log's rows are described. */
+export const LOG_TABLE = 'events';
 
-/** The distribution of real activity over users. It contains no id and no value from any row. */
+/** The shape of real data. It contains no id, and no value from any row unless `hasValues` is set. */
 export const profileSchema = z.object({
-  format: z.literal(PROFILE_FORMAT),
-  activity: activitySchema.refine(({ users }) => Number.isInteger(users) && users > 0),
-  /**
-   * Pairs in ascending order. Each has a share of the users, counted from the lightest, and the largest event count
-   * among those users. The last share is 1.
-   */
-  quantiles: z
-    .array(z.tuple([z.number().min(0).max(1), count]))
-    .refine(
-      (pairs) =>
-        pairs.at(-1)?.[0] === 1 &&
-        pairs.every(
-          ([share, events], index) => share > (pairs[index - 1]?.[0] ?? -1) && events >= (pairs[index - 1]?.[1] ?? 0),
-        ),
-    ),
+  /** A profile of format 1 has only `activity`, `quantiles` and `rows`. */
+  format: z.literal([1, PROFILE_FORMAT]),
+  ...countsSchema.shape,
   /** The number of rows of each table. It is empty if the profile was made from an event log. */
   rows: z.record(z.string(), z.int().min(0)),
+  source: z.enum(['log', 'sqlite', 'postgres']).optional(),
+  hasValues: z.boolean().optional(),
+  /** The tables whose rows `activity` counts. */
+  events: z.array(z.string()).optional(),
+  tables: z.record(z.string(), tableProfileSchema).optional(),
 });
 
 export type Profile = z.infer<typeof profileSchema>;
@@ -40,3 +34,48 @@ export const FIGURE_NAMES = {
 export const profileOption = z
   .custom<Profile>((value) => profileSchema.safeParse(value).success, { error: 'a profile' })
   .optional();
+
+/** One figure of some data, beside the same figure of a profile. It is off if they are further apart than `factor`. */
+export interface ComparedFigure {
+  table?: string;
+  metric: string;
+  label: string;
+  expected: number;
+  observed: number;
+  unit: 'count' | 'share' | 'bytes';
+  factor: number;
+  isOff: boolean;
+}
+
+/** The figures that set the cost of a heavy user's request. */
+export const COST_METRICS = ['pages', 'recent', 'distinct'];
+
+/** An event table that the profile lacks follows the profile's largest event table, as it does the rows of a log. */
+export function tableProfileFor(
+  { tables = {}, events = [], source }: Profile,
+  name: string,
+  isEvents: boolean,
+): TableProfile | undefined {
+  if (Object.hasOwn(tables, name) && source !== 'log') return tables[name];
+  const candidates = isEvents ? events.flatMap((table) => tables[table] ?? []) : [];
+  return candidates.sort((a, b) => b.rows - a.rows)[0];
+}
+
+/**
+ * Finds a column's name and profile, whatever the case and the underscores in its name. If `isOnlyReference`, the column
+ * is its table's only reference to an item, and so matches the profile's only such column under any name.
+ */
+export function columnProfileFor(
+  { columns }: TableProfile,
+  name: string,
+  isOnlyReference = false,
+): [string, ColumnProfile] | undefined {
+  const plain = (text: string): string => text.toLowerCase().replace(/[\s_.-]/g, '');
+  const all = Object.entries(columns);
+  const references = isOnlyReference ? all.filter(([, { repeats }]) => repeats) : [];
+  return (
+    all.find(([other]) => other === name) ??
+    all.find(([other]) => plain(other) === plain(name)) ??
+    (references.length === 1 ? references[0] : undefined)
+  );
+}

@@ -7,8 +7,10 @@ function weighted(weights: Record<string, number>): ColumnSpec {
   return { type: 'text', choice: weights };
 }
 
-/** The dataset that the reference service reads. The generator treats it like any other dataset. */
-export function referenceDataset(): DatasetSpec {
+/** The dataset that the reference service reads. The generator treats it like any other dataset. With
+ * `yieldsToProfile`, a profile decides when users sign up and which items are popular. */
+export function referenceDataset(yieldsToProfile = false): DatasetSpec {
+  const guess = yieldsToProfile ? { guess: true } : {};
   return {
     users: { table: 'users', id: 'user_id', since: 'signup_date' },
     tables: {
@@ -16,7 +18,7 @@ export function referenceDataset(): DatasetSpec {
         key: ['user_id'],
         columns: {
           user_id: { type: 'text', sequence: { prefix: 'USR', digits: 8 } },
-          signup_date: { type: 'date', recent: { days: 3 * 365 } },
+          signup_date: { type: 'date', recent: { days: 3 * 365 }, ...guess },
           segment: weighted({ free: 0.55, standard: 0.35, premium: 0.1 }),
           country: weighted({ IN: 0.4, US: 0.25, GB: 0.15, DE: 0.1, SG: 0.1 }),
           device_type: weighted({ mobile: 0.65, desktop: 0.28, tablet: 0.07 }),
@@ -53,7 +55,7 @@ export function referenceDataset(): DatasetSpec {
           user_id: { type: 'text' },
           event_type: weighted({ view: 0.45, click: 0.25, add_to_cart: 0.12, purchase: 0.1, search: 0.08 }),
           event_timestamp: { type: 'timestamp' },
-          item_id: { type: 'text', references: { table: 'items', column: 'item_id', zipf: 1 } },
+          item_id: { type: 'text', references: { table: 'items', column: 'item_id', zipf: 1 }, ...guess },
           session_duration_seconds: { type: 'integer', exponential: { mean: 180 } },
           amount: {
             type: 'real',

@@ -26,6 +26,15 @@ export const RESULT_FORMAT = 1;
 
 const warningSchema = z.object({ code: z.string(), message: z.string() });
 
+/** The profile that `gen` followed. */
+const profileSummarySchema = z.object({
+  users: z.number(),
+  events: z.number(),
+  source: z.string().optional(),
+  hasTimes: z.boolean(),
+  hasValues: z.boolean(),
+});
+
 export const resultSchema = z.object({
   format: z.literal(RESULT_FORMAT),
   command: z.enum(['stress', 'cliff', 'gate', 'batch']),
@@ -41,7 +50,9 @@ export const resultSchema = z.object({
   transport: transportSchema.optional(),
   usage: usageSchema.optional(),
   /** The file or database of the users, without its password, and the end date of the data if `gen` wrote it. */
-  dataset: z.object({ source: z.string(), end: z.string().optional() }).optional(),
+  dataset: z
+    .object({ source: z.string(), end: z.string().optional(), profile: profileSummarySchema.optional() })
+    .optional(),
   population: activitySchema.optional(),
   /** The tables whose rows `population` counts as events, if the users came from a database. */
   eventTables: z.array(z.string()).optional(),
@@ -76,6 +87,7 @@ export type WorkerResult = z.infer<typeof workerSchema>;
 export type StreamResult = z.infer<typeof streamSchema>;
 export type CliffResult = z.infer<typeof cliffSchema>;
 export type CliffFigures = Omit<CliffResult, 'action' | 'advice'>;
+export type ProfileSummary = z.infer<typeof profileSummarySchema>;
 export type WorkResult = z.infer<typeof workSchema>;
 export type Diagnosis = z.infer<typeof diagnosisSchema>;
 export type BlastResult = z.infer<typeof blastSchema>;

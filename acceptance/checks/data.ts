@@ -1,6 +1,6 @@
 import { formatNumber, formatShare, isNear } from '../../base/quantities.js';
-import type { Activity } from '../../schemas/activity.js';
-import { FIGURE_NAMES, PROFILE_TOLERANCE } from '../../schemas/profile.js';
+import { type Activity, heavyCount } from '../../schemas/activity.js';
+import { type ComparedFigure, FIGURE_NAMES, PROFILE_TOLERANCE } from '../../schemas/profile.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Population } from '../../stress/population/population.js';
 import { inconclusive, type JudgedCheck, judged, type Threshold } from './judge.js';
@@ -46,9 +46,29 @@ function compareFigure(figure: DataFigure, tolerance: number, reference: string)
   return inconclusive(check, { code: 'unlike-production', reference, expected: format(expected) });
 }
 
+function judgeCostFigure(
+  { table, metric, label, expected, observed, unit, factor, isOff }: ComparedFigure,
+  samples: number,
+): JudgedCheck {
+  const expression = `data.${metric}(${table}) within ${formatNumber(factor)} times the profile`;
+  const threshold: Threshold = {
+    kind: 'production',
+    expression,
+    phase: 'data',
+    metric,
+    unit,
+    operator: '<=',
+    limit: expected,
+  };
+  const check = judged(threshold, exactly(observed), samples);
+  if (!isOff) return { ...check, outcome: 'pass' };
+  const figure = (unit === 'share' ? formatShare : formatNumber)(expected);
+  return inconclusive(check, { code: 'unlike-production', reference: 'the profile', expected: `${figure} (${label})` });
+}
+
 /** Compares the data with a profile and with production's row counts, if they are known. */
 export function compareData(population: Population, productionRows: Record<string, number>): JudgedCheck[] {
-  const { profile, rows = {}, wholeActivity: activity = population.activity } = population.facts;
+  const { profile, costFigures = [], rows = {}, wholeActivity: activity = population.activity } = population.facts;
   const profileFigures = (profile ? PROFILE_METRICS : []).map((metric) => ({
     metric,
     label: metric,
@@ -65,6 +85,7 @@ export function compareData(population: Population, productionRows: Record<strin
   }));
   return [
     ...profileFigures.map((figure) => compareFigure(figure, PROFILE_TOLERANCE, 'the profile')),
+    ...costFigures.map((figure) => judgeCostFigure(figure, heavyCount(activity.users))),
     ...rowCounts.map((figure) => compareFigure(figure, ROWS_TOLERANCE, 'production')),
   ];
 }

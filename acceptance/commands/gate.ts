@@ -1,3 +1,4 @@
+import { COST_METRICS } from '../../schemas/profile.js';
 import type { Result } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { mismatch, thresholdOf } from '../checks/baseline.js';
@@ -116,6 +117,7 @@ export function prepareGate(given: GateOptions, environment: Environment = REAL_
   const needsUsers = plan.phases.some(({ kind }) => kind === 'data' || kind === 'chosen-users') || 'if named';
   const countsRows = !plan.isSkipped({ phase: 'data', metric: 'rows' });
   const counted = countsRows ? Object.keys(settings.production?.rows ?? {}) : [];
+  const comparesCosts = COST_METRICS.some((metric) => !plan.isSkipped({ phase: 'data', metric }));
   return () =>
     runAgainst(
       {
@@ -129,7 +131,7 @@ export function prepareGate(given: GateOptions, environment: Environment = REAL_
         triesAdvice: settings.tryAdvice,
         maxConcurrency: settings.concurrency,
       },
-      { ...settings, counted },
+      { ...settings, counted, comparesCosts },
       (run) => runGate(plan, run),
     );
 }

@@ -1,3 +1,4 @@
+import { COST_METRICS } from '../../schemas/profile.js';
 import { compareData, judgeData, PROFILE_METRICS } from '../checks/data.js';
 import type { JudgedCheck } from '../checks/judge.js';
 import type { GatePhase } from './phase.js';
@@ -8,7 +9,7 @@ export const dataPhase: GatePhase = {
   kind: 'data',
   defaultChecks: () => ['data.topShare >= 10%'],
   addedChecks: {
-    names: [...PROFILE_METRICS, 'rows'].map((metric) => ({ phase: 'data', metric })),
+    names: [...PROFILE_METRICS, ...COST_METRICS, 'rows'].map((metric) => ({ phase: 'data', metric })),
     apply: ({ like, production }) => (like ?? production?.rows) !== undefined,
   },
   async run({ run, settings, isSkipped }) {

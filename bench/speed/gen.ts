@@ -59,6 +59,18 @@ export async function sqlite(folder: string): Promise<void> {
   compare(seconds, 's', ['gen', 'sqlite3 shell'], ['drizzle-seed, scaled to these rows', 'gen'], ['own schema', 'gen']);
 }
 
+/** The profile is that of the reference dataset, so both runs write the same tables with the same numbers of rows. */
+export async function like(folder: string): Promise<void> {
+  const gen = (...flags: string[]): number => {
+    rmSync(join(folder, 'new.db'), { force: true });
+    return timed([...GEN, '--db', 'new.db', ...flags], folder).seconds;
+  };
+  gen();
+  const profiled = timedWithMemory([...CLIFFGATE, 'profile', '--db', 'new.db', '--values'], folder);
+  compare({ profile: [profiled.seconds] }, `s, with ${Math.round(profiled.megabytes)} MB`);
+  compare(await rounds({ gen, 'gen --like': () => gen('--like', 'profile.json') }), 's', ['gen --like', 'gen']);
+}
+
 export function benchPostgres(): string {
   const url = process.env.CLIFFGATE_BENCH_POSTGRES;
   if (!url) throw new Error('Set CLIFFGATE_BENCH_POSTGRES to a database whose tables may be dropped.');

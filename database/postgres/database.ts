@@ -9,6 +9,7 @@ import { postgresDialect } from './dialect.js';
 import { lockTrial, readIndexDefinitions, readTablePages, readTrialIndexes } from './indexes.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
+import { estimateRows, rowPlace, sampleOf } from './sampling.js';
 import { createStagingTables, dropStagingTables, holdStagingTables, withStagingTables } from './staging-tables.js';
 import { openStatistics } from './statistics.js';
 import { configLocationOf, labelOf } from './url.js';
@@ -40,6 +41,7 @@ async function readerOf(client: pg.Client, label: string): Promise<DatabaseReade
     const schema = schemas.find(({ name }) => table.startsWith(`${name}.`))?.name;
     return schema === undefined ? [table] : [schema, table.slice(schema.length + 1)];
   };
+  const quoted = (table: string): string => pathOf(table).map(quote).join('.');
   // Every query goes through the one connection that holds the transaction.
   const pool: PostgresPool = { connect: async () => Object.assign(client, { release: () => {} }), end: async () => {} };
   return {
@@ -52,8 +54,11 @@ async function readerOf(client: pg.Client, label: string): Promise<DatabaseReade
     literal: (value) => pg.escapeLiteral(value),
     rowIdentity: ['tableoid', 'ctid'],
     catalog: () => readCatalog(client),
-    pagesOf: (table) => readTablePages(client, pathOf(table).map(quote).join('.')),
-    indexesOf: (table) => readIndexDefinitions(client, pathOf(table).map(quote).join('.')),
+    pagesOf: (table) => readTablePages(client, quoted(table)),
+    estimateRows: (table) => estimateRows(client, quoted(table)),
+    sampleOf: async (table, share, rows) => sampleOf(quoted(table), share, rows),
+    rowPlace: async (_, rows, rowsPerPage) => rowPlace(rows, rowsPerPage),
+    indexesOf: (table) => readIndexDefinitions(client, quoted(table)),
     trialIndexes: () => readTrialIndexes(client),
     relationAt: (path) => readRelation(client, path.map(quote).join('.')),
     sql: new Kysely<AnyTables>({ dialect: new PostgresDialect({ pool }) }),
@@ -69,7 +74,7 @@ async function readerOf(client: pg.Client, label: string): Promise<DatabaseReade
     async columnsOf(table) {
       const { rows } = await client.query<{ attname: string }>(
         'select attname from pg_attribute where attrelid = to_regclass($1) and attnum > 0 and not attisdropped order by attnum',
-        [pathOf(table).map(quote).join('.')],
+        [quoted(table)],
       );
       return rows.length > 0 ? rows.map((row) => row.attname) : undefined;
     },

@@ -11,6 +11,7 @@ import { translateError } from './errors.js';
 import { lockTrial, readIndexDefinitions, readSize, readTrialIndexes } from './indexes.js';
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
+import { rowPlace, sampleOf } from './sampling.js';
 import { countUserRowsByIndex, holdsOnlyText } from './users.js';
 import { literalOf } from './values.js';
 import { writerOf } from './writer.js';
@@ -31,6 +32,9 @@ function readerOf(connection: Sqlite.Database, label: string): DatabaseReader {
     rowIdentity: ['_rowid_'],
     catalog: async () => readCatalog(connection),
     pagesOf: async (table) => readSize(connection, table).pages,
+    estimateRows: async () => undefined,
+    sampleOf: async (table, share) => sampleOf(connection, table, share),
+    rowPlace: async (table, rows) => rowPlace(connection, table, rows),
     indexesOf: async (table) => readIndexDefinitions(connection, table),
     trialIndexes: async () => readTrialIndexes(connection),
     relationAt: async (path) => readRelation(connection, path.at(-1) ?? ''),

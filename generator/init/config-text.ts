@@ -39,7 +39,7 @@ function tableLines(
       : key.isGuessed
         ? "guessed from the column's name"
         : 'the query joins on this column';
-    return `        ${flowYaml(column)}: ${escapedYaml(value)} # ${reason}`;
+    return `        ${flowYaml(column)}: ${escapedYaml(key || value.references ? value : { ...value, guess: true })} # ${reason}`;
   });
   return [
     `    ${flowYaml(name)}:${holdsRows ? ' # already has rows; gen adds more only when it adds users' : ''}`,

@@ -2,21 +2,21 @@ import { idColumnOf } from '../../database/links.js';
 import type { ForeignKey } from '../../schemas/catalog.js';
 import type { ColumnSpec, DatasetSpec, TableSpec } from '../../schemas/dataset.js';
 import { defaultRowCount, isFewPerUser, isTenantName } from '../names.js';
-import { DEFAULT_CHILDREN, DEFAULT_USERS, FEW_ROWS_PER_USER } from '../resolve/sizes.js';
+import {
+  DEFAULT_CHILDREN,
+  FEW_PER_USER,
+  FEW_ROWS_PER_USER,
+  MAX_CHILDREN,
+  SHARED_CHILDREN,
+  SPARSE_CHILDREN,
+} from '../resolve/default-sizes.js';
+import { DEFAULT_USERS } from '../resolve/sizes.js';
 import { type Ownership, ownerChainOf } from './owners.js';
 import type { DatasetPlan } from './plan.js';
 import { isExclusive, type SchemaGraph } from './schema-graph.js';
 
 // Turns a plan into the `dataset` of a config.
 
-/** The rows per user in a table of things that a user has only a few of, such as addresses. */
-const FEW_PER_USER = { mean: 2, max: 20 };
-/** The most rows that one parent gets in a child table whose sizes follow a power law, such as the samples of a run. */
-const MAX_CHILDREN = 1000;
-/** The mean number of children of a parent that no user owns. */
-const SHARED_CHILDREN = 10;
-/** The mean number of children in a table in which most parents have none. */
-const SPARSE_CHILDREN = 0.1;
 /** Only this many child tables of an event table get several rows per event. More would make the dataset too large. */
 const MAX_DENSE_CHILD_TABLES = 2;
 /** A lookup table that belongs to tenants gets at least this many rows for each tenant. */

@@ -1,13 +1,13 @@
 import { at, firstIndex, sumOf } from '../../base/arrays.js';
 import { type Activity, heavyCount } from '../../schemas/activity.js';
-import type { Profile } from '../../schemas/profile.js';
+import type { Counts } from '../../schemas/table-profile.js';
 
 /**
  * Returns a function that sums the events of the profile's users, from the lightest user upwards. Each call continues
  * where the last one stopped, and ends at the rank `upTo`. A fractional rank takes that fraction of a user's events.
  * Counts between two quantiles are interpolated linearly.
  */
-function cumulativeEvents({ quantiles, activity }: Profile): (upTo: number) => number {
+function cumulativeEvents({ quantiles, activity }: Counts): (upTo: number) => number {
   const points = quantiles.map(([share, events]) => ({ rank: Math.round(share * activity.users), events }));
   let position = 0;
   let next = 0;
@@ -30,7 +30,7 @@ function cumulativeEvents({ quantiles, activity }: Profile): (upTo: number) => n
  * Returns the event counts of `users` users in ascending order. Each user gets the mean of an equal slice of the
  * profile's users. Light and heavy users are sliced separately, so that each group keeps its share of the events.
  */
-function resample(profile: Profile, users: number): Uint32Array {
+function resample(profile: Counts, users: number): Uint32Array {
   const profiled = profile.activity.users;
   const light = users - heavyCount(users);
   const profiledLight = profiled - heavyCount(profiled);
@@ -71,7 +71,7 @@ function restoreTopShare(counts: Uint32Array, pinned: Map<number, number>, { p99
 }
 
 /** Returns event counts that follow a profile, for any number of users. The heaviest user comes first. */
-export function profileCounts(profile: Profile, users: number): Uint32Array {
+export function profileCounts(profile: Counts, users: number): Uint32Array {
   const { median, p99, max } = profile.activity;
   const pinned = new Map([
     [Math.ceil(users / 2) - 1, median],

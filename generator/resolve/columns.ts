@@ -14,6 +14,7 @@ import { type Graph, originOf } from './graph.js';
 import { BIRTH, guessGenerator } from './guess.js';
 import { guessNulls } from './guess-nulls.js';
 import { hintsFor } from './hints.js';
+import { followProfile } from './profiled-columns.js';
 
 const columnSpecError = (draft: Draft, name: string, problem: string, hint = 'Correct it in the config.'): Error =>
   badInput(`dataset.tables.${draft.table.name}.columns.${name} ${problem}.`, hint);
@@ -122,7 +123,7 @@ function columnFor(graph: Graph, draft: Draft, column: CatalogColumn): ColumnPla
     is: toValue(spec.when.is, columnNamed(draft.table, spec.when.column, `The "when" of ${name}`).type) ?? null,
     otherwise: cellOf(spec.when.otherwise, draft, column),
   };
-  return {
+  const plan: ColumnPlan = {
     name,
     type,
     storedAs,
@@ -142,6 +143,7 @@ function columnFor(graph: Graph, draft: Draft, column: CatalogColumn): ColumnPla
     below: [],
     when,
   };
+  return link || isTenant || name === draft.time ? plan : followProfile(draft, column, plan);
 }
 
 /** Whether the column `name` is `other`, or is computed from it, directly or through other columns. */

@@ -4,6 +4,7 @@ import type { ThroughLink } from '../../database/links.js';
 import type { CatalogColumn, CatalogTable, ForeignKey, UniqueKey } from '../../schemas/catalog.js';
 import { COLUMN_KINDS, type ColumnSpec, type TableSpec, type Value } from '../../schemas/dataset.js';
 import { kindsIn } from '../../schemas/generators.js';
+import type { TableProfile } from '../../schemas/table-profile.js';
 import { choicesOf } from '../../values/generators.js';
 import { type Domain, domainOf } from './domain.js';
 
@@ -22,6 +23,7 @@ export interface ColumnRelation {
 export interface Draft {
   table: CatalogTable;
   spec: TableSpec;
+  profile?: TableProfile;
   /** Whether gen must create the table. */
   created: boolean;
   links: ForeignKey[];

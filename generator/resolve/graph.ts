@@ -2,6 +2,7 @@ import { badInput } from '../../base/errors.js';
 import { yamlName } from '../../base/yaml-name.js';
 import { implies } from '../../database/links.js';
 import type { Catalog, CatalogColumn, ForeignKey } from '../../schemas/catalog.js';
+import type { Profile } from '../../schemas/profile.js';
 import type { ColumnRef } from '../blueprint.js';
 import { ColumnError } from '../error-context.js';
 import { ANYTHING, type Domain, domainOf, intersect, signatureOf } from './domain.js';
@@ -12,6 +13,7 @@ import { columnIn, type Draft, domainIn, linkOf } from './draft.js';
 
 /** All tables of a dataset while it is being resolved. */
 export interface Graph {
+  like?: Profile;
   catalog: Catalog;
   /** The tables that get rows. */
   drafts: Map<string, Draft>;

@@ -1,8 +1,11 @@
+import { badInput } from '../../base/errors.js';
 import type { ForeignKey } from '../../schemas/catalog.js';
 import type { LinkPlan, TablePlan } from '../blueprint.js';
 import { isShared } from '../names.js';
 import { type Draft, domainIn, linkOf, overrideOf } from './draft.js';
 import { belongsToUsers, type Graph, originOf } from './graph.js';
+import { curveOf, linkProfileOf } from './profiled-columns.js';
+import { isClustered } from './rhythms.js';
 import { staysInTenant, tenantLinkOf } from './tenants.js';
 
 /** The default shares of nulls in a nullable link: to an earlier row of the same table, and to another table. */
@@ -13,7 +16,7 @@ const OTHER_NULLS = 0.05;
 function isInTimeOrder({ drafts }: Graph, table: string): boolean {
   let draft = drafts.get(table);
   while (draft?.spec.perParent) draft = drafts.get(draft.owner?.parent ?? '');
-  return draft?.spec.perUser !== undefined;
+  return draft?.spec.perUser !== undefined && !isClustered(draft);
 }
 
 function pickOf(graph: Graph, draft: Draft, key: ForeignKey, users: string): Pick<LinkPlan, 'pick' | 'through'> {
@@ -51,6 +54,24 @@ function defaultNulls(pick: LinkPlan['pick'], isAssigned: boolean): number {
   return pick === 'own' || pick === 'inherited' || isAssigned ? 0 : OTHER_NULLS;
 }
 
+/** The config's `zipf` and `repeat` each win over the profile. */
+function popularityOf({ like }: Graph, draft: Draft, key: ForeignKey, users: string): LinkPlan['popularity'] {
+  const specs = key.columns.map((name) => overrideOf(draft, name));
+  const profile = linkProfileOf(draft, key);
+  const zipf = specs.find((spec) => !(spec.guess && profile?.ranks) && spec.references?.zipf !== undefined)?.references
+    ?.zipf;
+  const share = specs.find((spec) => spec.references?.repeat !== undefined)?.references?.repeat;
+  if (share !== undefined && !draft.spec.perUser)
+    throw badInput(
+      `dataset.tables.${draft.table.name} has a reference with "repeat", but is not a perUser table.`,
+      'Leave "repeat" out, or give the table a perUser.',
+    );
+  const items = key.parent === users ? like?.activity.users : like?.rows[key.parent];
+  const curve = profile && zipf === undefined ? curveOf(profile, items) : undefined;
+  const repeats = share === undefined ? profile?.repeats : [{ minRows: 0, share }];
+  return curve || repeats ? { curve, zipf, repeats } : undefined;
+}
+
 /** Plans how each foreign key of a table picks its parent row. The result is in the order of `draft.links`. */
 export function linksFor(graph: Graph, draft: Draft, users: string): LinkPlan[] {
   const links = draft.links.map((key): LinkPlan => {
@@ -76,9 +97,11 @@ export function linksFor(graph: Graph, draft: Draft, users: string): LinkPlan[] 
       assignByUser,
       inTenant,
       zipf: overrides.find((spec) => spec.references?.zipf !== undefined)?.references?.zipf ?? 1,
+      popularity: popularityOf(graph, draft, key, users),
       nullable,
       nulls: nullable
         ? (overrides.find((spec) => spec.nulls !== undefined)?.nulls ??
+          (assignByUser || isTenant ? undefined : linkProfileOf(draft, key)?.nulls) ??
           defaultNulls(pick, assignByUser !== undefined || isTenant))
         : 0,
       // A second link to the owner's table avoids the owner, because users do not follow or pay themselves.

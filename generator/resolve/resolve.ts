@@ -2,6 +2,7 @@ import { badInput } from '../../base/errors.js';
 import { counted, formatNumber } from '../../base/quantities.js';
 import { pathToUsers, userIdOf } from '../../database/links.js';
 import { type DatasetSpec, eventTables } from '../../schemas/dataset.js';
+import { type Profile, tableProfileFor } from '../../schemas/profile.js';
 import type { Blueprint, TablePlan } from '../blueprint.js';
 import { forTable } from '../error-context.js';
 import { PINNED_USERS } from '../power-law.js';
@@ -16,6 +17,7 @@ import { addImpliedKeys } from './implied-keys.js';
 import { makeOrderedKeysAscend } from './links.js';
 import { alignPeriods } from './periods.js';
 import { planTable } from './plan-table.js';
+import { planRhythm, precedeEvents, withoutGuessedPeriods } from './rhythms.js';
 import { avoidSeededRows, tablesToExtend } from './seeded.js';
 import { selectTables } from './select-tables.js';
 import { DEFAULT_USERS, type Scale, type SizeEstimate, sizeTables } from './sizes.js';
@@ -46,18 +48,20 @@ interface DatasetSizes extends Pick<Blueprint, 'users' | 'tenancy'> {
  * writes nothing.
  */
 export async function resolve(state: DatabaseState, options: ResolveOptions): Promise<Resolved> {
-  const { dataset, seed, endMs, like } = options;
+  const { seed, endMs, like } = options;
+  const dataset = withoutGuessedPeriods(options.dataset, like);
   const { catalog, created } = completeCatalog(state.catalog, dataset);
   const warnings = new Set(lookalikeWarnings(state.catalog, dataset, created));
   const warn = (message: string): void => void warnings.add(message);
 
   const extended = await tablesToExtend(state, catalog, dataset, options.users);
   const graph = await selectTables(state, { catalog, dataset, endMs, created, extended, warn });
+  attachProfile(graph, dataset, like);
   const drafts = resolveConstraints(graph, dataset);
   const existing = await readExistingRows(state, graph, dataset);
   selectUsableTenants(graph, existing);
   const { users, tenancy, byTable } = sizeDataset(graph, drafts, existing, options);
-  const tables = planTables(graph, drafts, byTable, users.table);
+  const tables = planTables(graph, drafts, byTable, dataset);
   const withRows = tables.map((table) => ({ table, rows: (byTable.get(table.name) as SizeEstimate).estimate }));
   await avoidSeededRows(state, catalog, dataset, extended, withRows);
 
@@ -68,6 +72,12 @@ export async function resolve(state: DatabaseState, options: ResolveOptions): Pr
     leftAlone: [...graph.existing.keys()],
     extended: [...extended],
   };
+}
+
+function attachProfile(graph: Graph, dataset: DatasetSpec, like: Profile | undefined): void {
+  graph.like = like;
+  for (const [name, draft] of graph.drafts)
+    draft.profile = like && tableProfileFor(like, name, eventTables(dataset).includes(name));
 }
 
 /** Narrows each draft until its constraints and foreign keys can hold. Returns the drafts in the order of writing. */
@@ -148,11 +158,21 @@ function requirePerUserEventsForProfile({ like, dataset }: ResolveOptions): void
     );
 }
 
-function planTables(graph: Graph, drafts: Draft[], sizes: Map<string, SizeEstimate>, users: string): TablePlan[] {
+function planTables(
+  graph: Graph,
+  drafts: Draft[],
+  sizes: Map<string, SizeEstimate>,
+  dataset: DatasetSpec,
+): TablePlan[] {
   const tables = drafts.map((draft) =>
-    forTable(draft.table.name, () => planTable(graph, draft, sizes.get(draft.table.name) as SizeEstimate, users)),
+    forTable(draft.table.name, () => {
+      const table = planTable(graph, draft, sizes.get(draft.table.name) as SizeEstimate, dataset.users.table);
+      planRhythm(graph, dataset, draft, table);
+      return table;
+    }),
   );
   makeOrderedKeysAscend(graph, tables);
+  precedeEvents(tables, dataset);
   return tables;
 }
 

@@ -2,12 +2,15 @@ import { sumOf } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
 import { columnsIn } from '../../schemas/catalog.js';
 import type { Profile } from '../../schemas/profile.js';
+import type { Counts } from '../../schemas/table-profile.js';
 import type { Blueprint, TableSize } from '../blueprint.js';
 import { ColumnError } from '../error-context.js';
 import { defaultRowCount } from '../names.js';
 import { defaultMaxEvents } from '../power-law.js';
+import { DEFAULT_CHILDREN, FEW_ROWS_PER_USER, hasChosenSize } from './default-sizes.js';
 import { type Draft, domainIn } from './draft.js';
 import { belongsToUsers } from './graph.js';
+import { curveOf, linkProfileOf } from './profiled-columns.js';
 
 /** The size options of the command. They take priority over the config. */
 export interface Scale {
@@ -15,13 +18,12 @@ export interface Scale {
   avgEvents?: number;
   maxEvents?: number;
   like?: Profile;
+  /** Whether the dataset is cliffgate's own, so that its sizes are no choice of the user's. */
+  isReference?: boolean;
 }
 
 export const DEFAULT_USERS = 100_000;
 const DEFAULT_AVG_EVENTS = 45;
-/** The default size of a table in which each user has a few rows, and no history. */
-export const FEW_ROWS_PER_USER = { mean: 3, max: 100 };
-export const DEFAULT_CHILDREN = 3;
 const DEFAULT_SHARE = 0.9;
 
 type SizingContext = Pick<Blueprint, 'users' | 'events' | 'existing'> & { scale: Scale; drafts: Draft[] };
@@ -45,10 +47,42 @@ function partOf(name: string, like: Profile, { events, drafts }: SizingContext):
   };
 }
 
-function perUserSize({ table: { name }, spec }: Draft, context: SizingContext): TableSize {
-  const { users, events, scale } = context;
+/** The profile that sizes a table. A profile of format 1 wins over any size in the config, as it always has. */
+function sizingProfileOf(draft: Draft, { like, isReference }: Scale): Profile | undefined {
+  return like?.format === 1 || isReference || !hasChosenSize(draft) ? like : undefined;
+}
+
+/** A table's own distribution in the profile. Event tables use theirs only if they are the profile's event tables. */
+function ownCountsOf(draft: Draft, { events, scale }: SizingContext): Counts | undefined {
+  const { name } = draft.table;
   const { like } = scale;
+  if (!events.includes(name)) return sizingProfileOf(draft, scale) && draft.profile?.perUser;
+  const isSameSet =
+    like?.events?.length === events.length &&
+    events.every((table) => like.events?.includes(table) && like.tables?.[table]?.perUser);
+  return isSameSet ? draft.profile?.perUser : undefined;
+}
+
+/** A log has no table of items, but it shows how many different items there are. */
+function itemsInLog(name: string, { drafts, scale }: SizingContext): number | undefined {
+  if (scale.like?.source !== 'log') return undefined;
+  const counts = drafts.flatMap((draft) =>
+    draft.links.flatMap((link) => (link.parent === name ? (linkProfileOf(draft, link)?.distinct ?? []) : [])),
+  );
+  return counts.length > 0 ? Math.max(...counts) : undefined;
+}
+
+function perUserSize(draft: Draft, context: SizingContext): TableSize {
+  const {
+    table: { name },
+    spec,
+  } = draft;
+  const { users, events, scale } = context;
   const isEvents = events.includes(name);
+  const like = isEvents ? scale.like : sizingProfileOf(draft, scale);
+  const counts = ownCountsOf(draft, context);
+  if (counts)
+    return { kind: 'perUser', mean: counts.activity.events / counts.activity.users, max: counts.activity.max, counts };
   if (like && isEvents) return partOf(name, like, context);
   const own = spec.perUser;
   const profiled = like?.rows[name] === undefined ? undefined : like.rows[name] / like.activity.users;
@@ -71,13 +105,10 @@ function perUserSize({ table: { name }, spec }: Draft, context: SizingContext): 
 
 function sizeOf(draft: Draft, context: SizingContext, parentRows: number): TableSize {
   const { table, spec, owner } = draft;
-  const {
-    users,
-    scale: { like },
-    drafts,
-  } = context;
+  const { users, scale, drafts } = context;
+  const like = sizingProfileOf(draft, scale);
   if (table.name === users.table) return { kind: 'rows', rows: users.rows };
-  const profiled = like?.rows[table.name];
+  const profiled = like && (like.rows[table.name] ?? itemsInLog(table.name, context));
   const isOnePerUser = drafts.some(({ through }) => through.some(({ link }) => link.parent === table.name));
   if (!owner)
     return {
@@ -88,11 +119,14 @@ function sizeOf(draft: Draft, context: SizingContext, parentRows: number): Table
     };
   const perOwner =
     like && profiled !== undefined ? profiled / (like.rows[owner.parent] || like.activity.users) : undefined;
+  const children = like && perOwner !== undefined ? linkProfileOf(draft, owner) : undefined;
+  const curve = children && curveOf(children, like?.rows[owner.parent]);
   if (spec.perParent)
     return {
       kind: 'perParent',
       mean: parentRows === 0 ? 0 : (perOwner ?? spec.perParent.mean ?? DEFAULT_CHILDREN),
-      max: spec.perParent.max,
+      max: curve ? Math.ceil(1.01 * (profiled ?? 0) * (curve[0]?.[1] ?? 1)) : spec.perParent.max,
+      curve,
     };
 
   const graph = { drafts: new Map(drafts.map((other) => [other.table.name, other])) };

@@ -1,12 +1,13 @@
 import { CliffgateError, ConfigError } from '../../base/errors.js';
 import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
 import { isTime, type Value } from '../../schemas/dataset.js';
-import { type ValueContext, valueGenerator } from '../../values/generators.js';
+import { type ValueContext, type ValueGenerator, valueGenerator } from '../../values/generators.js';
 import { snap } from '../../values/limits.js';
 import { numberingOf } from '../../values/numbering.js';
 import type { Stream } from '../../values/random.js';
 import type { ColumnBound, ColumnPlan, TablePlan } from '../blueprint.js';
 import { digitOf } from './key-digits.js';
+import { profiledValues } from './profiled-values.js';
 import type { CellGenerator, Row, RowLookup } from './row.js';
 import { tenantKeys } from './tenants.js';
 
@@ -66,6 +67,16 @@ function avoiding(nth: Numbered, existingValues: string[], count: number): Numbe
   };
 }
 
+/** Moves a user's signup back to the user's first event in these tables, if that is earlier. */
+function beforeEvents(source: RowLookup, usual: ValueGenerator, tables: string[], step = 1): CellGenerator {
+  const schedules = tables.map((table) => source.freeSchedule(table));
+  return ({ index }) => {
+    const firstMs = Math.min(...schedules.map((schedule) => schedule.firstTimeOf?.(index) ?? Infinity));
+    // An event's time may be stored without its milliseconds.
+    return Math.min(Number(usual(index)), snap(snap(firstMs, 1000, Math.floor), step, Math.floor));
+  };
+}
+
 /** A column's values before orderings, `when` conditions and nulls are applied. */
 function ownValues(source: RowLookup, table: TablePlan, column: ColumnPlan, context: ValueContext): CellGenerator {
   const { name, generator, limits, copies } = column;
@@ -95,8 +106,10 @@ function ownValues(source: RowLookup, table: TablePlan, column: ColumnPlan, cont
     const nth = existingValues.length > 0 ? avoiding(numbered, existingValues, count) : numbered;
     return (row) => nth(digit.at(row), row.index);
   }
-  const { firstRowValue } = column;
+  const { firstRowValue, traits, precedes } = column;
   if (firstRowValue !== undefined) return (row) => (row.ordinal === 0 ? firstRowValue : usual(row.index));
+  if (precedes) return beforeEvents(source, usual, precedes, limits.step);
+  if (traits) return profiledValues(usual, column, traits, source.layout(table.name).counts, context);
   if (!column.isRowTime) return (row) => usual(row.index);
   const { step = 1, min = -Infinity, max = Infinity } = limits;
   return (row) => {

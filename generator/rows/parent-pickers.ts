@@ -1,8 +1,9 @@
 import { at, entryOf, firstIndex } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
-import { scatter, streamOf, zipfRank } from '../../values/random.js';
-import type { LinkPlan, TablePlan } from '../blueprint.js';
+import { type Stream, scatter, streamOf, zipfRank } from '../../values/random.js';
+import type { KeyPlan, LinkPlan, TablePlan } from '../blueprint.js';
 import { digitOf } from './key-digits.js';
+import { type RankPicker, rankPickerFor } from './ranks.js';
 import { type Candidates, type ParentPicker, type Radix, type Row, type RowLookup, rowAt } from './row.js';
 
 /**
@@ -58,7 +59,7 @@ export function radixOfLink(source: RowLookup, table: TablePlan, link: LinkPlan)
 const placeOf = ({ count, at: candidate }: Candidates, row: Row): number =>
   firstIndex(0, count, (place) => candidate(place).index >= row.index);
 
-interface Popularity {
+interface Distribution {
   /** Draws a popularity rank for a row, from 1. */
   rank(position: number): number;
   /** Maps ranks to parents, so that the popular parents are not neighbours in their table. */
@@ -66,8 +67,25 @@ interface Popularity {
 }
 
 /**
+ * Returns a picker if the link has a `popularity` that can be followed. If the link is in a unique key, that is so only
+ * when it is enough that no user repeats a parent.
+ */
+function popularRankFor(source: RowLookup, table: TablePlan, index: number, key?: KeyPlan): RankPicker | undefined {
+  const { popularity, nullable, inTenant } = at(table.links, index);
+  if (!popularity) return undefined;
+  const { counts } = source.layout(table.name);
+  const isOwnedByUsers = table.links.some(
+    ({ pick, parent }) => pick === 'owner' && parent === source.blueprint.users.table,
+  );
+  if (key && !(counts && isOwnedByUsers && key.perOwner && key.parts.length === 1 && !nullable && !inTenant))
+    return undefined;
+  const streamFor = (name: string): Stream => streamOf(source.blueprint.seed, table.name, String(index), name);
+  return rankPickerFor(key ? { ...popularity, repeats: [{ minRows: 0, share: 0 }] } : popularity, counts, streamFor);
+}
+
+/**
  * Returns a function that picks one of the given parent rows. It picks by the counter of a unique key, by the user's
- * index, or else by Zipf popularity.
+ * index, or else by popularity.
  */
 function parentChooser(
   source: RowLookup,
@@ -82,10 +100,12 @@ function parentChooser(
   // If the link alone is a unique key of the table, row n refers to parent row n.
   const paired = digit?.key.parts.length === 1 && !digit.key.perOwner;
   const tenants = link.inTenant ? (source.blueprint.tenancy?.tenants ?? 1) : 1;
-  const distributions = new Map<number, Popularity>();
-  const distributionOf = (size: number): Popularity =>
+  const distributions = new Map<number, Distribution>();
+  const distributionOf = (size: number): Distribution =>
     distributions.get(size) ??
     entryOf(distributions, size, () => ({ rank: zipfRank(size, link.zipf, stream), spread: scatter(size) }));
+
+  const popular = popularRankFor(source, table, index, digit?.key);
 
   function placeAmong(room: number, row: Row): number {
     if (side) return digit ? digit.at(row) : Math.floor(stream(row.index) * room);
@@ -94,7 +114,7 @@ function parentChooser(
       const further = link.assignByUser === 'first' ? spread(row.ordinal % room) - spread(0) + room : 0;
       return (Math.floor(row.root / tenants) + further) % room;
     }
-    const drawn = digit ? digit.at(row) : rank(row.index) - 1;
+    const drawn = popular ? popular(row, room) : digit ? digit.at(row) : rank(row.index) - 1;
     return drawn < 0 || paired ? drawn : spread(drawn);
   }
 

@@ -1,5 +1,6 @@
 import type { Value } from '../../schemas/dataset.js';
 import type { Blueprint, KeyPart, LinkPlan, TablePlan } from '../blueprint.js';
+import type { Schedule } from './schedule.js';
 
 /** Identifies a row. All of the row's values are computed from these fields. */
 export interface Row {
@@ -61,6 +62,10 @@ export interface RowLookup {
   readonly sliceRows: number;
   layout(table: string): Layout;
   cell(table: string, column: string): CellGenerator;
+  /** The schedule of a table whose rhythm does not follow its owners. */
+  freeSchedule(table: string): Schedule;
+  /** See `profiledEventCounts`. */
+  eventCounts(): Map<string, Uint32Array>;
   candidates(link: LinkPlan): Candidates;
   /** `link` is an index into `table.links`. */
   picker(table: TablePlan, link: number): ParentPicker;

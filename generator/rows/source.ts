@@ -10,7 +10,9 @@ import { cellFor } from './cells.js';
 import { indexedLayout, layoutFor } from './layouts.js';
 import { ownedRowsFor } from './owners.js';
 import { candidatesFor, pickerFor, radixOfLink } from './parent-pickers.js';
+import { freeScheduleOf, profiledEventCounts } from './per-user.js';
 import type { Candidates, CellGenerator, Layout, ParentPicker, Radix, Row, RowLookup } from './row.js';
+import type { Schedule } from './schedule.js';
 import { groupsFor, tenantsFor } from './tenants.js';
 
 /** Marks a cache entry that is still being computed, so that a cycle can be detected. */
@@ -66,6 +68,14 @@ export class RowSource implements RowLookup {
       const streamFor = (...path: string[]) => streamOf(seed, table, name, ...path);
       return cellFor(this, this.table(table), this.column(table, name), { endMs, locales: this.locales, streamFor });
     });
+  }
+
+  freeSchedule(table: string): Schedule {
+    return this.cached(['times', table], () => freeScheduleOf(this, this.table(table)));
+  }
+
+  eventCounts(): Map<string, Uint32Array> {
+    return this.cached(['counts', 'the event tables'], () => profiledEventCounts(this.blueprint));
   }
 
   candidates(link: LinkPlan): Candidates {

@@ -1,6 +1,5 @@
-import { at, firstIndex, floatAt, uint32At } from '../../base/arrays.js';
-import type { Stream } from '../../values/random.js';
-import type { Lifetimes } from './lifetimes.js';
+import { at, floatAt, uint32At } from '../../base/arrays.js';
+import type { Schedule } from './schedule.js';
 import { sortedOrder } from './sort.js';
 
 /** Consecutive rows of a per-user table. */
@@ -12,17 +11,8 @@ export interface Slice {
   timesMs: Float64Array;
 }
 
-/** The number of time steps used to balance the slices. It affects the sizes of the slices, but never the rows. */
-const GRID_CELLS = 65_536;
-
-/**
- * Decides when each user's events happen. If a user has n events, the user's active period is cut into n equal parts
- * with one event in each. The number of events before any moment can therefore be computed directly, and any slice of
- * time can be made without making the others.
- */
+/** Slices a table whose rows are in time order, so that the rows of different users are interleaved. */
 export class Timeline {
-  private readonly starts: Float64Array;
-  private readonly end: number;
   private readonly boundaries: number[];
   /**
    * Where the last slice ended: each user's next event, that event's position, and the number of rows so far. It makes
@@ -32,13 +22,10 @@ export class Timeline {
 
   constructor(
     private readonly counts: Uint32Array,
-    private readonly lifetimes: Lifetimes,
-    private readonly jitter: Stream,
+    private readonly schedule: Schedule,
     sliceCount: number,
   ) {
-    this.starts = lifetimes.starts;
-    this.end = lifetimes.end;
-    this.boundaries = this.balance(sliceCount);
+    this.boundaries = [0, ...schedule.boundaries(sliceCount), Number.POSITIVE_INFINITY];
   }
 
   /** The rows of one slice of time, in time order. */
@@ -55,7 +42,7 @@ export class Timeline {
       if (position >= to) continue;
       let event = uint32At(cursor.events, user);
       if (position < from) {
-        event = this.eventsBefore(user, from);
+        event = this.schedule.eventsBefore(user, uint32At(this.counts, user), from);
         firstRow += event - uint32At(cursor.events, user);
         position = this.position(user, event);
       }
@@ -77,9 +64,12 @@ export class Timeline {
     };
     const order = sortedOrder(keys);
     for (let row = 0; row < order.length; row++) {
-      slice.users[row] = users[uint32At(order, row)] as number;
-      slice.ordinals[row] = ordinals[uint32At(order, row)] as number;
-      slice.timesMs[row] = this.lifetimes.clock.timeAt(floatAt(keys, uint32At(order, row)));
+      const place = uint32At(order, row);
+      const user = users[place] as number;
+      const event = ordinals[place] as number;
+      slice.users[row] = user;
+      slice.ordinals[row] = event;
+      slice.timesMs[row] = this.schedule.timeAt(floatAt(keys, place), user, event);
     }
     return slice;
   }
@@ -91,53 +81,8 @@ export class Timeline {
     return this.cursor;
   }
 
-  /** The clock position of a user's event. It is Infinity after the user's last event. */
+  /** It is Infinity after the user's last event. */
   private position(user: number, event: number): number {
-    const start = floatAt(this.starts, user);
-    const count = uint32At(this.counts, user);
-    if (event >= count) return Number.POSITIVE_INFINITY;
-    const jitter = this.jitter(user, event);
-    const { tick } = this.lifetimes;
-    if (tick === 0) return start + ((this.end - start) * (event + jitter)) / count;
-    // Each event has its own range of whole ticks and takes one tick of that range, so no two events share a tick.
-    const ticks = this.lifetimes.capacity(user);
-    const first = Math.floor((event * ticks) / count);
-    return start + tick * (first + Math.floor(jitter * (Math.floor(((event + 1) * ticks) / count) - first)));
-  }
-
-  private eventsBefore(user: number, boundary: number): number {
-    const start = floatAt(this.starts, user);
-    if (boundary <= start) return 0;
-    const count = uint32At(this.counts, user);
-    // Start just below the estimate and let `position` decide, so that neighbouring slices always agree.
-    let event = Math.max(0, Math.min(count, Math.floor((count * (boundary - start)) / (this.end - start)) - 1));
-    while (event < count && this.position(user, event) < boundary) event++;
-    return event;
-  }
-
-  /**
-   * Chooses slice boundaries that give each slice about the same number of rows, although activity grows as users join.
-   */
-  private balance(sliceCount: number): number[] {
-    const cellWidth = this.end / GRID_CELLS;
-    const joining = new Float64Array(GRID_CELLS);
-    this.counts.forEach((count, user) => {
-      const cell = Math.min(GRID_CELLS - 1, Math.floor(floatAt(this.starts, user) / cellWidth));
-      joining[cell] = at(joining, cell) + count / (GRID_CELLS - cell);
-    });
-    let perCell = 0;
-    let total = 0;
-    const cumulative = joining.map((added) => {
-      perCell += added;
-      total += perCell;
-      return total;
-    });
-    const inner = Array.from({ length: sliceCount - 1 }, (_, slice) => {
-      const rows = (total * (slice + 1)) / sliceCount;
-      const cell = firstIndex(0, GRID_CELLS - 1, (index) => at(cumulative, index) >= rows);
-      const before = cumulative[cell - 1] ?? 0;
-      return (cell + (rows - before) / (at(cumulative, cell) - before)) * cellWidth;
-    });
-    return [0, ...inner, Number.POSITIVE_INFINITY];
+    return event < uint32At(this.counts, user) ? this.schedule.position(user, event) : Number.POSITIVE_INFINITY;
   }
 }

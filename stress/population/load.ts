@@ -10,6 +10,7 @@ import { type DatasetSpec, eventTables } from '../../schemas/dataset.js';
 import { DEFAULT_DB } from '../../schemas/options.js';
 import type { UserCounts } from '../../schemas/population.js';
 import type { Profile } from '../../schemas/profile.js';
+import type { ProfileSummary } from '../../schemas/result.js';
 import { Population, type PopulationFacts } from './population.js';
 import type { QueryReading } from './query.js';
 
@@ -18,6 +19,8 @@ export interface PopulationSource {
   population?: string;
   dataset?: DatasetSpec;
   like?: Profile;
+  /** Whether to compare the figures that set a request's cost with the profile, if there is one. */
+  comparesCosts?: boolean;
   /** The tables whose rows must be counted. */
   counted?: string[];
   /** If there is a query, only the rows that it reads count as events, because a user's other rows cannot slow it. */
@@ -38,6 +41,15 @@ async function countTables(reader: DatabaseReader, tables: string[]): Promise<Po
   return rows;
 }
 
+function profileSummaryOf({
+  activity: { users, events },
+  source,
+  hasValues = false,
+  tables = {},
+}: Profile): ProfileSummary {
+  return { users, events, source, hasValues, hasTimes: Object.values(tables).some(({ time }) => time) };
+}
+
 interface LoadedUsers {
   population: Population;
   /** It is present only if the target is a query. */
@@ -49,7 +61,7 @@ const importQueryAnalysis = (): Promise<typeof import('./query.js')> => import('
 
 async function fromDatabase(
   reader: DatabaseReader,
-  { dataset: given, like, counted = [], query, columns = [] }: PopulationSource,
+  { dataset: given, like, comparesCosts, counted = [], query, columns = [] }: PopulationSource,
 ): Promise<LoadedUsers> {
   // The query builder takes about 0.2 s to load, so a run that reads its users from a file does not import it.
   const { hasTextIds, readSparseUsers, readUserColumns, readUserCounts } = await import('../../database/users.js');
@@ -76,10 +88,21 @@ async function fromDatabase(
     sparseIds: await readSparseUsers(reader, catalog, dataset),
     hasTextIds: query && (await hasTextIds(reader, catalog, dataset)),
     seed: manifest?.seed,
-    dataset: { source: reader.label, end: manifest?.end },
+    dataset: {
+      source: reader.label,
+      end: manifest?.end,
+      profile: manifest?.profile && profileSummaryOf(manifest.profile),
+    },
     eventTables: history ? [history.table] : eventTables(dataset),
     profile,
     wholeActivity: allEvents && describeActivity(Uint32Array.from(allEvents.events).sort()),
+    costFigures:
+      comparesCosts && profile?.tables
+        ? await (await import('../../profiling/cost-figures.js')).measureCostFigures(
+            { reader, catalog, dataset },
+            profile,
+          )
+        : undefined,
     rows: await countTables(reader, counted),
     missingIndexes: reading?.missingIndexes,
     regrouped: history?.regrouped,

@@ -3,7 +3,7 @@ import type { AdvisedIndex } from '../../database/work.js';
 import { type Activity, describeActivity, heavyCount } from '../../schemas/activity.js';
 import type { Exercise } from '../../schemas/exercise.js';
 import type { User, UserCounts } from '../../schemas/population.js';
-import type { Profile } from '../../schemas/profile.js';
+import type { ComparedFigure, Profile } from '../../schemas/profile.js';
 import type { Result } from '../../schemas/result.js';
 import { randomOf, weightedIndex } from '../../values/random.js';
 
@@ -31,6 +31,7 @@ export interface PopulationFacts {
   profile?: Profile;
   /** The activity in all the event tables, to compare with the profile when only some of the tables count as events. */
   wholeActivity?: Activity;
+  costFigures?: ComparedFigure[];
   /** The row counts of the tables that the caller asked to count. */
   rows?: Record<string, number>;
   missingIndexes?: AdvisedIndex[];

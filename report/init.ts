@@ -1,9 +1,7 @@
 import { counted, formatNumber } from '../base/quantities.js';
 import { yamlName } from '../base/yaml-name.js';
 import { type TableSpec, throughTables } from '../schemas/dataset.js';
-import type { Profile } from '../schemas/profile.js';
 import type { Doubt, Survey, UndeclaredKey } from '../schemas/survey.js';
-import { activityLine } from './dataset.js';
 import { columns, printable } from './layout.js';
 
 // Renders what `init` and `profile` found in a user's database.
@@ -91,17 +89,4 @@ export function doubtsText(doubts: Doubt[]): string[] {
   const shown = doubts.filter(({ code }, index) => index < MAX_GUESSES || code === 'unmet-condition');
   const lines = [...new Set(shown.map(doubtText))].map((text) => printable(`- ${text}`));
   return lines.length > 0 ? ['Check these guesses first:', ...lines] : [];
-}
-
-/** Says what a profile contains, so that its owner can decide whether to share it. */
-export function profileText({ activity, rows, quantiles }: Profile, path: string): string {
-  const tables = Object.keys(rows).length;
-  return printable(
-    [
-      `Wrote ${path}: ${counted(activity.users, 'user')}, ${counted(activity.events, 'event')}.`,
-      activityLine(activity),
-      `The file holds no id and no value. It does reveal these totals, ${tables > 0 ? `the names and row counts of ${counted(tables, 'table')}, ` : ''}and ${counted(quantiles.length, 'quantile')} of events per user.`,
-      `The highest quantiles are the exact counts of single users, up to the largest, ${formatNumber(activity.max)}.`,
-    ].join('\n'),
-  );
 }
