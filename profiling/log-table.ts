@@ -43,6 +43,9 @@ const SAMPLED_TIMES = 1_000_000;
 const MAX_KEY_VALUES = 1_000_000;
 /** The times of a log are used only if this share of them can be read. */
 const MIN_READABLE_TIMES = 0.9;
+/** A column holds numbers if this share of its cells do, so that a few broken cells do not change its kind. */
+const MIN_NUMBERS = 0.99;
+const NUMBER = /^-?(0|[1-9]\d*)?(\.\d+)?(e[+-]?\d+)?$/i;
 const ROWS_PER_REPORT = 50_000;
 const MISSING = /^(|null|\\N|NA|N\/A|NaN|None)$/i;
 
@@ -84,8 +87,11 @@ class LogScan {
   timeOf(fields: EventFields): number {
     const text = this.time === undefined ? '' : fields.get(this.time);
     if (MISSING.test(text)) return Number.NaN;
-    this.reader ??= timeReaderFor(text);
-    return this.reader(text);
+    // The first time that can be read decides the form of all the others.
+    const reader = this.reader ?? timeReaderFor(text);
+    const timeMs = reader(text);
+    if (!Number.isNaN(timeMs)) this.reader = reader;
+    return timeMs;
   }
 
   add(owner: string, fields: EventFields): void {
@@ -135,7 +141,8 @@ function columnOf(scan: LogScan, name: string, place: number): ProfiledColumn {
   const isUser = name === scan.user;
   if (name === scan.time || areAll(/^\d{4}-\d\d-\d\d/)) return { name, kind: 'time' };
   if (!isUser && areAll(/^(true|false|t|f)$/i)) return { name, kind: 'boolean' };
-  const kind = areAll(/^-?(0|[1-9]\d*)?(\.\d+)?(e[+-]?\d+)?$/i) ? 'number' : areAll(/^[[{]/) ? 'opaque' : 'text';
+  const isNumeric = texts.filter((text) => NUMBER.test(text)).length >= MIN_NUMBERS * texts.length;
+  const kind = isNumeric ? 'number' : areAll(/^[[{]/) ? 'opaque' : 'text';
   // Without a heading, nothing says that a column is not personal, so it counts as a key and gives no values.
   if (/^\d+$/.test(name)) return { name, kind, key: 'unique', isUser };
   const isUnique = new Set(texts).size === texts.length;

@@ -4,6 +4,8 @@ import { DAY_MS, parseTime } from '../base/quantities.js';
 
 /** A count of seconds since 1970 stays below this until the year 5138. A larger count has a finer unit. */
 const MAX_SECONDS = 1e11;
+/** A smaller number would be a time before 1973. It counts something else, such as a spreadsheet's days. */
+const MIN_SECONDS = 1e8;
 const COMPACT_DATE = /^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)$/;
 
 /**
@@ -14,6 +16,7 @@ export function timeReaderFor(example: string): (text: string) => number {
   if (COMPACT_DATE.test(example.trim())) return (text) => parseTime(text.trim().replace(COMPACT_DATE, '$1-$2-$3'));
   if (example.trim() === '' || Number.isNaN(Number(example)))
     return (text) => parseTime(text.replace(/^(\d{4})\/(\d\d)\//, '$1-$2-').replace(/ UTC$/, ''));
+  if (Math.abs(Number(example)) < MIN_SECONDS) return () => Number.NaN;
   let unitMs = 1000;
   while (Math.abs(Number(example)) * unitMs >= 1000 * MAX_SECONDS) unitMs /= 1000;
   return (text) => (text.trim() === '' ? Number.NaN : Number(text) * unitMs);

@@ -28,19 +28,15 @@ interface DataFigure {
   samples: number;
 }
 
+function productionThreshold(expression: string, metric: string, unit: Threshold['unit'], limit: number): Threshold {
+  return { kind: 'production', expression, phase: 'data', metric, unit, operator: '<=', limit };
+}
+
 function compareFigure(figure: DataFigure, tolerance: number, reference: string): JudgedCheck {
   const { metric, label, observed, expected, samples } = figure;
   const unit = metric === 'topShare' ? 'share' : 'count';
-  const threshold: Threshold = {
-    kind: 'production',
-    expression: `data.${label} within ${formatShare(tolerance)} of ${reference}`,
-    phase: 'data',
-    metric,
-    unit,
-    operator: '<=',
-    limit: expected,
-  };
-  const check = judged(threshold, exactly(observed), samples);
+  const expression = `data.${label} within ${formatShare(tolerance)} of ${reference}`;
+  const check = judged(productionThreshold(expression, metric, unit, expected), exactly(observed), samples);
   if (isNear(observed, expected, tolerance)) return { ...check, outcome: 'pass' };
   const format = unit === 'share' ? formatShare : formatNumber;
   return inconclusive(check, { code: 'unlike-production', reference, expected: format(expected) });
@@ -51,16 +47,7 @@ function judgeCostFigure(
   samples: number,
 ): JudgedCheck {
   const expression = `data.${metric}(${table}) within ${formatNumber(factor)} times the profile`;
-  const threshold: Threshold = {
-    kind: 'production',
-    expression,
-    phase: 'data',
-    metric,
-    unit,
-    operator: '<=',
-    limit: expected,
-  };
-  const check = judged(threshold, exactly(observed), samples);
+  const check = judged(productionThreshold(expression, metric, unit, expected), exactly(observed), samples);
   if (!isOff) return { ...check, outcome: 'pass' };
   const figure = (unit === 'share' ? formatShare : formatNumber)(expected);
   return inconclusive(check, { code: 'unlike-production', reference: 'the profile', expected: `${figure} (${label})` });

@@ -94,15 +94,15 @@ test('a reader that closes standard output early causes no error, and a blocked 
 });
 
 test.each([
-  ['cliffgate.yaml', 'gen'],
-  ['profile.json', 'gen --like profile.json'],
-  ['result.json', 'report result.json'],
-])('%s of a newer format is refused with both versions', async (name, line) => {
+  ['cliffgate.yaml', 'gen', 1],
+  ['profile.json', 'gen --like profile.json', 2],
+  ['result.json', 'report result.json', 1],
+])('%s of a newer format is refused with both versions', async (name, line, format) => {
   const { code, stderr } = await runInProcess(words(line), {
     cwd: folderWith({ [name]: '{ "format": 7, "novelty": true }' }),
   });
   expect([code, stderr]).toEqual([
     2,
-    expect.stringContaining(`${name} has format 7, and this cliffgate reads format 1`),
+    expect.stringContaining(`${name} has format 7, and this cliffgate reads format ${format}`),
   ]);
 });

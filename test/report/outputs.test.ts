@@ -66,7 +66,8 @@ describe('text stays text', () => {
 
   test('in Markdown', () => {
     for (const text of [runMarkdown(hostile()), comparisonMarkdown(pair())]) {
-      const html = marked.parse(text);
+      // A statement stands in a block of code. If its text could close that block, the rest would stay in `html`.
+      const html = marked.parse(text).replace(/<pre><code class="language-sql">[^<]*<\/code><\/pre>/g, '');
       const tags = new Set(html.match(/(?<=<)\w+/g));
       expect(
         [...tags].filter((tag) => !/^(h2|p|table|thead|tbody|tr|th|td|blockquote|strong|details|summary)$/.test(tag)),
