@@ -19,6 +19,8 @@ export interface EventFields {
   names: string[];
   /** The name of the user's column. */
   user: string;
+  /** Whether each record brings its own names, which may then be data, as the keys of a map are. */
+  areNamesData?: boolean;
   /** A missing value is the empty string. */
   get(name: string): string;
 }
@@ -186,7 +188,12 @@ async function countJsonLines(
       }
       const id = field === undefined ? undefined : valueOfField(record, field);
       hasFoundUser ||= id !== undefined;
-      count(textOf(id), { names: firstPaths, user: field ?? '', get: (name) => textOf(valueOfField(record, name)) });
+      count(textOf(id), {
+        names: firstPaths,
+        areNamesData: true,
+        user: field ?? '',
+        get: (name) => textOf(valueOfField(record, name)),
+      });
     }
   }
   if (!hasFoundUser && names.size === 0) throw badInput(`${path} is empty.`, 'Give a log with one row for each event.');

@@ -2,6 +2,7 @@ import { at, uint32At } from '../base/arrays.js';
 import { counted, formatNumber } from '../base/quantities.js';
 import { describeActivity } from '../schemas/activity.js';
 import type { GenerateSummary } from '../schemas/generated.js';
+import { totalCountsOf } from '../schemas/profile.js';
 import type { Warning } from '../schemas/result.js';
 import type { TablePlan } from './blueprint.js';
 import { forTable } from './error-context.js';
@@ -97,7 +98,8 @@ export function summarise(source: RowSource): Pick<GenerateSummary, 'rows' | 'ev
       message:
         'No table that gen fills holds events, so no user is heavier than another. Add perUser to a table in the config.',
     });
-  const unlike = like ? unlikeFigures(activity, like.activity) : [];
+  const wanted = like && totalCountsOf(like, events);
+  const unlike = wanted ? unlikeFigures(activity, wanted.activity) : [];
   if (unlike.length > 0)
     warnings.push({
       code: 'unlike-profile',

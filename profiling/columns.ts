@@ -1,7 +1,7 @@
 import { at, entryOf, sumOf } from '../base/arrays.js';
 import { evenQuantilesOf, rounded } from '../base/quantiles.js';
 import type { ColumnProfile } from '../schemas/table-profile.js';
-import { MIN_OWNERS } from './privacy.js';
+import { isPrivateName, MIN_OWNERS } from './privacy.js';
 import { type Frequencies, frequenciesIn, type ProfiledColumn, type ProfiledTable, type SampledRow } from './table.js';
 import { keptValuesOf, MAX_LISTED_VALUES, type SampledValue } from './values.js';
 
@@ -73,7 +73,12 @@ async function describeColumn(
   const filled = sample.filter(({ texts }) => texts[place] !== null);
   const meanOf = (figure: (text: string) => number): number =>
     rounded(sumOf(filled, ({ texts }) => figure(texts[place] ?? '')) / filled.length);
-  const common: ColumnProfile = { nulls: rounded(1 - filled.length / sample.length), ...(key && { isKey: true }) };
+  const isMillis = !key && !isPrivateName(name) && meanOf((text) => Number(/^[12]\d{12}$/.test(text))) > 0.5;
+  const common: ColumnProfile = {
+    nulls: rounded(1 - filled.length / sample.length),
+    ...(key && { isKey: true }),
+    ...(isMillis && { isMillis }),
+  };
   if (filled.length === 0 || kind === 'time') return common;
   if (kind === 'boolean') return { ...common, trueShare: meanOf((text) => Number(/^(t|true|1)$/i.test(text))) };
   if (kind === 'list') return { ...common, elements: meanOf(Number) };

@@ -1,11 +1,14 @@
 import { at, sumOf } from '../base/arrays.js';
+import type { Activity } from '../schemas/activity.js';
 import {
   type ComparedFigure,
   columnProfileFor,
   FIGURE_NAMES,
+  isLikeProfile,
   PROFILE_TOLERANCE,
   type Profile,
   tableProfileFor,
+  totalCountsOf,
 } from '../schemas/profile.js';
 import type { ColumnProfile, TableProfile } from '../schemas/table-profile.js';
 
@@ -28,6 +31,10 @@ export function isOff(
   return Math.max(expected, observed) > factor * Math.min(expected, observed) && Math.abs(expected - observed) > floor;
 }
 
+function isSameSize({ rows: expected }: { rows: number }, { rows: observed }: { rows: number }): boolean {
+  return !isOff({ expected, observed, unit: 'count' }, COMPARABLE_SIZE);
+}
+
 function known(figures: Unknown<Figure>[]): Figure[] {
   return figures.filter((figure): figure is Figure => figure.expected !== undefined && figure.observed !== undefined);
 }
@@ -38,10 +45,9 @@ export function costFiguresOf(
   observed: Pick<TableProfile, 'rows' | 'heavy'>,
   isSameEngine: boolean,
 ): Figure[] {
-  const isSameSize = !isOff({ expected: expected.rows, observed: observed.rows, unit: 'count' }, COMPARABLE_SIZE);
   const pagesOf = ({ heavy }: typeof observed): number | undefined => {
     const perRow = isSameEngine ? heavy?.pagesPerRow : heavy?.scatter;
-    return isSameSize && perRow !== undefined ? 1000 * perRow : undefined;
+    return isSameSize(expected, observed) && perRow !== undefined ? 1000 * perRow : undefined;
   };
   const keys = Object.entries(observed.heavy?.distinctShares ?? {});
   return known([
@@ -88,7 +94,12 @@ function skewOf({ ranks, distinct = 0 }: ColumnProfile): number | undefined {
   return fromShare + ((toShare - fromShare) * (rank - fromRank)) / (toRank - fromRank);
 }
 
-function columnFiguresOf(name: string, expected: ColumnProfile, observed: ColumnProfile): Figure[] {
+function columnFiguresOf(
+  name: string,
+  expected: ColumnProfile,
+  observed: ColumnProfile,
+  isSameSize: boolean,
+): Figure[] {
   const figure = (
     label: string,
     unit: Figure['unit'],
@@ -106,7 +117,7 @@ function columnFiguresOf(name: string, expected: ColumnProfile, observed: Column
     figure('nulls', 'share', 1.3, ({ nulls }) => (expected.nulls + observed.nulls > 0 ? nulls : undefined)),
     figure('true', 'share', 1.3, ({ trueShare }) => trueShare),
     figure('distinct values', 'count', 2, ({ distinct }) =>
-      expected.ranks && !expected.quantiles ? distinct : undefined,
+      expected.ranks && !expected.quantiles && (isSameSize || !expected.isKey) ? distinct : undefined,
     ),
     figure('rows with the commonest values', 'share', 2, (one) => (expected.quantiles ? undefined : skewOf(one))),
     figure('mean width', 'bytes', 1.3, ({ widths }) => meanOf(widths)),
@@ -156,26 +167,32 @@ function tableFiguresOf(expected: TableProfile, observed: TableProfile, isSameEn
     ...costFiguresOf(expected, observed, isSameEngine),
     ...Object.entries(observed.columns).flatMap(([name, column]) => {
       const [, wanted] = columnProfileFor(expected, name, keys === 1 && column.repeats !== undefined) ?? [];
-      return wanted ? columnFiguresOf(name, wanted, column) : [];
+      return wanted ? columnFiguresOf(name, wanted, column, isSameSize(expected, observed)) : [];
     }),
   ];
 }
 
+function activityFiguresOf(expected: Activity, observed: Activity): ComparedFigure[] {
+  return (Object.keys(FIGURE_NAMES) as (keyof typeof FIGURE_NAMES)[]).map((name) => ({
+    metric: name,
+    label: name === 'topShare' ? `${FIGURE_NAMES[name]} of the events` : `${FIGURE_NAMES[name]} of events per user`,
+    expected: expected[name],
+    observed: observed[name],
+    unit: name === 'topShare' ? 'share' : 'count',
+    factor: 1 + PROFILE_TOLERANCE,
+    isOff: !isLikeProfile(name, observed[name], expected[name]),
+  }));
+}
+
 export function compareProfiles(profile: Profile, twin: Profile): ComparedFigure[] {
-  const activity = (Object.keys(FIGURE_NAMES) as (keyof typeof FIGURE_NAMES)[]).map(
-    (name): Figure => ({
-      metric: name,
-      label: name === 'topShare' ? `${FIGURE_NAMES[name]} of the events` : `${FIGURE_NAMES[name]} of events per user`,
-      expected: profile.activity[name],
-      observed: twin.activity[name],
-      unit: name === 'topShare' ? 'share' : 'count',
-      factor: 1 + PROFILE_TOLERANCE,
-    }),
-  );
+  const total = totalCountsOf(profile, twin.events ?? []);
   const isSameEngine = profile.source === twin.source && twin.source !== 'log';
   const ofTables = Object.entries(twin.tables ?? {}).flatMap(([table, observed]) => {
     const expected = tableProfileFor(profile, table, twin.events?.includes(table) === true);
     return expected ? tableFiguresOf(expected, observed, isSameEngine).map((figure) => ({ ...figure, table })) : [];
   });
-  return [...activity, ...ofTables].map((figure) => ({ ...figure, isOff: isOff(figure, figure.factor) }));
+  return [
+    ...(total ? activityFiguresOf(total.activity, twin.activity) : []),
+    ...ofTables.map((figure) => ({ ...figure, isOff: isOff(figure, figure.factor) })),
+  ];
 }

@@ -6,7 +6,7 @@ import { type EventFields, type EventLog, readEventLog } from '../files/event-lo
 import { findHeading } from '../files/table.js';
 import { LOG_TABLE } from '../schemas/profile.js';
 import { streamOf } from '../values/random.js';
-import { isIdName } from './privacy.js';
+import { isIdName, isValueName, MIN_OWNERS } from './privacy.js';
 import {
   emptyHistory,
   frequenciesIn,
@@ -67,6 +67,7 @@ function timeColumnOf(path: string, names: string[], given: string | undefined):
 /** What the first pass learns. */
 class LogScan {
   names: string[] = [];
+  areNamesData = false;
   user = '';
   time: string | undefined;
   rows = 0;
@@ -118,10 +119,11 @@ class LogScan {
     if (++this.rows % ROWS_PER_REPORT === 0) this.settings.onRows?.(this.rows);
   }
 
-  private begin({ names, user }: EventFields): void {
+  private begin({ names, user, areNamesData = false }: EventFields): void {
     this.time = timeColumnOf(this.path, names, this.settings.timeColumn);
     this.names = names.slice(0, MAX_COLUMNS);
     this.user = user;
+    this.areNamesData = areNamesData;
     for (const name of this.names) if (name !== user && isIdName(name)) this.keyCounts.set(name, new Map());
   }
 
@@ -154,6 +156,16 @@ function columnOf(scan: LogScan, name: string, place: number): ProfiledColumn {
   };
 }
 
+/** The places of the columns whose names may stand in a profile. A field of a record must be used by enough users. */
+function namedPlaces({ names, sample, areNamesData }: LogScan): number[] {
+  const ownersOf = (rows: SampledRow[]): number => new Set(rows.map(({ owner }) => owner)).size;
+  const needed = areNamesData ? Math.min(MIN_OWNERS, ownersOf(sample)) : 0;
+  return [...names.keys()].filter(
+    (place) =>
+      !isValueName(at(names, place)) && ownersOf(sample.filter(({ texts }) => texts[place] !== null)) >= needed,
+  );
+}
+
 /** Says what is known about the log's times, and returns whether they can be used. */
 function reviewTimes(path: string, scan: LogScan, { timeColumn, onNote }: LogSettings): boolean {
   const forms = 'ISO 8601, 20260301, or seconds or milliseconds since 1970';
@@ -180,7 +192,8 @@ export async function logTable(path: string, settings: LogSettings): Promise<{ l
   const { userColumn, signal, onNote } = settings;
   const scan = new LogScan(path, settings);
   const log = await readEventLog(path, userColumn, signal, (id, fields) => scan.add(id, fields));
-  const columns = scan.names.map((name, place) => columnOf(scan, name, place));
+  const places = namedPlaces(scan);
+  const columns = places.map((place) => columnOf(scan, at(scan.names, place), place));
   const references = referencesIn(columns);
   const hasTimes = scan.rows > 0 && reviewTimes(path, scan, settings);
 
@@ -208,7 +221,12 @@ export async function logTable(path: string, settings: LogSettings): Promise<{ l
     name: LOG_TABLE,
     rows: scan.rows,
     columns,
-    sampleRows: async () => scan.sample,
+    sampleRows: async () =>
+      scan.sample.map(({ owner, texts, bytes }) => ({
+        owner,
+        texts: places.map((place) => at(texts, place)),
+        bytes: places.map((place) => at(bytes, place)),
+      })),
     frequenciesOf: async (name) => frequenciesIn(scan.keyCounts.get(name)?.values() ?? []),
     users: { counts, histories, sampleTimes: async () => (hasTimes ? scan.timesMs : []) },
   };

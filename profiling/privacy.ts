@@ -16,7 +16,10 @@ const ID_NAME =
 const PERSONAL_PART =
   /name|mail|phone|mobile_?n|addr|street|city|zip|postal|postcode|birth|passw|secret|token|salary|income|passport|licen[cs]e|iban|gender|religio|ethnic|nationalit|diagnos|disease|medic|latitude|longitude|location|fingerprint|credential|employer|marital|pregnan|politic|orientation/;
 const PERSONAL_WORD =
-  /(^|_)(dob|age|sex|race|ssn|sin|nin|tax|vat|ip|mac|imei|lat|lon|lng|geo|gps|town|tel|fax|cell|card|cvv|pan|pin|otp|bank|routing|wage|hash|salt|login|handle|nick|alias|author|owner|contact|sender|recipient|by|health|url|uri|agent|cookie)\d?(_|$)/;
+  /(^|_)(dob|age|sex|race|ssn|sin|nin|tax|vat|ip|mac|imei|lat|lon|lng|geo|gps|town|tel|fax|cell|card|cvv|pan|pin|otp|bank|routing|wage|hash|salt|login|handle|nick|alias|author|owner|contact|sender|recipient|by|health|url|uri|agent|cookie|pw|pwd|pass|balance|credit|dx)\d?(_|$)/;
+/** A column with such a name holds a person, whereas `customer_type` does not. */
+const PERSON_NAME =
+  /(^|_)(user|customer|client|member|person|employee|patient|requester|reporter|assignee|manager|reviewer|buyer|seller|driver|from|to)$/;
 /** These names say what kind of thing a row is, although they contain the word "name". */
 const KIND_NAME = /^(event|action|type|status|plan|tier|category|channel|metric|feature|experiment)_?name$/;
 const FREE_TEXT_NAME =
@@ -33,7 +36,15 @@ export function isIdName(name: string): boolean {
 
 export function isPrivateName(name: string): boolean {
   const words = wordsOf(name);
-  return !KIND_NAME.test(words) && [PERSONAL_PART, PERSONAL_WORD, FREE_TEXT_NAME].some((rule) => rule.test(words));
+  return (
+    !KIND_NAME.test(words) &&
+    [PERSONAL_PART, PERSONAL_WORD, PERSON_NAME, FREE_TEXT_NAME].some((rule) => rule.test(words))
+  );
+}
+
+/** Whether a column's name looks like a value, as it does if it is the key of a map or a cell taken for a heading. */
+export function isValueName(name: string): boolean {
+  return PERSONAL_VALUE.test(name.replaceAll('_', ' ')) || /\d{4}|\.\D*\d+$/.test(name);
 }
 
 export function isPrivateText(text: string): boolean {

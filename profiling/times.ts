@@ -22,8 +22,11 @@ export function timeReaderFor(example: string): (text: string) => number {
   return (text) => (text.trim() === '' ? Number.NaN : Number(text) * unitMs);
 }
 
-/** A time this far outside the middle 99.8% of the rows, in widths of that range, is a placeholder or a mistake. */
+/** A time this far outside the middle 98% of the rows, in widths of that range, is a placeholder or a mistake. */
 const OUTLIER_WIDTHS = 2;
+
+/** Programs write a missing time as the first day of 1970, or of an earlier year. */
+const isRealTime = (timeMs: number): boolean => Number.isFinite(timeMs) && timeMs > 2 * DAY_MS;
 
 /** The times of a table's rows, from an even sample of them. */
 export class TimeSample {
@@ -40,9 +43,9 @@ export class TimeSample {
 
   /** Returns undefined if the rows have no times, or all have the same time. */
   static of(timesMs: number[]): TimeSample | undefined {
-    const sorted = Float64Array.from(timesMs.filter(Number.isFinite)).sort();
-    const low = at(sorted, Math.floor(0.001 * sorted.length));
-    const high = at(sorted, Math.ceil(0.999 * sorted.length) - 1);
+    const sorted = Float64Array.from(timesMs.filter(isRealTime)).sort();
+    const low = at(sorted, Math.floor(0.01 * sorted.length));
+    const high = at(sorted, Math.ceil(0.99 * sorted.length) - 1);
     const reach = OUTLIER_WIDTHS * (high - low);
     return high > low
       ? new TimeSample(sorted.filter((time) => time >= low - reach && time <= high + reach))

@@ -54,6 +54,8 @@ export interface Exercise {
   doubts: ExerciseFinding[];
   /** Whether `gen` filled this database. */
   isGenerated: boolean;
+  /** Whether the values were generated from those of production. */
+  hasRealValues?: boolean;
 }
 
 /** A query gets a warning if less than this share of the heavy users' rows pass its conditions. */

@@ -1,5 +1,12 @@
 import { z } from 'zod';
-import { type ColumnProfile, countsSchema, type TableProfile, tableProfileSchema } from './table-profile.js';
+import { isNear } from '../base/quantities.js';
+import {
+  type ColumnProfile,
+  type Counts,
+  countsSchema,
+  type TableProfile,
+  tableProfileSchema,
+} from './table-profile.js';
 
 export const PROFILE_FORMAT = 2;
 
@@ -30,6 +37,26 @@ export const FIGURE_NAMES = {
   max: 'the maximum',
   topShare: "the top 1%'s share",
 };
+
+/** Counts are whole numbers, so a small one cannot come closer than one event. */
+export function isLikeProfile(figure: string, observed: number, expected: number): boolean {
+  return isNear(observed, expected, PROFILE_TOLERANCE) || (figure !== 'topShare' && Math.abs(observed - expected) <= 1);
+}
+
+/** Whether the profile has a distribution of its own for any of these tables. */
+export function knowsAnyOf({ tables = {}, source }: Profile, events: string[]): boolean {
+  return source !== 'log' && events.some((name) => Object.hasOwn(tables, name) && tables[name]?.perUser);
+}
+
+/**
+ * How the rows of some event tables, counted together, should be distributed over users. A profile knows that for all its
+ * own event tables together and for each table alone, but not for other sums.
+ */
+export function totalCountsOf(profile: Profile, events: string[]): Counts | undefined {
+  const isSameSet = events.toSorted().join() === profile.events?.toSorted().join();
+  if (isSameSet || !knowsAnyOf(profile, events)) return profile;
+  return events.length === 1 ? profile.tables?.[events[0] ?? '']?.perUser : undefined;
+}
 
 export const profileOption = z
   .custom<Profile>((value) => profileSchema.safeParse(value).success, { error: 'a profile' })

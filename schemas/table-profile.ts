@@ -36,6 +36,8 @@ const columnProfileSchema = z.object({
     .optional(),
   /** For each band, the share of a user's rows that repeat one of that user's earlier values. */
   repeats: z.array(z.object({ minRows: count, share })).optional(),
+  /** Whether the numbers have the size of a time in milliseconds since 1970. */
+  isMillis: z.literal(true).optional(),
   trueShare: share.optional(),
   /** The lengths of the values in bytes. */
   widths: evenQuantiles(amount.max(1e9)).optional(),

@@ -39,13 +39,15 @@ function configLineFor({ column }: ShownCondition): string {
     : `give ${column.name} values that pass, under ${place}.columns in the config`;
 }
 
-export function cureFor(finding: ExerciseFinding, isGenerated: boolean): string {
+export function cureFor(finding: ExerciseFinding, { isGenerated, hasRealValues }: Exercise): string {
   if (finding.code === 'unmeasured' || finding.code === 'no-route' || finding.code === 'untested')
     return `Check yourself that the heaviest users' rows are read, and then add ${SKIP}.`;
   if (finding.code === 'not-owner')
     return `Compare :user_id with ${finding.table}.${finding.owner}. If the query is right as it is, add ${SKIP}.`;
   if (finding.code === 'same-answer')
     return `Test on data whose values pass that condition. If the answer is right as it is, add ${SKIP}.`;
+  if (hasRealValues && finding.code === 'filtered' && finding.passing > 0)
+    return `The values follow a profile of production. If the query keeps as few rows there, give a lower limit with --check 'data.exercised >= N%'.`;
   if (!isGenerated) {
     const bounded = finding.code === 'no-tail' ? ` If production has no more rows than this, add ${SKIP}.` : '';
     return `Test on data that has such rows, or fill an empty copy of the schema: run "cliffgate init --query" with this query, and then "cliffgate gen".${bounded}`;
@@ -61,8 +63,8 @@ export function cureFor(finding: ExerciseFinding, isGenerated: boolean): string 
 }
 
 /** Returns the findings in words, and then the cure for the first of them. */
-export function explainFindings(findings: ExerciseFinding[], { isGenerated }: Exercise): string {
-  const cures = findings.slice(0, 1).map((finding) => cureFor(finding, isGenerated));
+export function explainFindings(findings: ExerciseFinding[], exercise: Exercise): string {
+  const cures = findings.slice(0, 1).map((finding) => cureFor(finding, exercise));
   return [...new Set(findings.map(describeFinding)), ...cures].join(' ');
 }
 

@@ -1,6 +1,6 @@
 import { formatNumber, formatShare, isNear } from '../../base/quantities.js';
 import { type Activity, heavyCount } from '../../schemas/activity.js';
-import { type ComparedFigure, FIGURE_NAMES, PROFILE_TOLERANCE } from '../../schemas/profile.js';
+import { type ComparedFigure, FIGURE_NAMES, isLikeProfile, PROFILE_TOLERANCE } from '../../schemas/profile.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Population } from '../../stress/population/population.js';
 import { inconclusive, type JudgedCheck, judged, type Threshold } from './judge.js';
@@ -37,7 +37,8 @@ function compareFigure(figure: DataFigure, tolerance: number, reference: string)
   const unit = metric === 'topShare' ? 'share' : 'count';
   const expression = `data.${label} within ${formatShare(tolerance)} of ${reference}`;
   const check = judged(productionThreshold(expression, metric, unit, expected), exactly(observed), samples);
-  if (isNear(observed, expected, tolerance)) return { ...check, outcome: 'pass' };
+  if (metric === 'rows' ? isNear(observed, expected, tolerance) : isLikeProfile(metric, observed, expected))
+    return { ...check, outcome: 'pass' };
   const format = unit === 'share' ? formatShare : formatNumber;
   return inconclusive(check, { code: 'unlike-production', reference, expected: format(expected) });
 }

@@ -71,7 +71,7 @@ export function judgeExercise({ check, isSkipped, isOwn, scrub }: ExercisePlan, 
   const result = passes ? measured : inconclusive(measured, { code: 'query-not-exercised', explanation });
   const isDoubtful = !passes || findings.length > 0;
   const isInconclusive = !passes && !isSkipped;
-  const cure = findings[0] ? scrub(cureFor(findings[0], exercise.isGenerated)) : explanation;
+  const cure = findings[0] ? scrub(cureFor(findings[0], exercise)) : explanation;
   // An inconclusive check has the explanation in its note, so no warning repeats it.
   const warnings = [...(isDoubtful && !isInconclusive ? [explanation] : []), ...doubts.map(describeFinding).map(scrub)];
   return {

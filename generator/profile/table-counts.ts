@@ -6,12 +6,12 @@ const ROUNDS = 4;
 
 /**
  * Gives the users of several event tables their rows, from the heaviest user to the lightest. Each table keeps its own
- * distribution, and the counts are dealt out so that their sums come close to `total` too. This is the rearrangement
+ * distribution, and the counts are dealt out so that their sums come close to `total` too, if it is known. This is the rearrangement
  * algorithm: each table in turn gives its largest counts to the users who lack the most.
  */
-export function eventCountsOf(total: Counts, tables: Counts[], users: number): Uint32Array[] {
+export function eventCountsOf(total: Counts | undefined, tables: Counts[], users: number): Uint32Array[] {
   const sorted = tables.map((table) => profileCounts(table, users));
-  if (tables.length === 1) return sorted;
+  if (!total || tables.length <= 1) return sorted;
   const wanted = profileCounts(total, users);
   const rowsOf = ({ activity }: Counts): number => activity.events;
   const dealt = tables.map((table) =>

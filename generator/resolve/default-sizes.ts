@@ -1,3 +1,4 @@
+import { isUniqueBy } from '../../schemas/catalog.js';
 import { defaultRowCount } from '../names.js';
 import type { Draft } from './draft.js';
 
@@ -16,10 +17,14 @@ export const SHARED_CHILDREN = 10;
 export const SPARSE_CHILDREN = 0.1;
 
 const GUESSED_PER_USER = [FEW_ROWS_PER_USER, FEW_PER_USER, { mean: 1, max: 1 }];
+const GUESSED_CHILDREN_OF_EVENT = [DEFAULT_CHILDREN, SPARSE_CHILDREN];
 const GUESSED_CHILDREN = [DEFAULT_CHILDREN, SHARED_CHILDREN, SPARSE_CHILDREN, 1];
 
 /** Whether the config gives a table a size other than those that init guesses. Such a size wins over a profile. */
-export function hasChosenSize({ table, links, spec: { rows, perUser, perParent, oneToOne } }: Draft): boolean {
+export function hasChosenSize(
+  { table, links, owner, spec: { rows, perUser, perParent, oneToOne } }: Draft,
+  events: string[],
+): boolean {
   if (rows !== undefined)
     return ![0, 1, 2].some((count) => count <= links.length && rows === defaultRowCount(table, count));
   if (perUser) {
@@ -28,7 +33,8 @@ export function hasChosenSize({ table, links, spec: { rows, perUser, perParent, 
   }
   if (perParent) {
     const { mean = DEFAULT_CHILDREN, max = MAX_CHILDREN } = perParent;
-    return !GUESSED_CHILDREN.includes(mean) || max !== MAX_CHILDREN;
+    const isOfEvent = owner && events.includes(owner.parent) && !isUniqueBy(table, owner.columns);
+    return !(isOfEvent ? GUESSED_CHILDREN_OF_EVENT : GUESSED_CHILDREN).includes(mean) || max !== MAX_CHILDREN;
   }
   return ![1, SPARSE_CHILDREN].includes(oneToOne?.share ?? 1);
 }

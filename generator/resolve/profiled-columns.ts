@@ -87,6 +87,13 @@ function textChanges(plan: ColumnPlan, domain: Domain, profile: ColumnProfile, i
   if (domain.values) return { generator: rankedChoice(literalsOf(plan, domain, profile), profile) ?? plan.generator };
   const isListed = choicesOf(plan.generator) !== undefined;
   const pool = poolOf(plan, domain, profile);
+  if (!pool && isListed && profile.values) {
+    // A constraint excludes some value. The other values that the profile kept take its share.
+    const kept = profile.values.map((value) =>
+      typeof value === 'string' && allows(domain, value) ? value : undefined,
+    );
+    return { generator: rankedChoice(kept, profile) ?? plan.generator };
+  }
   if (domain.json || (isListed && (!pool || domain.patterns.length > 0)) || (isFromQuery && !isListed)) return {};
   const width = widths?.[Math.floor(widths.length / 2)] ?? MIN_UUID_WIDTH;
   const isFree = domain.patterns.length === 0;

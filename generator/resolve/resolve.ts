@@ -17,7 +17,8 @@ import { addImpliedKeys } from './implied-keys.js';
 import { makeOrderedKeysAscend } from './links.js';
 import { alignPeriods } from './periods.js';
 import { planTable } from './plan-table.js';
-import { planRhythm, precedeEvents, withoutGuessedPeriods } from './rhythms.js';
+import { withProfiledTimes } from './profiled-times.js';
+import { planRhythm, precedeEvents } from './rhythms.js';
 import { avoidSeededRows, tablesToExtend } from './seeded.js';
 import { selectTables } from './select-tables.js';
 import { DEFAULT_USERS, type Scale, type SizeEstimate, sizeTables } from './sizes.js';
@@ -49,7 +50,7 @@ interface DatasetSizes extends Pick<Blueprint, 'users' | 'tenancy'> {
  */
 export async function resolve(state: DatabaseState, options: ResolveOptions): Promise<Resolved> {
   const { seed, endMs, like } = options;
-  const dataset = withoutGuessedPeriods(options.dataset, like);
+  const dataset = withProfiledTimes(options.dataset, like, state.catalog);
   const { catalog, created } = completeCatalog(state.catalog, dataset);
   const warnings = new Set(lookalikeWarnings(state.catalog, dataset, created));
   const warn = (message: string): void => void warnings.add(message);

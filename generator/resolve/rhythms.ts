@@ -1,6 +1,5 @@
 import { DAY_MS, HOUR_MS } from '../../base/quantities.js';
-import { type DatasetSpec, eventTables, type TableSpec } from '../../schemas/dataset.js';
-import { type Profile, tableProfileFor } from '../../schemas/profile.js';
+import type { DatasetSpec, TableSpec } from '../../schemas/dataset.js';
 import type { Rhythm, TablePlan } from '../blueprint.js';
 import { type Draft, domainIn, isOverridden } from './draft.js';
 import type { Graph } from './graph.js';
@@ -9,21 +8,6 @@ import type { Graph } from './graph.js';
 
 /** With a unit of one second, these sizes of gap are 8 seconds to 2 minutes, and anything from minutes to a day. */
 const GAP_SIZES = { inSession: [4, 5, 6, 7], betweenSessions: [12, 13, 14, 15, 16, 17] };
-
-/** Removes the periods that were only guessed, for the time columns whose times a profile gives. */
-export function withoutGuessedPeriods(dataset: DatasetSpec, like: Profile | undefined): DatasetSpec {
-  const hasTimes = (table: string): boolean =>
-    like !== undefined && tableProfileFor(like, table, eventTables(dataset).includes(table))?.time !== undefined;
-  const tables = Object.entries(dataset.tables).map(([name, spec]): [string, TableSpec] => {
-    const isUsers = name === dataset.users.table;
-    const time = isUsers ? dataset.users.since : spec.time;
-    const column = time === undefined ? undefined : spec.columns?.[time];
-    if (time === undefined || !column?.guess || !(isUsers ? eventTables(dataset).some(hasTimes) : hasTimes(name)))
-      return [name, spec];
-    return [name, { ...spec, columns: { ...spec.columns, [time]: { type: column.type, storedAs: column.storedAs } } }];
-  });
-  return { ...dataset, tables: Object.fromEntries(tables) };
-}
 
 function configuredRhythm({ perUser }: TableSpec, { fromMs, toMs }: TablePlan['period']): Rhythm | undefined {
   const { sessions, leave } = perUser ?? {};

@@ -1,7 +1,7 @@
 import { sumOf } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
 import { columnsIn } from '../../schemas/catalog.js';
-import type { Profile } from '../../schemas/profile.js';
+import { knowsAnyOf, type Profile } from '../../schemas/profile.js';
 import type { Counts } from '../../schemas/table-profile.js';
 import type { Blueprint, TableSize } from '../blueprint.js';
 import { ColumnError } from '../error-context.js';
@@ -48,19 +48,17 @@ function partOf(name: string, like: Profile, { events, drafts }: SizingContext):
 }
 
 /** The profile that sizes a table. A profile of format 1 wins over any size in the config, as it always has. */
-function sizingProfileOf(draft: Draft, { like, isReference }: Scale): Profile | undefined {
-  return like?.format === 1 || isReference || !hasChosenSize(draft) ? like : undefined;
+function sizingProfileOf(draft: Draft, { events, scale: { like, isReference } }: SizingContext): Profile | undefined {
+  return like?.format === 1 || isReference || !hasChosenSize(draft, events) ? like : undefined;
 }
 
-/** A table's own distribution in the profile. Event tables use theirs only if they are the profile's event tables. */
-function ownCountsOf(draft: Draft, { events, scale }: SizingContext): Counts | undefined {
-  const { name } = draft.table;
-  const { like } = scale;
-  if (!events.includes(name)) return sizingProfileOf(draft, scale) && draft.profile?.perUser;
-  const isSameSet =
-    like?.events?.length === events.length &&
-    events.every((table) => like.events?.includes(table) && like.tables?.[table]?.perUser);
-  return isSameSet ? draft.profile?.perUser : undefined;
+/** A table's own distribution in the profile. Event tables that the profile knows by no name share its total instead. */
+function ownCountsOf(draft: Draft, context: SizingContext): Counts | undefined {
+  const { events, scale } = context;
+  const applies = events.includes(draft.table.name)
+    ? scale.like && knowsAnyOf(scale.like, events)
+    : sizingProfileOf(draft, context);
+  return applies ? draft.profile?.perUser : undefined;
 }
 
 /** A log has no table of items, but it shows how many different items there are. */
@@ -79,7 +77,7 @@ function perUserSize(draft: Draft, context: SizingContext): TableSize {
   } = draft;
   const { users, events, scale } = context;
   const isEvents = events.includes(name);
-  const like = isEvents ? scale.like : sizingProfileOf(draft, scale);
+  const like = isEvents ? scale.like : sizingProfileOf(draft, context);
   const counts = ownCountsOf(draft, context);
   if (counts)
     return { kind: 'perUser', mean: counts.activity.events / counts.activity.users, max: counts.activity.max, counts };
@@ -105,8 +103,8 @@ function perUserSize(draft: Draft, context: SizingContext): TableSize {
 
 function sizeOf(draft: Draft, context: SizingContext, parentRows: number): TableSize {
   const { table, spec, owner } = draft;
-  const { users, scale, drafts } = context;
-  const like = sizingProfileOf(draft, scale);
+  const { users, drafts } = context;
+  const like = sizingProfileOf(draft, context);
   if (table.name === users.table) return { kind: 'rows', rows: users.rows };
   const profiled = like && (like.rows[table.name] ?? itemsInLog(table.name, context));
   const isOnePerUser = drafts.some(({ through }) => through.some(({ link }) => link.parent === table.name));

@@ -1,4 +1,5 @@
 import { at, floatAt, sumOf, uint32At } from '../../base/arrays.js';
+import { totalCountsOf } from '../../schemas/profile.js';
 import { permutation, randomOf, streamOf } from '../../values/random.js';
 import type { Blueprint, Rhythm, TablePlan, TableSize } from '../blueprint.js';
 import { nearestPowerLaw, powerLawCounts } from '../power-law.js';
@@ -28,7 +29,7 @@ export function profiledEventCounts({ like, tables, events, users }: Blueprint):
   const own = tables.flatMap(({ name, size }) => (events.includes(name) && 'counts' in size ? { name, ...size } : []));
   const counts = like
     ? eventCountsOf(
-        like,
+        totalCountsOf(like, events),
         own.map((table) => table.counts),
         users.rows,
       )

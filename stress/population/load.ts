@@ -9,7 +9,7 @@ import { describeActivity } from '../../schemas/activity.js';
 import { type DatasetSpec, eventTables } from '../../schemas/dataset.js';
 import { DEFAULT_DB } from '../../schemas/options.js';
 import type { UserCounts } from '../../schemas/population.js';
-import type { Profile } from '../../schemas/profile.js';
+import { type Profile, totalCountsOf } from '../../schemas/profile.js';
 import type { ProfileSummary } from '../../schemas/result.js';
 import { Population, type PopulationFacts } from './population.js';
 import type { QueryReading } from './query.js';
@@ -94,7 +94,7 @@ async function fromDatabase(
       profile: manifest?.profile && profileSummaryOf(manifest.profile),
     },
     eventTables: history ? [history.table] : eventTables(dataset),
-    profile,
+    profile: profile && totalCountsOf(profile, eventTables(dataset)),
     wholeActivity: allEvents && describeActivity(Uint32Array.from(allEvents.events).sort()),
     costFigures:
       comparesCosts && profile?.tables

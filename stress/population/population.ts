@@ -3,8 +3,9 @@ import type { AdvisedIndex } from '../../database/work.js';
 import { type Activity, describeActivity, heavyCount } from '../../schemas/activity.js';
 import type { Exercise } from '../../schemas/exercise.js';
 import type { User, UserCounts } from '../../schemas/population.js';
-import type { ComparedFigure, Profile } from '../../schemas/profile.js';
+import type { ComparedFigure } from '../../schemas/profile.js';
 import type { Result } from '../../schemas/result.js';
+import type { Counts } from '../../schemas/table-profile.js';
 import { randomOf, weightedIndex } from '../../values/random.js';
 
 export type Traffic = 'activity' | 'uniform';
@@ -27,8 +28,8 @@ export interface PopulationFacts {
   hasTextIds?: boolean;
   /** The event tables whose rows are counted by a column other than their owner column, each as `table by column`. */
   regrouped?: string[];
-  /** The profile of production, which the data is meant to match. */
-  profile?: Profile;
+  /** Production's events per user, which the data is meant to match. */
+  profile?: Counts;
   /** The activity in all the event tables, to compare with the profile when only some of the tables count as events. */
   wholeActivity?: Activity;
   costFigures?: ComparedFigure[];

@@ -30,6 +30,7 @@ export interface QueryReading {
   /** For each route, the most rows that any one user has. `countHistory` fills it in. */
   largest: Map<QueryRoute, number>;
   isGenerated: boolean;
+  hasRealValues?: boolean;
   roleOf(table: string): TableRole;
 }
 
@@ -52,7 +53,13 @@ export async function readQuery(
       owner: isEventTable ? dataset.tables[table]?.perUser?.column : undefined,
     };
   };
-  const common = { renderContext: reader, largest: new Map(), isGenerated: manifest !== undefined, roleOf };
+  const common = {
+    renderContext: reader,
+    largest: new Map(),
+    isGenerated: manifest !== undefined,
+    hasRealValues: manifest?.profile?.hasValues,
+    roleOf,
+  };
   try {
     const model = await analyseQuery(reader, catalog, query);
     const routes = findRoutes(model);
@@ -116,7 +123,7 @@ export async function probeQuery(
   population: Population,
   { timeoutMs = 0, signal }: { timeoutMs?: number; signal?: AbortSignal },
 ): Promise<Exercise> {
-  const { model, unreadable, renderContext, isGenerated } = reading;
+  const { model, unreadable, renderContext, isGenerated, hasRealValues } = reading;
   if (unreadable !== undefined) return { ...unmeasured({ code: 'unmeasured', reason: unreadable }), isGenerated };
   if (reading.routes.length === 0) return { ...unmeasured({ code: 'no-route' }), isGenerated };
   const users = population.all.to;
@@ -126,7 +133,7 @@ export async function probeQuery(
   const connection = await database.connectQuery({ sql: '', values: [] }, Math.max(timeoutMs, MIN_PROBE_TIMEOUT_MS));
   try {
     const prober = new Prober(connection, model, renderContext, signal);
-    return { ...(await findExercise({ ...reading, heavyUsers, medianUser }, prober)), isGenerated };
+    return { ...(await findExercise({ ...reading, heavyUsers, medianUser }, prober)), isGenerated, hasRealValues };
   } catch (error) {
     if (!(error instanceof ProbeFailed)) throw error;
     // The database's own message is left out, because it may quote the data.

@@ -15,6 +15,8 @@ const COLUMNS = {
   level: ['integer', (user) => (user === 9 ? 86_753 : user % 3)],
   coupon_id: ['text', (user) => `sharedkey${user % 2}`],
   first_name: ['text', (user) => `sharedname${user % 2}`],
+  pwd: ['text', () => 'sharedsecret'],
+  reporter: ['text', () => 'sharedperson'],
   city: ['text', () => 'sharedcity'],
   salary: ['integer', (user) => 64_201 + (user % 2)],
   extra: ['text', (user) => `shared${user % 2}@example.com`],
@@ -64,3 +66,14 @@ describe.each([...engines.map((engine) => [engine.name, () => database(engine)])
     });
   },
 );
+
+test("the keys of a JSON log's maps are not kept as column names", async () => {
+  const records = Array.from({ length: 100 }, (_, user) => ({
+    user_id: user,
+    context: { device: 'phone' },
+    reactions: { 'shared@example.com': 1, ...(user === 3 && { rarename: 1 }) },
+    scores: { item_17: 1, '42223df7-40ca-4443-ba49-6550f8fe628a': 2 },
+  }));
+  const like = await profile({ file: scratchFile('log.jsonl', records.map((one) => JSON.stringify(one)).join('\n')) });
+  expect(Object.keys(like.tables.events.columns)).toEqual(['user_id', 'context.device']);
+});

@@ -148,3 +148,60 @@ test('the config alone can give sessions, users who leave, and repeated items', 
   expect(bursty.items).toBeLessThan(plain.items / 3);
   expect(bursty.recent).toBeLessThan(plain.recent / 1.5);
 });
+
+test('each per-user table, the children of a parent and the widths of JSON keep their own shapes', async () => {
+  const ddl = `create table users (id integer primary key);
+    create table views (id integer primary key, user_id integer not null references users (id), created_at timestamp not null);
+    create table orders (id integer primary key, user_id integer not null references users (id), details json not null, created_at timestamp not null);
+    create table order_items (id integer primary key, order_id integer not null references orders (id));`;
+  // Views have a heavy tail and every user has 4 orders. One order in 100 has 50 items, and the others have one.
+  const day = (number) => `date('2024-01-01', '+' || (${number} % 300) || ' days')`;
+  const production = await project(
+    sqlite,
+    `${ddl} insert into users with recursive c(n) as (select 1 union all select n + 1 from c where n < 500) select n from c;
+     insert into views (user_id, created_at) select a.id, ${day('a.id * b.id')} from users a, users b where b.id <= 500 / a.id order by 2;
+     insert into orders (user_id, details, created_at)
+       select a.id, json_object('text', hex(zeroblob(1000))), ${day('a.id * b.id')} from users a, users b where b.id <= 4 order by 3;
+     insert into order_items (order_id) select o.id from orders o, users b where b.id <= iif(o.id % 100 = 0, 50, 1);`,
+  );
+  const like = await profile({ db: production.db });
+  const twin = await twinOf(sqlite, like, { ddl });
+  const most = (table, key) => twin.one(`select max(n) from (select count(*) n from ${table} group by ${key})`);
+  expect([await most('views', 'user_id'), await most('orders', 'user_id')]).toEqual([500, 4]);
+  expect((await most('order_items', 'order_id')) / 50).toBeCloseTo(1, 0);
+  expect((await twin.one('select count(*) from order_items')) / 2980).toSatisfy((ratio) => ratio > 0.8 && ratio < 1.25);
+  expect((await twin.one('select avg(length(details)) from orders where json_valid(details)')) / 2011).toBeCloseTo(
+    1,
+    1,
+  );
+
+  // A config in which only the orders are events gives them no more rows than they have in production.
+  const edit = ({ tables: { orders, order_items }, users }) => ({
+    users,
+    tables: { orders, order_items: { perParent: { ...order_items.perParent, mean: 1 } } },
+  });
+  const part = await twinOf(sqlite, like, { ddl, edit });
+  expect(await part.one('select count(*) from orders')).toBe(2000);
+  expect((await part.one('select count(*) from order_items')) / 2000).toBeCloseTo(1, 1);
+});
+
+test('milliseconds, placeholder times and the values beside a partial unique index follow production', async () => {
+  const ddl = `create table users (id integer primary key);
+    create table messages (id integer primary key, user_id integer not null references users (id), state text not null, sent_at integer not null);
+    create unique index one_open on messages (user_id) where state = 'active';`;
+  const production = await project(
+    sqlite,
+    `${ddl} insert into users with recursive c(n) as (select 1 union all select n + 1 from c where n < 200) select n from c;
+     insert into messages (user_id, state, sent_at)
+       select a.id, iif(b.id = 1, 'active', 'ended'), iif(a.id < 30 and b.id = 1, 0, 1700000000000 + b.id * 864000000 + a.id)
+       from users a, users b where b.id <= 5;`,
+  );
+  const like = await profile({ db: production.db, values: true });
+  expect(like.tables.messages.time.fromDays).toBeCloseTo(40);
+  const twin = await twinOf(sqlite, like, { ddl });
+  expect(await twin.sql('select distinct state from messages order by 1')).toEqual([
+    { state: 'active' },
+    { state: 'ended' },
+  ]);
+  expect(await twin.one('select min(sent_at) from messages')).toBeGreaterThan(Date.parse('2026-01-19'));
+});
