@@ -4,13 +4,7 @@ import type { CliffFigures, Diagnosis } from '../../schemas/result.js';
 import { withText } from './text.js';
 
 /** A diagnosis says what this advice says, and also why. */
-const REPLACED: AdviceCode[] = [
-  'no-cliff',
-  'add-index',
-  'reduce-history',
-  'reduce-history-for-load',
-  'reduce-history-in-phase',
-];
+const REPLACED: AdviceCode[] = ['no-cliff', 'reduce-history', 'reduce-history-for-load', 'reduce-history-in-phase'];
 /** This advice is about light users too. Only a scan that takes much of their time replaces it. */
 const ABOUT_ALL_USERS: AdviceCode[] = [
   'slow-for-everyone',
@@ -49,6 +43,7 @@ export function adviseOnDiagnosis({ code, summary, statement, request, fix }: Di
 /** Puts the most costly diagnosis at the head of the advice that the latencies alone would give. */
 export function ledByDiagnosis(advice: Advice, [first]: Diagnosis[], cliff: CliffFigures): Advice {
   if (!first) return advice;
+  if (advice.code === 'add-index') return adviseOnDiagnosis(first, first.code === 'missing-index' ? undefined : advice);
   if (REPLACED.includes(advice.code)) return adviseOnDiagnosis(first);
   if (ABOUT_ALL_USERS.includes(advice.code))
     return adviseOnDiagnosis(first, explainsLightUsers(first, cliff) ? undefined : advice);

@@ -137,7 +137,7 @@ describe.each(engines)('a database on $name', (engine) => {
     const unlike = await gate();
     expect([unlike.code, inconclusive(unlike)]).toEqual([
       3,
-      expect.arrayContaining(['data.max within 10% of the profile', 'data.rows(clicks) within 20% of production']),
+      expect.arrayContaining(['data.p99 within 10% of the profile', 'data.rows(clicks) within 20% of production']),
     ]);
   });
 });
