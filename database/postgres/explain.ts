@@ -33,9 +33,11 @@ export async function planOf(client: pg.Client, statement: Explained): Promise<P
   return (tree as [{ Plan: PlanNode }])[0].Plan;
 }
 
-/** Runs a statement, and returns its work. The counts of a plan's top node include those of all the others. */
+/** Runs a statement inside a transaction, and returns its work. A plan's top node includes the counts of the others. */
 export async function workOf(client: pg.Client, statement: Explained): Promise<WorkCounts> {
   type Tree = [{ Plan: PlanNode & Record<string, unknown>; 'Execution Time': number }];
+  // A scan of a large table starts where the last one stopped. With a LIMIT, a repeat would find the same rows at once.
+  await client.query('set local synchronize_seqscans = off');
   const [tree] = await explain<Tree>(client, '(analyze, buffers, timing off, format json)', statement);
   const [{ Plan: top, 'Execution Time': timeMs }] = tree as Tree;
   const pages = PAGE_COUNTS.reduce((sum, name) => sum + Number(top[name] ?? 0), 0);

@@ -129,7 +129,7 @@ export async function connectQuery(
 
     async measure({ id }) {
       const statement = await explained(id);
-      return withinLimits(() => workOf(client, statement));
+      return withinLimits(() => workOf(client, statement), true);
     },
   };
 }

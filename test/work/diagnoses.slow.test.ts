@@ -14,7 +14,8 @@ import { ROUTES } from '../support/sql-service.js';
 let postgres;
 const databases = {};
 beforeAll(async () => {
-  postgres = await startMeasuredPostgres();
+  // With so few buffers, the tables count as large, and each scan starts where the last one stopped.
+  postgres = await startMeasuredPostgres(undefined, ['shared_buffers=4MB']);
   const file = await sqlite.fresh();
   await generateSmall(file.db);
   await file.sql('create table visits as select event_id, user_id, event_timestamp as visited_at from events');
@@ -145,6 +146,16 @@ describe.each(['postgres', 'sqlite'])('for a query on %s', (engine) => {
     ]);
     expect(JSON.stringify([result.work, result.diagnoses, result.advice])).not.toMatch(/hunter2|swordfish/);
   });
+});
+
+test('a scan that stops at its LIMIT is counted from the start of the table', async () => {
+  const { db, population } = postgres;
+  const query = 'select visited_at from visits where user_id = :user_id limit 1';
+  const { work } = await findCliff({ db, population, warmupMs: 0, target: { query, pool: 1 } });
+  const firstPages = await postgres.sql(`select count(*) as events, 1 + min((ctid::text::point)[0]) as pages
+    from visits group by user_id having count(*) > 500 order by 1`);
+  const counted = work.users.filter(({ events }) => events > 500).map(({ events, pages }) => ({ events, pages }));
+  expect([counted.length > 2, firstPages]).toEqual([true, expect.arrayContaining(counted)]);
 });
 
 describe('a query whose generic plan scans for light users', () => {
