@@ -1,7 +1,6 @@
 // Measures how alike a log and its twin are in Postgres, for docs/profile.md. Run "npm run build" first.
 // Usage: npx jiti bench/twin.ts LOG USER TIME ITEM [NUMBER], where the last four are the log's column names.
 // CLIFFGATE_BENCH_POSTGRES is the URL of a server on which the databases twin_real and twin_made may be replaced.
-// With CLIFFGATE_BENCH_SLO, such as 1ms, the cliffs of three queries are compared too.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -10,7 +9,7 @@ import { formatNumber } from '../base/quantities.js';
 import { readEventLog } from '../files/event-log.js';
 import { timeReaderFor } from '../profiling/times.js';
 import type { Result } from '../schemas/result.js';
-import { CLIFFGATE, timed } from './speed/measure.js';
+import { CLIFFGATE, ROUNDS, timed } from './speed/measure.js';
 
 const SCHEMA = `
   create table users (id integer primary key);
@@ -30,13 +29,15 @@ const FIGURES = `
     (select count(*) from events, recent where created_at >= since) as "everyone's rows in the last tenth"
   from events join heavy using (user_id), recent`;
 
+/** Public logs have short histories. Each request runs its query this often, so that the work outweighs the round trip. */
+const TURNS = 20;
 const QUERIES = {
   aggregate: 'select count(*), avg(score), stddev(score) from events where user_id = :user_id',
   'recent window': `select count(*), avg(score) from events where user_id = :user_id and created_at >= :since`,
   join: 'select avg(price), count(distinct item_id) from events join items on items.id = item_id where user_id = :user_id',
 };
 
-const { CLIFFGATE_BENCH_POSTGRES: server, CLIFFGATE_BENCH_SLO: slo } = process.env;
+const { CLIFFGATE_BENCH_POSTGRES: server, CLIFFGATE_BENCH_SEED: seed = '42' } = process.env;
 const [log, userColumn, timeColumn, itemColumn, numberColumn] = process.argv.slice(2);
 
 async function query<Row extends pg.QueryResultRow>(db: string, text: string, values?: unknown[]): Promise<Row[]> {
@@ -78,14 +79,42 @@ function printRatio(name: string, [real = Number.NaN, twin = Number.NaN]: number
   console.log(`  ${name}: real ${formatNumber(real)}, twin ${formatNumber(twin)}, RATIO ${(twin / real).toFixed(2)}`);
 }
 
-async function cliffOf(db: string, text: string, folder: string): Promise<Result['cliff']> {
-  const [window] = await query<{ since: string }>(
-    db,
-    'select (max(created_at) - (max(created_at) - min(created_at)) / 2)::text as since from events',
-  );
-  const flags = ['--db', db, '--slo', `${slo}`, '--sweep-duration', '10s', '--json'];
-  const line = [...CLIFFGATE, 'cliff', ...flags, '--query', text.replace(':since', `'${window?.since}'`)];
-  return (JSON.parse(timed(line, folder).stdout) as Result).cliff;
+/** The recent window is the later half of the span, because some logs have few rows in their last tenth. */
+async function sweeperOf(db: string, text: string, folder: string): Promise<(sloMs: number) => Result['cliff']> {
+  const middle = 'select (max(created_at) - (max(created_at) - min(created_at)) / 2)::text as since from events';
+  const [window] = await query<{ since: string }>(db, middle);
+  const once = `${text.replace(':since', `'${window?.since}'`)} and turn > 0`;
+  const repeated = `select figures.* from generate_series(1, ${TURNS}) turn, lateral (${once}) figures`;
+  const flags = ['--db', db, '--query', repeated, '--percentile', '50', '--json'];
+  return (sloMs) => {
+    const line = [
+      ...CLIFFGATE,
+      'cliff',
+      ...flags,
+      '--slo',
+      `${sloMs}ms`,
+      '--sweep-duration',
+      '3s',
+      '--warmup',
+      '500ms',
+    ];
+    return (JSON.parse(timed(line, folder).stdout) as Result).cliff;
+  };
+}
+
+/** The SLO is the geometric mean of the fastest and the slowest band in the real data, so that it has a cliff. */
+async function compareCliffs(
+  name: string,
+  text: string,
+  [real = '', twin = '']: string[],
+  folder: string,
+): Promise<void> {
+  const [onReal, onTwin] = [await sweeperOf(real, text, folder), await sweeperOf(twin, text, folder)];
+  const latencies = (onReal(1000)?.bands ?? []).flatMap(({ first }) => first.p50Ms ?? []);
+  const sloMs = Number(Math.sqrt(Math.min(...latencies) * Math.max(...latencies)).toPrecision(2));
+  const cliffs = Array.from({ length: ROUNDS }, () => [onReal(sloMs), onTwin(sloMs)]);
+  const shown = (side: number): string => cliffs.map((pair) => pair[side]?.events ?? pair[side]?.status).join(', ');
+  console.log(`  cliff of the ${name} at ${sloMs} ms: real ${shown(0)}; twin ${shown(1)}`);
 }
 
 if (!server || !log || !timeColumn || !itemColumn)
@@ -98,17 +127,7 @@ try {
   for (const line of [
     ['profile', '--db', real, '--values'],
     ['init', '--db', twin],
-    [
-      'gen',
-      '--db',
-      twin,
-      '--like',
-      'profile.json',
-      '--end',
-      '2026-03-01',
-      '--seed',
-      process.env.CLIFFGATE_BENCH_SEED ?? '42',
-    ],
+    ['gen', '--db', twin, '--like', 'profile.json', '--end', '2026-03-01', '--seed', seed],
   ])
     timed([...CLIFFGATE, ...line], folder);
 
@@ -119,13 +138,7 @@ try {
       name,
       sides.map((side) => Number(side[name])),
     );
-  for (const [name, text] of slo ? Object.entries(QUERIES) : []) {
-    const cliffs = [await cliffOf(real, text, folder), await cliffOf(twin, text, folder)];
-    printRatio(
-      `cliff of the ${name} (${cliffs.map((cliff) => cliff?.status).join(', ')})`,
-      cliffs.map((cliff) => cliff?.events ?? Number.NaN),
-    );
-  }
+  for (const [name, text] of Object.entries(QUERIES)) await compareCliffs(name, text, [real, twin], folder);
 } finally {
   rmSync(folder, { recursive: true });
 }

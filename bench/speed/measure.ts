@@ -6,7 +6,7 @@ import { formatNumber } from '../../base/quantities.js';
 export const CLIFFGATE = [process.execPath, resolve('dist/cli/main.js')];
 export const JITI = [process.execPath, resolve('node_modules/.bin/jiti')];
 
-const ROUNDS = Number(process.env.CLIFFGATE_BENCH_ROUNDS ?? 3);
+export const ROUNDS = Number(process.env.CLIFFGATE_BENCH_ROUNDS ?? 3);
 
 export interface TimedRun {
   seconds: number;
