@@ -83,3 +83,13 @@ export function profileCounts(profile: Counts, users: number): Uint32Array {
   restoreTopShare(counts, pinned, profile.activity);
   return counts.reverse();
 }
+
+/** The same distribution with `share` times as many events. */
+export function scaledCounts({ activity, quantiles }: Counts, share: number): Counts {
+  const scaled = (count: number): number => Math.round(share * count);
+  const { events, median, p99, max } = activity;
+  return {
+    activity: { ...activity, events: scaled(events), median: scaled(median), p99: scaled(p99), max: scaled(max) },
+    quantiles: quantiles.map(([users, count]) => [users, scaled(count)]),
+  };
+}

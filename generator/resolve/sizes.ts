@@ -7,6 +7,7 @@ import type { Blueprint, TableSize } from '../blueprint.js';
 import { ColumnError } from '../error-context.js';
 import { defaultRowCount } from '../names.js';
 import { defaultMaxEvents } from '../power-law.js';
+import { scaledCounts } from '../profile/counts.js';
 import { DEFAULT_CHILDREN, FEW_ROWS_PER_USER, hasChosenSize } from './default-sizes.js';
 import { type Draft, domainIn } from './draft.js';
 import { belongsToUsers } from './graph.js';
@@ -58,7 +59,11 @@ function ownCountsOf(draft: Draft, context: SizingContext): Counts | undefined {
   const applies = events.includes(draft.table.name)
     ? scale.like && knowsAnyOf(scale.like, events)
     : sizingProfileOf(draft, context);
-  return applies ? draft.profile?.perUser : undefined;
+  const { perUser, rows = 0 } = draft.profile ?? {};
+  if (!applies || !perUser) return undefined;
+  // A workspace's rows count for each of its members, but only one of them brings each row.
+  const isShared = draft.through.length > 0 && rows < perUser.activity.events;
+  return isShared ? scaledCounts(perUser, rows / perUser.activity.events) : perUser;
 }
 
 /** A log has no table of items, but it shows how many different items there are. */

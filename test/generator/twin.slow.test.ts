@@ -4,7 +4,7 @@ import { compareProfiles } from '../../profiling/compare.js';
 import { BURSTY_DDL, burstyRows, heavyFigures } from '../support/bursty.js';
 import { engines, sqlite } from '../support/engines.js';
 import { initInProcess } from '../support/init.js';
-import { project } from '../support/schema.js';
+import { fixture, project } from '../support/schema.js';
 import { scratchFile } from '../support/scratch.js';
 
 const FACTORS = { pages: 1.3, passing: 1.3, items: 1.5, recent: 2, allRecent: 1.25 };
@@ -204,4 +204,12 @@ test('milliseconds, placeholder times and the values beside a partial unique ind
     { state: 'ended' },
   ]);
   expect(await twin.one('select min(sent_at) from messages')).toBeGreaterThan(Date.parse('2026-01-19'));
+});
+
+test('the rows that the members of a workspace share are written once', async () => {
+  const ddl = fixture('schemas/history-behind-a-membership.sql');
+  const production = await twinOf(sqlite, undefined, { ddl, users: 300, avgEvents: 15, maxEvents: 500 });
+  const twin = await twinOf(sqlite, await profile({ db: production.db }), { ddl });
+  const rows = 'select count(*) from readings';
+  expect((await twin.one(rows)) / (await production.one(rows))).toBeCloseTo(1, 1);
 });
