@@ -1,4 +1,5 @@
 import { at, firstIndex, sumOf } from '../base/arrays.js';
+import { evenSampleOf } from '../base/quantiles.js';
 import { heavyCount } from '../schemas/activity.js';
 import type { UserCounts } from '../schemas/population.js';
 import { MIN_OWNERS } from './privacy.js';
@@ -30,8 +31,8 @@ function sampleOf(members: number[], { ids, events }: UserCounts): string[] {
   const short = members.filter((user) => at(events, user) <= MAX_HISTORY_ROWS);
   const users = short.length > 0 ? short : members.slice(-1);
   const affordable = Math.floor((SAMPLE.rows * users.length) / sumOf(users, (user) => at(events, user)));
-  const length = Math.min(users.length, SAMPLE.maxUsers, Math.max(SAMPLE.minUsers, affordable));
-  return Array.from({ length }, (_, place) => at(ids, at(users, Math.floor(((place + 0.5) * users.length) / length))));
+  const count = Math.min(SAMPLE.maxUsers, Math.max(SAMPLE.minUsers, affordable));
+  return evenSampleOf(users, count).map((user) => at(ids, user));
 }
 
 /** Divides the users who have rows into bands, from the heaviest. No band is so small that it describes single users. */

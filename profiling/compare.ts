@@ -1,4 +1,4 @@
-import { at, sumOf } from '../base/arrays.js';
+import { sumOf } from '../base/arrays.js';
 import type { Activity } from '../schemas/activity.js';
 import {
   type ComparedFigure,
@@ -11,6 +11,7 @@ import {
   totalCountsOf,
 } from '../schemas/profile.js';
 import type { ColumnProfile, TableProfile } from '../schemas/table-profile.js';
+import { rowsUpTo } from '../values/popularity.js';
 
 // Sets the figures of a twin beside those of the profile that it should match.
 
@@ -86,12 +87,7 @@ const meanOf = (values: number[] | undefined): number | undefined => values && s
 
 /** The share of the rows that have the commonest value, or a value among the commonest hundredth if there are many. */
 function skewOf({ ranks, distinct = 0 }: ColumnProfile): number | undefined {
-  const rank = Math.max(1, distinct / 100);
-  const next = ranks?.findIndex(([one]) => one >= rank) ?? -1;
-  if (!ranks || next < 0) return undefined;
-  const [fromRank, fromShare] = ranks[next - 1] ?? [0, 0];
-  const [toRank, toShare] = at(ranks, next);
-  return fromShare + ((toShare - fromShare) * (rank - fromRank)) / (toRank - fromRank);
+  return ranks && rowsUpTo(ranks, Math.max(1, distinct / 100));
 }
 
 function columnFiguresOf(

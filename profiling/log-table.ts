@@ -159,11 +159,9 @@ function columnOf(scan: LogScan, name: string, place: number): ProfiledColumn {
 /** The places of the columns whose names may stand in a profile. A field of a record must be used by enough users. */
 function namedPlaces({ names, sample, areNamesData }: LogScan): number[] {
   const ownersOf = (rows: SampledRow[]): number => new Set(rows.map(({ owner }) => owner)).size;
-  const needed = areNamesData ? Math.min(MIN_OWNERS, ownersOf(sample)) : 0;
-  return [...names.keys()].filter(
-    (place) =>
-      !isValueName(at(names, place)) && ownersOf(sample.filter(({ texts }) => texts[place] !== null)) >= needed,
-  );
+  const needed = Math.min(MIN_OWNERS, ownersOf(sample));
+  const isShared = (place: number): boolean => ownersOf(sample.filter(({ texts }) => texts[place] !== null)) >= needed;
+  return [...names.keys()].filter((place) => !isValueName(at(names, place)) && (!areNamesData || isShared(place)));
 }
 
 /** Says what is known about the log's times, and returns whether they can be used. */

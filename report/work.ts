@@ -1,4 +1,5 @@
 import { at } from '../base/arrays.js';
+import { evenQuantilesOf } from '../base/quantiles.js';
 import { counted } from '../base/quantities.js';
 import { briefStatement } from '../base/sql-text.js';
 import type { Result, Unit, WorkResult } from '../schemas/result.js';
@@ -29,9 +30,7 @@ const COLUMNS: [title: string, figure: keyof WorkBand, unit: Unit][] = [
 function spaced(bands: WorkBand[], count: number): WorkBand[] {
   if (bands.length <= count) return bands;
   const active = bands.filter(({ maxEvents }) => maxEvents > 0);
-  return Array.from({ length: count }, (_, place) =>
-    at(active, Math.round((place * (active.length - 1)) / (count - 1))),
-  );
+  return evenQuantilesOf(active, count);
 }
 
 /** Without statements, the responses are worth a table only if they report the database's time or grow. */

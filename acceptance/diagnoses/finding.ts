@@ -1,3 +1,4 @@
+import { rounded } from '../../base/quantiles.js';
 import type { AdvisedIndex } from '../../database/work.js';
 import type { Diagnosis } from '../../schemas/result.js';
 import type { WorkFindings } from '../../stress/experiments/work/findings.js';
@@ -36,9 +37,7 @@ export type Diagnose = (measurements: Measurements) => Finding[];
 /** Leaves out the figures that were not measured. */
 export function evidenceOf(figures: Evidence): Evidence {
   const known = Object.entries(figures).filter(([, value]) => Number.isFinite(value));
-  return Object.fromEntries(
-    known.map(([name, value]) => [name, Number.isInteger(value) ? value : Number(value.toPrecision(4))]),
-  );
+  return Object.fromEntries(known.map(([name, value]) => [name, Number.isInteger(value) ? value : rounded(value)]));
 }
 
 export function statementEvidence(light: StatementBand, heavy: StatementBand): Evidence {

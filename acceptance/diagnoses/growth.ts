@@ -53,6 +53,11 @@ export function jumps(bands: StatementBand[]): boolean {
   });
 }
 
+/** Whether a statement reads all of a user's rows in order to return fewer. */
+function summarises({ reads = [] }: StatementProfile): boolean {
+  return reads.some(({ needs }) => needs === 'summary' || needs === 'ranked');
+}
+
 export function callGrowthOf({ bands, text }: StatementProfile): Growth | undefined {
   const light = lightestOf(bands);
   const heavy = peakOf(bands, ({ calls }) => calls);
@@ -72,18 +77,17 @@ export function rowGrowthOf(statement: StatementProfile): Growth | undefined {
     reads.length > 0 &&
     reads.every(({ needs }) => needs === 'first' || needs === 'sorted');
   // An aggregate that returns few groups for many events is costly for what it reads, and not for what it returns.
-  const isSummary =
-    reads.some(({ needs }) => needs === 'summary' || needs === 'ranked') && heavy.rows < heavy.events / 10;
+  const isSummary = summarises(statement) && heavy.rows < heavy.events / 10;
   const minRows = isLimited ? USELESS_LIMIT_ROWS : MIN_UNBOUNDED_ROWS;
   return !isSummary && heavy.rows >= Math.max(minRows, 4 * light.rows) ? { light, heavy } : undefined;
 }
 
 /** Finds pages that grow for a reason other than more calls or more rows returned. */
 export function pageGrowthOf(statement: StatementProfile): Growth | undefined {
-  const { bands, reads = [] } = statement;
+  const { bands } = statement;
   const heavy = peakOf(bands, ({ pages }) => pages);
   if (!heavy || callGrowthOf(statement) || rowGrowthOf(statement)) return undefined;
-  const isSummary = reads.some(({ needs }) => needs === 'summary' || needs === 'ranked');
+  const isSummary = summarises(statement);
   const lighter = bands.filter(({ events }) => events <= heavy.events / 4);
   const light = lightestOf(lighter.filter(({ rows }) => isSummary || rows >= 0.5 * heavy.rows));
   return light && heavy.pages >= Math.max(3 * light.pages, light.pages + MIN_COSTLY_PAGES)

@@ -1,3 +1,4 @@
+import { rounded } from '../../base/quantiles.js';
 import { finiteOrNull } from '../../base/quantities.js';
 import type { Moment } from '../../schemas/result.js';
 import type { PhaseRun } from '../load/session.js';
@@ -12,7 +13,7 @@ const REQUESTS_PER_MOMENT = 20;
  */
 export function timelineOf({ recorder, durationMs, health }: PhaseRun, originAt: number): Moment[] {
   const count = Math.max(MIN_MOMENTS, Math.min(MAX_MOMENTS, Math.floor(recorder.total.count / REQUESTS_PER_MOMENT)));
-  const rounded = (value: number): number | null => finiteOrNull(Number(value.toPrecision(4)));
+  const stored = (value: number): number | null => finiteOrNull(rounded(value));
   return recorder.windows.spans(durationMs, count).map(({ fromMs, widthMs: wholeMs, histogram, finished }) => {
     const widthMs = Math.min(wholeMs, durationMs - fromMs);
     return {
@@ -20,10 +21,10 @@ export function timelineOf({ recorder, durationMs, health }: PhaseRun, originAt:
       widthMs: Number(widthMs.toFixed(3)),
       sent: histogram.count,
       failed: histogram.failed,
-      throughput: rounded((1000 * finished) / widthMs),
-      p50Ms: rounded(histogram.quantileMs(0.5)),
-      p95Ms: rounded(histogram.quantileMs(0.95)),
-      p99Ms: rounded(histogram.quantileMs(0.99)),
+      throughput: stored((1000 * finished) / widthMs),
+      p50Ms: stored(histogram.quantileMs(0.5)),
+      p95Ms: stored(histogram.quantileMs(0.95)),
+      p99Ms: stored(histogram.quantileMs(0.99)),
     };
   });
 }

@@ -1,4 +1,5 @@
 import { at, groupBy } from '../../../base/arrays.js';
+import { rounded } from '../../../base/quantiles.js';
 import { finiteOrNull } from '../../../base/quantities.js';
 import type { WorkCounts } from '../../../database/work.js';
 import type { WorkResult } from '../../../schemas/result.js';
@@ -18,8 +19,6 @@ export function storedText(text: string): string {
 function largest(values: number[]): number | null {
   return finiteOrNull(Math.max(...values.filter((value) => !Number.isNaN(value))));
 }
-
-const rounded = (ms: number): number => Number(ms.toPrecision(4));
 
 function largestCounts(all: WorkCounts[]): WorkResult['max'] {
   const of = (name: keyof WorkCounts): number | null => largest(all.map((counts) => counts[name]));

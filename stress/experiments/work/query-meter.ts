@@ -1,4 +1,5 @@
-import { at, groupBy } from '../../../base/arrays.js';
+import { groupBy } from '../../../base/arrays.js';
+import { evenSampleOf } from '../../../base/quantiles.js';
 import type { Querying } from '../../../targets/capabilities.js';
 import type { Session } from '../../load/session.js';
 import { bandOf, type Population } from '../../population/population.js';
@@ -10,8 +11,7 @@ const USERS_PER_BAND = 3;
 
 function spreadOver(band: RequestWork[]): RequestWork[] {
   const sorted = band.toSorted((a, b) => a.user.events - b.user.events);
-  const count = Math.min(USERS_PER_BAND, sorted.length);
-  return Array.from({ length: count }, (_, place) => at(sorted, Math.floor(((place + 0.5) * sorted.length) / count)));
+  return evenSampleOf(sorted, USERS_PER_BAND);
 }
 
 /** Counts a query's work by running it again after the sweep, so that the counting is no part of any latency. */
