@@ -4,12 +4,17 @@ import { type DatasetInput, datasetOption } from '../schemas/dataset.js';
 import * as option from '../schemas/options.js';
 import type { MetricsSnapshot } from '../schemas/snapshot.js';
 import { type TargetOptions, targetSchema } from '../schemas/target.js';
+import type { Side } from '../stress/experiments/paired/order.js';
 import { MAX_RATE } from '../stress/load/pacers.js';
 import type { LoadProgress } from '../stress/load/session.js';
 import type { WorkerProvider } from '../stress/shards/messages.js';
 
 export interface RunOptions {
   target: TargetOptions;
+  /** The current version of the service. It gets the same requests in turns with `target`, and a regression from it blocks. */
+  against?: TargetOptions;
+  /** The regression that a comparison allows, as a share of the figure that it compares with. Default 0.1. */
+  tolerance?: number;
   /** The SQLite file or `postgres://` URL that holds the users. Default `cliffgate.db`. */
   db?: string;
   /** The `dataset` of a config, which says where the users and their events are. Default: what `generate` wrote. */
@@ -49,6 +54,8 @@ export const DEFAULT_MAX_IN_FLIGHT = 5000;
 
 export const runFields = {
   target: targetSchema,
+  against: targetSchema.optional(),
+  tolerance: shareField(0, 0.1),
   db: option.dbOption.default(option.DEFAULT_DB),
   dataset: datasetOption,
   population: z.string().min(1, { error: 'a file name, not empty' }).optional(),
@@ -57,8 +64,10 @@ export const runFields = {
   seed: option.seedOption,
   signal: option.signalOption,
   onProgress: option.callback<LoadProgress>(),
-  // Only the command line passes this option.
+  // Only the command line passes these options.
   onSnapshot: option.callback<MetricsSnapshot>(),
+  againstLabel: z.string().optional(),
+  createLog: z.custom<(side: Side) => string>().optional(),
 };
 
 export const sweepFields = {

@@ -10,19 +10,23 @@ import { type Clock, realClock } from '../stress/load/clock.js';
 import { warmUpUsers } from '../stress/load/prepare.js';
 import { RateCap } from '../stress/load/rate-cap.js';
 import type { Session } from '../stress/load/session.js';
+import { MachineMeter } from '../stress/metrics/machine.js';
 import { hasUsers, loadPopulation, type PopulationSource } from '../stress/population/load.js';
 import { type Population, roundRobin } from '../stress/population/population.js';
 import { openTarget } from '../targets/open.js';
 import { NO_USER, type Target } from '../targets/target.js';
+import type { AgainstPlan } from './against/plan.js';
 import { DEFAULT_MAX_IN_FLIGHT, type RunSettings } from './options.js';
 
-/** What a command takes from the world around it. Tests replace both parts to run a command in virtual time. */
+/** What a command takes from the world around it. Tests replace these parts to run a command in virtual time. */
 export interface Environment {
   clock: Clock;
   openTarget: typeof openTarget;
+  /** Without it, the result says nothing about the machine. */
+  machineMeter?(): MachineMeter;
 }
 
-export const REAL_ENVIRONMENT: Environment = { clock: realClock, openTarget };
+export const REAL_ENVIRONMENT: Environment = { clock: realClock, openTarget, machineMeter: () => new MachineMeter() };
 
 export interface SessionPlan {
   target: Target;
@@ -33,12 +37,15 @@ export interface SessionPlan {
   maxRate?: number;
   /** Whether the run may build an index. */
   triesAdvice?: boolean;
+  against?: AgainstPlan;
 }
 
 export type SessionSettings = RunSettings & PopulationSource;
 
 export interface OpenSession {
   session: Session;
+  /** The session of the current version, in a paired comparison. */
+  currentSession?: Session;
   /** It is absent if the command needs no users. */
   population?: Population;
   /** The light users who are set aside for the first request and the warm-up. */
@@ -69,8 +76,10 @@ async function wantsUsers({ target, needsUsers }: SessionPlan, settings: Session
   return target.describe().namesUser && (!target.capabilities.journeys || (await hasUsers(settings)));
 }
 
-function readPopulation(target: Target, settings: SessionSettings): Promise<Population> {
-  const { timeoutMs, columns } = target.describe();
+function readPopulation({ target, against }: SessionPlan, settings: SessionSettings): Promise<Population> {
+  const { timeoutMs, columns: own } = target.describe();
+  const others = against?.target.describe().columns;
+  const columns = others ? [...new Set([...(own ?? []), ...others])] : own;
   return loadPopulation({ ...settings, query: target.capabilities.query?.statement, timeoutMs, columns });
 }
 
@@ -91,20 +100,21 @@ function reachable(db: string): Promise<Database | undefined> {
     .catch(() => undefined);
 }
 
-/** Reads the target's files and the users, does the work, and then closes the target. */
+/** Reads the targets' files and the users, does the work, and then closes the targets. */
 export async function inSession<T>(
   plan: SessionPlan,
   settings: SessionSettings,
   work: (open: OpenSession) => Promise<T>,
 ): Promise<T> {
-  const { target, clock, maxRate } = plan;
+  const { target, clock, maxRate, against } = plan;
   const { seed, onProgress, onSnapshot, maxInFlight = DEFAULT_MAX_IN_FLIGHT } = settings;
   const signal = signalOf(target, settings);
   try {
     await target.capabilities.files?.load();
+    await against?.target.capabilities.files?.load();
     const hasPopulation = await wantsUsers(plan, settings);
     const database = hasPopulation || target.capabilities.query ? await prepareDatabase(plan, settings) : {};
-    const population = hasPopulation ? await readPopulation(target, settings) : undefined;
+    const population = hasPopulation ? await readPopulation(plan, settings) : undefined;
     const warmedUsers = population ? warmUpUsers(population, seed) : [NO_USER];
     const session = {
       target,
@@ -117,8 +127,16 @@ export async function inSession<T>(
       maxInFlight,
       rateCap: maxRate ? new RateCap(maxRate, clock) : undefined,
     };
-    return await work({ session, population, warmedUsers, database });
+    // The progress and the live figures describe the candidate.
+    const currentSession = against && {
+      ...session,
+      target: against.target,
+      nextWarmUpUser: roundRobin(warmedUsers),
+      onProgress: undefined,
+      onSnapshot: undefined,
+    };
+    return await work({ session, currentSession, population, warmedUsers, database });
   } finally {
-    await target.close();
+    await Promise.all([target.close(), against?.target.close()]);
   }
 }

@@ -13,7 +13,8 @@ const SURE_DELAY_MS = 20;
 export function uncheckedFailureWarnings(checks: CheckResult[], phases: PhaseResult[]): Warning[] {
   const failed = sumOf(phases, (phase) => phase.failed);
   const isChecked = checks.some(
-    ({ metric, outcome, request }) => metric === 'errorRate' && request === undefined && outcome !== 'skipped',
+    ({ kind, metric, outcome, request }) =>
+      kind !== 'against' && metric === 'errorRate' && request === undefined && outcome !== 'skipped',
   );
   if (failed === 0 || isChecked || checks.some(({ outcome }) => outcome === 'fail')) return [];
   const sent = counted(

@@ -1,8 +1,9 @@
-// Prints the tables of docs/verdicts.md and docs/cliff.md. The runs are seeded, so every machine prints the same.
+// Prints the tables of docs/verdicts.md, docs/cliff.md and docs/pull-requests.md. The runs are seeded, so every machine prints the same.
 // Usage: npm run calibrate [-- RUNS]
 
 import { accuracy, powerLawPopulation, SERVICES } from './simulate/cliffs.js';
 import { calibrate, drifting, independent, type LatencyDistribution, queue } from './simulate/latencies.js';
+import { PAIRED_SETUPS, pairedErrorRates } from './simulate/paired.js';
 
 const runs = Number(process.argv[2] ?? 1000);
 const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
@@ -54,3 +55,14 @@ for (const service of SERVICES) {
     named.join(', '),
   );
 }
+
+const comparisons = Math.ceil(runs / 10);
+console.log(`\nPaired comparisons, ${comparisons} runs each\n`);
+header(
+  'Command, and how the speed drifts',
+  'Equal: not approved',
+  '25% slower: blocked',
+  'Heavy users twice as slow: blocked',
+);
+for (const setup of PAIRED_SETUPS)
+  row(setup.name, ...Object.values(await pairedErrorRates(setup, comparisons)).map(percent));

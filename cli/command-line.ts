@@ -21,6 +21,9 @@ function redactHeader(line: string): string {
 const REDACTORS = new Map(
   Object.entries({
     '--url': redactUrl,
+    '--against': redactUrl,
+    '--ready': redactUrl,
+    '--start': (): string => HIDDEN,
     '--db': redactUrl,
     '--queue': redactUrl,
     '--header': redactHeader,

@@ -81,6 +81,7 @@ export const userTableFlag = (): Option =>
 export const seedFlag = (): Option => numberFlag('--seed <n>', 'the seed of every random choice (default 42)');
 export const jsonFlag = (): Option =>
   textFlag('--json', 'print the result as JSON, and nothing else, on standard output');
+export const verboseFlag = (): Option => textFlag('--verbose', 'print every table');
 export const outFlag = (): Option =>
   textFlag('--out <dir>', 'where the result and its reports are saved (default cliffgate-runs/<time>)');
 export const summaryFileFlag = (): Option =>
@@ -98,7 +99,7 @@ export const checkFlag = (example: string): Option =>
 export const paramFlag = (): Option =>
   listFlag('--param <name=value>', "a value for a query's parameter, by its name or number");
 export const skipExerciseFlag = (): Option =>
-  listFlag('--skip-check <name>', 'a check to skip, such as data.exercised (for --query) or answers (for cliff)');
+  listFlag('--skip-check <name>', 'a check or comparison to skip, such as data.exercised or answers');
 export const maxInFlightFlag = (): Option =>
   numberFlag('--max-in-flight <n>', 'at a fixed rate, skip a request if this many are in flight (default 5000)');
 
@@ -145,19 +146,28 @@ export function addTargetFlags(command: Command): Command {
     textFlag('--body <text|@file>', 'the request body, which may contain {{user.id}}'),
     textFlag('--protocol <name>', 'feast, tecton, oip, tfserving, mlflow, graphql, openai or triton-generate'),
     textFlag('--model <name>', "the protocol's model, endpoint or feature service"),
-    numberFlag('--entities <n>', 'users in each request of a protocol (default 1)'),
-    textFlag('--only <name>', "send only this one of the config's requests"),
     textFlag('--scenario <file>', 'a TypeScript scenario; its paths are added to --url'),
     textFlag('--query <sql|@file>', 'a SELECT to run on --db, with :user_id bound'),
     paramFlag(),
-    textFlag('--prepared', 'prepare --query, as many drivers do'),
     durationFlag(
       '--timeout <time>',
       'the time limit for a request and its whole response (default 10s, or 60s for a model)',
     ),
     textFlag('--reference', "start and test cliffgate's reference service"),
+  ]);
+  addFlags(command, 'More on the target', [
+    numberFlag('--entities <n>', 'users in each request of a protocol (default 1)'),
+    textFlag('--only <name>', "send only this one of the config's requests"),
+    textFlag('--prepared', 'prepare --query, as many drivers do'),
     ...featuresFlags(),
     poolFlag(),
+  ]);
+  addFlags(command, 'Pull requests', [
+    textFlag('--start <command>', 'run the service, and stop it at the end'),
+    textFlag('--ready <url>', 'answers 2xx when the service is ready'),
+    durationFlag('--wait <time>', 'the wait for the service (default 60s)'),
+    textFlag('--against <url|label>', 'the current version, to compare with'),
+    shareFlag('--tolerance <share>', 'the allowed regression (default 10%)'),
   ]);
   addFlags(command, 'Language models', [
     textFlag('--api <name>', 'chat, completions or embeddings (default: what --url ends in, or chat)'),
@@ -210,6 +220,7 @@ export function addTargetFlags(command: Command): Command {
   addFlags(command, 'Run', [
     durationFlag('--warmup <time>', 'how long to send light load before anything is measured (default 1s)'),
     jsonFlag(),
+    verboseFlag(),
     outFlag(),
   ]);
   return addFlags(command, 'Comparing and watching', [

@@ -1,7 +1,14 @@
 import { type Command, Help, Option } from 'commander';
 
 /** For these groups, --help lists only the names of the flags, so that it fits on a screen or two. */
-const COLLAPSED_GROUPS = ['Tuning:', 'Language models:', 'Connection:', 'Comparing and watching:', 'Several machines:'];
+const COLLAPSED_GROUPS = [
+  'Tuning:',
+  'More on the target:',
+  'Language models:',
+  'Connection:',
+  'Comparing and watching:',
+  'Several machines:',
+];
 
 const URL_FLAG = "--url 'http://localhost:8080/features/{{user.id}}'";
 

@@ -5,9 +5,10 @@ import { counted } from '../base/quantities.js';
 import { conversationText } from '../report/conversation.js';
 import { printable } from '../report/layout.js';
 import { EXIT } from './exit.js';
+import { chooseTargets } from './labels.js';
 import { print } from './output.js';
 import { type RunFlags, splitFlags } from './run-targets.js';
-import { labelsOf, resolveOptions, runOnTarget } from './target.js';
+import { resolveOptions, runOnTarget } from './target.js';
 
 function onceText({ user, conversations, error, detail }: Once): string {
   const parts = [
@@ -20,10 +21,10 @@ function onceText({ user, conversations, error, detail }: Once): string {
 
 /** Runs `stress --once`. Flags that shape the load are ignored, so that --once can be added to any command line. */
 export async function runOnce(given: RunFlags<RunOptions>): Promise<void> {
-  const [{ json, label: requestedLabel }, all] = splitFlags(given);
+  const [{ json, label: requestedLabel, against }, all] = splitFlags(given);
   if (json) throw badInput('--once has no result for --json to print.', 'Leave out one of them.');
   const flags = { ...all, queue: undefined, workers: undefined, workerWaitMs: undefined };
-  const [label, ...others] = await labelsOf(flags, requestedLabel);
+  const [label, ...others] = (await chooseTargets({ ...flags, against }, requestedLabel)).labels;
   if (others.length > 0)
     throw badInput(
       '--once needs one target, and the config has several.',

@@ -91,13 +91,13 @@ export function withProfileProgress<T>(
 export function withLoadProgress<T>(work: (onProgress: (progress: LoadProgress) => void) => Promise<T>): Promise<T> {
   let recent: LoadProgress[] = [];
   return withStatus((progress: LoadProgress) => {
-    const { phase, elapsedMs, durationMs, succeeded, failed } = progress;
+    const { phase, elapsedMs, durationMs, leftMs = 0, succeeded, failed } = progress;
     recent = [
       ...recent.filter((one) => one.phase === phase && one.elapsedMs < elapsedMs).slice(-RATE_OVER_REPORTS),
       progress,
     ];
     const since = recent.length > 1 ? at(recent, 0) : { succeeded: 0, elapsedMs: 0 };
-    const seconds = Math.ceil(((durationMs ?? 0) - elapsedMs) / 1000);
+    const seconds = Math.ceil(leftMs / 1000);
     const left = `${phase.startsWith('sweep') ? 'up to ' : ''}${seconds} s left`;
     const parts = [
       durationMs === undefined ? `${Math.round(elapsedMs / 1000)} s` : seconds > 0 ? left : 'ending',

@@ -5,9 +5,10 @@ import { dirname, join } from 'node:path';
 import { z } from 'zod';
 import { tryJson } from '../base/json.js';
 import { counted } from '../base/quantities.js';
-import type { Result, Warning } from '../schemas/result.js';
+import type { CliffResult, Result, Warning } from '../schemas/result.js';
 import type { TargetOptions } from '../schemas/target.js';
-import { listenerOf } from './listener.js';
+import { type Address, addressOf, listenersOf } from '../stress/processes/listener.js';
+import { serviceUrlOf } from '../stress/service/readiness.js';
 
 // A first touch is a user's first request in one run only, so an earlier run may have filled the service's cache. CI
 // often retries in a new folder, so the last run on each service is remembered for the user of the machine.
@@ -27,28 +28,30 @@ const recordSchema = z.object({
 
 type RunRecord = z.infer<typeof recordSchema>;
 
+const listenerOf = (address: Address): string | undefined => listenersOf(address).join() || undefined;
+
 /** What earlier runs may have left in one service's cache. */
 export class RecentRuns {
   private constructor(
     private readonly path: string,
-    private readonly origin: URL,
+    private readonly address: Address,
     /** It is absent if there was no earlier run, or if the service has been reset or restarted since. */
     private readonly last: RunRecord | undefined,
   ) {}
 
-  /** Returns undefined for a target without a fixed address, such as a query. */
-  static of({ url, requests = {} }: TargetOptions, isReset: boolean): RecentRuns | undefined {
-    const address = [url, ...Object.values(requests).map((request) => request.url)].find(
-      (one) => one && URL.canParse(one),
-    );
-    if (!address) return undefined;
-    const { protocol, host } = new URL(address);
+  /** Returns undefined for a target without a fixed address, such as a query. A fresh process counts as a reset. */
+  static of(target: TargetOptions, hasReset: boolean): RecentRuns | undefined {
+    const url = serviceUrlOf(target);
+    const address = addressOf(url ?? '');
+    if (!url || !address || !URL.canParse(url)) return undefined;
+    const isReset = hasReset || target.start !== undefined;
+    const { protocol, host } = new URL(url);
     const origin = new URL(`${protocol}//${host.replace(/^(127\.0\.0\.1|\[::1\])/, 'localhost')}`);
     const folder = join(process.env.XDG_STATE_HOME || join(homedir(), '.local', 'state'), 'cliffgate', 'recent-runs');
     const path = join(folder, `${createHash('sha256').update(origin.href).digest('hex').slice(0, 32)}.json`);
     const last = isReset ? undefined : readRecord(path);
-    const listener = last?.listener && listenerOf(origin);
-    return new RecentRuns(path, origin, listener && listener !== last?.listener ? undefined : last);
+    const listener = last?.listener && listenerOf(address);
+    return new RecentRuns(path, address, listener && listener !== last?.listener ? undefined : last);
   }
 
   /** Whether a cache hid a cliff of this service, and may still hold the users who would show it. */
@@ -64,14 +67,19 @@ export class RecentRuns {
     return [{ code: 'recent-run', message }];
   }
 
-  remember({ cliff, advice, work, checks }: Result): void {
+  remember({
+    cliff,
+    advice,
+    work,
+    checks,
+  }: Pick<Result, 'advice' | 'work' | 'checks'> & { cliff?: Pick<CliffResult, 'hiddenByCache' | 'advice'> }): void {
     const endedAtMs = Date.now();
     const cacheHidesWork =
       work?.isCached && checks.some(({ phase, outcome }) => phase === 'work' && outcome === 'fail');
     const wasSlowOnlyAtFirst =
       cacheHidesWork || cliff?.hiddenByCache || [advice, cliff?.advice].some((one) => one?.code === 'give-reset');
     const hiddenCliffAtMs = wasSlowOnlyAtFirst ? endedAtMs : this.last?.hiddenCliffAtMs;
-    const record: RunRecord = { endedAtMs, listener: listenerOf(this.origin), hiddenCliffAtMs };
+    const record: RunRecord = { endedAtMs, listener: listenerOf(this.address), hiddenCliffAtMs };
     try {
       mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
       writeFileSync(this.path, JSON.stringify(record));

@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { appendFileSync, closeSync, existsSync, openSync, readSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { at } from '../base/arrays.js';
 import { badInput, messageOf } from '../base/errors.js';
@@ -15,14 +15,24 @@ import { saveFile } from './save.js';
 const HTML = 'report.html';
 const MARKDOWN = 'report.md';
 const JUNIT = 'junit.xml';
+const LOGS = { candidate: 'service.log', current: 'against.log' };
+
+function isOwnFile(path: string): boolean {
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
+  const start = Buffer.alloc(200);
+  const file = openSync(path, 'r');
+  try {
+    readSync(file, start);
+  } finally {
+    closeSync(file);
+  }
+  return start.includes(SIGNATURE);
+}
 
 /** Throws if a report would overwrite a file in the folder that cliffgate did not write. */
-export function requireOwnReports(folder: string): void {
-  for (const path of [HTML, MARKDOWN, JUNIT].map((name) => join(folder, name))) {
-    if (
-      existsSync(path) &&
-      !(statSync(path).isFile() && readFileSync(path, 'latin1').slice(0, 200).includes(SIGNATURE))
-    )
+export function requireOwnReports(folder: string, names = [HTML, MARKDOWN, JUNIT]): void {
+  for (const path of names.map((name) => join(folder, name))) {
+    if (existsSync(path) && !isOwnFile(path))
       throw badInput(`${path} exists, and cliffgate did not write it.`, 'Move it, or choose another --out.');
   }
 }
@@ -31,6 +41,19 @@ export function requireOwnReports(folder: string): void {
 export function removeReports(folder: string): void {
   requireOwnReports(folder);
   for (const name of [HTML, MARKDOWN, JUNIT]) rmSync(join(folder, name), { force: true });
+  for (const path of Object.values(LOGS).map((name) => join(folder, name))) if (isOwnFile(path)) rmSync(path);
+}
+
+/** Creates the file for the log of a service that the run starts, and returns its path. */
+export function createLog(folder: string, side: keyof typeof LOGS): string {
+  requireOwnReports(folder, [LOGS[side]]);
+  const path = join(folder, LOGS[side]);
+  saveFile(path, `# ${SIGNATURE}: the output of the service, with *** in place of each known secret.\n`);
+  return path;
+}
+
+export function htmlReportIn(folder: string): string {
+  return join(folder, HTML);
 }
 
 /**

@@ -7,12 +7,13 @@ import { compare } from '../report/compare/compare.js';
 import { comparisonText } from '../report/compare/outputs.js';
 import { terminalText } from '../report/terminal.js';
 import type { Result } from '../schemas/result.js';
-import { print, printMessage, wantsColour } from './output.js';
+import { printMessage, printReport, wantsColour } from './output.js';
 import { appendStepSummary, saveReports } from './report-files.js';
 import { newFolder, RESULT_FILE, requireWritableFolder } from './runs.js';
 import { appendSummary, readSummaryFile } from './summary-file.js';
 
 export interface ReportFlags {
+  verbose?: boolean;
   out?: string;
   labels?: string[];
   summaryFile?: string;
@@ -35,7 +36,7 @@ function resultsAt(path: string): string[] {
   return existsSync(own) || within.length === 0 ? [own] : within;
 }
 
-export async function report(given: string[], { out, labels, summaryFile }: ReportFlags): Promise<void> {
+export async function report(given: string[], { out, labels, summaryFile, verbose }: ReportFlags): Promise<void> {
   const paths = given.flatMap(resultsAt);
   if (labels && labels.length !== paths.length)
     throw badInput(
@@ -56,5 +57,7 @@ export async function report(given: string[], { out, labels, summaryFile }: Repo
   appendStepSummary(saveReports(results, out ?? newFolder(new Date())));
   if (summaryFile !== undefined) appendSummary(summaryFile, results);
   printMessage('');
-  print(results.length > 1 ? comparisonText(compare(results)) : terminalText(at(results, 0), wantsColour()));
+  printReport(
+    results.length > 1 ? comparisonText(compare(results)) : terminalText(at(results, 0), wantsColour(), verbose),
+  );
 }

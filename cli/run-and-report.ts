@@ -1,4 +1,5 @@
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { withRenewedAdvice } from '../acceptance/advice/run.js';
 import { at } from '../base/arrays.js';
 import { CliffgateError } from '../base/errors.js';
@@ -7,17 +8,19 @@ import { comparisonBody, comparisonText } from '../report/compare/outputs.js';
 import type { Markup } from '../report/html/markup.js';
 import { runBody } from '../report/html/run.js';
 import { banner } from '../report/html/top.js';
+import { savedReportBody } from '../report/live.js';
 import { terminalText } from '../report/terminal.js';
 import type { Result } from '../schemas/result.js';
 import { EXIT, exitCodeOf, explainFailure, interruptSignal } from './exit.js';
 import { type Monitor, type MonitorFlags, startMonitor } from './monitor/monitor.js';
-import { print, printJson, printMessage, wantsColour } from './output.js';
-import { appendStepSummary, saveReports } from './report-files.js';
+import { printJson, printMessage, printReport, wantsColour } from './output.js';
+import { appendStepSummary, htmlReportIn, saveReports } from './report-files.js';
 import { newFolder, requireWritableFolder, retireEarlierRun, saveResult } from './runs.js';
 import { appendSummary, readSummaryFile } from './summary-file.js';
 
 export interface OutputFlags extends MonitorFlags {
   json?: boolean;
+  verbose?: boolean;
   out?: string;
   label?: string;
   summaryFile?: string;
@@ -27,7 +30,8 @@ export interface OutputFlags extends MonitorFlags {
 export interface PlannedRun {
   label?: string;
   commandLine: string;
-  run(monitor: Monitor | undefined): Promise<Result>;
+  /** `folder` is where the run's result will be saved. */
+  run(monitor: Monitor | undefined, folder: string): Promise<Result>;
 }
 
 /** Renders what the live page shows after the command has ended. */
@@ -47,20 +51,29 @@ function saveRun(result: Result, folder: string, { summaryFile }: OutputFlags): 
   return markdown;
 }
 
-async function completedResult({ label, commandLine, run }: PlannedRun, monitor: Monitor | undefined): Promise<Result> {
-  const result = await run(monitor);
+async function completedResult(
+  { label, commandLine, run }: PlannedRun,
+  monitor: Monitor | undefined,
+  folder: string,
+): Promise<Result> {
+  const result = await run(monitor, folder);
   return withRenewedAdvice({ ...result, ...(label === undefined ? {} : { label }), commandLine });
 }
 
-async function runOne(planned: PlannedRun, flags: OutputFlags, monitor: Monitor | undefined): Promise<FinalPage> {
-  const result = await completedResult(planned, monitor);
+async function runOne(
+  planned: PlannedRun,
+  folder: string,
+  flags: OutputFlags,
+  monitor: Monitor | undefined,
+): Promise<FinalPage> {
+  const result = await completedResult(planned, monitor, folder);
   try {
-    appendStepSummary(saveRun(result, flags.out ?? newFolder(new Date(result.startedAt)), flags));
+    appendStepSummary(saveRun(result, folder, flags));
     printMessage('');
   } finally {
     // The result is printed even if it cannot be saved.
     if (flags.json) printJson(result);
-    else print(terminalText(result, wantsColour()));
+    else printReport(terminalText(result, wantsColour(), flags.verbose));
   }
   process.exitCode = exitCodeOf(result);
   return () => runBody(result);
@@ -71,8 +84,12 @@ function runFolderOf(folder: string, { label = 'run' }: PlannedRun, index: numbe
 }
 
 /** Makes the runs in order, and compares them. If one run fails to start, the others are still run and compared. */
-async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Monitor | undefined): Promise<FinalPage> {
-  const folder = flags.out ?? newFolder(new Date());
+async function runSeveral(
+  plans: PlannedRun[],
+  folder: string,
+  flags: OutputFlags,
+  monitor: Monitor | undefined,
+): Promise<FinalPage> {
   const results: Result[] = [];
   const codes: number[] = [];
   const withoutResult = new Set(plans.keys());
@@ -82,9 +99,9 @@ async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Moni
     printMessage(`Run ${index + 1} of ${plans.length}: ${label}`);
     try {
       interruptSignal().throwIfAborted();
-      const result = await completedResult({ ...planned, label }, monitor);
+      const result = await completedResult({ ...planned, label }, monitor, runFolder);
       saveRun(result, runFolder, flags);
-      if (!flags.json) print(`== ${label} ==\n${terminalText(result, wantsColour())}\n`);
+      if (!flags.json) printReport(`== ${label} ==\n${terminalText(result, wantsColour(), flags.verbose)}\n`);
       results.push(result);
       withoutResult.delete(index);
       codes.push(exitCodeOf(result));
@@ -99,7 +116,7 @@ async function runSeveral(plans: PlannedRun[], flags: OutputFlags, monitor: Moni
   const missingLabels = [...new Set([...withoutResult].map((index) => at(plans, index).label ?? 'run'))];
   if (results.length > 0) appendStepSummary(saveReports(results, folder, missingLabels));
   if (flags.json) printJson(results);
-  else if (results.length > 0) print(comparisonText(compare(results, missingLabels)));
+  else if (results.length > 0) printReport(comparisonText(compare(results, missingLabels)));
   process.exitCode = codes.sort((a, b) => SEVERITY.indexOf(a) - SEVERITY.indexOf(b))[0];
   return () => comparisonBody(compare(results, missingLabels));
 }
@@ -115,7 +132,12 @@ export async function runAndReport(flags: OutputFlags, plans: PlannedRun[], base
   let finalPage = (): Markup =>
     banner({ state: 'interrupted', title: 'No result', why: 'The terminal says why.' }, 'cliffgate');
   try {
-    finalPage = await (plans.length > 1 ? runSeveral(plans, flags, monitor) : runOne(at(plans, 0), flags, monitor));
+    const folder = out ?? newFolder(new Date());
+    const body = await (plans.length > 1
+      ? runSeveral(plans, folder, flags, monitor)
+      : runOne(at(plans, 0), folder, flags, monitor));
+    const path = htmlReportIn(resolve(folder));
+    if (existsSync(path)) finalPage = () => savedReportBody(path, body());
   } finally {
     await monitor?.end(finalPage().text);
   }

@@ -27,7 +27,7 @@ export interface TargetFlags
 }
 
 /** A command's flags: its options, with the target's flags in place of `target`. */
-export type Flags<O extends RunOptions> = Omit<O, 'target'> & TargetFlags & ConfigFlags;
+export type Flags<O extends RunOptions> = Omit<O, 'target' | 'against'> & TargetFlags & ConfigFlags;
 
 /** A command's options, after its flags have been merged into its config. */
 export interface ResolvedOptions<O extends RunOptions> {
@@ -40,9 +40,9 @@ export interface ResolvedOptions<O extends RunOptions> {
  * The flags that set a key of the target. `--requests` (a count) and `--features` (a strategy) are left out, because
  * they mean something different from the target's keys of the same name.
  */
-const TARGET_FLAGS = Object.keys(targetSchema.shape).filter((key) => key !== 'requests' && key !== 'features');
+export const TARGET_FLAGS = Object.keys(targetSchema.shape).filter((key) => key !== 'requests' && key !== 'features');
 /** These flags add to the config's values instead of replacing them. */
-const MERGED_FLAGS = ['headers', 'params'];
+export const MERGED_FLAGS = ['headers', 'params'];
 const CHOICES =
   "Give --url 'http://localhost:8080/features/{{user.id}}', --query @features.sql, --scenario file.ts or a target in the config, or --reference to try cliffgate's own service.";
 
@@ -72,6 +72,11 @@ function refuseConflicts(flags: TargetFlags): void {
       `${features ? '--features' : '--precompute-above'} applies only to the reference service.`,
       'Leave it out, or add --reference.',
     );
+  if (reference && (flags.start ?? flags.ready) !== undefined)
+    throw badInput(
+      '--reference starts its own service.',
+      'Leave out --start and --ready, or give --url instead of --reference.',
+    );
   if (reference && (method ?? body ?? protocol) !== undefined) {
     throw badInput(
       '--reference makes its own requests.',
@@ -81,7 +86,7 @@ function refuseConflicts(flags: TargetFlags): void {
 }
 
 /** The config writes `timeout: 10s` where the options have `timeoutMs`. */
-const optionOf = (key: string): string => (key === 'timeout' ? 'timeoutMs' : key);
+export const optionOf = (key: string): string => (key === 'timeout' || key === 'wait' ? `${key}Ms` : key);
 
 /**
  * Decides which keys of the config's target are read. A key is dropped if a flag replaces it, or if the flags choose
@@ -98,38 +103,6 @@ function targetKeyFilter(flags: TargetFlags): (key: string, target: JsonObject) 
       !MERGED_FLAGS.includes(key) && TARGET_FLAGS.includes(key) && Reflect.get(flags, key) !== undefined;
     return !flags.reference && !isReplaced && (kind === configured || takesKey(kind, key));
   };
-}
-
-/**
- * The labels of a command's runs: the requested label, or else every label in the config's `targets`. A single run with
- * no label gives `[undefined]`.
- */
-export async function labelsOf(
-  flags: TargetFlags & ConfigFlags,
-  requested: string | undefined,
-): Promise<(string | undefined)[]> {
-  const [, { targets = {} }] = await withConfig({ ...flags, db: '' });
-  const labels = Object.keys(targets);
-  if (labels.length === 0 || flags.reference) return [requested];
-  if (requested !== undefined) {
-    if (labels.includes(requested)) return [requested];
-    throw badInput(`The config's targets have no label "${requested}".`, `Give --label one of ${labels.join(', ')}.`);
-  }
-  const overridden = TARGET_FLAGS.find(
-    (key) =>
-      !MERGED_FLAGS.includes(key) &&
-      Reflect.get(flags, key) !== undefined &&
-      labels.some((label) =>
-        Object.keys(targets[label] ?? {})
-          .map(optionOf)
-          .includes(key),
-      ),
-  );
-  if (overridden === undefined) return labels;
-  throw badInput(
-    `${flagOf([overridden])} would replace a setting that the config's targets set for themselves.`,
-    'Leave it out, or pick one with --label.',
-  );
 }
 
 /** Builds the target from the config's target and the flags. It fills in variables, and reads each `@file`. */
@@ -221,6 +194,8 @@ export async function runOnTarget<O extends RunOptions, R>(
     printMessage('Stopping once the requests in flight have ended. Interrupt again to quit with no result.');
   const run = (target: O['target']): Promise<R> =>
     withLoadProgress((onProgress) => prepare({ ...options, target, signal, onProgress })());
+  const starts = [options.target, options.against].filter((target) => target?.start !== undefined).length;
+  if (starts > 0) printMessage(starts > 1 ? 'Starting both services.' : 'Starting the service.');
   if (!reference) return run(options.target);
 
   // The service can take many seconds to start, so a bad flag is reported before that.

@@ -14,6 +14,7 @@ function parseRow(row: Record<string, unknown>): Manifest | undefined {
       spec: json('spec'),
       tables: json('tables'),
       profile: json('profile') ?? undefined,
+      reuse: row.reuse ? json('reuse') : undefined,
     });
   } catch {
     return undefined;
@@ -51,7 +52,8 @@ export async function requireManifest(reader: DatabaseReader): Promise<Manifest>
   return manifest;
 }
 
-export async function writeManifest({ sql }: Writer, manifest: Manifest): Promise<void> {
+export async function writeManifest(writer: Writer, manifest: Manifest): Promise<void> {
+  const { sql } = writer;
   await sql.schema
     .createTable(MANIFEST_TABLE)
     .ifNotExists()
@@ -64,6 +66,9 @@ export async function writeManifest({ sql }: Writer, manifest: Manifest): Promis
     .addColumn('tables', 'text')
     .addColumn('profile', 'text')
     .execute();
+  // The table of an earlier version lacks this column.
+  if (!(await writer.columnsOf(MANIFEST_TABLE))?.includes('reuse'))
+    await sql.schema.alterTable(MANIFEST_TABLE).addColumn('reuse', 'text').execute();
   await sql.deleteFrom(MANIFEST_TABLE).execute();
   await sql
     .insertInto(MANIFEST_TABLE)
@@ -76,6 +81,7 @@ export async function writeManifest({ sql }: Writer, manifest: Manifest): Promis
       spec: JSON.stringify(manifest.spec),
       tables: JSON.stringify(manifest.tables),
       profile: JSON.stringify(manifest.profile ?? null),
+      reuse: JSON.stringify(manifest.reuse),
     })
     .execute();
 }

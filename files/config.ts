@@ -117,7 +117,7 @@ function isFilePath(db: string): boolean {
 
 /** Resolves the paths in a target, and replaces each `@file` with the text of that file. */
 async function resolveFiles(
-  { timeout, ...target }: ConfiguredTarget,
+  { timeout, wait, ...target }: ConfiguredTarget,
   resolvePath: (file: string) => string,
 ): Promise<TargetSpec> {
   const read = async <T>(given: T): Promise<T | string> =>
@@ -133,7 +133,12 @@ async function resolveFiles(
     if (target[key] && !target[key].includes('-----BEGIN')) target[key] = resolvePath(target[key]);
   for (const value of Object.values(target.values ?? {})) if (value.file) value.file = resolvePath(value.file);
   if (target.query !== undefined) target.query = await read(target.query);
-  return timeout === undefined ? target : { ...target, timeoutMs: timeout };
+  if ((target.start ?? target.cwd) !== undefined) target.cwd = resolvePath(target.cwd ?? '.');
+  return {
+    ...target,
+    ...(timeout !== undefined && { timeoutMs: timeout }),
+    ...(wait !== undefined && { waitMs: wait }),
+  };
 }
 
 /** Reads and validates a config file. No error message quotes the file, because it may contain a password. */

@@ -15,6 +15,7 @@ import { planOverwrite, rejectUnrelatedTables } from './overwrite.js';
 import { PINNED_USERS } from './power-law.js';
 import type { DatabaseState } from './resolve/database-state.js';
 import { resolve } from './resolve/resolve.js';
+import { findReusable, reuseRecordOf } from './reuse.js';
 import { RowSource } from './rows/source.js';
 import { summarise } from './summary.js';
 import { type DistributedLoader, type GenerateProgress, writeDataset } from './write.js';
@@ -40,6 +41,8 @@ export interface GenerateOptions {
   threads?: number;
   /** Replaces the rows that an earlier call wrote. */
   replace?: boolean;
+  /** Writes nothing if the database already holds this very dataset. Any other dataset needs `replace`. */
+  reuse?: boolean;
   /** Plans the dataset and estimates its size, and writes nothing. */
   dryRun?: boolean;
   /** Aborting the signal rolls back all changes and rejects the promise. */
@@ -64,6 +67,7 @@ export const generateOptions = z.strictObject({
   seed: option.seedOption,
   threads: option.whole(1, 64).default(() => Math.min(2, availableParallelism())),
   replace: z.boolean().default(false),
+  reuse: z.boolean().default(false),
   signal: option.signalOption,
   onProgress: option.callback<GenerateProgress>(),
   // Only the command line sets this option.
@@ -131,9 +135,23 @@ async function planOnly(database: Database, options: ParsedOptions): Promise<Pla
 }
 
 async function planAndWrite(writer: Writer, database: Database, options: ParsedOptions): Promise<PlanSummary> {
+  const earlier = options.reuse ? await findReusable(writer, options) : undefined;
+  if (earlier && 'summary' in earlier) return earlier.summary;
+  if (earlier && !options.replace)
+    throw badInput(
+      `${database.label} holds another dataset: ${earlier.difference}.`,
+      'Add --replace to renew it whenever it differs, or choose another --db.',
+    );
   const overwrite = await planOverwrite(writer, options.dataset, options.replace);
   const { source, summary } = await planDataset(overwrite, database, options);
-  return withViews(summary, await writeDataset(writer, overwrite, source, options));
+  const views = await writeDataset(writer, overwrite, source, {
+    ...options,
+    reuseRecord: reuseRecordOf(summary, options),
+  });
+  const renewed = earlier
+    ? [{ code: 'not-reused', message: `The earlier dataset was replaced: ${earlier.difference}.` }]
+    : [];
+  return withViews({ ...summary, warnings: [...summary.warnings, ...renewed] }, views);
 }
 
 /**
@@ -145,6 +163,8 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateS
   const given = parseOptions(generateOptions, options);
   if (given.like && (given.avgEvents ?? given.maxEvents) !== undefined)
     throw badInput('--like already says how many events users have.', 'Leave out --avg-events and --max-events.');
+  if (given.reuse && given.dryRun)
+    throw badInput('--dry-run writes nothing, so --reuse has no effect.', 'Give one of them.');
   const parsed = {
     ...given,
     dataset: given.dataset ?? referenceDataset(given.like?.tables !== undefined),

@@ -35,6 +35,7 @@ interface WriteOptions {
   loader?: DistributedLoader;
   /** The spec to store in the manifest. */
   dataset: DatasetSpec;
+  reuseRecord: Manifest['reuse'];
   signal?: AbortSignal;
   onProgress?: (progress: GenerateProgress) => void;
 }
@@ -142,6 +143,7 @@ export async function writeDataset(
     end,
     tables: written,
     profile: like,
+    reuse: options.reuseRecord,
   });
   return views ?? [];
 }

@@ -39,18 +39,36 @@ export function checkCells(check: CheckResult): string[] {
 export function explainChecks(checks: CheckResult[], glossary: Glossary, phases: PhaseResult[] = []): ReportBlock[] {
   if (checks.length === 0) return [];
   const hasStall = checks.some(({ metric }) => metric === 'stall');
+  const hasRatio = checks.some(({ kind }) => kind === 'against');
   const checkedPhases = phases.filter(({ name }) => checks.some(({ phase }) => phase === name));
-  return glossary.explainWithPhases(['check', 'bounds', hasStall && 'stall'], checkedPhases);
+  return glossary.explainWithPhases(['check', 'bounds', hasStall && 'stall', hasRatio && 'ratio'], checkedPhases);
 }
 
+/** The columns that a table of checks has after the outcome. */
+export interface CheckColumns {
+  title: string;
+  names: string[];
+  nameOf(check: CheckResult): string;
+  cellsOf(check: CheckResult): string[];
+}
+
+export const LIMIT_COLUMNS: CheckColumns = {
+  title: 'Check',
+  names: ['Observed', 'Bounds', 'Limit', 'Samples'],
+  nameOf: ({ expression }) => expression,
+  cellsOf: checkCells,
+};
+
 /** Renders the checks for a terminal. Each check's note is on the line below it. */
-export function checkTable(checks: CheckResult[], paint: Paint, glossary = new Glossary()): string[] {
-  const rows = checks.map((check) => [check.outcome, check.expression, ...checkCells(check)]);
-  const [header = '', ...lines] = columns(
-    [['Outcome', 'Check', 'Observed', 'Bounds', 'Limit', 'Samples'], ...rows],
-    'll',
-  );
-  const indent = ' '.repeat(header.indexOf('Check') + 2);
+export function checkTable(
+  checks: CheckResult[],
+  paint: Paint,
+  glossary = new Glossary(),
+  { title, names, nameOf, cellsOf } = LIMIT_COLUMNS,
+): string[] {
+  const rows = checks.map((check) => [check.outcome, nameOf(check), ...cellsOf(check)]);
+  const [header = '', ...lines] = columns([['Outcome', title, ...names], ...rows], 'll');
+  const indent = ' '.repeat(header.indexOf(title) + 2);
   return [
     header,
     ...checks.flatMap(({ outcome, note }, index) => [

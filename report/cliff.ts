@@ -1,12 +1,12 @@
 import { counted, formatMs, formatNumber } from '../base/quantities.js';
-import type { CliffResult } from '../schemas/result.js';
+import type { CliffFigures } from '../schemas/result.js';
 import { Glossary } from './glossary.js';
-import { columns, linesOf, type ReportBlock, show, showBand, showTimings, table } from './layout.js';
+import { columns, linesOf, type ReportBlock, show, showBand, showTimings } from './layout.js';
 
 const BAR_WIDTH = 18;
 
 /** Returns one row for each band: its events, users, users tested, median repeat, and first touches' p50 and percentile. */
-function bandRows({ bands, testedUpTo }: CliffResult): string[][] {
+function bandRows({ bands, testedUpTo }: CliffFigures): string[][] {
   const latency = (ms: number | null, samples: number): string =>
     ms === null && samples > 0 ? 'failed' : show(ms, 'ms');
   return bands.map(({ first, repeat, ...band }) => [
@@ -19,14 +19,23 @@ function bandRows({ bands, testedUpTo }: CliffResult): string[][] {
   ]);
 }
 
-export function cliffTable(cliff: CliffResult): ReportBlock[] {
+export function cliffTable(cliff: CliffFigures): ReportBlock[] {
   const header = ['Events', 'Users', 'Tested', 'Repeat p50', 'First p50', `First p${cliff.percentile}`];
-  const rows = bandRows(cliff);
-  return rows.length > 0 ? table([header, ...rows], 'r') : [];
+  const marked = cliff.bands.flatMap(({ first }, index) =>
+    first.samples > 0 && (first.percentileMs ?? Number.POSITIVE_INFINITY) > cliff.sloMs ? index : [],
+  );
+  const rows = bandRows(cliff).map(([band = '', ...cells], index) => [
+    marked.includes(index) ? `✗ ${band}` : band,
+    ...cells,
+  ]);
+  const caption = `✗ marks the bands whose first touches have a p${cliff.percentile} over the SLO of ${formatMs(cliff.sloMs)}.`;
+  return rows.length > 0
+    ? [{ rows: [header, ...rows], align: 'r', marked }, ...(marked.length > 0 ? [caption] : [])]
+    : [];
 }
 
 /** Draws one bar of characters for each band, on a log scale, with a vertical line at the SLO. */
-function barChart(cliff: CliffResult): string[] {
+function barChart(cliff: CliffFigures): string[] {
   const { bands, sloMs, percentile, metric } = cliff;
   const valuesMs = [sloMs, ...bands.flatMap(({ first }) => first.percentileMs || [])];
   const least = Math.min(...valuesMs) / 1.5;
@@ -47,7 +56,7 @@ function barChart(cliff: CliffResult): string[] {
   return [caption, ...columns(rows, 'rrrrrrl')];
 }
 
-export function cliffHeadline(cliff: CliffResult): string {
+export function cliffHeadline(cliff: CliffFigures): string {
   const slo = `p${cliff.percentile} ${cliff.metric ? 'time to the first token' : 'of first touches'}`;
   const limit = formatMs(cliff.sloMs);
   const tested = `${show(cliff.testedUpTo, 'events')} events, the heaviest user tested`;
@@ -67,7 +76,7 @@ export function cliffHeadline(cliff: CliffResult): string {
 /** The plan for a partitioned table has a line or two for each partition. result.json holds the whole plan. */
 const MAX_PLAN_LINES = 25;
 
-export function planBlocks({ plans = [] }: CliffResult): ReportBlock[] {
+export function planBlocks({ plans = [] }: CliffFigures): ReportBlock[] {
   return plans.flatMap(({ events, lines }, index) => {
     const more =
       lines.length > MAX_PLAN_LINES
@@ -80,7 +89,7 @@ export function planBlocks({ plans = [] }: CliffResult): ReportBlock[] {
   });
 }
 
-export function cliffNotes(cliff: CliffResult): string[] {
+export function cliffNotes(cliff: CliffFigures): string[] {
   const { status, usersAffected, shape, correlation, extrapolatedEvents } = cliff;
   return [
     cliffHeadline(cliff),
@@ -99,7 +108,7 @@ export function explainCliff(glossary: Glossary): ReportBlock[] {
 }
 
 /** Returns the terminal's section on the cliff. */
-export function cliffBlocks(cliff: CliffResult, glossary: Glossary): ReportBlock[] {
+export function cliffBlocks(cliff: CliffFigures, glossary: Glossary): ReportBlock[] {
   const { status, serverTimingMs } = cliff;
   const whose = status === 'found' ? 'beyond the cliff' : 'for heavy users';
   const hasBands = cliff.bands.length > 0;
@@ -113,7 +122,21 @@ export function cliffBlocks(cliff: CliffResult, glossary: Glossary): ReportBlock
   ];
 }
 
+/** Returns the chart and the headline. `others` are the headlines of the current version. */
+export function briefCliffBlocks(cliff: CliffFigures, glossary: Glossary, others: string[]): ReportBlock[] {
+  const hasBands = cliff.bands.length > 0;
+  return [
+    ...(hasBands ? barChart(cliff) : []),
+    cliffNotes(cliff)
+      .slice(0, cliff.status === 'found' ? 2 : 1)
+      .join(' '),
+    ...others,
+    ...explainCliff(glossary),
+    ...glossary.explain(hasBands && 'band', hasBands && 'repeat'),
+  ];
+}
+
 /** Renders the section on the cliff for a terminal that shows no other part of the report. */
-export function cliffText(cliff: CliffResult): string[] {
+export function cliffText(cliff: CliffFigures): string[] {
   return linesOf(cliffBlocks(cliff, new Glossary()));
 }

@@ -16,7 +16,9 @@ export function datasetText(summary: GenerateSummary): string {
   const lines = [
     estimatedBytes
       ? `Dry run: gen would write about ${formatBytes(sumOf(Object.values(estimatedBytes), Number))} into ${db}, in this order (seed ${seed}, end ${end}).`
-      : `Wrote ${db} in ${formatMs(durationMs)} (seed ${seed}, end ${end}).`,
+      : summary.reused
+        ? `${db} already holds this dataset, so nothing was written (seed ${seed}, end ${end}).`
+        : `Wrote ${db} in ${formatMs(durationMs)} (seed ${seed}, end ${end}).`,
     ...columns([
       ['Table', 'Rows', ...(estimatedBytes ? ['Estimated size'] : [])],
       ...Object.entries(rows).map(([table, count]) => [table, formatNumber(count), ...size(table)]),

@@ -19,6 +19,10 @@ const TERMS = {
   phase: ['Phase', 'one part of the run, with its own load and its own choice of users'],
   check: ['Check', 'a limit on one measurement. It is inconclusive if the run cannot tell whether the limit is met'],
   bounds: ['Bounds', 'the range in which the true value probably lies'],
+  ratio: [
+    'Ratio',
+    "the candidate's figure over the current version's, in turns of the same requests. Within noise, it may pass its limit",
+  ],
   stall: ['Stall', 'the longest time with requests in flight and no response'],
 } as const satisfies Record<string, Definition>;
 

@@ -1,4 +1,6 @@
+import { at } from '../base/arrays.js';
 import type { CheckResult, Result } from '../schemas/result.js';
+import { warningsOfBothSides } from './against.js';
 import { boundsOf, checkCells } from './checks.js';
 import { type Markup, markup } from './html/markup.js';
 import { SIGNATURE } from './layout.js';
@@ -21,9 +23,17 @@ function caseOf(check: CheckResult): TestCase {
   return { ...check, message: `${figures} ${check.note ?? ''}`.trim() || check.outcome };
 }
 
-function suiteOf(result: Result): Markup {
-  const { label, command, checks, interrupted, durationMs, startedAt, warnings } = result;
-  const name = `cliffgate ${command}${label ? ` ${label}` : ''}`;
+/** GitLab shows only the first of several test cases with the same names, so names that repeat get numbers. */
+function distinct(names: string[]): string[] {
+  const countIn = (some: string[], name: string): number => some.filter((other) => other === name).length;
+  return names.map((name, index) =>
+    countIn(names, name) > 1 ? `${name} (${countIn(names.slice(0, index + 1), name)})` : name,
+  );
+}
+
+function suiteOf(result: Result, name: string): Markup {
+  const { checks, interrupted, durationMs, startedAt } = result;
+  const warnings = warningsOfBothSides(result);
   const { why, action = '' } = summaryOf(result);
   // Without this case, an interrupted run whose checks had passed so far would look like a successful run.
   const unfinished: TestCase[] = interrupted
@@ -31,12 +41,13 @@ function suiteOf(result: Result): Markup {
     : [];
   const cases = [...checks.map(caseOf), ...unfinished];
   const count = (outcome: TestCase['outcome']): number => cases.filter((one) => one.outcome === outcome).length;
-  const elements = cases.map(({ expression, outcome, message }) => {
+  const caseNames = distinct(cases.map(({ expression }) => expression));
+  const elements = cases.map(({ outcome, message }, index) => {
     const inside =
       outcome === 'pass'
         ? markup`<system-out>${message}</system-out>`
         : markup`<${TAGS[outcome]} message="${message}"${outcome !== 'skipped' && markup` type="${outcome}"`}>${message}${outcome === 'fail' && ` ${action}`}</${TAGS[outcome]}>`;
-    return markup`    <testcase classname="${name}" name="${expression}" time="0">${inside}</testcase>\n`;
+    return markup`    <testcase classname="${name}" name="${caseNames[index]}" time="0">${inside}</testcase>\n`;
   });
   return markup`  <testsuite name="${name}" tests="${cases.length}" failures="${count('fail')}" errors="${count('inconclusive')}" skipped="${count('skipped')}" time="${durationMs / 1000}" timestamp="${startedAt.slice(0, 19)}">
 ${elements}    <system-out>${why}${warnings.map(({ message }) => markup`\nWarning: ${message}`)}</system-out>
@@ -55,7 +66,8 @@ function missingSuite(label: string): Markup {
  * result.
  */
 export function junitXml(results: Result[], missing: string[] = []): string {
-  const suites = [...results.map(suiteOf), ...missing.map(missingSuite)];
+  const names = distinct(results.map(({ command, label }) => `cliffgate ${command}${label ? ` ${label}` : ''}`));
+  const suites = [...results.map((result, index) => suiteOf(result, at(names, index))), ...missing.map(missingSuite)];
   return markup`<?xml version="1.0" encoding="UTF-8"?>\n<!-- ${SIGNATURE} -->\n<testsuites name="cliffgate">\n${suites}</testsuites>\n`
     .text;
 }

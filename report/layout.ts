@@ -9,6 +9,8 @@ export const SIGNATURE = 'Written by cliffgate';
 export interface TextTable {
   rows: string[][];
   align: string;
+  /** The indexes of the rows to stress, without counting the header. */
+  marked?: number[];
 }
 
 export type Definition = readonly [term: string, meaning: string];

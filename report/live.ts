@@ -6,13 +6,13 @@ import type { XyChart } from './charts/chart.js';
 import { eventsAxis, latencyAxis, sloRule, touchSeries } from './charts/cliff.js';
 import { timeCharts } from './charts/load.js';
 import { Glossary } from './glossary.js';
-import { type Markup, markup, section } from './html/markup.js';
+import { type Markup, markup, prose, section } from './html/markup.js';
 import { banner } from './html/top.js';
 import { chartBlocks } from './layout.js';
 import { roleOf } from './phase-roles.js';
 
 export interface LiveRun {
-  /** The run's label and command. */
+  /** The run's label, command and target. */
   name: string;
   sloMs: number;
 }
@@ -32,18 +32,34 @@ export class LiveView {
   };
   private readonly counts = new Map<string, { sent: number; failed: number }>();
   private phase: string | undefined;
+  private leftMs: number | undefined;
   private measuresFirstToken = false;
 
   constructor(private readonly run: LiveRun) {}
 
-  add({ phase, atMs, widthMs, latency, errors, p50Ms, p95Ms, p99Ms, touches, firstToken }: MetricsSnapshot): void {
+  add({
+    phase,
+    atMs,
+    widthMs,
+    latency,
+    errors,
+    p50Ms,
+    p95Ms,
+    p99Ms,
+    touches,
+    firstToken,
+    leftMs,
+  }: MetricsSnapshot): void {
     const sent = latency.count;
     const failed = sumOf(Object.values(errors), Number);
     const role = roleOf(phase);
     const counts = entryOf(this.counts, phase, () => ({ sent: 0, failed: 0 }));
     counts.sent += sent;
     counts.failed += failed;
-    if (!role.isBackground) this.phase = phase;
+    if (!role.isBackground) {
+      this.phase = phase;
+      this.leftMs = leftMs;
+    }
     this.measuresFirstToken ||= firstToken.count > 0;
     if (touches) {
       for (const kind of ['first', 'repeat', 'failed'] as const)
@@ -57,10 +73,15 @@ export class LiveView {
   }
 
   body(): Markup {
-    const { phase, touches, run } = this;
+    const { phase, leftMs, touches, run } = this;
     const { sent = 0, failed = 0 } = this.counts.get(phase ?? '') ?? {};
+    const left = leftMs
+      ? ` The phase has ${phase === 'sweep' ? 'up to ' : ''}${Math.ceil(leftMs / 1000)} s left.`
+      : leftMs === 0
+        ? ' The phase is ending.'
+        : '';
     const why = phase
-      ? `In ${phase}, ${formatNumber(sent - failed)} have succeeded and ${formatNumber(failed)} failed.`
+      ? `In ${phase}, ${formatNumber(sent - failed)} have succeeded and ${formatNumber(failed)} failed.${left}`
       : 'Getting ready.';
     const events = [...touches.first.events, ...touches.failed.events];
     const sweep: XyChart = {
@@ -74,9 +95,14 @@ export class LiveView {
     const phases = [...this.timelines].map(([name, timeline]) => ({ name, timeline }));
     const sweepTerms = new Glossary().explain('event', 'firstTouch', 'repeat', 'slo');
     return markup`${[
-      banner({ state: 'measured', title: 'Running', why }, run.name),
+      banner({ state: 'measured', title: phase ? `Running ${phase}` : 'Running', why }, run.name),
       section('Over time', chartBlocks(timeCharts(phases))),
       section('The sweep', events.length > 0 ? [...chartBlocks([sweep]), ...sweepTerms] : []),
     ]}`;
   }
+}
+
+/** The last body of the live page: the report, and where it is saved. */
+export function savedReportBody(path: string, report: Markup): Markup {
+  return markup`<p class="saved">The run has ended. Its report is saved as <code>${prose(path)}</code>.</p>${report}`;
 }

@@ -1,7 +1,8 @@
 import { groupBy } from '../base/arrays.js';
 import type { Result, Warning } from '../schemas/result.js';
+import { againstLines, comparisonColumns, isComparison, warningsOfBothSides } from './against.js';
 import { answerTable } from './answers.js';
-import { checkCells, explainChecks, isUnchecked, OUTCOMES, worstFirst } from './checks.js';
+import { type CheckColumns, explainChecks, isUnchecked, LIMIT_COLUMNS, OUTCOMES, worstFirst } from './checks.js';
 import { cliffHeadline, explainCliff } from './cliff.js';
 import { diagnosisBlocks, trialBlocks } from './diagnoses.js';
 import { batchLine, blastLine, capacityLines, profileLines } from './findings.js';
@@ -9,6 +10,7 @@ import { Glossary } from './glossary.js';
 import { oneLine, type ReportBlock, SIGNATURE, table } from './layout.js';
 import { detailedPhases, phaseTable } from './phases.js';
 import { failureLines, nullLines } from './requests.js';
+import { exitBlocks, serviceLines, serviceTable } from './service.js';
 import { streamLines, usageLines } from './streams.js';
 import { contextOf, type Summary, summaryOf } from './summary.js';
 import { BRIEF_WORK, workBlocks } from './work.js';
@@ -63,14 +65,18 @@ export function markdownOf(
   return `${[`<!-- ${SIGNATURE} -->`, `## ${escapeMarkdown(title)}`, first, ...warningQuotes, ...rest, ...details].join('\n\n')}\n`;
 }
 
-function checkBlocks(checks: Result['checks']): ReportBlock[] {
+/** The number of samples is left out, so that the table fits a pull request. */
+function checkBlocks(checks: Result['checks'], { title, names, nameOf, cellsOf }: CheckColumns): ReportBlock[] {
+  const count = names.indexOf('Limit', names.length - 2) + 1;
   const rows = worstFirst(checks).map((check) => [
     OUTCOMES[check.outcome],
-    check.expression,
-    ...checkCells(check).slice(0, 3),
+    nameOf(check),
+    ...cellsOf(check).slice(0, count),
     check.note ?? '',
   ]);
-  return rows.length > 0 ? table([['Outcome', 'Check', 'Observed', 'Bounds', 'Limit', 'Note'], ...rows], 'llrrrl') : [];
+  return rows.length > 0
+    ? table([['Outcome', title, ...names.slice(0, count), 'Note'], ...rows], `ll${'r'.repeat(count)}l`)
+    : [];
 }
 
 /**
@@ -95,7 +101,7 @@ function findingLines(result: Result, summary: Summary): string[] {
 }
 
 export function runMarkdown(result: Result): string {
-  const { checks, cliff, blast, warnings, label, target } = result;
+  const { checks, cliff, blast, label, target } = result;
   const summary = summaryOf(result);
   const { title, why, whom, action } = summary;
   const { phases, main } = detailedPhases(result);
@@ -105,18 +111,26 @@ export function runMarkdown(result: Result): string {
     ...(cliff ? explainCliff(glossary) : []),
     ...diagnosisBlocks(result),
     ...trialBlocks(result),
-    ...checkBlocks(checks),
+    ...exitBlocks(result),
+    ...checkBlocks(checks.filter(isComparison), comparisonColumns(result)),
+    ...checkBlocks(
+      checks.filter((check) => !isComparison(check)),
+      LIMIT_COLUMNS,
+    ),
     ...explainChecks(checks, glossary, phases),
     ...answerTable(result),
     ...findingLines(result, summary),
     ...(blast ? glossary.explain('blastRadius', 'heavyUsers') : []),
+    ...serviceLines(result),
     ...profileLines(result),
+    ...againstLines(result),
     contextOf(result),
   ];
   const folded = [
     ...phaseTable(phases, target?.scenario && 'Journeys'),
     ...glossary.explainWithPhases([], phases),
     ...workBlocks(result, BRIEF_WORK, glossary),
+    ...serviceTable(result),
     ...workerTable(result, main),
     ...streamLines(phases, main),
     ...usageLines(result),
@@ -125,7 +139,7 @@ export function runMarkdown(result: Result): string {
   ];
   return markdownOf(
     label ? `${title}: ${label}` : title,
-    warnings.filter((warning) => !isUnchecked(warning)),
+    warningsOfBothSides(result).filter((warning) => !isUnchecked(warning)),
     shown,
     phases.length > 0 ? folded : [],
   );

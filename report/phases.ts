@@ -52,6 +52,14 @@ function extensionLine({ name, durationMs, earlierDurationsMs }: PhaseResult): s
   ];
 }
 
+function blocksLine(phases: PhaseResult[]): string[] {
+  const names = phases.flatMap(({ name, blocks }) => (blocks ? name : []));
+  if (names.length === 0) return [];
+  return [
+    `Sent in short blocks: ${names.join(', ')}. Each block starts with an empty queue, so an unbroken load may be slower.`,
+  ];
+}
+
 function showLoad({ load }: PhaseResult): string {
   if (load.rate === undefined) return `${formatNumber(load.concurrency ?? 0)} at a time`;
   return `${formatNumber(load.rate)}/s${load.pace && load.pace !== 'even' ? ` ${load.pace}` : ''}`;
@@ -79,6 +87,7 @@ export function phaseTable(phases: PhaseResult[], sentHeader = 'Sent'): ReportBl
     ...phases.flatMap(errorLine),
     ...phases.flatMap(rateLimitLine),
     ...phases.flatMap(extensionLine),
+    ...blocksLine(phases),
   ];
 }
 

@@ -1,5 +1,6 @@
 import { counted, formatMs } from '../base/quantities.js';
 import type { CheckResult, Result } from '../schemas/result.js';
+import { differenceText, isComparison, leadingComparison } from './against.js';
 import { boundsOf, uncheckedLines } from './checks.js';
 import { cliffHeadline } from './cliff.js';
 import { batchLine, capacityLines } from './findings.js';
@@ -40,6 +41,7 @@ const PLACES = new Map(
     blast: '',
     data: '',
     batch: '',
+    service: '',
     answers: '',
     work: ' for one request',
     sweep: ' in the sweep',
@@ -78,13 +80,14 @@ function subjectOf({
   feature,
   request = feature,
 }: CheckResult): string | undefined {
-  if (kind === 'production') return undefined;
+  if (kind === 'production' || kind === 'against') return undefined;
   const time = SERIES.get(series ?? '') ?? 'latency';
+  const owner = phase === 'service' ? "service's peak memory" : undefined;
   const what = PERCENTILE.test(metric)
     ? `${metric} ${time}`
     : metric === 'breachRate'
       ? `share of requests that failed or had a ${time} over ${formatMs(breachMs)}`
-      : METRICS.get(metric);
+      : (owner ?? METRICS.get(metric));
   const where =
     phase === 'blast' && metric === 'errorRate'
       ? ' in the blast phase'
@@ -122,7 +125,9 @@ function measuredLine(result: Result): string {
   if (capacity) return capacityLines(capacity, false).join(' ');
   if (batch) return batchLine(batch);
   if (!main) return 'Nothing was measured.';
-  const p95 = main.censoredPercentiles.includes('p95') ? '' : `, with a p95 of ${show(main.latencyMs.p95, 'ms')}`;
+  const p95 = main.censoredPercentiles.includes('p95')
+    ? ''
+    : `, with a p95 of ${show(main.latencyMs.p95, 'ms')}${main.stream ? ' for the whole response' : ''}`;
   return `${show(main.succeeded, 'count')} of ${counted(main.sent, result.target?.scenario ? 'journey' : 'request')} succeeded, at ${show(main.throughput, 'perSecond')}${p95}.`;
 }
 
@@ -142,22 +147,42 @@ function approvalLine({ checks }: Result): string {
   return `${passed}${skipped > 0 ? `, and ${skipped} ${skipped === 1 ? 'was' : 'were'} skipped` : ''}.`;
 }
 
-function decidingLine({ checks, cliff }: Result, deciding: CheckResult): string {
+function decidingLine(result: Result, deciding: CheckResult): string {
+  const { checks, cliff } = result;
   const judged = checks.filter(({ outcome }) => outcome !== 'skipped').length;
   const alike = checks.filter(({ outcome }) => outcome === deciding.outcome).length;
   const more =
     alike > 1 ? `; ${alike} of ${judged} checks ${deciding.outcome === 'fail' ? 'failed' : 'are unsettled'}` : '';
   // A check on a cliff that was not found has no figure to show.
   const lacksCliff = deciding.unit === 'events' && cliff && cliff.status !== 'found';
-  return `${lacksCliff ? cliffHeadline(cliff).slice(0, -1) : reasonFor(deciding)}${more}.`;
+  const difference = isComparison(deciding) ? differenceText(deciding, result) : undefined;
+  return `${difference ?? (lacksCliff ? cliffHeadline(cliff).slice(0, -1) : reasonFor(deciding))}${more}.`;
+}
+
+/** Users of a stream wait for its first token. Its whole latency depends mostly on the length of the answer. */
+function firstTokenLine(result: Result): string | undefined {
+  const { main } = detailedPhases(result);
+  const { ttftMs, censoredPercentiles = [] } = main?.stream ?? {};
+  if (!ttftMs?.p95 || censoredPercentiles.includes('ttft.p95')) return undefined;
+  const where = main?.name === 'main' ? '' : ` in ${main?.name}`;
+  return `The time to the first token${where} was ${show(ttftMs.p50, 'ms')} at p50 and ${show(ttftMs.p95, 'ms')} at p95.`;
+}
+
+/** The figure that readers look for first, unless the sentence on the deciding check already gives it. */
+function leadOf(result: Result, deciding: CheckResult | undefined): string | undefined {
+  if (!result.against) return deciding?.series === 'ttft' ? undefined : firstTokenLine(result);
+  const leading = deciding && isComparison(deciding) ? undefined : leadingComparison(result);
+  const difference = leading && differenceText(leading, result);
+  return difference && `${difference}.`;
 }
 
 function whyOf(result: Result, state: Summary['state']): string {
   if (state === 'interrupted')
     return 'The run was stopped before its end, so its figures are partial and approve nothing.';
-  if (state === 'approved') return approvalLine(result);
-  const deciding = result.checks[result.advice?.check ?? -1];
-  return deciding ? decidingLine(result, deciding) : measuredLine(result);
+  const deciding = state === 'approved' ? undefined : result.checks[result.advice?.check ?? -1];
+  const why =
+    state === 'approved' ? approvalLine(result) : deciding ? decidingLine(result, deciding) : measuredLine(result);
+  return [leadOf(result, deciding), why].filter(Boolean).join(' ');
 }
 
 export function summaryOf(result: Result): Summary {

@@ -1,16 +1,27 @@
 import { styleText } from 'node:util';
+import { groupBy } from '../base/arrays.js';
 import { isObject } from '../base/json.js';
-import type { Result } from '../schemas/result.js';
+import type { CheckResult, Result } from '../schemas/result.js';
+import {
+  againstLines,
+  comparisonColumns,
+  currentName,
+  currentPhases,
+  isComparison,
+  warningsOfBothSides,
+} from './against.js';
 import { answerTable } from './answers.js';
 import { checkTable, isUnchecked, type Paint, uncheckedLines, verdictLine } from './checks.js';
-import { cliffBlocks } from './cliff.js';
+import { briefCliffBlocks, cliffBlocks, cliffHeadline } from './cliff.js';
 import { diagnosisBlocks, trialBlocks } from './diagnoses.js';
 import { batchLine, blastLine, capacityLines, targetAndUsers } from './findings.js';
 import { Glossary } from './glossary.js';
 import { linesOf, oneLine, type ReportBlock } from './layout.js';
 import { bandTable, detailedPhases, phaseTable, timingLine } from './phases.js';
 import { failureLines, groupTable, nullLines, requestTable, transportLine } from './requests.js';
+import { exitBlocks, serviceLines, serviceTable } from './service.js';
 import { streamLines, usageLines } from './streams.js';
+import { summaryOf } from './summary.js';
 import { BRIEF_WORK, workBlocks } from './work.js';
 import { workerTable } from './workers.js';
 
@@ -40,41 +51,112 @@ function nextStep({ verdict, advice, cliff }: Result): string[] {
   return text ? [text] : [];
 }
 
-/** Renders the whole result. The verdict comes last, because people read a pipeline's log from its end. */
-export function terminalText(result: Result, colour: boolean): string {
-  const safe = safeCopy(result);
-  const { checks, cliff, blast, capacity, batch, warnings, population, target } = safe;
-  const { phases, main, detailed } = detailedPhases(safe);
-  const paint = painter(colour);
+function warningLines(result: Result): string[] {
+  return warningsOfBothSides(result).flatMap((warning) => (isUnchecked(warning) ? [] : `Warning: ${warning.message}`));
+}
+
+function checkSections(result: Result, paint: Paint, glossary: Glossary): ReportBlock[][] {
+  const own = result.checks.filter((check) => !isComparison(check));
+  const compared = result.checks.filter(isComparison);
+  return [
+    own.length > 0 ? checkTable(own, paint, glossary) : [],
+    compared.length > 0 ? checkTable(compared, paint, glossary, comparisonColumns(result)) : [],
+  ];
+}
+
+function currentCliffLines(result: Result): string[] {
+  const cliff = result.against?.cliff;
+  return cliff ? [`For ${currentName(result)}: ${cliffHeadline(cliff)}`] : [];
+}
+
+/** A check that passed needs no note, and a comparison of two sides without failures needs no row. */
+function briefCheck(check: CheckResult): CheckResult[] {
+  if (check.outcome !== 'pass') return [check];
+  const hasNoFailures = check.metric === 'errorRate' && check.sides?.candidate === 0 && check.sides.current === 0;
+  return hasNoFailures ? [] : [{ ...check, note: undefined }];
+}
+
+/** Shows the first warning of each code. */
+function briefWarningLines(result: Result): string[] {
+  const kinds = groupBy(
+    warningsOfBothSides(result).filter((warning) => !isUnchecked(warning)),
+    ({ code }) => code,
+  );
+  return [...kinds.values()].map(
+    ([first, ...more]) => `Warning: ${first?.message}${more.length > 0 ? ` And ${more.length} more like it.` : ''}`,
+  );
+}
+
+/** A gate has many tables, so by default it shows only what decided it, and starts with its verdict. */
+function briefSections(result: Result, paint: Paint): ReportBlock[][] {
+  const { cliff, blast } = result;
+  const { why, action } = summaryOf(result);
+  const glossary = new Glossary();
+  const verdict = verdictLine(result, paint);
+  return [
+    [...verdict, why, ...uncheckedLines(result), ...(action ? [`What to do: ${action}`] : [])],
+    exitBlocks(result),
+    diagnosisBlocks(result),
+    trialBlocks(result),
+    answerTable(result),
+    briefWarningLines(result),
+    [...targetAndUsers(result), ...againstLines(result), ...serviceLines(result), ...usageLines(result)],
+    cliff ? briefCliffBlocks(cliff, glossary, currentCliffLines(result)) : [],
+    ...checkSections({ ...result, checks: result.checks.flatMap(briefCheck) }, paint, glossary),
+    // People read a pipeline's log from its end, so the verdict stands there too.
+    [`Add --verbose for the phases${blast ? ', the blast radius' : ''} and the other figures.`, ...verdict],
+  ];
+}
+
+/** The verdict comes last, because people read a pipeline's log from its end. */
+function fullSections(result: Result, paint: Paint, verbose: boolean): ReportBlock[][] {
+  const { checks, cliff, blast, capacity, batch, population, target, against } = result;
+  const { phases, main, detailed } = detailedPhases(result);
   const glossary = new Glossary();
   const bands = main ? bandTable(main, population?.max) : [];
-  const sections: ReportBlock[][] = [
-    [...targetAndUsers(safe), ...glossary.explain(population && 'event')],
-    phases.length > 0
+  const showsPhases =
+    phases.length > 0 && (verbose || result.command !== 'cliff' || phases.some(({ failed }) => failed > 0));
+  return [
+    [...targetAndUsers(result), ...againstLines(result), ...glossary.explain(population && 'event')],
+    showsPhases
       ? [
           ...phaseTable(phases, target?.scenario && 'Journeys'),
-          ...transportLine(safe, main ?? phases[0]),
+          ...transportLine(result, main ?? phases[0]),
           ...glossary.explainWithPhases([], phases),
         ]
       : [],
-    workerTable(safe, main),
-    [...streamLines(phases, main), ...usageLines(safe)],
+    verbose && against ? [`For ${currentName(result)}:`, ...currentPhases(result)] : [],
+    workerTable(result, main),
+    [...streamLines(phases, main), ...usageLines(result)],
     ...detailed.flatMap((phase) => [requestTable(phase), groupTable(phase, target?.groupBy)]),
     main ? [...bands, ...timingLine(main), ...glossary.explain(bands.length > 0 && 'band')] : [],
-    cliff ? cliffBlocks(cliff, glossary) : [],
-    workBlocks(safe, BRIEF_WORK, glossary),
+    cliff ? [...cliffBlocks(cliff, glossary), ...currentCliffLines(result)] : [],
+    workBlocks(result, BRIEF_WORK, glossary),
     blast ? [blastLine(blast), ...glossary.explain('blastRadius', 'heavyUsers')] : [],
     capacity ? capacityLines(capacity, checks.length > 0) : [],
     batch ? [batchLine(batch)] : [],
-    answerTable(safe),
-    nullLines(safe),
-    failureLines(safe),
-    checks.length > 0 ? checkTable(checks, paint, glossary) : [],
-    diagnosisBlocks(safe),
-    trialBlocks(safe),
-    warnings.filter((warning) => !isUnchecked(warning)).map(({ message }) => `Warning: ${message}`),
-    [...verdictLine(safe, paint), ...uncheckedLines(safe), ...nextStep(safe)],
+    [...serviceLines(result), ...(verbose ? serviceTable(result) : []), ...exitBlocks(result)],
+    answerTable(result),
+    nullLines(result),
+    failureLines(result),
+    ...checkSections(result, paint, glossary),
+    diagnosisBlocks(result),
+    trialBlocks(result),
+    warningLines(result),
+    [
+      ...verdictLine(result, paint),
+      ...(against ? [summaryOf(result).why] : []),
+      ...uncheckedLines(result),
+      ...nextStep(result),
+    ],
   ];
+}
+
+export function terminalText(result: Result, colour: boolean, verbose = false): string {
+  const safe = safeCopy(result);
+  const paint = painter(colour);
+  const sections =
+    safe.command === 'gate' && !verbose ? briefSections(safe, paint) : fullSections(safe, paint, verbose);
   return sections
     .filter((lines) => lines.length > 0)
     .map((blocks) => linesOf(blocks, (line) => paint('skipped', line)).join('\n'))

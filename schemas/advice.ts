@@ -100,6 +100,10 @@ export interface AdviceParams {
 
   // The advice on other failed checks.
   'find-regression': NoParams;
+  /** `cause` is what the run found out about the candidate's slowness, if anything. */
+  'fix-regression': { label?: string; cause?: StoredAdvice };
+  'read-service-output': { exitCode: number };
+  'reduce-memory': { isRising: boolean };
   'speed-up': NoParams;
   'read-job-output': NoParams;
   'reduce-job-cost': NoParams;
@@ -111,6 +115,8 @@ export interface AdviceParams {
   'add-heavy-requests': NoParams;
   'add-stall-check': NoParams;
   'record-longer-baseline': { both: boolean };
+  'compare-in-one-run': NoParams;
+  'fix-current-version': NoParams;
   'raise-budget': NoParams;
   'generate-data': NoParams;
   'fix-query-data': { explanation: string };

@@ -18,7 +18,8 @@ export const productionSchema = z.strictObject({
     .optional(),
 });
 
-const configuredTarget = targetSchema.omit({ timeoutMs: true }).extend({
+const configuredTarget = targetSchema.omit({ timeoutMs: true, waitMs: true }).extend({
+  wait: durationSchema.describe('The longest wait until the service is ready. Default 60s.').optional(),
   timeout: durationSchema
     .describe(
       'The time limit for one request, up to the last byte of the response. Default 10s, or 60s for a language model.',
@@ -44,7 +45,13 @@ const settings = z
     targets: z
       .record(z.string().regex(LABEL, { error: LABEL_RULE }), z.partialRecord(configuredTarget.keyof(), z.json()))
       .describe(
-        'Variants of target, by label. Each is merged into target. They run one after another, and the runs are compared.',
+        'Variants of target, by label. Each is merged into target. Without against, they run one after another.',
+      ),
+    against: z
+      .string()
+      .regex(LABEL, { error: LABEL_RULE })
+      .describe(
+        'The label of one of targets. Each other target is compared with it in one run, and a regression blocks.',
       ),
     checks: z
       .array(z.string({ error: 'text, in quotes if it contains braces' }))

@@ -20,5 +20,7 @@ export interface GenerateSummary {
   warnings: Warning[];
   /** The estimated size of each table with its indexes. Only a dry run, which writes nothing, has this field. */
   estimatedBytes?: Record<string, number>;
+  /** It is true if the database already held this dataset, so that nothing was written. */
+  reused?: boolean;
   durationMs: number;
 }

@@ -13,6 +13,14 @@ const seededSchema = z.object({ column: z.string(), values: z.array(z.string()) 
 
 export type SeededRows = z.infer<typeof seededSchema>;
 
+/** What `gen --reuse` needs besides the rest of the manifest. */
+const reuseSchema = z.object({
+  /** The version of cliffgate, and the options for the size as they were given. */
+  settings: z.record(z.string(), z.union([z.string(), z.number()])),
+  /** What `gen` reported, without the database's location. */
+  summary: z.record(z.string(), z.unknown()),
+});
+
 /** The record of what a run of `gen` wrote. It is stored in the same transaction as the rows. */
 export const manifestSchema = z.object({
   format: z.literal(MANIFEST_FORMAT),
@@ -38,6 +46,7 @@ export const manifestSchema = z.object({
   ),
   /** The profile that the data was generated to match. */
   profile: profileSchema.optional(),
+  reuse: reuseSchema.optional(),
 });
 
 export type Manifest = z.infer<typeof manifestSchema>;

@@ -10,6 +10,7 @@ import {
   type timeWindowSchema,
   workerSchema,
 } from './result/phase.js';
+import { machineSchema, serviceSchema } from './result/service.js';
 import {
   type answerExampleSchema,
   answersSchema,
@@ -33,6 +34,19 @@ const profileSummarySchema = z.object({
   source: z.string().optional(),
   hasTimes: z.boolean(),
   hasValues: z.boolean(),
+});
+
+/** What was measured of the current version. The comparisons with it are the checks of the kind `against`. */
+const againstSchema = z.object({
+  label: z.string().optional(),
+  target: targetSchema,
+  phases: z.array(phaseSchema),
+  failures: z.array(failureSchema).optional(),
+  cliff: cliffSchema.omit({ action: true, advice: true }).optional(),
+  work: workSchema.optional(),
+  service: serviceSchema.optional(),
+  usage: usageSchema.optional(),
+  warnings: z.array(warningSchema),
 });
 
 export const resultSchema = z.object({
@@ -75,6 +89,9 @@ export const resultSchema = z.object({
   blast: blastSchema.optional(),
   capacity: capacitySchema.optional(),
   batch: batchSchema.optional(),
+  service: serviceSchema.optional(),
+  machine: machineSchema.optional(),
+  against: againstSchema.optional(),
   warnings: z.array(warningSchema),
   /** The one next step. `check` is the index of the check that decided against the run. */
   advice: adviceSchema.extend({ check: z.number().optional() }).optional(),
@@ -93,6 +110,9 @@ export type Diagnosis = z.infer<typeof diagnosisSchema>;
 export type BlastResult = z.infer<typeof blastSchema>;
 export type CapacityResult = z.infer<typeof capacitySchema>;
 export type BatchResult = z.infer<typeof batchSchema>;
+export type ServiceResult = z.infer<typeof serviceSchema>;
+export type MachineResult = z.infer<typeof machineSchema>;
+export type AgainstResult = z.infer<typeof againstSchema>;
 export type Warning = z.infer<typeof warningSchema>;
 export type RequestResult = z.infer<typeof requestSchema>;
 export type RequestShape = z.infer<typeof requestShapeSchema>;

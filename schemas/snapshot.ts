@@ -16,6 +16,8 @@ export interface MetricsSnapshot {
   /** The start of the interval, on the clock of `performance.now()`. */
   atMs: number;
   widthMs: number;
+  /** The longest time until the phase ends, if it is known. */
+  leftMs?: number;
   inFlight: number;
   errors: Record<string, number>;
   p50Ms: number | null;

@@ -143,11 +143,28 @@ export const connectionSchema = z
   })
   .partial();
 
+/** The keys that start the target's service, or wait for it. */
+const serviceSchema = z
+  .strictObject({
+    start: z
+      .string()
+      .trim()
+      .min(1, { error: 'a command, not empty' })
+      .describe('A shell command that runs the service. cliffgate stops all its processes at the end.'),
+    cwd: text.describe("The folder in which start runs. Default: the config's folder."),
+    ready: text.describe(
+      "A URL, or a path on the target's host, that answers 2xx when the service is ready. Default: its port accepts connections.",
+    ),
+    waitMs: milliseconds(1).describe('The longest wait until the service is ready. Default 60 s.'),
+  })
+  .partial();
+
 export const targetSchema = z
   .strictObject({
     ...requestSchema.shape,
     ...connectionSchema.shape,
     ...budgetSchema.shape,
+    ...serviceSchema.shape,
     requests: z
       .record(
         z.string().regex(REQUEST_NAME, { error: REQUEST_NAME_RULE }),
@@ -185,7 +202,11 @@ export type AuthSpec = z.output<typeof authSchema>;
 export type OAuth2Spec = z.output<typeof oauth2Schema>;
 export type ValueSpec = z.output<typeof valueSchema>;
 
-const HTTP_KEYS = ['values', 'timeoutMs', ...Object.keys({ ...connectionSchema.shape, ...budgetSchema.shape })];
+const HTTP_KEYS = [
+  'values',
+  'timeoutMs',
+  ...Object.keys({ ...connectionSchema.shape, ...budgetSchema.shape, ...serviceSchema.shape }),
+];
 const KEYS_BY_KIND = {
   query: ['query', 'params', 'prepared', 'secrets', 'pool', 'timeoutMs'],
   scenario: ['scenario', 'url', 'headers', 'auth', ...Object.keys(priceSchema.shape), ...HTTP_KEYS],
@@ -201,4 +222,9 @@ export function kindOfTarget({ query, scenario }: { query?: unknown; scenario?: 
 /** Whether a key applies to a kind of target. */
 export function takesKey(kind: TargetKind, key: string): boolean {
   return KEYS_BY_KIND[kind].includes(key);
+}
+
+/** Returns a target without the keys about its service, for code that only sends requests. */
+export function withoutService({ start, cwd, ready, waitMs, ...target }: TargetSpec): TargetSpec {
+  return target;
 }

@@ -40,7 +40,7 @@ function linesOf(name, schema) {
 }
 
 /** In no type and no doc: they are how the command line reaches the library. */
-const INTERNAL = ['onSnapshot', 'cacheMayHideCliff', 'workerProvider', 'loader'];
+const INTERNAL = ['onSnapshot', 'cacheMayHideCliff', 'againstLabel', 'createLog', 'workerProvider', 'loader'];
 
 test('the public surface is the one that is promised', async () => {
   const options = { generateOptions, profileOptions, serveOptions, stressOptions, cliffOptions, gateOptions };

@@ -3,6 +3,7 @@ import type { Advice, Remedy, SweepLimit } from '../../schemas/advice.js';
 import { categoryOf, DEGRADED } from '../../schemas/failures.js';
 import type { CliffFigures, Diagnosis, PhaseResult, Result, WorkResult } from '../../schemas/result.js';
 import type { CliffLocation } from '../../stress/experiments/cliff/locate.js';
+import type { AgainstFindings } from '../against/plan.js';
 import type { Finding } from '../diagnoses/finding.js';
 import type { Precompute } from '../diagnoses/text.js';
 import { ledByDiagnosis } from './diagnoses.js';
@@ -19,6 +20,7 @@ export interface DataCaveat {
 
 /** What the sweep found: the figures that the result stores, and the facts that only the advice needs. */
 export interface SweepFindings {
+  against?: AgainstFindings;
   figures: CliffFigures;
   unclearReason?: Extract<CliffLocation, { status: 'unclear' }>['reason'];
   /**

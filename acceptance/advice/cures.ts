@@ -25,6 +25,12 @@ function cureFor(reason: Reason): Advice | undefined {
       return { code: 'raise-budget', params: {} };
     case 'work-unmeasured':
       return { code: 'enable-statistics', params: { why: reason.why } };
+    case 'slower-machine':
+      return { code: 'compare-in-one-run', params: {} };
+    case 'current-fails':
+      return { code: 'fix-current-version', params: {} };
+    case 'service-exited':
+      return reason.isCandidate ? undefined : { code: 'fix-current-version', params: {} };
     case 'workers-lost':
       return { code: 'run-again', params: {} };
     default:

@@ -39,7 +39,12 @@ function decidingCheck({ checks, verdict, cliff }: Result): number {
   const vague = cliff?.status === 'everywhere' ? ['heavy', 'light'] : hasEdgeFailed ? ['sweep', 'light'] : [];
   const isFair = ({ phase = '' }: CheckResult): boolean => !vague.includes(phase);
   const preferences = [
+    ({ metric }: CheckResult) => metric === 'running',
     ({ phase }: CheckResult) => phase === 'answers',
+    (check: CheckResult) => check.kind !== 'against' && hasFigure(check) && isFair(check),
+    // Failures and the database's work say more about the cause of a regression than a latency does.
+    ({ kind, phase, metric }: CheckResult) => kind === 'against' && (phase === 'work' || metric === 'errorRate'),
+    ({ kind, metric }: CheckResult) => kind === 'against' && metric === 'p95',
     (check: CheckResult) => hasFigure(check) && isFair(check),
     hasFigure,
     decides,
@@ -130,9 +135,23 @@ function growsWithHistory({ phases, capacity }: Result): boolean {
   return (medians.at(-1) ?? 0) > 1.5 * (medians[0] ?? 0);
 }
 
+function adviseOnRegression({ against, cliff, diagnoses: [diagnosis] = [] }: Result): Advice {
+  const onCliff = cliff?.status === 'found' ? cliff.advice : undefined;
+  const cause = onCliff ?? (diagnosis && withText(adviseOnDiagnosis(diagnosis)));
+  return { code: 'fix-regression', params: { label: against?.label, cause } };
+}
+
 function adviseOnFailedCheck(result: Result, check: CheckResult): StoredAdvice {
-  const { cliff, batch, diagnoses: [diagnosis] = [] } = result;
+  const { cliff, batch, service, warnings, diagnoses: [diagnosis] = [] } = result;
   if (batch) return withText({ code: check.metric === 'exitCode' ? 'read-job-output' : 'reduce-job-cost', params: {} });
+  if (check.metric === 'running')
+    return withText({ code: 'read-service-output', params: { exitCode: service?.exit?.exitCode ?? 0 } });
+  if (check.phase === 'service')
+    return withText({
+      code: 'reduce-memory',
+      params: { isRising: warnings.some(({ code }) => code === 'memory-rising') },
+    });
+  if (check.kind === 'against' && check.metric !== 'errorRate') return withText(adviseOnRegression(result));
   if (check.feature !== undefined) return withText({ code: 'fill-feature', params: { feature: check.feature } });
   if (check.phase === 'work' && diagnosis) return withText(adviseOnDiagnosis(diagnosis));
   if (check.phase === 'work' && check.kind === 'limit') return withText({ code: 'reduce-work', params: {} });

@@ -28,6 +28,9 @@ function phaseMsFor(reason: Reason, { phaseMs }: RunLengths): number {
     case 'rising-latency':
     case 'blast-unsettled':
     case 'failures-near-limit':
+    case 'comparison-too-noisy':
+    case 'regression-near-tolerance':
+    case 'failures-in-few-pairs':
       return LONGER * phaseMs;
     default:
       return 0;

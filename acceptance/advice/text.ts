@@ -104,6 +104,9 @@ function runLongerText({ durationMs, sweepDurationMs }: AdviceParams['run-longer
   return `Run again with ${flags.filter(Boolean).join(' ')}.`;
 }
 
+/** The exit code of a process that got SIGKILL. */
+const KILLED = 137;
+
 const GAIN = "To see each request's statements and why they are slow,";
 
 const UNMEASURED: Record<UnmeasuredWork, string> = {
@@ -206,6 +209,20 @@ const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = 
 
   'find-regression': () =>
     'Find what has changed since the baseline. If the change is intended, record a new baseline.',
+  'fix-regression': ({ label = 'the current version', cause }) =>
+    sentences(
+      `Find the change that makes the candidate worse than ${label}. If that cost is intended, raise --tolerance or skip the comparison.`,
+      cause && `The run found this in the candidate: ${cause.text}`,
+    ),
+  'read-service-output': ({ exitCode }) =>
+    sentences(
+      "Read the end of the service's output to find out why it exited.",
+      exitCode === KILLED && 'It was killed, which often means that the machine ran out of memory.',
+    ),
+  'reduce-memory': ({ isRising }) =>
+    isRising
+      ? 'Find the leak, or the cache without a limit, that makes the memory keep rising.'
+      : 'Make the service use less memory, or raise the limit. The chart in the HTML report shows when it was highest.',
   'speed-up': () => 'Make the service faster or add capacity, or change the limit if it is too strict.',
   'read-job-output': () => "Read the job's own output to find out why it failed.",
   'reduce-job-cost': () => 'Make the job use less time or memory, or raise the limit.',
@@ -217,6 +234,9 @@ const TEXTS: { [Code in AdviceCode]: (params: AdviceParams[Code]) => string } = 
   'add-stall-check': () => 'Add a check such as "stall < 1s" to say how long the service may be silent.',
   'record-longer-baseline': ({ both }) =>
     `Record ${both ? 'the baseline and this run' : 'the baseline'} again with a longer --duration.`,
+  'compare-in-one-run': () =>
+    'Measure both versions in one run with --against, or rely on checks of the database\'s work, such as "work.queries <= 5", which do not depend on the machine.',
+  'fix-current-version': () => 'Make the version in --against work with this data, or leave out the comparison.',
   'raise-budget': () => 'Raise the budget, or send less load.',
   'generate-data': () => 'Generate data with the size and shape of production ("cliffgate gen"), and run again.',
   'fix-query-data': ({ explanation }) => explanation,

@@ -1,12 +1,21 @@
 import { groupBy } from '../../base/arrays.js';
-import type { AnswerExample, Outcome, Result } from '../../schemas/result.js';
+import type { AnswerExample, Result } from '../../schemas/result.js';
 import type { Degradation } from '../../stress/experiments/answers/healthy.js';
 import { type AnswerReview, answersIn } from '../../stress/experiments/answers/review.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import type { AnswerSample } from '../../stress/metrics/answers.js';
 import { exactly, shareInterval } from '../../stress/metrics/statistics/binomial.js';
 import { bandOf } from '../../stress/population/population.js';
-import { holds, inconclusive, type JudgedCheck, judged, type Threshold, UNKNOWN, withReasons } from './judge.js';
+import {
+  holds,
+  inconclusive,
+  type JudgedCheck,
+  judged,
+  SEVERITY,
+  type Threshold,
+  UNKNOWN,
+  withReasons,
+} from './judge.js';
 import type { Check } from './parse.js';
 
 export const REAL_ANSWERS = {
@@ -22,7 +31,6 @@ export const REAL_ANSWERS = {
 export const DEGRADED_ANSWERS = { phase: 'answers', metric: 'degraded' };
 export const DEFAULT_DEGRADED_CHECK = 'answers.degraded < 1%';
 
-const SEVERITY: Outcome[] = ['pass', 'inconclusive', 'fail'];
 const SHOWN_FIELDS = 3;
 const MIN_DEGRADED = 3;
 

@@ -1,7 +1,7 @@
 import { badInput } from '../../base/errors.js';
 import { formatShare } from '../../base/quantities.js';
 import type { Exercise } from '../../schemas/exercise.js';
-import type { CheckResult, Warning } from '../../schemas/result.js';
+import type { Warning } from '../../schemas/result.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Target } from '../../targets/target.js';
 import type { DataCaveat } from '../advice/cliff.js';
@@ -89,10 +89,10 @@ export function judgeExercise({ check, isSkipped, isOwn, scrub }: ExercisePlan, 
  */
 export function reportedExercise(
   { check, isOwn, warnings }: ExerciseVerdict,
-  others: CheckResult[],
+  hasOthers: boolean,
   judgesHistory: boolean,
 ): { checks: JudgedCheck[]; warnings: Warning[] } {
   const fallsShort = check.outcome === 'inconclusive';
-  if (others.length > 0 || isOwn || (fallsShort && judgesHistory)) return { checks: [check], warnings };
+  if (hasOthers || isOwn || (fallsShort && judgesHistory)) return { checks: [check], warnings };
   return { checks: [], warnings: fallsShort ? [warningOf(check.note ?? ''), ...warnings] : warnings };
 }

@@ -86,3 +86,11 @@ export function verdictOf(checks: CheckResult[], interrupted: boolean): Result['
   if (some('fail')) return 'blocked';
   return some('inconclusive') || interrupted || !some('pass') ? 'inconclusive' : 'approved';
 }
+
+/** The outcomes of a judged check, from the best to the worst. */
+export const SEVERITY: Outcome[] = ['pass', 'inconclusive', 'fail'];
+
+/** Returns the first of the checks that have the worst outcome. There must be at least one check. */
+export function worstOf(checks: JudgedCheck[]): JudgedCheck {
+  return checks.reduce((a, b) => (SEVERITY.indexOf(b.outcome) > SEVERITY.indexOf(a.outcome) ? b : a));
+}

@@ -120,6 +120,35 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
   'baseline-differs': differencesText,
   'regression-too-noisy': () => 'This run is far worse, but one of the two runs is too noisy to be sure.',
   'within-noise': () => "The figure is beyond the limit, but by less than this run's noise.",
+  'slower-machine': ({ slowdown }) =>
+    `This machine was about ${formatNumber(slowdown)} times as slow as the baseline's, which is enough to explain the difference.`,
+
+  'comparison-too-noisy': () => 'The pairs are too few, or vary too much, to rule out a large regression.',
+  'regression-near-tolerance': () =>
+    'The candidate is worse, but the run cannot tell whether by more than the tolerance.',
+  'no-regression-shown': () => '',
+  'compared-users': ({ minEvents, maxEvents }) =>
+    `These figures are for the users with ${formatNumber(minEvents)} to ${formatNumber(maxEvents)} events.`,
+  'compared-work': ({ events, request }) =>
+    `These figures are for a user with ${counted(events, 'event')}${inRequest(request)}.`,
+  'few-heavy-pairs': () => 'Heavy users got too few of the requests to be compared.',
+  'too-few-users': () =>
+    'The sweep asked for all the users that it wanted, and their latencies still do not settle the comparison. Use data with more users, or raise --tolerance.',
+  'failures-in-few-pairs': () => 'The candidate had more failures, but in too few of the pairs to rule out bad luck.',
+  'failures-may-be-chance': ({ failed }) => `With only ${counted(failed, 'failure')}, the difference may be chance.`,
+  'current-fails': ({ share }) =>
+    `${formatShare(share)} of the current version's requests failed, so there is little to compare with.`,
+  'current-work-unmeasured': () => "The current version's work could not be measured in --db.",
+  'breaching-users': ({ candidateOnly, currentOnly }) =>
+    `${counted(candidateOnly, 'user')} missed the SLO only on the candidate, and ${formatNumber(currentOnly)} only on the current version.`,
+  'user-breaches-twice': ({ events }) =>
+    `A user with ${counted(events, 'event')} missed the SLO twice on the candidate, and was far faster on the current version.`,
+  'cliffs-not-comparable': () => 'One side has an unclear cliff, or both are over the SLO for all users.',
+
+  'service-exited': ({ exitCode, isCandidate }) =>
+    `${isCandidate ? 'The service' : 'The current version'} exited with code ${exitCode} during the run.`,
+  'service-elsewhere': () =>
+    "The measured processes are not the ones that listen on the service's port. Start the service itself, and not a client such as docker.",
 
   'target-down': ({ failure }) => `After the run, a light user's requests kept failing: ${failure}.`,
   'budget-reached': () => 'The budget ended the run early.',

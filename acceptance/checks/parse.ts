@@ -57,6 +57,7 @@ export const PARTS = new Map<string, Record<string, Metric>>([
   ['answers', { degraded: lower('share') }],
   ['work', { queries: lower('count'), rows: lower('count'), pages: lower('count') }],
   ['cliff', { events: higher('events') }],
+  ['service', { peakMemory: lower('bytes') }],
   ['blast', { ratio: lower('ratio') }],
   [
     'batch',

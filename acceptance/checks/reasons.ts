@@ -72,6 +72,27 @@ interface ReasonFields {
   'baseline-differs': { differences: { key: string; before?: string | number; now?: string | number }[] };
   'regression-too-noisy': object;
   'within-noise': object;
+  'slower-machine': { slowdown: number };
+
+  // A comparison with the current version.
+  'comparison-too-noisy': object;
+  'regression-near-tolerance': object;
+  'no-regression-shown': { isDoubtful: boolean };
+  'compared-users': { minEvents: number; maxEvents: number };
+  'compared-work': { events: number; request?: string };
+  'few-heavy-pairs': object;
+  'too-few-users': object;
+  'failures-in-few-pairs': object;
+  'failures-may-be-chance': { failed: number };
+  'current-fails': { share: number };
+  'current-work-unmeasured': object;
+  'breaching-users': { candidateOnly: number; currentOnly: number };
+  'user-breaches-twice': { events: number };
+  'cliffs-not-comparable': object;
+
+  // A check on the service's processes.
+  'service-exited': { exitCode: number; isCandidate: boolean };
+  'service-elsewhere': object;
 
   // A check on the run itself.
   'target-down': { failure: string };

@@ -9,11 +9,11 @@ export interface CheckScope {
 }
 
 export const SCOPES: Record<Result['command'], CheckScope> = {
-  stress: { loadPhases: ['main'], others: [] },
-  cliff: { loadPhases: [], others: ['cliff', 'heavy', 'work', 'data'] },
+  stress: { loadPhases: ['main'], others: ['service'] },
+  cliff: { loadPhases: [], others: ['cliff', 'heavy', 'work', 'data', 'service'] },
   gate: {
     loadPhases: GATE_PHASES.flatMap(({ kind, names }) => (kind === 'load' ? names : [])),
-    others: GATE_PHASES.flatMap(({ kind, names }) => (kind === 'load' ? [] : names)),
+    others: [...GATE_PHASES.flatMap(({ kind, names }) => (kind === 'load' ? [] : names)), 'service'],
   },
   batch: { loadPhases: [], others: ['batch'] },
 };

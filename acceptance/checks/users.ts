@@ -1,4 +1,4 @@
-import type { CheckResult, Outcome } from '../../schemas/result.js';
+import type { CheckResult } from '../../schemas/result.js';
 import type { SweepBand } from '../../stress/experiments/cliff/sweep.js';
 import {
   histogramOf,
@@ -11,13 +11,12 @@ import {
 import type { EdgeRun } from '../../stress/experiments/edge.js';
 import { exactly } from '../../stress/metrics/statistics/binomial.js';
 import type { Population } from '../../stress/population/population.js';
-import { holds, inconclusive, type JudgedCheck, judged, UNKNOWN, withReasons } from './judge.js';
+import { holds, inconclusive, type JudgedCheck, judged, SEVERITY, UNKNOWN, withReasons } from './judge.js';
 import type { Reason } from './reasons.js';
 import { figureOf, independentInterval, judgedOn, type RequestCheck } from './requests.js';
 
 // These checks judge the phases that send one request at a time for chosen users.
 
-const SEVERITY: Outcome[] = ['pass', 'inconclusive', 'fail'];
 /**
  * If a check is still inconclusive after this many first touches in a band, a longer sweep is unlikely to settle it.
  */

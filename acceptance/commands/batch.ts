@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { badInput } from '../../base/errors.js';
 import type { BatchResult, Result } from '../../schemas/result.js';
 import { type BatchJob, runJob } from '../../stress/experiments/batch/run.js';
+import { MachineMeter } from '../../stress/metrics/machine.js';
 import { judgeBatch } from '../checks/parts.js';
 import { parseChecks, withDefaults } from '../checks/select.js';
 import { resultOf } from '../result.js';
@@ -21,7 +22,10 @@ export async function batch({ job, rowsScored, checks: texts, signal }: BatchOpt
     throw badInput('batch.rowsPerSecond is known only for the reference model.', 'Check batch.duration instead.');
   }
   const startedAt = new Date();
+  const machine = new MachineMeter();
+  machine.sample();
   const measured = await runJob(job, signal);
+  machine.sample();
   const interrupted = signal?.aborted === true;
   const rows = rowsScored && !interrupted ? rowsScored() : null;
   const figures: BatchResult = {
@@ -35,5 +39,10 @@ export async function batch({ job, rowsScored, checks: texts, signal }: BatchOpt
   const checks = withDefaults(isJudged ? ['batch.exitCode = 0'] : [], own, []).map((check) =>
     judgeBatch(check, figures),
   );
-  return resultOf('batch', startedAt, interrupted, { settings: {}, checks, batch: figures });
+  return resultOf('batch', startedAt, interrupted, {
+    settings: {},
+    checks,
+    batch: figures,
+    machine: machine.figures(),
+  });
 }

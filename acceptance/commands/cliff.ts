@@ -3,6 +3,8 @@ import { badInput } from '../../base/errors.js';
 import { parseOptions } from '../../base/parse-options.js';
 import { DEGRADED } from '../../schemas/failures.js';
 import type { Result } from '../../schemas/result.js';
+import { planAgainst } from '../against/plan.js';
+import { LONE_SWEEP_COMPARISONS, SWEEP_COMPARISONS } from '../against/sweep.js';
 import {
   DEFAULT_DEGRADED_CHECK,
   DEGRADED_ANSWERS,
@@ -16,6 +18,7 @@ import { skipped } from '../checks/judge.js';
 import { judgeWarmCache } from '../checks/liveness.js';
 import { parseCheck } from '../checks/parse.js';
 import { parseChecks, skipMatcher } from '../checks/select.js';
+import { planServiceChecks } from '../checks/service.js';
 import {
   firstSweepMs,
   type RunOptions,
@@ -27,7 +30,7 @@ import {
 import { measureSweep } from '../phases/sweep.js';
 import type { Findings } from '../result.js';
 import type { Run } from '../run.js';
-import { type Prepared, runAgainst } from '../run-against.js';
+import { type Prepared, prepareCommand } from '../run-command.js';
 import { type Environment, REAL_ENVIRONMENT, requireUser } from '../session.js';
 import { tryAdvice } from '../trial.js';
 
@@ -38,13 +41,23 @@ export interface CliffOptions extends RunOptions, SweepOptions {
 
 export const cliffOptions = z.strictObject({ ...runFields, ...sweepFields, skipChecks: skipChecksField });
 
-export function prepareCliff(given: CliffOptions, { clock, openTarget }: Environment = REAL_ENVIRONMENT): Prepared {
+export function prepareCliff(given: CliffOptions, environment: Environment = REAL_ENVIRONMENT): Prepared {
   const options = parseOptions(cliffOptions, given);
-  const target = openTarget(options);
+  const target = environment.openTarget(options);
+  const against = planAgainst(options, target, environment, given.tolerance !== undefined);
+  const allComparisons = against ? [...SWEEP_COMPARISONS, ...LONE_SWEEP_COMPARISONS] : [];
   const own = parseChecks(options.checks, 'cliff', target.describe());
-  const isSkipped = skipMatcher(options.skipChecks, [...own, REAL_ANSWERS, DEGRADED_ANSWERS, EXERCISED]);
-  const [exercise, checks] = planExercise(own, target, isSkipped);
-  if (checks.length > 0 && checks.every(isSkipped))
+  const isSkipped = skipMatcher(options.skipChecks, [
+    ...own,
+    ...allComparisons,
+    REAL_ANSWERS,
+    DEGRADED_ANSWERS,
+    EXERCISED,
+  ]);
+  const [serviceChecks, onRequests] = planServiceChecks(own, options.target, isSkipped);
+  const [exercise, checks] = planExercise(onRequests, target, isSkipped);
+  const wanted = [...checks, ...allComparisons];
+  if (wanted.length > 0 && wanted.every(isSkipped))
     throw badInput('Every check is skipped, so there is nothing to approve.', 'Skip fewer checks.');
   const requireUsers = (): void => requireUser(target, 'cliff');
   requireUsers();
@@ -53,10 +66,11 @@ export function prepareCliff(given: CliffOptions, { clock, openTarget }: Environ
     const { sloMs, percentile, cacheMayHideCliff } = options;
     const active = checks.filter((check) => !isSkipped(check));
     const judgesAnswers = !isSkipped(DEGRADED_ANSWERS);
-    const { sweep, warnings, judge } = await measureSweep(run, options, {
+    const { sweep, warnings, judge, compared } = await measureSweep(run, options, {
       checks: active,
       judgesAnswers,
       needsCliff: true,
+      comparisons: allComparisons.filter((one) => !isSkipped(one)),
     });
     const results = checks.map((check) => {
       if (isSkipped(check)) return skipped(check);
@@ -75,7 +89,8 @@ export function prepareCliff(given: CliffOptions, { clock, openTarget }: Environ
       checks: [
         ...(real?.answers ? [real.check] : []),
         ...results,
-        ...(cacheMayHideCliff && results.length > 0 ? [judgeWarmCache()] : []),
+        ...compared,
+        ...(cacheMayHideCliff && wanted.length > 0 ? [judgeWarmCache()] : []),
       ],
       answers: degraded?.answers ?? real?.answers,
       sweep,
@@ -84,12 +99,21 @@ export function prepareCliff(given: CliffOptions, { clock, openTarget }: Environ
     };
   }
 
-  return () =>
-    runAgainst(
-      { command: 'cliff', target, clock, needsUsers: true, requireUsers, exercise, triesAdvice: options.tryAdvice },
-      options,
-      work,
-    );
+  return prepareCommand(
+    {
+      command: 'cliff',
+      target,
+      ...environment,
+      against,
+      serviceChecks,
+      needsUsers: true,
+      requireUsers,
+      exercise,
+      triesAdvice: options.tryAdvice,
+    },
+    options,
+    work,
+  );
 }
 
 /** Finds the event count from which first-touch latency stays over the SLO. The answer is the result's `cliff`. */

@@ -7,12 +7,15 @@ import { whole } from '../../schemas/options.js';
 import { type Profile, profileOption } from '../../schemas/profile.js';
 import { type Result, resultSchema } from '../../schemas/result.js';
 import type { Target } from '../../targets/target.js';
+import { type AgainstPlan, planAgainst } from '../against/plan.js';
+import type { Comparison } from '../against/ratio.js';
 import { DEGRADED_ANSWERS } from '../checks/answers.js';
 import { type BaselineComparison, requireComparable } from '../checks/baseline.js';
 import { EXERCISED, type ExercisePlan, planExercise } from '../checks/exercise.js';
 import type { Check, CheckName } from '../checks/parse.js';
 import { SCOPES } from '../checks/scopes.js';
 import { parseChecks, skipMatcher, withDefaults } from '../checks/select.js';
+import { planServiceChecks, type ServiceCheck } from '../checks/service.js';
 import {
   DEFAULT_DURATION_MS,
   loadFields,
@@ -54,8 +57,6 @@ export interface GateOptions extends RunOptions, SweepOptions {
   production?: { rows?: Record<string, number | string>; rate?: number };
   /** The result of an earlier gate. A regression from it blocks. */
   baseline?: Result;
-  /** The regression that is allowed beyond the noise, as a share of the baseline's figure. Default 0.1. */
-  tolerance?: number;
 }
 
 export const gateOptions = z.strictObject({
@@ -72,7 +73,6 @@ export const gateOptions = z.strictObject({
   baseline: z
     .custom<Result>((value) => resultSchema.safeParse(value).success, { error: 'the result of an earlier gate' })
     .optional(),
-  tolerance: shareField(0, 0.1),
 });
 
 type GateSettings = z.output<typeof gateOptions> & PhaseSettings;
@@ -84,7 +84,11 @@ export interface GatePlan {
   /** The checks in the order of their phases. Skipped checks are included. */
   checks: Check[];
   comparisons: BaselineComparison[];
+  against?: AgainstPlan;
+  /** The comparisons with the current version. Skipped ones are included. */
+  pairedComparisons: Comparison[];
   exercise?: ExercisePlan;
+  serviceChecks: ServiceCheck[];
   isSkipped(check: CheckName): boolean;
   /** The phases that will run. */
   phases: GatePhase[];
@@ -116,14 +120,15 @@ function refuseRatesAbove(maxRate: number, { rate = 0, lightRate = 0, heavyShare
     );
 }
 
-function baselineOf(given: GateOptions): Result | undefined {
-  if (given.baseline) {
-    requireComparable(given.baseline);
-    return upgradeResult(given.baseline);
-  }
-  if (given.tolerance !== undefined)
-    throw badInput('--tolerance applies only to a comparison with a baseline.', 'Add --baseline, or leave it out.');
-  return undefined;
+function baselineOf({ baseline, against }: GateOptions): Result | undefined {
+  if (!baseline) return undefined;
+  if (against)
+    throw badInput(
+      '--baseline and --against are two ways to compare.',
+      'Give one of them. --against is the fairer one.',
+    );
+  requireComparable(baseline);
+  return upgradeResult(baseline);
 }
 
 function checksOf(texts: string[], target: Target): Check[] {
@@ -151,26 +156,32 @@ function phasesFor(wanted: Set<string | undefined>, settings: GateSettings): Gat
 }
 
 /** Decides what a gate will check and run. It throws for every mistake that can be found before any load is sent. */
-export function planGate(given: GateOptions, { openTarget }: Environment = REAL_ENVIRONMENT): GatePlan {
+export function planGate(given: GateOptions, environment: Environment = REAL_ENVIRONMENT): GatePlan {
   const settings = settingsOf(parseOptions(gateOptions, given));
   const maxRate = settings.peakRate && HEADROOM * settings.peakRate;
   if (maxRate) refuseRatesAbove(maxRate, settings);
   const baseline = baselineOf(given);
-  const target = openTarget(settings);
+  const target = environment.openTarget(settings);
+  const against = planAgainst(settings, target, environment, given.tolerance !== undefined && !baseline);
 
   const allChecks = checksOf(settings.checks, target);
   const comparisons = baseline ? GATE_PHASES.flatMap((phase) => phase.comparisons?.(baseline) ?? []) : [];
+  const pairedComparisons = against
+    ? GATE_PHASES.flatMap((phase) => phase.pairedComparisons?.(target.describe()) ?? [])
+    : [];
   const builtIn = GATE_PHASES.flatMap(({ reported = [], addedChecks }) => [...reported, ...(addedChecks?.names ?? [])]);
   const isSkipped = skipMatcher(settings.skipChecks, [
     ...allChecks,
     ...comparisons,
+    ...pairedComparisons,
     ...builtIn,
     DEGRADED_ANSWERS,
     EXERCISED,
   ]);
-  const [exercise, checks] = planExercise(allChecks, target, isSkipped);
+  const [serviceChecks, onRequests] = planServiceChecks(allChecks, settings.target, isSkipped);
+  const [exercise, checks] = planExercise(onRequests, target, isSkipped);
 
-  const active = [...checks, ...comparisons].filter((check) => !isSkipped(check));
+  const active = [...checks, ...comparisons, ...pairedComparisons].filter((check) => !isSkipped(check));
   if (active.every(({ phase }) => phase === 'data' || phase === 'answers'))
     throw badInput('Every check on the service is skipped, so there is nothing to approve.', 'Skip fewer checks.');
   const measured = [...active, ...alwaysReportedFigures(settings, target).filter((figure) => !isSkipped(figure))];
@@ -185,5 +196,19 @@ export function planGate(given: GateOptions, { openTarget }: Environment = REAL_
       requireUser(target, 'gate', `, or add ${skipFlags.join(' ')}`);
   };
   requireUsers();
-  return { settings, target, baseline, checks, comparisons, exercise, isSkipped, phases, maxRate, requireUsers };
+  return {
+    settings,
+    target,
+    baseline,
+    checks,
+    comparisons,
+    against,
+    pairedComparisons,
+    exercise,
+    serviceChecks,
+    isSkipped,
+    phases,
+    maxRate,
+    requireUsers,
+  };
 }

@@ -3,13 +3,14 @@ import type { Result } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import { mismatch, thresholdOf } from '../checks/baseline.js';
 import { type JudgedCheck, judged, skipped, type Threshold, UNKNOWN } from '../checks/judge.js';
+import { allowForMachine, fasterMachineWarnings } from '../checks/machine.js';
 import type { CheckName } from '../checks/parse.js';
 import { firstSweepMs } from '../options.js';
 import { GATE_PHASES } from '../phases/all.js';
 import type { GatePhase, PhaseOutcome } from '../phases/phase.js';
 import type { Findings } from '../result.js';
 import type { Run } from '../run.js';
-import { type Prepared, runAgainst } from '../run-against.js';
+import { type Prepared, prepareCommand } from '../run-command.js';
 import { type Environment, REAL_ENVIRONMENT } from '../session.js';
 import { tryAdvice } from '../trial.js';
 import { type GateOptions, type GatePlan, planGate } from './gate-plan.js';
@@ -55,9 +56,20 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
   for (const phase of GATE_PHASES) {
     if (!isDue(phase, plan, run)) continue;
     const checks = ownedBy(phase, plan.checks).filter((check) => !isSkipped(check));
-    const outcome = await phase.run({ run, settings, checks, loadChecks, isSkipped, isBlocked, baseline, loads });
+    const comparisons = ownedBy(phase, plan.pairedComparisons).filter((one) => !isSkipped(one));
+    const outcome = await phase.run({
+      run,
+      settings,
+      checks,
+      comparisons,
+      loadChecks,
+      isSkipped,
+      isBlocked,
+      baseline,
+      loads,
+    });
     const results = judgeChecks(plan, phase, outcome);
-    isBlocked ||= results.some((check) => check.outcome === 'fail');
+    isBlocked ||= [...results, ...(outcome.compared ?? [])].some((check) => check.outcome === 'fail');
     outcomes.set(phase, { ...outcome, results });
     if (outcome.load) loads.set(outcome.load.name, outcome.load);
   }
@@ -95,19 +107,26 @@ async function runGate(plan: GatePlan, run: Run): Promise<Findings> {
   const outcomes = await runPhases(plan, run, baseline);
   const all = [...outcomes.values()];
   const sweep = all.find((outcome) => outcome.sweep)?.sweep;
+  const machine = run.machine?.figures();
   const tried = await tryAdvice(run, plan.settings, sweep);
   return {
     settings,
     checks: [
       ...GATE_PHASES.flatMap((phase) => outcomes.get(phase)?.results ?? judgeChecks(plan, phase, undefined)),
-      ...(baseline ? compareWith(baseline, plan, outcomes) : []),
+      ...(baseline ? compareWith(baseline, plan, outcomes) : []).map((check) =>
+        allowForMachine(check, baseline, machine),
+      ),
+      ...all.flatMap(({ compared = [] }) => compared),
       ...(difference ? [difference] : []),
     ],
     sweep,
     trial: tried.trial,
     answers: all.find(({ answers }) => answers)?.answers,
     blast: all.find(({ blast }) => blast)?.blast,
-    warnings: [...all, tried].flatMap(({ warnings = [] }) => warnings),
+    warnings: [
+      ...[...all, tried].flatMap(({ warnings = [] }) => warnings),
+      ...fasterMachineWarnings(baseline?.machine, machine),
+    ],
   };
 }
 
@@ -118,22 +137,23 @@ export function prepareGate(given: GateOptions, environment: Environment = REAL_
   const countsRows = !plan.isSkipped({ phase: 'data', metric: 'rows' });
   const counted = countsRows ? Object.keys(settings.production?.rows ?? {}) : [];
   const comparesCosts = COST_METRICS.some((metric) => !plan.isSkipped({ phase: 'data', metric }));
-  return () =>
-    runAgainst(
-      {
-        command: 'gate',
-        target,
-        clock: environment.clock,
-        needsUsers,
-        requireUsers,
-        exercise,
-        maxRate: plan.maxRate,
-        triesAdvice: settings.tryAdvice,
-        maxConcurrency: settings.concurrency,
-      },
-      { ...settings, counted, comparesCosts },
-      (run) => runGate(plan, run),
-    );
+  return prepareCommand(
+    {
+      command: 'gate',
+      target,
+      ...environment,
+      against: plan.against,
+      serviceChecks: plan.serviceChecks,
+      needsUsers,
+      requireUsers,
+      exercise,
+      maxRate: plan.maxRate,
+      triesAdvice: settings.tryAdvice,
+      maxConcurrency: settings.concurrency,
+    },
+    { ...settings, counted, comparesCosts },
+    (run) => runGate(plan, run),
+  );
 }
 
 /** Runs the default phases and checks, and any other checks that are given, and says whether to deploy. */

@@ -7,7 +7,8 @@ import { probe } from '../../stress/load/prepare.js';
 import { probeContext } from '../../stress/load/session.js';
 import { openTarget } from '../../targets/open.js';
 import { type RunOptions, runFields } from '../options.js';
-import { inSession } from '../session.js';
+import { planServices, withServices } from '../services.js';
+import { inSession, type OpenSession } from '../session.js';
 
 export interface Once {
   user?: { id: string; events: number };
@@ -27,15 +28,19 @@ export function prepareOnce(given: RunOptions, seen: Once): () => Promise<void> 
     throw badInput('--once shows an HTTP request, and a query sends none.', 'Use --requests 1.');
   const target = openTarget(options);
   const show = (conversation: RequestTranscript): number => seen.conversations.push(conversation);
+  const services = planServices(options);
+  async function send({ session, population }: OpenSession): Promise<void> {
+    const user = session.nextWarmUpUser();
+    const context = { ...probeContext(session), show };
+    if (population) seen.user = { id: user.id, events: user.events };
+    await target.open(context);
+    const reply = await probe(session, user, context);
+    Object.assign(seen, { error: reply.error, detail: target.capabilities.journeys ? reply.detail?.() : undefined });
+    const problem = target.capabilities.review?.firstReply(reply);
+    if (problem) throw problem;
+  }
   return () =>
-    inSession({ target, clock: realClock, needsUsers: 'if named' }, options, async ({ session, population }) => {
-      const user = session.nextWarmUpUser();
-      const context = { ...probeContext(session), show };
-      if (population) seen.user = { id: user.id, events: user.events };
-      await target.open(context);
-      const reply = await probe(session, user, context);
-      Object.assign(seen, { error: reply.error, detail: target.capabilities.journeys ? reply.detail?.() : undefined });
-      const problem = target.capabilities.review?.firstReply(reply);
-      if (problem) throw problem;
-    });
+    inSession({ target, clock: realClock, needsUsers: 'if named' }, options, (open) =>
+      withServices(services, options.signal, () => send(open)),
+    );
 }

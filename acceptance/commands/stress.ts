@@ -7,10 +7,14 @@ import { ramp } from '../../stress/experiments/capacity.js';
 import { MAX_RATE, parsePace } from '../../stress/load/pacers.js';
 import type { Load } from '../../stress/load/run.js';
 import type { PhaseRun } from '../../stress/load/session.js';
+import { blockComparisons } from '../against/blocks.js';
+import { loadInTurns } from '../against/load.js';
+import { planAgainst } from '../against/plan.js';
 import { EXERCISED, planExercise } from '../checks/exercise.js';
 import { type JudgedCheck, verdictOf, withReasons } from '../checks/judge.js';
 import { judgeLoad, shortRunWarnings } from '../checks/load.js';
 import { parseChecks, skipMatcher } from '../checks/select.js';
+import { planServiceChecks } from '../checks/service.js';
 import { diagnosePlans } from '../diagnoses/run.js';
 import {
   DEFAULT_DURATION_MS,
@@ -22,7 +26,7 @@ import {
 } from '../options.js';
 import type { Findings } from '../result.js';
 import type { Run } from '../run.js';
-import { type Prepared, runAgainst } from '../run-against.js';
+import { type Prepared, prepareCommand } from '../run-command.js';
 import { type Environment, REAL_ENVIRONMENT } from '../session.js';
 
 export interface StressOptions extends RunOptions {
@@ -50,12 +54,14 @@ export interface StressOptions extends RunOptions {
   step?: number;
   /** The highest step. Default 1,024 in flight, or 20,000 a second. */
   ceiling?: number;
-  /** The checks to leave out. The only one is `data.exercised`, which cliffgate adds to a run on a query. */
+  /** The checks to leave out: `data.exercised` for a query, `service`, or a comparison such as `p95`. */
   skipChecks?: string[];
 }
 
 const MAX_CONCURRENCY = 100_000;
 const STEP_MS = 3000;
+/** Without a duration, a comparison that is not settled is extended to at most this time for each side. */
+const MAX_PAIRED_MS = 60_000;
 
 export const stressOptions = z.strictObject({
   ...runFields,
@@ -100,6 +106,11 @@ function refuseConflicts(options: StressSettings, steadyPace: boolean, start: nu
       `--pace ${options.pace} changes the rate over one --duration.`,
       'Leave out --requests and --ramp.',
     ],
+    [
+      options.against && (options.ramp || gradualStartMs),
+      `--against sends one fixed load in short blocks, so it cannot be used with ${options.ramp ? '--ramp' : '--gradual-start'}.`,
+      'Leave out one of them.',
+    ],
     [(step || ceiling) && !options.ramp, '--step and --ceiling apply only to a ramp.', 'Add --ramp.'],
     [options.ramp && requests, 'The steps of --ramp are measured in time.', 'Use --duration instead of --requests.'],
     [ceiling && ceiling < start, '--ceiling is below the first step.', 'Raise it, or lower --concurrency or --rate.'],
@@ -123,16 +134,24 @@ function decisiveStep(steps: { phase: PhaseRun; checks: JudgedCheck[] }[]): (typ
   );
 }
 
-export function prepareStress(given: StressOptions, { clock, openTarget }: Environment = REAL_ENVIRONMENT): Prepared {
+export function prepareStress(given: StressOptions, environment: Environment = REAL_ENVIRONMENT): Prepared {
   const options = parseOptions(stressOptions, given);
   const { rate, requests, traffic, gradualStartMs } = options;
   const pace = parsePace(options.pace ?? 'even');
   const start = rate ?? options.concurrency ?? (options.ramp ? 1 : 50);
   refuseConflicts(options, pace.steady, start);
   const durationMs = requests ? undefined : (options.durationMs ?? (options.ramp ? STEP_MS : DEFAULT_DURATION_MS));
-  const target = openTarget(options);
-  const checks = parseChecks(options.checks, 'stress', target.describe());
-  const [exercise] = planExercise([], target, skipMatcher(options.skipChecks, [EXERCISED]));
+  const target = environment.openTarget(options);
+  const against = planAgainst(options, target, environment, given.tolerance !== undefined);
+  const allComparisons = against ? blockComparisons('main', target.describe(), true) : [];
+  const own = parseChecks(options.checks, 'stress', target.describe());
+  const isSkipped = skipMatcher(options.skipChecks, [
+    EXERCISED,
+    ...allComparisons,
+    ...own.filter(({ phase }) => phase === 'service'),
+  ]);
+  const [serviceChecks, checks] = planServiceChecks(own, options.target, isSkipped);
+  const [exercise] = planExercise([], target, isSkipped);
   const rules = {
     timeoutMs: target.describe().timeoutMs,
     stallDecided: checks.some((check) => check.metric === 'stall'),
@@ -150,6 +169,22 @@ export function prepareStress(given: StressOptions, { clock, openTarget }: Envir
     return { checks: judge(phase), warnings: shortRunWarnings(phase) };
   }
 
+  async function paired(run: Run, current: NonNullable<Run['against']>): Promise<Omit<Findings, 'settings'>> {
+    const { phase, results, compared } = await loadInTurns(run, current, {
+      plan: { name: 'main', durationMs, requests, load: loadAt(start) },
+      traffic,
+      comparisons: allComparisons.filter((one) => !isSkipped(one)),
+      stallDecided: rules.stallDecided,
+      maxDurationMs: (options.durationMs ?? requests) === undefined && pace.steady ? MAX_PAIRED_MS : undefined,
+      judge,
+      async sendUnbroken() {
+        const unbroken = await load(run, 'main', start);
+        return { phase: unbroken, results: judge(unbroken) };
+      },
+    });
+    return { checks: [...results, ...compared], warnings: results.length > 0 ? shortRunWarnings(phase) : [] };
+  }
+
   async function ramped(run: Run): Promise<Omit<Findings, 'settings'>> {
     const plan = { start, step: options.step, ceiling: options.ceiling ?? Math.max(start, rate ? 20_000 : 1024) };
     const name = (level: number): string => `${rate ? 'rate' : 'concurrency'}-${Number(level.toPrecision(12))}`;
@@ -163,21 +198,33 @@ export function prepareStress(given: StressOptions, { clock, openTarget }: Envir
   }
 
   const warmupMs = options.warmupMs ?? (requests ? 0 : undefined);
-  return () =>
-    runAgainst(
-      { command: 'stress', target, clock, needsUsers: 'if named', load: loadAt(start), exercise },
-      { ...options, warmupMs },
-      async (run) => {
-        const { warnings = [], ...measured } = await (options.ramp ? ramped : single)(run);
-        const plans = await diagnosePlans(run);
-        return {
-          settings: { ...run.settings, ...(durationMs ? { durationMs } : { requests: requests ?? 0 }) },
-          ...measured,
-          diagnoses: plans.diagnoses,
-          warnings: [...warnings, ...plans.warnings],
-        };
-      },
-    );
+  return prepareCommand(
+    {
+      command: 'stress',
+      target,
+      ...environment,
+      against,
+      serviceChecks,
+      needsUsers: 'if named',
+      load: loadAt(start),
+      exercise,
+    },
+    { ...options, warmupMs },
+    async (run) => {
+      const { warnings = [], ...measured } = await (run.against
+        ? paired(run, run.against)
+        : options.ramp
+          ? ramped(run)
+          : single(run));
+      const plans = await diagnosePlans(run);
+      return {
+        settings: { ...run.settings, ...(durationMs ? { durationMs } : { requests: requests ?? 0 }) },
+        ...measured,
+        diagnoses: plans.diagnoses,
+        warnings: [...warnings, ...plans.warnings],
+      };
+    },
+  );
 }
 
 /** Loads a target at a fixed concurrency or rate, or in a ramp, and judges any checks. */

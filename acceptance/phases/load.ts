@@ -3,10 +3,11 @@ import type { Load, PhasePlan } from '../../stress/load/run.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import type { Traffic } from '../../stress/population/population.js';
 import { isJudgedOnFirstToken, type TargetDescription } from '../../targets/target.js';
+import { blockComparisons } from '../against/blocks.js';
+import { type JudgedLoad, loadInTurns } from '../against/load.js';
 import { comparePhase, loadComparisons } from '../checks/baseline.js';
 import type { JudgedCheck } from '../checks/judge.js';
 import { judgeLoad, shortRunWarnings } from '../checks/load.js';
-import type { Check } from '../checks/parse.js';
 import { hasClearlyFailed, nextLookMs } from './looks.js';
 import type { GatePhase, PhaseContext } from './phase.js';
 
@@ -18,11 +19,6 @@ interface LoadPhaseSpec extends Pick<GatePhase, 'needs'> {
   load(context: PhaseContext): Load;
 }
 
-interface Look {
-  phase: PhaseRun;
-  results: Map<Check, JudgedCheck>;
-}
-
 /** A stream of tokens is judged on its first token, because its whole time depends on the length of the answer. */
 function latencyChecks(target: TargetDescription, p95: string): string[] {
   if (!isJudgedOnFirstToken(target)) return [`p95 < ${p95}`];
@@ -31,16 +27,21 @@ function latencyChecks(target: TargetDescription, p95: string): string[] {
   return ['ttft.p95 < 500ms', ...otherRequests.map((name) => `p95{request=${name}} < ${p95}`)];
 }
 
-const hasFailed = ({ results }: Look): boolean => [...results.values()].some(({ outcome }) => outcome === 'fail');
-
-async function look({ run, checks }: PhaseContext, plan: Omit<PhasePlan, 'users'>, traffic: Traffic): Promise<Look> {
-  const phase = await run.load(plan, traffic);
+function judge({ run, checks }: PhaseContext, phase: PhaseRun): JudgedCheck[] {
   const rules = { timeoutMs: run.session.target.describe().timeoutMs, stallDecided: true };
-  return { phase, results: new Map(checks.map((check) => [check, judgeLoad(check, phase, rules)])) };
+  return checks.map((check) => judgeLoad(check, phase, rules));
+}
+
+async function look(context: PhaseContext, plan: Omit<PhasePlan, 'users'>, traffic: Traffic): Promise<JudgedLoad> {
+  const phase = await context.run.load(plan, traffic);
+  return { phase, results: judge(context, phase) };
 }
 
 /** Runs the phase for the time that the user gave. Without such a time, it runs the phase until its checks are settled. */
-async function lookUntilSettled(context: PhaseContext, { name, traffic, load: loadOf }: LoadPhaseSpec): Promise<Look> {
+async function lookUntilSettled(
+  context: PhaseContext,
+  { name, traffic, load: loadOf }: LoadPhaseSpec,
+): Promise<JudgedLoad> {
   const { run, checks, settings, isBlocked } = context;
   const load = loadOf(context);
   if (settings.isDurationFixed) return look(context, { name, load, durationMs: settings.durationMs }, traffic);
@@ -53,10 +54,24 @@ async function lookUntilSettled(context: PhaseContext, { name, traffic, load: lo
     lookedMs.push(durationMs);
     // Once the run is blocked, no outcome of this phase can change its verdict.
     const isOver = isBlocked || run.session.signal?.aborted || current.phase.isPartial;
-    durationMs = isOver ? undefined : nextLookMs([...current.results.values()], lookedMs, settings.maxDurationMs);
+    durationMs = isOver ? undefined : nextLookMs(current.results, lookedMs, settings.maxDurationMs);
     if (durationMs === undefined) return current;
     await run.discardLastLoad();
   }
+}
+
+function sendLoad(context: PhaseContext, spec: LoadPhaseSpec): Promise<JudgedLoad & { compared?: JudgedCheck[] }> {
+  const { run, settings, comparisons, isBlocked } = context;
+  if (!run.against || comparisons.length === 0) return lookUntilSettled(context, spec);
+  return loadInTurns(run, run.against, {
+    plan: { name: spec.name, load: spec.load(context), durationMs: settings.durationMs },
+    traffic: spec.traffic,
+    comparisons,
+    stallDecided: true,
+    maxDurationMs: settings.isDurationFixed || isBlocked ? undefined : settings.maxDurationMs,
+    judge: (phase) => judge(context, phase),
+    sendUnbroken: () => lookUntilSettled(context, spec),
+  });
 }
 
 /** Builds a phase that sends one load for all users, and has the default checks on latency, errors and stalls. */
@@ -73,13 +88,14 @@ export function loadPhase(spec: LoadPhaseSpec): GatePhase {
       const before = phaseIn(baseline);
       return before ? loadComparisons(before) : [];
     },
+    pairedComparisons: (target) => blockComparisons(name, target),
     async run(context) {
-      const last = await lookUntilSettled(context, spec);
-      const { phase, results } = last;
+      const { phase, results, compared } = await sendLoad(context, spec);
       return {
         load: phase,
-        warnings: hasFailed(last) ? [] : shortRunWarnings(phase),
-        judge: (check) => results.get(check),
+        warnings: results.some(({ outcome }) => outcome === 'fail') ? [] : shortRunWarnings(phase),
+        judge: (check) => results[context.checks.indexOf(check)],
+        compared,
         compare(comparison, baseline) {
           const before = phaseIn(baseline);
           return before && comparePhase(comparison, before, phase, context.settings.tolerance);

@@ -26,12 +26,15 @@ const SETTLED_BY_TIME: ReasonCode[] = [
 const EARLIEST_END = 0.4;
 const MIN_REQUESTS = 50;
 
+/** Whether a check is inconclusive only until it has had more time. */
+export function needsTime({ outcome, reasons }: JudgedCheck): boolean {
+  return outcome === 'inconclusive' && reasons.some(({ code }) => SETTLED_BY_TIME.includes(code));
+}
+
 /** Returns the length of the next look, or undefined if another look cannot settle the phase. */
 export function nextLookMs(results: JudgedCheck[], earlierMs: number[], maxDurationMs: number): number | undefined {
   const lastMs = earlierMs.at(-1) ?? 0;
   const open = results.filter(({ outcome }) => outcome !== 'pass');
-  const needsTime = ({ outcome, reasons }: JudgedCheck): boolean =>
-    outcome === 'inconclusive' && reasons.some(({ code }) => SETTLED_BY_TIME.includes(code));
   // A check that is open for another reason, such as a bad period, saw something that a new look must not erase.
   if (open.length === 0 || !open.every(needsTime) || earlierMs.length >= MAX_LOOKS || lastMs >= maxDurationMs)
     return undefined;

@@ -2,6 +2,7 @@ import type { Profile } from '../../schemas/profile.js';
 import type { Result } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import type { TargetDescription } from '../../targets/target.js';
+import type { Comparison } from '../against/ratio.js';
 import type { BaselineComparison } from '../checks/baseline.js';
 import type { JudgedCheck } from '../checks/judge.js';
 import type { Check, CheckName } from '../checks/parse.js';
@@ -32,6 +33,8 @@ export interface PhaseContext {
   checks: Check[];
   /** The checks on the phases of load, unless their metric is skipped everywhere. They give the normal limits. */
   loadChecks: Check[];
+  /** The comparisons of this phase with the current version that are not skipped. */
+  comparisons: Comparison[];
   isSkipped(check: CheckName): boolean;
   /** Whether a check of an earlier phase has failed. */
   isBlocked: boolean;
@@ -47,6 +50,8 @@ export interface PhaseOutcome extends Pick<Findings, 'sweep' | 'answers' | 'blas
   judge(check: Check): JudgedCheck | undefined;
   /** Judges one of the phase's `comparisons`. */
   compare?(comparison: BaselineComparison, baseline: Result): JudgedCheck | undefined;
+  /** The results of the comparisons with the current version. */
+  compared?: JudgedCheck[];
   /** Checks that the phase adds by itself, and that the result lists before or after the others. */
   checksBefore?: JudgedCheck[];
   checksAfter?: JudgedCheck[];
@@ -72,6 +77,8 @@ export interface GatePhase {
   addedChecks?: { names: CheckName[]; apply(settings: PhaseSettings): boolean };
   /** The figures of this phase that are compared with a baseline. */
   comparisons?(baseline: Result): BaselineComparison[];
+  /** The figures of this phase that are compared with the current version. */
+  pairedComparisons?(target: TargetDescription): Comparison[];
   /** The names of earlier phases that must run for this one to run. */
   needs?(settings: PhaseSettings): string[];
   run(context: PhaseContext): Promise<PhaseOutcome>;

@@ -4,9 +4,12 @@ import type { GatePhase, PhaseContext } from './phase.js';
 
 const MAX_DEFAULT_RATE = 1000;
 
-function halfOfPeak({ loads }: PhaseContext): number {
+/** In a comparison, both sides must sustain the rate. */
+function halfOfPeak({ loads, run }: PhaseContext): number {
   const peak = loads.get('peak');
-  const sustained = (peak && throughputInterval(peak).observed) || 0;
+  const other = run.against?.run.loads.findLast(({ load }) => load.concurrency === peak?.load.concurrency);
+  const ofOther = (other && throughputInterval(other).observed) || Number.POSITIVE_INFINITY;
+  const sustained = Math.min((peak && throughputInterval(peak).observed) || 0, ofOther);
   return Math.min(MAX_DEFAULT_RATE, Math.max(1, Math.floor(sustained / 2)));
 }
 

@@ -1,5 +1,10 @@
 import type { CliffFigures, Warning } from '../../schemas/result.js';
-import { runSweep, type SweepRun, type SweepRunSettings } from '../../stress/experiments/cliff/run.js';
+import {
+  runSweep,
+  type SweepRun,
+  type SweepRunSettings,
+  type SweptService,
+} from '../../stress/experiments/cliff/run.js';
 import { unsettledSpike } from '../../stress/experiments/cliff/touch.js';
 import type { WorkMeasurement } from '../../stress/experiments/work/measurement.js';
 import { openMeter } from '../../stress/experiments/work/open.js';
@@ -7,6 +12,9 @@ import type { PhaseRun, Session } from '../../stress/load/session.js';
 import type { Population } from '../../stress/population/population.js';
 import { isJudgedOnFirstToken, TARGET_EXHAUSTED } from '../../targets/target.js';
 import type { SweepFindings } from '../advice/cliff.js';
+import type { AgainstFindings } from '../against/plan.js';
+import type { Comparison } from '../against/ratio.js';
+import { judgeSweeps, SWEEP_COMPARISONS } from '../against/sweep.js';
 import { DEGRADED_ANSWERS, REAL_ANSWERS } from '../checks/answers.js';
 import { compareCliff } from '../checks/baseline.js';
 import { type JudgedCheck, verdictOf } from '../checks/judge.js';
@@ -43,6 +51,11 @@ const HIDDEN_BY_CACHE: Warning = {
     "A cache hides the cliff from repeated requests: only a user's first request is slow. Restart the service or clear its cache before you run again, or give --reset.",
 };
 
+const NO_ANSWERS: Warning = {
+  code: 'no-real-answer',
+  message: 'No user got a real answer, so its figures may be better than those of a working service. Check its setup.',
+};
+
 /** If the sweep ended in failures after some successes, this asks whether the target still serves anyone. */
 async function findStop(run: Run, { failingFrom, phases }: SweepRun): Promise<SweepFindings['stopped']> {
   const hadSuccess = phases.some(({ recorder }) => recorder.total.succeeded > 0);
@@ -55,6 +68,8 @@ export interface SweepOutcome {
   sweep: SweepFindings;
   phases: PhaseRun[];
   warnings: Warning[];
+  /** The results of the comparisons with the current version. */
+  compared: JudgedCheck[];
   /** Judges a check on `heavy`, `cliff` or `work`. */
   judge(check: Check): JudgedCheck;
   /** Applies a check on `heavy` to the bands of light users too, and returns it if it fails there. */
@@ -67,6 +82,8 @@ interface SweepNeeds {
   judgesAnswers: boolean;
   /** Whether the cliff must be settled even without a check on it. */
   needsCliff: boolean;
+  /** If there are any, the current version gets every request too. */
+  comparisons: Comparison[];
 }
 
 function extensionOf(
@@ -108,11 +125,15 @@ async function sweepWithMeter(
   settings: SweepSettings,
   needs: SweepNeeds,
   session = run.session,
-): Promise<SweepRun & { measurement: WorkMeasurement }> {
+): Promise<SweepRun & { measurement: WorkMeasurement; otherMeasurement?: WorkMeasurement }> {
   const population = run.requirePopulation();
   const measuresAll = needs.checks.some(({ phase }) => phase === 'work');
-  const meter = await openMeter(session, population, { db: run.database.db, measuresAll });
+  const other = needs.comparisons.length > 0 ? run.against?.run.session : undefined;
+  const meterSettings = { db: run.database.db, measuresAll, isShared: other !== undefined };
+  const meter = await openMeter(session, population, meterSettings);
+  let against: SweepRunSettings['against'];
   try {
+    against = other && { session: other, meter: await openMeter(other, population, meterSettings) };
     const measured = await runSweep(session, population, {
       slo: { limitMs: settings.sloMs, quantile: settings.percentile / 100 },
       durationMs: firstSweepMs(settings),
@@ -121,11 +142,12 @@ async function sweepWithMeter(
       judgesAnswers: needs.judgesAnswers && session.target.describe().hasAnswers === true,
       reset: settings.reset,
       meter,
+      against,
       extension: extensionOf(settings, needs, population),
     });
-    return { ...measured, measurement: await meter.finish() };
+    return { ...measured, measurement: await meter.finish(), otherMeasurement: await against?.meter.finish() };
   } finally {
-    await meter.close();
+    await Promise.all([meter.close(), against?.meter.close()]);
   }
 }
 
@@ -137,10 +159,27 @@ export async function sweepAgain(run: Run, settings: SweepSettings): Promise<Swe
     onSnapshot: undefined,
     onProgress: onProgress && ((progress) => onProgress({ ...progress, phase: 'sweep with the advised index' })),
   };
-  const needs = { checks: [], judgesAnswers: false, needsCliff: true };
+  const needs = { checks: [], judgesAnswers: false, needsCliff: true, comparisons: [] };
   const { cliff, measurement } = await sweepWithMeter(run, settings, needs, session);
   const { work, findings } = await diagnoseSweep(run, measurement, cliff);
   return { figures: cliff, sweepLimit: 'duration', work, findings };
+}
+
+/** Records the current version's half of a sweep, and says what that half found. */
+async function reviewCurrent(
+  run: Run,
+  swept: SweptService,
+  measurement: WorkMeasurement,
+): Promise<Required<AgainstFindings>> {
+  const { cliff, phases, answerReview } = swept;
+  run.record(...phases);
+  const { work, warnings } = await diagnoseSweep(run, measurement, cliff);
+  const hasNoAnswers = answerReview?.missingAnswers() !== undefined;
+  return {
+    cliff,
+    work,
+    warnings: [...(cliff.hiddenByCache ? [HIDDEN_BY_CACHE] : []), ...(hasNoAnswers ? [NO_ANSWERS] : []), ...warnings],
+  };
 }
 
 /** Runs the sweep for `cliff` and for `gate`. */
@@ -161,8 +200,18 @@ export async function measureSweep(run: Run, settings: SweepSettings, needs: Swe
       ? { code: 'sweep-out-of-budget' }
       : { code: 'sweep-too-short', durationMs: measured.neededMs };
   const unclearReason = located.status === 'unclear' ? located.reason : undefined;
+  const { against: swept, otherMeasurement } = measured;
+  const against =
+    run.against && swept && otherMeasurement && (await reviewCurrent(run.against.run, swept, otherMeasurement));
+  const paired = against && {
+    pairs: swept.pairs,
+    candidate: { cliff: figures, work },
+    current: against,
+    tooShort: measured.isComplete ? undefined : tooShort,
+  };
   return {
-    sweep: { figures, stopped, sweepLimit, unclearReason, caveat: run.exercise?.caveat, work, findings },
+    compared: needs.comparisons.flatMap((one) => (paired && run.against ? judgeSweeps(one, run.against, paired) : [])),
+    sweep: { against, figures, stopped, sweepLimit, unclearReason, caveat: run.exercise?.caveat, work, findings },
     phases,
     warnings: [...(figures.hiddenByCache ? [HIDDEN_BY_CACHE] : []), ...warnings],
     judgeLightBands(check) {
@@ -188,12 +237,14 @@ export const sweepPhase: GatePhase = {
   defaultChecks: (target) => [`heavy.${isJudgedOnFirstToken(target) ? 'ttft.' : ''}breachRate(500ms) < 5%`],
   reported: [CLIFF],
   comparisons: (baseline) => [...(baseline.cliff ? [CLIFF] : []), ...workComparisons(baseline)],
-  async run({ run, settings, checks, loadChecks, isSkipped }) {
+  pairedComparisons: () => SWEEP_COMPARISONS,
+  async run({ run, settings, checks, comparisons, loadChecks, isSkipped }) {
     const judgesAnswers = ![REAL_ANSWERS, DEGRADED_ANSWERS].every(isSkipped);
     const { phases, judgeLightBands, ...outcome } = await measureSweep(run, settings, {
       checks,
       judgesAnswers,
       needsCliff: false,
+      comparisons,
     });
     return {
       ...outcome,

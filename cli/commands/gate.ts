@@ -47,7 +47,6 @@ export function addGate(program: Command): void {
       "heavy users' requests in the blast phase, as a share of --light-rate (default 5%)",
     ),
     textFlag('--like <file>', 'a profile that the data must match (default the one given to gen)'),
-    shareFlag('--tolerance <share>', 'the regression allowed beyond the noise (default 10%)'),
   ]);
   addClusterFlags(command).action(async ({ baseline, like, ...flags }: GateFlags) => {
     const [{ prepareGate }, { runTargets }, { readProfile }, { readResult }] = await Promise.all([

@@ -36,6 +36,7 @@ export function addGen(program: Command): void {
       seedFlag(),
       numberFlag('--threads <n>', 'threads that generate rows; the rows are the same for any number (default 2)'),
       textFlag('--replace', 'replace the data that an earlier gen wrote'),
+      textFlag('--reuse', 'write nothing if the database already holds this dataset, with the same --end'),
       textFlag('--dry-run', 'print the plan, and write nothing'),
       jsonFlag(),
     ],

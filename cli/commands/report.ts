@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addFlags, checkedLabel, listFlag, outFlag, summaryFileFlag } from '../flags.js';
+import { addFlags, checkedLabel, listFlag, outFlag, summaryFileFlag, verboseFlag } from '../flags.js';
 import type { ReportFlags } from '../report.js';
 
 export function addReport(program: Command): void {
@@ -11,6 +11,7 @@ export function addReport(program: Command): void {
     outFlag(),
     listFlag('--label <name>', 'a name for each result, in order; results with the same name are repeats'),
     summaryFileFlag(),
+    verboseFlag(),
   ]).action(async (paths: string[], flags: ReportFlags) =>
     (await import('../report.js')).report(paths, { ...flags, labels: flags.labels?.map(checkedLabel) }),
   );

@@ -11,6 +11,8 @@ const MARGINS = { marginLeft: 52, marginRight: 14, marginTop: 26, marginBottom: 
 const TIP = { fill: 'var(--paper)', stroke: 'var(--faint)', fontSize: 12, lineWidth: 30 };
 /** The approximate width of one character in a label, in pixels. */
 const CHARACTER_WIDTH = 6.4;
+const BOLD_CHARACTER_WIDTH = 7.8;
+const LINE_HEIGHT = 14;
 
 const colourOf = (tone: Tone = 0): string => (tone === 'bad' ? 'var(--fail)' : `var(--tone-${tone % SYMBOLS.length})`);
 const dashOf = (tone: Tone): string | undefined => (tone === 'bad' ? DASHES[1] : DASHES[tone % DASHES.length]);
@@ -108,6 +110,12 @@ function hoverPointsOf(series: ChartSeries, { x, y }: XyChart): [number, number,
   );
 }
 
+/** A label is drawn on the wider side of its line. If any would reach over an axis, they all go into the legend. */
+function fitsBesideRules({ rules = [] }: XyChart, width: number): boolean {
+  const room = (width - MARGINS.marginLeft - MARGINS.marginRight) / 2 - 12;
+  return rules.every(({ axis, label }) => axis === 'y' || BOLD_CHARACTER_WIDTH * label.length <= room);
+}
+
 function drawXyChart(chart: XyChart, width: number): Element {
   const { series, rules = [], spans = [], height } = chart;
   const points = series.flatMap((one) => hoverPointsOf(one, chart));
@@ -138,8 +146,8 @@ function drawXyChart(chart: XyChart, width: number): Element {
       ...turned,
     });
   });
-  const ruleLabels = verticalRules.map(({ value, label }, index) => {
-    const toLeft = pixelOf(value) > width / 2;
+  const ruleLabels = (fitsBesideRules(chart, width) ? verticalRules : []).map(({ value, label }, index) => {
+    const toLeft = pixelOf(value) > (MARGINS.marginLeft + width - MARGINS.marginRight) / 2;
     return Plot.text([label], {
       x: value,
       frameAnchor: 'top',
@@ -179,13 +187,27 @@ function drawXyChart(chart: XyChart, width: number): Element {
   });
 }
 
+function wrap(text: string, length: number): string[] {
+  return text.match(new RegExp(`\\S.{0,${length - 1}}(?= |$)|\\S+`, 'g')) ?? [];
+}
+
 function drawBarChart({ title, x, rows }: BarChart, width: number): Element {
   const y = (_: unknown, index: number): number => index;
   const extents = rows.flatMap(({ value, high }) => [value, high ?? 0]);
   const rowLabel = ({ label, text }: BarChart['rows'][number]): string => `${label}: ${text}`;
+  const fitting = Math.floor((width - 12) / BOLD_CHARACTER_WIDTH);
+  // On a narrow screen, a label takes several lines. Only a name may be shortened, and never a number.
+  const linesOf = (row: BarChart['rows'][number]): string[] =>
+    rowLabel(row).length <= fitting
+      ? [rowLabel(row)]
+      : [
+          row.label.length < fitting ? `${row.label}:` : `${row.label.slice(0, fitting - 2)}…:`,
+          ...wrap(row.text, fitting),
+        ];
+  const extra = LINE_HEIGHT * (Math.max(...rows.map((row) => linesOf(row).length)) - 1);
   return Plot.plot({
     width,
-    height: 46 + 42 * rows.length,
+    height: 46 + (42 + extra) * rows.length,
     ...MARGINS,
     marginLeft: 8,
     marginTop: 8,
@@ -199,19 +221,19 @@ function drawBarChart({ title, x, rows }: BarChart, width: number): Element {
         y,
         fill: ({ tone }) => colourOf(tone),
         fillOpacity: 0.75,
-        insetTop: 22,
+        insetTop: 22 + extra,
         insetBottom: 6,
         insetRight: -1,
       }),
-      Plot.ruleY(rows, { x1: 'low', x2: 'high', y, dy: 8, strokeWidth: 1.5, marker: 'tick' }),
+      Plot.ruleY(rows, { x1: 'low', x2: 'high', y, dy: 8 + extra / 2, strokeWidth: 1.5, marker: 'tick' }),
       Plot.text(rows, {
         x: 0,
         y,
-        text: rowLabel,
+        text: (row) => linesOf(row).join('\n'),
         textAnchor: 'start',
-        dy: -8,
-        lineWidth: width / 13,
-        textOverflow: 'ellipsis-middle',
+        lineAnchor: 'bottom',
+        lineHeight: LINE_HEIGHT / 12,
+        dy: extra / 2 - 4,
       }),
       Plot.tip(
         rows,
@@ -221,8 +243,14 @@ function drawBarChart({ title, x, rows }: BarChart, width: number): Element {
   });
 }
 
-function legendOf({ series, title }: XyChart): Element {
+function legendOf(chart: XyChart, width: number): Element {
+  const { series, title, rules = [] } = chart;
   const list = document.createElement('ul');
+  const addEntry = (name: string, marks: PlotLibrary.Markish[]): void => {
+    const unit = { domain: [0, 1], axis: null };
+    const swatch = Plot.plot({ width: 32, height: 12, margin: 1, x: unit, y: unit, marks });
+    list.appendChild(document.createElement('li')).append(swatch, name);
+  };
   const drawn = series.filter((one) => one.name !== title && (one.mark === 'bars' ? one.bars : one.points).length > 0);
   for (const one of new Map(drawn.map((one) => [one.name, one])).values()) {
     const points: ChartPoint[] =
@@ -233,10 +261,10 @@ function legendOf({ series, title }: XyChart): Element {
             [0.9, 0.5],
           ];
     const marks = marksOf(one.mark === 'bars' ? { ...one, bars: [[0.3, 0.7, 0.9, '']] } : { ...one, points });
-    const unit = { domain: [0, 1], axis: null };
-    const swatch = Plot.plot({ width: 32, height: 12, margin: 1, x: unit, y: unit, marks });
-    list.appendChild(document.createElement('li')).append(swatch, one.name);
+    addEntry(one.name, marks);
   }
+  for (const { axis, label, tone } of fitsBesideRules(chart, width) ? [] : rules)
+    if (axis === 'x' && label) addEntry(label, [Plot.ruleX([0.5], { stroke: colourOf(tone), strokeWidth: 2 })]);
   return list;
 }
 
@@ -248,7 +276,7 @@ function draw(): void {
     const chart: Chart = JSON.parse(container.dataset.chart ?? '');
     const width = container.clientWidth;
     container.replaceChildren(
-      ...('rows' in chart ? [drawBarChart(chart, width)] : [legendOf(chart), drawXyChart(chart, width)]),
+      ...('rows' in chart ? [drawBarChart(chart, width)] : [legendOf(chart, width), drawXyChart(chart, width)]),
     );
   }
 }
@@ -256,17 +284,43 @@ function draw(): void {
 draw();
 addEventListener('resize', () => innerWidth !== drawnWidth && draw());
 
-const live = document.querySelector('main[data-live]');
+function showInTab(main: Element): void {
+  document.title = `${main.querySelector('h1')?.textContent}: ${main.querySelector('.context')?.textContent}`;
+}
+
+function replaceBody(main: HTMLElement, { data }: MessageEvent<string>): void {
+  // A chart has no height until it is drawn. Without these two lines the page would shrink, and scroll to its top.
+  const position = scrollY;
+  main.style.minHeight = `${main.offsetHeight}px`;
+  // This is safe, because cliffgate wrote the markup and escaped all the text in it.
+  main.innerHTML = JSON.parse(data);
+  draw();
+  main.style.minHeight = '';
+  if (scrollY !== position) scrollTo(scrollX, position);
+  showInTab(main);
+}
+
+function showLostConnection(main: Element): void {
+  main.querySelector('header')?.setAttribute('class', 'interrupted');
+  main.querySelector('h1')?.replaceChildren('■ Stopped');
+  main
+    .querySelector('.why')
+    ?.replaceChildren(
+      'The connection to cliffgate was lost before the run ended, so its process was probably killed. These figures are partial.',
+    );
+  showInTab(main);
+}
+
+const live = document.querySelector<HTMLElement>('main[data-live]');
 if (live) {
   const source = new EventSource('events');
-  const show = ({ data }: MessageEvent<string>): void => {
-    // This is safe, because cliffgate wrote the markup and escaped all the text in it.
-    live.innerHTML = JSON.parse(data);
-    draw();
-  };
-  source.addEventListener('message', show);
+  source.addEventListener('message', (event) => replaceBody(live, event));
   source.addEventListener('end', (event) => {
     source.close();
-    show(event);
+    replaceBody(live, event);
+  });
+  source.addEventListener('error', () => {
+    source.close();
+    showLostConnection(live);
   });
 }

@@ -1,9 +1,9 @@
 import { counted, formatMs, formatNumber, formatShare } from '../../base/quantities.js';
-import type { CliffResult, Touches } from '../../schemas/result.js';
+import type { CliffFigures, Touches } from '../../schemas/result.js';
 import { showBand } from '../layout.js';
 import type { Axis, ChartPoint, ChartSeries, Tone, XyChart } from './chart.js';
 
-type CliffBand = CliffResult['bands'][number];
+type CliffBand = CliffFigures['bands'][number];
 
 /** A log axis has no zero, so users without events are drawn at this position. */
 const NO_EVENTS = 0.5;
@@ -15,7 +15,7 @@ export function eventsAxis(heaviest: number): Axis {
   return { label: 'Events per user', unit: ' events', log: true, zeroAt: NO_EVENTS, domain };
 }
 
-export function latencyAxis({ metric }: Pick<CliffResult, 'metric'>): Axis {
+export function latencyAxis({ metric }: Pick<CliffFigures, 'metric'>): Axis {
   return { label: metric ? 'Time to the first token (ms)' : 'Latency (ms)', unit: ' ms', log: true };
 }
 
@@ -48,11 +48,7 @@ export function touchSeries(touches: Touches): ChartSeries[] {
  * Draws a line through the percentile of each band's first touches. The line has a gap where the percentile falls among
  * failed requests.
  */
-export function percentileSeries(
-  { bands, testedUpTo, percentile }: CliffResult,
-  name: string,
-  tone: Tone,
-): ChartSeries {
+function percentileSeries({ bands, testedUpTo, percentile }: CliffFigures, name: string, tone: Tone): ChartSeries {
   const pointOf = (band: CliffBand): ChartPoint => {
     const { samples, percentileMs } = band.first;
     const [from, to] = edgesOf(band, testedUpTo);
@@ -63,8 +59,8 @@ export function percentileSeries(
   return { name, tone, mark: 'line', points: bands.map(pointOf) };
 }
 
-export function cliffMarks(
-  { events, low, high }: CliffResult,
+function cliffMarks(
+  { events, low, high }: CliffFigures,
   name = 'Cliff',
   tone: Tone = 'bad',
 ): Pick<XyChart, 'rules' | 'spans'> {
@@ -78,7 +74,7 @@ export function cliffMarks(
 /**
  * Returns two charts with the same x axis: latency by event count, and the shares of users and traffic by event count.
  */
-export function cliffCharts(cliff: CliffResult, users: number | undefined): XyChart[] {
+export function cliffCharts(cliff: CliffFigures, users: number | undefined): XyChart[] {
   const { bands, testedUpTo, touches } = cliff;
   if (bands.length === 0) return [];
   const x = eventsAxis(testedUpTo ?? 0);
@@ -118,6 +114,27 @@ export function cliffCharts(cliff: CliffResult, users: number | undefined): XyCh
       ],
       rules: rules.map((rule) => ({ ...rule, label: '' })),
       spans,
+    },
+  ];
+}
+
+/** Draws the percentile of several runs on one chart, each with its cliff. */
+export function overlaidCliffs(all: { name: string; tone: Tone; cliff: CliffFigures }[]): XyChart[] {
+  const runs = all.filter(({ cliff }) => cliff.bands.length > 0);
+  if (!runs[0]) return [];
+  const marks = runs.map(({ cliff, name, tone }) => cliffMarks(cliff, `${name}: cliff`, tone));
+  return [
+    {
+      title: `p${runs[0].cliff.percentile} of first touches against each user's history`,
+      x: eventsAxis(Math.max(...runs.map(({ cliff }) => cliff.testedUpTo ?? 0))),
+      y: latencyAxis(runs[0].cliff),
+      height: 360,
+      series: runs.map(({ cliff, name, tone }) => percentileSeries(cliff, name, tone)),
+      rules: [
+        ...[...new Set(runs.map(({ cliff }) => cliff.sloMs))].map(sloRule),
+        ...marks.flatMap(({ rules = [] }) => rules),
+      ],
+      spans: marks.flatMap(({ spans = [] }) => spans),
     },
   ];
 }

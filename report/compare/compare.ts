@@ -2,19 +2,23 @@ import { groupBy } from '../../base/arrays.js';
 import { counted } from '../../base/quantities.js';
 import type { Result, Warning } from '../../schemas/result.js';
 import { loadSettingsOf } from '../../schemas/settings.js';
+import { warningsOfBothSides } from '../against.js';
 import type { Summary } from '../summary.js';
-import { beats, type ComparedMetric, combined, type Estimate, metricsFor, sharedPhase } from './figures.js';
+import {
+  beats,
+  type ComparedMetric,
+  combined,
+  type Estimate,
+  metricsFor,
+  type Ranking,
+  sharedPhase,
+} from './figures.js';
+import { differenceLines } from './ratios.js';
 
 /** The runs that share a label. */
 export interface Configuration {
   name: string;
   results: Result[];
-}
-
-export interface Ranking {
-  metric: ComparedMetric;
-  /** One entry for each configuration, in the same order. */
-  entries: { figure?: Estimate; rank?: 'best' | 'within noise' | 'worse' }[];
 }
 
 export interface Comparison {
@@ -28,6 +32,9 @@ export interface Comparison {
 
 /** These settings change what a measurement means. Any other setting may be the very thing that is being compared. */
 const MEASUREMENT_SETTINGS = ['sloMs', 'percentile', 'timeoutMs', 'users', 'events'];
+
+const PAIR_THEM =
+  'This comparison blocks nothing, because the runs were made at different times. To block on a regression, use --against.';
 
 const list = (items: string[]): string => new Intl.ListFormat('en-GB').format(items);
 const finishedRuns = (results: Result[]): Result[] => results.filter(({ interrupted }) => !interrupted);
@@ -155,7 +162,26 @@ function summarise(configurations: Configuration[], rankings: Ranking[], missing
   const finished = configurations.flatMap(({ name, results }) => (finishedRuns(results).length > 0 ? [name] : []));
   const names = new Set([...configurations.map(({ name }) => name), ...missing]);
   const absent = [...names].filter((name) => !finished.includes(name));
-  if (absent.length === 0) return { state: 'measured', ...conclusion(configurations, rankings) };
+  if (absent.length === 0) {
+    const { title, why } = conclusion(configurations, rankings);
+    const isUnpaired = configurations.some(({ results }) =>
+      results.some(({ command, against }) => command !== 'batch' && !against),
+    );
+    const hasWorse = rankings.some(({ entries }) => entries.some(({ rank }) => rank === 'worse'));
+    const sentences = [
+      ...differenceLines(
+        configurations.map(({ name }) => name),
+        rankings,
+      ),
+      why,
+    ];
+    return {
+      state: 'measured',
+      title,
+      why: sentences.join(' '),
+      action: isUnpaired && hasWorse ? PAIR_THEM : undefined,
+    };
+  }
   return {
     state: 'inconclusive',
     title: 'Incomplete comparison',
@@ -175,8 +201,12 @@ export function compare(results: Result[], missing: string[] = []): Comparison {
   const finished = finishedRuns(results);
   const phase = sharedPhase(finished);
   const rankings = rankAll(configurations, finished, phase);
-  const runWarnings = results.flatMap(({ label, warnings }) =>
-    warnings.map(({ code, message }) => ({ code, message: `${label}: ${message}` })),
+  // The reports fold warnings with the same code, so each configuration gets codes of its own.
+  const runWarnings = results.flatMap((result) =>
+    warningsOfBothSides(result).map(({ code, message }) => ({
+      code: `${result.label} ${code}`,
+      message: `${result.label}: ${message}`,
+    })),
   );
   return {
     configurations,

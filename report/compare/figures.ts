@@ -18,12 +18,20 @@ export interface ComparedMetric {
   name: string;
   unit: Unit;
   higherIsBetter?: boolean;
+  /** A comparison leads with the figure that has the highest priority. */
+  priority?: number;
   /**
    * A difference smaller than this `share`, or than this `amount` in the metric's unit, is noise whatever the bounds
    * say.
    */
   resolution?: { share?: number; amount?: number };
   of(result: Result): Estimate | undefined;
+}
+
+export interface Ranking {
+  metric: ComparedMetric;
+  /** One entry for each configuration, in the same order. */
+  entries: { figure?: Estimate; rank?: 'best' | 'within noise' | 'worse' }[];
 }
 
 type StoredInterval = PhaseResult['intervals']['p95'];
@@ -117,14 +125,18 @@ export function metricsFor(shared: string | undefined, areRamps: boolean): Compa
       resolution: RUN_TO_RUN_NOISE,
       of: (result) => peakOf(result, ({ name, load }) => areRamps || (name === shared && load.rate === undefined)),
     },
-    ...(['p50', 'p95'] as const).map((name) =>
-      inPhase(`${name} latency`, 'ms', ({ intervals, censoredPercentiles }) =>
+    ...(['p50', 'p95'] as const).map((name) => ({
+      ...inPhase(`${name} latency`, 'ms', ({ intervals, censoredPercentiles }) =>
         latencyOf(intervals[name], censoredPercentiles.includes(name)),
       ),
-    ),
-    inPhase('p95 time to the first token', 'ms', ({ stream }) =>
-      latencyOf(stream?.ttftP95, stream?.censoredPercentiles.includes('ttft.p95')),
-    ),
+      priority: Number(name === 'p95'),
+    })),
+    {
+      ...inPhase('p95 time to the first token', 'ms', ({ stream }) =>
+        latencyOf(stream?.ttftP95, stream?.censoredPercentiles.includes('ttft.p95')),
+      ),
+      priority: 2,
+    },
     inPhase('Failed requests', 'share', failuresOf),
     ofJob("The job's time", 'ms', 'durationMs'),
     ofJob("The job's peak memory", 'bytes', 'peakMemoryBytes'),

@@ -1,41 +1,20 @@
 import { counted } from '../../base/quantities.js';
-import type { BarChart, XyChart } from '../charts/chart.js';
-import { cliffMarks, eventsAxis, latencyAxis, percentileSeries, sloRule } from '../charts/cliff.js';
+import type { BarChart } from '../charts/chart.js';
+import { overlaidCliffs } from '../charts/cliff.js';
 import { rampCharts } from '../charts/load.js';
 import { type Markup, markup, section } from '../html/markup.js';
 import { page } from '../html/page.js';
 import { allWarnings, banner, warningBox } from '../html/top.js';
 import { chartBlocks, linesOf, oneLine } from '../layout.js';
 import { markdownOf } from '../markdown.js';
-import type { Comparison, Ranking } from './compare.js';
+import type { Comparison } from './compare.js';
+import type { Ranking } from './figures.js';
 import { estimateText, rankingTable, runTable } from './tables.js';
 
 const AXES = { ms: 'ms', perSecond: 'Requests a second', bytes: 'Bytes' };
 
 function runsOf({ configurations }: Comparison): Parameters<typeof rampCharts>[0] {
   return configurations.flatMap(({ name, results }, tone) => results.map((result) => ({ name, tone, result })));
-}
-
-function overlaidCliffs(comparison: Comparison): XyChart[] {
-  const runs = runsOf(comparison).flatMap(({ result: { cliff }, ...run }) =>
-    cliff?.bands.length ? [{ ...run, cliff }] : [],
-  );
-  if (!runs[0]) return [];
-  const marks = runs.map(({ cliff, name, tone }) => cliffMarks(cliff, `${name}: cliff`, tone));
-  return [
-    {
-      title: `p${runs[0].cliff.percentile} of first touches against each user's history`,
-      x: eventsAxis(Math.max(...runs.map(({ cliff }) => cliff.testedUpTo ?? 0))),
-      y: latencyAxis(runs[0].cliff),
-      height: 360,
-      series: runs.map(({ cliff, name, tone }) => percentileSeries(cliff, name, tone)),
-      rules: [
-        ...[...new Set(runs.map(({ cliff }) => cliff.sloMs))].map(sloRule),
-        ...marks.flatMap(({ rules = [] }) => rules),
-      ],
-      spans: marks.flatMap(({ spans = [] }) => spans),
-    },
-  ];
 }
 
 function barsOf({ metric, entries }: Ranking, { configurations }: Comparison): BarChart[] {
@@ -65,7 +44,10 @@ export function comparisonBody(comparison: Comparison): Markup {
     banner({ ...summary, whom: verdicts }, `A comparison of ${counted(runs.length, 'run')} by cliffgate`),
     warningBox(warnings),
     section('Side by side', rankingTable(comparison)),
-    section('The cliffs', chartBlocks(overlaidCliffs(comparison))),
+    section(
+      'The cliffs',
+      chartBlocks(overlaidCliffs(runs.flatMap(({ result: { cliff }, ...run }) => (cliff ? { ...run, cliff } : [])))),
+    ),
     section('The ramps', chartBlocks(rampCharts(runs))),
     section('Each figure, with its bounds', chartBlocks(rankings.flatMap((one) => barsOf(one, comparison)))),
     section('The runs', [...runTable(comparison), ...(commands.length > 0 ? [{ code: commands }] : [])]),
@@ -79,7 +61,11 @@ export function comparisonHtml(comparison: Comparison): string {
 
 export function comparisonMarkdown(comparison: Comparison): string {
   const { summary, warnings } = comparison;
-  return markdownOf(summary.title, warnings, [summary.why, ...rankingTable(comparison), ...runTable(comparison)]);
+  return markdownOf(summary.title, warnings, [
+    [summary.why, summary.action].filter(Boolean).join(' '),
+    ...rankingTable(comparison),
+    ...runTable(comparison),
+  ]);
 }
 
 /**
@@ -91,7 +77,7 @@ export function comparisonText(comparison: Comparison): string {
     runTable(comparison, { withReasons: false }),
     rankingTable(comparison),
     warnings.map(({ message }) => `Warning: ${message}`),
-    [`${summary.title}. ${summary.why}`],
+    [`${summary.title}. ${summary.why}`, ...(summary.action ? [summary.action] : [])],
   ];
   return parts
     .filter((blocks) => blocks.length > 0)

@@ -4,6 +4,7 @@ import { NONE, type ReportBlock, show, table } from '../layout.js';
 import { summaryOf, targetName } from '../summary.js';
 import type { Comparison, Configuration } from './compare.js';
 import type { ComparedMetric, Estimate } from './figures.js';
+import { ratioText } from './ratios.js';
 
 export function estimateText({ unit }: ComparedMetric, { observed, low, high, words }: Estimate): string {
   const bounds = showBounds(low, Number.isFinite(high) ? high : null, unit);
@@ -27,17 +28,18 @@ function explainMetrics({ rankings, phase }: Comparison): ReportBlock[] {
 /** Shows each metric for each configuration, with its bounds and its rank. */
 export function rankingTable(comparison: Comparison): ReportBlock[] {
   const { configurations, rankings } = comparison;
-  const rows = rankings.flatMap(({ metric, entries }) =>
-    entries.map(({ figure, rank = '' }, index) => [
-      index === 0 ? metric.name : '',
+  const rows = rankings.flatMap((ranking) =>
+    ranking.entries.map(({ figure, rank = '' }, index) => [
+      index === 0 ? ranking.metric.name : '',
       `${configurations[index]?.name}`,
-      figure ? estimateText(metric, figure) : missingValueText(metric, configurations[index]),
+      figure ? estimateText(ranking.metric, figure) : missingValueText(ranking.metric, configurations[index]),
+      ratioText(ranking, index) ?? '',
       rank,
     ]),
   );
   if (rows.length === 0) return [];
   return [
-    ...table([['Figure', 'Run', 'Observed (bounds)', 'Standing'], ...rows], 'llrl'),
+    ...table([['Figure', 'Run', 'Observed (bounds)', `Over ${configurations[0]?.name}`, 'Standing'], ...rows], 'llrll'),
     ...explainMetrics(comparison),
   ];
 }

@@ -22,10 +22,16 @@ export function markup(fixed: TemplateStringsArray, ...parts: MarkupValue[]): Ma
   return new Markup(fixed.map((text, index) => text + textOf(parts[index])).join(''));
 }
 
-function tableOf({ rows: [header = [], ...rows], align }: TextTable): Markup {
+/** Escapes text for people to read. A browser would break a flag such as --peak-rate at a hyphen, so each is kept whole. */
+export function prose(text: string | undefined): Markup {
+  const pieces = (text ?? '').split(/((?<![\w-])--[a-z][a-z-]{0,24}(?![\w-]))/);
+  return markup`${pieces.map((piece, index) => (index % 2 === 1 ? markup`<span class="flag">${piece}</span>` : piece))}`;
+}
+
+function tableOf({ rows: [header = [], ...rows], align, marked }: TextTable): Markup {
   const side = (column: number): string => (align[column] === 'l' ? 'text' : 'figure');
-  const row = (cells: string[]): Markup =>
-    markup`<tr>${cells.map((cell, column) => markup`<td class="${side(column)}">${cell}</td>`)}</tr>`;
+  const row = (cells: string[], index: number): Markup =>
+    markup`<tr${marked?.includes(index) && markup` class="marked"`}>${cells.map((cell, column) => markup`<td class="${side(column)}">${prose(cell)}</td>`)}</tr>`;
   const head = header.map((cell, column) => markup`<th class="${side(column)}">${cell}</th>`);
   // On a phone, each row of a table that is mostly text is shown as a paragraph.
   const isMostlyText = header.filter((_, column) => side(column) === 'figure').length < 2;
@@ -33,12 +39,14 @@ function tableOf({ rows: [header = [], ...rows], align }: TextTable): Markup {
 }
 
 export function blockMarkup(block: ReportBlock): Markup {
-  if (typeof block === 'string') return markup`<p>${block}</p>`;
+  if (typeof block === 'string') return markup`<p>${prose(block)}</p>`;
   if ('definitions' in block) {
-    const items = block.definitions.map(([term, meaning]) => markup`<span><dfn>${term}</dfn>: ${meaning}.</span> `);
+    const items = block.definitions.map(
+      ([term, meaning]) => markup`<span><dfn>${term}</dfn>: ${prose(meaning)}.</span> `,
+    );
     return markup`<p class="terms">${items}</p>`;
   }
-  if ('code' in block) return markup`<pre>${block.code.map((line) => markup`${line}\n`)}</pre>`;
+  if ('code' in block) return markup`<pre>${block.code.map((line) => markup`${prose(line)}\n`)}</pre>`;
   if ('rows' in block) return tableOf(block);
   const { chart } = block;
   return markup`<figure><figcaption>${chart.title}</figcaption><div data-chart="${JSON.stringify(chart)}"></div></figure>`;

@@ -1,17 +1,29 @@
-import { counted, formatMs } from '../../base/quantities.js';
+import { counted, formatMs, formatNumber } from '../../base/quantities.js';
 import type { Result } from '../../schemas/result.js';
+import {
+  againstLines,
+  comparisonColumns,
+  currentName,
+  currentPhases,
+  isComparison,
+  sideNames,
+  warningsOfBothSides,
+} from '../against.js';
 import { answerTable } from '../answers.js';
+import { pairedCliffCharts } from '../charts/against.js';
 import { cliffCharts } from '../charts/cliff.js';
 import { blastCharts, rampCharts, stageCharts, timeCharts, timingCharts } from '../charts/load.js';
+import { serviceCharts } from '../charts/service.js';
 import { workCharts } from '../charts/work.js';
-import { explainChecks, isUnchecked } from '../checks.js';
-import { cliffNotes, cliffTable, explainCliff, planBlocks } from '../cliff.js';
+import { explainChecks, isUnchecked, LIMIT_COLUMNS } from '../checks.js';
+import { cliffHeadline, cliffNotes, cliffTable, explainCliff, planBlocks } from '../cliff.js';
 import { diagnosisBlocks, trialBlocks } from '../diagnoses.js';
 import { batchLine, blastLine, capacityLines, targetAndUsers } from '../findings.js';
 import { Glossary } from '../glossary.js';
 import { chartBlocks, type ReportBlock, table } from '../layout.js';
 import { bandTable, detailedPhases, phaseTable } from '../phases.js';
 import { groupTable, nullLines, requestTable, transportLine } from '../requests.js';
+import { exitBlocks, serviceLines, serviceTable } from '../service.js';
 import { streamLines, usageLines } from '../streams.js';
 import { contextOf, summaryOf } from '../summary.js';
 import { FULL_WORK, workBlocks } from '../work.js';
@@ -33,7 +45,7 @@ function failureTable({ failures = [] }: Result): ReportBlock[] {
 }
 
 function aboutRun(result: Result): ReportBlock[] {
-  const { dataset, startedAt, durationMs, versions = {}, settings, commandLine } = result;
+  const { dataset, startedAt, durationMs, versions = {}, settings, commandLine, machine } = result;
   const pairs = (fields: object): string =>
     Object.entries(fields)
       .map((pair) => pair.join(' '))
@@ -41,10 +53,16 @@ function aboutRun(result: Result): ReportBlock[] {
   const hidden = commandLine?.includes('***') ? ' (each *** is a value that is not saved)' : '';
   return [
     ...targetAndUsers(result),
+    ...againstLines(result),
     ...(dataset
       ? [`Users from ${dataset.source}${dataset.end ? `, with data that ends at ${dataset.end}` : ''}.`]
       : []),
     `Started ${startedAt}, and took ${formatMs(durationMs)}.`,
+    ...(machine
+      ? [
+          `Machine: ${counted(machine.cores, 'core')}, of which ${formatNumber(machine.freeCores)} were free, with a speed of ${formatNumber(machine.speed)}.`,
+        ]
+      : []),
     ...Object.entries({ Settings: pairs(settings), Versions: pairs(versions) }).flatMap(([name, text]) =>
       text ? `${name}: ${text}.` : [],
     ),
@@ -60,6 +78,16 @@ function cliffSection({ cliff, population }: Result, glossary: Glossary): Report
     ...(cliff.bands.length > 0 ? glossary.explain('band', 'repeat') : []),
     ...cliffTable(cliff),
     ...planBlocks(cliff),
+  ];
+}
+
+function pairedCliffSection(result: Result): ReportBlock[] {
+  const { cliff, against } = result;
+  if (!cliff || !against?.cliff) return [];
+  const names = sideNames(result);
+  return [
+    ...[cliff, against.cliff].map((one, side) => `${names[side]}: ${cliffHeadline(one)}`),
+    ...chartBlocks(pairedCliffCharts(result)),
   ];
 }
 
@@ -109,15 +137,21 @@ function timingSection(result: Result): ReportBlock[] {
 
 export function runBody(result: Result): Markup {
   const { cliff, batch, checks, target } = result;
-  const warnings = result.warnings.filter((warning) => !isUnchecked(warning));
+  const warnings = warningsOfBothSides(result).filter((warning) => !isUnchecked(warning));
   const { phases, main, detailed } = detailedPhases(result);
   const glossary = new Glossary();
   return markup`${[
     banner(summaryOf(result), contextOf(result)),
     cliff && explainCliff(glossary).map(blockMarkup),
     warningBox(warnings),
-    checkList(checks),
+    checkList(checks.filter(isComparison), comparisonColumns(result)),
+    checkList(
+      checks.filter((check) => !isComparison(check)),
+      LIMIT_COLUMNS,
+    ),
     explainChecks(checks, glossary, phases).map(blockMarkup),
+    section('The service exited', exitBlocks(result)),
+    section('Both cliffs', pairedCliffSection(result)),
     section('Why it is slow', diagnosisBlocks(result)),
     section('The advice, tried', trialBlocks(result)),
     section('The answers', answerTable(result)),
@@ -127,7 +161,13 @@ export function runBody(result: Result): Markup {
     section('The ramp', rampSection(result)),
     section('The batch job', batch ? [batchLine(batch)] : []),
     section('Over time', chartBlocks(timeCharts(phases))),
+    section('Memory and CPU', [
+      ...serviceLines(result),
+      ...chartBlocks(serviceCharts(result)),
+      ...serviceTable(result),
+    ]),
     section('Phases', phaseSection(result, glossary)),
+    section(`Phases of ${currentName(result)}`, currentPhases(result)),
     section('Where the time went', timingSection(result)),
     section(
       'Workers',

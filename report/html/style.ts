@@ -25,7 +25,10 @@ p { margin: 6px 0; }
 header, .warnings { padding: 12px 16px; border-left: 6px solid var(--mark); border-radius: 4px; background: var(--wash); }
 header .why { font-size: 18px; }
 .context, .note, .terms, .warnings small { color: var(--muted); font-size: 13px; }
-.terms span { margin-right: 0.6em; }
+.flag { white-space: nowrap; }
+.marked { color: var(--fail); font-weight: 600; }
+.saved { margin: 0 0 10px; }
+.terms > span { margin-right: 0.6em; }
 dfn { font-style: normal; font-weight: 700; }
 .warnings { margin-top: 10px; padding-block: 6px; font-size: 14px; border: 1px dashed var(--mark); border-left: 6px solid var(--mark); }
 .warnings b, .outcome { color: var(--mark); font-weight: 700; }
@@ -64,7 +67,9 @@ figure svg { --plot-background: var(--paper) !important; font: 12px system-ui, s
   .checks td, .table .wordy td { min-width: 0; max-width: 100%; padding: 0; border: 0; white-space: normal; }
   .wordy td:first-child { flex-basis: 100%; font-weight: 600; }
   .checks td.text { flex: 1 0 calc(100% - 9.5em); }
-  .checks .figure { font-size: 13px; }
+  /* The figures start on a line of their own. */
+  .checks tr::after { content: ""; flex-basis: 100%; }
+  .checks .figure { order: 1; font-size: 13px; }
   .checks .figure::before { content: attr(data-name) " "; color: var(--muted); font-weight: 400; }
 }
 @media print {

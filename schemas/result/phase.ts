@@ -113,6 +113,8 @@ export const phaseSchema = z.object({
   durationMs: z.number(),
   /** The lengths of earlier, shorter runs of this phase that did not settle its checks. No other field includes them. */
   earlierDurationsMs: z.array(z.number()).optional(),
+  /** The number of blocks, if the load took turns with another service. The phase's time leaves out those turns. */
+  blocks: z.number().optional(),
   scheduled: z.number(),
   notSent: z.number(),
   ...figures,

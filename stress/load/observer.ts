@@ -6,11 +6,14 @@ import type { Session } from './session.js';
 import { SnapshotCollector } from './snapshots.js';
 
 export const TICK_MS = 250;
-const TICKS_PER_SNAPSHOT = 4;
+/** A snapshot is taken at the first tick after this time, which is about once a second. */
+const SNAPSHOT_MS = 1000 - TICK_MS / 2;
 
 /** How far a phase has come. */
 export interface PhaseStatus {
   elapsedMs: number;
+  /** The default is the rest of the phase's duration. */
+  leftMs?: number;
   sent: number;
   inFlight: number;
   totals: Histogram[];
@@ -29,13 +32,18 @@ export function observerOf(
   { name, durationMs, isSweep = false }: { name: string; durationMs?: number; isSweep?: boolean },
 ): Observer {
   const snapshots = onSnapshot && new SnapshotCollector(clock, name, isSweep, isJudgedOnFirstToken(target.describe()));
-  const takeSnapshot = ({ inFlight }: PhaseStatus): void => snapshots && onSnapshot(snapshots.take(inFlight));
-  let ticks = 0;
+  const leftMsOf = ({ leftMs, elapsedMs }: PhaseStatus): number | undefined =>
+    leftMs ?? (durationMs && Math.max(0, durationMs - elapsedMs));
+  let snapshotAt = clock.now();
+  const takeSnapshot = (status: PhaseStatus): void => {
+    snapshotAt = clock.now();
+    if (snapshots) onSnapshot({ ...snapshots.take(status.inFlight), leftMs: leftMsOf(status) });
+  };
   return {
     snapshots,
     end: takeSnapshot,
     tick(status) {
-      if (++ticks % TICKS_PER_SNAPSHOT === 0) takeSnapshot(status);
+      if (clock.now() - snapshotAt >= SNAPSHOT_MS) takeSnapshot(status);
       if (!onProgress) return;
       const { elapsedMs, sent, totals } = status;
       const all = totals.length === 1 && totals[0] ? totals[0] : Histogram.merged(totals);
@@ -45,6 +53,7 @@ export function observerOf(
         phase: name,
         elapsedMs,
         durationMs,
+        leftMs: leftMsOf(status),
         succeeded: sent - failed,
         failed,
         p50Ms: at(0.5),

@@ -42,11 +42,14 @@ async function waitUntilServing(session: Session): Promise<void> {
   }
 }
 
-/** Runs the user's command that clears the service's caches, and waits until the service answers again. */
-export async function resetService(session: Session, command: string): Promise<void> {
-  if (session.signal?.aborted) return;
-  await runCommand(command, session.signal);
-  await waitUntilServing(session);
-  for (let sent = 0; sent < WARM_UP_REQUESTS && !session.signal?.aborted; sent++)
-    await probe(session, session.nextWarmUpUser());
+/** Runs the user's command that clears the services' caches, and waits until each service answers again. */
+export async function resetServices(sessions: Session[], command: string): Promise<void> {
+  const signal = sessions[0]?.signal;
+  if (signal?.aborted) return;
+  await runCommand(command, signal);
+  for (const session of sessions) {
+    await waitUntilServing(session);
+    for (let sent = 0; sent < WARM_UP_REQUESTS && !signal?.aborted; sent++)
+      await probe(session, session.nextWarmUpUser());
+  }
 }

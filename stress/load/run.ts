@@ -2,11 +2,12 @@ import { setMaxListeners } from 'node:events';
 import { firstIndex } from '../../base/arrays.js';
 import { TARGET_EXHAUSTED } from '../../targets/target.js';
 import { Recorder } from '../metrics/recorder.js';
+import type { Sample } from '../metrics/sample.js';
 import type { UserPicker } from '../population/population.js';
 import type { InFlightRequests } from './in-flight.js';
 import { monitored } from './monitored.js';
 import type { Observer } from './observer.js';
-import { evenPace, type NamedPace, type Pacer } from './pacers.js';
+import { evenPace, type NamedPace, type Pace, type Pacer } from './pacers.js';
 import type { PhaseRun, Session } from './session.js';
 import { type Shard, shareOf } from './shared-counters.js';
 
@@ -29,6 +30,15 @@ export interface PhasePlan {
   /** The part of the phase to send, if other shard workers send the rest. */
   shard?: Shard;
   observer?: Observer;
+  /** It is set if the plan is for one block of a phase. `slice` says which part of the phase's schedule it sends. */
+  block?: { index: number; slice?: { fromMs: number; phaseMs: number } };
+  /** The counts of sampled responses, if they continue those of earlier blocks. */
+  sampledCounts?: Recorder['sampledCounts'];
+}
+
+/** The name from which a plan's sequence of users is seeded. Both sides of a comparison get the same one. */
+export function pickerNameOf({ name, block }: Pick<PhasePlan, 'name' | 'block'>): string {
+  return block ? `${name} ${block.index}` : name;
 }
 
 /** When the loop is behind its schedule, it reads the waiting responses after this many requests in a row. */
@@ -62,18 +72,24 @@ async function atConcurrency(
   let isAllSent = false;
   let endedMs = durationMs;
   const isOver = (): boolean => isAllSent || inFlight.elapsedMs() >= durationMs || signal?.aborted === true;
-  const sendNext = (): void => {
+  const endFirstWave = (sample?: Sample): void => {
+    recorder.firstWave.count += Number(sample !== undefined);
+    recorder.firstWave.busyMs += sample?.tookMs ?? 0;
+    sendNext();
+  };
+  const sendNext = (): void => send(sendNext);
+  const send = (onEnd: (sample?: Sample) => void): void => {
     if (isOver()) {
       if (signal?.aborted) endedMs = Math.min(endedMs, inFlight.elapsedMs());
       return;
     }
     const number = inFlight.counters.claim();
     isAllSent = number + 1 >= requests;
-    if (number < requests) inFlight.send(users(), recorder, undefined, sendNext);
+    if (number < requests) inFlight.send(users(), recorder, undefined, onEnd);
   };
   for (let slot = index; slot < concurrency; slot += count) {
     await sleepUntil(inFlight, (gradualStartMs * slot) / concurrency, isOver);
-    sendNext();
+    send(endFirstWave);
   }
   await inFlight.allEnded();
   return Math.min(endedMs, inFlight.elapsedMs());
@@ -86,16 +102,30 @@ function countDue(dueMsOf: Pacer, first: number, requests: number, endMs: number
   return firstIndex(first, Math.min(beyond, requests), (request) => dueMsOf(request) >= endMs) - first;
 }
 
+/** Returns the schedule of a phase, or the part of it that one block sends. */
+function scheduleOf(
+  { rate, pace = evenPace }: { rate: number; pace?: Pace },
+  { durationMs = UNLIMITED, block }: PhasePlan,
+  seed: number,
+): Pacer {
+  const { fromMs = 0, phaseMs = durationMs } = block?.slice ?? {};
+  const pacer = pace.pacer(rate, phaseMs, seed);
+  if (fromMs === 0) return pacer;
+  const first = countDue(pacer, 0, Number.MAX_SAFE_INTEGER, fromMs);
+  // A pacer may keep a running sum, which this call brings up to date before the block starts.
+  pacer(first);
+  return (request) => pacer(first + request) - fromMs;
+}
+
 /** Sends each request when the schedule says that it is due. Resolves with the time over which it offered load. */
 async function atRate(
-  { clock, signal, seed, maxInFlight }: Session,
+  { clock, signal, maxInFlight }: Session,
   inFlight: InFlightRequests,
   recorder: Recorder,
   { users, shard, durationMs = UNLIMITED, requests: totalRequests = Number.MAX_SAFE_INTEGER }: PhasePlan,
-  { rate, pace }: Extract<Load, { rate: number }>,
+  { rate, pacer }: { rate: number; pacer: Pacer },
 ): Promise<number> {
   const { index, count } = shard ?? ONLY_SHARD;
-  const pacer = (pace ?? evenPace).pacer(rate, durationMs, seed);
   const requests = shareOf(totalRequests, { index, count });
   // The shards take the requests of one schedule in rotation, so that together they keep the pace of a single sender.
   const dueMsOf = (request: number): number => pacer(index + request * count);
@@ -142,15 +172,16 @@ function withEarlyEnd(
 /** Runs one phase of load, and waits for the requests that are still in flight at its end. */
 export async function runPhase(whole: Session, plan: PhasePlan): Promise<PhaseRun> {
   const { name, load } = plan;
-  const recorder = new Recorder(plan.durationMs);
+  const recorder = new Recorder(plan.durationMs, plan.sampledCounts);
   const [session, stopAsking] = withEarlyEnd(whole, plan, recorder);
+  const scheduled = 'rate' in load ? { ...load, pacer: scheduleOf(load, plan, session.seed) } : load;
   const { value: durationMs, health } = await monitored(
     session,
     { ...plan, recorders: [recorder], traffic: plan.probing ? undefined : plan.users },
     async (inFlight) => {
-      const offeredMs = await ('rate' in load
-        ? atRate(session, inFlight, recorder, plan, load)
-        : atConcurrency(session, inFlight, recorder, plan, load));
+      const offeredMs = await ('rate' in scheduled
+        ? atRate(session, inFlight, recorder, plan, scheduled)
+        : atConcurrency(session, inFlight, recorder, plan, scheduled));
       // A target can be exhausted as soon as the phase starts. Such a phase ends with its last response, like a phase
       // that sends a fixed number of requests.
       return session.signal?.reason === TARGET_EXHAUSTED

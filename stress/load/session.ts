@@ -13,6 +13,8 @@ export interface LoadProgress {
   elapsedMs: number;
   /** The longest time that the phase will take. It is absent if the phase ends after a number of requests. */
   durationMs?: number;
+  /** The longest time until the phase ends. In a paired comparison, it includes the blocks of the other side. */
+  leftMs?: number;
   succeeded: number;
   failed: number;
   /**
@@ -56,6 +58,11 @@ export interface PhaseRun {
   durationMs: number;
   /** The lengths of the shorter runs of this phase that came before it and did not settle its checks. */
   earlierDurationsMs?: number[];
+  /**
+   * It is set if the load came in blocks, which took turns with another service. `activeMs` adds the time in which each
+   * block drained to `durationMs`, and `wallMs` adds the other service's turns too.
+   */
+  blocks?: { count: number; activeMs: number; wallMs: number };
   recorder: Recorder;
   health: GeneratorHealth;
   /** If this object holds one named request of a phase, this is the whole phase. */
@@ -67,7 +74,7 @@ export interface PhaseRun {
 }
 
 /** The context for a probe, which is a request that is not part of the load. The steps of a probe are not recorded. */
-export function probeContext({ nextWarmUpUser, signal }: Session): RequestContext {
+export function probeContext({ nextWarmUpUser, signal }: Pick<Session, 'nextWarmUpUser' | 'signal'>): RequestContext {
   return {
     isProbe: true,
     signal,

@@ -26,8 +26,12 @@ export class AnswerSamples {
     if (this.offered++ % this.keepEvery === 0) this.keep(sample);
   }
 
-  add(other: AnswerSamples): void {
-    for (const sample of other.samples) this.keep(sample);
+  /** Samples that follow these from `fromMs` on are thinned as if they had been recorded here. */
+  add(other: AnswerSamples, fromMs = 0): void {
+    for (const sample of other.samples) {
+      if (fromMs > 0) this.record({ ...sample, atMs: fromMs + sample.atMs });
+      else this.keep(sample);
+    }
   }
 
   private keep(sample: AnswerSample): void {

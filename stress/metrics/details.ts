@@ -55,7 +55,8 @@ export class Details {
       this.answers.record({ ...answer, userId, events, atMs, request: name ?? '' });
   }
 
-  add(other: Details): void {
+  /** `fromMs` is the time of this phase at which the other one's time starts. */
+  add(other: Details, fromMs = 0): void {
     this.firstByte.add(other.firstByte);
     for (const [value, { latency, ttft }] of other.groups) {
       this.group(value).latency.add(latency);
@@ -64,9 +65,9 @@ export class Details {
     for (const example of [...other.examples.values()].flat())
       if (this.wantsExample(example.kind, example.user)) this.addExample(example);
     for (const [name, nulls] of other.nulls) this.nullsOf(name).add(nulls);
-    this.answers.add(other.answers);
+    this.answers.add(other.answers, fromMs);
     for (const count of ['replies', 'failed', 'retries'] as const) this.limits[count] += other.limits[count];
-    this.firstLimitedMs = Math.min(this.firstLimitedMs, other.firstLimitedMs);
+    this.firstLimitedMs = Math.min(this.firstLimitedMs, fromMs + other.firstLimitedMs);
   }
 
   /** Each example of a kind of failure comes from a different user. */

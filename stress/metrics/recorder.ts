@@ -7,13 +7,11 @@ import { Details } from './details.js';
 import type { Sample } from './sample.js';
 import { Streams } from './streams.js';
 import { Timings } from './timings.js';
-import { Windows } from './windows.js';
+import { type BlockPlace, Windows } from './windows.js';
 
 interface BandRecord {
   histogram: Histogram;
   timings: Timings;
-  /** How many times `samples` was called for this band. */
-  candidates: number;
 }
 
 // Parsing every response is costly. So each band parses its first responses, and after those fewer and fewer, down to
@@ -42,11 +40,17 @@ export class Recorder {
   notSent = 0;
   /** The sum of the times for which the requests were in flight. */
   busyMs = 0;
+  /** At a fixed concurrency, the requests that opened the slots. They met a service with an empty queue. */
+  readonly firstWave = { count: 0, busyMs: 0 };
   /** The longest time in which requests were in flight and no response came. */
   stallMs = 0;
   stallWithoutLagMs = 0;
 
-  constructor(private readonly durationMs?: number) {
+  /** `sampledCounts` says, for each band, how many times `samples` was called. */
+  constructor(
+    private readonly durationMs?: number,
+    readonly sampledCounts = new Map<number, number>(),
+  ) {
     this.windows = new Windows(durationMs);
   }
 
@@ -80,7 +84,9 @@ export class Recorder {
 
   /** Decides whether to read the features in the next response for a user with this many events. */
   samples(events: number): boolean {
-    const number = this.band(bandOf(events)).candidates++;
+    const band = bandOf(events);
+    const number = this.sampledCounts.get(band) ?? 0;
+    this.sampledCounts.set(band, number + 1);
     return (
       number < FIRST_SAMPLES || number % Math.min(MAX_SAMPLE_GAP, Math.ceil(number / RESPONSES_PER_GAP_STEP)) === 0
     );
@@ -105,21 +111,25 @@ export class Recorder {
     this.stallWithoutLagMs = Math.max(this.stallWithoutLagMs, silenceMs - lagMs);
   }
 
-  add(other: Recorder): void {
+  /** Adds the samples of the same period or, with `block`, those of a block that follows. */
+  add(other: Recorder, block?: BlockPlace): void {
     for (const part of ['total', 'withoutLag', 'lag', 'sendLag'] as const) this[part].add(other[part]);
-    this.windows.add(other.windows);
+    if (block) this.windows.append(other.windows, block);
+    else this.windows.add(other.windows);
     for (const [index, { histogram, timings }] of other.bands) {
       this.band(index).histogram.add(histogram);
       this.band(index).timings.add(timings);
     }
     for (const [kind, count] of other.errors) this.countErrors(kind, count);
-    for (const [name, { kind, recorder }] of other.parts) this.part(name, kind).add(recorder);
-    this.details.add(other.details);
-    this.streams.add(other.streams);
+    for (const [name, { kind, recorder }] of other.parts) this.part(name, kind).add(recorder, block);
+    this.details.add(other.details, block?.fromMs);
+    this.streams.add(other.streams, block);
     this.hasJourneys ||= other.hasJourneys;
     this.untimed += other.untimed;
     this.notSent += other.notSent;
     this.busyMs += other.busyMs;
+    this.firstWave.count += other.firstWave.count;
+    this.firstWave.busyMs += other.firstWave.busyMs;
     this.stallMs = Math.max(this.stallMs, other.stallMs);
     this.stallWithoutLagMs = Math.max(this.stallWithoutLagMs, other.stallWithoutLagMs);
   }
@@ -129,7 +139,7 @@ export class Recorder {
   }
 
   private band(index: number): BandRecord {
-    return entryOf(this.bands, index, () => ({ histogram: new Histogram(), timings: new Timings(), candidates: 0 }));
+    return entryOf(this.bands, index, () => ({ histogram: new Histogram(), timings: new Timings() }));
   }
 
   private part(name: string, kind: RequestKind): Recorder {

@@ -2,6 +2,7 @@ import { entryOf } from '../../base/arrays.js';
 import type { StreamSeries } from '../../schemas/streams.js';
 import type { MeasuredTime, StreamSample } from '../../targets/stream-sample.js';
 import type { Sample } from './sample.js';
+import type { BlockPlace } from './windows.js';
 
 /**
  * Converts tokens a second to milliseconds for a thousand tokens, and back. A rate is recorded as such a time, so that
@@ -28,7 +29,7 @@ function timeIn(
 /** The part of a `Recorder` that a series needs. A `Recorder` holds its `Streams`, so this file cannot import it. */
 interface SeriesRecorder<Self> {
   record(sample: Sample): void;
-  add(other: Self): void;
+  add(other: Self, block?: BlockPlace): void;
 }
 
 /** Records the streams and model responses of a phase. Each series is recorded as if it were a latency. */
@@ -71,8 +72,8 @@ export class Streams<R extends SeriesRecorder<R>> {
     if (!failed) this.count(stream);
   }
 
-  add(other: Streams<R>): void {
-    for (const [series, recorder] of other.series) entryOf(this.series, series, this.newRecorder).add(recorder);
+  add(other: Streams<R>, block?: BlockPlace): void {
+    for (const [series, recorder] of other.series) entryOf(this.series, series, this.newRecorder).add(recorder, block);
     for (const key of Object.keys(this.sums) as (keyof Streams<R>['sums'])[]) this.sums[key] += other.sums[key];
   }
 

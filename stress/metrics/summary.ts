@@ -75,6 +75,7 @@ export function summarise(phase: PhaseRun, byBand: boolean): PhaseResult {
     load: phase.load,
     durationMs: phase.durationMs,
     earlierDurationsMs: phase.earlierDurationsMs,
+    blocks: phase.blocks?.count,
     scheduled: recorder.scheduled,
     notSent: recorder.notSent,
     ...figuresOf(phase),

@@ -1,3 +1,4 @@
+import { sumOf } from '../../base/arrays.js';
 import { Histogram } from '../../base/histogram.js';
 
 export interface Window {
@@ -12,11 +13,21 @@ export interface Window {
 /** Several consecutive windows, merged into one. */
 export type TimeSpan = Window & { fromMs: number; widthMs: number };
 
+/** Where a block lies in the time of its phase. */
+export interface BlockPlace {
+  fromMs: number;
+  durationMs: number;
+  /** How much each success counts in the throughput. It is less than 1 if some ended after the block's time. */
+  successWeight: number;
+}
+
 /**
  * The most windows that a phase can have. A phase of known length has 100 windows, and a phase of unknown length has at
  * least half of this maximum.
  */
 const MAX_WINDOWS = 256;
+/** A block is appended in this many parts, so that a phase of ten blocks leaves no window empty. */
+const BLOCK_SPANS = 50;
 
 function mergedWindow(windows: Window[]): Window {
   const sum: Window = { histogram: new Histogram(2), finished: 0, maxLagMs: 0 };
@@ -70,6 +81,18 @@ export class Windows {
       const own = this.at((index + 0.5) * other.widthMs);
       Object.assign(own, mergedWindow([own, window]));
     });
+  }
+
+  /** Adds the windows of a block. Its successes are spread evenly over its time. */
+  append(other: Windows, { fromMs, durationMs, successWeight }: BlockPlace): void {
+    this.quickestMs = Math.min(this.quickestMs, other.quickestMs);
+    if (durationMs <= 0) return;
+    const finished = successWeight * sumOf(other.windows, ({ histogram }) => histogram.succeeded);
+    for (const span of other.spans(durationMs, BLOCK_SPANS)) {
+      const widthMs = Math.min(span.widthMs, durationMs - span.fromMs);
+      const own = this.at(fromMs + span.fromMs + widthMs / 2);
+      Object.assign(own, mergedWindow([own, { ...span, finished: (finished * widthMs) / durationMs }]));
+    }
   }
 
   /** Returns the windows from the start of the phase up to `endMs`. */

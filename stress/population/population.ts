@@ -1,4 +1,4 @@
-import { at, firstIndex, sumOf, uint32At } from '../../base/arrays.js';
+import { at, entryOf, firstIndex, sumOf, uint32At } from '../../base/arrays.js';
 import type { AdvisedIndex } from '../../database/work.js';
 import { type Activity, describeActivity, heavyCount } from '../../schemas/activity.js';
 import type { Exercise } from '../../schemas/exercise.js';
@@ -86,6 +86,8 @@ export class Population {
   private readonly ids: string[];
   private readonly events: Uint32Array;
   private readonly columns: UserCounts['columns'];
+  /** Each block of a paired phase has its own picker, so the running sums are kept. */
+  private readonly weighted = new Map<string, (uniform: number) => number>();
 
   constructor(
     { ids, events, columns }: UserCounts,
@@ -130,7 +132,9 @@ export class Population {
     const pick =
       traffic === 'uniform'
         ? (uniform: number): number => Math.floor(uniform * (to - from))
-        : weightedIndex(to - from, (index) => uint32At(this.events, from + index) + 1);
+        : entryOf(this.weighted, `${from} ${to}`, () =>
+            weightedIndex(to - from, (index) => uint32At(this.events, from + index) + 1),
+          );
     return () => this.user(from + pick(random()));
   }
 

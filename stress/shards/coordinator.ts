@@ -51,7 +51,7 @@ export class Coordinator {
    */
   async run(wholePlan: Omit<PhasePlan, 'users'>, traffic?: Traffic): Promise<PhaseRun> {
     const { clock, maxInFlight } = this.session;
-    const { load, endsEarly: _, ...plan } = wholePlan;
+    const { load, endsEarly: _, sampledCounts: __, observer, ...plan } = wholePlan;
     const leadMs = await this.workerProvider.leadMs();
     const active = this.shardWorkers
       .filter(({ worker }) => !worker?.lost)
@@ -65,7 +65,7 @@ export class Coordinator {
       startAt: sharedNow() + leadMs,
       countersMemory: this.workerProvider.sharesMemory ? new SharedCounters().memory : undefined,
     };
-    const stopFollowing = followWorkers(clock, active, observerOf(this.session, plan), startedAt);
+    const stopFollowing = followWorkers(clock, active, observer ?? observerOf(this.session, plan), startedAt);
     const taskOf = (index: number): ShardTask => ({ run: { ...shardPlan, index } });
     const responses = await this.callEach<'run'>(active, taskOf).finally(stopFollowing);
     for (const [shardWorker, response] of responses) {

@@ -10,7 +10,7 @@ import { realClock } from '../load/clock.js';
 import { type Observer, observerOf, type PhaseStatus } from '../load/observer.js';
 import { parsePace } from '../load/pacers.js';
 import { preflight } from '../load/prepare.js';
-import { runPhase } from '../load/run.js';
+import { pickerNameOf, runPhase } from '../load/run.js';
 import { probeContext, type Session } from '../load/session.js';
 import { SharedCounters, shareOf } from '../load/shared-counters.js';
 import { pack } from '../metrics/pack.js';
@@ -64,7 +64,7 @@ class ShardRunner {
     const { plan, load, traffic, index, count } = shardPlan;
     Object.assign(this.sharding.numbering, numbering);
     const users = traffic
-      ? (population?.picker(population.all, traffic, this.ownSeed, plan.name) ?? (() => NO_USER))
+      ? (population?.picker(population.all, traffic, this.ownSeed, pickerNameOf(plan)) ?? (() => NO_USER))
       : session.nextWarmUpUser;
     const slots = 'rate' in load ? count : load.concurrency;
     const tracing = shardPlan.countersMemory ? undefined : new TracingCounters(shardPlan, slots);

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { calibrate, drifting, independent, queue } from '../../bench/simulate/latencies.js';
+import { PAIRED_SETUPS, pairedErrorRates } from '../../bench/simulate/paired.js';
 
 // These are the first runs of bench/calibrate.ts. They are seeded, so the rates are the same every time.
 test.each([
@@ -25,4 +26,9 @@ test('further looks settle a short run of a queue, and rarely approve it at the 
   expect(fixed.approvedAtHalf).toBeLessThan(0.5);
   expect(extended.approvedAtHalf).toBeGreaterThanOrEqual(0.95);
   expect(extended.approvedAtLimit).toBeLessThanOrEqual(0.05);
+});
+
+test('on a machine that jumps between two speeds, a paired comparison approves equal services and blocks slower ones', async () => {
+  const setup = PAIRED_SETUPS.find(({ options }) => options.durationMs);
+  expect(await pairedErrorRates(setup, 10)).toEqual({ equal: 0, everyone: 1, heavyUsers: 1 });
 });

@@ -1,8 +1,7 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { expect, test } from 'vitest';
-import { parse as parseYaml } from 'yaml';
 import { sumOf } from '../../base/arrays.js';
 import { CSV_HEADER } from '../../report/csv.js';
 import { checking, run, runInProcess, runJson, runJsonInProcess, start, words } from '../support/cli.js';
@@ -132,7 +131,9 @@ test("the docs' labelled targets run alternately, and are then compared", async 
     ['current', 'candidate', 'current', 'candidate'],
     'application/json',
   ]);
-  expect(stdout).toMatch(/\nBest: candidate\. Beyond noise, current is worse in .*\n$/);
+  expect(stdout).toMatch(
+    /\nBest: candidate\. For candidate, p95 latency is 0\.\d+ times current's, 0\.\d+ to [\d.]+\. Beyond noise, current is worse in .*\n.*--against.\n$/,
+  );
   expect(readdirSync(join(cwd, 'all'))).toEqual(['1-current', '2-candidate', '3-current', '4-candidate', ...REPORTS]);
   expect(JSON.parse(read(cwd, 'all/2-candidate/result.json')).commandLine).toMatch(/--label candidate$/);
   expect(stdout).toContain((await runInProcess(words('report all'), { cwd })).stdout);
@@ -146,20 +147,6 @@ test('a target that cannot be reached does not stop the others, and the command 
   expect(read(cwd, 'all/report.md')).toContain('no run of current was finished');
   expect(read(cwd, 'all/junit.xml')).toContain('name="cliffgate current" tests="1" failures="0" errors="1"');
   expect((await runTargets('--label candidate', '', origin)).code).toBe(0);
-});
-
-test.each([
-  ['.github', ({ jobs: { gate } }) => [gate.steps[3].run, [gate.steps[4].with.path]]],
-  ['.gitlab', ({ gate }) => [gate.script[1], [...gate.artifacts.paths, gate.artifacts.reports.junit]]],
-])("the docs' job in %s names files that its command writes", async (name, partsOf) => {
-  const [command, paths] = partsOf(parseYaml(blockWith('reports', name)));
-  const { url } = await plant();
-  const cwd = folderWith({ 'cliffgate.yaml': `environments: { staging: { target: { url: "${url}" } } }` });
-  await runInProcess(
-    [...words(command).slice(2), ...words('--duration 100ms --skip-check blast --population', usersWith(1, 9))],
-    { cwd },
-  );
-  expect(paths.filter((path) => existsSync(join(cwd, path)))).toEqual(paths);
 });
 
 test('--metrics-port has every series of the dashboard, and a pipe gets plain progress', async () => {

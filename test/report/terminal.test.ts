@@ -3,15 +3,23 @@ import { resultOf } from '../../acceptance/result.js';
 import { powerLawPopulation, sweepOf } from '../../bench/simulate/cliffs.js';
 import { judge, phaseOf } from '../../bench/simulate/phase.js';
 import { runHtml } from '../../report/html/run.js';
+import { junitXml } from '../../report/junit.js';
 import { runMarkdown } from '../../report/markdown.js';
 import { detailedPhases } from '../../report/phases.js';
+import { summaryOf } from '../../report/summary.js';
 import { terminalText } from '../../report/terminal.js';
 import { resultSchema } from '../../schemas/result.js';
 import { summarise } from '../../stress/metrics/summary.js';
+import { populationFile } from '../support/planted.js';
 import { simulated } from '../support/results.js';
+import { virtualGate, virtualStress } from '../support/virtual.js';
 
 const textOf = (parts) =>
-  terminalText(resultSchema.parse(resultOf('gate', new Date(), false, { settings: {}, checks: [], ...parts })), false);
+  terminalText(
+    resultSchema.parse(resultOf('gate', new Date(), false, { settings: {}, checks: [], ...parts })),
+    false,
+    true,
+  );
 
 test('a check shows what was observed and its limit, and the verdict and its next step come last', () => {
   const phase = phaseOf(
@@ -98,4 +106,48 @@ test.each([
 
 test.each([[[]], [['p95 < 1s']]])('the Markdown states the cliff once, with the checks %j', (checks) => {
   expect(runMarkdown(simulated(100, { checks, cliff })).match(/Cliff at/g)).toHaveLength(1);
+});
+
+test('a gate starts with its verdict, cause and next step, and leaves its phases to --verbose', async () => {
+  const { result } = await virtualGate(({ events }) => 2 + events / 10, {
+    population: populationFile(),
+    durationMs: 3000,
+  });
+  const lines = terminalText(result, false).split('\n');
+  expect(lines.slice(0, 3)).toEqual([
+    expect.stringMatching(/^BLOCKED/),
+    summaryOf(result).why,
+    `What to do: ${result.advice.text}`,
+  ]);
+  expect([lines.at(-1), lines.some((line) => line.includes('│█')), lines.length < 66]).toEqual([lines[0], true, true]);
+  for (const { expression } of result.checks) expect(lines.join()).toContain(expression);
+  expect([false, true].map((verbose) => /^Phase +Load/m.test(terminalText(result, false, verbose)))).toEqual([
+    false,
+    true,
+  ]);
+});
+
+test("the cliff's table marks the bands over the SLO", () => {
+  const marked = runHtml(simulated(100, { cliff })).matchAll(/<tr class="marked"><td[^>]*>([^<]*)/g);
+  expect([...marked].map(([, band]) => band)).toEqual(['✗ 1,024-2,047', '✗ 2,048-4,000']);
+});
+
+test("a stream's summary leads with the time to the first token", () => {
+  const result = simulated(900, { checks: ['p95 < 5s'] });
+  result.phases[0].stream = { ttftMs: { p50: 80, p95: 120 }, censoredPercentiles: [] };
+  expect(summaryOf(result).why).toMatch(/^The time to the first token was 80 ms at p50 and 120 ms at p95\./);
+});
+
+test('every output shows the warnings of both sides, also if they have the same code', async () => {
+  const { result } = await virtualStress(() => 10, { current: () => 10, rate: 50, durationMs: 2000 });
+  result.warnings = [{ code: 'x', message: 'First side.' }];
+  result.against.warnings = [{ code: 'x', message: 'Second side.' }];
+  for (const text of [terminalText(result, false), runMarkdown(result), runHtml(result), junitXml([result])])
+    expect(text).toMatch(/First side.*For the current version: Second side/s);
+});
+
+test('repeats of a run have different names in junit.xml', () => {
+  const result = simulated(100, { label: 'a', checks: ['p95 < 1s', 'p95 < 1s'] });
+  const names = junitXml([result, result]).match(/classname=".*?" name=".*?"/g);
+  expect([names.length, new Set(names).size]).toEqual([4, 4]);
 });

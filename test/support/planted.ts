@@ -19,7 +19,7 @@ export function populationFile(users = 20_000, mean = 45, max = 10_000) {
  * Starts a loopback server whose behaviour is known. `behave` may wait and may return a status. It may also respond by
  * itself, through `response` or `reply`. Its `ms` counts from the second request, which is the first one of the load.
  */
-export async function plant(behave = () => {}) {
+export async function plant(behave = () => {}, port = 0) {
   const seen = [];
   const asked = new Set();
   const server = createServer(async (request, response) => {
@@ -49,7 +49,7 @@ export async function plant(behave = () => {}) {
     server.close();
     server.closeAllConnections();
   };
-  await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }), 'listening');
+  await once(server.listen({ port, host: '127.0.0.1', backlog: 4096 }), 'listening');
   onTestFinished(stop);
   const origin = `http://127.0.0.1:${server.address().port}`;
   return { origin, url: `${origin}/features/{{user.id}}`, seen, stop };

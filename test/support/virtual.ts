@@ -9,6 +9,7 @@ import { VirtualClock } from './virtual-clock.js';
 
 /** A virtual target describes itself as an HTTP target at this address would. Nothing connects to the address. */
 const VIRTUAL_ORIGIN = 'http://127.0.0.1:1';
+const CURRENT_ORIGIN = 'http://127.0.0.1:2';
 
 /** Gives a response to a judge as the HTTP target does: with its body only if the judge or the phase wants it. */
 function judgeBody(judge, { body = {}, status = 200, contentType = 'application/json' }, user, context) {
@@ -71,16 +72,25 @@ function virtualTarget(description, { expect = {} }, clock, behave, seen) {
   };
 }
 
-/** Returns the result, its checks by expression, its phases by name, its warnings by code, and the requests. */
-async function runVirtual(prepare, behave, options) {
+/**
+ * Returns the result, its checks by expression, its phases by name, its warnings by code, and the requests. With
+ * `current`, which is a second `behave`, the run compares the two. `machine` has the figures of the virtual machine.
+ */
+async function runVirtual(prepare, behave, { current, machine, ...options }) {
   const clock = new VirtualClock();
   const seen = [];
+  const seenByCurrent = [];
   const environment = {
     clock,
-    openTarget: (settings) => virtualTarget(openTarget(settings).describe(), settings.target, clock, behave, seen),
+    openTarget(settings) {
+      const side = settings.target.url.startsWith(CURRENT_ORIGIN) ? [current, seenByCurrent] : [behave, seen];
+      return virtualTarget(openTarget(settings).describe(), settings.target, clock, ...side);
+    },
+    machineMeter: machine && (() => ({ sample() {}, figures: () => machine })),
   };
-  const url = options.population ? `${VIRTUAL_ORIGIN}/{{user.id}}` : VIRTUAL_ORIGIN;
-  const result = await prepare({ warmupMs: 0, ...options, target: { url, ...options.target } }, environment)();
+  const targetAt = (origin) => ({ url: options.population ? `${origin}/{{user.id}}` : origin, ...options.target });
+  const targets = { target: targetAt(VIRTUAL_ORIGIN), against: current && targetAt(CURRENT_ORIGIN) };
+  const result = await prepare({ warmupMs: 0, ...options, ...targets }, environment)();
   const by = (items, key) => Object.fromEntries(items.map((item) => [item[key], item]));
   return {
     result,
@@ -89,10 +99,11 @@ async function runVirtual(prepare, behave, options) {
     warnings: by(result.warnings, 'code'),
     outcomes: result.checks.map(({ outcome }) => outcome),
     seen: seen.slice(1),
+    seenByCurrent: seenByCurrent.slice(1),
   };
 }
 
-export const virtualStress = (behave, options) => runVirtual(prepareStress, behave, options);
+export const virtualStress = (behave, options = {}) => runVirtual(prepareStress, behave, options);
 export const virtualCliff = (behave, options) => runVirtual(prepareCliff, behave, options);
 export const virtualGate = (behave, options) => runVirtual(prepareGate, behave, options);
 

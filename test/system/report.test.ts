@@ -7,6 +7,7 @@ import { runInProcess, runJson, start, words } from '../support/cli.js';
 import { plant, populationFile, wait } from '../support/planted.js';
 import { HOSTILE, hostile, saved, simulated } from '../support/results.js';
 import { later, scratchFolder } from '../support/scratch.js';
+import { virtualGate } from '../support/virtual.js';
 
 const WIDE = { width: 1280, height: 800 };
 const NARROW = { width: 375, height: 740 };
@@ -117,15 +118,74 @@ test('the live page grows, and turns into the report of the interrupted run', as
   const { printed, child, done } = start(
     words(`stress --url ${origin} --rate 50 --duration 100s --check p95<1s --live`),
   );
-  const { page, problems } = await open((await printed(/Live charts: (http:\/\/127\.0\.0\.1:\S+)/))[1]);
+  const { page, problems } = await open((await printed(/Live charts: (http:\/\/127\.0\.0\.1:\S+)/))[1], {
+    viewport: { width: 800, height: 400 },
+  });
   const drawn = async () =>
     (await chartOf(page, 'Throughput').locator('[aria-label=line] path').first().getAttribute('d')).split('L').length;
   const before = await drawn();
+  await page.evaluate(() => scrollTo(0, 200));
   await expect.poll(drawn, { timeout: 30_000 }).toBeGreaterThan(before + 1);
+  expect([await page.evaluate(() => scrollY), await page.title()]).toEqual([
+    200,
+    `Running main: cliffgate stress · GET ${origin}/`,
+  ]);
+  expect(await page.locator('.why').textContent()).toMatch(/The phase has \d\d s left/);
   child.kill('SIGINT');
   expect((await done).code).toBe(130);
   await expect.poll(() => page.locator('h1').textContent()).toBe('■ Interrupted');
+  expect(await page.title()).toMatch(/^■ Interrupted/);
+  expect(existsSync(await page.locator('.saved code').textContent())).toBe(true);
   // If the page tried to reconnect, it would log an error within this time.
   await wait(4000);
   expect(problems).toEqual([]);
+});
+
+test('the live page says that its process was killed', async () => {
+  const { origin } = await plant();
+  const { printed, child } = start(words(`stress --url ${origin} --rate 50 --duration 100s --live`));
+  const { page } = await open((await printed(/Live charts: (\S+)/))[1]);
+  await expect.poll(() => page.title(), { timeout: 30_000 }).toMatch(/^Running main/);
+  child.kill('SIGKILL');
+  await expect.poll(() => page.title(), { timeout: 30_000 }).toMatch(/^■ Stopped/);
+  expect(await page.locator('header').textContent()).toContain('probably killed');
+});
+
+/** The texts of the charts that are shortened, reach outside the screen, or reach from the plot over its left axis. */
+const misplacedTexts = (page) =>
+  page.locator('[data-chart] > svg [aria-label=text] text').evaluateAll((texts) =>
+    texts.flatMap((text) => {
+      const { left, right } = text.getBoundingClientRect();
+      const axis = text.ownerSVGElement.querySelector('[aria-label="y-axis tick"]')?.getBoundingClientRect().right ?? 0;
+      return text.textContent.includes('…') || left < axis || right > innerWidth ? text.textContent : [];
+    }),
+  );
+
+test('on a phone, comparisons show both cliffs, whole numbers and whole flags', async () => {
+  const cwd = scratchFolder();
+  const linear =
+    (eventsPerMs) =>
+    ({ events }) =>
+      2 + events / eventsPerMs;
+  const options = { population: populationFile(), sloMs: 52, durationMs: 2000, concurrency: 10, skipChecks: ['blast'] };
+  const paired = (await virtualGate(linear(20), { ...options, current: linear(80) })).result;
+  saved(cwd, 'paired.json', paired);
+  saved(cwd, 'the-version-with-a-long-name.json', (await virtualGate(linear(20), options)).result);
+  saved(cwd, 'the-other-long-name.json', (await virtualGate(linear(80), options)).result);
+  for (const names of [['paired.json'], ['the-version-with-a-long-name.json', 'the-other-long-name.json']]) {
+    await runInProcess(['report', ...names, '--out', 'out'], { cwd });
+    const { page, problems } = await open(join(cwd, 'out/report.html'), { viewport: NARROW });
+    expect(await page.locator('.why').textContent()).toMatch(/^[^.]* is \d\.\d\d times .*'s, \d\.\d\d to \d\.\d\d/);
+    const figure = page.locator('figure', { hasText: 'of first touches against' });
+    expect((await figure.textContent()).match(/: cliff [\d,]+/g)).toHaveLength(2);
+    const flagLines = await page
+      .locator('.flag')
+      .evaluateAll((flags) => flags.map((flag) => flag.getClientRects().length));
+    expect([await misplacedTexts(page), new Set(flagLines), problems, await overflow(page)]).toEqual([
+      [],
+      new Set([1]),
+      [],
+      0,
+    ]);
+  }
 });

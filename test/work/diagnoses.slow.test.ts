@@ -182,3 +182,19 @@ describe('a query whose generic plan scans for light users', () => {
     expect(await lightPages(true)).toBeGreaterThan(100);
   });
 });
+
+test('in a paired sweep on one database, each side is charged only its own statements', async () => {
+  const { sweep, urlOf } = await postgres.serve();
+  const { work, against, checks } = await sweep('perRow', { against: { url: urlOf('batched') } });
+  expect([work.max.queries, against.work.max.queries]).toEqual([41, 2]);
+  expect(checks.find(({ metric }) => metric === 'queries')).toMatchObject({
+    outcome: 'fail',
+    sides: { candidate: 41, current: 2 },
+  });
+  const same = await sweep('batched', { against: { url: urlOf('batched') } });
+  expect(same.checks.flatMap(({ phase, outcome }) => (phase === 'work' ? outcome : []))).toEqual([
+    'pass',
+    'pass',
+    'pass',
+  ]);
+});

@@ -25,7 +25,7 @@ test.each([
     skipChecks: ['answers'],
   });
   expect(result.diagnoses.map(({ code }) => code)).toEqual(codes);
-  for (const report of [terminalText(result, false), runHtml(result)])
+  for (const report of [terminalText(result, false), runHtml(result).replace(/<\/?span.*?>/g, '')])
     expect(report).toContain('Postgres database in --db');
 });
 

@@ -2,7 +2,9 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { badInput, codeOf, messageOf } from '../../../base/errors.js';
-import { memoryProbes } from './memory.js';
+import { memoryOf, singlePeakBytes } from '../../processes/memory.js';
+import { readRepeatedly } from '../../processes/repeat.js';
+import { ProcessTree } from '../../processes/tree.js';
 
 export interface BatchJob {
   program: string;
@@ -19,43 +21,26 @@ export interface JobRun {
   peakMemoryBytes: number | null;
 }
 
-const MIN_READING_GAP_MS = 2;
-/**
- * After each reading, a memory probe rests this many times as long as the reading took. It therefore uses about a tenth
- * of one core at most, however many processes there are.
- */
-const REST_FACTOR = 9;
-const KILL_AFTER_MS = 5000;
+const READING_GAP_MS = 2;
+const READING_CORE_SHARE = 0.1;
 
 /** Reads the memory of a process tree again and again. The returned function stops that and gives the peak in bytes. */
-function trackPeakMemory(pid: number): () => number {
+function trackPeakMemory(pid: number, tree: ProcessTree): () => number {
   let peakBytes = 0;
-  const stops = memoryProbes(pid).map((residentBytes) => {
-    const read = (): void => {
-      const startedAt = performance.now();
-      peakBytes = Math.max(peakBytes, residentBytes());
-      timer = setTimeout(read, Math.max(MIN_READING_GAP_MS, REST_FACTOR * (performance.now() - startedAt)));
-    };
-    let timer = setTimeout(read, MIN_READING_GAP_MS);
-    return (): void => clearTimeout(timer);
-  });
+  const probes = [() => memoryOf(tree.list()).peakBytes, () => singlePeakBytes(String(pid))];
+  const stops = probes.map((probe) =>
+    readRepeatedly(
+      () => {
+        peakBytes = Math.max(peakBytes, probe());
+      },
+      READING_GAP_MS,
+      READING_CORE_SHARE,
+    ),
+  );
   return () => {
     for (const stop of stops) stop();
     return peakBytes;
   };
-}
-
-/** Asks a process group to end, and kills it if it is still there a few seconds later. */
-function stopGroup(pid: number): void {
-  const kill = (signal: NodeJS.Signals): void => {
-    try {
-      process.kill(process.platform === 'win32' ? pid : -pid, signal);
-    } catch {
-      // The group has already ended.
-    }
-  };
-  kill('SIGTERM');
-  setTimeout(() => kill('SIGKILL'), KILL_AFTER_MS).unref();
 }
 
 /**
@@ -79,8 +64,9 @@ export async function runJob({ program, args, connect }: BatchJob, signal?: Abor
   connect?.(child);
   const pid = child.pid as number;
 
-  const stopTracking = trackPeakMemory(pid);
-  const stop = (): void => stopGroup(pid);
+  const tree = new ProcessTree(pid);
+  const stopTracking = trackPeakMemory(pid, tree);
+  const stop = (): void => void tree.stop();
   if (signal?.aborted) stop();
   signal?.addEventListener('abort', stop);
 

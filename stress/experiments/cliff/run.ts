@@ -1,109 +1,93 @@
 import type { User } from '../../../schemas/population.js';
 import { isJudgedOnFirstToken } from '../../../targets/target.js';
 import { randomOf } from '../../../values/random.js';
-import type { InFlightRequests } from '../../load/in-flight.js';
+import type { GeneratorHealth } from '../../load/event-loop-monitor.js';
 import { monitored } from '../../load/monitored.js';
-import { resetService } from '../../load/reset.js';
+import { resetServices } from '../../load/reset.js';
 import type { PhaseRun, Session } from '../../load/session.js';
-import type { AnswerSample } from '../../metrics/answers.js';
-import { Recorder } from '../../metrics/recorder.js';
 import type { Population } from '../../population/population.js';
 import { AnswerReview } from '../answers/review.js';
+import { PairedClient, type TouchPair } from '../paired/sweep-client.js';
 import type { WorkMeter } from '../work/measurement.js';
+import { type ClientSettings, sweepRecorders, TargetClient } from './client.js';
 import { describeCliff } from './describe.js';
 import { type CliffLocation, locateCliff } from './locate.js';
 import { plansOf } from './plans.js';
 import { Sweep, type SweepBand, type SweepClient } from './sweep.js';
-import type { Slo } from './touch.js';
+import type { Slo, Touch } from './touch.js';
 
-export interface SweepRunSettings {
+export interface SweepRunSettings extends Omit<ClientSettings, 'reset'> {
   slo: Slo;
-  durationMs: number;
   heavyLimitsMs: number[];
   warmedUsers: User[];
-  /** Whether a degraded response counts as a breach. */
-  judgesAnswers: boolean;
   /** The shell command that clears the service's caches. */
   reset?: string;
-  meter: WorkMeter;
   /** If it is present, a sweep that has run out of time continues until it is settled or has taken `maxDurationMs`. */
   extension?: {
     maxDurationMs: number;
     needsCliff: boolean;
     needsHeavyUsers(bands: SweepBand[]): boolean;
   };
+  /** The current version of the service, which gets every request too. */
+  against?: { session: Session; meter: WorkMeter };
 }
 
-export interface SweepRun {
+/** What a sweep found out about one service. */
+export interface SweptService {
   /** Three phases: the first touches of light users, the first touches of heavy users, and the repeats. */
   phases: PhaseRun[];
-  bands: SweepBand[];
-  heavyBands: SweepBand[];
   located: CliffLocation;
-  /** If the sweep ended with an unbroken run of failures, this is the user of the first of those requests. */
-  failingFrom?: User;
-  /** An estimate of the time budget with which the sweep would have requested every user that it wanted. */
-  neededMs: number;
   answerReview?: AnswerReview;
   cliff: ReturnType<typeof describeCliff>;
 }
 
-type SweepRecorders = Record<'light' | 'heavy' | 'repeat', Recorder>;
+export interface SweepRun extends SweptService {
+  bands: SweepBand[];
+  heavyBands: SweepBand[];
+  /** If the sweep ended with an unbroken run of failures, this is the user of the first of those requests. */
+  failingFrom?: User;
+  /** An estimate of the time budget with which the sweep would have requested every user that it wanted. */
+  neededMs: number;
+  /** Whether the sweep requested every user that it wanted, on both sides. */
+  isComplete: boolean;
+  against?: SweptService & { pairs: TouchPair[] };
+}
+
+interface Connected<T> {
+  value: T;
+  client: TargetClient;
+  health: GeneratorHealth;
+  elapsedMs: number;
+  usedMs: number;
+}
 
 /** The first pass must fit into 60% of the budget, and the estimate needs some room. */
 const BUDGET_PER_REQUEST_TIME = 2;
 
-/** Connects a sweep to the target. */
-class TargetClient implements SweepClient {
-  failingFrom: User | undefined;
-  budgetMs: number;
-  readonly reset: SweepClient['reset'];
-  readonly degradedUsers: SweepClient['degradedUsers'];
-  private readonly meter: WorkMeter;
-  private readonly earlierOverheadMs: number;
-
-  constructor(
-    private readonly inFlight: InFlightRequests,
-    private readonly recorders: SweepRecorders,
-    { durationMs, reset, judgesAnswers, meter }: SweepRunSettings,
-  ) {
-    this.meter = meter;
-    this.earlierOverheadMs = meter.overheadMs;
-    this.budgetMs = durationMs;
-    this.reset = reset === undefined ? undefined : () => resetService(inFlight.session, reset);
-    this.degradedUsers = judgesAnswers ? () => degradedUsersIn(new AnswerReview(recorders)) : undefined;
-  }
-
-  async send(user: User, kind: keyof SweepRecorders): ReturnType<SweepClient['send']> {
-    const { meter } = this;
-    const begin = (): Promise<void> => meter.beforeProbe(user, kind === 'repeat' ? kind : 'first');
-    const sample = await this.inFlight.sendAndWait(user, this.recorders[kind], begin);
-    if (!sample) return undefined;
-    const { error, bytes, timingMs, firstToken } = sample;
-    const { ms: latencyMs, lagMs } = firstToken ?? { ms: sample.latencyMs, lagMs: sample.lagMs };
-    await meter.afterProbe({ error, latencyMs, bytes, timingMs });
-    this.failingFrom = error === undefined ? undefined : (this.failingFrom ?? user);
-    return { latencyMs, failed: error !== undefined, error, lagMs, timingMs };
-  }
-
-  /** The time so far, without the time in which the meter read the database's statistics. */
-  usedMs(): number {
-    return this.inFlight.elapsedMs() - (this.meter.overheadMs - this.earlierOverheadMs);
-  }
-
-  budgetUsed(): number {
-    return this.usedMs() / this.budgetMs;
-  }
-
-  isStopped(): boolean {
-    return this.inFlight.session.signal?.aborted === true;
-  }
-}
-
-function degradedUsersIn(review: AnswerReview): Record<'first' | 'repeat', Set<string>> {
-  const idsAmong = (samples: AnswerSample[]): Set<string> =>
-    new Set([...review.degradedAmong(samples, false).keys()].map(({ userId }) => userId));
-  return { first: idsAmong(review.first), repeat: idsAmong(review.repeats) };
+/** Does some work with a client for a session's target, as the phase `sweep`. */
+async function withClient<T>(
+  session: Session,
+  settings: ClientSettings,
+  shownMs: number,
+  work: (client: TargetClient) => Promise<T>,
+): Promise<Connected<T>> {
+  const recorders = sweepRecorders();
+  const { value, health } = await monitored(
+    session,
+    {
+      name: 'sweep',
+      recorders: Object.values(recorders),
+      durationMs: shownMs,
+      isSweep: true,
+      keepsAnswers: settings.judgesAnswers,
+      afterAttempt: (name, reply) => settings.meter.afterAttempt(name, reply),
+    },
+    async (inFlight) => {
+      const client = new TargetClient(inFlight, recorders, settings);
+      return { client, value: await work(client), elapsedMs: inFlight.elapsedMs(), usedMs: client.usedMs() };
+    },
+  );
+  return { ...value, health };
 }
 
 /** The sweep's quotas are planned, so more time only completes the samples and is not another look at the same data. */
@@ -114,40 +98,16 @@ async function extend(sweep: Sweep, client: TargetClient, { extension, slo }: Sw
   if (extension.needsCliff && locateCliff(sweep.touches, slo, sweep.isCensus).status === 'unclear') await sweep.run();
 }
 
-/** Sweeps the bands against a real target, one request at a time, and locates the cliff. */
-export async function runSweep(
-  session: Session,
+async function describeService(
+  { client, health, elapsedMs }: Connected<unknown>,
+  { touches, isCensus }: { touches: Touch[]; isCensus: boolean },
   population: Population,
-  settings: SweepRunSettings,
-): Promise<SweepRun> {
-  const { slo, durationMs, heavyLimitsMs, judgesAnswers, reset, meter } = settings;
-  const recorders = { light: new Recorder(), heavy: new Recorder(), repeat: new Recorder() };
-  const touchedIds = new Set(settings.warmedUsers.map((user) => user.id));
-  if (reset !== undefined) await resetService(session, reset);
-  const { value: finished, health } = await monitored(
-    session,
-    {
-      name: 'sweep',
-      recorders: Object.values(recorders),
-      durationMs,
-      isSweep: true,
-      keepsAnswers: judgesAnswers,
-      afterAttempt: (name, reply) => meter.afterAttempt(name, reply),
-    },
-    async (inFlight) => {
-      const client = new TargetClient(inFlight, recorders, settings);
-      const random = randomOf(session.seed, 'sweep');
-      const sweep = new Sweep({ population, slo, heavyLimitsMs, touchedIds, random }, client);
-      await sweep.run();
-      await extend(sweep, client, settings);
-      return { sweep, failingFrom: client.failingFrom, elapsedMs: inFlight.elapsedMs(), usedMs: client.usedMs() };
-    },
-  );
-  const { sweep, failingFrom, elapsedMs, usedMs } = finished;
-  const { touches, isCensus, bands, missingTouches } = sweep;
+  { slo, judgesAnswers }: SweepRunSettings,
+): Promise<SweptService> {
+  const { target } = client.inFlight.session;
   const located = locateCliff(touches, slo, isCensus);
   return {
-    phases: Object.entries(recorders).map(([name, recorder]) => ({
+    phases: Object.entries(client.recorders).map(([name, recorder]) => ({
       name,
       load: { concurrency: 1 },
       steady: false,
@@ -156,16 +116,69 @@ export async function runSweep(
       recorder,
       health,
     })),
+    located,
+    answerReview: judgesAnswers ? new AnswerReview(client.recorders) : undefined,
+    cliff: {
+      ...(isJudgedOnFirstToken(target.describe()) && { metric: 'ttft' }),
+      ...describeCliff(touches, located, slo, population),
+      ...(await plansOf(target, population)),
+    },
+  };
+}
+
+/** Sweeps the bands against a real target, one request at a time, and locates the cliff. */
+export async function runSweep(
+  session: Session,
+  population: Population,
+  settings: SweepRunSettings,
+): Promise<SweepRun> {
+  const { slo, durationMs, heavyLimitsMs, against, reset: command } = settings;
+  const sessions = against ? [session, against.session] : [session];
+  const reset = command === undefined ? undefined : () => resetServices(sessions, command);
+  const shownMs = sessions.length * durationMs;
+
+  async function sweepWith(client: SweepClient, candidate: TargetClient): Promise<Sweep> {
+    const touchedIds = new Set(settings.warmedUsers.map((user) => user.id));
+    const random = randomOf(session.seed, 'sweep');
+    const sweep = new Sweep({ population, slo, heavyLimitsMs, touchedIds, random }, client);
+    await sweep.run();
+    await extend(sweep, candidate, settings);
+    return sweep;
+  }
+
+  await reset?.();
+  const own = await withClient(session, { ...settings, reset }, shownMs, async (candidate) => {
+    if (!against) return { sweep: await sweepWith(candidate, candidate) };
+    const other = await withClient(
+      against.session,
+      { ...settings, reset, meter: against.meter },
+      shownMs,
+      async (current) => {
+        const paired = new PairedClient(
+          { candidate, current },
+          randomOf(session.seed, 'order'),
+          population.activity.max,
+        );
+        return { paired, sweep: await sweepWith(paired, candidate) };
+      },
+    );
+    return { sweep: other.value.sweep, other };
+  });
+
+  const { sweep, other } = own.value;
+  const { touches, bands, missingTouches, isCensus } = sweep;
+  const otherTouches = other?.value.paired.otherTouches() ?? [];
+  const otherSample = { touches: otherTouches, isCensus: isCensus && otherTouches.length === touches.length };
+  return {
+    ...(await describeService(own, sweep, population, settings)),
     bands,
     heavyBands: bands.filter((band) => band.heavy),
-    located,
-    failingFrom,
-    neededMs: BUDGET_PER_REQUEST_TIME * usedMs * (1 + missingTouches / Math.max(1, touches.length)),
-    answerReview: judgesAnswers ? new AnswerReview(recorders) : undefined,
-    cliff: {
-      ...(isJudgedOnFirstToken(session.target.describe()) && { metric: 'ttft' }),
-      ...describeCliff(touches, located, slo, population),
-      ...(await plansOf(session.target, population)),
+    failingFrom: own.client.failingFrom,
+    neededMs: BUDGET_PER_REQUEST_TIME * own.usedMs * (1 + missingTouches / Math.max(1, touches.length)),
+    isComplete: missingTouches === 0 && (!other || otherTouches.length >= touches.length),
+    against: other && {
+      ...(await describeService(other, otherSample, population, settings)),
+      pairs: other.value.paired.pairs,
     },
   };
 }

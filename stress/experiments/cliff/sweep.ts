@@ -17,10 +17,12 @@ export interface SweepPlan {
   random: Random;
 }
 
+export type TouchKind = 'light' | 'heavy' | 'repeat';
+
 /** How the sweep reaches the target and the clock. */
 export interface SweepClient {
   /** Sends one request for a user. Resolves with undefined if the request is not counted. */
-  send(user: User, kind: 'light' | 'heavy' | 'repeat'): Promise<Omit<Touch, 'events' | 'heavy'> | undefined>;
+  send(user: User, kind: TouchKind): Promise<Omit<Touch, 'events' | 'heavy'> | undefined>;
   /** The share of the time budget that is used up. */
   budgetUsed(): number;
   isStopped(): boolean;
@@ -28,6 +30,8 @@ export interface SweepClient {
   reset?(): Promise<void>;
   /** Returns the ids of the users whose first response, or whose repeat, succeeded but was degraded. */
   degradedUsers?(): Record<'first' | 'repeat', Set<string>>;
+  /** Returns the touches of a second service that gets the same requests. The sweep refines its crossing too. */
+  otherTouches?(): Touch[];
 }
 
 /** The light users of one band, or its heavy users. */
@@ -192,12 +196,17 @@ export class Sweep {
     let emptyRounds = 0;
     for (let round = 0; emptyRounds < ROUND_WIDTHS.length && this.refined < REFINING_TOUCHES; round++) {
       if (this.client.isStopped() || this.client.budgetUsed() >= until) return;
-      const located = locateCliff(this.touches, slo, false);
-      if (located.status !== 'found') return;
+      const crossings = [this.touches, this.client.otherTouches?.() ?? []].flatMap((touches) => {
+        const located = locateCliff(touches, slo, false);
+        return located.status === 'found' ? located.events : [];
+      });
+      if (crossings.length === 0) return;
       const width = at(ROUND_WIDTHS, round % ROUND_WIDTHS.length);
-      const ranks = this.draw(population.between(located.events / width, located.events * width), TOUCHES_PER_ROUND);
+      const near = (events: number): number[] =>
+        this.draw(population.between(events / width, events * width), TOUCHES_PER_ROUND);
+      const ranks = [...new Set(crossings.flatMap(near))];
       emptyRounds = ranks.length === 0 ? emptyRounds + 1 : 0;
-      this.refined += ranks.length;
+      this.refined += ranks.length / crossings.length;
       await this.touchWithinBudget(ranks, until);
       if (this.touches.some(({ error }) => error === DEGRADED)) this.markDegraded();
     }

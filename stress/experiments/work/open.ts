@@ -12,13 +12,15 @@ export interface MeterSettings {
   db?: string;
   /** Whether a check needs the work of every request. */
   measuresAll: boolean;
+  /** Whether the requests alternate with those of another service. */
+  isShared: boolean;
 }
 
 /** Chooses the best way to measure a target's work. A database that cannot be asked never stops the run. */
 export async function openMeter(
   session: Session,
   population: Population,
-  { db, measuresAll }: MeterSettings,
+  { db, measuresAll, isShared }: MeterSettings,
 ): Promise<WorkMeter> {
   const { query } = session.target.capabilities;
   if (query) return new QueryMeter(query, session, population, measuresAll);
@@ -27,10 +29,11 @@ export async function openMeter(
   const statistics = await database.openStatistics().catch(() => 'unreachable' as const);
   if (typeof statistics === 'string') return new ResponseMeter(statistics);
 
-  const meter = new ServiceMeter(statistics, session, population, (sql) => {
+  const textOf = (sql: string): string | undefined => {
     const text = normaliseStatement(sql, dialectOf(database.engine));
     return isSessionStatement(text) ? undefined : text;
-  });
+  };
+  const meter = new ServiceMeter(statistics, session, population, textOf, isShared);
   await meter.start();
   return meter;
 }

@@ -40,6 +40,7 @@ export class ServiceMeter extends ResponseMeter implements Observations {
     private readonly session: Session,
     private readonly population: Population,
     textOf: (sql: string) => string | undefined,
+    private readonly isShared = false,
   ) {
     super();
     this.recorder = new WindowRecorder(statistics, session.clock, session.target.describe().timeoutMs, textOf);
@@ -60,7 +61,7 @@ export class ServiceMeter extends ResponseMeter implements Observations {
 
   override async beforeProbe(user: User, kind: ProbeKind): Promise<void> {
     await super.beforeProbe(user, kind);
-    await this.record(() => this.recorder.begin()).catch(ignoreLoss);
+    await this.record(() => this.recorder.begin(this.isShared)).catch(ignoreLoss);
   }
 
   idle(ms: number): Promise<void> {

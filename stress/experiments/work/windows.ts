@@ -62,10 +62,10 @@ export class WindowRecorder {
     private readonly textOf: (sql: string) => string | undefined,
   ) {}
 
-  /** Starts a window. Whatever the database has done since the last window is dropped. */
-  async begin(): Promise<void> {
+  /** Starts a window. Whatever the database has done since the last window is dropped. `isStale` says that another service may just have used the database. */
+  async begin(isStale = false): Promise<void> {
     if (this.unknownIds.size >= TEXTS_PER_READ) await this.resolve();
-    if (this.clock.now() - this.readAt > FRESH_MS) await this.read();
+    if (isStale || this.clock.now() - this.readAt > FRESH_MS) await this.read();
     const { lingering } = this;
     if (lingering.loops.length > 0) lingering.loops = await this.stillRunning(lingering.loops, lingering.quietMs);
     this.open = { startedAt: this.readAt, entries: new Map(), isComplete: lingering.loops.length === 0 };
