@@ -73,14 +73,14 @@ export function addFlags(command: Command, group: string, flags: Option[]): Comm
 export const dbFlag = (): Option =>
   textFlag('--db <file|url>', 'a SQLite file or a postgres:// URL (default cliffgate.db)');
 export const configFlags = (): Option[] => [
-  textFlag('--config <file>', 'the config file (default cliffgate.yaml, if it exists)'),
+  textFlag('--config <file>', 'the config file (default cliffgate.yaml, if any)'),
   textFlag('--env <name>', "which of the config's environments to use"),
 ];
 export const userTableFlag = (): Option =>
   textFlag('--user-table <name>', 'the table of users (by default found by its name)');
 export const seedFlag = (): Option => numberFlag('--seed <n>', 'the seed of every random choice (default 42)');
 export const jsonFlag = (): Option =>
-  textFlag('--json', 'print the result as JSON, and nothing else, on standard output');
+  textFlag('--json', 'print nothing but the result, as JSON');
 export const verboseFlag = (): Option => textFlag('--verbose', 'print every table');
 export const outFlag = (): Option =>
   textFlag('--out <dir>', 'where the result and its reports are saved (default cliffgate-runs/<time>)');
@@ -142,7 +142,7 @@ export function addTargetFlags(command: Command): Command {
   addFlags(command, 'Target', [
     textFlag('--url <url>', "the URL to load, such as 'http://localhost:8080/features/{{user.id}}'"),
     textFlag('--method <method>', 'the HTTP method (default GET, or POST if there is a body)'),
-    listFlag('--header <name:value>', 'a header to send with every request'),
+    listFlag('--header <name:value>', 'a header for every request'),
     textFlag('--body <text|@file>', 'the request body, which may contain {{user.id}}'),
     textFlag('--protocol <name>', 'feast, tecton, oip, tfserving, mlflow, graphql, openai or triton-generate'),
     textFlag('--model <name>', "the protocol's model, endpoint or feature service"),
@@ -218,7 +218,7 @@ export function addTargetFlags(command: Command): Command {
     seedFlag(),
   ]);
   addFlags(command, 'Run', [
-    durationFlag('--warmup <time>', 'how long to send light load before anything is measured (default 1s)'),
+    durationFlag('--warmup <time>', 'light load before any measurement (default 1s)'),
     jsonFlag(),
     verboseFlag(),
     outFlag(),
