@@ -28,6 +28,11 @@ export function parseDurationMs(text: string): number | undefined {
   return parseWithUnits(text, { ms: 1, s: 1e3, m: 6e4, min: 6e4, h: HOUR_MS });
 }
 
+/** Parses a length of time that may also be in days, such as `7d`. */
+export function parseAgeMs(text: string): number | undefined {
+  return parseDurationMs(text) ?? parseWithUnits(text, { d: DAY_MS });
+}
+
 /** Parses `5%` as 0.05. Every share except zero needs the percent sign, because a bare 1 could mean 1% or 100%. */
 export function parseShare(text: string): number | undefined {
   const share = text.trim() === '0' ? 0 : parseWithUnits(text, { '%': 0.01 });

@@ -79,8 +79,7 @@ export const configFlags = (): Option[] => [
 export const userTableFlag = (): Option =>
   textFlag('--user-table <name>', 'the table of users (by default found by its name)');
 export const seedFlag = (): Option => numberFlag('--seed <n>', 'the seed of every random choice (default 42)');
-export const jsonFlag = (): Option =>
-  textFlag('--json', 'print nothing but the result, as JSON');
+export const jsonFlag = (): Option => textFlag('--json', 'print nothing but the result, as JSON');
 export const verboseFlag = (): Option => textFlag('--verbose', 'print every table');
 export const outFlag = (): Option =>
   textFlag('--out <dir>', 'where the result and its reports are saved (default cliffgate-runs/<time>)');
@@ -144,7 +143,7 @@ export function addTargetFlags(command: Command): Command {
     textFlag('--method <method>', 'the HTTP method (default GET, or POST if there is a body)'),
     listFlag('--header <name:value>', 'a header for every request'),
     textFlag('--body <text|@file>', 'the request body, which may contain {{user.id}}'),
-    textFlag('--protocol <name>', 'feast, tecton, oip, tfserving, mlflow, graphql, openai or triton-generate'),
+    textFlag('--protocol <name>', 'feast, tecton, oip, tfserving, kserve, mlflow, graphql, openai or triton-generate'),
     textFlag('--model <name>', "the protocol's model, endpoint or feature service"),
     textFlag('--scenario <file>', 'a TypeScript scenario; its paths are added to --url'),
     textFlag('--query <sql|@file>', 'a SELECT to run on --db, with :user_id bound'),

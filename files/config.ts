@@ -36,7 +36,7 @@ export interface ReadConfigOptions {
 }
 
 /** An override replaces these keys as a whole. A mixture of two bodies or two kinds of auth would not be valid. */
-const REPLACED_KEYS = ['auth', 'body', 'inputs', 'schema', 'promptTokens', 'outputTokens'];
+const REPLACED_KEYS = ['auth', 'body', 'inputs', 'candidates', 'schema', 'promptTokens', 'outputTokens'];
 
 type ParsedConfig = z.output<typeof configSchema>;
 

@@ -55,6 +55,7 @@ const CATEGORIES = {
   'schema mismatch': 'other',
   'malformed reply': 'other',
   'empty reply': 'other',
+  'partial reply': 'other',
   'error in reply': 'other',
   'graphql errors': 'other',
   'wrong id': 'other',

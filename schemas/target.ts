@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import { between, milliseconds, oneOf, whole } from '../base/field-schemas.js';
+import { parseAgeMs } from '../base/quantities.js';
 import { generatorSchema, kindsIn, shareSchema } from './generators.js';
 import { budgetSchema, MODEL_PROTOCOL_NAMES, modelSchema, priceSchema, sseSchema } from './streams.js';
 
-export const PROTOCOL_NAMES = ['feast', 'tecton', 'oip', 'tfserving', 'mlflow', 'graphql'] as const;
+export const PROTOCOL_NAMES = ['feast', 'tecton', 'oip', 'tfserving', 'kserve', 'mlflow', 'graphql'] as const;
 
 /** The valid names for a request. They are restricted so that a check can refer to a request by its name. */
 export const REQUEST_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_ ./:-]{0,63}$/u;
@@ -74,6 +75,17 @@ export const protocolSchema = z
     model: scalar.describe('The model, endpoint or feature service.'),
     inputs: jsonMap.describe('The keys or inputs of one entity. Default { user_id: "{{user.id}}" }.'),
     entities: whole(1, 10_000).describe('The number of entities in each request. Default 1.'),
+    candidates: jsonMap
+      .refine((lists) => Object.keys(lists).length > 0, {
+        error: 'at least one input, such as { item_id: "{{items}}" }',
+      })
+      .describe(
+        "For a ranking request: the inputs that are lists. Each place in them is one entity, with the user's inputs.",
+      ),
+    maxAge: z
+      .string({ error: 'a length of time such as 12h or 7d' })
+      .refine((age) => Boolean(parseAgeMs(age)), { error: 'a length of time such as 12h or 7d' })
+      .describe('For feast: a request fails if the event time of a feature is older than this.'),
     features: z
       .array(text)
       .min(1)

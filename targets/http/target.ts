@@ -46,7 +46,7 @@ class HttpTarget implements Target {
       files: { load: () => this.loadFiles() },
       review: {
         firstReply: () => this.caller.diagnose(),
-        wholeRun: async () => this.caller.review(this.requests.flatMap(({ model }) => model?.warnings() ?? [])),
+        wholeRun: async () => this.caller.review(this.requests.flatMap(({ warnings }) => warnings?.() ?? [])),
       },
       sharding: this.sharding(),
       budget: tokenBudget,

@@ -100,3 +100,21 @@ test.each([
   const { transport } = await stress({ target: { url, ...request }, concurrency: 1, requests: 20 });
   expect(transport.connections).toBe(1);
 });
+
+const STREAM = 'HTTP/1.1 200 OK\r\nKeep-Alive: timeout=5\r\nTransfer-Encoding: chunked\r\n\r\n2\r\n{}\r\n0\r\n\r\n';
+
+test.each([
+  ['answers every request', Number.POSITIVE_INFINITY, 'approved'],
+  ['also drops one request in five', 5, 'blocked'],
+])('a target that closes the connection after each stream, and %s, is judged by that', async (_, every, wanted) => {
+  const answered = new WeakSet();
+  let fresh = 0;
+  const url = await tcpServer((socket) => {
+    if (answered.has(socket) || ++fresh % every === 0) return socket.end();
+    answered.add(socket);
+    socket.write(STREAM, () => setTimeout(() => socket.end(), 5));
+  });
+  const options = { concurrency: 2, requests: 60, warmupMs: 0, checks: ['errorRate < 10%'] };
+  const { verdict, phases } = await stress({ target: { url, method: 'POST' }, ...options });
+  expect([verdict, phases[0].succeeded > 40]).toEqual([wanted, true]);
+});

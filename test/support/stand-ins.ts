@@ -51,10 +51,17 @@ function oip({ url }, { id, inputs }) {
 }
 
 /** Follows TensorFlow Serving's api_rest.md. */
-function tfserving({ url }, { instances, inputs }) {
+function tfserving({ url }, { instances, inputs, examples }) {
+  if (url === '/v1/models/ranker:regress') return examples ? [200, { results: examples.map(() => 0.5) }] : [400, {}];
   if (url !== '/v1/models/ranker:predict') return [404, { error: 'Servable not found' }];
   if ((instances === undefined) === (inputs === undefined)) return [400, { error: 'one of instances and inputs' }];
   return [200, instances ? { predictions: instances.map(() => [0.5]) } : { outputs: [[0.5]] }];
+}
+
+/** Follows get_predict_input in KServe's utils.py, where pandas refuses a map of single values. */
+function kserve(request, body) {
+  const isFrame = (instance) => Object.values(instance).some(Array.isArray);
+  return body.instances.every(isFrame) ? tfserving(request, body) : [500, { error: 'you must pass an index' }];
 }
 
 /** Follows MLflow's scoring_server, and the route and `outputs` of a Databricks endpoint. */
@@ -78,7 +85,7 @@ async function graphqlServer({ url }, { query, variables }) {
   return [200, await graphql({ schema, source: query, variableValues: variables, rootValue })];
 }
 
-const SERVERS = { feast, tecton, oip, tfserving, mlflow, graphql: graphqlServer };
+const SERVERS = { feast, tecton, oip, tfserving, kserve, mlflow, graphql: graphqlServer };
 
 /** Starts a stand-in. `fault` changes each response before it is sent. `delayMs` gets the event counts of a request. */
 export function standIn(protocol, { fault = (json) => json, delayMs = () => 0 } = {}) {

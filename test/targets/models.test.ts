@@ -206,3 +206,38 @@ test('a prompt limit that cuts off history gets a warning', async () => {
   const { warnings } = await loadStream(WHOLE, { tokensPerEvent: 1, maxPromptTokens: 500 }, options);
   expect(warnings).toContainEqual({ code: 'prompts-capped', message: expect.stringContaining('900 events') });
 });
+
+const TRITON = { protocol: 'triton-generate', model: 'llama' };
+const counted = (text_output, finish_reason) =>
+  data({ text_output, finish_reason, num_input_tokens: 7, num_output_tokens: 3 });
+
+test("Triton's own token counts are used, and a stream without its finish reason fails", async () => {
+  const { origin } = await plant(({ response, number }) =>
+    play(response, [counted('a', 'None'), counted('b', number === 2 ? 'None' : 'length')]),
+  );
+  const { phases } = await stress({ target: { url: origin, ...TRITON }, requests: 4, concurrency: 1 });
+  expect(phases[0]).toMatchObject({ errors: { 'stream ended early': 1 }, stream: { outputTokens: 18, estimated: 0 } });
+});
+
+test('a Triton backend that knows no additional outputs is asked without them', async () => {
+  const { origin } = await plant(({ response, body }) => {
+    const [unknown] = /return_\w+/.exec(body) ?? [];
+    return play(response, [data(unknown ? { error: `unexpected keyword ${unknown}` } : { text_output: 'four' })]);
+  });
+  const { phases, requestMix } = await stress({ target: { url: origin, ...TRITON }, requests: 4 });
+  expect([phases[0].succeeded, requestMix]).toEqual([4, undefined]);
+});
+
+test("an error field in a stream fails the request with the server's message", async () => {
+  const { phases, failures } = await stress({
+    target: {
+      url: (await plant(({ response }) => play(response, [said('a'), 'error: {"message":"context is full"}\n\n'])))
+        .origin,
+      protocol: 'openai',
+      model: 'llama',
+    },
+    requests: 2,
+  });
+  expect(phases[0].errors).toEqual({ 'error event': 2 });
+  expect(JSON.stringify(failures)).toContain('context is full');
+});

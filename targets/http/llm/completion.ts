@@ -55,6 +55,7 @@ export class Completion implements ResponseReader {
   private embedded = false;
   private failure: Failure | undefined;
   private hasEnded = false;
+  private hasFinishReason: boolean;
   private done: { at: MeasuredTime; timer: NodeJS.Timeout } | undefined;
   private charge: ((used: TokenCounts) => void) | undefined;
   private exchange: ActiveExchange | undefined;
@@ -63,6 +64,7 @@ export class Completion implements ResponseReader {
   constructor(private readonly request: CompletionRequest) {
     const { protocol, sent, path, prices } = request;
     const limit = protocol.limitIn(sent);
+    this.hasFinishReason = protocol.hasFinishReason;
     this.choices = typeof sent.n === 'number' ? sent.n : 1;
     this.estimate = {
       prices,
@@ -96,7 +98,7 @@ export class Completion implements ResponseReader {
     const tokens = this.tokensOf(response);
     this.charge?.(tokens);
     const { chunkTimes, finishes, request, estimate } = this;
-    const truncated = request.protocol.hasFinishReason ? finishes.includes('length') : undefined;
+    const truncated = this.hasFinishReason ? finishes.includes('length') : undefined;
     const leastShare = !request.exact ? 0 : !tokens.estimated ? SHORT_SHARE : truncated ? 0 : SHORT_SHARE_IF_ESTIMATED;
     done({
       failure: this.failure,
@@ -145,13 +147,16 @@ export class Completion implements ResponseReader {
   }
 
   /** Adds one part of the output to the totals, and returns its size in bytes. */
-  private addOutput({ text, reasoning = '', toolCalls = '', finishes, usage, embedded = false }: ModelOutput): number {
+  private addOutput(output: ModelOutput): number {
+    const { text, reasoning = '', toolCalls = '', finishes, usage, embedded = false } = output;
     const bytes = Buffer.byteLength(text + reasoning + toolCalls);
     this.bytes.first ||= bytes;
     this.bytes.all += bytes;
     if (this.request.keepsText && this.bytes.all <= MAX_BODY_BYTES) this.text += text;
     if (finishes.length > 0 && this.finishes.length < this.choices) this.finishes.push(...finishes);
+    if (usage && output.isUsagePartial) usage.output += this.usage?.output ?? 0;
     this.usage = usage ?? this.usage;
+    this.hasFinishReason ||= output.hasFinishReason === true;
     this.reasoned ||= reasoning !== '';
     this.embedded ||= embedded;
     return bytes;
@@ -160,7 +165,7 @@ export class Completion implements ResponseReader {
   private endOfStream(response: HttpResponse, events: EventParser): Failure | undefined {
     this.hasEnded = true;
     events.flush();
-    const unfinished = this.request.protocol.hasFinishReason && this.finishes.length < this.choices;
+    const unfinished = this.hasFinishReason && this.finishes.length < this.choices;
     return (
       this.failure ??
       events.notAStream(response) ??

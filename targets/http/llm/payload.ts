@@ -59,28 +59,24 @@ export function modelPayload(
     refused: new Set(),
     settled: false,
     lookup: spec.model === undefined && given.model === undefined ? models : undefined,
-    adapt(refusal) {
+    adapt(refusal, mustBeNamed) {
       const sent = jsonText(bodyOf([], hasLimit ? undefined : 1, {}));
-      const used = protocol.optional.filter((field) => sent.includes(`"${field}"`));
+      const used = [...protocol.optional, ...(protocol.reporting ?? [])].filter((field) => sent.includes(`"${field}"`));
       // An error that names max_tokens is usually about its value. The field itself is refused only if the error names
       // its replacement.
       const named = used.find((field) => refusal.includes(field === 'max_tokens' ? 'max_completion_tokens' : field));
-      const field = named ?? used.find((one) => one !== 'max_tokens');
+      const field = mustBeNamed ? named : (named ?? used.find((one) => one !== 'max_tokens'));
       return field !== undefined && model.refused.add(field).size > 0;
     },
     restore: () => model.refused.clear(),
-    warnings() {
-      if (prompts?.cappedFrom === undefined) return [];
-      const message = `Prompts reached --max-prompt-tokens for users with ${counted(prompts.cappedFrom, 'event')} or more, so the run did not test longer prompts. This is realistic only if production limits the history to the same length.`;
-      return [{ code: 'prompts-capped', message }];
-    },
     shape() {
       const settings = LOAD_SHAPING_SETTINGS.map((key) => [key, Reflect.get(spec, key)]).filter(
         ([, value]) => value !== undefined,
       );
+      const omittedFields = [...model.refused].filter((field) => !protocol.reporting?.includes(field));
       return {
         ...(settings.length > 0 && { model: Object.fromEntries(settings) }),
-        ...(model.refused.size > 0 && { omittedFields: [...model.refused] }),
+        ...(omittedFields.length > 0 && { omittedFields }),
       };
     },
   };
@@ -93,6 +89,11 @@ export function modelPayload(
     series: seriesOfModel(stream, hasOutput),
     firstToken: stream,
     load: async () => prompts?.load(api),
+    warnings() {
+      if (prompts?.cappedFrom === undefined) return [];
+      const message = `Prompts reached --max-prompt-tokens for users with ${counted(prompts.cappedFrom, 'event')} or more, so the run did not test longer prompts. This is realistic only if production limits the history to the same length.`;
+      return [{ code: 'prompts-capped', message }];
+    },
     build(draw, context) {
       const { key, messages } = prompts?.next(draw, context.isProbe) ?? { key: requestCount++, messages: [] };
       const length = stream && context.firstTokenOnly ? Math.min(SWEEP_OUTPUT_TOKENS, lengthOf(key)) : lengthOf(key);

@@ -8,6 +8,7 @@ import {
 } from '../../../schemas/target.js';
 import { feast } from './feast.js';
 import { graphql } from './graphql.js';
+import { kserve } from './kserve.js';
 import { mlflow } from './mlflow.js';
 import type { ModelProtocol } from './model.js';
 import { oip } from './oip.js';
@@ -17,7 +18,15 @@ import { tecton } from './tecton.js';
 import { tfserving } from './tfserving.js';
 import { tritonGenerate } from './triton-generate.js';
 
-const PROTOCOLS: Record<(typeof PROTOCOL_NAMES)[number], Protocol> = { feast, tecton, oip, tfserving, mlflow, graphql };
+const PROTOCOLS: Record<(typeof PROTOCOL_NAMES)[number], Protocol> = {
+  feast,
+  tecton,
+  oip,
+  tfserving,
+  kserve,
+  mlflow,
+  graphql,
+};
 export const MODEL_PROTOCOLS: Record<ModelProtocolName, ModelProtocol> = { openai, 'triton-generate': tritonGenerate };
 const SETTINGS = Object.keys(protocolSchema.shape) as (keyof ProtocolSettings)[];
 
@@ -27,7 +36,7 @@ export function isModelProtocol(name: string | undefined): name is ModelProtocol
 
 function settingsOf(protocol: RequestSpec['protocol']): string[] {
   if (isModelProtocol(protocol)) return ['model', ...Object.keys(modelSchema.shape)];
-  return protocol ? ['inputs', 'entities', ...PROTOCOLS[protocol].settings] : [];
+  return protocol ? ['inputs', 'entities', 'candidates', ...PROTOCOLS[protocol].settings] : [];
 }
 
 /** Returns the settings that a request gives but that its protocol does not have. */

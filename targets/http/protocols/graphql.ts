@@ -14,10 +14,11 @@ function variablesIn({ query }: JsonObject): string[] {
 export const graphql: Protocol = {
   settings: [],
   entityPaths: ['variables'],
+  takesLists: true,
   route: () => '/graphql',
   bodyOfText: (query) => ({ query }),
 
-  check({ inputs = {} }, given) {
+  check({ inputs, candidates }, given) {
     if (typeof given.query !== 'string' || given.query.trim() === '')
       throw badInput('GraphQL needs a query.', 'Give its text as --body, or --body @file.');
     if (hasPlaceholder(given.query))
@@ -25,20 +26,20 @@ export const graphql: Protocol = {
         'A placeholder in a GraphQL query could change the query.',
         'Use a $variable, and give it in inputs.',
       );
-    const unused = Object.keys(inputs).find((name) => !variablesIn(given).includes(name));
+    const unused = Object.keys({ ...inputs, ...candidates }).find((name) => !variablesIn(given).includes(name));
     if (unused !== undefined)
       throw badInput(`The query declares no $${unused}.`, 'Declare it, or take it out of inputs.');
   },
 
-  defaultInputs(given) {
-    const [only, ...more] = variablesIn(given);
+  defaultInputs(given, { candidates = {} }) {
+    const [only, ...more] = variablesIn(given).filter((name) => !Object.hasOwn(candidates, name));
     if (more.length > 0) throw badInput('The query has several variables.', 'Give their values in target.inputs.');
     return only === undefined ? {} : { [only]: '{{user.id}}' };
   },
 
   body: (entities) => ({ variables: entities.length > 1 ? columnsOf(entities) : entities[0]?.inputs }),
 
-  read({ data, errors }, _, { entities = 1 }) {
+  read({ data, errors }, { settings: { entities = 1 } }) {
     const [field] = Object.values(fieldsOf(data));
     const found = isObject(data) ? (entities > 1 ? itemsOf(field).map(fieldsOf) : [data]) : [];
     const [first] = itemsOf(errors);

@@ -1,4 +1,5 @@
-import { featuresOfPrediction, malformed, modelIn, type Protocol, readFeatures } from './protocol.js';
+import { readPredictions } from './features.js';
+import { malformed, modelIn, type Protocol } from './protocol.js';
 
 /** MLflow's scoring server, or a Databricks serving endpoint if a model is named. */
 export const mlflow: Protocol = {
@@ -11,9 +12,9 @@ export const mlflow: Protocol = {
    * The number of predictions is not checked, because a Python model may return anything, such as ten items for one
    * user.
    */
-  read(reply, _, settings) {
+  read(reply, asked) {
     const output = 'predictions' in reply ? reply.predictions : reply.outputs;
     if (output === undefined) return malformed('The response has no predictions.');
-    return readFeatures((Array.isArray(output) ? output : [output]).map(featuresOfPrediction), settings);
+    return readPredictions(Array.isArray(output) ? output : [output], asked);
   },
 };

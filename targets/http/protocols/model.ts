@@ -35,6 +35,10 @@ export interface ModelOutput {
   /** The finish reason of each choice that ended. */
   finishes: string[];
   usage?: Omit<TokenCounts, 'estimated'> & { reasoning: number };
+  /** `usage.output` counts only the tokens of this event, and not those of the stream so far. */
+  isUsagePartial?: boolean;
+  /** The server has shown that it will end the stream with a finish reason. */
+  hasFinishReason?: boolean;
   /** The response holds embeddings, so it has no output tokens. */
   embedded?: boolean;
 }
@@ -45,6 +49,8 @@ export interface ModelProtocol {
   prompts: string[];
   /** The fields that some servers refuse. The least important one is first, and is left out first. */
   optional: string[];
+  /** The optional fields that only ask for figures about the response, and so do not shape the load. */
+  reporting?: string[];
   /** The word that goes before an API key in the Authorization header. */
   keyScheme?: string;
   /** Whether a complete response gives a finish reason. */

@@ -1,7 +1,8 @@
 import { badInput } from '../../../base/errors.js';
-import { isObject, type JsonObject } from '../../../base/json.js';
-import type { ProtocolSettings } from '../../../schemas/target.js';
+import type { JsonObject } from '../../../base/json.js';
+import type { ProtocolSettings, RequestSpec } from '../../../schemas/target.js';
 import type { ProtocolResult } from '../requests/judge.js';
+import type { Asked } from './features.js';
 
 /** One user's part of a request, with its placeholders filled in. */
 export interface Entity {
@@ -11,7 +12,7 @@ export interface Entity {
 
 /** Builds requests to a feature store or a model server, and checks the responses. It sends nothing itself. */
 export interface Protocol {
-  /** The settings that the protocol accepts, besides `inputs` and `entities`. */
+  /** The settings that the protocol accepts, besides `inputs`, `entities` and `candidates`. */
   settings: (keyof ProtocolSettings)[];
   /** The word that goes before an API key in the Authorization header. */
   keyScheme?: string;
@@ -23,21 +24,18 @@ export interface Protocol {
   bodyOfText?(text: string): JsonObject;
   /** Throws if the fields of the configured body are wrong. They still hold their placeholders. */
   check?(settings: ProtocolSettings, given: JsonObject): void;
-  defaultInputs?(given: JsonObject): JsonObject;
+  defaultInputs?(given: JsonObject, settings: ProtocolSettings): JsonObject;
+  /** Whether candidates are sent as lists beside the user's inputs, and not as one entity each. */
+  takesLists?: boolean;
+  /** Returns the fields that say which features to read. Throws if neither the settings nor `given` say that. */
+  selection?(settings: ProtocolSettings, given: JsonObject): JsonObject;
   /**
-   * Builds a body. The fields in `given` override it afterwards. The first call comes before any load, and may throw if
-   * the settings are wrong.
+   * Builds the rest of a body. The configured fields override it afterwards. The first call comes before any load, and
+   * may throw if the settings are wrong.
    */
-  body(entities: Entity[], settings: ProtocolSettings, given: JsonObject): JsonObject;
+  body(entities: Entity[], settings: RequestSpec): JsonObject;
   /** Returns the features of each entity, and any failure inside a response that has a success status. */
-  read(reply: JsonObject, sent: JsonObject, settings: ProtocolSettings): ProtocolResult;
-}
-
-export interface Feature {
-  name: string;
-  value: unknown;
-  /** The status with which the service marks a feature as missing. It is absent for a good feature. */
-  status?: string;
+  read(reply: JsonObject, asked: Asked): ProtocolResult;
 }
 
 export function modelIn({ model }: ProtocolSettings): string {
@@ -53,32 +51,4 @@ export function columnsOf(entities: Entity[]): Record<string, unknown[]> {
 
 export function malformed(why: string): ProtocolResult {
   return { error: 'malformed reply', why };
-}
-
-/**
- * Collects the features of each entity. A feature that is null or has a status fails the request, unless it is
- * nullable.
- */
-export function readFeatures(entities: Feature[][], { nullable = false }: ProtocolSettings): ProtocolResult {
-  const isBad = ({ name, value, status }: Feature): boolean =>
-    (status !== undefined || value === null || value === undefined) &&
-    !(Array.isArray(nullable) ? nullable.includes(name) : nullable);
-  const bad = entities.flat().find(isBad);
-  const valuesOf = (features: Feature[]): JsonObject =>
-    Object.fromEntries(features.map(({ name, value, status }) => [name, status === undefined ? value : null]));
-  return {
-    entities: entities.map(valuesOf),
-    ...(bad && {
-      error: `feature ${bad.status === undefined ? 'null' : /^[A-Z_]{1,30}$/.test(bad.status) ? bad.status : 'not present'}`,
-      why: `${bad.name} has no value, and is not in nullable.`,
-    }),
-  };
-}
-
-/**
- * Turns one prediction into features. Some encoders write NaN as null, so a tensor that holds a null counts as null.
- */
-export function featuresOfPrediction(prediction: unknown): Feature[] {
-  const named = isObject(prediction) ? Object.entries(prediction) : [['prediction', prediction] as const];
-  return named.map(([name, value]) => ({ name, value: [value].flat(8).includes(null) ? null : value }));
 }

@@ -1,6 +1,7 @@
 import { badInput } from '../../../base/errors.js';
 import { fieldsOf, itemsOf, type JsonObject } from '../../../base/json.js';
-import { type Entity, malformed, type Protocol, readFeatures } from './protocol.js';
+import { readStoredFeatures } from './features.js';
+import { type Entity, malformed, type Protocol } from './protocol.js';
 
 /** Join keys are sent as text, because Tecton writes 64-bit integers as text and a join key is never a fraction. */
 function keysOf({ inputs, context }: Entity): JsonObject {
@@ -13,18 +14,21 @@ export const tecton: Protocol = {
   settings: ['model', 'workspace', 'context', 'nullable'],
   keyScheme: 'Tecton-key',
   entityPaths: ['params.joinKeyMap', 'params.join_key_map', 'params.requestData', 'params.request_data'],
-  route: ({ entities = 1 }) => `/api/v1/feature-service/get-features${entities > 1 ? '-batch' : ''}`,
+  route: ({ entities = 1, candidates }) =>
+    `/api/v1/feature-service/get-features${entities > 1 || candidates ? '-batch' : ''}`,
 
-  body(entities, { model, workspace }, given) {
+  selection({ model, workspace }, given) {
     const params = fieldsOf(given.params);
     if (!(model ?? params.featureServiceName) || !(workspace ?? params.workspaceName))
       throw badInput('Tecton needs a feature service and a workspace.', 'Give target.model and target.workspace.');
+    return { params: { workspaceName: workspace, featureServiceName: model } };
+  },
+
+  body(entities, { candidates }) {
     const keys = entities.map(keysOf);
     return {
       params: {
-        workspaceName: workspace,
-        featureServiceName: model,
-        ...(keys.length > 1 ? { requestData: keys } : keys[0]),
+        ...(keys.length > 1 || candidates ? { requestData: keys } : keys[0]),
         metadataOptions: { includeNames: true, includeServingStatus: true },
       },
     };
@@ -33,10 +37,13 @@ export const tecton: Protocol = {
   /**
    * The response lists values in the order of `metadata.features`. In a batch, `result` and each `status` are lists.
    */
-  read({ result, metadata }, sent, settings) {
-    const params = fieldsOf(sent.params);
+  read({ result, metadata, partialResults }, asked) {
+    const params = fieldsOf(asked.sent.params);
     const rows = [result].flat().map((row) => itemsOf(fieldsOf(row).features));
     const described = itemsOf(fieldsOf(metadata).features).map(fieldsOf);
+    const timedOut = described.find(({ status }) => [status].flat().includes('TIME_OUT'));
+    if (timedOut || (partialResults ?? fieldsOf(metadata).partialResults) === true)
+      return { error: 'partial reply', why: `Tecton ran out of time${timedOut ? ` for ${timedOut.name}` : ''}.` };
     if (
       rows.length !== (itemsOf(params.requestData ?? params.request_data).length || 1) ||
       rows.some((row) => row.length === 0)
@@ -49,6 +56,6 @@ export const tecton: Protocol = {
         return { name: String(name), value, status: isMissing ? 'MISSING_DATA' : undefined };
       }),
     );
-    return readFeatures(entities, settings);
+    return readStoredFeatures(entities, asked);
   },
 };

@@ -172,10 +172,11 @@ export class Caller {
     };
   }
 
-  private setupErrorOf({ label }: Call, { status }: HttpResponse, error: FailureKind | undefined): Error | undefined {
-    if (this.client.gotOtherVersion) return setupError('not http/1.1', label);
+  private setupErrorOf(call: Call, response: HttpResponse, error: FailureKind | undefined): Error | undefined {
+    if (this.client.gotOtherVersion) return setupError('not http/1.1', call.label);
     // If a response had a success status and then failed, the service is at fault and not the setup.
-    return error === undefined || isSuccess(status) ? undefined : setupError(error, label);
+    if (error === undefined || isSuccess(response.status)) return undefined;
+    return setupError(error, call.label, this.detail(call, response, error));
   }
 
   private secretsOf({ httpRequest, shown }: Call, { sent, headers }: HttpResponse): Secrets {

@@ -1,16 +1,16 @@
 import { badInput } from '../../../base/errors.js';
-import { exactJson, fieldsOf, isObject, type JsonObject, jsonText, overlay, tryJson } from '../../../base/json.js';
+import { fieldsOf, isObject, type JsonObject, jsonText, tryJson } from '../../../base/json.js';
 import { requireWithin } from '../../../base/limits.js';
+import type { Warning } from '../../../schemas/result.js';
 import type { StreamSeries } from '../../../schemas/streams.js';
 import type { RequestSpec } from '../../../schemas/target.js';
 import type { RequestContext } from '../../reply.js';
 import type { ModelState } from '../llm/model-state.js';
 import type { TokenBudget } from '../llm/token-budget.js';
-import type { Entity, Protocol } from '../protocols/protocol.js';
+import type { Protocol } from '../protocols/protocol.js';
 import type { BuiltRequest } from './judge.js';
-import { parsePath, valuesAt } from './paths.js';
 import type { Draw, Placeholders } from './placeholders.js';
-import { compileTemplate, compileValue, inBody, inJson, PLACEHOLDER, skeletonOf, type Template } from './template.js';
+import { compileTemplate, inBody, inJson, PLACEHOLDER, skeletonOf, type Template } from './template.js';
 
 /** Builds the bodies of one kind of request. A request without a body has a payload too. */
 export interface Payload {
@@ -24,6 +24,8 @@ export interface Payload {
   firstToken?: boolean;
   /** Reads the files that the payload needs. */
   load?(): Promise<void>;
+  /** Returns what the user should know about the requests, at the end of the run. */
+  warnings?(): Warning[];
   build(draw: Draw, context: RequestContext): BuiltRequest & { body?: string };
 }
 
@@ -36,8 +38,6 @@ export interface PayloadContext {
   /** The name of the request, or the empty string. */
   name: string;
 }
-
-const DEFAULT_INPUTS = { user_id: '{{user.id}}' };
 
 function contentTypeOf(body: string): string {
   const isWholeValue = body.trim().replace(PLACEHOLDER, '') === '' && !/\{\{\s*(user|env)\./.test(body);
@@ -95,46 +95,4 @@ export function ownFields(
     throw badInput(`With --protocol ${spec.protocol}, --body must be a JSON object.`, 'Correct it, or leave it out.');
   check?.(spec, fieldsOf(tryJson(text) ?? given));
   return { given, own: compileTemplate(text, inJson, placeholders) };
-}
-
-/**
- * The protocol builds the body, and the fields of the configured body override it. A configured body that already holds
- * the entities is sent as it is.
- */
-export function protocolPayload(spec: RequestSpec, protocol: Protocol, placeholders: Placeholders): Payload {
-  const { given, own } = ownFields(spec, placeholders, protocol);
-  const reader = (sent: JsonObject) => (reply: JsonObject) => protocol.read(reply, sent, spec);
-  const contentType = 'application/json';
-
-  const entitiesPath = protocol.entityPaths.find((path) => valuesAt(given, parsePath(path))[0] !== undefined);
-  if (entitiesPath !== undefined) {
-    if ((spec.inputs ?? spec.entities ?? spec.context ?? spec.datatypes) !== undefined)
-      throw badInput(
-        `The body holds ${entitiesPath}, so the body is sent as it is.`,
-        `Leave out ${entitiesPath}, or inputs and entities.`,
-      );
-    const build: Payload['build'] = (draw) => {
-      const body = own(draw);
-      return { draw, users: [draw.user], body, read: reader(fieldsOf(exactJson(body))) };
-    };
-    return { contentType, skeleton: given, build };
-  }
-
-  const entity = { inputs: spec.inputs ?? protocol.defaultInputs?.(given) ?? DEFAULT_INPUTS, context: spec.context };
-  const entityOf = compileValue(entity, placeholders) as (draw: Draw) => Entity;
-  const count = { length: spec.entities ?? 1 };
-  const assemble = (entities: Entity[], overrides: unknown): JsonObject =>
-    fieldsOf(overlay(protocol.body(entities, spec, given), overrides));
-  return {
-    contentType,
-    skeleton: assemble(
-      Array.from(count, () => entity),
-      given,
-    ),
-    build(draw, context) {
-      const draws = Array.from(count, (_, index) => (index === 0 ? draw : { user: context.pickUser() }));
-      const sent = assemble(draws.map(entityOf), exactJson(own(draw)));
-      return { draw, users: draws.map(({ user }) => user), body: jsonText(sent), read: reader(sent) };
-    },
-  };
 }

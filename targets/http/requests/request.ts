@@ -9,8 +9,9 @@ import { EVENT_STREAM_SERIES } from '../streams/event-stream.js';
 import { eventStreamFactory } from '../streams/sse-settings.js';
 import type { HttpRequest } from '../transport/transport.js';
 import { type BuiltRequest, Judge } from './judge.js';
-import { type Payload, type PayloadContext, plainPayload, protocolPayload } from './payload.js';
+import { type Payload, type PayloadContext, plainPayload } from './payload.js';
 import type { Draw } from './placeholders.js';
+import { protocolPayload } from './protocol-payload.js';
 import { compileTemplate, hasPlaceholder, inHeader, inUrl, skeletonOf } from './template.js';
 import { checkedHeaders, checkedMethod, parseUrl } from './url-and-headers.js';
 

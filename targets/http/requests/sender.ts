@@ -94,7 +94,9 @@ export function senderOf(
   function negotiate(user: User, done: Done, context: RequestContext): void {
     const ended: Done = (reply) => {
       const isRefused = reply.error === 'http 400' || reply.error === 'http 422';
-      if (isRefused && model?.adapt(reply.detail?.() ?? '')) return negotiate(user, done, context);
+      // Triton finds an unknown field only when the model runs, and reports it like any other failure.
+      const mayBeRefused = isRefused || reply.error === 'http 500' || reply.error === 'error event';
+      if (mayBeRefused && model?.adapt(reply.detail?.() ?? '', !isRefused)) return negotiate(user, done, context);
       if (isRefused) model?.restore();
       if (model) model.settled = true;
       done(reply);

@@ -23,16 +23,24 @@ function asText(value: unknown): string {
 }
 
 /** Text that is not a number is left as it is, and the service decides whether to accept it. */
-function asNumber(value: unknown): unknown {
+export function asNumber(value: unknown): unknown {
   if (typeof value !== 'string') return value;
   const digits = value.trim().replace(/^(-?)0+(?=\d)/, '$1');
   return digits === '' ? null : NUMBER.test(digits) ? exactJson(digits) : value;
+}
+
+/** Text that is not JSON is left as it is too. */
+function asJson(value: unknown): unknown {
+  if (typeof value !== 'string') return value;
+  const parsed = value.trim() === '' ? null : exactJson(value);
+  return parsed === undefined ? value : parsed;
 }
 
 const CONVERSIONS = new Map<string | undefined, (value: unknown) => unknown>([
   [undefined, (value) => value],
   ['number', asNumber],
   ['text', asText],
+  ['json', asJson],
 ]);
 
 export function hasPlaceholder(text: string): boolean {
@@ -55,7 +63,7 @@ export function compileTemplate(text: string, escaping: Escaping, placeholders: 
     const [name = '', conversion, ...more] = (pieces[2 * index + 1] ?? '').split('|').map((word) => word.trim());
     const convert = CONVERSIONS.get(conversion);
     if (!convert || more.length > 0)
-      throw badInput(`{{${name}}} has no such conversion.`, 'Use | number or | text, or neither.');
+      throw badInput(`{{${name}}} has no such conversion.`, 'Use | number, | text or | json, or none.');
     const { read, isUntyped } = placeholders.compile(name);
     before += `${pieces[2 * index]}`;
     const { write, unquote } = escaping(before, after);

@@ -33,7 +33,9 @@ export class EventParser implements BodyReader {
         this.count++;
         this.on.event({ event, data, id });
       },
-      onError: ({ type }) => {
+      onError: ({ type, field, value = '' }) => {
+        // Some servers report a failure in a field named `error`, which the standard does not have.
+        if (field === 'error') this.on.event({ event: 'error', data: value });
         if (type !== 'max-buffer-size-exceeded') return;
         this.parser = undefined;
         this.on.overflow();

@@ -80,9 +80,13 @@ const SETUP_HINTS = new Map<FailureKind, string>([
 
 /**
  * Returns the error to stop with if the failure of the first request shows a wrong setup. For any other failure it
- * returns undefined, because the service itself is at fault.
+ * returns undefined, because the service itself is at fault. `said` is the start of the response's body.
  */
-export function setupError(kind: FailureKind, request: string): Error | undefined {
+export function setupError(kind: FailureKind, request: string, said = ''): Error | undefined {
   const hint = SETUP_HINTS.get(kind) ?? (isTlsFailure(kind) ? TLS_HINT : undefined);
-  return hint === undefined ? undefined : unavailable(`The first request, ${request}, failed: ${kind}.`, hint);
+  if (hint === undefined) return undefined;
+  const failed = `The first request, ${request}, failed: ${kind}.`;
+  return said === ''
+    ? unavailable(failed, hint)
+    : unavailable(`${failed} The server said: ${said}`, `The server's words may name the cause. ${hint}`);
 }

@@ -5,7 +5,7 @@ import { type Connector, connectionKey } from './connector.js';
 import { kindOf } from './errors.js';
 import type { HttpRequest, PendingRequest, ResponseHeaders, ResponseListener, Transport } from './transport.js';
 
-/** A server is assumed never to close an idle connection sooner than this. */
+/** A server's timeout for idle connections is assumed to be at least this long. */
 const MIN_IDLE_MS = 20;
 /**
  * If the server closed a connection while a request was on its way, the close arrives within one round trip of sending.
@@ -13,10 +13,15 @@ const MIN_IDLE_MS = 20;
  */
 const CLOSE_MARGIN_MS = 100;
 
+/** A server may treat a connection differently after a response whose length it did not know at the start. */
+type ResponseKind = 'sized' | 'streamed';
+
 interface Http1Connection {
   client: Client;
   /** When the socket finished its last response. It is absent until the socket has had one. */
   idleSince?: number;
+  /** The kind of that response. */
+  lastResponse?: ResponseKind;
   roundTripMs: number;
 }
 
@@ -28,6 +33,8 @@ class HostPool {
   readonly idle: Http1Connection[] = [];
   /** The longest idle time after which a connection still served a request. */
   survivedMs = 0;
+  /** Whether a connection can be used again after each kind of response. It is absent until a request has tried. */
+  readonly reusableAfter = new Map<ResponseKind, boolean>();
   private maxIdleMs = Number.POSITIVE_INFINITY;
 
   constructor(
@@ -37,7 +44,8 @@ class HostPool {
 
   take(request: HttpRequest): Http1Connection {
     for (let found = this.idle.pop(); found; found = this.idle.pop()) {
-      if (performance.now() - (found.idleSince ?? 0) < this.maxIdleMs) return found;
+      const isReusable = found.lastResponse === undefined || this.reusableAfter.get(found.lastResponse) !== false;
+      if (isReusable && performance.now() - (found.idleSince ?? 0) < this.maxIdleMs) return found;
       void found.client.destroy();
     }
     return this.open(request);
@@ -46,8 +54,16 @@ class HostPool {
   /**
    * Decides whether a connection that ended without a response was closed for being idle. If so, connections are from
    * then on kept idle for at most half as long. So a service that drops requests at random is excused only a few times.
+   *
+   * Some servers close a connection as soon as a response has ended, without saying so. That is believed only if no
+   * connection has ever served another request after such a response. Such connections are then not used again.
    */
-  closedAsIdle(idleMs: number): boolean {
+  closedAsIdle(idleMs: number, after: ResponseKind | undefined): boolean {
+    if (after === undefined) return false;
+    if (idleMs < MIN_IDLE_MS && !this.reusableAfter.get(after)) {
+      this.reusableAfter.set(after, false);
+      return true;
+    }
     if (idleMs < Math.max(MIN_IDLE_MS, 0.9 * this.survivedMs)) return false;
     this.maxIdleMs = Math.min(this.maxIdleMs, idleMs / 2);
     return true;
@@ -66,6 +82,7 @@ class HostPool {
         this.connector.open(request, ['http/1.1'], (error, socket) => {
           if (error) return callback(error, null);
           connection.idleSince = undefined;
+          connection.lastResponse = undefined;
           connection.roundTripMs = performance.now() - startedAt;
           callback(null, socket);
           // undici does not report the HTTP version of a response, so the version is read from the socket's first
@@ -84,8 +101,9 @@ class HostPool {
 
 class RequestHandler implements Dispatcher.DispatchHandler, PendingRequest {
   private sentAt = 0;
-  /** How long the connection was idle before this request. It is set to zero once a response starts. */
+  /** How long the connection was idle before this request, and what came before. Both are cleared once a response starts. */
   private idleMs = 0;
+  private after: ResponseKind | undefined;
 
   constructor(
     private readonly pool: HostPool,
@@ -99,12 +117,16 @@ class RequestHandler implements Dispatcher.DispatchHandler, PendingRequest {
   onRequestStart(): void {
     this.sentAt = performance.now();
     this.idleMs = this.sentAt - (this.connection.idleSince ?? this.sentAt);
+    this.after = this.connection.lastResponse;
     this.listener?.onSent();
   }
 
   onResponseStart(_: Dispatcher.DispatchController, status: number, headers: ResponseHeaders): void {
     this.pool.survivedMs = Math.max(this.pool.survivedMs, this.idleMs);
+    if (this.after) this.pool.reusableAfter.set(this.after, true);
+    this.connection.lastResponse = headers['content-length'] === undefined ? 'streamed' : 'sized';
     this.idleMs = 0;
+    this.after = undefined;
     if (status >= 200) this.listener?.onHeaders(status, headers);
   }
 
@@ -126,7 +148,7 @@ class RequestHandler implements Dispatcher.DispatchHandler, PendingRequest {
     const wasClosedAsIdle =
       (kind === 'connection closed' || kind === 'connection reset') &&
       performance.now() - this.sentAt < this.connection.roundTripMs + CLOSE_MARGIN_MS &&
-      this.pool.closedAsIdle(this.idleMs);
+      this.pool.closedAsIdle(this.idleMs, this.after);
     // undici may report an error inside `dispatch`, or while it updates its own state. So the error is handled later.
     setImmediate(() => {
       const { listener } = this;
@@ -136,7 +158,7 @@ class RequestHandler implements Dispatcher.DispatchHandler, PendingRequest {
       this.pool.connector.settings.log.note(IDLE_CLOSED, { count: 1, resent: 1 });
       this.listener = listener;
       this.connection = this.pool.open(this.request);
-      this.idleMs = 0;
+      this.after = undefined;
       this.dispatch();
     });
   }
