@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { at } from '../base/arrays.js';
 import { CliffgateError } from '../base/errors.js';
 import type { Result, Warning } from '../schemas/result.js';
@@ -10,7 +9,8 @@ import type { MachineMeter } from '../stress/metrics/machine.js';
 import type { Service } from '../stress/service/service.js';
 import { Coordinator } from '../stress/shards/coordinator.js';
 import { workerProviderFor } from '../stress/shards/threads.js';
-import { againstResultOf } from './against/result.js';
+import { lostFieldWarnings } from './against/fields.js';
+import { againstResultOf, sameTargetWarnings } from './against/result.js';
 import { type ExercisePlan, judgeExercise, reportedExercise } from './checks/exercise.js';
 import { type JudgedCheck, verdictOf } from './checks/judge.js';
 import { judgeBudget, judgeTargetDown, judgeWorkers } from './checks/liveness.js';
@@ -116,12 +116,6 @@ function otherOwnerWarning(how: string): Warning {
   return { code: 'other-owner', message };
 }
 
-function sameTargetWarnings({ target, against }: CommandSettings): Warning[] {
-  const message = 'Both sides of the comparison are the same target, so it cannot find a regression.';
-  const isSame = against && isDeepStrictEqual(withoutService(target), withoutService(against));
-  return isSame ? [{ code: 'same-target', message }] : [];
-}
-
 /** Adds the checks that every run has: on its workers, on a query's data, on the services' survival and on the budget. */
 async function reviewRun(
   plan: CommandPlan,
@@ -173,6 +167,7 @@ async function reviewRun(
     warnings: [
       ...(facts?.regrouped ?? []).map(otherOwnerWarning),
       ...sameTargetWarnings(settings),
+      ...(run.against ? lostFieldWarnings(run.phases, run.against.run.phases) : []),
       ...warnings.target,
       ...uncheckedFailureWarnings(checks, figures.phases),
       ...(exercised?.warnings ?? []),

@@ -56,6 +56,15 @@ function otherSetting(
   return end === wanted.end ? undefined : `it ends on ${end}, and not on ${wanted.end} (--end is today by default)`;
 }
 
+export async function indexesOfCreated(writer: Writer, tables: Manifest['tables']): Promise<Record<string, string>> {
+  const entries: [string, string][] = [];
+  for (const [table, { columns }] of Object.entries(tables)) {
+    const indexes = columns ? await writer.indexesOf(table) : [];
+    entries.push([table, `${indexes.map(({ keys }) => JSON.stringify(keys)).sort()}`]);
+  }
+  return Object.fromEntries(entries);
+}
+
 /** A table that cliffgate created is known by its columns and its number of rows, and the user's own by every value. */
 async function changedTable(writer: Writer, tables: Manifest['tables']): Promise<string | undefined> {
   for (const [table, { rows, columns, fingerprint, seeded }] of Object.entries(tables)) {
@@ -84,6 +93,9 @@ export async function findReusable(
   if (difference) return { difference };
   const table = await changedTable(writer, manifest.tables);
   if (table) return { difference: `the table "${table}" has changed since gen wrote it` };
+  const indexes = await indexesOfCreated(writer, manifest.tables);
+  const reindexed = Object.keys(indexes).find((name) => indexes[name] !== manifest.reuse?.indexes?.[name]);
+  if (reindexed) return { difference: `the indexes of the table "${reindexed}" have changed since gen wrote it` };
   // This version of cliffgate wrote the summary, so it has today's form.
   return { summary: { ...(manifest.reuse.summary as Omit<Summary, 'db'>), db: writer.label, reused: true } };
 }

@@ -12,6 +12,7 @@ import { startBatchGenerator } from './batches.js';
 import type { Blueprint, TablePlan } from './blueprint.js';
 import { forTable } from './error-context.js';
 import type { OverwritePlan } from './overwrite.js';
+import { indexesOfCreated } from './reuse.js';
 import type { RowSource } from './rows/source.js';
 
 export interface GenerateProgress {
@@ -143,7 +144,7 @@ export async function writeDataset(
     end,
     tables: written,
     profile: like,
-    reuse: options.reuseRecord,
+    reuse: options.reuseRecord && { ...options.reuseRecord, indexes: await indexesOfCreated(writer, written) },
   });
   return views ?? [];
 }

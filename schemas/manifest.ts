@@ -19,6 +19,8 @@ const reuseSchema = z.object({
   settings: z.record(z.string(), z.union([z.string(), z.number()])),
   /** What `gen` reported, without the database's location. */
   summary: z.record(z.string(), z.unknown()),
+  /** The keys of the indexes on each table that cliffgate created. */
+  indexes: z.record(z.string(), z.string()).optional(),
 });
 
 /** The record of what a run of `gen` wrote. It is stored in the same transaction as the rows. */

@@ -5,12 +5,15 @@ import { type HttpRequest, headerOf, type ResponseHeaders } from './http/transpo
 export const HIDDEN = '***';
 
 const SECRET_NAME =
-  /auth(?!or(?!i[sz]))|token(?!s|iz)|secret|passw|passphrase|pwd|key(?!s|word|map)|cookie|credential|signature|session(?![_-]?(dur|count|len))|csrf|xsrf|jwt|^(sig|pass|otp|pin)$/i;
+  /auth(?!or(?!i[sz]))|token(?!s|iz)|secret|passw|passphrase|pwd|key(?!s|word|map)|cookie|credential|signature|session(?![_-]?(dur|count|len))|csrf|xsrf|jwt|^(sig|otp|pin)$|(^|[_-])pass$/i;
 const PLAIN_HEADER = /^(accept(-\w+)?|content-(type|encoding|language)|user-agent|host|cache-control|connection)$/;
 /** A secret that is shorter than this is not searched for, because it would match ordinary text. */
 const MIN_SECRET_LENGTH = 4;
 /** A value that is only suspected to be a secret must be at least this long to be searched for. */
 const MIN_SUSPECT_LENGTH = 8;
+
+/** One line of a secret is searched for if it is at least this long. */
+const MIN_LINE_LENGTH = 16;
 
 const JSON_FIELD = /"([^"\\]{1,80})"\s*:\s*"([^"\\]*(?:\\.[^"\\]*)*)/g;
 const FORM_FIELD = /(?<![\w.%-])([\w.%-]{1,80})=([^&\s"'<>;]+)/g;
@@ -126,6 +129,8 @@ export class Secrets {
   /** Hides every secret in a text, including its JSON-escaped and URL-encoded forms. */
   scrub(text: string): string {
     const forms = [...this.values, ...secretFieldsIn(text).filter((value) => !this.shown.has(value))]
+      // A program may print each line of a private key as a string of its own.
+      .flatMap((value) => [value, ...value.split('\n').filter((line) => line.length >= MIN_LINE_LENGTH)])
       .map((value) => value.trim())
       .filter((value) => value.length >= MIN_SECRET_LENGTH)
       .flatMap((value) => [

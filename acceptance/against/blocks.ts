@@ -3,6 +3,7 @@ import type { BlockFigures } from '../../stress/experiments/paired/figures.js';
 import type { Sides } from '../../stress/experiments/paired/order.js';
 import type { PhaseRun } from '../../stress/load/session.js';
 import type { Pair } from '../../stress/metrics/statistics/ratio.js';
+import { type Latencies, p95RatioOf } from '../../stress/metrics/statistics/tail-ratio.js';
 import { isSaturated } from '../../stress/metrics/summary.js';
 import { bandRange } from '../../stress/population/population.js';
 import { isJudgedOnFirstToken, type TargetDescription } from '../../targets/target.js';
@@ -10,7 +11,7 @@ import { inconclusive, type JudgedCheck, withReasons } from '../checks/judge.js'
 import { LONG_MS } from '../checks/stability.js';
 import { judgeFailures } from './failures.js';
 import type { ComparisonRules } from './plan.js';
-import { type Comparison, judgeRatio, judgeWithParts } from './ratio.js';
+import { type Comparison, judgeRatio, judgeTail, judgeWithParts } from './ratio.js';
 
 // Judges the pairs of blocks of one phase of load.
 
@@ -44,6 +45,12 @@ function pairsOf(pairs: BlockPair[], figureOf: (block: BlockFigures) => number |
     current: figureOf(current) ?? Number.NaN,
     isCandidateFirst,
   }));
+}
+
+function tailsOf(pairs: BlockPair[], name: keyof BlockFigures['tails']): Sides<Latencies>[] {
+  return pairs
+    .map(({ candidate, current }) => ({ candidate: candidate.tails[name], current: current.tails[name] }))
+    .filter(({ candidate, current }) => candidate.length > 0 && current.length > 0);
 }
 
 function judgeHeavyUsers(
@@ -91,10 +98,14 @@ export function judgeBlocks(comparison: Comparison, rules: ComparisonRules, phas
   if (metric === HEAVY_LATENCY) return judgeHeavyUsers(comparison, rules, phase);
   if (metric === 'throughput' && phase.candidate.load.rate !== undefined) return [];
   const name = metric as 'p50' | 'p95' | 'ttft.p95' | 'throughput';
-  const check = judgeRatio(
+  const byBlocks = judgeRatio(
     comparison,
     rules,
     pairsOf(phase.pairs, (block) => block[name]),
   );
+  const check =
+    name === 'p95' || name === 'ttft.p95'
+      ? judgeTail(comparison, rules, p95RatioOf(tailsOf(phase.pairs, name)), byBlocks)
+      : byBlocks;
   return [check.outcome === 'pass' ? reviewPass(check, phase) : check];
 }

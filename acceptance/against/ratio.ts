@@ -2,7 +2,15 @@ import { finiteOrNull } from '../../base/quantities.js';
 import type { Outcome, Unit } from '../../schemas/result.js';
 import type { Interval } from '../../stress/metrics/statistics/binomial.js';
 import { type Pair, type RatioEstimate, ratioOf } from '../../stress/metrics/statistics/ratio.js';
-import { type JudgedCheck, judged, type Threshold, UNKNOWN, withReasons, worstOf } from '../checks/judge.js';
+import {
+  inconclusive,
+  type JudgedCheck,
+  judged,
+  type Threshold,
+  UNKNOWN,
+  withReasons,
+  worstOf,
+} from '../checks/judge.js';
 import type { Reason } from '../checks/reasons.js';
 import type { ComparisonRules } from './plan.js';
 
@@ -88,6 +96,30 @@ export function judgeRatio(comparison: Comparison, rules: ComparisonRules, all: 
   const byTypical = judgeEstimate(comparison, rules, typical, pairs.length, large);
   const byMean = judgeEstimate(comparison, rules, mean, pairs.length, LARGE.tail);
   return worstOf([byTypical, byMean]);
+}
+
+/**
+ * Judges the p95 of all requests, given the judgement of the blocks' own p95. A burst on the machine can fill the whole
+ * tail of one side, which widens the bounds but hardly moves the typical block. So the blocks decide a case that the
+ * bounds leave open, if the p95 itself points the same way.
+ */
+export function judgeTail(
+  comparison: Comparison,
+  rules: ComparisonRules,
+  estimate: RatioEstimate,
+  byBlocks: JudgedCheck,
+): JudgedCheck {
+  if (byBlocks.samples === 0) return byBlocks;
+  const check = judgeEstimate(comparison, rules, estimate, byBlocks.samples, LARGE.tail);
+  const { observed, low } = estimate.ratio;
+  const isOver = observed > (check.limit ?? 0);
+  if (check.outcome === 'fail') return check;
+  if (byBlocks.outcome === 'fail' && isOver && low > 1) return withReasons({ ...check, outcome: 'fail' });
+  if (byBlocks.outcome === 'fail' && isOver) return inconclusive(check, { code: 'regression-near-tolerance' });
+  const isOnlyNoise = check.outcome === 'inconclusive' && byBlocks.outcome === 'pass' && low <= 1;
+  return isOnlyNoise
+    ? withReasons({ ...check, outcome: 'pass' }, { code: 'no-regression-shown', isDoubtful: isOver })
+    : check;
 }
 
 /** The pairs of the users whose event counts are in one range. */

@@ -1,6 +1,8 @@
+import { isDeepStrictEqual } from 'node:util';
 import { sumOf } from '../../base/arrays.js';
 import { counted, formatNumber } from '../../base/quantities.js';
 import type { AgainstResult, Warning } from '../../schemas/result.js';
+import { type TargetSpec, withoutService } from '../../schemas/target.js';
 import { serviceWarnings } from '../checks/service.js';
 import type { RunFigures } from '../run-figures.js';
 import type { AgainstFindings } from './plan.js';
@@ -39,4 +41,13 @@ export function againstResultOf(
       ...warnings.load,
     ],
   };
+}
+
+export function sameTargetWarnings({ target, against }: { target: TargetSpec; against?: TargetSpec }): Warning[] {
+  const requestOf = (spec: TargetSpec): TargetSpec => ({
+    ...withoutService(spec),
+    url: spec.url?.replace(/(?<=:\/\/)(127\.0\.0\.1|\[::1\])(?=[:/]|$)/, 'localhost'),
+  });
+  const message = 'Both sides of the comparison are the same target, so it cannot find a regression.';
+  return against && isDeepStrictEqual(requestOf(target), requestOf(against)) ? [{ code: 'same-target', message }] : [];
 }

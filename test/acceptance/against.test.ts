@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
+import { stress } from '../../index.js';
 import { summaryOf } from '../../report/summary.js';
 import { ratioOf } from '../../stress/metrics/statistics/ratio.js';
-import { populationFile } from '../support/planted.js';
+import { plant, populationFile, usersWith } from '../support/planted.js';
 import { virtualCliff, virtualGate, virtualPool, virtualStress } from '../support/virtual.js';
 
 const population = populationFile(5000, 20, 10_000);
@@ -31,6 +32,22 @@ test('the ratio is that of a crossover trial, whatever the side that goes second
 });
 
 describe('stress', () => {
+  test.each([
+    [2, 'pass', 20],
+    [8, 'fail', 190],
+  ])("with %i slow requests in 100, the p95 that is compared is the phase's own", async (slow, outcome, ms) => {
+    const { result } = await atRate(
+      ({ number }) => ((37 * number) % 100 < slow ? 190 : 20),
+      () => 20,
+    );
+    const check = result.checks.find(({ metric }) => metric === 'p95');
+    expect([check.outcome, check.sides.candidate, result.phases[0].latencyMs.p95]).toEqual([
+      outcome,
+      expect.closeTo(ms, 0),
+      expect.closeTo(ms, 0),
+    ]);
+  });
+
   test.each(['even', 'poisson', 'bursts:500ms', 'linear:300'])(
     'both sides get the same users, as many as one run with the pace %s',
     async (pace) => {
@@ -276,4 +293,19 @@ describe('a baseline from another machine', () => {
     const { warnings } = await virtualGate(() => 100, { ...options, baseline, machine: { ...machine, speed: 2000 } });
     expect(warnings['faster-machine'].message).toContain('2 times as fast');
   });
+});
+
+test('a field that only the current version has, and one service under two names, each get a warning', async () => {
+  const current = await plant(({ reply }) => reply(200, { count: 1, score: 2 }));
+  const candidate = await plant(({ reply }) => reply(200, { count: 1, score: null }));
+  const warningsOf = async (url, other) => {
+    const options = { population: usersWith(3), requests: 100, concurrency: 2, warmupMs: 0 };
+    return (await stress({ target: { url }, against: { url: other }, ...options })).warnings;
+  };
+  expect(await warningsOf(candidate.url, current.url)).toContainEqual({
+    code: 'fields-lost',
+    message: expect.stringContaining('a value for score where'),
+  });
+  const codes = (await warningsOf(current.url, current.url.replace('127.0.0.1', 'localhost'))).map(({ code }) => code);
+  expect([codes.includes('same-target'), codes.includes('fields-lost')]).toEqual([true, false]);
 });

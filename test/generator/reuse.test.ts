@@ -34,6 +34,9 @@ describe.each(engines)('gen --reuse on $name', (engine) => {
       expect.stringContaining('"events" has changed'),
     ]);
     expect((await generate(options)).reused).toBe(true);
+
+    await database.sql('create index added on events (amount)');
+    await expect(generate(options)).rejects.toMatchObject(refusal(/indexes of the table "events"/));
   });
 
   test("notices one changed value in the user's own table", async () => {

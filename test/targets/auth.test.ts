@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { stress } from '../../index.js';
+import { Secrets } from '../../targets/secrets.js';
 import { run, words } from '../support/cli.js';
 import { configuredTarget } from '../support/configured.js';
 import { blockWith } from '../support/docs.js';
@@ -168,4 +169,12 @@ test('a secret is hidden when a response quotes the JSON that held it', async ()
   const { origin } = await plant(({ body, reply }) => reply(500, { got: body }));
   const target = { url: origin, body: { note: 'left"right-part' }, secrets: ['left"right-part'] };
   expect((await stress({ target, requests: 1 })).failures[0].detail).toBe('{"got":"{\\"note\\":\\"***\\"}"}');
+});
+
+test('each line of a key is hidden, and so is a variable whose name ends in PASS', () => {
+  const key = 'first-line-of-the-key-0123\nsecond-line-of-the-key-4567';
+  const shown = Secrets.of([key]).scrub(
+    `'first-line-of-the-key-0123\\n' +\n 'second-line-of-the-key-4567' DB_PASS=hunter22`,
+  );
+  expect(shown).not.toMatch(/line-of|hunter/);
 });

@@ -1,6 +1,7 @@
 import { Histogram } from '../../../base/histogram.js';
 import type { PhaseRun } from '../../load/session.js';
 import type { Recorder } from '../../metrics/recorder.js';
+import { type Latencies, latenciesOf } from '../../metrics/statistics/tail-ratio.js';
 
 /** What one side did in one block. A latency covers the successful requests, and is NaN if there were none. */
 export interface BlockFigures {
@@ -9,6 +10,8 @@ export interface BlockFigures {
   p50: number;
   p95: number;
   'ttft.p95': number;
+  /** All the latencies, and all the times to the first token. */
+  tails: Record<'p95' | 'ttft.p95', Latencies>;
   throughput: number;
   /** The median latency of heavy users. */
   heavy: number;
@@ -51,6 +54,7 @@ export function figuresOf(block: PhaseRun, firstHeavyBand: number): BlockFigures
     p50: successQuantile(total, 0.5),
     p95: successQuantile(total, 0.95),
     'ttft.p95': successQuantile(streams.series.get('ttft')?.total, 0.95),
+    tails: { p95: latenciesOf(total), 'ttft.p95': latenciesOf(streams.series.get('ttft')?.total) },
     throughput: throughputOf(block),
     heavy: successQuantile(Histogram.merged(heavy.map(([, { histogram }]) => histogram)), 0.5),
     heavyBands: new Map(heavy.map(([band, { histogram }]) => [band, successQuantile(histogram, 0.5)])),
