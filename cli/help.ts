@@ -18,6 +18,7 @@ const EXAMPLES: Record<string, string[]> = {
   init: ['init --db postgres://localhost/staging --query @features.sql'],
   profile: ['profile events.csv --user-column customer_id'],
   gen: ['gen --users 100000 --db postgres://localhost/staging'],
+  export: ['export --table events --output events.parquet'],
   serve: ['serve --features precomputed'],
   stress: [`stress ${URL_FLAG} --rate 500`],
   cliff: ['cliff --query @features.sql --slo 100ms'],

@@ -3,6 +3,7 @@ import { description, version } from '../base/version.js';
 import { addBatch } from './commands/batch.js';
 import { addCliff } from './commands/cliff.js';
 import { addDemo } from './commands/demo.js';
+import { addExport } from './commands/export.js';
 import { addGate } from './commands/gate.js';
 import { addGen } from './commands/gen.js';
 import { addInit } from './commands/init.js';
@@ -39,6 +40,7 @@ for (const add of [
   addInit,
   addProfile,
   addGen,
+  addExport,
   addServe,
   addStress,
   addCliff,

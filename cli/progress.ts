@@ -1,5 +1,6 @@
 import { at } from '../base/arrays.js';
 import { formatMs, formatNumber } from '../base/quantities.js';
+import type { ExportProgress } from '../generator/export.js';
 import type { ProfileProgress } from '../generator/profile/profile.js';
 import type { GenerateProgress } from '../generator/write.js';
 import { oneLine } from '../report/layout.js';
@@ -83,6 +84,19 @@ export function withProfileProgress<T>(
       step: 'profile',
       done: total ? done / total : 0,
       text: oneLine(total ? `${step}, table ${done + 1} of ${total}` : `${formatNumber(done)} rows read`),
+    }),
+    work,
+  );
+}
+
+export function withExportProgress<T>(
+  work: (onProgress: (progress: ExportProgress) => void) => Promise<T>,
+): Promise<T> {
+  return withStatus(
+    ({ rows, totalRows }: ExportProgress) => ({
+      step: 'export',
+      done: totalRows ? rows / totalRows : 0,
+      text: rows === 0 ? 'running the query' : `${formatNumber(rows)} rows written`,
     }),
     work,
   );

@@ -1,5 +1,6 @@
 import type { ColumnDataType, CompiledQuery, Kysely } from 'kysely';
 import type { Catalog, CatalogTable } from '../schemas/catalog.js';
+import type { RowBatch } from '../schemas/cells.js';
 import type { ColumnType, Storage, Value } from '../schemas/dataset.js';
 import type { User, UserCounts } from '../schemas/population.js';
 import type { Dialect, EngineName } from './dialect.js';
@@ -252,6 +253,25 @@ export interface QueryConnection {
   close(): Promise<void>;
 }
 
+export const BATCH_ROWS = 5000;
+
+export interface SelectOptions {
+  /** How an error names the query, such as `--query`. */
+  subject: string;
+  user?: Pick<User, 'id' | 'isTextId'>;
+  /** No column may have the type `any`. An engine that has no types for a result then runs the query twice. */
+  needsTypes?: boolean;
+  /** An engine that cannot stop a query ignores it. */
+  timeoutMs?: number;
+}
+
+/** A read-only connection that returns whole results, with their types. It runs one query at a time. */
+export interface RowReader {
+  /** Yields at least one batch, of at most `BATCH_ROWS` rows. A transaction is open until the iteration ends. */
+  select(query: BoundQuery, options: SelectOptions): AsyncIterable<RowBatch>;
+  close(): Promise<void>;
+}
+
 /** How a config file refers to a database. */
 export interface ConfigLocation {
   /** The value of `db` in the config. It never contains a password. */
@@ -277,6 +297,7 @@ export interface Database {
    */
   write<T>(mode: WriteMode, work: (writer: Writer) => Promise<T>): Promise<T>;
   pool(size: number): Promise<Pool>;
+  openRowReader(): Promise<RowReader>;
   connectQuery(query: BoundQuery, timeoutMs: number): Promise<QueryConnection>;
   /** It is undefined if the engine keeps no statistics on other clients' statements. */
   readonly openStatistics: (() => Promise<StatementStatistics | NoStatistics>) | undefined;

@@ -131,7 +131,10 @@ async function resolveFiles(
   }
   for (const key of ['ca', 'cert', 'key', 'scenario'] as const)
     if (target[key] && !target[key].includes('-----BEGIN')) target[key] = resolvePath(target[key]);
-  for (const value of Object.values(target.values ?? {})) if (value.file) value.file = resolvePath(value.file);
+  for (const value of Object.values(target.values ?? {})) {
+    if (value.file) value.file = resolvePath(value.file);
+    if (value.query) value.query = await read(value.query);
+  }
   if (target.query !== undefined) target.query = await read(target.query);
   if ((target.start ?? target.cwd) !== undefined) target.cwd = resolvePath(target.cwd ?? '.');
   return {

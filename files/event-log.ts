@@ -1,7 +1,8 @@
 import { badInput } from '../base/errors.js';
-import { jsonText } from '../base/json.js';
+import { type JsonObject, jsonText } from '../base/json.js';
 import { MAX_FILE_USERS, tooLarge } from '../base/limits.js';
 import { sniffLines, streamJsonLines } from './json-lines.js';
+import { isParquet, streamParquet } from './parquet.js';
 import { findHeading, streamTable, type TableRow, TITLE_ROWS, widthOf } from './table.js';
 import { peek } from './text.js';
 
@@ -167,10 +168,10 @@ function textOf(value: unknown): string {
   return value instanceof Object ? jsonText(value) : String(value ?? '');
 }
 
-/** Counts the records of a JSON Lines file, and returns a description of the user's field. */
-async function countJsonLines(
+/** Counts the records of a JSON Lines or Parquet file, and returns a description of the user's field. */
+async function countRecords(
   path: string,
-  lines: AsyncIterable<string>,
+  batches: AsyncIterable<JsonObject[]>,
   userColumn: string | undefined,
   count: CountEvent,
 ): Promise<string> {
@@ -178,7 +179,7 @@ async function countJsonLines(
   let names = new Set<string>();
   let hasFoundUser = false;
   let firstPaths: string[] | undefined;
-  for await (const records of streamJsonLines(path, lines)) {
+  for await (const records of batches) {
     if (!firstPaths?.length) firstPaths = [...new Set(records.flatMap((record) => fieldPathsOf(record)))];
     for (const record of records) {
       if (!hasFoundUser) {
@@ -201,8 +202,16 @@ async function countJsonLines(
   return `the field ${field}`;
 }
 
+async function countFile(path: string, userColumn: string | undefined, count: CountEvent): Promise<string> {
+  if (await isParquet(path)) return countRecords(path, streamParquet(path), userColumn, count);
+  const { lines, isJson } = await sniffLines(path);
+  return isJson
+    ? countRecords(path, streamJsonLines(path, lines), userColumn, count)
+    : countTable(path, lines, userColumn, count);
+}
+
 /**
- * Counts the events of each user in a CSV or JSON Lines file. The file is streamed, so memory grows with the number of
+ * Counts the events of each user in a CSV, JSON Lines or Parquet file. The file is streamed, so memory grows with the number of
  * users and not with the number of events. `visit` is called for each event that has a user.
  */
 export async function readEventLog(
@@ -228,7 +237,6 @@ export async function readEventLog(
       );
     visit?.(id, fields);
   };
-  const { lines, isJson } = await sniffLines(path);
-  const column = await (isJson ? countJsonLines : countTable)(path, lines, userColumn, count);
+  const column = await countFile(path, userColumn, count);
   return { counts, column, anonymous };
 }

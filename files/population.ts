@@ -2,6 +2,7 @@ import { sumOf } from '../base/arrays.js';
 import { badInput } from '../base/errors.js';
 import { MAX_FILE_USERS, MAX_HELD_CHARACTERS, tooLarge } from '../base/limits.js';
 import type { UserCounts } from '../schemas/population.js';
+import { isParquet, streamParquetTable } from './parquet.js';
 import { findHeading, streamLines, streamTable, type TableRow, TITLE_ROWS, widthOf } from './table.js';
 import { peek } from './text.js';
 
@@ -72,7 +73,7 @@ function columnIn(header: TableRow | undefined, name: string, path: string): [st
 /** Reads a file of users with their event counts and any `wanted` columns. Ids and column values are kept as text. */
 export async function readPopulation(path: string, wanted: string[] = []): Promise<UserCounts> {
   const [rows, table] = await peek(
-    streamTable(path, streamLines(path, MAX_HELD_CHARACTERS)),
+    (await isParquet(path)) ? streamParquetTable(path) : streamTable(path, streamLines(path, MAX_HELD_CHARACTERS)),
     (taken) => taken.length >= HEAD_ROWS,
   );
   const { firstRow, idColumn, countColumn } = layoutOf(rows, path);

@@ -2,6 +2,7 @@ import { badInput } from '../base/errors.js';
 import type { JsonObject } from '../base/json.js';
 import { MAX_HELD_CHARACTERS, MAX_VALUE_ROWS, tooLarge } from '../base/limits.js';
 import { sniffLines, streamJsonLines } from './json-lines.js';
+import { isParquet, streamParquet } from './parquet.js';
 import { streamTable, type TableRow, TITLE_ROWS, widthOf } from './table.js';
 import { peek } from './text.js';
 
@@ -42,11 +43,17 @@ async function* streamRecords(
   }
 }
 
-/** Reads a table with a header, or a JSON Lines file. Each of the `wanted` fields must be in at least one row. */
-export async function readRows(path: string, wanted: string[]): Promise<Rows> {
+async function openRows(path: string, wanted: string[]): Promise<[AsyncIterable<JsonObject[]>, typed: boolean]> {
+  if (await isParquet(path)) return [streamParquet(path), true];
   const { lines, isJson } = await sniffLines(path, MAX_HELD_CHARACTERS);
+  return [isJson ? streamJsonLines(path, lines) : streamRecords(path, lines, wanted), isJson];
+}
+
+/** Reads a table with a header, or a JSON Lines or Parquet file. Each of the `wanted` fields must be in at least one row. */
+export async function readRows(path: string, wanted: string[]): Promise<Rows> {
+  const [batches, typed] = await openRows(path, wanted);
   const rows: JsonObject[] = [];
-  for await (const batch of isJson ? streamJsonLines(path, lines) : streamRecords(path, lines, wanted)) {
+  for await (const batch of batches) {
     for (const row of batch) rows.push(row);
     if (rows.length > MAX_VALUE_ROWS) throw tooLarge(path, MAX_VALUE_ROWS, 'rows', 'Use a sample of the rows.');
   }
@@ -56,5 +63,5 @@ export async function readRows(path: string, wanted: string[]): Promise<Rows> {
   // contain a password.
   if (absent !== undefined)
     throw badInput(`${path} has no column "${absent}".`, 'Check the placeholder, and that the file has a header.');
-  return { rows, typed: isJson };
+  return { rows, typed };
 }

@@ -4,6 +4,7 @@ import { badInput } from '../base/errors.js';
 import { parseOptions } from '../base/parse-options.js';
 import type { Database, RefreshedView, Writer } from '../database/engine.js';
 import { locate } from '../database/open.js';
+import { tableFormatOf } from '../files/export/write.js';
 import { type DatasetInput, type DatasetSpec, datasetOption } from '../schemas/dataset.js';
 import type { GenerateSummary } from '../schemas/generated.js';
 import * as option from '../schemas/options.js';
@@ -171,6 +172,11 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateS
     isReference: !given.dataset,
   };
   const database = await locate(parsed.db);
+  if (!database.exists() && tableFormatOf(parsed.db))
+    throw badInput(
+      `--db names ${database.label}, and gen writes only to SQLite or Postgres.`,
+      `Run gen without it, and then "cliffgate export --table events --output ${database.label}".`,
+    );
 
   // The engine replaces a driver's error with a new error, so the failed table is read before that happens.
   let failedTable: string | undefined;

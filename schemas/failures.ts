@@ -38,6 +38,8 @@ const CATEGORIES = {
   'too many open files': 'other',
   'no free local port': 'other',
   'idle connection closed': 'other',
+  'values too slow': 'other',
+  'request not built': 'other',
   'reply lost by impit': 'other',
 
   // The response cannot be read.

@@ -125,11 +125,26 @@ const requestSchema = z
   })
   .partial();
 
+const VALUE_SOURCES = ['file', 'query', 'references'];
+
 const valueSchema = generatorSchema
-  .extend({ file: text.describe('A CSV or JSON Lines file, whose rows are used one after another.').optional() })
-  .refine((spec) => kindsIn(spec).length + Number(spec.file !== undefined) === 1, {
-    error: 'a file or exactly one generator, such as { faker: word.noun }',
-  });
+  .extend({
+    file: text.describe('A CSV, JSON Lines or Parquet file, whose rows are used one after another.').optional(),
+    query: text.describe("A SELECT on the database, with :user_id for the user's id, or @file.").optional(),
+    as: oneOf(['value', 'row', 'list', 'rows']).describe("The shape of the query's result.").optional(),
+    references: z
+      .strictObject({ table: text, column: text.optional() })
+      .describe("Draws a table's keys, the popular ones more often.")
+      .optional(),
+    count: whole(1, 10_000).describe('With references: draws a list of this many different keys.').optional(),
+  })
+  .refine((spec) => kindsIn(spec).length + kindsIn(spec, VALUE_SOURCES).length === 1, {
+    error: 'a file, a query, references or exactly one generator, such as { faker: word.noun }',
+  })
+  .refine(({ query, as }) => (query === undefined) === (as === undefined), {
+    error: 'given query and as together, such as { query: …, as: list }',
+  })
+  .refine(({ references, count }) => count === undefined || references, { error: 'given count only with references' });
 
 const pem = text.describe('The path of a PEM file, or the PEM text itself.');
 

@@ -13,7 +13,7 @@ export function addProfile(program: Command): void {
   const command = program
     .command('profile')
     .description('learn the shape of real data, without copying its rows')
-    .argument('[file]', 'a CSV or JSON Lines event log; without one, --db is read');
+    .argument('[file]', 'a CSV, JSON Lines or Parquet event log; without one, --db is read');
   addFlags(command, 'Options', [
     dbFlag(),
     ...configFlags(),

@@ -3,6 +3,8 @@ import { readFile } from 'node:fs/promises';
 import { dirname, join, parse, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { badInput, codeOf } from '../../base/errors.js';
+import { jsonText } from '../../base/json.js';
+import { isParquet } from '../../files/parquet.js';
 import { readRows } from '../../files/rows.js';
 import { readText } from '../../files/text.js';
 import { withoutVariables } from '../../files/variables.js';
@@ -71,7 +73,7 @@ export async function packFiles(target: TargetSpec): Promise<FileBundle> {
   const visited = new Set<string>();
   async function addWithDependencies(path: string, kind: FileKind): Promise<string> {
     if (withoutVariables(path) !== path) return path;
-    const text = await readText(path);
+    const text = (await isParquet(path)) ? jsonText((await readRows(path, [])).rows) : await readText(path);
     if (containsCredential(text) || (kind === 'code' && WRITTEN_SECRET.test(text)))
       throw literalSecretError(path, kind === 'code' ? 'Read it from process.env' : COPY_TO_WORKERS_HINT);
     const { rows = [] } = kind === 'rows' || kind === 'prompts' ? await readRows(path, []) : {};

@@ -4,6 +4,7 @@ import { type UnexpandedTexts, Variables } from '../../files/variables.js';
 import { type TargetSpec, targetSchema } from '../../schemas/target.js';
 import type { WorkerConfig } from '../../stress/shards/messages.js';
 import { isSecretName } from '../../targets/secrets.js';
+import { readsDatabase } from '../../targets/values/database-values.js';
 import { decode, encode } from '../codec.js';
 import { validated } from '../jobs.js';
 import { withVariableNames } from '../secrets.js';
@@ -35,6 +36,12 @@ export async function packTarget(
   { secrets = [], ...given }: TargetSpec,
   unexpandedTexts: UnexpandedTexts,
 ): Promise<{ target: TargetSpec; files: FileBundle }> {
+  const [fromDatabase] = Object.entries(given.values ?? {}).find(([, value]) => readsDatabase(value)) ?? [];
+  if (fromDatabase !== undefined)
+    throw badInput(
+      `values.${fromDatabase} is read from the database, and workers have no connection to it.`,
+      'Use --threads instead of --queue, or export the values and give them as columns of --population.',
+    );
   // A secret that is only the value of an environment variable is left out. A worker learns it again when it fills in
   // that variable.
   const own = secrets.filter((secret) => unexpandedTexts.has(secret) || !Object.values(process.env).includes(secret));

@@ -10,6 +10,7 @@ import { lockTrial, readIndexDefinitions, readTablePages, readTrialIndexes } fro
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
 import { estimateRows, rowPlace, sampleOf } from './sampling.js';
+import { openRowReader } from './select.js';
 import { createStagingTables, dropStagingTables, holdStagingTables, withStagingTables } from './staging-tables.js';
 import { openStatistics } from './statistics.js';
 import { configLocationOf, labelOf } from './url.js';
@@ -157,6 +158,7 @@ export function postgresDatabase(url: string): Database {
       }),
     write: (mode, work) => write(url, label, mode, work),
     pool: (size) => openPool(url, label, size),
+    openRowReader: () => openRowReader(url, label),
     connectQuery: (query, timeoutMs) => connectQuery(url, label, query, timeoutMs),
     openStatistics: () => openStatistics(url, label),
     lockTrial: () => lockTrial(url, label),

@@ -5,7 +5,7 @@ import { clientConfig, connect } from './connect.js';
 // Reads pg_stat_statements. Every statement here stands alone and sets nothing, so it also works through a pooler.
 
 /** Our own statements have this alias, by which their entries are recognised. */
-const OWN_ALIAS = 'cliffgate_statistics';
+export const OWN_ALIAS = 'cliffgate_statistics';
 const HIDDEN = 'hidden';
 const READ_TIMEOUT_MS = 10_000;
 

@@ -12,6 +12,7 @@ import { lockTrial, readIndexDefinitions, readSize, readTrialIndexes } from './i
 import { openPool } from './pool.js';
 import { connectQuery } from './query.js';
 import { rowPlace, sampleOf } from './sampling.js';
+import { openRowReader } from './select.js';
 import { countUserRowsByIndex, holdsOnlyText } from './users.js';
 import { literalOf } from './values.js';
 import { writerOf } from './writer.js';
@@ -133,6 +134,11 @@ export function sqliteDatabase(label: string): Database {
     async connectQuery(query, timeoutMs) {
       requireFile();
       return connectQuery(file, query, timeoutMs);
+    },
+
+    async openRowReader() {
+      requireFile();
+      return openRowReader(file, label);
     },
 
     async pool(size) {

@@ -2,10 +2,11 @@ import { at } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
 import type { TargetSpec } from '../../schemas/target.js';
 import { type Random, randomOf, weightedIndex } from '../../values/random.js';
-import type { Capabilities, Sharding } from '../capabilities.js';
+import type { Capabilities, Review, Sharding } from '../capabilities.js';
 import type { RequestContext } from '../reply.js';
 import { slowestOf } from '../slowest.js';
 import type { Measures, Target, TargetDescription, TargetType } from '../target.js';
+import { DatabaseValues, type DatabaseValuesState } from '../values/database-values.js';
 import type { ModelFacts } from './llm/model-state.js';
 import { TokenBudget } from './llm/token-budget.js';
 import { isModelProtocol } from './protocols/all.js';
@@ -15,13 +16,21 @@ import { Placeholders } from './requests/placeholders.js';
 import { type CompiledRequest, compileRequest } from './requests/request.js';
 import { mixText, requestMixOf } from './requests/request-mix.js';
 import { type Done, type Sender, senderOf } from './requests/sender.js';
+import { ValueFetcher } from './requests/with-values.js';
 import { httpTimeoutMs } from './timeout.js';
+
+interface SharedState {
+  models: (ModelFacts | undefined)[];
+  values: DatabaseValuesState;
+}
 
 /** Sends one kind of HTTP request, or a weighted mix of several. */
 class HttpTarget implements Target {
   readonly capabilities: Capabilities;
   private readonly placeholders: Placeholders;
+  private readonly database: DatabaseValues;
   private readonly caller: Caller;
+  private readonly fetcher: ValueFetcher;
   // These three lists are in the same order, with one item for each kind of request.
   private readonly entries: MixEntry[];
   private readonly requests: CompiledRequest[];
@@ -32,21 +41,25 @@ class HttpTarget implements Target {
   constructor(
     private readonly spec: TargetSpec,
     private readonly timeoutMs: number,
-    seed: number,
+    { db, seed }: { db: string; seed: number },
   ) {
     const tokenBudget = new TokenBudget(spec);
-    this.placeholders = new Placeholders(spec.values ?? {}, seed);
+    this.database = new DatabaseValues(db, seed);
+    this.placeholders = new Placeholders(spec.values ?? {}, seed, this.database);
     this.entries = entriesOf(spec);
     this.requests = this.compileRequests(tokenBudget, seed);
     this.caller = new Caller(spec, timeoutMs, this.placeholders.secrets, tokenBudget);
-    this.senders = this.entries.map((entry, index) => senderOf(entry, at(this.requests, index), this.caller, seed));
+    this.fetcher = new ValueFetcher(this.database, this.caller);
+    this.senders = this.entries.map((entry, index) =>
+      this.fetcher.wrap(senderOf(entry, at(this.requests, index), this.caller, seed), entry.spec.entities ?? 1),
+    );
     this.random = randomOf(seed, 'requests');
     this.pickIndex = weightedIndex(this.entries.length, (index) => at(this.entries, index).weight);
     this.capabilities = {
       files: { load: () => this.loadFiles() },
       review: {
         firstReply: () => this.caller.diagnose(),
-        wholeRun: async () => this.caller.review(this.requests.flatMap(({ warnings }) => warnings?.() ?? [])),
+        wholeRun: (extraUsers, { signal }) => this.review(signal?.aborted ? [] : extraUsers),
       },
       sharding: this.sharding(),
       budget: tokenBudget,
@@ -74,6 +87,7 @@ class HttpTarget implements Target {
   }
 
   async open(context: RequestContext): Promise<void> {
+    await this.database.open();
     await this.caller.client.open();
     for (const sender of this.senders) await sender.open(context);
   }
@@ -85,8 +99,14 @@ class HttpTarget implements Target {
     else at(senders, this.pickIndex(this.random())).send(user, done, context);
   }
 
-  close(): Promise<void> {
-    return this.caller.client.close();
+  async close(): Promise<void> {
+    await Promise.all([this.caller.client.close(), this.database.close()]);
+  }
+
+  private async review(extraUsers: User[]): Promise<Review> {
+    const review = this.caller.review([this.fetcher, ...this.requests].flatMap((one) => one.warnings?.() ?? []));
+    await this.database.requireData(extraUsers);
+    return review;
   }
 
   private compileRequests(tokenBudget: TokenBudget, seed: number): CompiledRequest[] {
@@ -137,14 +157,18 @@ class HttpTarget implements Target {
     };
   }
 
-  /** A copy is given what the original learned about each model, so that it does not ask the server again. */
-  private sharding(): Sharding<(ModelFacts | undefined)[], CallerTotals> {
-    const { requests } = this;
+  /** A copy is given what the original learned about each model and from the database, so that it need not ask again. */
+  private sharding(): Sharding<SharedState, CallerTotals> {
+    const { requests, database } = this;
     return {
       ...this.caller.sharding,
       numbering: this.placeholders,
-      exportState: () => requests.map(({ model }) => model && { name: model.name, refused: model.refused }),
-      importState(models) {
+      exportState: () => ({
+        models: requests.map(({ model }) => model && { name: model.name, refused: model.refused }),
+        values: database.state,
+      }),
+      importState({ models, values }) {
+        database.state = values;
         for (const [index, { model }] of requests.entries())
           if (model) Object.assign(model, models[index], { settled: true });
       },
@@ -154,5 +178,5 @@ class HttpTarget implements Target {
 
 export const httpTargetType: TargetType = {
   accepts: ({ url, requests }) => (url ?? requests) !== undefined,
-  create: (spec, { seed }) => new HttpTarget(spec, httpTimeoutMs(spec), seed),
+  create: (spec, run) => new HttpTarget(spec, httpTimeoutMs(spec), run),
 };

@@ -67,6 +67,7 @@ export class Caller {
   private readonly groups = new Map<string, string>();
   private diagnosed = false;
   private problem: Error | undefined;
+  private buildProblem: Error | undefined;
 
   constructor(
     spec: ConnectionSpec,
@@ -109,13 +110,21 @@ export class Caller {
     });
   }
 
+  /** Returns the reply for a request that could not be built. The run then ends with `problem`, if one is given. */
+  unsent(problem?: Error): Reply {
+    this.buildProblem ??= problem;
+    this.client.log.note(problem ? 'request not built' : 'values too slow', { count: 1, resent: 0 });
+    return { answered: false, abandoned: true, unsent: true, latencyMs: 0 };
+  }
+
   /** Returns an error if the requests so far show that the run is set up wrongly. */
   diagnose(): Error | undefined {
     this.diagnosed = true;
-    return this.problem ?? this.tokenBudget.diagnose();
+    return this.buildProblem ?? this.problem ?? this.tokenBudget.diagnose();
   }
 
   review(warnings: Warning[]): Review {
+    if (this.buildProblem) throw this.buildProblem;
     return {
       transport: this.client.review(),
       usage: this.tokenBudget.usage(),

@@ -1,20 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import { at } from '../../../base/arrays.js';
 import { badInput } from '../../../base/errors.js';
-import { fieldsOf, isObject } from '../../../base/json.js';
+import { fieldsOf, isObject, itemsOf } from '../../../base/json.js';
 import { nearestName } from '../../../base/problems.js';
 import { readRows } from '../../../files/rows.js';
-import type { User } from '../../../schemas/population.js';
 import type { ValueSpec } from '../../../schemas/target.js';
 import { type Locales, loadLocales } from '../../../values/faker.js';
 import { jsonValues } from '../../../values/generators.js';
 import { streamOf } from '../../../values/random.js';
 import type { DrawCounters } from '../../capabilities.js';
 import { isSecretName } from '../../secrets.js';
+import { type DatabaseValues, readsDatabase, type UserWithValues } from '../../values/database-values.js';
 
 /** The placeholder values of one request, or of one entity in it. A name has the same value wherever it appears. */
 export interface Draw {
-  user: User;
+  user: UserWithValues;
   drawn?: Map<string, unknown>;
 }
 
@@ -34,7 +34,8 @@ export function shownIn({ user, drawn }: Draw): string[] {
     [...entries].flatMap(([name, value]) =>
       isSecretName(name) ? [] : isObject(value) ? texts(Object.entries(value)) : [String(value)],
     );
-  return [user.id, String(user.events), ...texts([...Object.entries(user.columns ?? {}), ...(drawn ?? [])])];
+  const named = [...Object.entries(user.columns ?? {}), ...(user.values ?? []), ...(drawn ?? [])];
+  return [user.id, String(user.events), ...texts(named)];
 }
 
 /** Provides the values of `{{name}}` in the requests of one target. */
@@ -53,9 +54,16 @@ export class Placeholders implements DrawCounters {
   constructor(
     values: Record<string, ValueSpec>,
     private readonly seed: number,
+    private readonly database?: DatabaseValues,
   ) {
     this.specs = new Map(Object.entries(values));
     const badName = [...this.specs.keys()].find((name) => RESERVED.includes(name) || !/^[\w-]+$/.test(name));
+    const [unreadable] = [...this.specs].find(([, spec]) => readsDatabase(spec) && !database) ?? [];
+    if (unreadable !== undefined)
+      throw badInput(
+        `values.${unreadable} is read from the database, and a scenario cannot use such a value.`,
+        'Export the values, and give them as a file or as columns of --population.',
+      );
     if (badName !== undefined)
       throw badInput(
         `A value cannot be named "${badName}".`,
@@ -70,7 +78,8 @@ export class Placeholders implements DrawCounters {
     if (source === 'faker' && field) this.specs.set(name, { faker: field });
     const [key, part] = source === 'faker' ? [name] : [source, field];
     const spec = this.specs.get(key);
-    const hasPart = part === undefined || spec?.file !== undefined || Object.hasOwn(spec?.object ?? {}, part);
+    const hasColumns = spec?.file !== undefined || spec?.as === 'row' || spec?.as === 'rows';
+    const hasPart = part === undefined || hasColumns || Object.hasOwn(spec?.object ?? {}, part);
     if (!(spec ?? this.sources.has(key)) || !hasPart) {
       const known = [
         'user.id',
@@ -87,9 +96,14 @@ export class Placeholders implements DrawCounters {
       );
     }
     if (part !== undefined) this.fields.set(key, (this.fields.get(key) ?? new Set()).add(part));
+    if (spec && this.database?.use(key, spec, part)) this.namesUser = true;
+    const whole = (draw: Draw): unknown =>
+      spec?.query ? (draw.user.values?.get(key) ?? null) : this.valueIn(draw, key);
+    const partOf = (row: unknown): unknown => fieldsOf(row)[part ?? ''] ?? null;
+    const ofDraw = (draw: Draw): unknown =>
+      spec?.as === 'rows' ? itemsOf(whole(draw)).map(partOf) : partOf(whole(draw));
     return {
-      read: (draw) =>
-        part === undefined ? this.valueIn(draw, key) : (fieldsOf(this.valueIn(draw, key))[part] ?? null),
+      read: part === undefined ? whole : ofDraw,
       isUntyped: () => this.tables.has(key),
     };
   }
@@ -115,6 +129,7 @@ export class Placeholders implements DrawCounters {
 
   private async valuesOf(name: string, spec: ValueSpec, locales: Locales): Promise<(row: number) => unknown> {
     const streamFor = (...path: string[]) => streamOf(this.seed, 'values', ...path);
+    if (readsDatabase(spec)) return (row) => this.database?.keysAt(name, row);
     if (spec.file === undefined) return jsonValues(spec, {}, { endMs: Date.now(), locales, streamFor }, name);
     const { rows, typed } = await readRows(spec.file, [...(this.fields.get(name) ?? [])]);
     if (!typed) this.tables.add(name);

@@ -17,6 +17,11 @@ export const IDLE_CLOSED: FailureKind = 'idle connection closed';
 export const MACHINE_LIMIT_HINTS: ReadonlyMap<FailureKind, string> = new Map<FailureKind, string>([
   ['too many open files', 'Raise "ulimit -n" above the number of requests in flight.'],
   ['no free local port', 'Keep connections alive, widen net.ipv4.ip_local_port_range, or send from more machines.'],
+  [
+    'values too slow',
+    'The queries in target.values cannot keep up with the load. Give them an index, or lower the load.',
+  ],
+  ['request not built', 'A value could not be read or encoded for some users. Run with --threads 1 to see why.'],
 ]);
 
 export interface ClientErrorCount {

@@ -1,0 +1,71 @@
+import { open, stat } from 'node:fs/promises';
+import { brotliDecompressSync, gunzipSync } from 'node:zlib';
+import { badInput, messageOf } from '../base/errors.js';
+import { fieldsOf, type JsonObject, jsonText } from '../base/json.js';
+import { DAY_MS } from '../base/quantities.js';
+import type { TableRow } from './table.js';
+
+const MAGIC = 'PAR1';
+
+/** Only a regular file is opened, because reading from a pipe would take its first bytes away. */
+export async function isParquet(path: string): Promise<boolean> {
+  if (!(await stat(path).catch(() => undefined))?.isFile()) return false;
+  const file = await open(path).catch(() => undefined);
+  const start = await file?.read(Buffer.alloc(MAGIC.length + 1), 0, MAGIC.length + 1, 0).finally(() => file.close());
+  // A text file may start with the same letters, but not with a control character after them.
+  return (
+    start?.buffer.toString('latin1', 0, MAGIC.length) === MAGIC && /[^ -~\t\r\n]/.test(start.buffer.toString('latin1'))
+  );
+}
+
+/** Times become ISO text, bytes become Base64, and NaN becomes null. An integer is a bigint only if it must be. */
+function asJson(value: unknown): unknown {
+  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+  if (typeof value === 'number') return Number.isFinite(value) ? value : null;
+  if (!(value instanceof Object)) return value ?? null;
+  if (value instanceof Date) return value.toJSON();
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
+  if (Array.isArray(value)) return value.map(asJson);
+  for (const [name, field] of Object.entries(value)) Reflect.set(value, name, asJson(field));
+  return value;
+}
+
+/** Streams the records of a Parquet file. One of the file's groups of rows is in memory at a time. */
+export async function* streamParquet(path: string): AsyncIterable<JsonObject[]> {
+  const [{ asyncBufferFromFile, parquetMetadataAsync, parquetReadObjects }, { decompress }] = await Promise.all([
+    import('hyparquet'),
+    import('fzstd'),
+  ]);
+  const unreadable = (error: unknown): never => {
+    throw badInput(
+      `Cannot read the Parquet file ${path}: ${messageOf(error)}.`,
+      'Check that the file is complete. It may be compressed with Snappy, gzip, Brotli or zstd.',
+    );
+  };
+  const file = await asyncBufferFromFile(path).catch(unreadable);
+  const metadata = await parquetMetadataAsync(file).catch(unreadable);
+  const compressors = {
+    GZIP: (bytes: Uint8Array) => gunzipSync(bytes),
+    BROTLI: (bytes: Uint8Array) => brotliDecompressSync(bytes),
+    ZSTD: (bytes: Uint8Array, length: number) => decompress(bytes, new Uint8Array(length)),
+  };
+  const parsers = { dateFromDays: (days: number) => new Date(days * DAY_MS).toISOString().slice(0, 10) };
+  let rowStart = 0;
+  for (const group of metadata.row_groups) {
+    const rowEnd = rowStart + Number(group.num_rows);
+    const options = { file, metadata, compressors, parsers, rowStart, rowEnd };
+    yield (await parquetReadObjects(options).catch(unreadable)).map((record) => fieldsOf(asJson(record)));
+    rowStart = rowEnd;
+  }
+}
+
+/** Streams a Parquet file as the rows of a table of text, under a header. The line of a row is its number. */
+export async function* streamParquetTable(path: string): AsyncIterable<TableRow> {
+  const textOf = (value: unknown): string => (value instanceof Object ? jsonText(value) : String(value ?? ''));
+  let line = 0;
+  for await (const records of streamParquet(path))
+    for (const record of records) {
+      if (line === 0) yield { line, cells: Object.keys(record) };
+      yield { line: ++line, cells: Object.values(record).map(textOf) };
+    }
+}

@@ -1,0 +1,2 @@
+/** The queries of `target.values` have fallen behind the load. */
+export class ValuesTooSlow extends Error {}
