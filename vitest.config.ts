@@ -41,10 +41,16 @@ export default defineConfig({
     globalSetup: 'test/support/postgres.ts',
     sequence: { sequencer: WaitingFilesFirst },
     projects: [
-      project('quick', GROUPS.quick, ['test/**/*.test.ts'], ['**/*.{timed,slow,alone}.test.ts', 'test/system/**']),
+      project(
+        'quick',
+        GROUPS.quick,
+        ['test/**/*.test.ts'],
+        ['**/*.{timed,slow,alone}.test.ts', 'test/{system,real}/**'],
+      ),
       project('timed', GROUPS.timed, ['test/**/*.timed.test.ts']),
       project('slow', GROUPS.long, ['test/**/*.slow.test.ts']),
       project('system', GROUPS.long, ['test/system/*.test.ts']),
+      project('real', GROUPS.alone, ['test/real/*.test.ts']),
       project('alone', GROUPS.alone, ['test/**/*.alone.test.ts']),
     ],
   },

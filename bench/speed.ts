@@ -1,10 +1,12 @@
 // Measures the figures of docs/performance.md. It needs Linux, two idle cores, and the tools that each part names.
-// Usage: npm run bench [-- sqlite postgres like million init load worker help]
+// Usage: npm run bench [-- sqlite postgres like million init load grpc worker help]
 // CLIFFGATE_BENCH_POSTGRES is the URL of a database whose tables may be dropped.
+
 import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { like, million, postgres, sqlite } from './speed/gen.js';
+import { grpc } from './speed/grpc.js';
 import { init } from './speed/init.js';
 import { load } from './speed/load.js';
 import { CLIFFGATE, compare, rounds, timed } from './speed/measure.js';
@@ -29,6 +31,7 @@ const PARTS: Record<string, (folder: string) => Promise<void>> = {
   million,
   init,
   load,
+  grpc,
   worker,
   help,
 };

@@ -157,6 +157,7 @@ export function addTargetFlags(command: Command): Command {
   addFlags(command, 'More on the target', [
     numberFlag('--entities <n>', 'users in each request of a protocol (default 1)'),
     textFlag('--only <name>', "send only this one of the config's requests"),
+    textFlag('--proto <file>', 'the .proto file of a grpc:// target (default: server reflection)'),
     textFlag('--prepared', 'prepare --query, as many drivers do'),
     ...featuresFlags(),
     poolFlag(),

@@ -124,6 +124,7 @@ async function mergeTarget(
     ...(params && { params: parseParams(params) }),
   }) as TargetSpec;
   const target: TargetSpec = { ...configured, ...filled };
+  if (flags.proto !== undefined) target.proto = [String(filled.proto)];
   if (headers) target.headers = { ...configured?.headers, ...filled.headers };
   if (params) target.params = { ...configured?.params, ...filled.params };
   if (flags.body !== undefined) target.body = await textOrFile(String(filled.body));

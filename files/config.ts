@@ -135,6 +135,7 @@ async function resolveFiles(
     if (value.file) value.file = resolvePath(value.file);
     if (value.query) value.query = await read(value.query);
   }
+  target.proto &&= target.proto.map(resolvePath);
   if (target.query !== undefined) target.query = await read(target.query);
   if ((target.start ?? target.cwd) !== undefined) target.cwd = resolvePath(target.cwd ?? '.');
   return {

@@ -26,6 +26,8 @@ const CATEGORIES = {
   'http 502': 'overload',
   'http 503': 'overload',
   'http 504': 'overload',
+  'grpc UNAVAILABLE': 'overload',
+  'grpc RESOURCE_EXHAUSTED': 'overload',
   [RATE_LIMITED]: 'rate-limit',
 
   // The request did not reach the service.
@@ -45,6 +47,7 @@ const CATEGORIES = {
   // The response cannot be read.
   'not http/1.1': 'other',
   'not http/2': 'other',
+  'not grpc': 'other',
   'invalid http': 'other',
   'unasked 100 continue': 'other',
   'headers too large': 'other',
@@ -80,6 +83,8 @@ const CATEGORIES = {
 /** Kinds that end in a value. Their category is `other`, unless the whole string has an entry in `CATEGORIES`. */
 type KindWithValue =
   | `http ${number}`
+  /** The value is the name of a status code, such as `NOT_FOUND`. */
+  | `grpc ${string}`
   /** A body that was made invalid on purpose got a status that `invalid.status` does not list. */
   | `invalid body got ${number}`
   /** The value is the code of a TLS error, or `refused` if the client gives no code. */
@@ -118,7 +123,8 @@ export function categoryOf(kind: string): FailureCategory {
 }
 
 /** These kinds mean that no service handled the request. A status of 500 or more may come from a proxy in front of it. */
-const NOT_SERVED = /^(http 5\d\d|connect timeout|unknown host|host unreachable|no token|invalid http|(tls|sql) .*)$/;
+const NOT_SERVED =
+  /^(http 5\d\d|grpc (INTERNAL|UNKNOWN)|connect timeout|unknown host|host unreachable|no token|invalid http|(tls|sql) .*)$/;
 
 /** Whether the outcome of a request shows that the service is up. A wrong answer is still an answer. */
 export function isServing(kind: string | undefined): boolean {

@@ -207,6 +207,10 @@ export const targetSchema = z
       ),
     only: text.describe('The name of one entry of requests. Only that request is sent.'),
     values: z.record(z.string(), valueSchema).describe('Defines placeholders, by name.'),
+    proto: z
+      .union([text, z.array(text).min(1)], { error: 'a .proto file, or a list of them' })
+      .transform((given) => [given].flat())
+      .describe('For gRPC: the .proto files that describe the service. Default: ask the server by reflection.'),
     scenario: text.describe('A TypeScript or JavaScript file.'),
     query: z.string().describe('One SELECT, with :user_id bound as a parameter.'),
     params: z.record(z.string(), scalar).describe("Values for a query's other parameters, by name or by number."),
@@ -237,7 +241,7 @@ const HTTP_KEYS = [
 const KEYS_BY_KIND = {
   query: ['query', 'params', 'prepared', 'secrets', 'pool', 'timeoutMs'],
   scenario: ['scenario', 'url', 'headers', 'auth', ...Object.keys(priceSchema.shape), ...HTTP_KEYS],
-  url: [...Object.keys(requestSchema.shape), 'requests', 'only', ...HTTP_KEYS],
+  url: [...Object.keys(requestSchema.shape), 'requests', 'only', 'proto', ...HTTP_KEYS],
 };
 
 export type TargetKind = keyof typeof KEYS_BY_KIND;

@@ -60,7 +60,7 @@ test('the README links to every page of the docs', () => {
 test('every source file that the recipes and the architecture name exists', () => {
   const text = ['CONTRIBUTING.md', 'docs/architecture.md'].map((file) => readFileSync(file, 'utf8')).join('\n');
   // These are the files that a recipe asks its reader to write.
-  const isExample = (path) => /NAME|grpc/.test(path);
+  const isExample = (path) => /NAME|thrift/.test(path);
   const paths = [...text.matchAll(/`([\w-]+\/[\w./-]+\.ts)`/g)].map(([, path]) => path);
   expect(paths.length).toBeGreaterThan(40);
   expect(paths.filter((path) => !isExample(path) && !existsSync(path))).toEqual([]);

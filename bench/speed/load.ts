@@ -12,12 +12,16 @@ const SECONDS = '5';
 const CONNECTIONS = '50';
 export const ON_CORE = ['taskset', '-c', '0'];
 
-function nginxConfig(port: number): string {
+function jsonServer(port: number): string {
+  return `listen 127.0.0.1:${port}; default_type application/json; return 200 '{"features":{"total_events":1}}';`;
+}
+
+function nginxConfig(server: string): string {
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
     .map((kind) => `${kind}_temp_path .;`)
     .join(' ');
   return `daemon off; master_process off; pid nginx.pid; events {} http { access_log off; keepalive_requests 1000000000; ${temporary}
-    server { listen 127.0.0.1:${port}; default_type application/json; return 200 '{"features":{"total_events":1}}'; } }`;
+    server { ${server} } }`;
 }
 
 /** The `dist/cli/main.js` of an earlier build to compare with, if one is given. */
@@ -106,11 +110,15 @@ async function measure(origin: string, folder: string): Promise<void> {
 }
 
 /** Runs `work` while nginx serves on the second core. It also writes a population to users.csv in the folder. */
-export async function withNginx(folder: string, work: (origin: string) => Promise<void>): Promise<void> {
+export async function withNginx(
+  folder: string,
+  work: (origin: string) => Promise<void>,
+  serverOn: (port: number) => string = jsonServer,
+): Promise<void> {
   const port = await freePort();
   const users = Array.from(powerLawCounts(100_000, 45, 50_000), (events, index) => `USR${1e7 + index},${events}\n`);
   writeFileSync(join(folder, 'users.csv'), `id,events\n${users.join('')}`);
-  writeFileSync(join(folder, 'nginx.conf'), nginxConfig(port));
+  writeFileSync(join(folder, 'nginx.conf'), nginxConfig(serverOn(port)));
   timed(['nginx', '-v']);
   const nginx = spawn('taskset', ['-c', '1', 'nginx', '-p', folder, '-c', 'nginx.conf', '-e', 'stderr'], {
     stdio: 'inherit',

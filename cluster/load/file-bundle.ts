@@ -9,6 +9,7 @@ import { readRows } from '../../files/rows.js';
 import { readText } from '../../files/text.js';
 import { withoutVariables } from '../../files/variables.js';
 import type { RequestSpec, TargetSpec } from '../../schemas/target.js';
+import { findImport, importNamesIn } from '../../targets/grpc/proto-files.js';
 import { containsCredential, isSecretName } from '../../targets/secrets.js';
 import { literalSecretError } from '../secrets.js';
 
@@ -18,7 +19,7 @@ import { literalSecretError } from '../secrets.js';
  */
 export type FileBundle = Map<string, Uint8Array>;
 
-type FileKind = 'code' | 'rows' | 'prompts' | 'text';
+type FileKind = 'code' | 'rows' | 'prompts' | 'proto' | 'text';
 
 const MAX_BYTES = 200_000_000;
 const LOCAL_IMPORT = /\b(?:from|import|require)\s*\(?\s*['"](\.{1,2}\/[^'"]*)['"]/g;
@@ -38,6 +39,8 @@ async function movePaths(target: TargetSpec, move: (path: string, kind: FileKind
   for (const value of Object.values(target.values ?? {})) if (value.file) value.file = await move(value.file, 'rows');
   for (const key of ['ca', 'cert'] as const)
     if (target[key] && !target[key].includes('-----BEGIN')) target[key] = await move(target[key], 'text');
+  for (const [index, path] of target.proto?.entries() ?? [])
+    target.proto = target.proto?.with(index, await move(path, 'proto'));
   target.scenario &&= await move(target.scenario, 'code');
 }
 
@@ -84,6 +87,8 @@ export async function packFiles(target: TargetSpec): Promise<FileBundle> {
     visited.add(resolve(path));
     for (const imported of kind === 'code' ? await importsOf(resolve(path), text) : [])
       if (!visited.has(imported)) await addWithDependencies(imported, 'code');
+    for (const imported of kind === 'proto' ? importNamesIn(text).flatMap((name) => findImport(path, name) ?? []) : [])
+      if (!visited.has(imported)) await addWithDependencies(imported, 'proto');
     return add(path);
   }
 

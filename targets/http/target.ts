@@ -3,6 +3,7 @@ import type { User } from '../../schemas/population.js';
 import type { TargetSpec } from '../../schemas/target.js';
 import { type Random, randomOf, weightedIndex } from '../../values/random.js';
 import type { Capabilities, Review, Sharding } from '../capabilities.js';
+import { withGrpcConnection } from '../grpc/settings.js';
 import type { RequestContext } from '../reply.js';
 import { slowestOf } from '../slowest.js';
 import type { Measures, Target, TargetDescription, TargetType } from '../target.js';
@@ -178,5 +179,5 @@ class HttpTarget implements Target {
 
 export const httpTargetType: TargetType = {
   accepts: ({ url, requests }) => (url ?? requests) !== undefined,
-  create: (spec, run) => new HttpTarget(spec, httpTimeoutMs(spec), run),
+  create: (spec, run) => new HttpTarget(withGrpcConnection(spec), httpTimeoutMs(spec), run),
 };

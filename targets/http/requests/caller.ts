@@ -30,6 +30,8 @@ export interface Call {
   keepsBody: boolean;
   /** If the reader finds a failure, `judge` is not called. */
   reader?: ResponseReader;
+  /** Translates a response that is not JSON, before it is judged or shown. It may find a failure. */
+  decode?(response: HttpResponse): HttpResponse;
   judge(response: HttpResponse): Judgement;
   /** Returns the values in the request that are known not to be secrets. */
   shown(): string[];
@@ -149,7 +151,8 @@ export class Caller {
     reader?.start?.(exchange, context);
   }
 
-  private replyTo(call: Call, response: HttpResponse, context: RequestContext, readerResult?: ReaderResult): Reply {
+  private replyTo(call: Call, received: HttpResponse, context: RequestContext, readerResult?: ReaderResult): Reply {
+    const response = call.decode?.(received) ?? received;
     const { error, why, features, answer }: Judgement = readerResult?.failure ?? call.judge(response);
     const { headers, firstByteMs, retries } = response;
     const latencyMs = readerResult?.latencyMs ?? response.latencyMs;
@@ -163,7 +166,7 @@ export class Caller {
     }
     return {
       error,
-      answered: response.error === undefined,
+      answered: received.error === undefined,
       abandoned: readerResult?.abandoned,
       latencyMs,
       firstByteMs,
@@ -184,7 +187,8 @@ export class Caller {
   private setupErrorOf(call: Call, response: HttpResponse, error: FailureKind | undefined): Error | undefined {
     if (this.client.gotOtherVersion) return setupError('not http/1.1', call.label);
     // If a response had a success status and then failed, the service is at fault and not the setup.
-    if (error === undefined || isSuccess(response.status)) return undefined;
+    const isGrpcStatus = error === 'not grpc' || error?.startsWith('grpc ');
+    if (error === undefined || (isSuccess(response.status) && !isGrpcStatus)) return undefined;
     return setupError(error, call.label, this.detail(call, response, error));
   }
 

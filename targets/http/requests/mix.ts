@@ -10,7 +10,7 @@ export interface MixEntry {
   weight: number;
   /** How error messages refer to the URL of this request. */
   what: string;
-  spec: RequestSpec & { url: string };
+  spec: RequestSpec & Pick<TargetSpec, 'proto'> & { url: string };
 }
 
 /**

@@ -1,6 +1,8 @@
 import { badInput } from '../../../base/errors.js';
 import type { User } from '../../../schemas/population.js';
 import type { RequestSpec } from '../../../schemas/target.js';
+import { grpcHeaders } from '../../grpc/framing.js';
+import { asHttpRequest, isGrpcUrl, methodPath } from '../../grpc/settings.js';
 import type { RequestContext } from '../../reply.js';
 import { withoutQueryValues } from '../../secrets.js';
 import { modelPayload } from '../llm/payload.js';
@@ -24,6 +26,8 @@ export interface CompiledRequest extends Omit<Payload, 'build' | 'contentType'> 
   /** The names are in lower case, and the placeholders are not filled in. */
   headers: Record<string, string>;
   keyScheme?: string;
+  /** The path of the method, if the request is a gRPC call. Its body is then JSON that must still be encoded. */
+  grpcPath?: string;
   judge: Judge;
   build(user: User, context: RequestContext): { httpRequest: HttpRequest; built: BuiltRequest };
   /** Builds a GET request for another path, with the same origin and headers. */
@@ -70,10 +74,12 @@ function partsOf(
 
 /** Checks the parts of a request and compiles their templates, before any load. `what` names its URL in errors. */
 export function compileRequest(
-  spec: RequestSpec & { url: string },
+  written: RequestSpec & { url: string },
   what: string,
   payloadContext: PayloadContext,
 ): CompiledRequest {
+  const isGrpc = isGrpcUrl(written.url);
+  const spec = isGrpc ? asHttpRequest(written) : written;
   const { placeholders } = payloadContext;
   const address = parseUrl(spec.url, what);
   const given = checkedHeaders(spec.headers);
@@ -82,7 +88,9 @@ export function compileRequest(
       'Credentials are given twice: in auth, and in an Authorization header or the URL.',
       'Leave one of them out.',
     );
-  const { payload, path, keyScheme } = partsOf(spec, address.path, given['content-type'], payloadContext);
+  const parts = partsOf(spec, address.path, isGrpc ? undefined : given['content-type'], payloadContext);
+  const { payload, keyScheme } = parts;
+  const path = isGrpc ? methodPath(address.path, spec, what) : parts.path;
   const method = checkedMethod(spec.method, payload.contentType !== undefined);
   const judge = new Judge(spec.expect ?? {}, placeholders);
   if (judge.readsJson && payload.series?.includes('ttft'))
@@ -93,6 +101,7 @@ export function compileRequest(
     ...(spec.sse ? { accept: 'text/event-stream' } : {}),
     ...address.headers,
     ...given,
+    ...(isGrpc ? grpcHeaders(payloadContext.timeoutMs) : {}),
   };
   const pathOf = compileTemplate(path, inUrl, placeholders);
   const templates = Object.entries(headers).map(
@@ -109,6 +118,7 @@ export function compileRequest(
     publicPath: withoutQueryValues(path, (_, value) => hasPlaceholder(value) && skeletonOf(value) === '1'),
     headers,
     keyScheme,
+    grpcPath: isGrpc ? path : undefined,
     judge,
     build(user, context) {
       const draw = { user };

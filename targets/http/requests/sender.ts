@@ -1,9 +1,13 @@
+import { CliffgateError } from '../../../base/errors.js';
 import { RATE_LIMITED } from '../../../schemas/failures.js';
 import type { User } from '../../../schemas/population.js';
 import { randomOf } from '../../../values/random.js';
+import type { GrpcMethod } from '../../grpc/method.js';
+import type { CallServer } from '../../grpc/schema.js';
 import type { Reply, RequestContext } from '../../reply.js';
 import { onlyModelIn } from '../llm/lookup.js';
 import { Exchange, type ExchangeOptions, type HttpResponse } from '../transport/exchange.js';
+import type { HttpRequest } from '../transport/transport.js';
 import type { Call, Caller } from './caller.js';
 import { bodyCorrupter } from './invalid.js';
 import { type Judgement, statusFailure } from './judge.js';
@@ -21,7 +25,7 @@ export interface Sender {
   method: string;
   /** The URL without secrets. */
   url: string;
-  /** Looks up the name of the model, if that is needed. The HTTP client must be open. */
+  /** Looks up the name of the model or the types of a gRPC method, if that is needed. The HTTP client must be open. */
   open(context: RequestContext): Promise<void>;
   send(user: User, done: Done, context: RequestContext): void;
 }
@@ -41,14 +45,17 @@ export function senderOf(
   caller: Caller,
   seed: number,
 ): Sender {
-  const { model } = request;
+  const { model, grpcPath } = request;
   const { invalid } = spec;
   const [name, invalidName] = given ? [given, `${given}:invalid`] : [invalid && 'valid', 'invalid'];
   const random = randomOf(seed, 'invalid', invalidName);
   const corrupt = invalid && bodyCorrupter(request.skeleton, invalid.fields, random);
   const auth = spec.auth ? caller.client.auth(spec.auth, request.keyScheme) : undefined;
-  const url = request.origin + caller.secrets.scrub(request.publicPath);
-  const label = `${request.method} ${url}`;
+  const origin = grpcPath ? request.origin.replace(/^http/, 'grpc') : request.origin;
+  const url = origin + caller.secrets.scrub(request.publicPath);
+  const method = grpcPath ? 'gRPC' : request.method;
+  const label = `${method} ${url}`;
+  let grpc: GrpcMethod | undefined;
   let options: ExchangeOptions | undefined;
   caller.client.requireSupported(request.origin, request.headers);
 
@@ -60,6 +67,19 @@ export function senderOf(
   ): void {
     const judge = (response: HttpResponse): Judgement => judgeInvalid(response, wanted);
     caller.call({ ...call, keepsBody: true, judge }, context, (reply) => done({ ...reply, excludeLatency: true }));
+  }
+
+  function encoded(call: Call): Call | Error {
+    if (!grpc) return call;
+    const { encode, decode } = grpc;
+    const json = `${call.httpRequest.body}`;
+    try {
+      const httpRequest = { ...call.httpRequest, body: encode(json) };
+      return { ...call, httpRequest, decode: (response) => decode(response, json) };
+    } catch (error) {
+      if (error instanceof CliffgateError) return error;
+      throw error;
+    }
   }
 
   function send(user: User, done: Done, context: RequestContext): void {
@@ -77,7 +97,8 @@ export function senderOf(
     const keepsBody = reader ? !reader.body : needsBody || isSampled;
     const keepsAnswer = isSampled && context.keepsAnswers;
     const judge = (response: HttpResponse): Judgement => request.judge.judge(response, built, keepsAnswer);
-    const call = { name, label, httpRequest, options, keepsBody, reader, judge, shown };
+    const call = encoded({ name, label, httpRequest, options, keepsBody, reader, judge, shown });
+    if (call instanceof Error) return void setImmediate(done, caller.unsent(call));
     const heaviest = built.users.reduce((a, b) => (b.events > a.events ? b : a));
     // A request for several users is recorded under the heaviest. A probe is recorded under the user that it is for,
     // because the other users only fill the batch.
@@ -104,19 +125,26 @@ export function senderOf(
     send(user, ended, context);
   }
 
+  function exchange(httpRequest: HttpRequest): Promise<HttpResponse> {
+    return new Promise((done) => new Exchange(httpRequest, caller.client.options(auth), true, done));
+  }
+
   async function open(context: RequestContext): Promise<void> {
+    if (grpcPath) {
+      const call: CallServer = (path, body) =>
+        exchange({ ...request.get(path, context.pickUser()), method: 'POST', body });
+      grpc = await (await import('../../grpc/method.js')).loadMethod({ path: grpcPath, label, spec, call });
+    }
     if (!model?.lookup || model.settled) return;
     const httpRequest = request.get(model.lookup, context.pickUser());
-    const response = await new Promise<HttpResponse>(
-      (done) => new Exchange(httpRequest, caller.client.options(auth), true, done),
-    );
+    const response = await exchange(httpRequest);
     model.name = onlyModelIn(response, `GET ${httpRequest.origin}${caller.secrets.path(httpRequest.path)}`);
   }
 
   return {
     name: name ?? '',
     names: [name, invalid && invalidName].flatMap((one) => one ?? []),
-    method: request.method,
+    method,
     url,
     open,
     send: (user, done, context) => (model?.settled === false ? negotiate : send)(user, done, context),

@@ -49,7 +49,8 @@ const UNREACHABLE_HINT =
   'Check that the service is running, and check the host and port in --url. For --http 3, check that UDP reaches it.';
 const DROPPED_HINT =
   'Check that the service is up, that it uses the scheme in --url (http or https) and the version in --http, and whether it needs a --cert.';
-const VERSION_HINT = 'Give --http a version that the service supports.';
+const VERSION_HINT =
+  'Give --http a version that the service supports. For gRPC, check the port, and use grpcs:// for TLS.';
 const CREDENTIALS_HINT = "Check the credentials, in target.auth or as in --header 'Authorization: Bearer ...'.";
 const TLS_HINT =
   'Check the scheme in --url. --ca adds a private CA, --cert and --key add a client certificate, and --insecure accepts any server.';
@@ -72,6 +73,11 @@ const SETUP_HINTS = new Map<FailureKind, string>([
   ['http 403', CREDENTIALS_HINT],
   ['http 404', 'Check the path in --url, and that the service knows the users of --db or --population.'],
   ['http 405', 'Check --method.'],
+  ['not grpc', 'Check that the port in --url is the one for gRPC.'],
+  ['grpc UNAUTHENTICATED', CREDENTIALS_HINT],
+  ['grpc PERMISSION_DENIED', CREDENTIALS_HINT],
+  ['grpc UNIMPLEMENTED', 'Check the service and the method in --url.'],
+  ['grpc NOT_FOUND', 'Check the model, and that the service knows the users of --db or --population.'],
   [
     'unasked 100 continue',
     'The HTTP/1.1 client cannot read past a "100 Continue" that it did not ask for. Turn it off in the service, or use --http 2.',

@@ -37,6 +37,7 @@ export interface HttpResponse {
   readonly error?: FailureKind;
   /** It is zero if no response arrived. */
   readonly status: number;
+  /** Over HTTP/2, they include the trailers. */
   readonly headers: ResponseHeaders;
   /**
    * The raw body. It is kept only if it was asked for, the status is not 2xx, or a reader streams it. If `bytes` is
@@ -141,6 +142,10 @@ export class Exchange implements ResponseListener, HttpResponse, ActiveExchange 
     if (this.bytes < this.holdBytes) this.chunks.push(chunk);
     this.bytes += chunk.length;
     this.feed?.(chunk);
+  }
+
+  onTrailers(trailers: ResponseHeaders): void {
+    this.headers = { ...this.headers, ...trailers };
   }
 
   onEnd(): void {

@@ -199,6 +199,7 @@ class Http2Pool {
           pending.listener?.onData(chunk);
         });
       })
+      .on('trailers', (trailers) => pending.listener?.onTrailers(trailers))
       .on('error', (error) => {
         failure = kindOf(error);
       })

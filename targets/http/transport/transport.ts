@@ -21,6 +21,7 @@ export interface ResponseListener {
   /** It is called a second time if the transport lost the response and sent the request again. */
   onHeaders(status: number, headers: ResponseHeaders): void;
   onData(chunk: Uint8Array): void;
+  onTrailers(trailers: ResponseHeaders): void;
   onEnd(): void;
   onError(kind: FailureKind): void;
 }

@@ -1,0 +1,95 @@
+import protobuf from 'protobufjs';
+import { badInput, messageOf as textOfError } from '../../base/errors.js';
+import { exactJson, fieldsOf, jsonText } from '../../base/json.js';
+import type { FailureKind } from '../../schemas/failures.js';
+import type { RequestSpec } from '../../schemas/target.js';
+import type { HttpResponse } from '../http/transport/exchange.js';
+import { callFailure, framed, onlyMessage } from './framing.js';
+import { messageOf } from './from-json.js';
+import { OIP_PROTO, oipRequest, oipResponse } from './oip.js';
+import { type CallServer, parseProto, readProtoFiles, reflect } from './schema.js';
+import { jsonOf, NotANumber } from './to-json.js';
+
+/** Translates the JSON of one unary method to messages and back. No latency includes the translation. */
+export interface GrpcMethod {
+  /** Throws if the body does not fit the method's request. */
+  encode(body: string): Uint8Array;
+  /** Returns the response as an HTTP service would have given it. `body` is the request's JSON. */
+  decode(response: HttpResponse, body: string): HttpResponse;
+}
+
+export interface MethodSource {
+  path: string;
+  /** How errors name the call. */
+  label: string;
+  spec: RequestSpec & { proto?: string[] };
+  call: CallServer;
+}
+
+function resolveFields(type: protobuf.Type | null, seen = new Set<protobuf.Type>()): void {
+  if (!type || seen.has(type)) return;
+  seen.add(type);
+  for (const field of type.fieldsArray)
+    if (field.resolve() && field.resolvedType instanceof protobuf.Type) resolveFields(field.resolvedType, seen);
+}
+
+function typesOf(root: protobuf.Root, serviceName: string, name: string): [protobuf.Type, protobuf.Type] {
+  const service = root.lookup(serviceName, protobuf.Service);
+  if (!(service instanceof protobuf.Service) || service.fullName !== `.${serviceName}`)
+    throw badInput(`There is no gRPC service ${serviceName}.`, 'Write its name with its package, as in shop.Ranker.');
+  const method = service.methodsArray.find((one) => one.name === name);
+  if (!method)
+    throw badInput(`${serviceName} has no method ${name}.`, `It has ${Object.keys(service.methods).join(', ')}.`);
+  if (method.requestStream || method.responseStream)
+    throw badInput(`${name} is a streaming method, and cliffgate makes only unary calls.`, 'Choose another method.');
+  try {
+    const types = [method.requestType, method.responseType].map((type) => service.lookupType(type));
+    for (const type of types) resolveFields(type);
+    return types as [protobuf.Type, protobuf.Type];
+  } catch (error) {
+    throw badInput(
+      `The types of ${name} are not complete: ${textOfError(error)}.`,
+      'Give the missing file with --proto.',
+    );
+  }
+}
+
+function replaced(response: HttpResponse, body: string, text?: string, error?: FailureKind): HttpResponse {
+  const chunks = text === undefined ? response.chunks : [Buffer.from(text)];
+  const { status, headers, bytes, latencyMs, firstByteMs, rateLimitedCount, retries } = response;
+  const figures = { status, headers, bytes, latencyMs, firstByteMs, rateLimitedCount, retries };
+  return { ...figures, sent: { ...response.sent, body }, chunks, error: error ?? response.error };
+}
+
+export async function loadMethod({ path, label, spec, call }: MethodSource): Promise<GrpcMethod> {
+  const [, service = '', name = ''] = path.split('/');
+  const isOip = spec.protocol === 'oip';
+  const described = (): Promise<protobuf.Root> =>
+    spec.proto ? readProtoFiles(spec.proto) : reflect(call, service, label);
+  const [requestType, responseType] = typesOf(isOip ? parseProto(OIP_PROTO) : await described(), service, name);
+  return {
+    encode(body) {
+      const json = isOip ? oipRequest(fieldsOf(exactJson(body)), spec.model) : exactJson(body);
+      return framed(requestType.encode(messageOf(requestType, json, 'body')).finish());
+    },
+
+    decode(response, body) {
+      if (response.error !== undefined || response.status !== 200) return replaced(response, body);
+      const failure = callFailure(response);
+      if (failure) return replaced(response, body, failure.message, failure.error);
+      const isWhole = response.chunks.reduce((sum, { length }) => sum + length, 0) === response.bytes;
+      if (!isWhole) return replaced(response, body);
+      try {
+        const json = jsonOf(responseType, fieldsOf(responseType.decode(onlyMessage(response))));
+        return replaced(response, body, jsonText(isOip ? oipResponse(fieldsOf(json)) : json));
+      } catch (error) {
+        return replaced(
+          response,
+          body,
+          `${textOfError(error)}.`,
+          error instanceof NotANumber ? 'not a number' : 'malformed reply',
+        );
+      }
+    },
+  };
+}
