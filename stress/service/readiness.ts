@@ -70,7 +70,8 @@ export class Readiness {
       if (!(await acceptsConnections(address))) return `${addressText(address)} accepts no connections`;
     if (!this.request) return undefined;
     const target = openTarget({ target: this.request, db: '', seed: 0 });
-    const context = probeContext({ nextWarmUpUser: () => NO_USER, signal });
+    // Only the status counts. MLflow, for one, labels an empty line as JSON.
+    const context = { ...probeContext({ nextWarmUpUser: () => NO_USER, signal }), shouldReadFeatures: () => false };
     try {
       await target.capabilities.files?.load();
       await target.open(context);

@@ -17,7 +17,8 @@ install() {
   echo "$*" >"$folder/packages.txt"
 }
 
-install feast feast=0.59 pyarrow
+# Feast 0.59 cannot serve with protobuf 7.
+install feast feast=0.59 'protobuf<7' pyarrow
 # MLflow 3.10 cannot serve with Starlette 1.
 install mlflow python=3.12 mlflow=3.10 starlette=0.52.1
 install llama 'llama.cpp=*=cpu*' gguf

@@ -69,7 +69,7 @@ test('a healthy Feast server is approved, and a stale one and an emptied one are
   for (const file of ['online.db', 'registry.db']) rmSync(join(cwd, file));
   shell('feast apply');
   const emptied = await cliffgate(...short);
-  expect([emptied.code, kindsOf(emptied)]).toEqual([1, ['feature null']]);
+  expect([emptied.code, kindsOf(emptied)]).toEqual([1, ['feature NOT_FOUND']]);
 }, 480_000);
 
 test('the MLflow model that reads the history shows its cliff', async () => {

@@ -156,3 +156,9 @@ test.each([
     stderr: expect.stringMatching(message),
   });
 });
+
+test('a service is ready when --ready answers 2xx, whatever the body holds', async () => {
+  const { origin } = await plant(({ url, reply }) => (url === '/ping' ? reply(200, '\n') : 200));
+  const { phases } = await stress({ target: { url: origin, ready: '/ping', waitMs: 3000 }, requests: 2 });
+  expect(phases[0].succeeded).toBe(2);
+});
