@@ -151,3 +151,12 @@ test('--once shows both messages as JSON', async () => {
   const { code, stdout } = await run(['stress', '--once', '--url', url, ...flags]);
   expect([code, stdout]).toEqual([0, expect.stringMatching(/"user_id": ?"u0-5"[\s\S]*"page": ?"CART"/)]);
 });
+
+test('--against blocks a candidate whose calls fail', async () => {
+  const current = await plantGrpc();
+  const failure = { code: grpc.status.INTERNAL, details: 'broken' };
+  const candidate = await plantGrpc((request, number) => (number % 2 === 0 ? request : Promise.reject(failure)));
+  const options = { against: { url: current.url, body: BODY }, requests: 200, concurrency: 2 };
+  const { verdict, against } = await load({ url: candidate.url }, options);
+  expect([verdict, against.phases[0].succeeded]).toEqual(['blocked', 200]);
+});
