@@ -50,11 +50,19 @@ export async function* streamParquet(path: string): AsyncIterable<JsonObject[]> 
     ZSTD: (bytes: Uint8Array, length: number) => decompress(bytes, new Uint8Array(length)),
   };
   const parsers = { dateFromDays: (days: number) => new Date(days * DAY_MS).toISOString().slice(0, 10) };
+  const decimals = metadata.schema.flatMap(({ name, converted_type }) => (converted_type === 'DECIMAL' ? name : []));
   let rowStart = 0;
   for (const group of metadata.row_groups) {
     const rowEnd = rowStart + Number(group.num_rows);
-    const options = { file, metadata, compressors, parsers, rowStart, rowEnd };
-    yield (await parquetReadObjects(options).catch(unreadable)).map((record) => fieldsOf(asJson(record)));
+    const options = { file, metadata, compressors, parsers, utf8: false, rowStart, rowEnd };
+    const records = await parquetReadObjects(options).catch(unreadable);
+    const rounded = decimals.find((name) => records.some((record) => Math.abs(record[name]) > Number.MAX_SAFE_INTEGER));
+    if (rounded !== undefined)
+      throw badInput(
+        `The decimal column ${rounded} of ${path} has numbers that are too large to be read exactly.`,
+        'Write it as a 64-bit integer or as text.',
+      );
+    yield records.map((record) => fieldsOf(asJson(record)));
     rowStart = rowEnd;
   }
 }

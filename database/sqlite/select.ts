@@ -25,6 +25,7 @@ function declaredColumn({ name, type: declared }: Sqlite.ColumnDefinition): Resu
 function kindSql(column: string): string {
   return `case when typeof(${column}) <> 'text' then nullif(typeof(${column}), 'null')
     when ${column} not glob '[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]*' or julianday(${column}) is null then 'text'
+    when substr(${column}, 9, 2) > '28' and date(substr(${column}, 1, 10), '+0 days') <> substr(${column}, 1, 10) then 'text'
     when length(${column}) = 10 then 'date' else 'time' end`;
 }
 

@@ -43,13 +43,23 @@ function one({ type, resolvedType }: protobuf.FieldBase, value: unknown, path: s
     : refuse(path, `one of ${Object.keys(values).join(', ')}`);
 }
 
+function mapKey(type: string, key: string, path: string): unknown {
+  return scalar(type, type === 'bool' && /^(true|false)$/.test(key) ? key === 'true' : key, `a key of ${path}`);
+}
+
 function fieldValue(field: protobuf.Field, value: unknown, path: string): unknown {
   const isEntries = isMapEntry(field.resolvedType);
   if (field.map || isEntries) {
     const entries = isObject(value) ? Object.entries(value) : refuse(path, 'a map');
-    return isEntries
-      ? entries.map(([key, item]) => one(field, { key, value: item }, `${path}.${key}`))
-      : Object.fromEntries(entries.map(([key, item]) => [key, one(field, item, `${path}.${key}`)]));
+    if (field instanceof protobuf.MapField) {
+      // protobufjs writes a key by its truth, and only empty text is false.
+      const keyText = (key: string): string => `${mapKey(field.keyType, key, path)}`;
+      const written = (key: string): string =>
+        field.keyType === 'bool' && keyText(key) === 'false' ? '' : keyText(key);
+      return Object.fromEntries(entries.map(([key, item]) => [written(key), one(field, item, `${path}.${key}`)]));
+    }
+    const keyType = fieldAt(field.resolvedType as protobuf.Type, 1).type;
+    return entries.map(([key, item]) => one(field, { key: mapKey(keyType, key, path), value: item }, `${path}.${key}`));
   }
   if (!field.repeated) return one(field, value, path);
   return Array.isArray(value) ? value.map((item) => one(field, item, `${path}[]`)) : refuse(path, 'a list');
@@ -80,6 +90,8 @@ export function messageOf(type: protobuf.Type, value: unknown, path: string): Js
       throw badInput(`${type.name} has no field ${name}${suggestion(name, names)}.`, `It has ${names.join(', ')}.`);
     }
     const isAbsent = item === undefined || (item === null && field.resolvedType?.name !== 'Value');
+    const rival = field.partOf?.oneof.find((other) => Object.hasOwn(message, other));
+    if (!isAbsent && rival) refuse(path, `given only one of ${rival} and ${name}`);
     if (!isAbsent) message[field.name] = fieldValue(field, item, `${path}.${name}`);
   }
   return message;

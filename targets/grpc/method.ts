@@ -80,7 +80,9 @@ export async function loadMethod({ path, label, spec, call }: MethodSource): Pro
       const isWhole = response.chunks.reduce((sum, { length }) => sum + length, 0) === response.bytes;
       if (!isWhole) return replaced(response, body);
       try {
-        const json = jsonOf(responseType, fieldsOf(responseType.decode(onlyMessage(response))));
+        const message = onlyMessage(response);
+        // Default values would make an empty message look like an answer.
+        const json = message.length === 0 ? {} : jsonOf(responseType, fieldsOf(responseType.decode(message)));
         return replaced(response, body, jsonText(isOip ? oipResponse(fieldsOf(json)) : json));
       } catch (error) {
         return replaced(

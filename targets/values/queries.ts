@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { entryOf } from '../../base/arrays.js';
 import { builtFile } from '../../base/built-file.js';
 import { badInput, CliffgateError } from '../../base/errors.js';
 import { exactJson } from '../../base/json.js';
@@ -17,9 +18,17 @@ const ENTRY_CHARACTERS = 100;
 const MAX_QUEUE_MS = 2000;
 const TIMEOUT_MS = 60_000;
 
+/** An aggregate over no rows gives these, as a count, a sum or a JSON list. */
+function isBlank(value: unknown): boolean {
+  if (value instanceof Object) return Object.values(value).every(isBlank);
+  return !value || value === '[]' || value === '{}';
+}
+
 /** Runs the queries of `target.values` for one user at a time. */
 export class ValueQueries {
   private readonly cache = new LRUCache<string, { value: unknown }>({ maxSize: CACHE_CHARACTERS });
+  /** Requests that need the same value at the same time share one query. */
+  private readonly running = new Map<string, Promise<unknown>>();
   private readonly withoutData: Set<string>;
   private threads: ThreadPool<ValueTask | null, ValueOutcome> | undefined;
 
@@ -58,12 +67,18 @@ export class ValueQueries {
     const key = query.query.values.includes(null) ? `${query.name} ${id}` : query.name;
     const cached = this.cache.get(key);
     if (cached) return cached.value;
+    const fetch = (): Promise<unknown> =>
+      this.fetch(key, query, { id, isTextId }, isProbe).finally(() => this.running.delete(key));
+    return entryOf(this.running, key, fetch);
+  }
+
+  private async fetch(key: string, query: ValueQuery, user: ValueTask['user'], isProbe: boolean): Promise<unknown> {
     const startBy = isProbe ? undefined : Date.now() + MAX_QUEUE_MS;
-    const outcome = await this.run({ ...query, user: { id, isTextId }, startBy, timeoutMs: TIMEOUT_MS });
+    const outcome = await this.run({ ...query, user, startBy, timeoutMs: TIMEOUT_MS });
     if ('isLate' in outcome) throw new ValuesTooSlow();
     if ('kind' in outcome) throw new CliffgateError(outcome.kind, outcome.message, outcome.hint);
-    if (outcome.hasData) this.withoutData.delete(query.name);
     const value = exactJson(outcome.json);
+    if (!isBlank(value)) this.withoutData.delete(query.name);
     this.cache.set(key, { value }, { size: outcome.json.length + ENTRY_CHARACTERS });
     return value;
   }

@@ -26,8 +26,7 @@ export interface ValueTask extends ValueQuery {
 }
 
 /** A failure is returned as data, because a thrown error loses its kind and hint when it passes between threads. */
-export type ValueOutcome =
-  { json: string; hasData: boolean } | { isLate: true } | Pick<CliffgateError, 'kind' | 'message' | 'hint'>;
+export type ValueOutcome = { json: string } | { isLate: true } | Pick<CliffgateError, 'kind' | 'message' | 'hint'>;
 
 let reader: Promise<RowReader> | undefined;
 
@@ -48,20 +47,18 @@ async function read(rowReader: RowReader, task: ValueTask): Promise<ValueOutcome
   const isList = as === 'list' || as === 'rows';
   const parts: string[] = [];
   let characters = 0;
-  let hasData = false;
   for await (const { columns, rows } of rowReader.select(query, { user, timeoutMs, subject: `values.${name}` })) {
     requireColumns(task, columns);
     const encode = (row: unknown[]): string =>
       as === 'row' || as === 'rows' ? rowJson(columns, row) : cellJson(columns[0] as ResultColumn, row[0]);
     const part = (isList ? rows : rows.slice(0, 1)).map(encode).join();
     if (rows.length > 0) parts.push(part);
-    hasData ||= rows.some((row) => row.some((cell) => cell !== null));
     characters += part.length;
     if (characters > MAX_TEXT_CHARACTERS)
       throw tooLarge(`values.${name}`, MAX_TEXT_CHARACTERS, 'characters', 'Check its conditions, or add a LIMIT.');
     if (!isList) break;
   }
-  return { json: isList ? `[${parts.join()}]` : (parts[0] ?? 'null'), hasData };
+  return { json: isList ? `[${parts.join()}]` : (parts[0] ?? 'null') };
 }
 
 /** Without a task, the thread only connects. */
@@ -70,7 +67,7 @@ export default async function run(task: ValueTask | null): Promise<ValueOutcome>
   try {
     reader ??= locate(workerData).then((database) => database.openRowReader());
     const rowReader = await reader;
-    return task ? await read(rowReader, task) : { json: 'null', hasData: false };
+    return task ? await read(rowReader, task) : { json: 'null' };
   } catch (error) {
     if (error instanceof CliffgateError) return { kind: error.kind, message: error.message, hint: error.hint };
     return { kind: 'unavailable', message: `A value cannot be read: ${messageOf(error)}.`, hint: 'Check --db.' };

@@ -112,7 +112,7 @@ test("the type of a SQLite expression fits all its values, and not only the firs
   const { db, sql } = await sqlite.fresh();
   await sql('create table t (a)');
   const query = `with recursive n(i) as (select 1 union all select i + 1 from n where i < 6000)
-    select iif(i < 6000, i, 0.5) as late, iif(i < 6000, '2026-01-01', 'never') as words, current_timestamp as now from n`;
+    select iif(i < 6000, i, 0.5) as late, iif(i < 6000, '2026-01-01', '2026-02-30') as words, current_timestamp as now from n`;
   expect(await parquetTypes(await exported({ db, query }, 'parquet'))).toEqual(['DOUBLE', 'UTF8', 'MICROS UTC']);
 });
 
@@ -139,4 +139,11 @@ test('a Parquet file that was cut short is refused', async () => {
   const path = await exported({ db, table: 't' }, 'parquet');
   writeFileSync(path, readFileSync(path).subarray(0, -9));
   await expect(readRows(path, [])).rejects.toMatchObject(refusal(/Cannot read the Parquet file/));
+});
+
+test('bytes are read from Parquet as Base64, and a decimal that would be rounded is refused', async () => {
+  const { db } = await postgres.fresh();
+  const read = async (query) => (await readRows(await exported({ db, query }, 'parquet'), [])).rows;
+  expect(await read("select decode('00fffe', 'hex') as a")).toEqual([{ a: 'AP/+' }]);
+  await expect(read(`select ${BIG}::numeric(38, 0) as id`)).rejects.toMatchObject(refusal(/too large/));
 });

@@ -20,7 +20,7 @@ const FILES = {
     enum Page { HOME = 0; CART = 1; }
     message Message {
       string user_id = 1; int64 events = 2; repeated common.Item items = 3; map<string, double> weights = 4;
-      Page page = 5; google.protobuf.Timestamp at = 6; google.protobuf.Struct extra = 7;
+      Page page = 5; google.protobuf.Timestamp at = 6; google.protobuf.Struct extra = 7; map<bool, int32> flags = 8;
     }`,
   'inference.proto': `syntax = "proto3";
     package inference;

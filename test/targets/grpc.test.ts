@@ -49,6 +49,7 @@ describe.each(['reflection', 'proto'])('with the method described by %s', (sourc
     [{ body: { usr_id: 'a' } }, /Message has no field usr_id/],
     [{ body: { events: '{{user.id}}' } }, /body\.events must be a whole number/],
     [{ body: { items: [{ item_id: -1 }] } }, /fits uint64/],
+    [{ body: { flags: { yes: 1 } } }, /a key of body.flags must be true or false/],
     [{ body: { page: 'BASKET' } }, /one of HOME, CART/],
     [{ path: 'shop.Ranker/Rnak' }, /no method Rnak/],
     [{ path: 'shop.Ranker/Watch' }, /streaming method/],
@@ -72,7 +73,7 @@ test.each([
   ['grpc UNAVAILABLE', () => Promise.reject({ code: grpc.status.UNAVAILABLE, details: 'draining' })],
   ['timeout', () => wait(1500)],
   ['not a number', () => ({ items: [{ score: Number.NaN }] })],
-  ['null at', () => ({})],
+  ['null at', () => ({ user_id: 'a' })],
 ])('a call fails as "%s"', async (kind, fail) => {
   const { url } = await plantGrpc((request, number) => (number === 0 ? request : fail()));
   const { phases } = await load({ url, timeoutMs: 1000, expect: { notNull: ['at'] } });
@@ -159,4 +160,12 @@ test('--against blocks a candidate whose calls fail', async () => {
   const options = { against: { url: current.url, body: BODY }, requests: 200, concurrency: 2 };
   const { verdict, against } = await load({ url: candidate.url }, options);
   expect([verdict, against.phases[0].succeeded]).toEqual(['blocked', 200]);
+});
+
+test('an empty message has no fields, and every broken message is counted', async () => {
+  const empty = await plantGrpc(() => ({}));
+  expect((await load({ url: empty.url, expect: { present: ['events'] } })).phases[0].failed).toBe(4);
+  const broken = await plantGrpc(() => ({ items: [{ score: Number.NaN }] }));
+  const { phases } = await load({ url: broken.url }, { requests: 300, concurrency: 1 });
+  expect(phases[0].errors).toEqual({ 'not a number': 300 });
 });

@@ -27,7 +27,7 @@ describe.each(engines)('on $name', (engine) => {
   test.each([1, 2])("the docs' config sends each user's own rows, from %i thread(s)", async (threads) => {
     const { db, sql } = await dataset(engine);
     const { url, ...target } = await configuredTarget(blockWith('requests', 'as: list'), {});
-    const { bodies, phases } = await bodiesOf(db, target, { threads });
+    const { bodies, phases } = await bodiesOf(db, target, { threads, concurrency: 2 });
     const events = await sql('select user_id, item_id, amount from events order by event_id');
     expect(phases[0].succeeded).toBe(40);
     expect(Math.max(...bodies.map(({ items }) => items.length))).toBe(6000);
@@ -68,6 +68,7 @@ describe.each(engines)('on $name', (engine) => {
     [{ query: 'select 1 as spend', as: 'row' }, '{{a.spent}}', /names no column/],
     [{ query: 'delete from users', as: 'row' }, '{{a}}', /values\.a\.query is not a SELECT/],
     [{ query: 'select item_id from events where item_id = :user_id', as: 'list' }, '{{a}}', /no data for any user/],
+    [{ query: 'select count(*) as n from events where item_id = :user_id', as: 'row' }, '{{a}}', /no data for any/],
     [{ references: { table: 'item' } }, '{{a}}', /"item", which the database lacks/],
     [{ references: { table: 'users' }, count: 301 }, '{{a}}', /needs 301 keys/],
   ])('%j is refused', async (a, placeholder, message) => {

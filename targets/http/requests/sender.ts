@@ -56,6 +56,8 @@ export function senderOf(
   const method = grpcPath ? 'gRPC' : request.method;
   const label = `${method} ${url}`;
   let grpc: GrpcMethod | undefined;
+  /** After one broken message, every message is read, so that the error rate counts all of them and not only a sample. */
+  let hasBrokenMessage = false;
   let options: ExchangeOptions | undefined;
   caller.client.requireSupported(request.origin, request.headers);
 
@@ -75,7 +77,12 @@ export function senderOf(
     const json = `${call.httpRequest.body}`;
     try {
       const httpRequest = { ...call.httpRequest, body: encode(json) };
-      return { ...call, httpRequest, decode: (response) => decode(response, json) };
+      const decodeAndNote = (response: HttpResponse): HttpResponse => {
+        const decoded = decode(response, json);
+        hasBrokenMessage ||= decoded.error === 'not a number' || decoded.error === 'malformed reply';
+        return decoded;
+      };
+      return { ...call, httpRequest, keepsBody: call.keepsBody || hasBrokenMessage, decode: decodeAndNote };
     } catch (error) {
       if (error instanceof CliffgateError) return error;
       throw error;
