@@ -111,12 +111,13 @@ export function judgeTail(
 ): JudgedCheck {
   if (byBlocks.samples === 0) return byBlocks;
   const check = judgeEstimate(comparison, rules, estimate, byBlocks.samples, LARGE.tail);
-  const { observed, low } = estimate.ratio;
+  const { observed, low, high } = estimate.ratio;
   const isOver = observed > (check.limit ?? 0);
   if (check.outcome === 'fail') return check;
   if (byBlocks.outcome === 'fail' && isOver && low > 1) return withReasons({ ...check, outcome: 'fail' });
   if (byBlocks.outcome === 'fail' && isOver) return inconclusive(check, { code: 'regression-near-tolerance' });
-  const isOnlyNoise = check.outcome === 'inconclusive' && byBlocks.outcome === 'pass' && low <= 1;
+  const isSmall = low <= 1 || high <= LARGE.median * (check.limit ?? 0);
+  const isOnlyNoise = check.outcome === 'inconclusive' && byBlocks.outcome === 'pass' && isSmall;
   return isOnlyNoise
     ? withReasons({ ...check, outcome: 'pass' }, { code: 'no-regression-shown', isDoubtful: isOver })
     : check;

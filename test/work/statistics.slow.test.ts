@@ -32,17 +32,6 @@ test("a job's statements, a health check with the route's own statement, and our
   expect(diagnoses).toEqual([]);
 });
 
-test("the queries of target.values are not counted as the service's work", async () => {
-  const service = await postgres.serve();
-  const values = { history: { query: 'select item_id from events where user_id = :user_id', as: 'list' } };
-  const target = { url: service.urlOf('lookup'), values, body: { history: '{{history}}' } };
-  const { work } = await service.sweep('lookup', { target });
-  expect(work).toMatchObject({
-    max: { queries: 1, rows: 1 },
-    statements: [{ text: expect.stringContaining('users') }],
-  });
-});
-
 test('a commit after the response and session commands do not change the counts', async () => {
   const service = await postgres.serve({
     async route(_, id, { pool }) {
@@ -148,4 +137,15 @@ test('a check on work that cannot be measured is inconclusive, and names the cur
     ]);
     expect(warningsOf(result).includes('database-untouched')).toBe(route === 'memory');
   }
+});
+
+test("the queries of target.values are not counted as the service's work", async () => {
+  const service = await postgres.serve();
+  const values = { history: { query: 'select item_id from events where user_id = :user_id', as: 'list' } };
+  const target = { url: service.urlOf('lookup'), values, body: { history: '{{history}}' } };
+  const { work } = await service.sweep('lookup', { target });
+  expect(work).toMatchObject({
+    max: { queries: 1, rows: 1 },
+    statements: [{ text: expect.stringContaining('users') }],
+  });
 });
