@@ -32,6 +32,11 @@ export function replaceOutsideStrings(text: string, token: RegExp, replace: (fou
   return text.replace(stringOrToken, (found) => (found.startsWith('"') ? found : replace(found)));
 }
 
+/** Returns an integer as a number, or as a bigint if a number would round it. */
+export function exactInteger(digits: string | bigint): number | bigint {
+  return Number.isSafeInteger(Number(digits)) ? Number(digits) : BigInt(digits);
+}
+
 /** Marks a string that stands in for a bigint. The random part keeps real strings from being mistaken for one. */
 const BIGINT_MARK = `whole-${Math.random().toString(36).slice(2)}:`;
 

@@ -1,7 +1,7 @@
 import { open, stat } from 'node:fs/promises';
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import { badInput, messageOf } from '../base/errors.js';
-import { fieldsOf, type JsonObject, jsonText } from '../base/json.js';
+import { exactInteger, fieldsOf, type JsonObject, jsonText } from '../base/json.js';
 import { DAY_MS } from '../base/quantities.js';
 import type { TableRow } from './table.js';
 
@@ -20,7 +20,7 @@ export async function isParquet(path: string): Promise<boolean> {
 
 /** Times become ISO text, bytes become Base64, and NaN becomes null. An integer is a bigint only if it must be. */
 function asJson(value: unknown): unknown {
-  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+  if (typeof value === 'bigint') return exactInteger(value);
   if (typeof value === 'number') return Number.isFinite(value) ? value : null;
   if (!(value instanceof Object)) return value ?? null;
   if (value instanceof Date) return value.toJSON();

@@ -1,10 +1,12 @@
 import pg from 'pg';
 import { badInput } from '../../base/errors.js';
+import { exactInteger } from '../../base/json.js';
 import type { CellType, ResultColumn } from '../../schemas/cells.js';
 import { BATCH_ROWS, type RowReader } from '../engine.js';
 import { clientConfig, connect, NO_TRANSACTION_TIMEOUT, textFormatSettings } from './connect.js';
 import { isLost, translateError } from './errors.js';
 import { OWN_ALIAS } from './statistics.js';
+import { numericDigits } from './types.js';
 
 /** Every other type is read as its text. */
 const TYPES = new Map<string, CellType>(
@@ -31,7 +33,7 @@ const AS_TEXT = { getTypeParser: () => String };
 const PARSERS: Partial<Record<CellType, (text: string) => unknown>> = {
   boolean: (text) => text === 't',
   int32: Number,
-  int64: (text) => (Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text)),
+  int64: exactInteger,
   float32: Number,
   float64: Number,
   bytes: (text) => Buffer.from(text.slice(2), 'hex'),
@@ -55,8 +57,7 @@ function columnOf({ name, dataTypeModifier }: pg.FieldDef, row: TypeRow | undefi
   if (row && !row.isArray && VECTOR_TYPES.includes(row.name)) return { name, type: 'float32', isList: true };
   const column = { name, type: TYPES.get(row?.name ?? '') ?? 'text', isList: row?.isArray };
   if (column.type !== 'decimal' || dataTypeModifier < 0) return column;
-  // The scale is an 11-bit signed number. It may be negative, or larger than the precision.
-  const [digits, scale] = [(dataTypeModifier - 4) >> 16, (((dataTypeModifier - 4) & 0x7ff) ^ 1024) - 1024];
+  const [digits, scale] = numericDigits(dataTypeModifier);
   return { ...column, precision: Math.max(digits - Math.min(0, scale), scale), scale: Math.max(0, scale) };
 }
 

@@ -61,6 +61,11 @@ const TYPES: Record<string, TypeDescription> = {
   ...Object.fromEntries(RANGES),
 };
 
+/** Unpacks a numeric's modifier. The scale is an 11-bit signed number, and may be larger than the precision. */
+export function numericDigits(modifier: number): [precision: number, scale: number] {
+  return [(modifier - 4) >> 16, (((modifier - 4) & 0x7ff) ^ 1024) - 1024];
+}
+
 /**
  * Describes the values that a Postgres type can hold. `modifier` is the number in the type's brackets, packed as in
  * pg_attribute.atttypmod, or -1 if there is none.
@@ -72,8 +77,7 @@ export function describeType(name: string, modifier: number): TypeDescription {
     case 'bpchar':
       return { type: 'text', length: given ? modifier - 4 : undefined };
     case 'numeric':
-      // The scale is an 11-bit signed number.
-      return given ? describeDecimal((modifier - 4) >> 16, (((modifier - 4) & 0x7ff) ^ 1024) - 1024) : { type: 'real' };
+      return given ? describeDecimal(...numericDigits(modifier)) : { type: 'real' };
     case 'timestamp':
     case 'timestamptz':
       return { type: 'timestamp', step: given && modifier < 3 ? 10 ** (3 - modifier) : 1 };

@@ -1,5 +1,6 @@
 import type Sqlite from 'better-sqlite3';
 import { badInput, codeOf, messageOf } from '../../base/errors.js';
+import { exactInteger } from '../../base/json.js';
 import type { ResultColumn, RowBatch } from '../../schemas/cells.js';
 import { BATCH_ROWS, type RowReader } from '../engine.js';
 import { connectToRead } from './connect.js';
@@ -81,8 +82,7 @@ function* batchesOf(statement: Statement, values: unknown[], columns: ResultColu
   for (const row of statement.iterate(...values)) {
     for (const [index, convert] of converters.entries()) {
       const cell = row[index];
-      const isSmall = typeof cell === 'bigint' && Number.isSafeInteger(Number(cell));
-      if (cell !== null) row[index] = convert(isSmall ? Number(cell) : cell);
+      if (cell !== null) row[index] = convert(typeof cell === 'bigint' ? exactInteger(cell) : cell);
     }
     if (rows.push(row) < BATCH_ROWS) continue;
     yield { columns, rows };

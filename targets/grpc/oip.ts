@@ -1,6 +1,6 @@
 import { badInput } from '../../base/errors.js';
-import { fieldsOf, itemsOf, type JsonObject } from '../../base/json.js';
-import { exactInteger, finite } from './to-json.js';
+import { exactInteger, fieldsOf, itemsOf, type JsonObject } from '../../base/json.js';
+import { finite } from './to-json.js';
 
 // The Open Inference Protocol has the same content over gRPC as over HTTP. This file translates between the two forms.
 

@@ -1,5 +1,5 @@
 import protobuf from 'protobufjs';
-import { fieldsOf, itemsOf, type JsonObject } from '../../base/json.js';
+import { exactInteger, fieldsOf, itemsOf, type JsonObject } from '../../base/json.js';
 import { fieldAt, isMapEntry, isStandard, WRAPPER } from './types.js';
 
 // Turns a message into JSON. A 64-bit integer is an exact number, and a field that was not sent has its default value.
@@ -10,10 +10,6 @@ export class NotANumber extends Error {}
 export function finite(value: number): number {
   if (Number.isFinite(value)) return value;
   throw new NotANumber(`The response holds ${value}`);
-}
-
-export function exactInteger(digits: string | bigint): number | bigint {
-  return Number.isSafeInteger(Number(digits)) ? Number(digits) : BigInt(digits);
 }
 
 function one({ type, resolvedType }: protobuf.FieldBase, value: unknown): unknown {
