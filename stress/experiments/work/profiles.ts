@@ -32,6 +32,8 @@ export type RequestBand = Band & WorkCounts & { latencyMs: number; bytes: number
 export interface RequestProfile {
   request?: string;
   bands: RequestBand[];
+  /** How much the time outside the database varies among light users' requests, which all do about the same work. */
+  noiseMs: number;
 }
 
 /** Services choose their own Server-Timing names. These are the usual ones for time spent in the database. */
@@ -94,12 +96,26 @@ function reportedDatabaseMs({ timingMs = {} }: RequestWork): number[] {
   return parts.length > 0 ? [sumOf(parts, ([, ms]) => ms)] : [];
 }
 
+/** Returns the 90th percentile less the median, over the lighter half of the requests. */
+function noiseOf(requests: RequestWork[]): number {
+  const lighter = requests.toSorted((a, b) => a.user.events - b.user.events).slice(0, Math.ceil(requests.length / 2));
+  const outsideMs = lighter
+    .map(
+      (one) =>
+        one.latencyMs - (one.statements ? totalOf(one.statements.values()).timeMs : (reportedDatabaseMs(one)[0] ?? 0)),
+    )
+    .filter((ms) => !Number.isNaN(ms))
+    .sort((a, b) => a - b);
+  return (outsideMs[Math.floor(0.9 * (outsideMs.length - 1))] ?? 0) - (middleOf(outsideMs) || 0);
+}
+
 /** Without statements, the database's time is what the service reports in its Server-Timing header. */
 export function requestProfilesOf(all: RequestWork[], population: Population): RequestProfile[] {
   const hasStatements = all.some(({ statements }) => statements);
   const measured = all.filter((one) => isTelling(one) && (!hasStatements || one.statements));
   return [...groupBy(measured, ({ request }) => request)].map(([request, requests]) => ({
     request,
+    noiseMs: noiseOf(requests),
     bands: bandsOf(requests, population).map(([band, members]) => ({
       ...band,
       ...mediansOf(members.flatMap(({ statements }) => (statements ? totalOf(statements.values()) : []))),

@@ -42,6 +42,8 @@ export class WindowRecorder {
   readonly windows: Window[] = [];
   /** The time spent reading the statistics. */
   readingMs = 0;
+  /** Once the server has evicted entries, each text is read at once, before its entry is evicted too. */
+  private hasLostEntries = false;
   private readAt = Number.NEGATIVE_INFINITY;
   private transactions: StatisticsChange['transactions'] = [];
   private open: OpenWindow = { startedAt: 0, entries: new Map(), isComplete: true };
@@ -64,7 +66,7 @@ export class WindowRecorder {
 
   /** Starts a window. Whatever the database has done since the last window is dropped. `isStale` says that another service may just have used the database. */
   async begin(isStale = false): Promise<void> {
-    if (this.unknownIds.size >= TEXTS_PER_READ) await this.resolve();
+    if (this.hasLostEntries || this.unknownIds.size >= TEXTS_PER_READ) await this.resolve();
     if (isStale || this.clock.now() - this.readAt > FRESH_MS) await this.read();
     const { lingering } = this;
     if (lingering.loops.length > 0) lingering.loops = await this.stillRunning(lingering.loops, lingering.quietMs);
@@ -130,6 +132,7 @@ export class WindowRecorder {
     const { entries, isComplete, transactions } = await this.timed(() => this.statistics.read());
     this.readAt = this.clock.now();
     this.transactions = transactions;
+    this.hasLostEntries ||= !isComplete;
     for (const [id, counts] of entries) addWork(this.open.entries, id, counts);
     const lingering = this.stillOpen(this.lingering.transactions);
     this.open.isComplete &&= isComplete && lingering.length === this.lingering.transactions.length;
