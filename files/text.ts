@@ -77,6 +77,11 @@ export async function* streamText(path: string, maxCharacters = Number.POSITIVE_
     yield decode();
   } catch (error) {
     if (error instanceof CliffgateError) throw error;
+    if (codeOf(error) === 'EISDIR')
+      throw badInput(
+        `${path} is a folder.`,
+        'Give one file. If the folder holds the parts of a table, join them first.',
+      );
     const cause = codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
     throw badInput(`Cannot read ${path}: ${cause}.`, 'Check the path and the file.');
   }

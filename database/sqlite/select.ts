@@ -24,7 +24,8 @@ function declaredColumn({ name, type: declared }: Sqlite.ColumnDefinition): Resu
 }
 
 function kindSql(column: string): string {
-  return `case when typeof(${column}) <> 'text' then nullif(typeof(${column}), 'null')
+  return `case when typeof(${column}) = 'integer' and ${column} not between ${Number.MIN_SAFE_INTEGER} and ${Number.MAX_SAFE_INTEGER} then 'large'
+    when typeof(${column}) <> 'text' then nullif(typeof(${column}), 'null')
     when ${column} not glob '[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]*' or julianday(${column}) is null then 'text'
     when substr(${column}, 9, 2) > '28' and date(substr(${column}, 1, 10), '+0 days') <> substr(${column}, 1, 10) then 'text'
     when length(${column}) = 10 then 'date' else 'time' end`;
@@ -35,12 +36,12 @@ function exactColumn(column: ResultColumn, declared: string | null, kinds: strin
   const only = (...allowed: string[]): boolean => kinds.every((kind) => allowed.includes(kind));
   const { name, type } = column;
   if (type === 'json' || (type === 'boolean' && only('integer'))) return column;
-  if (type === 'decimal' && only('integer', 'real')) return column;
+  if (type === 'decimal' && only('integer', 'large', 'real')) return column;
   if (type === 'timestamptz' && only('integer', 'date', 'time')) return column;
   const stated = describeType(declared ?? '').type;
   const kindIfEmpty = stated === 'bytes' ? 'blob' : stated;
   if (kinds.length === 0) return exactColumn(column, declared, [kindIfEmpty === 'time' ? 'text' : kindIfEmpty]);
-  if (only('integer') && stated !== 'real') return { name, type: 'int64' };
+  if (only('integer', 'large') && stated !== 'real') return { name, type: 'int64' };
   if (only('integer', 'real')) return { name, type: 'float64' };
   if (only('date')) return { name, type: 'date' };
   if (only('date', 'time')) return { name, type: 'timestamptz' };

@@ -27,9 +27,10 @@ function scalar(type: string, value: unknown, path: string): unknown {
   if (type === 'bytes')
     return /^[\w+/-]*={0,2}$/.test(`${value}`) ? Buffer.from(`${value}`, 'base64') : refuse(path, 'text in Base64');
   if (type !== 'float' && type !== 'double') return integer(type, value, path);
-  return value === '' || typeof value === 'boolean' || Number.isNaN(Number(value))
-    ? refuse(path, 'a number')
-    : Number(value);
+  const number = Number(value);
+  if (value === '' || typeof value === 'boolean' || Number.isNaN(number)) refuse(path, 'a number');
+  const overflows = type === 'float' && Number.isFinite(number) && !Number.isFinite(Math.fround(number));
+  return overflows ? refuse(path, 'a number that fits float') : number;
 }
 
 function one({ type, resolvedType }: protobuf.FieldBase, value: unknown, path: string): unknown {
@@ -75,7 +76,9 @@ function longForm(type: protobuf.Type, value: unknown, path: string): unknown {
   if (type.name !== 'Timestamp' || typeof value !== 'string') return value;
   const seconds = Math.floor(Date.parse(value) / 1000);
   const [, fraction = ''] = /\.(\d{1,9})/.exec(value) ?? [];
-  return Number.isNaN(seconds)
+  // Date.parse accepts a day that its month does not have, and many forms that are not ISO 8601.
+  const day = value.slice(0, 10);
+  return Number.isNaN(seconds) || !new Date(`${day}T00:00:00Z`).toJSON()?.startsWith(day)
     ? refuse(path, 'a time in ISO 8601')
     : withFields(seconds, Number(fraction.padEnd(9, '0')));
 }
@@ -94,5 +97,6 @@ export function messageOf(type: protobuf.Type, value: unknown, path: string): Js
     if (!isAbsent && rival) refuse(path, `given only one of ${rival} and ${name}`);
     if (!isAbsent) message[field.name] = fieldValue(field, item, `${path}.${name}`);
   }
-  return message;
+  const missing = type.fieldsArray.find((field) => field.required && !Object.hasOwn(message, field.name));
+  return missing ? refuse(`${path}.${missing.name}`, 'given, because the field is required') : message;
 }

@@ -81,7 +81,7 @@ export function oipRequest(body: JsonObject, model: string | undefined): JsonObj
   };
 }
 
-function dataOf({ datatype, contents }: JsonObject, raw: unknown): unknown[] {
+function dataOf({ name, datatype, contents }: JsonObject, raw: unknown): unknown[] {
   const [field = '', size = 0, read] = DATATYPES.get(datatype) ?? [];
   if (!read) throw new Error(`An output has the unknown datatype ${datatype}`);
   const bytesOf = (base64: unknown): Buffer => Buffer.from(`${base64}`, 'base64');
@@ -89,8 +89,12 @@ function dataOf({ datatype, contents }: JsonObject, raw: unknown): unknown[] {
     return itemsOf(fieldsOf(contents)[field]).map((one) => (field === 'texts' ? `${bytesOf(one)}` : one));
   const bytes = bytesOf(raw);
   const data: unknown[] = [];
-  for (let at = 0; at < bytes.length; at += size + (field === 'texts' ? bytes.readUInt32LE(at) : 0))
+  for (let at = 0; at < bytes.length; ) {
+    const end = at + size + (field === 'texts' && at + size <= bytes.length ? bytes.readUInt32LE(at) : 0);
+    if (end > bytes.length) throw new Error(`The raw output ${name} ends in the middle of a value`);
     data.push(read(bytes, at));
+    at = end;
+  }
   return data;
 }
 

@@ -64,7 +64,7 @@ async function ask(call: CallServer, question: JsonObject, label: string): Promi
     if (error === 'grpc UNIMPLEMENTED' || error === 'http 404') continue;
     if (error)
       throw (
-        setupError(error, label) ??
+        setupError(error, label, '', true) ??
         new CliffgateError('unavailable', `Server reflection failed: ${error}.`, NO_SCHEMA_HINT)
       );
     const { files } = fieldsOf(REFLECTION.lookupType('Answer').decode(onlyMessage(response)));

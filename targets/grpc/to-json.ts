@@ -36,11 +36,19 @@ function fieldValue(field: protobuf.Field, value: unknown): unknown {
     : items;
 }
 
+/** The fraction has three, six or nine digits. */
+function timeText(seconds: number, nanos: number): string | undefined {
+  const fraction = String(nanos)
+    .padStart(9, '0')
+    .replace(/(000){1,2}$/, '');
+  return new Date(1000 * seconds).toJSON()?.replace('.000', `.${fraction}`);
+}
+
 function shortForm(type: protobuf.Type, json: JsonObject): unknown {
   const at = (id: number): unknown => json[fieldAt(type, id).name];
   if (type.name === 'Value') return at(1) === undefined ? (Object.values(json)[0] ?? null) : null;
   if (type.name === 'Struct' || type.name === 'ListValue' || WRAPPER.test(type.name)) return at(1);
-  return type.name === 'Timestamp' ? new Date(1000 * Number(at(1)) + Number(at(2)) / 1e6).toJSON() : json;
+  return type.name === 'Timestamp' ? timeText(Number(at(1)), Number(at(2))) : json;
 }
 
 export function jsonOf(type: protobuf.Type, message: JsonObject): unknown {

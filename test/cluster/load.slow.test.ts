@@ -10,6 +10,7 @@ import { packTarget } from '../../cluster/load/job-payload.js';
 import { runInProcess, runJson, runJsonInProcess, start, until, words } from '../support/cli.js';
 import { loseWorker, on, preloading, startWorkers } from '../support/cluster.js';
 import { postgres } from '../support/engines.js';
+import { plantGrpc } from '../support/grpc.js';
 import { plant, usersWith, wait } from '../support/planted.js';
 import { folderWith, later, scratchFolder } from '../support/scratch.js';
 
@@ -242,4 +243,11 @@ test('a scenario is sent with its imports and data, and runs only on workers tha
 
   const { code, stderr } = await runInProcess(['stress', '--url', origin, ...cluster(1).flags], { cwd });
   expect([code, stderr, times('/setup')]).toEqual([2, expect.stringContaining('--allow-scenarios'), 3]);
+});
+
+test('workers call a gRPC method from the .proto files that they are sent', async () => {
+  const { url, proto, seen } = await plantGrpc(undefined, { reflection: false });
+  const line = `--requests 40 --proto ${proto} --population ${usersWith(5)} --body {"user_id":"{{user.id}}"}`;
+  const { phases, result } = await cluster(2).stress(url, line);
+  expect([phases.main.succeeded, result.workers.length, seen.at(-1).request.user_id]).toEqual([40, 2, 'u0-5']);
 });

@@ -112,8 +112,14 @@ test("the type of a SQLite expression fits all its values, and not only the firs
   const { db, sql } = await sqlite.fresh();
   await sql('create table t (a)');
   const query = `with recursive n(i) as (select 1 union all select i + 1 from n where i < 6000)
-    select iif(i < 6000, i, 0.5) as late, iif(i < 6000, '2026-01-01', '2026-02-30') as words, current_timestamp as now from n`;
-  expect(await parquetTypes(await exported({ db, query }, 'parquet'))).toEqual(['DOUBLE', 'UTF8', 'MICROS UTC']);
+    select iif(i < 6000, i, 0.5) as late, iif(i < 6000, '2026-01-01', '2026-02-30') as words, current_timestamp as now,
+      iif(i < 6000, 0.5, ${BIG}) as mixed from n`;
+  expect(await parquetTypes(await exported({ db, query }, 'parquet'))).toEqual([
+    'DOUBLE',
+    'UTF8',
+    'MICROS UTC',
+    'UTF8',
+  ]);
 });
 
 test('an interrupted export leaves no file', async () => {

@@ -3,7 +3,7 @@ import grpc from '@grpc/grpc-js';
 import { generate as selfSigned } from 'selfsigned';
 import { describe, expect, test } from 'vitest';
 import { packFiles, unpackFiles } from '../../cluster/load/file-bundle.js';
-import { stress } from '../../index.js';
+import { gate, stress } from '../../index.js';
 import { run } from '../support/cli.js';
 import { plantGrpc } from '../support/grpc.js';
 import { usersWith, wait } from '../support/planted.js';
@@ -22,8 +22,14 @@ describe.each(['reflection', 'proto'])('with the method described by %s', (sourc
 
   test('every kind of field arrives exactly, in both directions', async () => {
     const { target, seen } = await start();
-    const at = '2026-03-01T10:00:00.250Z';
-    const rest = { weights: { a: 0.5 }, page: 'CART', at, extra: { tags: ['x', 1, null] } };
+    const at = '2026-03-01T10:00:00.250001Z';
+    const rest = {
+      weights: { a: 0.5 },
+
+      page: 'CART',
+      at,
+      extra: { tags: ['x', 1, null] },
+    };
     const body = JSON.stringify({
       userId: '{{user.id}}',
       events: '{{user.events}}',
@@ -41,7 +47,7 @@ describe.each(['reflection', 'proto'])('with the method described by %s', (sourc
       user_id: 'u0-5',
       items: [{ item_id: '18446744073709551615' }],
       page: 'CART',
-      at: { seconds: `${Math.floor(Date.parse(at) / 1000)}`, nanos: 250_000_000 },
+      at: { seconds: `${Math.floor(Date.parse(at) / 1000)}`, nanos: 250_001_000 },
     });
   });
 
@@ -50,6 +56,8 @@ describe.each(['reflection', 'proto'])('with the method described by %s', (sourc
     [{ body: { events: '{{user.id}}' } }, /body\.events must be a whole number/],
     [{ body: { items: [{ item_id: -1 }] } }, /fits uint64/],
     [{ body: { flags: { yes: 1 } } }, /a key of body.flags must be true or false/],
+    [{ body: { items: [{ score: 1e39 }] } }, /fits float/],
+    [{ body: { at: '2026-02-30T00:00:00Z' } }, /a time in ISO 8601/],
     [{ body: { page: 'BASKET' } }, /one of HOME, CART/],
     [{ path: 'shop.Ranker/Rnak' }, /no method Rnak/],
     [{ path: 'shop.Ranker/Watch' }, /streaming method/],
@@ -168,4 +176,35 @@ test('an empty message has no fields, and every broken message is counted', asyn
   const broken = await plantGrpc(() => ({ items: [{ score: Number.NaN }] }));
   const { phases } = await load({ url: broken.url }, { requests: 300, concurrency: 1 });
   expect(phases[0].errors).toEqual({ 'not a number': 300 });
+});
+
+test('notNull fails on text that was not sent', async () => {
+  const { url } = await plantGrpc(() => ({ events: 1 }));
+  expect((await load({ url, expect: { notNull: ['user_id'] } })).phases[0].errors).toEqual({ 'null user_id': 4 });
+});
+
+test('a rule that default values satisfy does not approve a service that answers with them', async () => {
+  const { url } = await plantGrpc(({ user_id }) => ({ user_id }));
+  const { checks } = await gate({
+    target: { url, body: BODY, expect: { notNull: ['events'] } },
+    population: usersWith(...Array.from({ length: 60 }, (_, index) => 1 + index ** 2)),
+    warmupMs: 0,
+    skipChecks: ['data', 'moderate', 'peak', 'steady', 'blast', 'heavy'],
+  });
+  expect(checks.filter(({ phase, outcome }) => phase === 'answers' && outcome !== 'pass')).not.toEqual([]);
+});
+
+test('a raw tensor that is cut short is malformed', async () => {
+  const outputs = [{ name: 'label', datatype: 'BYTES', shape: [1] }];
+  const { origin } = await plantGrpc(({ id }) => ({ id, outputs, raw_output_contents: [Buffer.from('\x09\0\0\0ok')] }));
+  const { phases } = await load({ url: origin, body: undefined, protocol: 'oip', model: 'ranker' });
+  expect(phases[0].errors).toEqual({ 'malformed reply': 4 });
+});
+
+test('a map keeps both of its boolean keys', async () => {
+  // grpc-js writes a key by its truth, so empty text stands for false.
+  const { url, seen } = await plantGrpc(() => ({ flags: { true: 1, '': 2 } }));
+  const flags = { true: 1, false: 2 };
+  const { phases } = await load({ url, body: { flags }, expect: { equals: { flags } } });
+  expect([phases[0].succeeded, seen[0].request.flags]).toEqual([4, flags]);
 });

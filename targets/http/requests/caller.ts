@@ -189,7 +189,7 @@ export class Caller {
     // If a response had a success status and then failed, the service is at fault and not the setup.
     const isGrpcStatus = error === 'not grpc' || error?.startsWith('grpc ');
     if (error === undefined || (isSuccess(response.status) && !isGrpcStatus)) return undefined;
-    return setupError(error, call.label, this.detail(call, response, error));
+    return setupError(error, call.label, this.detail(call, response, error), call.decode !== undefined);
   }
 
   private secretsOf({ httpRequest, shown }: Call, { sent, headers }: HttpResponse): Secrets {

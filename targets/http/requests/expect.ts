@@ -47,12 +47,12 @@ export function headerRules({ headers = {} }: ExpectSpec, placeholders: Placehol
   });
 }
 
-function presence(text: string, mayBeNull: boolean): JsonRule {
+function presence(text: string, isNull: (value: unknown) => boolean): JsonRule {
   const path = parsePath(text);
   return ({ json }) => {
     const values = valuesAt(json, path);
     if (values.includes(undefined)) return { error: `missing ${text}` };
-    return !mayBeNull && values.includes(null) ? { error: `null ${text}` } : undefined;
+    return values.some(isNull) ? { error: `null ${text}` } : undefined;
   };
 }
 
@@ -79,10 +79,13 @@ function equality(text: string, value: unknown, placeholders: Placeholders): Jso
   };
 }
 
-export function jsonRules(spec: ExpectSpec, placeholders: Placeholders): JsonRule[] {
+/** `hasDefaults` says that a field which the service left out arrives as its default value, as in gRPC. */
+export function jsonRules(spec: ExpectSpec, placeholders: Placeholders, hasDefaults: boolean): JsonRule[] {
+  const isEmpty = (value: unknown): boolean => value === '' || (Array.isArray(value) && value.length === 0);
+  const isNull = (value: unknown): boolean => value === null || (hasDefaults && isEmpty(value));
   return [
-    ...[...(spec.present ?? []), ...(spec.features ? [spec.features] : [])].map((path) => presence(path, true)),
-    ...(spec.notNull ?? []).map((path) => presence(path, false)),
+    ...[...(spec.present ?? []), ...(spec.features ? [spec.features] : [])].map((path) => presence(path, () => false)),
+    ...(spec.notNull ?? []).map((path) => presence(path, isNull)),
     ...Object.entries(spec.equals ?? {}).map(([path, value]) => equality(path, value, placeholders)),
   ];
 }

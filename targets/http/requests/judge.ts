@@ -83,12 +83,15 @@ export class Judge {
   constructor(
     private readonly spec: ExpectSpec,
     placeholders: Placeholders,
+    hasDefaults = false,
   ) {
     this.headerRules = headerRules(spec, placeholders);
-    this.jsonRules = jsonRules(spec, placeholders);
+    this.jsonRules = jsonRules(spec, placeholders, hasDefaults);
     const { present, notNull, equals, schema, headers = {} } = spec;
     const namesType = Object.keys(headers).some((name) => name.toLowerCase() === 'content-type');
-    this.givesAnswers = (present ?? notNull ?? equals ?? schema) === undefined && !namesType;
+    // A field with a default value is always present, so a rule on its presence does not say what a right answer is.
+    const bodyRule = equals ?? schema ?? (hasDefaults ? undefined : (present ?? notNull));
+    this.givesAnswers = bodyRule === undefined && !namesType;
     const path = spec.features === undefined ? undefined : parsePath(spec.features);
     this.featuresIn = (json) => (path ? valuesAt(json, path) : [[fieldsOf(json).features, json].find(isObject)]);
   }

@@ -92,7 +92,7 @@ export function compileRequest(
   const { payload, keyScheme } = parts;
   const path = isGrpc ? methodPath(address.path, spec, what) : parts.path;
   const method = checkedMethod(spec.method, payload.contentType !== undefined);
-  const judge = new Judge(spec.expect ?? {}, placeholders);
+  const judge = new Judge(spec.expect ?? {}, placeholders, isGrpc);
   if (judge.readsJson && payload.series?.includes('ttft'))
     throw badInput('expect reads one JSON body, and a stream has none.', 'Keep only status and headers under expect.');
   const headers = {

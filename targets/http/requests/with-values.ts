@@ -47,7 +47,7 @@ export class ValueFetcher {
   warnings(): Warning[] {
     const share = this.fetchMs / (this.fetchMs + this.serviceMs);
     if (!(share > NOTABLE_SHARE)) return [];
-    const message = `Requests spent ${formatShare(share)} of their time waiting for the queries in target.values. No latency includes that. But at a fixed concurrency, the service had that much less load, and its throughput is understated. A fixed rate is not affected.`;
+    const message = `Requests spent more than ${formatShare(NOTABLE_SHARE)} of their time waiting for the queries in target.values. No latency includes that. But at a fixed concurrency, the service had less load than was asked, and its throughput is understated. A fixed rate is not affected.`;
     return [{ code: 'slow-values', message }];
   }
 }

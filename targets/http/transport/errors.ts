@@ -49,11 +49,13 @@ const UNREACHABLE_HINT =
   'Check that the service is running, and check the host and port in --url. For --http 3, check that UDP reaches it.';
 const DROPPED_HINT =
   'Check that the service is up, that it uses the scheme in --url (http or https) and the version in --http, and whether it needs a --cert.';
-const VERSION_HINT =
-  'Give --http a version that the service supports. For gRPC, check the port, and use grpcs:// for TLS.';
+const VERSION_HINT = 'Give --http a version that the service supports.';
 const CREDENTIALS_HINT = "Check the credentials, in target.auth or as in --header 'Authorization: Bearer ...'.";
 const TLS_HINT =
   'Check the scheme in --url. --ca adds a private CA, --cert and --key add a client certificate, and --insecure accepts any server.';
+
+const GRPC_HINT =
+  'Check that the service is running, that the port in --url is the one for gRPC, and the scheme: grpcs:// for TLS, or else grpc://.';
 
 /** The kinds of failure that show a wrong setup when the first request has them, and what to do about each. */
 const SETUP_HINTS = new Map<FailureKind, string>([
@@ -88,9 +90,10 @@ const SETUP_HINTS = new Map<FailureKind, string>([
  * Returns the error to stop with if the failure of the first request shows a wrong setup. For any other failure it
  * returns undefined, because the service itself is at fault. `said` is the start of the response's body.
  */
-export function setupError(kind: FailureKind, request: string, said = ''): Error | undefined {
-  const hint = SETUP_HINTS.get(kind) ?? (isTlsFailure(kind) ? TLS_HINT : undefined);
-  if (hint === undefined) return undefined;
+export function setupError(kind: FailureKind, request: string, said = '', isGrpc = false): Error | undefined {
+  const usual = SETUP_HINTS.get(kind) ?? (isTlsFailure(kind) ? TLS_HINT : undefined);
+  if (usual === undefined) return undefined;
+  const hint = isGrpc && [UNREACHABLE_HINT, DROPPED_HINT, VERSION_HINT].includes(usual) ? GRPC_HINT : usual;
   const failed = `The first request, ${request}, failed: ${kind}.`;
   return said === ''
     ? unavailable(failed, hint)
