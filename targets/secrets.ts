@@ -6,7 +6,8 @@ export const HIDDEN = '***';
 
 const SECRET_NAME =
   /auth(?!or(?!i[sz]))|token(?!s|iz)|secret|passw|passphrase|pwd|key(?!s|word|map)|cookie|credential|signature|session(?![_-]?(dur|count|len))|csrf|xsrf|jwt|^(sig|otp|pin)$|(^|[_-])pass$/i;
-const PLAIN_HEADER = /^(accept(-\w+)?|content-(type|encoding|language)|user-agent|host|cache-control|connection)$/;
+const PLAIN_HEADER =
+  /^(accept(-\w+)?|content-(type|encoding|language)|user-agent|host|cache-control|connection|te|grpc-timeout)$/;
 /** A secret that is shorter than this is not searched for, because it would match ordinary text. */
 const MIN_SECRET_LENGTH = 4;
 /** A value that is only suspected to be a secret must be at least this long to be searched for. */

@@ -94,6 +94,7 @@ export function messageOf(type: protobuf.Type, value: unknown, path: string): Js
     }
     const isAbsent = item === undefined || (item === null && field.resolvedType?.name !== 'Value');
     const rival = field.partOf?.oneof.find((other) => Object.hasOwn(message, other));
+    if (Object.hasOwn(message, field.name)) refuse(`${path}.${field.name}`, 'given only once');
     if (!isAbsent && rival) refuse(path, `given only one of ${rival} and ${name}`);
     if (!isAbsent) message[field.name] = fieldValue(field, item, `${path}.${name}`);
   }

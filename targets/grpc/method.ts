@@ -33,10 +33,23 @@ function resolveFields(type: protobuf.Type | null, seen = new Set<protobuf.Type>
     if (field.resolve() && field.resolvedType instanceof protobuf.Type) resolveFields(field.resolvedType, seen);
 }
 
+/** This also applies the rules of each file's syntax, such as required fields and groups in proto2. */
+function resolveWhatIsThere(root: protobuf.Root): void {
+  try {
+    root.resolveAll();
+  } catch {
+    // A missing type matters only if the method uses it, and `resolveFields` finds that.
+  }
+}
+
 function typesOf(root: protobuf.Root, serviceName: string, name: string): [protobuf.Type, protobuf.Type] {
+  resolveWhatIsThere(root);
   const service = root.lookup(serviceName, protobuf.Service);
   if (!(service instanceof protobuf.Service) || service.fullName !== `.${serviceName}`)
-    throw badInput(`There is no gRPC service ${serviceName}.`, 'Write its name with its package, as in shop.Ranker.');
+    throw badInput(
+      `There is no gRPC service ${serviceName}.`,
+      'Write its name with its package, as in shop.Ranker, and check that any --proto file declares it.',
+    );
   const method = service.methodsArray.find((one) => one.name === name);
   if (!method)
     throw badInput(`${serviceName} has no method ${name}.`, `It has ${Object.keys(service.methods).join(', ')}.`);
@@ -80,9 +93,7 @@ export async function loadMethod({ path, label, spec, call }: MethodSource): Pro
       const isWhole = response.chunks.reduce((sum, { length }) => sum + length, 0) === response.bytes;
       if (!isWhole) return replaced(response, body);
       try {
-        const message = onlyMessage(response);
-        // Default values would make an empty message look like an answer.
-        const json = message.length === 0 ? {} : jsonOf(responseType, fieldsOf(responseType.decode(message)));
+        const json = jsonOf(responseType, fieldsOf(responseType.decode(onlyMessage(response))));
         return replaced(response, body, jsonText(isOip ? oipResponse(fieldsOf(json)) : json));
       } catch (error) {
         return replaced(

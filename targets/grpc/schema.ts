@@ -29,7 +29,7 @@ export async function readProtoFiles(paths: string[]): Promise<protobuf.Root> {
   async function add(path: string): Promise<void> {
     if (seen.has(resolve(path))) return;
     seen.add(resolve(path));
-    const source = await readText(path);
+    const source = (await readText(path)).replace(/\r\n?/g, '\n');
     for (const name of importNamesIn(source)) {
       const common = protobuf.common.get(name);
       if (common?.nested && !seen.has(name)) root.addJSON(common.nested);

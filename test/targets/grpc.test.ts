@@ -4,11 +4,12 @@ import { generate as selfSigned } from 'selfsigned';
 import { describe, expect, test } from 'vitest';
 import { packFiles, unpackFiles } from '../../cluster/load/file-bundle.js';
 import { gate, stress } from '../../index.js';
+import { loadMethod } from '../../targets/grpc/method.js';
 import { run } from '../support/cli.js';
 import { plantGrpc } from '../support/grpc.js';
 import { usersWith, wait } from '../support/planted.js';
 import { refusal } from '../support/schema.js';
-import { scratchFolder } from '../support/scratch.js';
+import { scratchFile, scratchFolder } from '../support/scratch.js';
 
 const BODY = { user_id: '{{user.id}}' };
 const load = (target, options) =>
@@ -170,9 +171,9 @@ test('--against blocks a candidate whose calls fail', async () => {
   expect([verdict, against.phases[0].succeeded]).toEqual(['blocked', 200]);
 });
 
-test('an empty message has no fields, and every broken message is counted', async () => {
+test('an empty message has no numbers, and every broken message is counted', async () => {
   const empty = await plantGrpc(() => ({}));
-  expect((await load({ url: empty.url, expect: { present: ['events'] } })).phases[0].failed).toBe(4);
+  expect((await load({ url: empty.url, expect: { notNull: ['events'] } })).phases[0].failed).toBe(4);
   const broken = await plantGrpc(() => ({ items: [{ score: Number.NaN }] }));
   const { phases } = await load({ url: broken.url }, { requests: 300, concurrency: 1 });
   expect(phases[0].errors).toEqual({ 'not a number': 300 });
@@ -183,15 +184,34 @@ test('notNull fails on text that was not sent', async () => {
   expect((await load({ url, expect: { notNull: ['user_id'] } })).phases[0].errors).toEqual({ 'null user_id': 4 });
 });
 
-test('a rule that default values satisfy does not approve a service that answers with them', async () => {
-  const { url } = await plantGrpc(({ user_id }) => ({ user_id }));
-  const { checks } = await gate({
-    target: { url, body: BODY, expect: { notNull: ['events'] } },
+test.each([
+  ['only zeros for everyone', () => ({}), 'inconclusive'],
+  [
+    'only zeros for heavy users',
+    ({ user_id, events }) => (events > 1000 ? { user_id } : { user_id, events }),
+    'blocked',
+  ],
+  ['a real number for everyone', (request) => request, 'approved'],
+])('a service that answers with %s is judged rightly', async (_, behave, verdict) => {
+  const { url } = await plantGrpc(behave);
+  const result = await gate({
+    target: { url, body: { ...BODY, events: '{{user.events}}' }, expect: { present: ['events'] } },
     population: usersWith(...Array.from({ length: 60 }, (_, index) => 1 + index ** 2)),
     warmupMs: 0,
+    sloMs: 5000,
     skipChecks: ['data', 'moderate', 'peak', 'steady', 'blast', 'heavy'],
   });
-  expect(checks.filter(({ phase, outcome }) => phase === 'answers' && outcome !== 'pass')).not.toEqual([]);
+  expect(result.verdict).toBe(verdict);
+});
+
+test("proto2's required fields and groups are followed", async () => {
+  const proto = scratchFile(
+    'old.proto',
+    'syntax = "proto2"; service S { rpc M(R) returns (R); } message R { required int32 n = 1; optional group G = 6 { optional int32 a = 7; } }',
+  );
+  const { encode } = await loadMethod({ path: '/S/M', spec: { proto: [proto] } });
+  expect(Buffer.from(encode('{"n":1,"g":{"a":1}}')).toString('hex', 5)).toBe('080133380134');
+  expect(() => encode('{}')).toThrow(/body\.n must be given/);
 });
 
 test('a raw tensor that is cut short is malformed', async () => {

@@ -106,3 +106,11 @@ test('a column of the population is sent as JSON', async () => {
   const { bodies } = await bodiesOf(undefined, { body: { seen: '{{user.seen | json}}' } }, { population });
   expect(bodies[0]).toEqual({ seen: [1, { b: 2 }] });
 });
+
+test.each([
+  [{ body: { seen: '{{user.seen | json}}' } }, /user\.seen \| json}} is not valid JSON/],
+  [{ protocol: 'mlflow', candidates: { a: [1, 2, 3], b: [1, 2] } }, /have 3 and 2 items/],
+])('%j is refused instead of being sent in another form', async (target, message) => {
+  const population = scratchFile('users.csv', 'user_id,events,seen\na,2,[1 2]\n');
+  await expect(bodiesOf(undefined, target, { population })).rejects.toMatchObject(refusal(message));
+});

@@ -50,7 +50,10 @@ export const feast: Protocol = {
 
   selection({ model, features }, given) {
     if ([model, features, given.feature_service, given.features].filter((one) => one !== undefined).length !== 1)
-      throw badInput('Feast needs either a feature service or a list of features.', 'Give --model or target.features.');
+      throw badInput(
+        'Feast needs either a feature service or a list of features.',
+        'Give exactly one of --model and target.features.',
+      );
     return { feature_service: model, features };
   },
 

@@ -5,6 +5,7 @@ import { requireWithin } from '../../../base/limits.js';
 import { readText } from '../../../files/text.js';
 import type { FailureKind } from '../../../schemas/failures.js';
 import type { ExpectSpec } from '../../../schemas/target.js';
+import { withoutDefaults } from '../../grpc/defaults.js';
 import { isSecretName } from '../../secrets.js';
 import { headerOf, type ResponseHeaders } from '../transport/transport.js';
 import { parsePath, valuesAt } from './paths.js';
@@ -47,12 +48,14 @@ export function headerRules({ headers = {} }: ExpectSpec, placeholders: Placehol
   });
 }
 
-function presence(text: string, isNull: (value: unknown) => boolean): JsonRule {
+function presence(text: string, mayBeNull: boolean, hasDefaults = false): JsonRule {
   const path = parsePath(text);
-  return ({ json }) => {
-    const values = valuesAt(json, path);
+  const isEmpty = (value: unknown): boolean => value === '' || (Array.isArray(value) && value.length === 0);
+  const isNull = (value: unknown): boolean => value === null || (hasDefaults && isEmpty(value));
+  return ({ json }, { user }) => {
+    const values = valuesAt(hasDefaults ? withoutDefaults(json, user.id) : json, path);
     if (values.includes(undefined)) return { error: `missing ${text}` };
-    return values.some(isNull) ? { error: `null ${text}` } : undefined;
+    return !mayBeNull && values.some(isNull) ? { error: `null ${text}` } : undefined;
   };
 }
 
@@ -81,11 +84,9 @@ function equality(text: string, value: unknown, placeholders: Placeholders): Jso
 
 /** `hasDefaults` says that a field which the service left out arrives as its default value, as in gRPC. */
 export function jsonRules(spec: ExpectSpec, placeholders: Placeholders, hasDefaults: boolean): JsonRule[] {
-  const isEmpty = (value: unknown): boolean => value === '' || (Array.isArray(value) && value.length === 0);
-  const isNull = (value: unknown): boolean => value === null || (hasDefaults && isEmpty(value));
   return [
-    ...[...(spec.present ?? []), ...(spec.features ? [spec.features] : [])].map((path) => presence(path, () => false)),
-    ...(spec.notNull ?? []).map((path) => presence(path, isNull)),
+    ...[...(spec.present ?? []), ...(spec.features ? [spec.features] : [])].map((path) => presence(path, true)),
+    ...(spec.notNull ?? []).map((path) => presence(path, false, hasDefaults)),
     ...Object.entries(spec.equals ?? {}).map(([path, value]) => equality(path, value, placeholders)),
   ];
 }

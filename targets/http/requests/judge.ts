@@ -1,6 +1,7 @@
 import { fieldsOf, isObject, type JsonObject, replaceOutsideStrings, tryJson } from '../../../base/json.js';
 import type { User } from '../../../schemas/population.js';
 import type { ExpectSpec } from '../../../schemas/target.js';
+import { withoutDefaults } from '../../grpc/defaults.js';
 import type { Reply } from '../../reply.js';
 import type { ResponseReader } from '../streams/reader.js';
 import { bodyText, MAX_BODY_BYTES } from '../transport/body.js';
@@ -83,7 +84,7 @@ export class Judge {
   constructor(
     private readonly spec: ExpectSpec,
     placeholders: Placeholders,
-    hasDefaults = false,
+    private readonly hasDefaults = false,
   ) {
     this.headerRules = headerRules(spec, placeholders);
     this.jsonRules = jsonRules(spec, placeholders, hasDefaults);
@@ -127,7 +128,10 @@ export class Judge {
     const reply = parseBody(body.text);
     if (!('error' in reply)) {
       const { entities, ...judgement } = this.judgeJson(reply, built);
-      return { ...judgement, ...summarise(entities ?? reply.json) };
+      return {
+        ...judgement,
+        ...summarise(entities ?? (this.hasDefaults ? withoutDefaults(reply.json, built.draw.user.id) : reply.json)),
+      };
     }
     if (!isRequired && !claimsJson(response)) return summarise(undefined);
     this.hasSeenBrokenJson = true;

@@ -19,11 +19,19 @@ type Ranking = Entity & { candidates?: JsonObject };
 function entitiesOf({ candidates, ...entity }: Ranking, { takesLists }: Protocol): Entity[] {
   if (!candidates) return [entity];
   if (takesLists) return [{ ...entity, inputs: { ...entity.inputs, ...candidates } }];
-  const lists = Object.entries(candidates).map(([name, list]) => [name, Array.isArray(list) ? list : [list]] as const);
-  const length = Math.max(...lists.map(([, list]) => list.length));
+  const columns = Object.entries(candidates);
+  const [length = 1, other] = new Set(columns.flatMap(([, list]) => (Array.isArray(list) ? list.length : [])));
+  if (other !== undefined)
+    throw badInput(
+      `The lists in candidates have ${length} and ${other} items.`,
+      'Give each list one item for each candidate.',
+    );
   return Array.from({ length }, (_, row) => ({
     ...entity,
-    inputs: { ...entity.inputs, ...Object.fromEntries(lists.map(([name, list]) => [name, list[row] ?? null])) },
+    inputs: {
+      ...entity.inputs,
+      ...Object.fromEntries(columns.map(([name, list]) => [name, Array.isArray(list) ? list[row] : list])),
+    },
   }));
 }
 

@@ -71,25 +71,30 @@ export function senderOf(
     caller.call({ ...call, keepsBody: true, judge }, context, (reply) => done({ ...reply, excludeLatency: true }));
   }
 
-  function encoded(call: Call): Call | Error {
+  function encoded(call: Call): Call {
     if (!grpc) return call;
     const { encode, decode } = grpc;
     const json = `${call.httpRequest.body}`;
+    const httpRequest = { ...call.httpRequest, body: encode(json) };
+    const decodeAndNote = (response: HttpResponse): HttpResponse => {
+      const decoded = decode(response, json);
+      hasBrokenMessage ||= decoded.error === 'not a number' || decoded.error === 'malformed reply';
+      return decoded;
+    };
+    return { ...call, httpRequest, keepsBody: call.keepsBody || hasBrokenMessage, decode: decodeAndNote };
+  }
+
+  /** A value that does not fit its place in the request ends the run. */
+  function send(user: User, done: Done, context: RequestContext): void {
     try {
-      const httpRequest = { ...call.httpRequest, body: encode(json) };
-      const decodeAndNote = (response: HttpResponse): HttpResponse => {
-        const decoded = decode(response, json);
-        hasBrokenMessage ||= decoded.error === 'not a number' || decoded.error === 'malformed reply';
-        return decoded;
-      };
-      return { ...call, httpRequest, keepsBody: call.keepsBody || hasBrokenMessage, decode: decodeAndNote };
+      buildAndSend(user, done, context);
     } catch (error) {
-      if (error instanceof CliffgateError) return error;
-      throw error;
+      if (!(error instanceof CliffgateError)) throw error;
+      setImmediate(done, caller.unsent(error));
     }
   }
 
-  function send(user: User, done: Done, context: RequestContext): void {
+  function buildAndSend(user: User, done: Done, context: RequestContext): void {
     options ??= caller.client.options(auth);
     const { httpRequest, built } = request.build(user, context);
     const shown = (): string[] => shownIn(built.draw);
@@ -105,7 +110,6 @@ export function senderOf(
     const keepsAnswer = isSampled && context.keepsAnswers;
     const judge = (response: HttpResponse): Judgement => request.judge.judge(response, built, keepsAnswer);
     const call = encoded({ name, label, httpRequest, options, keepsBody, reader, judge, shown });
-    if (call instanceof Error) return void setImmediate(done, caller.unsent(call));
     const heaviest = built.users.reduce((a, b) => (b.events > a.events ? b : a));
     // A request for several users is recorded under the heaviest. A probe is recorded under the user that it is for,
     // because the other users only fill the batch.

@@ -29,14 +29,17 @@ export function asNumber(value: unknown): unknown {
   return digits === '' ? null : NUMBER.test(digits) ? exactJson(digits) : value;
 }
 
-/** Text that is not JSON is left as it is too. */
-function asJson(value: unknown): unknown {
+function asJson(value: unknown, name: string): unknown {
   if (typeof value !== 'string') return value;
   const parsed = value.trim() === '' ? null : exactJson(value);
-  return parsed === undefined ? value : parsed;
+  if (parsed !== undefined) return parsed;
+  throw badInput(
+    `A value of {{${name} | json}} is not valid JSON.`,
+    'Correct it. JSON has no NaN, and needs double quotes and commas.',
+  );
 }
 
-const CONVERSIONS = new Map<string | undefined, (value: unknown) => unknown>([
+const CONVERSIONS = new Map<string | undefined, (value: unknown, name: string) => unknown>([
   [undefined, (value) => value],
   ['number', asNumber],
   ['text', asText],
@@ -69,7 +72,7 @@ export function compileTemplate(text: string, escaping: Escaping, placeholders: 
     const { write, unquote } = escaping(before, after);
     before += '1';
     if (unquote) fixed.splice(index, 2, `${fixed[index]}`.slice(0, -1), after.slice(1));
-    return (draw: Draw): string => write(convert(read(draw)), !conversion && isUntyped());
+    return (draw: Draw): string => write(convert(read(draw), name), !conversion && isUntyped());
   });
   return (draw) => fillers.reduce((written, fill, index) => written + fill(draw) + fixed[index + 1], fixed[0] ?? '');
 }

@@ -19,7 +19,7 @@ export const MACHINE_LIMIT_HINTS: ReadonlyMap<FailureKind, string> = new Map<Fai
   ['no free local port', 'Keep connections alive, widen net.ipv4.ip_local_port_range, or send from more machines.'],
   [
     'values too slow',
-    'The queries in target.values cannot keep up with the load. Give them an index, or lower the load.',
+    'The queries in target.values cannot keep up with the load. Lower the load, or make the queries cheaper with an index or a LIMIT.',
   ],
   ['request not built', 'A value could not be read or encoded for some users. Run with --threads 1 to see why.'],
 ]);
