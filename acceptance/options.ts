@@ -21,6 +21,8 @@ export interface RunOptions {
   dataset?: DatasetInput;
   /** A CSV file of ids and event counts, to use instead of `db`. */
   population?: string;
+  /** The encoding of that file, such as `shift_jis`. By default it is UTF-8, UTF-16 or Windows-1252. */
+  encoding?: string;
   /** The checks, such as `p95 < 300ms`. */
   checks?: string[];
   /** How long to send requests that are not measured, before the first phase. Default 1 s. */
@@ -59,6 +61,7 @@ export const runFields = {
   db: option.dbOption.default(option.DEFAULT_DB),
   dataset: datasetOption,
   population: z.string().min(1, { error: 'a file name, not empty' }).optional(),
+  encoding: option.encodingName.optional(),
   checks: z.array(z.string()).default([]),
   warmupMs: option.milliseconds(0).optional(),
   seed: option.seedOption,

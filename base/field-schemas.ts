@@ -28,3 +28,15 @@ export function oneOf<const T extends readonly [string, ...string[]]>(words: T):
 export function callback<T>(): z.ZodOptional<z.ZodType<(value: T) => void, (value: T) => void>> {
   return z.custom<(value: T) => void>((value) => typeof value === 'function', { error: 'a function' }).optional();
 }
+
+function isEncoding(name: string): boolean {
+  try {
+    return new TextDecoder(name).encoding !== '';
+  } catch {
+    return false;
+  }
+}
+
+export const encodingName = z
+  .string()
+  .refine(isEncoding, { error: 'the name of an encoding, such as windows-1252 or shift_jis' });

@@ -57,7 +57,7 @@ async function freshDatabase(url: string, name: string): Promise<string> {
 /** Stores the rows in time order, as a service writes them. Rows with the same time keep the order of the log. */
 async function load(db: string, path: string, time: string, item: string): Promise<void> {
   const rows: string[][] = [];
-  await readEventLog(path, userColumn, undefined, (user, { get }) => {
+  await readEventLog(path, { userColumn }, (user, { get }) => {
     rows.push([user, get(item), numberColumn ? get(numberColumn) : '0', get(time)]);
   });
   const readTime = timeReaderFor(rows[rows.length >> 1]?.[3] ?? '');

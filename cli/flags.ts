@@ -70,6 +70,8 @@ export function addFlags(command: Command, group: string, flags: Option[]): Comm
   return command;
 }
 
+export const encodingFlag = (): Option =>
+  textFlag('--encoding <name>', 'the encoding of table files that are not UTF-8, such as shift_jis');
 export const dbFlag = (): Option =>
   textFlag('--db <file|url>', 'a SQLite file or a postgres:// URL (default cliffgate.db)');
 export const configFlags = (): Option[] => [
@@ -215,6 +217,7 @@ export function addTargetFlags(command: Command): Command {
     dbFlag(),
     ...configFlags(),
     textFlag('--population <file>', 'a CSV of ids and event counts, instead of --db'),
+    encodingFlag(),
     seedFlag(),
   ]);
   addFlags(command, 'Run', [

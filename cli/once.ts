@@ -31,10 +31,10 @@ export async function runOnce(given: RunFlags<RunOptions>): Promise<void> {
       `Give --label one of ${[label, ...others].join(', ')}.`,
     );
   const resolved = await resolveOptions<RunOptions>(flags, 'stress', label);
-  const { target, db, dataset, population, seed } = resolved.options;
+  const { target, db, dataset, population, encoding, seed } = resolved.options;
   const outcome: Once = { conversations: [] };
   try {
-    await runOnTarget({ ...resolved, options: { target, db, dataset, population, seed } }, (options) =>
+    await runOnTarget({ ...resolved, options: { target, db, dataset, population, encoding, seed } }, (options) =>
       prepareOnce(options, outcome),
     );
     process.exitCode = outcome.error === undefined ? EXIT.done : EXIT.blocked;

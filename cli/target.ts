@@ -38,9 +38,11 @@ export interface ResolvedOptions<O extends RunOptions> {
 
 /**
  * The flags that set a key of the target. `--requests` (a count) and `--features` (a strategy) are left out, because
- * they mean something different from the target's keys of the same name.
+ * they mean something different from the target's keys of the same name. `--encoding` is for the population too.
  */
-export const TARGET_FLAGS = Object.keys(targetSchema.shape).filter((key) => key !== 'requests' && key !== 'features');
+export const TARGET_FLAGS = Object.keys(targetSchema.shape).filter(
+  (key) => !['requests', 'features', 'encoding'].includes(key),
+);
 /** These flags add to the config's values instead of replacing them. */
 export const MERGED_FLAGS = ['headers', 'params'];
 const CHOICES =
@@ -155,6 +157,7 @@ export async function resolveOptions<O extends RunOptions>(
   const runFlags = Object.fromEntries(entries.filter(([key]) => !TARGET_FLAGS.includes(key)));
 
   const target = await mergeTarget(config.target, targetFlags, unexpandedTexts);
+  if (flags.encoding !== undefined && takesKey(kindOfTarget(target), 'encoding')) target.encoding = flags.encoding;
   // With --reference, --pool sizes the service's pool.
   if (reference) delete target.pool;
   else if ((target.url ?? target.requests ?? target.query ?? target.scenario) === undefined)

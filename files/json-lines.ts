@@ -1,7 +1,8 @@
 import { badInput } from '../base/errors.js';
 import { exactJson, isObject, type JsonObject, replaceOutsideStrings } from '../base/json.js';
 import { requireWithin } from '../base/limits.js';
-import { streamLines } from './table.js';
+import type { Decoding } from './encoding.js';
+import { streamLines } from './lines.js';
 import { peek } from './text.js';
 
 /** Python's json module writes these values, although they are not valid JSON. */
@@ -10,9 +11,10 @@ const NOT_FINITE = /NaN|-?Infinity/;
 /** Streams the lines of a file, and detects whether the file is JSON Lines or a table. */
 export async function sniffLines(
   path: string,
+  decoding: Decoding,
   maxCharacters?: number,
 ): Promise<{ lines: AsyncIterable<string>; isJson: boolean }> {
-  const [head, lines] = await peek(streamLines(path, maxCharacters), (taken) => taken.join('').trim() !== '');
+  const [head, lines] = await peek(streamLines(path, decoding, maxCharacters), (taken) => taken.join('').trim() !== '');
   return { lines, isJson: /\.(jsonl|ndjson)$/i.test(path) || /^\s*(\{|\[\s*(\{|$))/.test(head.join('')) };
 }
 

@@ -1,9 +1,11 @@
 import { open, stat } from 'node:fs/promises';
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import { badInput, messageOf } from '../base/errors.js';
-import { exactInteger, fieldsOf, type JsonObject, jsonText } from '../base/json.js';
+import { exactInteger, fieldsOf, type JsonObject } from '../base/json.js';
 import { DAY_MS } from '../base/quantities.js';
-import type { TableRow } from './table.js';
+import { cellText } from './table/cells.js';
+import type { Table, TableRow } from './table/table.js';
+import { peek } from './text.js';
 
 const MAGIC = 'PAR1';
 
@@ -67,13 +69,17 @@ export async function* streamParquet(path: string): AsyncIterable<JsonObject[]> 
   }
 }
 
-/** Streams a Parquet file as the rows of a table of text, under a header. The line of a row is its number. */
-export async function* streamParquetTable(path: string): AsyncIterable<TableRow> {
-  const textOf = (value: unknown): string => (value instanceof Object ? jsonText(value) : String(value ?? ''));
-  let line = 0;
-  for await (const records of streamParquet(path))
-    for (const record of records) {
-      if (line === 0) yield { line, cells: Object.keys(record) };
-      yield { line: ++line, cells: Object.values(record).map(textOf) };
-    }
+/** Opens a Parquet file as a table. The line of a row is its number. Returns undefined if the file has no rows. */
+export async function openParquetTable(path: string): Promise<Table | undefined> {
+  const [head, groups] = await peek(streamParquet(path), (taken) => taken.some(({ length }) => length > 0));
+  const header = Object.keys(head.flat()[0] ?? {});
+  async function* batches(): AsyncIterable<TableRow[]> {
+    let line = 0;
+    for await (const records of groups)
+      yield records.map((record) => {
+        const values = Object.values(record);
+        return { line: ++line, cells: values.map(cellText), values };
+      });
+  }
+  return header.length > 0 ? { header, width: header.length, columns: [], batches: batches(), leftOut: [] } : undefined;
 }

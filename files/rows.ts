@@ -1,10 +1,11 @@
 import { badInput } from '../base/errors.js';
 import type { JsonObject } from '../base/json.js';
 import { MAX_HELD_CHARACTERS, MAX_VALUE_ROWS, tooLarge } from '../base/limits.js';
+import { type Decoding, requireKnownEncoding } from './encoding.js';
 import { sniffLines, streamJsonLines } from './json-lines.js';
 import { isParquet, streamParquet } from './parquet.js';
-import { streamTable, type TableRow, TITLE_ROWS, widthOf } from './table.js';
-import { peek } from './text.js';
+import { headingRank } from './table/headings.js';
+import { openTable } from './table/table.js';
 
 export interface Rows {
   rows: JsonObject[];
@@ -12,46 +13,41 @@ export interface Rows {
   typed: boolean;
 }
 
-/** The header is the first row that names a wanted column. If no row does, it is the first of the widest rows. */
-function headerIn(head: TableRow[], wanted: string[]): TableRow | undefined {
-  const widest = Math.max(...head.map(widthOf));
-  const names = wanted.map((name) => name.toLowerCase());
-  return (
-    head.find(({ cells }) => cells.some((cell) => names.includes(cell.toLowerCase()))) ??
-    head.find((row) => widthOf(row) === widest)
-  );
-}
+const ID_HEADINGS = [/(^| )(user ?name|user|(user|customer)?id|key)$/];
 
+/** The header is a row that names a wanted column. If no row does, it is the first of the widest rows. */
 async function* streamRecords(
   path: string,
   lines: AsyncIterable<string>,
   wanted: string[],
 ): AsyncIterable<JsonObject[]> {
-  const [head, table] = await peek(streamTable(path, lines, true), (taken) => taken.length >= TITLE_ROWS);
-  const header = headerIn(head, wanted);
-  if (!header) return;
-  const names = header.cells.map((cell) => wanted.find((name) => name.toLowerCase() === cell.toLowerCase()) ?? cell);
-  for await (const row of table) {
-    if (row.line <= header.line) continue;
-    if (widthOf(row) > names.length || row.cells.length < widthOf(header)) {
-      throw badInput(
-        `${path}, line ${row.line}: ${widthOf(row)} cells where the header has ${widthOf(header)}.`,
-        'Give every row a cell for each column, and put quotes around a value that contains the separator.',
-      );
-    }
-    yield [Object.fromEntries(names.flatMap((name, column) => (name ? [[name, row.cells[column] ?? '']] : [])))];
-  }
+  const lowered = wanted.map((name) => name.toLowerCase());
+  const rankHeader = (cells: string[]): number | undefined => {
+    const missing = lowered.filter((name) => !cells.includes(name)).length;
+    return missing < lowered.length ? missing : undefined;
+  };
+  const table = await openTable(path, lines, { rankHeader, hasSentences: true });
+  if (!table?.header) return;
+  const names = table.header.map((cell) => wanted[lowered.indexOf(cell.toLowerCase())] ?? cell);
+  for await (const rows of table.batches)
+    yield rows.map(({ cells }) =>
+      Object.fromEntries(names.flatMap((name, column) => (name ? [[name, cells[column] ?? '']] : []))),
+    );
 }
 
-async function openRows(path: string, wanted: string[]): Promise<[AsyncIterable<JsonObject[]>, typed: boolean]> {
+async function openRows(
+  path: string,
+  wanted: string[],
+  decoding: Decoding,
+): Promise<[AsyncIterable<JsonObject[]>, typed: boolean]> {
   if (await isParquet(path)) return [streamParquet(path), true];
-  const { lines, isJson } = await sniffLines(path, MAX_HELD_CHARACTERS);
+  const { lines, isJson } = await sniffLines(path, decoding, MAX_HELD_CHARACTERS);
   return [isJson ? streamJsonLines(path, lines) : streamRecords(path, lines, wanted), isJson];
 }
 
 /** Reads a table with a header, or a JSON Lines or Parquet file. Each of the `wanted` fields must be in at least one row. */
-export async function readRows(path: string, wanted: string[]): Promise<Rows> {
-  const [batches, typed] = await openRows(path, wanted);
+export async function readRows(path: string, wanted: string[], decoding: Decoding = {}): Promise<Rows> {
+  const [batches, typed] = await openRows(path, wanted, decoding);
   const rows: JsonObject[] = [];
   for await (const batch of batches) {
     for (const row of batch) rows.push(row);
@@ -63,5 +59,8 @@ export async function readRows(path: string, wanted: string[]): Promise<Rows> {
   // contain a password.
   if (absent !== undefined)
     throw badInput(`${path} has no column "${absent}".`, 'Check the placeholder, and that the file has a header.');
+  for (const name of wanted.filter((one) => decoding.isGuessed && headingRank(one, ID_HEADINGS) >= 0))
+    for (const [index, row] of rows.entries())
+      requireKnownEncoding(`${row[name]}`, decoding, () => `${path}, row ${index + 1},`);
   return { rows, typed };
 }

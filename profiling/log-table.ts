@@ -2,8 +2,9 @@ import { statSync } from 'node:fs';
 import { at } from '../base/arrays.js';
 import { badInput } from '../base/errors.js';
 import { counted } from '../base/quantities.js';
-import { type EventFields, type EventLog, readEventLog } from '../files/event-log.js';
-import { findHeading } from '../files/table.js';
+import { type EventLog, type LogOptions, readEventLog } from '../files/event-log.js';
+import type { EventFields } from '../files/log/fields.js';
+import { findHeading } from '../files/table/headings.js';
 import { LOG_TABLE } from '../schemas/profile.js';
 import { streamOf } from '../values/random.js';
 import { isIdName, isValueName, MIN_OWNERS } from './privacy.js';
@@ -22,20 +23,18 @@ import { timeReaderFor } from './times.js';
 
 // Reads a log for the profiler, in two passes. The first counts and samples, and the second reads the chosen users.
 
-export interface LogSettings {
-  userColumn?: string;
+export interface LogSettings extends LogOptions {
   timeColumn?: string;
-  signal?: AbortSignal;
   onNote?: (note: string) => void;
   onRows?: (rows: number) => void;
 }
 
 const TIME_HEADINGS = [
-  /^(event)?(timestamp|time|ts|datetime)$/,
-  /^(created|occurred|event|received)(at|on|date)?$/,
+  /^(event ?)?(time ?stamp|time|ts|date ?time)$/,
+  /^(created|occurred|event|received) ?(at|on|date)?$/,
   /timestamp|^date$/,
   /(time|date)$/,
-  /[a-z]edat$/,
+  /[a-z]ed ?at$/,
 ];
 const MAX_COLUMNS = 100;
 const SAMPLED_TIMES = 1_000_000;
@@ -187,9 +186,9 @@ function reviewTimes(path: string, scan: LogScan, { timeColumn, onNote }: LogSet
 }
 
 export async function logTable(path: string, settings: LogSettings): Promise<{ log: EventLog; table: ProfiledTable }> {
-  const { userColumn, signal, onNote } = settings;
+  const { onNote } = settings;
   const scan = new LogScan(path, settings);
-  const log = await readEventLog(path, userColumn, signal, (id, fields) => scan.add(id, fields));
+  const log = await readEventLog(path, settings, (id, fields) => scan.add(id, fields));
   const places = namedPlaces(scan);
   const columns = places.map((place) => columnOf(scan, at(scan.names, place), place));
   const references = referencesIn(columns);
@@ -201,7 +200,7 @@ export async function logTable(path: string, settings: LogSettings): Promise<{ l
       return onNote?.(`${path} can be read only once, so the profile has no sessions or repeats. Save it as a file.`);
     const byUser = new Map(groups.flat().map((id) => [id, emptyHistory(references.length)]));
     let place = 0;
-    await readEventLog(path, userColumn, signal, (id, fields) => {
+    await readEventLog(path, settings, (id, fields) => {
       if (++place % ROWS_PER_REPORT === 0) settings.onRows?.(scan.rows + place);
       const history = byUser.get(id);
       if (!history) return;

@@ -30,6 +30,17 @@ function targetLines({
   return [`Target: ${method} ${url}${note ? ` (${note})` : ''}`];
 }
 
+function populationFileLines({ dataset }: Result): string[] {
+  if (!dataset?.file) return [];
+  const { idColumn, countColumn, leftOutLines, guessedEncoding } = dataset.file;
+  const sentences = [
+    `Took the ids from the column ${idColumn} of ${dataset.source}, and the counts from the column ${countColumn}.`,
+    leftOutLines > 0 && `Left out ${counted(leftOutLines, 'line')} without a user, such as a title or a total.`,
+    guessedEncoding && `The file is not UTF-8, so it was read as ${guessedEncoding}.`,
+  ];
+  return [sentences.filter(Boolean).join(' ')];
+}
+
 /** Says what the data was modelled on, if `gen` followed a profile. */
 export function profileLines({ dataset }: Result): string[] {
   if (!dataset?.profile) return [];
@@ -57,6 +68,7 @@ export function targetAndUsers(result: Result): ReportBlock[] {
           `${counted(population.users, 'user')}, ${counted(population.events, 'event')}. ${activityLine(population, eventTables)}`,
         ]
       : []),
+    ...populationFileLines(result),
     ...profileLines(result),
   ];
 }

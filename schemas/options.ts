@@ -3,7 +3,7 @@ import { whole } from '../base/field-schemas.js';
 
 // The parts from which each public function builds the schema of its options.
 
-export { between, callback, milliseconds, oneOf, whole } from '../base/field-schemas.js';
+export { between, callback, encodingName, milliseconds, oneOf, whole } from '../base/field-schemas.js';
 
 export const DEFAULT_DB = 'cliffgate.db';
 

@@ -1,3 +1,5 @@
+import { z } from 'zod';
+
 export interface User {
   id: string;
   events: number;
@@ -14,3 +16,14 @@ export interface UserCounts {
   /** The other columns of each user, by user id. */
   columns?: Map<string, Record<string, unknown>>;
 }
+
+/** How a population file was read. A column without a heading has its number from 1. */
+export const populationReadingSchema = z.object({
+  idColumn: z.string(),
+  countColumn: z.string(),
+  /** The lines that were not users, such as a title, a comment or a total. */
+  leftOutLines: z.number(),
+  guessedEncoding: z.string().optional(),
+});
+
+export type PopulationReading = z.output<typeof populationReadingSchema>;

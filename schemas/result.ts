@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { activitySchema } from './activity.js';
 import { adviceSchema } from './advice.js';
+import { populationReadingSchema } from './population.js';
 import { checkSchema } from './result/check.js';
 import { batchSchema, blastSchema, capacitySchema, cliffSchema, type sweepPointsSchema } from './result/experiments.js';
 import {
@@ -65,7 +66,12 @@ export const resultSchema = z.object({
   usage: usageSchema.optional(),
   /** The file or database of the users, without its password, and the end date of the data if `gen` wrote it. */
   dataset: z
-    .object({ source: z.string(), end: z.string().optional(), profile: profileSummarySchema.optional() })
+    .object({
+      source: z.string(),
+      end: z.string().optional(),
+      profile: profileSummarySchema.optional(),
+      file: populationReadingSchema.optional(),
+    })
     .optional(),
   population: activitySchema.optional(),
   /** The tables whose rows `population` counts as events, if the users came from a database. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { between, milliseconds, oneOf, whole } from '../base/field-schemas.js';
+import { between, encodingName, milliseconds, oneOf, whole } from '../base/field-schemas.js';
 import { parseAgeMs } from '../base/quantities.js';
 import { generatorSchema, kindsIn, shareSchema } from './generators.js';
 import { budgetSchema, MODEL_PROTOCOL_NAMES, modelSchema, priceSchema, sseSchema } from './streams.js';
@@ -207,6 +207,9 @@ export const targetSchema = z
       ),
     only: text.describe('The name of one entry of requests. Only that request is sent.'),
     values: z.record(z.string(), valueSchema).describe('Defines placeholders, by name.'),
+    encoding: encodingName.describe(
+      'The encoding of the files of values and prompts. Default: UTF-8, UTF-16 or Windows-1252.',
+    ),
     proto: z
       .union([text, z.array(text).min(1)], { error: 'a .proto file, or a list of them' })
       .transform((given) => [given].flat())
@@ -235,6 +238,7 @@ export type ValueSpec = z.output<typeof valueSchema>;
 
 const HTTP_KEYS = [
   'values',
+  'encoding',
   'timeoutMs',
   ...Object.keys({ ...connectionSchema.shape, ...budgetSchema.shape, ...serviceSchema.shape }),
 ];

@@ -3,7 +3,7 @@ import { badInput } from '../../base/errors.js';
 import type { ProfileOptions } from '../../generator/profile/profile.js';
 import type { Profile } from '../../schemas/profile.js';
 import type { ConfigFlags } from '../config.js';
-import { addFlags, configFlags, dbFlag, jsonFlag, textFlag, userTableFlag } from '../flags.js';
+import { addFlags, configFlags, dbFlag, encodingFlag, jsonFlag, textFlag, userTableFlag } from '../flags.js';
 import { print, printJson, printMessage } from '../output.js';
 
 type ProfileFlags = ProfileOptions &
@@ -20,6 +20,7 @@ export function addProfile(program: Command): void {
     userTableFlag(),
     textFlag('--user-column <name|n>', "the log's column of user ids (by default found by its heading)"),
     textFlag('--time-column <name|n>', "the log's column of times (by default found by its heading)"),
+    encodingFlag(),
     textFlag('--values', 'keep quantiles of numbers, and values that 20 or more users share'),
     textFlag('--against <file>', 'compare the data with this profile, and write no file without --output'),
     textFlag('--output <file>', 'the file to write (default profile.json)'),

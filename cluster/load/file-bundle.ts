@@ -4,6 +4,7 @@ import { dirname, join, parse, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { badInput, codeOf } from '../../base/errors.js';
 import { jsonText } from '../../base/json.js';
+import type { Decoding } from '../../files/encoding.js';
 import { isParquet } from '../../files/parquet.js';
 import { readRows } from '../../files/rows.js';
 import { readText } from '../../files/text.js';
@@ -76,10 +77,14 @@ export async function packFiles(target: TargetSpec): Promise<FileBundle> {
   const visited = new Set<string>();
   async function addWithDependencies(path: string, kind: FileKind): Promise<string> {
     if (withoutVariables(path) !== path) return path;
-    const text = (await isParquet(path)) ? jsonText((await readRows(path, [])).rows) : await readText(path);
+    const decoding = (): Decoding | undefined =>
+      kind === 'rows' || kind === 'prompts' ? { given: target.encoding } : undefined;
+    const text = (await isParquet(path))
+      ? jsonText((await readRows(path, [])).rows)
+      : await readText(path, undefined, decoding());
     if (containsCredential(text) || (kind === 'code' && WRITTEN_SECRET.test(text)))
       throw literalSecretError(path, kind === 'code' ? 'Read it from process.env' : COPY_TO_WORKERS_HINT);
-    const { rows = [] } = kind === 'rows' || kind === 'prompts' ? await readRows(path, []) : {};
+    const { rows = [] } = decoding() ? await readRows(path, [], decoding()) : {};
     if (kind === 'rows' && rows.some((row) => Object.keys(row).some(isSecretName)))
       throw literalSecretError(path, COPY_TO_WORKERS_HINT);
     for (const image of kind === 'prompts' ? new Set(rows.flatMap(({ image, images = image }) => images || [])) : [])

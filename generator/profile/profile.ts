@@ -5,6 +5,7 @@ import { counted } from '../../base/quantities.js';
 import { readManifest } from '../../database/manifest.js';
 import { locate } from '../../database/open.js';
 import { readUserCounts } from '../../database/users.js';
+import { guessedEncodingNote } from '../../files/encoding.js';
 import { describeCounts } from '../../profiling/counts.js';
 import { databaseTable } from '../../profiling/database-table.js';
 import { logTable } from '../../profiling/log-table.js';
@@ -32,6 +33,8 @@ export interface ProfileOptions {
   userColumn?: string;
   /** The column of `file` that contains the time, in the same form. By default it is found by its heading. */
   timeColumn?: string;
+  /** The encoding of `file`, such as `shift_jis`. By default it is UTF-8, UTF-16 or Windows-1252. */
+  encoding?: string;
   /** Keeps quantiles of numbers, and the values that at least 20 users share. */
   values?: boolean;
   /** A SQLite file or a `postgres://` URL. Nothing is written to it. Default `cliffgate.db`. */
@@ -53,6 +56,7 @@ export const profileOptions = z.strictObject({
   file: z.string().min(1, { error: 'a file name, not empty' }).optional(),
   userColumn: z.string().min(1, { error: 'a name or a number' }).optional(),
   timeColumn: z.string().min(1, { error: 'a name or a number' }).optional(),
+  encoding: option.encodingName.optional(),
   values: z.boolean().default(false),
   db: option.dbOption.default(option.DEFAULT_DB),
   dataset: datasetOption,
@@ -68,10 +72,19 @@ type Measured = Required<Pick<Profile, 'source' | 'rows' | 'events'>> & {
   tables: DescribedTable[];
 };
 
+const MAX_LISTED_LINES = 10;
+
+function leftOutNote(lines: number[]): string {
+  const listed = `${lines.slice(0, MAX_LISTED_LINES).join(', ')}${lines.length > MAX_LISTED_LINES ? ' and more' : ''}`;
+  return `Left out ${counted(lines.length, 'line')} without an event, such as a title or a total (at line ${listed}).`;
+}
+
 async function fromFile(file: string, settings: ProfileSettings): Promise<Measured> {
   const { values, onNote, onProgress } = settings;
   const { log, table } = await logTable(file, { ...settings, onRows: (done) => onProgress?.({ step: file, done }) });
   onNote?.(`Counted the rows of ${file} by ${log.column}. A log cannot show users who have no events.`);
+  if (log.isEncodingGuessed) onNote?.(guessedEncodingNote(file));
+  if (log.leftOut.length > 0) onNote?.(leftOutNote(log.leftOut));
   if (log.anonymous > 0) onNote?.(`Left out ${counted(log.anonymous, 'row')} with no user.`);
   const tables = [await describeTable(table, values)];
   return { source: 'log', counts: log.counts.values(), rows: {}, events: [LOG_TABLE], tables };

@@ -17,6 +17,7 @@ import type { QueryReading } from './query.js';
 export interface PopulationSource {
   db: string;
   population?: string;
+  encoding?: string;
   dataset?: DatasetSpec;
   like?: Profile;
   /** Whether to compare the figures that set a request's cost with the profile, if there is one. */
@@ -112,10 +113,11 @@ async function fromDatabase(
 
 async function fromFile(
   file: string,
-  { db, dataset, like, counted = [], query, columns }: PopulationSource,
+  { db, dataset, like, counted = [], query, columns, encoding }: PopulationSource,
 ): Promise<LoadedUsers> {
-  const facts: PopulationFacts = { profile: like, rows: {}, dataset: { source: file } };
-  const population = new Population(await readPopulation(file, columns), facts);
+  const { users, reading: fileReading } = await readPopulation(file, columns, encoding);
+  const facts: PopulationFacts = { profile: like, rows: {}, dataset: { source: file, file: fileReading } };
+  const population = new Population(users, facts);
   if (counted.length === 0 && !query) return { population };
   return (await locate(db)).read(async (reader) => {
     facts.rows = await countTables(reader, counted);

@@ -46,7 +46,7 @@ class HttpTarget implements Target {
   ) {
     const tokenBudget = new TokenBudget(spec);
     this.database = new DatabaseValues(db, seed);
-    this.placeholders = new Placeholders(spec.values ?? {}, seed, this.database);
+    this.placeholders = new Placeholders(spec, seed, this.database);
     this.entries = entriesOf(spec);
     this.requests = this.compileRequests(tokenBudget, seed);
     this.caller = new Caller(spec, timeoutMs, this.placeholders.secrets, tokenBudget);
@@ -105,7 +105,9 @@ class HttpTarget implements Target {
   }
 
   private async review(extraUsers: User[]): Promise<Review> {
-    const review = this.caller.review([this.fetcher, ...this.requests].flatMap((one) => one.warnings?.() ?? []));
+    const review = this.caller.review(
+      [this.fetcher, this.placeholders, ...this.requests].flatMap((one) => one.warnings?.() ?? []),
+    );
     await this.database.requireData(extraUsers);
     return review;
   }

@@ -51,7 +51,7 @@ export class ScenarioContext {
     seed: number,
   ) {
     const base = spec.url === undefined ? undefined : parseUrl(spec.url, '--url');
-    this.placeholders = new Placeholders(spec.values ?? {}, seed);
+    this.placeholders = new Placeholders(spec, seed);
     this.headers = Object.entries(checkedHeaders(spec.headers)).map(([name, value]) => [
       name,
       compileTemplate(value, inHeader, this.placeholders),

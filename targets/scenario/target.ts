@@ -57,7 +57,8 @@ class ScenarioTarget implements Target {
       files: { load: () => this.loadFiles() },
       review: {
         firstReply: (reply) => this.reviewFirstJourney(reply),
-        wholeRun: async () => this.scenario.caller.review(await this.tearDown()),
+        wholeRun: async () =>
+          this.scenario.caller.review([...(await this.tearDown()), ...this.scenario.placeholders.warnings()]),
       },
       sharding: this.sharding(),
       budget: this.scenario.caller.tokenBudget,

@@ -6,7 +6,7 @@ import { scratchFile } from '../support/scratch.js';
 
 const CSV = 'time,user_id,note\n1,007,"a,\nb"\n2,7,x\n3,007,x\n4,,x\n';
 const read = async (content, column) => {
-  const { counts, anonymous } = await readEventLog(scratchFile('log', content), column);
+  const { counts, anonymous } = await readEventLog(scratchFile('log', content), { userColumn: column });
   return [Object.fromEntries(counts), anonymous];
 };
 

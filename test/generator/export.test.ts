@@ -66,7 +66,7 @@ describe.each(engines)('on $name', (engine) => {
     await generate({ db, users: 3000, avgEvents: 40, maxEvents: 2000 });
     const log = await profile({ file: await exported({ db, table: 'events' }, 'parquet') });
     const query = 'select user_id, count(*) as events from events group by 1';
-    const { ids, events } = await readPopulation(await exported({ db, query }, 'parquet'));
+    const { ids, events } = (await readPopulation(await exported({ db, query }, 'parquet'))).users;
     expect([events.reduce((a, b) => a + b), Math.max(...events)]).toEqual([120_000, 2000]);
     expect(log.activity).toMatchObject({ users: ids.length, events: 120_000 });
   });

@@ -2,7 +2,6 @@ import { readFile } from 'node:fs/promises';
 import { dirname, extname, resolve } from 'node:path';
 import { badInput, codeOf } from '../../../base/errors.js';
 import { isObject, type JsonObject } from '../../../base/json.js';
-import { readRows } from '../../../files/rows.js';
 import type { Api } from '../protocols/model.js';
 
 const IMAGE_TYPES = new Map(
@@ -15,7 +14,7 @@ const ROW_FORMAT_HINT =
  * Reads a prompt file, and returns the messages of each row. An image is a URL or a path relative to the prompt file.
  * An image file is embedded in the request.
  */
-export async function readPrompts(path: string, api: Api): Promise<JsonObject[][]> {
+export async function promptsOf(rows: JsonObject[], path: string, api: Api): Promise<JsonObject[][]> {
   const inlined = new Map<string, string>();
 
   async function urlOf(image: unknown, place: string): Promise<string> {
@@ -59,7 +58,6 @@ export async function readPrompts(path: string, api: Api): Promise<JsonObject[][
   }
 
   const prompts: JsonObject[][] = [];
-  for (const row of (await readRows(path, [])).rows)
-    prompts.push(await messagesOf(row, `${path}, row ${prompts.length + 1},`));
+  for (const row of rows) prompts.push(await messagesOf(row, `${path}, row ${prompts.length + 1},`));
   return prompts;
 }

@@ -8,7 +8,7 @@ import type { Api } from '../protocols/model.js';
 import type { Draw, Placeholders } from '../requests/placeholders.js';
 import { compileTemplate, inBody, type Template } from '../requests/template.js';
 import { Filler, TAG_TOKENS } from './filler.js';
-import { readPrompts } from './prompt-file.js';
+import { promptsOf } from './prompt-file.js';
 
 const DEFAULT_TOKENS = 256;
 /** A repeated prompt is chosen from this many of the latest prompts, so that any cache still holds it. */
@@ -56,7 +56,7 @@ export class Prompts {
 
   constructor(
     private readonly settings: PromptSettings,
-    placeholders: Placeholders,
+    private readonly placeholders: Placeholders,
     seed: number,
     name: string,
   ) {
@@ -74,7 +74,8 @@ export class Prompts {
   }
 
   async load(api: Api): Promise<void> {
-    if (this.settings.promptFile !== undefined) this.rows = await readPrompts(this.settings.promptFile, api);
+    const { promptFile: path } = this.settings;
+    if (path !== undefined) this.rows = await promptsOf((await this.placeholders.readFile(path, [])).rows, path, api);
   }
 
   /** Returns the next prompt. A repeated prompt has the key of its original. A probe never repeats a prompt. */

@@ -3,8 +3,10 @@ import { at } from '../../../base/arrays.js';
 import { badInput } from '../../../base/errors.js';
 import { fieldsOf, isObject, itemsOf } from '../../../base/json.js';
 import { nearestName } from '../../../base/problems.js';
-import { readRows } from '../../../files/rows.js';
-import type { ValueSpec } from '../../../schemas/target.js';
+import { type Decoding, guessedEncodingNote } from '../../../files/encoding.js';
+import { type Rows, readRows } from '../../../files/rows.js';
+import type { Warning } from '../../../schemas/result.js';
+import type { TargetSpec, ValueSpec } from '../../../schemas/target.js';
 import { type Locales, loadLocales } from '../../../values/faker.js';
 import { jsonValues } from '../../../values/generators.js';
 import { streamOf } from '../../../values/random.js';
@@ -46,16 +48,19 @@ export class Placeholders implements DrawCounters {
   readonly secrets: string[] = [];
   counters: Uint32Array = new Uint32Array();
   step = 1;
+  private readonly encoding: string | undefined;
+  private readonly fileWarnings: Warning[] = [];
   private readonly specs: Map<string, ValueSpec>;
   private readonly fields = new Map<string, Set<string>>();
   private readonly sources = new Map(Object.entries(BUILT_IN));
   private readonly tables = new Set<string>();
 
   constructor(
-    values: Record<string, ValueSpec>,
+    { values = {}, encoding }: Pick<TargetSpec, 'values' | 'encoding'>,
     private readonly seed: number,
     private readonly database?: DatabaseValues,
   ) {
+    this.encoding = encoding;
     this.specs = new Map(Object.entries(values));
     const badName = [...this.specs.keys()].find((name) => RESERVED.includes(name) || !/^[\w-]+$/.test(name));
     const [unreadable] = [...this.specs].find(([, spec]) => readsDatabase(spec) && !database) ?? [];
@@ -127,11 +132,23 @@ export class Placeholders implements DrawCounters {
     }
   }
 
+  /** Reads one of the target's table files. */
+  async readFile(path: string, wanted: string[]): Promise<Rows> {
+    const decoding: Decoding = { given: this.encoding };
+    const rows = await readRows(path, wanted, decoding);
+    if (decoding.isGuessed) this.fileWarnings.push({ code: 'guessed-encoding', message: guessedEncodingNote(path) });
+    return rows;
+  }
+
+  warnings(): Warning[] {
+    return this.fileWarnings;
+  }
+
   private async valuesOf(name: string, spec: ValueSpec, locales: Locales): Promise<(row: number) => unknown> {
     const streamFor = (...path: string[]) => streamOf(this.seed, 'values', ...path);
     if (readsDatabase(spec)) return (row) => this.database?.keysAt(name, row);
     if (spec.file === undefined) return jsonValues(spec, {}, { endMs: Date.now(), locales, streamFor }, name);
-    const { rows, typed } = await readRows(spec.file, [...(this.fields.get(name) ?? [])]);
+    const { rows, typed } = await this.readFile(spec.file, [...(this.fields.get(name) ?? [])]);
     if (!typed) this.tables.add(name);
     return (row) => at(rows, row % rows.length);
   }

@@ -1,0 +1,44 @@
+import { badInput } from '../../base/errors.js';
+import { type Decoding, requireKnownEncoding } from '../encoding.js';
+import { isTotalLabel } from './cells.js';
+import type { Table, TableRow } from './table.js';
+
+/** A row that starts with # is data if at least this share of the rows do. */
+const MIN_MARKED_SHARE = 0.2;
+
+/** Returns a function that throws if the row in which an id first occurs may have been misread. */
+export function idCheckFor(
+  path: string,
+  { columns }: Table,
+  idColumn: number,
+  decoding: Decoding,
+): (id: string, row: TableRow) => void {
+  const firstCells = columns[0]?.cells ?? [];
+  const isMarkUsual =
+    firstCells.filter((cell) => cell.startsWith('#')).length > Math.max(1, MIN_MARKED_SHARE * firstCells.length);
+  const isMisplaced = (cell: string, place: number): boolean =>
+    place !== idColumn &&
+    (cell === '' ? !columns[place]?.hasOther(cell, 'missing') : Boolean(columns[place]?.contradicts(cell)));
+  const isShifted = (id: string, cells: string[]): boolean =>
+    Boolean(columns[idColumn]?.contradicts(id)) &&
+    !isTotalLabel(id) &&
+    cells.slice(0, columns.length).some(isMisplaced);
+  return (id, { line, cells }) => {
+    requireKnownEncoding(id, decoding, () => `${path}, line ${line},`);
+    if (/[\n\t]|\S {2,}\S/.test(id))
+      throw badInput(
+        `${path}, line ${line}: the id seems to hold several cells.`,
+        'Use one separator in the whole file, and check the quotes.',
+      );
+    if (isShifted(id, cells))
+      throw badInput(
+        `${path}, line ${line}: the id and another cell are unlike the rest of their columns.`,
+        'Check that no cell is missing, or remove a line that is not data.',
+      );
+    if (!isMarkUsual && cells[0]?.startsWith('#'))
+      throw badInput(
+        `${path}, line ${line}: this line could be a comment or a row.`,
+        'If it is a comment, put a space after the #.',
+      );
+  };
+}
