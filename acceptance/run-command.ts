@@ -128,7 +128,7 @@ async function reviewRun(
   const ownChecks = [...findings.checks, ...plan.serviceChecks];
   const exercised = run.exercise && reportedExercise(run.exercise, ownChecks.length > 0, plan.command !== 'stress');
   const checks: JudgedCheck[] = [
-    ...judgeWorkers(shards?.workers ?? []),
+    ...judgeWorkers(shards?.workers ?? [], [...run.phases, ...(run.against?.run.phases ?? [])]),
     ...(exercised?.checks ?? []),
     ...findings.checks,
   ];

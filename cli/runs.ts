@@ -1,4 +1,5 @@
-import { existsSync, mkdtempSync, renameSync, rmdirSync, statSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { existsSync, mkdtempSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { badInput, messageOf, unavailable } from '../base/errors.js';
 import type { Result } from '../schemas/result.js';
@@ -14,6 +15,19 @@ export function newFolder(time: Date): string {
   return join(RUNS_FOLDER, stampOf(time));
 }
 
+/** About the size of a result and its reports. */
+const RESULT_BYTES = 1_000_000;
+
+function tryToWrite(folder: string): void {
+  const trial = mkdtempSync(join(folder, '.cliffgate-'));
+  try {
+    // Random bytes take their space on a file system that compresses, too.
+    writeFileSync(join(trial, RESULT_FILE), randomBytes(RESULT_BYTES));
+  } finally {
+    rmSync(trial, { recursive: true, force: true });
+  }
+}
+
 /** Throws, before any load is sent, if the result could not be saved in the folder. The folder is not created yet. */
 export function requireWritableFolder(out: string | undefined, baseline?: string): void {
   if (out === '') throw badInput('--out is empty.', 'Name a folder, or leave the flag out.');
@@ -26,9 +40,12 @@ export function requireWritableFolder(out: string | undefined, baseline?: string
   try {
     if (!statSync(existing).isDirectory()) throw new Error(`${existing} is a file`);
     // Try a real write. Permissions prove nothing, because root has them all even on a read-only file system.
-    rmdirSync(mkdtempSync(join(existing, '.cliffgate-')));
+    tryToWrite(existing);
   } catch (error) {
-    throw badInput(`Cannot save a result in ${out ?? RUNS_FOLDER}: ${messageOf(error)}.`, 'Choose another --out.');
+    throw badInput(
+      `Cannot save a result in ${out ?? RUNS_FOLDER}: ${messageOf(error)}.`,
+      'Choose another --out, or free some space.',
+    );
   }
 }
 

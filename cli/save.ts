@@ -22,7 +22,7 @@ export function saveFile(path: string, text: string, keepAs?: string): void {
     if (keepAs) renameSync(path, keepAs);
     renameSync(partial, path);
   } catch (error) {
-    if (existsSync(partial)) rmSync(partial);
+    if (existsSync(partial) && statSync(partial).isFile()) rmSync(partial);
     throw unavailable(`Cannot save ${path}: ${messageOf(error)}.`, "Check the folder's permissions and free space.");
   }
 }

@@ -1,5 +1,5 @@
+import { LEASE_MS, type Messages } from './backends.js';
 import { decode, encode } from './codec.js';
-import { LEASE_MS, type Messages } from './queue.js';
 
 const HEARTBEAT_MS = 500;
 /** A message is sent in chunks of this size, which is under the relay's limit for one message. */

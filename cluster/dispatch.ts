@@ -7,8 +7,9 @@ import { locate } from '../database/open.js';
 import type { UnexpandedTexts } from '../files/variables.js';
 import * as option from '../schemas/options.js';
 import type { Warning } from '../schemas/result.js';
+import type { Jobs, Messages } from './backends.js';
 import { errorFromReason, type JobData } from './jobs.js';
-import { type Jobs, type Messages, QueueLink } from './queue.js';
+import { QueueLink } from './queue.js';
 
 const POLL_MS = 200;
 const JOBS_AT_ONCE = 500;

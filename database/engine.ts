@@ -168,6 +168,10 @@ export interface Writer extends DatabaseReader {
   readonly types: Record<ColumnType, ColumnDataType>;
   /** Whether a primary key can be added to a table after its rows are loaded. */
   readonly addsKeysLater: boolean;
+  /** Names the server, database and schemas that these tables are or will be in. It is absent if the engine has no server. */
+  placeOf?(tables: string[]): Promise<string>;
+  /** The bytes that can still be written. It is absent if the engine cannot tell. */
+  freeBytes?(): number;
   /** Blocks other writers from these tables, so that what this writer reads from them stays true. */
   lock(tables: string[]): Promise<void>;
   /**

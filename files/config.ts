@@ -155,7 +155,9 @@ export async function readConfig(path: string, options: ReadConfigOptions = {}):
   // Merge the chosen environment and the chosen label. Each is validated before it is merged.
   validator.parse(isObject(yaml.value) ? { environments: yaml.value.environments } : yaml.value);
   const merged = mergeEnvironment(fieldsOf(yaml.value), env, path);
-  const { variables: defined, target: baseTarget, targets: variants, ...rest } = merged;
+  // As in Docker Compose, a key that starts with x- only holds YAML anchors.
+  const settings = Object.fromEntries(Object.entries(merged).filter(([key]) => !key.startsWith('x-')));
+  const { variables: defined, target: baseTarget, targets: variants, ...rest } = settings;
   const { targets } = validator.parse({ targets: variants });
   const fullTarget = mergeLabel(baseTarget, targets, label);
   if (skipDb) delete rest.db;

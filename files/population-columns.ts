@@ -1,6 +1,7 @@
 import { badInput } from '../base/errors.js';
 import { formOf, widthOf } from './table/cells.js';
 import { bestRank, findHeading, headingRank, USER_NOUNS } from './table/headings.js';
+import type { Table } from './table/table.js';
 
 export const FORMAT_HINT = 'A population has one row per user, under a header such as "user_id,events".';
 
@@ -67,4 +68,21 @@ export function populationColumns(path: string, header: string[] = [], first: st
     throw badInput(`${path} does not say which column is the id and which the count.${names}`, FORMAT_HINT);
   }
   return { id: 0, count: 1 };
+}
+
+/** Throws if the column of counts could just as well hold something else. */
+export function refuseUnclearCounts(path: string, { header, columns }: Table, place: number): void {
+  const { cells: counts = [] } = columns[place] ?? {};
+  const { cells: ids = [] } = columns[0] ?? {};
+  if (counts.length > 1 && counts.every((cell) => /^\d+[.,]000$/.test(cell)))
+    throw badInput(
+      `The counts of ${path} all end in ${counts[0]?.slice(-4)}, which could be decimals or thousands.`,
+      'Write them as plain whole numbers.',
+    );
+  // `uniq -c` writes the count first.
+  const lengthsOf = (cells: string[]): number => new Set(cells.map(({ length }) => length)).size;
+  const areLikeIds = counts.length > 2 && new Set(counts).size === counts.length && lengthsOf(counts) === 1;
+  const isShorter = (id: string): boolean => /^[1-9]\d*$/.test(id) && id.length < (counts[0]?.length ?? 0);
+  if (!header && areLikeIds && ids.every(isShorter))
+    throw badInput(`${path} does not say which column is the id and which the count.`, FORMAT_HINT);
 }

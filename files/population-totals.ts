@@ -2,6 +2,8 @@ import { at, sumOf } from '../base/arrays.js';
 import { badInput } from '../base/errors.js';
 import type { UserCounts } from '../schemas/population.js';
 import { isLabel, isTotalLabel } from './table/cells.js';
+import type { ColumnSample } from './table/column-sample.js';
+import type { TableRow } from './table/table.js';
 
 /** With fewer other users, a count may be their sum by chance. */
 const MIN_SUMMED_USERS = 3;
@@ -40,4 +42,15 @@ export function totalsIn({ ids, events }: UserCounts, where: (index: number) => 
     }
   }
   return totals;
+}
+
+/** Whether a row at the top or the end has words for an id, unlike the others, and looks like a title or a statistic. */
+export function isSummary(id: string, { line, isSetApart }: TableRow, ids: ColumnSample | undefined): boolean {
+  if (!ids || !isLabel(id) || isTotalLabel(id)) return false;
+  if (/^(average|avg|mean|median|count|rows):?$/i.test(id)) return true;
+  if (id.includes(' ') && line === 1 && ids.cells.length > 2 && !ids.hasOther(id, 'phrase')) return true;
+  return (
+    ids.shareOf('number', 'code') > 0.5 &&
+    (Boolean(isSetApart) || (id.includes(' ') && !ids.hasOther(id, 'phrase', 'word')))
+  );
 }

@@ -1,16 +1,25 @@
-import { at } from '../base/arrays.js';
+import { at, sumOf } from '../base/arrays.js';
 import { badInput } from '../base/errors.js';
 import { MAX_FILE_USERS, MAX_HELD_CHARACTERS, tooLarge } from '../base/limits.js';
 import type { PopulationReading, UserCounts } from '../schemas/population.js';
 import { type Decoding, GUESSED_ENCODING } from './encoding.js';
 import { streamLines } from './lines.js';
 import { isParquet, openParquetTable } from './parquet.js';
-import { FORMAT_HINT, parseCount, populationColumns, rankPopulationHeader } from './population-columns.js';
-import { totalsIn } from './population-totals.js';
+import {
+  FORMAT_HINT,
+  parseCount,
+  populationColumns,
+  rankPopulationHeader,
+  refuseUnclearCounts,
+} from './population-columns.js';
+import { isSummary, totalsIn } from './population-totals.js';
 import type { ColumnSample } from './table/column-sample.js';
 import { idCheckFor } from './table/ids.js';
 import { openTable, type Table, type TableRow } from './table/table.js';
 import { peek } from './text.js';
+
+/** Databases and spreadsheets give this id to the events without a user, and to a row of totals. */
+const NO_USER = /^(NULL|\\N|<NA>|#N\/A|\(blank\)|\(null\))$/;
 
 function columnIn(header: string[] | undefined, name: string, path: string): [string, number] {
   const column = header?.findIndex((cell) => cell.toLowerCase() === name.toLowerCase()) ?? -1;
@@ -53,10 +62,14 @@ export async function readPopulation(
   if (!table || !first) throw badInput(`${path} holds no users.`, FORMAT_HINT);
   const { header, columns } = table;
   const places = populationColumns(path, header, first.cells);
+  refuseUnclearCounts(path, table, places.count);
   const wantedColumns = wanted.map((name) => columnIn(header, name, path));
   const checkId = idCheckFor(path, table, places.id, decoding);
   const users: UserCounts = { ids: [], events: [], ...(wanted.length > 0 && { columns: new Map() }) };
   const lines = new Map<string, number>();
+
+  const isRollup = ({ isAtEdge }: TableRow, count?: number): boolean =>
+    Boolean(isAtEdge) && users.ids.length > 1 && count === sumOf(users.events, Number);
 
   function add(row: TableRow): void {
     const { cells, values = cells, line } = row;
@@ -71,7 +84,13 @@ export async function readPopulation(
         'users',
         'Use a sample of the users, or read them from a database with --db.',
       );
+    if (NO_USER.test(id) || (id === '' && isRollup(row, count))) return void table?.leftOut.push(line);
     if (!id) throw refuse('the id is empty');
+    if (row.isAtEdge && isSummary(id, row, columns[places.id]))
+      throw refuse(
+        'this row is unlike the others, so it could be a title or a summary',
+        'If it is, remove it. If it is a user, move it away from the top and the end.',
+      );
     if (count === undefined) throw refuse(`"${written}" is not a whole number of events`);
     if (places.id !== places.count + 1 && continuesCount(written, cells[places.count + 1], columns[places.count + 1]))
       throw refuse(

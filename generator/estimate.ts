@@ -1,10 +1,15 @@
 import { sumOf } from '../base/arrays.js';
+import { unavailable } from '../base/errors.js';
+import { formatBytes } from '../base/quantities.js';
 import type { EngineName } from '../database/dialect.js';
+import type { Writer } from '../database/engine.js';
 import { dialectOf } from '../database/open.js';
 import type { Storage, Value } from '../schemas/dataset.js';
 import type { RowSource } from './rows/source.js';
 
 const SAMPLE_ROWS = 200;
+/** An estimate may be too high, so a dataset is refused only if even this share of it does not fit. */
+const SURE_SHARE = 0.75;
 
 /** Estimates the disk space that a table and its indexes will take, from a sample of the table's rows. */
 export function estimateBytes(source: RowSource, name: string, engine: EngineName): number {
@@ -27,4 +32,15 @@ export function estimateBytes(source: RowSource, name: string, engine: EngineNam
   );
   const indexed = sumOf(indexes, (index) => indexEntryOverhead + sumOf(index, (column) => widths.get(column) ?? 0));
   return Math.round(rows * (rowOverhead + sumOf(widths.values(), Number) + indexed));
+}
+
+/** Throws, before any row is written, if the dataset clearly does not fit on the disk. */
+export function requireSpace(source: RowSource, { freeBytes, engine, label }: Writer): void {
+  if (!freeBytes) return;
+  const needed = sumOf(source.blueprint.tables, ({ name }) => estimateBytes(source, name, engine));
+  if (SURE_SHARE * needed > freeBytes())
+    throw unavailable(
+      `The dataset needs about ${formatBytes(needed)}, and the disk of ${label} has ${formatBytes(freeBytes())} of free space.`,
+      'Free some space, or lower --users. --replace keeps the earlier data until the new data is complete.',
+    );
 }

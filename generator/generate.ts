@@ -11,11 +11,12 @@ import * as option from '../schemas/options.js';
 import { type Profile, profileOption } from '../schemas/profile.js';
 import { referenceDataset } from '../schemas/reference.js';
 import { failedTableOf, withUndeclaredKeysHint } from './error-context.js';
-import { estimateBytes } from './estimate.js';
+import { estimateBytes, requireSpace } from './estimate.js';
 import { planOverwrite, rejectUnrelatedTables } from './overwrite.js';
 import { PINNED_USERS } from './power-law.js';
 import type { DatabaseState } from './resolve/database-state.js';
 import { resolve } from './resolve/resolve.js';
+import { rejectUnknownProductionTables } from './resolve/unknown-names.js';
 import { findReusable, reuseRecordOf } from './reuse.js';
 import { RowSource } from './rows/source.js';
 import { summarise } from './summary.js';
@@ -71,7 +72,9 @@ export const generateOptions = z.strictObject({
   reuse: z.boolean().default(false),
   signal: option.signalOption,
   onProgress: option.callback<GenerateProgress>(),
-  // Only the command line sets this option.
+  // Only the command line sets these options.
+  onNote: option.callback<string>(),
+  productionTables: z.array(z.string()).default([]),
   loader: z.custom<DistributedLoader>().optional(),
 });
 
@@ -106,6 +109,10 @@ async function planDataset(state: DatabaseState, database: Database, options: Pa
     seed,
     endMs: Date.parse(end),
   });
+  rejectUnknownProductionTables(options.productionTables, [
+    ...state.catalog.keys(),
+    ...blueprint.tables.map(({ name }) => name),
+  ]);
   const source = await RowSource.open(blueprint);
   const planned = summarise(source);
   const summary: PlanSummary = {
@@ -116,11 +123,7 @@ async function planDataset(state: DatabaseState, database: Database, options: Pa
     leftAlone,
     extended,
     refreshedViews: [],
-    warnings: [
-      ...warnings.map((message) => ({ code: 'schema-caveat' as const, message })),
-      ...planned.warnings,
-      ...(options.loader?.warnings ?? []),
-    ],
+    warnings: [...warnings.map((message) => ({ code: 'schema-caveat' as const, message })), ...planned.warnings],
   };
   return { source, summary };
 }
@@ -145,6 +148,9 @@ async function planAndWrite(writer: Writer, database: Database, options: ParsedO
     );
   const overwrite = await planOverwrite(writer, options.dataset, options.replace);
   const { source, summary } = await planDataset(overwrite, database, options);
+  requireSpace(source, writer);
+  const place = await writer.placeOf?.(source.blueprint.tables.map(({ name }) => name));
+  if (place) options.onNote?.(`Writing to ${place}.`);
   const views = await writeDataset(writer, overwrite, source, {
     ...options,
     reuseRecord: reuseRecordOf(summary, options),
@@ -152,7 +158,10 @@ async function planAndWrite(writer: Writer, database: Database, options: ParsedO
   const renewed = earlier
     ? [{ code: 'not-reused', message: `The earlier dataset was replaced: ${earlier.difference}.` }]
     : [];
-  return withViews({ ...summary, warnings: [...summary.warnings, ...renewed] }, views);
+  return withViews(
+    { ...summary, warnings: [...summary.warnings, ...(options.loader?.warnings ?? []), ...renewed] },
+    views,
+  );
 }
 
 /**

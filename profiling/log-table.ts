@@ -31,7 +31,7 @@ export interface LogSettings extends LogOptions {
 
 const TIME_HEADINGS = [
   /^(event ?)?(time ?stamp|time|ts|date ?time)$/,
-  /^(created|occurred|event|received) ?(at|on|date)?$/,
+  /^(created|occurred|received) ?(at|on|date)?$|^event ?(at|on|date)$/,
   /timestamp|^date$/,
   /(time|date)$/,
   /[a-z]ed ?at$/,

@@ -17,7 +17,6 @@ class CountedHistogram {
   ) {}
 
   add(labels: Labels, { within, count, sumMs }: BucketCounts): void {
-    if (count === 0) return;
     const sum = entryOf(this.series, JSON.stringify(labels), () => ({ labels, within: [], count: 0, sumMs: 0 }));
     sum.within = within.map((more, index) => more + (sum.within[index] ?? 0));
     sum.count += count;
@@ -42,9 +41,19 @@ class CountedHistogram {
   }
 }
 
+const NO_COUNTS: BucketCounts = { within: BUCKETS_MS.map(() => 0), count: 0, sumMs: 0 };
+/** These kinds of failure have a series from the start of each phase. */
+const USUAL_KINDS = ['timeout', 'http 500', 'http 503'];
+
 /** Turns the snapshots of a run into Prometheus series. */
 export class Exporter {
-  readonly registry = new Registry();
+  private readonly registry = new Registry();
+  readonly contentType = this.registry.contentType;
+  private wasScraped = false;
+  /** The series whose counts are shown at once. */
+  private readonly known = new Set<string>();
+  /** The first counts of new series, which are added after the next scrape. */
+  private readonly held: [series: string, add: () => void][] = [];
   private readonly requests = new Counter({
     name: 'cliffgate_requests_total',
     help: 'Requests that have ended. For a scenario, journeys are counted.',
@@ -65,11 +74,11 @@ export class Exporter {
   });
   private readonly latency = new CountedHistogram(
     'cliffgate_latency_seconds',
-    'Latency. A failed request is counted only in the +Inf bucket.',
+    'Latency. A failed request counts with the time until it failed.',
   );
   private readonly firstToken = new CountedHistogram(
     'cliffgate_first_token_seconds',
-    'Time to the first token. A failed request is counted only in the +Inf bucket.',
+    'Time to the first token. A failed request counts with the time until it failed.',
   );
 
   constructor() {
@@ -81,11 +90,41 @@ export class Exporter {
   add(run: string, { phase, errors, latency, firstToken, inFlight }: MetricsSnapshot): void {
     const labels = { run, phase };
     const failed = sumOf(Object.values(errors), Number);
-    this.requests.inc({ ...labels, outcome: 'succeeded' }, latency.count - failed);
-    this.requests.inc({ ...labels, outcome: 'failed' }, failed);
-    for (const [kind, count] of Object.entries(errors)) this.errors.inc({ ...labels, kind }, count);
+    for (const [outcome, count] of Object.entries({ succeeded: latency.count - failed, failed }))
+      this.count([run, phase, outcome], (weight) => this.requests.inc({ ...labels, outcome }, weight * count));
+    for (const kind of new Set([...USUAL_KINDS, ...Object.keys(errors)]))
+      this.count([run, phase, 'kind', kind], (weight) =>
+        this.errors.inc({ ...labels, kind }, weight * (errors[kind] ?? 0)),
+      );
+    for (const [histogram, counts] of [
+      [this.latency, latency],
+      [this.firstToken, firstToken],
+    ] as const)
+      if (counts.count > 0)
+        this.count([run, phase, histogram.name], (weight) => histogram.add(labels, weight ? counts : NO_COUNTS));
     this.inFlight.set(labels, inFlight);
-    this.latency.add(labels, latency);
-    this.firstToken.add(labels, firstToken);
+  }
+
+  async scrape(): Promise<string> {
+    const shown = this.held.splice(0);
+    const text = await this.registry.metrics();
+    this.wasScraped = true;
+    for (const [series, add] of shown) {
+      this.known.add(series);
+      add();
+    }
+    return text;
+  }
+
+  /**
+   * Prometheus counts only the increase between two scrapes, so it would miss the first value of a new series. Such a series
+   * therefore shows 0 in one scrape. `add` is called with 0 to create the series, and with 1 to add the counts.
+   */
+  private count(names: string[], add: (weight: 0 | 1) => void): void {
+    const series = JSON.stringify(names);
+    if (!this.wasScraped) this.known.add(series);
+    const isKnown = this.known.has(series);
+    add(isKnown ? 1 : 0);
+    if (!isKnown) this.held.push([series, () => add(1)]);
   }
 }

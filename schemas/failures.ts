@@ -39,6 +39,7 @@ const CATEGORIES = {
   // The client or its machine caused the failure. These are reported as warnings, and not counted against the service.
   'too many open files': 'other',
   'no free local port': 'other',
+  'name lookup failed': 'other',
   'idle connection closed': 'other',
   'values too slow': 'other',
   'request not built': 'other',
@@ -49,7 +50,6 @@ const CATEGORIES = {
   'not http/2': 'other',
   'not grpc': 'other',
   'invalid http': 'other',
-  'unasked 100 continue': 'other',
   'headers too large': 'other',
   'undecodable reply': 'other',
   'reply too large': 'other',

@@ -4,7 +4,7 @@ import type { Touches } from './result.js';
 export const BUCKETS_MS = [1, 2, 5, 10, 20, 50, 100, 200, 300, 500, 1000, 2000, 5000, 10_000, 30_000, 60_000];
 
 export interface BucketCounts {
-  /** For each bound in `BUCKETS_MS`, the number of successful requests that took at most that long. */
+  /** For each bound in `BUCKETS_MS`, the number of requests that succeeded or failed within that time. */
   within: number[];
   count: number;
   sumMs: number;

@@ -2,6 +2,7 @@ import { sumOf } from '../../base/arrays.js';
 import { categoryOf, TIMEOUT } from '../../schemas/failures.js';
 import type { WorkerResult } from '../../schemas/result.js';
 import type { BlastRun } from '../../stress/experiments/blast.js';
+import type { PhaseRun } from '../../stress/load/session.js';
 import { exactly, shareInterval } from '../../stress/metrics/statistics/binomial.js';
 import { inconclusive, type JudgedCheck, judged, type Threshold, UNKNOWN } from './judge.js';
 
@@ -77,11 +78,17 @@ export function judgeBudget(): JudgedCheck {
 }
 
 /** A run that lost the samples of a worker is never approved. */
-export function judgeWorkers(workers: WorkerResult[]): JudgedCheck[] {
+export function judgeWorkers(workers: WorkerResult[], phases: PhaseRun[]): JudgedCheck[] {
   const labels = workers.filter((worker) => worker.lost).map(({ label }) => label);
   if (labels.length === 0) return [];
   const check = judged(RUN_CHECKS.lostWorkers, exactly(labels.length), workers.length);
-  return [inconclusive(check, { code: 'workers-lost', labels })];
+  return [
+    inconclusive(check, {
+      code: 'workers-lost',
+      labels,
+      phases: phases.flatMap(({ name, isPartial }) => (isPartial ? name : [])),
+    }),
+  ];
 }
 
 /** A retry cannot approve a service whose cache still holds the users who showed its cliff. */

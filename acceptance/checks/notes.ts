@@ -152,8 +152,8 @@ const TEXTS: { [Code in ReasonCode]: (reason: Reason<Code>) => string } = {
 
   'target-down': ({ failure }) => `After the run, a light user's requests kept failing: ${failure}.`,
   'budget-reached': () => 'The budget ended the run early.',
-  'workers-lost': ({ labels }) =>
-    `These workers were lost: ${labels.join(', ')}. No figure includes the requests that a lost worker sent in its last phase.`,
+  'workers-lost': ({ labels, phases = [] }) =>
+    `These workers were lost: ${labels.join(', ')}. ${phases.length > 0 ? `Their share of the requests is missing from the ${phases.length > 1 ? 'phases' : 'phase'} ${phases.join(', ')}.` : 'No phase lacks their share.'}`,
 };
 
 function textOf<Code extends ReasonCode>(reason: Reason<Code>): string {

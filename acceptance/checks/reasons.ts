@@ -97,7 +97,7 @@ interface ReasonFields {
   // A check on the run itself.
   'target-down': { failure: string };
   'budget-reached': object;
-  'workers-lost': { labels: string[] };
+  'workers-lost': { labels: string[]; phases?: string[] };
 }
 
 export type ReasonCode = keyof ReasonFields;

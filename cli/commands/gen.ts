@@ -5,7 +5,7 @@ import type { ClusterFlags } from '../cluster.js';
 import type { ConfigFlags } from '../config.js';
 import { interruptSignal } from '../exit.js';
 import { addClusterFlags, addFlags, configFlags, dbFlag, jsonFlag, numberFlag, seedFlag, textFlag } from '../flags.js';
-import { print, printJson } from '../output.js';
+import { print, printJson, printMessage } from '../output.js';
 
 type GenFlags = Omit<GenerateOptions, 'like'> & ConfigFlags & ClusterFlags & { like?: string; json?: boolean };
 
@@ -42,11 +42,14 @@ export function addGen(program: Command): void {
     ],
   );
   addClusterFlags(command).action(async ({ json, like, ...flags }: GenFlags) => {
-    const [remaining, { dataset }, unexpandedTexts] = await (await import('../config.js')).withConfig(flags);
+    const [remaining, { dataset, production }, unexpandedTexts] = await (await import('../config.js')).withConfig(
+      flags,
+    );
     const [options, cluster] = await (await import('../cluster.js')).clusterOf(remaining, unexpandedTexts);
     const distributed = cluster && { loader: await (await import('../../cluster/gen/spread.js')).spreadOver(cluster) };
     const profile = like === undefined ? undefined : await (await import('../../files/json.js')).readProfile(like);
-    const summary = await generateWithProgress({ ...options, ...distributed, dataset, like: profile });
+    const fromCli = { ...distributed, productionTables: Object.keys(production?.rows ?? {}), onNote: printMessage };
+    const summary = await generateWithProgress({ ...options, ...fromCli, dataset, like: profile });
     if (json) printJson(summary);
     else print((await import('../../report/dataset.js')).datasetText(summary));
   });

@@ -35,9 +35,8 @@ const serveLive: RequestListener = ({ url, headers }, response) => {
 };
 
 const serveMetrics: RequestListener = async ({ url = '' }, response) => {
-  const { registry } = exporter;
   if (url.split('?')[0] !== '/metrics') response.writeHead(404).end();
-  else response.writeHead(200, { 'content-type': registry.contentType }).end(await registry.metrics());
+  else response.writeHead(200, { 'content-type': exporter.contentType }).end(await exporter.scrape());
 };
 
 async function listen(listener: RequestListener, port: number, host: string): Promise<string> {

@@ -1,4 +1,5 @@
 import { badInput, unavailable } from '../../base/errors.js';
+import { counted } from '../../base/quantities.js';
 import { version } from '../../base/version.js';
 import type { StagingTables } from '../../database/engine.js';
 import { locate } from '../../database/open.js';
@@ -13,6 +14,8 @@ export async function spreadOver(cluster: Cluster): Promise<DistributedLoader> {
   if (!(await locate(cluster.db ?? '')).withStagingTables)
     throw badInput('Workers can fill only a Postgres database.', 'Give --db postgres://…, or leave out --queue.');
   const db = withVariableNames(cluster.db ?? '', cluster.unexpandedTexts, '--db');
+
+  const warnings = await sharedServerWarnings(cluster);
 
   async function fill(
     staging: StagingTables,
@@ -31,9 +34,12 @@ export async function spreadOver(cluster: Cluster): Promise<DistributedLoader> {
     try {
       const messages = await dispatcher.open();
       let workers = 0;
+      let lost = 0;
       let workerSeenAt = performance.now();
       const countWorkers = async (): Promise<number> => {
-        workers = (await dispatcher.link.bounded(messages.publish(WORKERS_TOPIC, ''))).nodes;
+        const { nodes } = await dispatcher.link.bounded(messages.publish(WORKERS_TOPIC, ''));
+        lost += Math.max(0, workers - nodes);
+        workers = nodes;
         return workers;
       };
       const isLate = (): boolean => performance.now() - workerSeenAt > cluster.workerWaitMs;
@@ -49,10 +55,12 @@ export async function spreadOver(cluster: Cluster): Promise<DistributedLoader> {
         if (allDone || !isLate()) return allDone;
         throw unavailable('Every worker was lost, and nothing was written.', "See the workers' logs, and run again.");
       }, signal);
+      const message = `${counted(lost, 'worker')} left or stopped answering. The others loaded the remaining slices, so the data is complete.`;
+      if (lost > 0) warnings.push({ code: 'workers-lost', message });
     } finally {
       await dispatcher.close({ allDone });
     }
   }
 
-  return { warnings: await sharedServerWarnings(cluster), serialize: encode, fill };
+  return { warnings, serialize: encode, fill };
 }

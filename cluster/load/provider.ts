@@ -10,10 +10,10 @@ import {
   type WorkerProvider,
 } from '../../stress/shards/messages.js';
 import { RpcClient } from '../../stress/shards/rpc-client.js';
+import type { Messages } from '../backends.js';
 import { Channel } from '../channel.js';
 import { type Cluster, JobDispatcher, newRunId, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';
 import { type LoadJob, validated } from '../jobs.js';
-import type { Messages } from '../queue.js';
 import { packJobPayload } from './job-payload.js';
 import { fromWorkerSchema, topicsOf } from './messages.js';
 

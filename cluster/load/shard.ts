@@ -8,9 +8,9 @@ import { builtFile } from '../../base/built-file.js';
 import { messageOf } from '../../base/errors.js';
 import type { FromShardWorker } from '../../stress/shards/messages.js';
 import { Secrets } from '../../targets/secrets.js';
+import type { Messages } from '../backends.js';
 import { Channel } from '../channel.js';
 import { type LoadJob, validated } from '../jobs.js';
-import type { Messages } from '../queue.js';
 import type { UnpackOptions } from './job-payload.js';
 import { topicsOf, toWorkerSchema } from './messages.js';
 

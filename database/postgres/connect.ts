@@ -1,8 +1,7 @@
-import pg from 'pg';
-import { translateConnectError, translateError } from './errors.js';
-import { driverUrl, labelOf } from './url.js';
-
-const AS_TEXT: number[] = [pg.types.builtins.DATE, pg.types.builtins.TIMESTAMP, pg.types.builtins.TIMESTAMPTZ];
+import type pg from 'pg';
+import { openConnection } from './connection/open.js';
+import { labelOf } from './connection/servers.js';
+import { translateError } from './errors.js';
 
 /** SQL for the settings that make values have the same text on every server, for a session or for one transaction. */
 export function textFormatSettings(scope: 'session' | 'local'): string {
@@ -20,30 +19,8 @@ export function textFormatSettings(scope: 'session' | 'local'): string {
 export const NO_TRANSACTION_TIMEOUT =
   "select set_config(name, '0', true) from pg_settings where name = 'transaction_timeout'";
 
-export function clientConfig(url: string): pg.ClientConfig {
-  return {
-    connectionString: driverUrl(url),
-    fallback_application_name: 'cliffgate',
-    // Without this timeout, the pg driver waits for ever for a host that does not respond.
-    connectionTimeoutMillis: 10_000,
-    // Dates and times stay text, because the pg driver would read a date as midnight in this process's time zone.
-    types: { getTypeParser: (oid, format) => (AS_TEXT.includes(oid) ? String : pg.types.getTypeParser(oid, format)) },
-  };
-}
-
-export async function connect(config: pg.ClientConfig, label: string): Promise<pg.Client> {
-  try {
-    const client = new pg.Client(config);
-    // A lost connection also fails the running query, and the error is reported there.
-    client.on('error', () => {});
-    await client.connect().catch(async (error: unknown) => {
-      await client.end();
-      throw error;
-    });
-    return client;
-  } catch (error) {
-    throw translateConnectError(error, label);
-  }
+export async function connect(url: string, extra?: pg.ClientConfig): Promise<pg.Client> {
+  return (await openConnection(url, '--db', extra)).client;
 }
 
 /** Runs `work` on a new connection. Ending the connection rolls back whatever `work` has not committed. */
@@ -52,7 +29,7 @@ export async function withConnection<T>(
   label: string,
   work: (client: pg.Client) => Promise<T>,
 ): Promise<T> {
-  const client = await connect(clientConfig(url), label);
+  const client = await connect(url);
   try {
     return await work(client);
   } catch (error) {

@@ -4,7 +4,9 @@ import { badInput } from '../../base/errors.js';
 import type { AnyTables, Database, DatabaseReader, StagingTable, WriteMode, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { readCatalog, readRelation } from './catalog.js';
-import { clientConfig, NO_TRANSACTION_TIMEOUT, serverIdOf, textFormatSettings, withConnection } from './connect.js';
+import { NO_TRANSACTION_TIMEOUT, serverIdOf, textFormatSettings, withConnection } from './connect.js';
+import { labelOf } from './connection/servers.js';
+import { configLocationOf } from './connection/url.js';
 import { postgresDialect } from './dialect.js';
 import { lockTrial, readIndexDefinitions, readTablePages, readTrialIndexes } from './indexes.js';
 import { openPool } from './pool.js';
@@ -13,7 +15,6 @@ import { estimateRows, rowPlace, sampleOf } from './sampling.js';
 import { openRowReader } from './select.js';
 import { createStagingTables, dropStagingTables, holdStagingTables, withStagingTables } from './staging-tables.js';
 import { openStatistics } from './statistics.js';
-import { configLocationOf, labelOf } from './url.js';
 import { writerOf } from './writer.js';
 
 /** The key of the writer's advisory lock. There is one writer for each schema, because a dataset lives in a schema. */
@@ -149,7 +150,7 @@ export function postgresDatabase(url: string): Database {
     engine: 'postgres',
     label,
     builder: new Kysely<AnyTables>({
-      dialect: new PostgresDialect({ pool: async () => new pg.Pool(clientConfig(url)) }),
+      dialect: new PostgresDialect({ pool: () => Promise.reject(new Error('This builder only compiles queries.')) }),
     }),
     read: (work) =>
       withConnection(url, label, async (client) => {
@@ -160,7 +161,7 @@ export function postgresDatabase(url: string): Database {
     pool: (size) => openPool(url, label, size),
     openRowReader: () => openRowReader(url, label),
     connectQuery: (query, timeoutMs) => connectQuery(url, label, query, timeoutMs),
-    openStatistics: () => openStatistics(url, label),
+    openStatistics: () => openStatistics(url),
     lockTrial: () => lockTrial(url, label),
     exists: () => true,
     configLocation: () => configLocationOf(url),

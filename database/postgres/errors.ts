@@ -1,28 +1,29 @@
 import pg from 'pg';
-import { badInput, codeOf, messageOf, unavailable } from '../../base/errors.js';
+import { badInput, CliffgateError, codeOf, messageOf, unavailable } from '../../base/errors.js';
 import { rejectedRow } from '../rejected-row.js';
 
 // A few checks below read the text of a message. The pg driver gives its own errors no code, and Postgres uses one
 // code for several causes (28000 for any rejected login, 42501 for any missing privilege).
 
 /** Turns a failure to connect into an error that names the cure. */
-export function translateConnectError(error: unknown, label: string): Error {
+export function translateConnectError(error: unknown, label: string, flag = '--db'): Error {
+  if (error instanceof CliffgateError) return error;
   const code = codeOf(error);
   if (/no encryption|SSL off|insecure|SSL required/i.test(messageOf(error)))
     return unavailable(
       `Postgres at ${label} does not accept this login without TLS.`,
-      'Add ?sslmode=require to --db, or check pg_hba.conf.',
+      `Add ?sslmode=require to ${flag}, or check pg_hba.conf.`,
     );
   if (code === '28P01' || /password/i.test(messageOf(error))) {
     return unavailable(
       `Postgres at ${label} refused the login.`,
-      'Check the user and password in --db, or set PGPASSWORD.',
+      `Check the user and password in ${flag}, or set PGPASSWORD.`,
     );
   }
-  if (code === '3D000') return unavailable(`The database ${label} does not exist.`, 'Create it, or correct --db.');
+  if (code === '3D000') return unavailable(`The database ${label} does not exist.`, `Create it, or correct ${flag}.`);
   return unavailable(
     `Cannot connect to ${label}: ${messageOf(error)}.`,
-    'Check that Postgres is running, and the user, host, port and sslmode in --db.',
+    `Check that Postgres is running, and the user, host, port and sslmode in ${flag}.`,
   );
 }
 

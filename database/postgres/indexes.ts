@@ -1,6 +1,6 @@
 import type pg from 'pg';
 import { type IndexDefinition, TRIAL_PREFIX, type TrialLock } from '../work.js';
-import { clientConfig, connect, NO_TRANSACTION_TIMEOUT, withConnection } from './connect.js';
+import { connect, NO_TRANSACTION_TIMEOUT, withConnection } from './connect.js';
 import { translateError } from './errors.js';
 
 /** The options of an index's key are bits. */
@@ -50,7 +50,7 @@ export async function readTrialIndexes(client: pg.Client): Promise<string[]> {
 
 /** The lock belongs to a transaction that stays open, because a pooler would keep a lock of the session. */
 export async function lockTrial(url: string, label: string): Promise<TrialLock | undefined> {
-  const holder = await connect(clientConfig(url), label);
+  const holder = await connect(url);
   try {
     await holder.query(
       `begin isolation level read committed; set local idle_in_transaction_session_timeout = 0; ${NO_TRANSACTION_TIMEOUT}`,

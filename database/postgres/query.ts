@@ -1,7 +1,8 @@
 import pg from 'pg';
 import { badInput, messageOf } from '../../base/errors.js';
 import type { BoundQuery, QueryConnection, QueryFailure, QueryOutcome } from '../engine.js';
-import { clientConfig, connect } from './connect.js';
+import { connect } from './connect.js';
+import { isPooler } from './connection/open.js';
 import { type Explained, execution, explain, planOf, scannedTables, workOf } from './explain.js';
 import { genericPlansOf } from './generic-plans.js';
 
@@ -55,7 +56,7 @@ export async function connectQuery(
   query: BoundQuery,
   timeoutMs: number,
 ): Promise<QueryConnection> {
-  const client = await connect(clientConfig(url), label);
+  const client = await connect(url);
   let alive = true;
   const close = async (): Promise<void> => {
     alive = false;
@@ -65,10 +66,8 @@ export async function connectQuery(
     alive = false;
   });
 
-  // A pooler such as PgBouncer reports process ids of its own, which is how it is detected. A pooler would pass this
-  // session's settings on to its other clients, so behind a pooler the settings are made for each transaction.
-  const { rows } = await client.query<{ pid: number }>('select pg_backend_pid() as pid');
-  const pooled = rows[0]?.pid !== Reflect.get(client, 'processID');
+  // Behind a pooler, the settings are made for each transaction.
+  const pooled = await isPooler(client);
   const limit = `statement_timeout = ${Math.ceil(timeoutMs)}`;
   if (pooled && query.isPrepared) {
     await close();

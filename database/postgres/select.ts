@@ -3,7 +3,7 @@ import { badInput } from '../../base/errors.js';
 import { exactInteger } from '../../base/json.js';
 import type { CellType, ResultColumn } from '../../schemas/cells.js';
 import { BATCH_ROWS, type RowReader } from '../engine.js';
-import { clientConfig, connect, NO_TRANSACTION_TIMEOUT, textFormatSettings } from './connect.js';
+import { connect, NO_TRANSACTION_TIMEOUT, textFormatSettings } from './connect.js';
 import { isLost, translateError } from './errors.js';
 import { OWN_ALIAS } from './statistics.js';
 import { numericDigits } from './types.js';
@@ -73,7 +73,7 @@ function parserOf({ type, isList }: ResultColumn): (text: string) => unknown {
 
 /** Rows come through a cursor. It has the name by which the statistics of a service leave out cliffgate's statements. */
 export async function openRowReader(url: string, label: string): Promise<RowReader> {
-  const client = await connect(clientConfig(url), label);
+  const client = await connect(url);
   const types = new Map<number, TypeRow>();
 
   async function columnsOf(fields: pg.FieldDef[]): Promise<ResultColumn[]> {

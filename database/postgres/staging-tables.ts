@@ -5,8 +5,8 @@ import { createTable } from '../ddl.js';
 import type { Batch, StagingLoader, StagingTable, StagingTables, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { NO_TRANSACTION_TIMEOUT, textFormatSettings, withConnection } from './connect.js';
+import { labelOf } from './connection/servers.js';
 import { copyInto } from './copy.js';
-import { labelOf } from './url.js';
 
 // Staging tables let workers load rows for a writer whose own transaction they cannot join. They are committed tables
 // that no reader uses: one for each table to be written, one that holds the plan, and one that lists the loaded

@@ -1,6 +1,6 @@
 import pg from 'pg';
 import type { NoStatistics, StatementStatistics, StatisticsChange, StatisticsEntry, WorkCounts } from '../work.js';
-import { clientConfig, connect } from './connect.js';
+import { connect } from './connect.js';
 
 // Reads pg_stat_statements. Every statement here stands alone and sets nothing, so it also works through a pooler.
 
@@ -138,8 +138,8 @@ async function statisticsOn(client: pg.Client): Promise<StatementStatistics | No
   }
 }
 
-export async function openStatistics(url: string, label: string): Promise<StatementStatistics | NoStatistics> {
-  const client = await connect({ ...clientConfig(url), query_timeout: READ_TIMEOUT_MS }, label);
+export async function openStatistics(url: string): Promise<StatementStatistics | NoStatistics> {
+  const client = await connect(url, { query_timeout: READ_TIMEOUT_MS });
   let statistics: StatementStatistics | NoStatistics | undefined;
   try {
     statistics = await statisticsOn(client);

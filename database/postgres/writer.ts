@@ -25,6 +25,18 @@ export function writerOf(client: pg.Client, reader: DatabaseReader, unvacuumed: 
     },
     addsKeysLater: true,
 
+    async placeOf(tables) {
+      const { rows } = await client.query<{ schema: string | null; database: string }>(
+        `select distinct current_database() as database, coalesce(nspname, given, current_schema()) as schema
+         from unnest($1::text[], $2::text[]) as wanted(name, given)
+           left join pg_class on pg_class.oid = to_regclass(name) left join pg_namespace on pg_namespace.oid = relnamespace
+         order by 2`,
+        [tables.map(quoted), tables.map((table) => reader.pathOf(table).at(-2) ?? null)],
+      );
+      const schemas = rows.map(({ schema }) => schema ?? '(none)').join(', ');
+      return `server ${client.host}:${client.port}, database ${rows[0]?.database}, schema ${schemas}`;
+    },
+
     async lock(tables) {
       if (tables.length > 0) await client.query(`lock ${tables.map(quoted).join()} in share row exclusive mode`);
     },

@@ -22,3 +22,19 @@ export function connectToWrite(file: string, waitMs: number): Sqlite.Database {
   connection.pragma(`threads = ${Math.min(MAX_SORTERS, availableParallelism() + 1)}`);
   return connection;
 }
+
+/**
+ * After a full disk, SQLite leaves the rollback to the next connection. Until then the disk stays full, and no program can
+ * open the file read-only.
+ */
+export function finishRollback(file: string): void {
+  let connection: Sqlite.Database | undefined;
+  try {
+    connection = connectToRead(file);
+    connection.pragma('schema_version');
+  } catch {
+    // The journal still holds the earlier data, and the caller reports the first error.
+  } finally {
+    connection?.close();
+  }
+}

@@ -5,7 +5,7 @@ import { Kysely, SqliteDialect } from 'kysely';
 import { badInput, codeOf } from '../../base/errors.js';
 import type { AnyTables, Database, DatabaseReader } from '../engine.js';
 import { readCatalog, readRelation } from './catalog.js';
-import { connectToRead, connectToWrite } from './connect.js';
+import { connectToRead, connectToWrite, finishRollback } from './connect.js';
 import { sqliteDialect } from './dialect.js';
 import { translateError } from './errors.js';
 import { lockTrial, readIndexDefinitions, readSize, readTrialIndexes } from './indexes.js';
@@ -115,8 +115,8 @@ export function sqliteDatabase(label: string): Database {
           },
         );
       } catch (error) {
-        // Remove the file that this failed write created. If a journal is left beside the file, the rollback failed
-        // too, which can happen on a full disk.
+        if (holdsLock) finishRollback(file);
+        // Remove the file that this failed write created. If a journal is left beside the file, the rollback failed.
         if (isNew && holdsLock && (statSync(file).size === 0 || existsSync(`${file}-journal`))) {
           for (const path of [file, `${file}-journal`]) rmSync(path, { force: true });
         }

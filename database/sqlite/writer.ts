@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { statfsSync } from 'node:fs';
 import type Sqlite from 'better-sqlite3';
 import type { Storage, Value } from '../../schemas/dataset.js';
 import { dropTables } from '../ddl.js';
@@ -70,6 +71,13 @@ export function writerOf(connection: Sqlite.Database, reader: DatabaseReader): W
       bytes: 'blob',
     },
     addsKeysLater: false,
+
+    // The pages of a table that is replaced are not counted, because the journal needs as much space to keep them.
+    freeBytes() {
+      const { bavail, bsize } = statfsSync(connection.name);
+      const pragma = (name: string): number => Number(connection.pragma(name, { simple: true }));
+      return bavail * bsize + pragma('freelist_count') * pragma('page_size');
+    },
 
     // The transaction already keeps every other writer out.
     lock: async () => {},

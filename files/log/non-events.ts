@@ -1,6 +1,6 @@
 import { at } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
-import { isLabel, isTotalLabel } from '../table/cells.js';
+import { formOf, isLabel, isTotalLabel } from '../table/cells.js';
 import { sharesValue } from '../table/column-sample.js';
 import { headingRank, USER_HEADINGS } from '../table/headings.js';
 import type { Table, TableRow } from '../table/table.js';
@@ -33,9 +33,24 @@ export class NonEvents {
     for (const [place, sum] of this.sums) this.sums.set(place, sum + (Number(row.cells[place]) || 0));
   }
 
-  /** Whether a row at the top or the end is labelled as a total. */
-  isTotal({ cells }: TableRow): boolean {
-    return this.labelsOf(cells).some(isTotalLabel);
+  /**
+   * Whether a row is labelled as a total. Away from the top and the end, it must also be unlike an event, because a user may
+   * have such a name.
+   */
+  isTotal({ cells, isAtEdge }: TableRow): boolean {
+    const id = at(cells, this.userColumn);
+    const label = [id, cells.find(Boolean) ?? ''].find(isTotalLabel);
+    if (label === undefined || cells.some((cell) => cell !== label && !['number', 'missing'].includes(formOf(cell))))
+      return Boolean(isAtEdge) && this.labelsOf(cells).some(isTotalLabel);
+    const { columns } = this.table;
+    const lacksText = columns.some(
+      (column, place) =>
+        cells[place] !== label &&
+        column.shareOf('number') < 0.5 &&
+        column.shareOf('word', 'phrase', 'code', 'time') > 0,
+    );
+    const isOnlyLabel = label.includes(' ') || (isAtEdge && !columns.some((column) => column.repeats(label)));
+    return lacksText || Boolean(isOnlyLabel);
   }
 
   /** Throws if a row is the header of a second table. It is called only for a user who has no earlier row. */

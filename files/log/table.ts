@@ -61,9 +61,10 @@ export async function countTable(source: LogSource, lines: AsyncIterable<string>
   };
 
   function add(row: TableRow): void {
-    if (row.isAtEdge && nonEvents.isTotal(row)) return void table?.leftOut.push(row.line);
     const id = row.cells[column] ?? '';
-    if (!counts.has(id) && !MISSING.test(id)) {
+    const isNew = !counts.has(id) && !MISSING.test(id);
+    if ((isNew || row.isAtEdge) && nonEvents.isTotal(row)) return void table?.leftOut.push(row.line);
+    if (isNew) {
       checkId(id, row);
       nonEvents.refuseHeader(row);
     }

@@ -92,7 +92,7 @@ function withoutWrongSeparators(layouts: Layout[]): Layout[] {
 /** Returns undefined if the sample has no rows. Throws if two dialects explain it equally well. */
 export function chooseLayout(path: string, sample: string, kind: TableKind): Layout | undefined {
   const { hasSentences = false } = kind;
-  const all = dialectsFor(hasSentences).flatMap((dialect) =>
+  const all = dialectsFor(sample, hasSentences).flatMap((dialect) =>
     sample.includes(dialect.separator) ? (layoutOf(path, sample, dialect, kind) ?? []) : [],
   );
   const expected = all.filter(({ isExpected }) => isExpected);

@@ -20,6 +20,10 @@ export class ColumnSample {
     this.forms = countIn(cells.map(formOf));
   }
 
+  has(cell: string): boolean {
+    return this.values.has(cell);
+  }
+
   /** Whether several rows have this value, which a title, a heading or a total would not. */
   repeats(cell: string): boolean {
     return cell !== '' && (this.values.get(cell) ?? 0) > 1;

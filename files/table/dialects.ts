@@ -39,6 +39,20 @@ function spaced(name: string, heading: RegExp, hasSentences: boolean): Dialect {
   };
 }
 
+/** Database shells and Markdown draw a bar at both ends of each row too. */
+function bordered(separator: string): Dialect {
+  const split: Split = (text) => {
+    const cells = splitPlain(text.trim(), separator);
+    return cells.slice(Number(cells[0] === ''), cells.at(-1) === '' ? -1 : undefined);
+  };
+  return { name: 'vertical bars', separator, split };
+}
+
+function isBordered(sample: string): boolean {
+  const lines = sample.split('\n').filter((line) => line.includes('|'));
+  return lines.every((line) => /^\s*\|.*\|\s*$/.test(line));
+}
+
 export const TABS = rarelyQuoted('tabs', '\t');
 export const TAB_RUNS: Dialect = {
   name: 'runs of tabs',
@@ -53,13 +67,14 @@ export const SINGLE_SPACES = spaced('single spaces', WORDS, false);
  * The dialects in order of preference. A tab or a semicolon is rarely part of a value, but a comma or a space often is.
  * In a table that `hasSentences`, a single space never separates two cells.
  */
-export function dialectsFor(hasSentences: boolean): Dialect[] {
+export function dialectsFor(sample: string, hasSentences: boolean): Dialect[] {
   return [
     TABS,
     TAB_RUNS,
     rarelyQuoted('double colons', '::'),
     delimited('semicolons', ';'),
-    BARS,
+    bordered('│'),
+    isBordered(sample) ? bordered('|') : BARS,
     COMMAS,
     spaced('runs of spaces', PHRASES, hasSentences),
     ...(hasSentences ? [] : [SINGLE_SPACES]),

@@ -22,7 +22,9 @@ export function haveSameNames(a: string[], b: string[]): boolean {
 
 /** The rows that name a column which the caller expects. A title may do so too, as in `User,ann@example.com`. */
 export function headerCandidates(records: FileRecord[], rank: RankHeader): FileRecord[] {
-  const top = records.slice(0, TITLE_ROWS).filter(({ cells }) => rank(namesOf(cells)) !== undefined);
+  const top = records
+    .slice(0, TITLE_ROWS)
+    .filter(({ cells }) => rank(namesOf(cells)) !== undefined && !cells.includes('='));
   const plain = top.filter(({ cells }) => !cells.some((cell) => isTyped(formOf(cell))));
   return plain.length > 0 ? plain : top;
 }

@@ -7,7 +7,7 @@ function wordsOf(heading: string): string {
 /** Returns the place of the first pattern that matches a heading's words, or -1. */
 export function headingRank(heading: string, patterns: RegExp[]): number {
   // Such a cell is a whole row that was split in the wrong way.
-  const words = /[,;|\t]/.test(heading) ? '' : wordsOf(heading);
+  const words = /[,;|│\t"]/.test(heading) ? '' : wordsOf(heading);
   return patterns.findIndex((pattern) => pattern.test(words));
 }
 

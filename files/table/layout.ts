@@ -33,8 +33,9 @@ function fitTestOf(header: string[] | undefined, width: number, rows: string[][]
   };
 }
 
-/** Without a known heading, the header is a row near the top that has words where all the rows below have digits. */
+/** Without a known heading, the header is above a line of dashes, or is a row near the top that has words where all the rows below have digits. */
 function unexpectedHeader(rows: FileRecord[], width: number): FileRecord | undefined {
+  if (rows[1]?.followsDashes && !rows[2]?.followsDashes) return rows[0];
   const cells = rows.slice(0, 10 * TITLE_ROWS).map((row) => row.cells);
   const isHeader = (index: number): boolean =>
     looksLikeHeader(at(cells, index), columnSamplesOf(cells.slice(index + 1), width));
@@ -79,7 +80,12 @@ export function layoutOf(
   const below = (split === dialect.split ? rough : recordsIn(sample, split)).filter(isBelow);
   const sameWidth = below.filter(({ cells }) => cells.length === width);
   const header = expected ?? (hasSentences ? first : unexpectedHeader([first, ...sameWidth], width));
-  const data = header ? below.filter(({ line }) => line > header.line) : [first, ...below];
+  const underHeader = header ? below.filter(({ line }) => line > header.line) : [first, ...below];
+  // DuckDB writes the types of the columns between their headings and the line of dashes.
+  const [second, third, fourth] = underHeader;
+  const hasTypes =
+    dialect.separator === '│' && header && !second?.isSetApart && third?.followsDashes && !fourth?.followsDashes;
+  const data = underHeader.slice(hasTypes ? 1 : 0);
   const fits = fitTestOf(
     header?.cells,
     width,
@@ -92,7 +98,7 @@ export function layoutOf(
     split,
     header,
     isExpected: expected !== undefined,
-    firstLine: (header ?? first).line,
+    firstLine: (hasTypes ? third : (header ?? first)).line,
     width,
     fits,
     rows,

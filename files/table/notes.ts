@@ -6,7 +6,8 @@ import type { Layout } from './types.js';
 export function isNote({ text, cells, isSetApart }: FileRecord, { fits, columns, width, dialect }: Layout): boolean {
   const [first = ''] = cells;
   const sharesValue = cells.some((cell) => columns.some((column) => column.repeats(cell)));
-  if (sharesValue || !/\p{L}/u.test(text)) return false;
+  const startsLikeRow = !fits(cells) && columns[0]?.has(text.trim().split(' ')[0] ?? '');
+  if (sharesValue || startsLikeRow || !/\p{L}/u.test(text)) return false;
   const isOddPhrase = formOf(first) === 'phrase' && !columns[0]?.hasOther(first, 'phrase');
   if (fits(cells) && isSetApart) return width > 1 && (isOddPhrase || /^[\p{L} ]+: /u.test(text));
   if (fits(cells)) return width > 1 && isOddPhrase && widthOf(cells) === 1;

@@ -12,9 +12,10 @@ export function isProbablyOneRow({ asRows, asOneRow }: OpenQuote): boolean {
 }
 
 /** Whether the quote opens a cell of several lines. Throws if neither reading fits the table, or if both do. */
-export function isOneRow(path: string, layout: Layout, { line, asRows, asOneRow }: OpenQuote): boolean {
+export function isOneRow(path: string, layout: Layout, quote: OpenQuote): boolean {
+  const { line, lines, asRows, asOneRow } = quote;
   const { dialect, width, columns, fits, hasQuotedCells, firstLine } = layout;
-  if (line < firstLine) return isProbablyOneRow({ line, asRows, asOneRow });
+  if (line < firstLine) return isProbablyOneRow(quote);
   const fitsAsOne = asOneRow !== undefined && fits(asOneRow);
   // Among many rows, one that does not fit gets its own error later.
   const fitsAsRows = fits(asRows[0] ?? []) && 2 * asRows.filter(fits).length > asRows.length;
@@ -39,7 +40,11 @@ export function isOneRow(path: string, layout: Layout, { line, asRows, asOneRow 
       columns.every((column, index) => column.shareOf('number', 'time', 'code') < 1 || /\d/.test(cells[index] ?? '')));
   const looksLikeRows = later.length >= MIN_SURE_ROWS || later.some(looksLikeRow);
   if (looksLikeRows !== hasQuotedCells) return hasQuotedCells;
-  if (!looksLikeRows && hasTypedColumn) return true;
+  // In a sentence, a space follows a comma.
+  const hasSpace = (text: string): boolean => text.includes(`${dialect.separator} `);
+  const looksLikeText =
+    lines.slice(1).every(hasSpace) && !layout.rows.some(({ text, followsQuote }) => !followsQuote && hasSpace(text));
+  if (!looksLikeRows && (hasTypedColumn || looksLikeText)) return true;
   throw refuse(
     'a quote may open a cell of several lines, but each of those lines could also be a row',
     'If the quote is text, put quotes around its cell and write it twice. Otherwise, give the table as JSON Lines.',

@@ -10,6 +10,7 @@ export interface FileRecord {
   cells: string[];
   /** Whether a blank line or a line of dashes comes directly before it. */
   isSetApart: boolean;
+  followsDashes: boolean;
   /** Whether it was among the lines after an open quote. */
   followsQuote?: boolean;
 }
@@ -19,25 +20,31 @@ export interface OpenQuote {
   line: number;
   /** The cells of the first lines, if each is a row. */
   asRows: string[][];
+  /** The text of those lines. */
+  lines: string[];
   /** The cells of the row if the quote is real. They are absent if no later quote closes the cell properly. */
   asOneRow?: string[];
 }
 
 /** Matches blank rows, and the lines of dashes that psql, the sqlite3 shell and Markdown put under a header. */
-const DECORATION = /^(?!\s*-\s*$)[-+=:|;,\s]*$|^(""[,;\t]?)+$/;
+const DECORATION = /^(?!\s*-\s*$)[-+=:|;,\s\u2500-\u257f]*$|^```\w*$|^(""[,;\t]?)+$/;
 const JUDGED_LINES = 20;
 
-/** Matches a comment, and a row count such as `(20 rows affected)` or `[20 rows x 3 columns]`. */
-const REMARK = /^\s*((#+|\/\/|--|%)(\s|$)|[([]\d[\d,.]* \p{L}[^()[\]]*[)\]][\s,;]*$)/u;
+const COMMENT = /^\s*(#+|\/\/|--|%)(\s|$)/;
+/** Matches `(20 rows affected)`, `[20 rows x 3 columns]` and `20 rows selected.` */
+const ROW_COUNT =
+  /^\s*([([]\d[\d,.]* \p{L}[^()[\]]*[)\]][\s,;]*$|\d[\d,.]* rows? (selected|affected|returned|in set))/u;
+const SHELL_PROMPT = /^(SQL>|mysql>|sqlite>|\w+=[#>]) /;
 
 export function isRemark(text: string): boolean {
-  return REMARK.test(text);
+  return COMMENT.test(text) || ROW_COUNT.test(text) || SHELL_PROMPT.test(text);
 }
 
 /** Cuts a file's lines into records. */
 export class RecordSplitter {
   private line = 0;
   private isSetApart = false;
+  private followsDashes = false;
   private records: FileRecord[] = [];
   private open: string[] = [];
   private openCharacters = 0;
@@ -88,7 +95,7 @@ export class RecordSplitter {
       .filter((text, index) => index === 0 || !(DECORATION.test(text) || isRemark(text)));
     const asRows = judged.map((text) => this.wholeCells(text));
     this.quoteEndsAt = this.line + lines.length;
-    if (this.isOneRow({ line: this.line + 1, asRows, asOneRow }) && asOneRow) {
+    if (this.isOneRow({ line: this.line + 1, asRows, lines: judged, asOneRow }) && asOneRow) {
       this.emit(lines.join('\n'), asOneRow);
       this.line += lines.length - 1;
       return;
@@ -102,7 +109,15 @@ export class RecordSplitter {
     const line = ++this.line;
     const isDecoration = DECORATION.test(text);
     if (!isDecoration)
-      this.records.push({ line, text, cells, isSetApart: this.isSetApart, followsQuote: line <= this.quoteEndsAt });
+      this.records.push({
+        line,
+        text,
+        cells,
+        isSetApart: this.isSetApart,
+        followsDashes: this.followsDashes,
+        followsQuote: line <= this.quoteEndsAt,
+      });
     this.isSetApart = isDecoration;
+    this.followsDashes = isDecoration && /[-=─]{3}/.test(text);
   }
 }

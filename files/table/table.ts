@@ -17,6 +17,10 @@ export interface TableRow {
   values?: unknown[];
   /** Whether it is among the first or the last rows, where a total would stand. */
   isAtEdge?: boolean;
+  /** Whether a blank line or a line of dashes comes before it, and it is not the first row. */
+  isSetApart?: boolean;
+  /** Whether it starts with a # that is not in quotes. */
+  mayBeComment?: boolean;
 }
 
 export interface Table {
@@ -84,6 +88,8 @@ class RowFilter {
     const { cells, isSetApart } = record;
     const { length } = this.possibleFooter;
     if ((this.layout.fits(cells) && widthOf(cells) > 1 && !isSetApart) || length >= MAX_FOOTER_LINES) return false;
+    // Where spaces separate the cells, a row with too many of them also reads like a sentence.
+    if (this.layout.dialect.separator === ' ' && !isSetApart && length === 0) return false;
     return isNote({ ...record, isSetApart: isSetApart || length > 0 }, this.layout);
   }
 
@@ -96,11 +102,15 @@ class RowFilter {
     if (!this.layout.fits(record.cells)) this.titles.add(record.text);
   }
 
-  /** In a column of sentences, a cell may start like a comment. */
+  /** A row may start like a comment, in a column of sentences or with a value that other rows have too. */
   private isRemark({ text, cells }: FileRecord): boolean {
     const { fits, columns } = this.layout;
     if (!isRemark(text)) return false;
-    return !(this.hasSentences && fits(cells) && columns[0]?.hasOther('', 'phrase'));
+    return !(
+      fits(cells) &&
+      (cells.some((cell, place) => cell !== '' && columns[place]?.has(cell)) ||
+        (this.hasSentences && columns[0]?.hasOther('', 'phrase')))
+    );
   }
 
   /** A file that was joined from several files repeats its header. Returns whether the record is such a header. */
@@ -125,14 +135,16 @@ class RowFilter {
   private addRow(record: FileRecord): void {
     if (!this.layout.fits(record.cells)) throw this.misfit(record);
     const cells = this.order?.map((place) => record.cells[place] ?? '') ?? record.cells;
-    this.rows.push({ line: record.line, cells, isAtEdge: this.rowCount++ < EDGE_ROWS });
+    const isSetApart = record.isSetApart && this.rowCount > 0;
+    const mayBeComment = record.text.startsWith('#');
+    this.rows.push({ line: record.line, cells, isAtEdge: this.rowCount++ < EDGE_ROWS, isSetApart, mayBeComment });
   }
 
   private misfit({ line, cells }: FileRecord): Error {
     const { width, dialect } = this.layout;
     const hint =
       dialect.separator === ' '
-        ? 'Put each cell under its heading, or save the file as CSV.'
+        ? 'Give each column a heading and put its cells under it, or save the file as CSV.'
         : cells.length > width
           ? 'Put quotes around a value that contains the separator.'
           : 'Give every row a cell for each column, or remove a line that is not data.';

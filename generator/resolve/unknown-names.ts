@@ -1,5 +1,5 @@
 import { ConfigError } from '../../base/errors.js';
-import { nearestName } from '../../base/problems.js';
+import { nearestName, suggestion } from '../../base/problems.js';
 import { columnNamed, tableNamed } from '../../database/links.js';
 import type { Catalog, CatalogTable } from '../../schemas/catalog.js';
 import { type DatasetSpec, OWNER_KEYS, type TableSpec } from '../../schemas/dataset.js';
@@ -90,4 +90,15 @@ export function lookalikeWarnings(present: Catalog, { users, tables }: DatasetSp
       ? []
       : `${name} is a new table, and ${meant}, which the database has, gets no rows. If you meant ${meant}, correct the config.`;
   });
+}
+
+/** Throws if `production.rows` names a table that neither the database nor the dataset has. */
+export function rejectUnknownProductionTables(named: string[], known: string[]): void {
+  const problems = named
+    .filter((name) => !known.includes(name))
+    .map((name) => ({
+      keys: ['production', 'rows', name],
+      text: `production.rows names the table "${name}", which the database lacks${suggestion(name, known)}`,
+    }));
+  if (problems.length > 0) throw new ConfigError(problems, 'Correct these names, or run your migrations first.');
 }

@@ -1,3 +1,4 @@
+import { at } from '../../base/arrays.js';
 import { Histogram } from '../../base/histogram.js';
 import { finiteOrNull } from '../../base/quantities.js';
 import { BUCKETS_MS, type BucketCounts, type MetricsSnapshot } from '../../schemas/snapshot.js';
@@ -8,6 +9,8 @@ import type { Clock } from './clock.js';
 interface Durations {
   histogram: Histogram;
   sumMs: number;
+  /** For each bound in `BUCKETS_MS`, the failed requests that ended within it. The histogram has no times for them. */
+  failedWithin: number[];
 }
 
 /** The samples that were collected since the last snapshot. */
@@ -19,17 +22,31 @@ export interface SnapshotSamples {
 }
 
 function noSamples(): SnapshotSamples {
-  const noDurations = (): Durations => ({ histogram: new Histogram(2), sumMs: 0 });
+  const noDurations = (): Durations => ({
+    histogram: new Histogram(2),
+    sumMs: 0,
+    failedWithin: BUCKETS_MS.map(() => 0),
+  });
   return { latency: noDurations(), firstToken: noDurations(), errors: new Map(), touches: [] };
+}
+
+function addFailures(durations: Durations, within: number[]): void {
+  durations.failedWithin = durations.failedWithin.map((count, index) => count + at(within, index));
 }
 
 function recordDuration(durations: Durations, ms: number, failed: boolean): void {
   durations.histogram.record(ms, failed);
   durations.sumMs += ms;
+  if (failed)
+    addFailures(
+      durations,
+      BUCKETS_MS.map((bound) => Number(ms <= bound)),
+    );
 }
 
-function countsOf({ histogram, sumMs }: Durations): BucketCounts {
-  return { within: BUCKETS_MS.map((ms) => histogram.count - histogram.breaches(ms)), count: histogram.count, sumMs };
+function countsOf({ histogram, sumMs, failedWithin }: Durations): BucketCounts {
+  const within = BUCKETS_MS.map((ms, index) => histogram.count - histogram.breaches(ms) + at(failedWithin, index));
+  return { within, count: histogram.count, sumMs };
 }
 
 /** Collects the samples of one phase. Each snapshot covers the samples since the snapshot before it. */
@@ -63,6 +80,7 @@ export class SnapshotCollector {
     for (const part of ['latency', 'firstToken'] as const) {
       this.samples[part].histogram.add(other[part].histogram);
       this.samples[part].sumMs += other[part].sumMs;
+      addFailures(this.samples[part], other[part].failedWithin);
     }
     for (const [kind, count] of other.errors) this.countErrors(kind, count);
   }
@@ -76,7 +94,7 @@ export class SnapshotCollector {
 
   take(inFlight: number): MetricsSnapshot {
     const { latency, firstToken, errors, touches } = this.drain();
-    const at = (quantile: number): number | null => finiteOrNull(latency.histogram.quantileMs(quantile));
+    const quantileMs = (quantile: number): number | null => finiteOrNull(latency.histogram.quantileMs(quantile));
     const atMs = this.lastSnapshotAt;
     this.lastSnapshotAt = this.clock.now();
     return {
@@ -85,9 +103,9 @@ export class SnapshotCollector {
       widthMs: this.lastSnapshotAt - atMs,
       inFlight,
       errors: Object.fromEntries(errors),
-      p50Ms: at(0.5),
-      p95Ms: at(0.95),
-      p99Ms: at(0.99),
+      p50Ms: quantileMs(0.5),
+      p95Ms: quantileMs(0.95),
+      p99Ms: quantileMs(0.99),
       latency: countsOf(latency),
       firstToken: countsOf(firstToken),
       touches: this.isSweep ? touchesOf(touches) : undefined,

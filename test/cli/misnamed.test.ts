@@ -1,7 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { runInProcess, words } from '../support/cli.js';
 import { sqlite } from '../support/engines.js';
 import { project } from '../support/schema.js';
+import { folderWith } from '../support/scratch.js';
 
 const SHOP = `create table users (id integer primary key, joined_at timestamp);
   create table products (sku text primary key);
@@ -79,4 +81,13 @@ test("gen warns if a new table's name is similar to that of an existing table th
   };
   expect(await warned('orderz', 'notes')).toEqual([expect.stringMatching(/^orderz .* If you meant orders/)]);
   expect(await warned('orderz', 'orders')).toEqual([]);
+});
+
+test('gen refuses a wrong name in production.rows, with its line', async () => {
+  const cwd = folderWith({ 'cliffgate.yaml': 'production:\n  rows:\n    users: 100\n    evnets: 500' });
+  const { code, stderr } = await runInProcess(words('gen --users 100'), { cwd });
+  expect([code, stderr]).toEqual([
+    2,
+    expect.stringMatching(/line 4: production.rows names the table "evnets".*events/),
+  ]);
 });

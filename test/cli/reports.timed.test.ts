@@ -172,8 +172,8 @@ test('--metrics-port has every series of the dashboard, and a pipe gets plain pr
   const failed = value('requests_total', 'failed');
   expect(Math.abs(succeeded / failed - 3)).toBeLessThan(0.6);
   expect(['0.3', '2', '+Inf'].map((le) => value('latency_seconds_bucket', `le="${le}"`))).toEqual([
-    0,
-    succeeded,
+    failed,
+    succeeded + failed,
     succeeded + failed,
   ]);
   expect(value('errors_total', 'run="a\\"b",phase="main",kind="http 500"')).toBe(failed);

@@ -1,13 +1,13 @@
-import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import pg from 'pg';
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { locate } from '../../database/open.js';
-import { driverUrl } from '../../database/postgres/url.js';
-import { generate } from '../../index.js';
+import { parseUrl } from '../../database/postgres/connection/url.js';
+import { generate, serve } from '../../index.js';
 import { certificates } from '../support/certificates.js';
+import { runInProcess, words } from '../support/cli.js';
 import { postgres } from '../support/engines.js';
 import { startPostgres } from '../support/postgres.js';
+import { refusal } from '../support/schema.js';
 import { later } from '../support/scratch.js';
 
 describe('sslmode has the same meaning as in psql', () => {
@@ -29,13 +29,17 @@ describe('sslmode has the same meaning as in psql', () => {
     ['127.0.0.1', 'sslmode=verify-full', { PGSSLROOTCERT: 'CA' }, /connected/],
     ['127.0.0.1', 'sslmode=verify-full', { PGSSLMODE: 'require' }, /certificate/],
     ['127.0.0.1', 'sslrootcert=system', {}, /certificate/],
-    ['127.0.0.1', '', {}, /without TLS/],
+    ['127.0.0.1', '', {}, /connected/],
+    ['127.0.0.1', 'sslmode=allow', {}, /connected/],
+    ['127.0.0.1', 'sslmode=disable', {}, /without TLS/],
+    ['127.0.0.1', 'channel_binding=require', {}, /does not meet channel_binding=require/],
     ['127.0.0.1', 'sslmode=yes', {}, /sslmode of --db is not known/],
   ])('%s with "%s" and %j', async (host, query, env, outcome) => {
     onTestFinished(() => vi.unstubAllEnvs());
     for (const [name, value] of Object.entries(env)) vi.stubEnv(name, value.replace('CA', ca));
-    const database = await locate(`${server.url.replace('127.0.0.1', host)}?${query.replace('CA', ca)}`);
-    expect(await database.read(async () => 'connected').catch(({ message }) => message)).toMatch(outcome);
+    const url = `${server.url.replace('127.0.0.1', host)}?${query.replace('CA', ca)}`;
+    const reading = locate(url).then((database) => database.read(async () => 'connected'));
+    expect(await reading.catch(({ message }) => message)).toMatch(outcome);
   });
 });
 
@@ -48,10 +52,36 @@ test('gen fills the database that ?dbname= names, even if the server ends idle t
 });
 
 test.each([
-  ['postgres://localhost/x', { user: userInfo().username, database: 'x' }],
-  ['postgres://me@/x?host=/run/pg', { user: 'me', host: '/run/pg' }],
-  ['postgres://me:100%z%2F@[::1]/a b?host=/run/pg', { password: '100%z/', database: 'a b', host: '/run/pg' }],
-])('the pg driver gets the right parts from %s', (url, parts) => {
-  const { user, password, host, database } = new pg.Client(driverUrl(url));
-  expect({ user, password, host, database }).toMatchObject(parts);
+  ['postgres://me@/x?host=/run/pg', { user: 'me', dbname: 'x', host: '/run/pg' }],
+  ['postgres://me:100%z%2F#+@[::1]/a b', { user: 'me', password: '100%z/#+', host: '::1', dbname: 'a b' }],
+  ['postgresql+psycopg:///x?host=a:1&host=b:2', { dbname: 'x', host: 'a,b', port: '1,2' }],
+  ['jdbc:postgresql://a:1,b/x?password=a+b', { host: 'a,b', port: '1,', dbname: 'x', password: 'a+b' }],
+])('%s is split into its parts', (url, parts) => {
+  expect(Object.fromEntries(parseUrl(url, '--db'))).toEqual(parts);
+});
+
+test.each([
+  ['?sslmod=require', {}, /parameter sslmod .*sslmode/],
+  ['?gssencmode=require', {}, /gssencmode of --db/],
+  ['', { PGLOADBALANCEHOSTS: 'random' }, /load_balance_hosts of PGLOADBALANCEHOSTS/],
+  ['?service=absent', {}, /no Postgres service named absent/],
+  ['?schema=absent', {}, /schema absent of --db does not exist/],
+])('"%s" with %j is refused by name', async (query, env, message) => {
+  const { db } = await postgres.fresh();
+  onTestFinished(() => vi.unstubAllEnvs());
+  for (const [name, value] of Object.entries(env)) vi.stubEnv(name, value);
+  await expect(generate({ db: db + query, users: 100 })).rejects.toMatchObject(refusal(message));
+});
+
+test("gen and serve follow Prisma's ?schema=, and gen says where it writes", async () => {
+  const { db, sql } = await postgres.fresh();
+  await sql('create schema "App"; create table users (mine text)');
+  const url = `${db.replace(/^\w+/, 'postgresql+psycopg')}?schema=App&connection_limit=5`;
+  const { stderr } = await runInProcess(words('gen --users 100 --avg-events 5 --max-events 50 --threads 1 --db', url));
+  const { host, pathname } = new URL(db);
+  expect(stderr).toContain(`Writing to server ${host}, database ${pathname.slice(1)}, schema App.`);
+  expect(await sql("select tablename from pg_tables where schemaname = 'public'")).toEqual([{ tablename: 'users' }]);
+  const service = await serve({ db: url, port: 0, pool: 2 });
+  onTestFinished(service.close);
+  expect((await fetch(`${service.url}/features/USR00000001`)).status).toBe(200);
 });

@@ -1,8 +1,9 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { generate } from '../../index.js';
-import { checking, descendantsOf, isRunning, runInProcess, runJson, start, until, words } from '../support/cli.js';
+import { checking, descendantsOf, isRunning, run, runInProcess, runJson, start, until, words } from '../support/cli.js';
+import { preloading } from '../support/cluster.js';
 import { sqlite } from '../support/engines.js';
 import { plant, wait } from '../support/planted.js';
 import { folderWith, scratchFolder } from '../support/scratch.js';
@@ -67,16 +68,22 @@ test.each(['file/out', '/proc/out'])('--out %s is refused before any request', a
   expect([code, stderr, seen]).toEqual([2, expect.stringContaining(`Cannot save a result in ${out}`), []]);
 });
 
-test('a result that does not fit on the disk is still printed, and the earlier one stays whole', async () => {
-  const { origin } = await plant();
+test('a result that no longer fits on the disk is still printed, and the earlier one stays whole', async () => {
   const cwd = scratchFolder();
-  const line = words(`stress --requests 20 --warmup 0 --out out --url ${origin}`);
+  let onRequest;
+  const { origin } = await plant(() => void onRequest?.());
+  const line = words(`stress --requests 20 --warmup 0 --out out --json --url ${origin}`);
   await runInProcess(line, { cwd });
-  const stored = () => readdirSync(join(cwd, 'out')).map((name) => readFileSync(join(cwd, 'out', name), 'utf8'));
   const before = readFileSync(join(cwd, 'out', 'result.json'), 'utf8');
-  const { code, stderr, phases } = await runJson(line, { cwd, ulimit: '-f 1' });
-  expect([code, stderr, phases.main.sent]).toEqual([4, expect.stringContaining('Cannot save out/result.json'), 20]);
-  expect(stored()).toEqual([before]);
+  const { child, done } = start(line, { cwd });
+  // A folder in the place of the unfinished file makes the write fail only after the load has begun.
+  const obstacle = `result.json.${child.pid}.partial`;
+  onRequest = () => mkdirSync(join(cwd, 'out', obstacle), { recursive: true });
+  const { code, stderr, stdout } = await done;
+  const { sent } = JSON.parse(stdout).phases[0];
+  expect([code, stderr, sent]).toEqual([4, expect.stringContaining('Cannot save out/result.json'), 20]);
+  const stored = readdirSync(join(cwd, 'out')).filter((name) => name !== obstacle);
+  expect(stored.map((name) => readFileSync(join(cwd, 'out', name), 'utf8'))).toEqual([before]);
 });
 
 test('a reader that closes standard output early causes no error, and a blocked run still exits 1', async () => {
@@ -105,4 +112,29 @@ test.each([
     2,
     expect.stringContaining(`${name} has format 7, and this cliffgate reads format ${format}`),
   ]);
+});
+
+/** Makes the program's name lookups fail from the given one on, and print a mark each. */
+function failingLookups(from) {
+  return preloading(`const dns = require('node:dns/promises');
+    const { lookup } = dns;
+    let count = 0;
+    dns.lookup = async (...args) => {
+      process.stderr.write('[lookup]');
+      if (++count >= ${from}) throw Object.assign(new Error('busy'), { code: 'EBUSY' });
+      return lookup(...args);
+    };`);
+}
+
+test('a name is looked up once for all connections, and a failed lookup is not charged to the service', async () => {
+  const { origin } = await plant();
+  const line = words(
+    `stress --requests 50 --no-keep-alive --warmup 0 --url ${origin.replace('127.0.0.1', 'localhost')}`,
+  );
+  const { phases, stderr } = await runJson(line, { env: failingLookups(2) });
+  expect([phases.main.succeeded, stderr.match(/\[lookup\]/g).length]).toEqual([50, 1]);
+  expect(await run(line, { env: failingLookups(1) })).toMatchObject({
+    code: 4,
+    stderr: expect.stringContaining('name lookup failed'),
+  });
 });

@@ -111,3 +111,11 @@ test('an unknown key is reported even if it is unused and its value contains a v
 
 test('a map that merges itself is refused', () =>
   expect(read('target: &a { <<: *a, nope: 1 }')).rejects.toMatchObject({ kind: 'input' }));
+
+test('a top-level key that starts with x- holds anchors', async () => {
+  const text = 'x-common: &common { url: "http://localhost/a", method: POST }\ntarget: { <<: *common, method: PUT }';
+  expect((await readConfig(scratchFile('cliffgate.yaml', text))).target).toEqual({
+    url: 'http://localhost/a',
+    method: 'PUT',
+  });
+});

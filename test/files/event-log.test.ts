@@ -50,3 +50,20 @@ test.each([
 ])('%j is refused', (content, column, message, hint) =>
   expect(read(content, column)).rejects.toMatchObject(refusal(message, hint)),
 );
+
+test.each([
+  ['a Markdown table', '| page | member |\n|---|---|\n| x | a |\n| x | a |\n| y | b |\n', '2'],
+  [
+    "DuckDB's box",
+    '┌───┬───┐\n│ user │ n │\n│ varchar │ int64 │\n├───┼───┤\n│ a │ 1 │\n│ a │ 2 │\n│ b │ 3 │\n└───┴───┘\n',
+  ],
+  ['subtotals', 'user,event,amount\na,view,1\na,view,2\na Total,,3\nb,view,4\nb Total,,4\nGrand Total,,7\n'],
+  ['an address of two lines', 'user,address\na,"12 Main St\nSpringfield, IL"\na,none\nb,far\n'],
+  ['a row that starts like a comment', 'query,user\ntv,a\n# of seats,a\ntv,b\n# a remark\n'],
+  [
+    "a shell's transcript",
+    'SQL> select * from t;\nUSER_ID  N\n-------  -\na        1\na        2\nb        3\n\n3 rows selected.\n\nSQL> spool off\n',
+  ],
+])('%s has the right counts', async (_, content, column) => {
+  expect(await read(content, column)).toEqual([{ a: 2, b: 1 }, 0]);
+});

@@ -186,7 +186,7 @@ export function testCluster(freshQueue) {
       spares: 1,
     });
     expect([code, phases.main.sent, checks['p95 < 2s'].outcome]).toEqual([3, 360, 'pass']);
-    expect(checks['no worker is lost'].note).toContain(killed);
+    expect(checks['no worker is lost'].note).toMatch(new RegExp(`${killed}.* the phase main`));
     // BullMQ gives the dead worker's job to the spare worker.
     await spare.printed(/Dropped a job .* which another worker had begun/);
     expect(senders()).toEqual(new Set(['coordinator', killed, survivor]));
@@ -218,7 +218,7 @@ export function testCluster(freshQueue) {
     workers[0].child.kill('SIGKILL');
     expect(await database.tables()).not.toContain('_cliffgate');
     await release();
-    expect(await gen.done).toMatchObject({ code: 0 });
+    expect(await gen.done).toMatchObject({ code: 0, stdout: expect.stringContaining('1 worker left') });
     await expectRowsOfOneProcess(database);
     expect(await database.sql('select complete from _cliffgate')).toEqual([{ complete: 1 }]);
     workers[1].child.kill('SIGTERM');

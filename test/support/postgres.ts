@@ -48,7 +48,11 @@ export async function startPostgres(tls, programs = installed(), extraSettings =
   const settings = [`port=${port}`, 'fsync=off', 'listen_addresses=127.0.0.1', 'unix_socket_directories='];
   settings.push(...extraSettings);
   if (tls) {
-    const files = { 'server.crt': tls.cert, 'server.key': tls.key, 'pg_hba.conf': 'hostssl all all all password' };
+    const files = {
+      'server.crt': tls.cert,
+      'server.key': tls.key,
+      'pg_hba.conf': `hostssl all all all ${tls.method ?? 'password'}`,
+    };
     for (const [name, text] of Object.entries(files)) {
       writeFileSync(join(folder, 'data', name), text, { mode: 0o600 });
       if (USER) chownSync(join(folder, 'data', name), USER.uid, USER.gid);

@@ -16,6 +16,7 @@ export const IDLE_CLOSED: FailureKind = 'idle connection closed';
 /** The limits of this machine that can prevent a request from being sent, and how to raise each. */
 export const MACHINE_LIMIT_HINTS: ReadonlyMap<FailureKind, string> = new Map<FailureKind, string>([
   ['too many open files', 'Raise "ulimit -n" above the number of requests in flight.'],
+  ['name lookup failed', "Check the host in --url, and this machine's resolver."],
   ['no free local port', 'Keep connections alive, widen net.ipv4.ip_local_port_range, or send from more machines.'],
   [
     'values too slow',

@@ -4,6 +4,7 @@ import { entryOf } from '../../../base/arrays.js';
 import { Histogram } from '../../../base/histogram.js';
 import type { FailureKind } from '../../../schemas/failures.js';
 import type { ClientErrorCount } from './client-errors.js';
+import { cachedLookup } from './lookup.js';
 import type { HttpRequest } from './transport.js';
 
 /** Collects the connection times, HTTP versions and client errors of a whole run. */
@@ -46,6 +47,7 @@ export function connectionKey({ origin, headers }: HttpRequest): string {
 /** Opens sockets and times them. Each socket makes a full TLS handshake, as a new client would. */
 export class Connector {
   private readonly sockets = new Set<Socket>();
+  private readonly lookup = cachedLookup();
 
   constructor(readonly settings: ConnectorSettings) {}
 
@@ -57,7 +59,11 @@ export class Connector {
     const { context, insecure, timeoutMs, log } = this.settings;
     const url = new URL(origin);
     const secure = url.protocol === 'https:';
-    const address = { host: url.hostname.replace(/^\[|\]$/g, ''), port: Number(url.port || (secure ? 443 : 80)) };
+    const address = {
+      host: url.hostname.replace(/^\[|\]$/g, ''),
+      port: Number(url.port || (secure ? 443 : 80)),
+      lookup: this.lookup,
+    };
     const name = headers.host?.replace(/:\d+$/, '').replace(/^\[|\]$/g, '') ?? address.host;
     let sinceAt = performance.now();
     const socket = secure

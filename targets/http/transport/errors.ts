@@ -15,7 +15,7 @@ const KIND_BY_CODE: Record<string, FailureKind> = {
   UND_ERR_CONNECT_TIMEOUT: 'connect timeout',
   ETIMEDOUT: 'connect timeout',
   ENOTFOUND: 'unknown host',
-  EAI_AGAIN: 'unknown host',
+  ELOOKUP: 'name lookup failed',
   EHOSTUNREACH: 'host unreachable',
   ENETUNREACH: 'host unreachable',
   EMFILE: 'too many open files',
@@ -39,8 +39,6 @@ function mainErrorOf(error: Error): unknown {
 export function kindOf(error: Error): FailureKind {
   const code = codeOf(mainErrorOf(error));
   if (/SSL|TLS|CERT|SIGNATURE|ISSUER/.test(code)) return `tls ${code}`;
-  // undici gives this case the same code as a closed socket, so only the message tells them apart.
-  if (code === 'UND_ERR_SOCKET' && error.message === 'bad response') return 'unasked 100 continue';
   if (error.name === 'HTTPParserError') return 'invalid http';
   return KIND_BY_CODE[code] ?? unlistedKind(code || error.name);
 }
@@ -80,10 +78,6 @@ const SETUP_HINTS = new Map<FailureKind, string>([
   ['grpc PERMISSION_DENIED', CREDENTIALS_HINT],
   ['grpc UNIMPLEMENTED', 'Check the service and the method in --url.'],
   ['grpc NOT_FOUND', 'Check the model, and that the service knows the users of --db or --population.'],
-  [
-    'unasked 100 continue',
-    'The HTTP/1.1 client cannot read past a "100 Continue" that it did not ask for. Turn it off in the service, or use --http 2.',
-  ],
 ]);
 
 /**

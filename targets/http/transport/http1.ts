@@ -23,6 +23,22 @@ interface Http1Connection {
   /** The kind of that response. */
   lastResponse?: ResponseKind;
   roundTripMs: number;
+  /** Whether a request has been sent, and its final status has not arrived. */
+  awaitsStatus?: boolean;
+}
+
+/**
+ * A client must accept a "100 Continue" that it did not ask for (RFC 9110, section 15.2), but undici closes the connection.
+ * It does skip a 102, so this changes the status in the bytes that undici is about to parse.
+ */
+function disguiseContinue(chunk: Buffer): void {
+  const hasTextAt = (at: number, text: string): boolean => chunk.toString('latin1', at, at + text.length) === text;
+  // The first digit of the status is at place 9.
+  for (let at = 0; chunk[at + 9] === 0x31 && hasTextAt(at, 'HTTP/1.'); ) {
+    if (hasTextAt(at + 9, '100')) chunk.write('102', at + 9);
+    const end = chunk.indexOf('\r\n\r\n', at);
+    at = end < 0 ? chunk.length : end + 4;
+  }
 }
 
 /**
@@ -85,6 +101,7 @@ class HostPool {
           connection.lastResponse = undefined;
           connection.roundTripMs = performance.now() - startedAt;
           callback(null, socket);
+          socket.on('data', (chunk: Buffer) => connection.awaitsStatus && disguiseContinue(chunk));
           // undici does not report the HTTP version of a response, so the version is read from the socket's first
           // bytes.
           socket.once('data', (chunk: Buffer) => {
@@ -115,6 +132,7 @@ class RequestHandler implements Dispatcher.DispatchHandler, PendingRequest {
   }
 
   onRequestStart(): void {
+    this.connection.awaitsStatus = true;
     this.sentAt = performance.now();
     this.idleMs = this.sentAt - (this.connection.idleSince ?? this.sentAt);
     this.after = this.connection.lastResponse;
@@ -127,6 +145,7 @@ class RequestHandler implements Dispatcher.DispatchHandler, PendingRequest {
     this.connection.lastResponse = headers['content-length'] === undefined ? 'streamed' : 'sized';
     this.idleMs = 0;
     this.after = undefined;
+    this.connection.awaitsStatus = status < 200;
     if (status >= 200) this.listener?.onHeaders(status, headers);
   }
 
