@@ -1,14 +1,11 @@
-import { type Command, Help, Option } from 'commander';
+import { type Command, Option } from 'commander';
 
-/** For these groups, --help lists only the names of the flags, so that it fits on a screen or two. */
-const COLLAPSED_GROUPS = [
-  'Tuning:',
-  'More on the target:',
-  'Language models:',
-  'Connection:',
-  'Comparing and watching:',
-  'Several machines:',
-];
+/** For these commands, --help shows only the flags that most users need, in this order. --help-all shows the rest. */
+const COMMON_FLAGS: Record<string, string> = {
+  stress: '--url --header --body --query --db --rate --concurrency --duration --check --once --ramp --out',
+  cliff: '--url --header --body --query --db --slo --try-advice --check --start --against --reference --out',
+  gate: '--url --header --body --query --db --slo --peak-rate --check --start --against --reference --out',
+};
 
 const URL_FLAG = "--url 'http://localhost:8080/features/{{user.id}}'";
 
@@ -22,41 +19,28 @@ const EXAMPLES: Record<string, string[]> = {
   serve: ['serve --features precomputed'],
   stress: [`stress ${URL_FLAG} --rate 500`],
   cliff: ['cliff --query @features.sql --slo 100ms'],
-  gate: [`gate ${URL_FLAG}`],
+  gate: [`gate ${URL_FLAG} --slo 100ms`],
   batch: ["batch --check 'batch.peakMemory < 2GB' -- python score.py"],
   report: ['report before/result.json after/result.json'],
   worker: ['worker --queue redis://queue.internal:6379 --label eu-west'],
 };
 
+const HELP_GROUP = 'Common options:';
+
+function shortenHelp(command: Command, common: string[]): void {
+  const helpAll = new Option('--help-all', `show all ${command.options.length} flags`);
+  const shown = [...common.flatMap((name) => command.options.filter(({ long }) => long === name)), helpAll];
+  command.addOption(helpAll).on('option:help-all', () => command.configureHelp({}).help());
+  command.configureHelp({
+    visibleOptions: () => shown,
+    groupItems: (_, visible) => new Map(visible.length > 0 ? [[HELP_GROUP, visible]] : []),
+  });
+}
+
 /** Ends a command's help with an example, and shortens it where it has many flags. */
 export function completeHelp(command: Command): void {
-  const groups = COLLAPSED_GROUPS.map((heading) => ({
-    heading,
-    flags: command.options.filter(({ helpGroupHeading }) => helpGroupHeading === heading),
-  })).filter(({ flags }) => flags.length > 0);
-  // The help of a command with only one such group is short enough to show in full.
-  let collapsed = groups.length > 1 ? groups : [];
-  if (collapsed.length > 0) {
-    command.addOption(new Option('--help-all', 'show this help with a description of every flag'));
-    command.on('option:help-all', () => {
-      collapsed = [];
-      command.help();
-    });
-  }
-  const help = new Help();
-  command.configureHelp({
-    visibleOptions: (shown) =>
-      help.visibleOptions(shown).filter((flag) => !collapsed.some(({ flags }) => flags.includes(flag))),
-  });
-  command.addHelpText('after', () =>
-    [
-      ...collapsed.map(({ heading, flags }) => [
-        heading,
-        ...help.boxWrap(flags.map(({ long }) => long).join(' '), 76).split('\n'),
-      ]),
-      ['Example:', ...(EXAMPLES[command.name()] ?? []).map((line) => `cliffgate ${line}`)],
-    ]
-      .map((lines) => `\n${lines.join('\n  ')}`)
-      .join('\n'),
-  );
+  const common = COMMON_FLAGS[command.name()];
+  if (common) shortenHelp(command, common.split(' '));
+  const examples = (EXAMPLES[command.name()] ?? []).map((line) => `  cliffgate ${line}`);
+  command.addHelpText('after', ['', 'Example:', ...examples].join('\n'));
 }

@@ -73,7 +73,7 @@ export const generateOptions = z.strictObject({
   signal: option.signalOption,
   onProgress: option.callback<GenerateProgress>(),
   // Only the command line sets these options.
-  onNote: option.callback<string>(),
+  onPlace: option.callback<string>(),
   productionTables: z.array(z.string()).default([]),
   loader: z.custom<DistributedLoader>().optional(),
 });
@@ -150,7 +150,7 @@ async function planAndWrite(writer: Writer, database: Database, options: ParsedO
   const { source, summary } = await planDataset(overwrite, database, options);
   requireSpace(source, writer);
   const place = await writer.placeOf?.(source.blueprint.tables.map(({ name }) => name));
-  if (place) options.onNote?.(`Writing to ${place}.`);
+  if (place) options.onPlace?.(place);
   const views = await writeDataset(writer, overwrite, source, {
     ...options,
     reuseRecord: reuseRecordOf(summary, options),

@@ -40,7 +40,16 @@ function linesOf(name, schema) {
 }
 
 /** In no type and no doc: they are how the command line reaches the library. */
-const INTERNAL = ['onSnapshot', 'cacheMayHideCliff', 'againstLabel', 'createLog', 'workerProvider', 'loader'];
+const INTERNAL = [
+  'onSnapshot',
+  'cacheMayHideCliff',
+  'againstLabel',
+  'createLog',
+  'workerProvider',
+  'loader',
+  'productionTables',
+  'onPlace',
+];
 
 test('the public surface is the one that is promised', async () => {
   const options = { generateOptions, profileOptions, serveOptions, stressOptions, cliffOptions, gateOptions };
@@ -74,9 +83,9 @@ function helpOf(command) {
 }
 
 test.each([program, ...program.commands].map((command) => [command.name(), command]))(
-  'the help of %s fits two screens of 50 lines, and ends with an example',
+  'the help of %s fits a screen of 40 lines, and ends with an example',
   (_, command) => {
-    expect(helpOf(command).split('\n').length).toBeLessThanOrEqual(100);
+    expect(helpOf(command).split('\n').length).toBeLessThanOrEqual(40);
     expect(helpOf(command)).toMatch(/Example:(\n {2}cliffgate .*)+\n$/);
   },
 );

@@ -48,7 +48,11 @@ export function addGen(program: Command): void {
     const [options, cluster] = await (await import('../cluster.js')).clusterOf(remaining, unexpandedTexts);
     const distributed = cluster && { loader: await (await import('../../cluster/gen/spread.js')).spreadOver(cluster) };
     const profile = like === undefined ? undefined : await (await import('../../files/json.js')).readProfile(like);
-    const fromCli = { ...distributed, productionTables: Object.keys(production?.rows ?? {}), onNote: printMessage };
+    const fromCli = {
+      ...distributed,
+      productionTables: Object.keys(production?.rows ?? {}),
+      onPlace: (place: string) => printMessage(`Writing to ${place}.`),
+    };
     const summary = await generateWithProgress({ ...options, ...fromCli, dataset, like: profile });
     if (json) printJson(summary);
     else print((await import('../../report/dataset.js')).datasetText(summary));

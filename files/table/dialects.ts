@@ -53,7 +53,7 @@ function isBordered(sample: string): boolean {
   return lines.every((line) => /^\s*\|.*\|\s*$/.test(line));
 }
 
-export const TABS = rarelyQuoted('tabs', '\t');
+const TABS = rarelyQuoted('tabs', '\t');
 export const TAB_RUNS: Dialect = {
   name: 'runs of tabs',
   separator: '\t',

@@ -27,7 +27,7 @@ export function idCheckFor(
     isOdd(id) && !isTotalLabel(id) && cells.slice(0, columns.length).some(isMisplaced);
   return (id, { line, cells, mayBeComment }) => {
     requireKnownEncoding(id, decoding, () => `${path}, line ${line},`);
-    if (/\p{Cc}|\S {2,}\S/u.test(id))
+    if (/[^\P{Cc}\n]|\S {2,}\S/u.test(id))
       throw badInput(
         `${path}, line ${line}: the id seems to hold several cells.`,
         'Use one separator in the whole file, and check the quotes.',

@@ -14,7 +14,8 @@ export function isProbablyOneRow({ asRows, asOneRow }: OpenQuote): boolean {
 /** Whether the quote opens a cell of several lines. Throws if neither reading fits the table, or if both do. */
 export function isOneRow(path: string, layout: Layout, quote: OpenQuote): boolean {
   const { line, lines, asRows, asOneRow } = quote;
-  const { dialect, width, columns, fits, hasQuotedCells, firstLine } = layout;
+  const { dialect, width, columns, fits, firstLine } = layout;
+  const hasQuotedCells = layout.hasQuotedCells || lines.some((text) => /[^,;|]""|""[^,;|]/.test(text));
   if (line < firstLine) return isProbablyOneRow(quote);
   const fitsAsOne = asOneRow !== undefined && fits(asOneRow);
   // Among many rows, one that does not fit gets its own error later.

@@ -108,7 +108,7 @@ class RowFilter {
     if (!isRemark(text)) return false;
     return !(
       fits(cells) &&
-      (cells.some((cell, place) => cell !== '' && columns[place]?.has(cell)) ||
+      (cells.some((cell, place) => /\p{L}/u.test(cell) && columns[place]?.has(cell)) ||
         (this.hasSentences && columns[0]?.hasOther('', 'phrase')))
     );
   }

@@ -36,7 +36,7 @@ export function serversOf(parameters: Parameters, flag: string): Server[] {
   });
 }
 
-export function addressText({ address }: Server): string {
+function addressText({ address }: Server): string {
   return address.includes(':') ? `[${address}]` : address;
 }
 
