@@ -1,15 +1,18 @@
 // Measures the figures of docs/performance.md. It needs Linux, two idle cores, and the tools that each part names.
-// Usage: npm run bench [-- sqlite postgres like million init load grpc worker help]
+// Usage: npm run bench [-- sqlite postgres like million population init load large gate scale grpc worker help]
 // CLIFFGATE_BENCH_POSTGRES is the URL of a database whose tables may be dropped.
 
 import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { like, million, postgres, sqlite } from './speed/gen.js';
+import { gate } from './speed/gate.js';
+import { like, million, population, postgres, sqlite } from './speed/gen.js';
 import { grpc } from './speed/grpc.js';
 import { init } from './speed/init.js';
+import { large } from './speed/large.js';
 import { load } from './speed/load.js';
 import { CLIFFGATE, compare, rounds, timed } from './speed/measure.js';
+import { scale } from './speed/scale.js';
 import { worker } from './speed/worker.js';
 
 async function help(): Promise<void> {
@@ -29,8 +32,12 @@ const PARTS: Record<string, (folder: string) => Promise<void>> = {
   postgres,
   like,
   million,
+  population,
   init,
   load,
+  large,
+  gate,
+  scale,
   grpc,
   worker,
   help,

@@ -48,6 +48,8 @@ export type Processor = (job: Job) => Promise<void>;
 
 export interface Backend {
   label: string;
+  /** What else to check if the queue cannot be used. */
+  hint?: string;
   /** Throws if the server is of a kind on which the queue cannot work. It must be called first. */
   check(): Promise<void>;
   relay(): Messages & QueueClient;
@@ -63,6 +65,7 @@ function postgresBackend(url: string): Backend {
   const connection = { schema: QUEUE_SCHEMA, max: 1 };
   return {
     label,
+    hint: 'The user in the URL must be allowed to create a schema.',
     async check() {
       const { client, config, parameters } = await openConnection(url, '--queue');
       if (await isPooler(client).finally(() => client.end()))

@@ -48,7 +48,7 @@ export class QueueLink {
       if (error instanceof CliffgateError) throw error;
       throw unavailable(
         `Cannot use the queue at ${this.label}: ${messageOf(error).replace(/\.$/, '')}.`,
-        'Check --queue, and that its server is running. On Postgres, the user in the URL must be allowed to create a schema.',
+        `Check --queue and its password, and that its server is running. ${this.backend.hint ?? ''}`.trim(),
       );
     } finally {
       stop.abort();

@@ -30,12 +30,17 @@ export interface PackedCells {
 
 /** Rows in the form that one engine loads fastest. That engine's encoder makes a batch, possibly on another thread. */
 export interface Batch {
+  /** On Postgres, whether the data is in the binary format of COPY. */
+  isBinary?: boolean;
   rows: number;
   data: PackedCells | Uint8Array;
 }
 
-/** Turns rows into a batch. `cells` holds all the cells of the first row, then those of the second, and so on. */
-export type Encoder = (columns: Storage[], cells: Value[]) => Batch;
+/**
+ * Turns rows into a batch. `cells` holds all the cells of the first row, then those of the second, and so on. `fresh` says
+ * that cliffgate created the table, so each column has the type that `Writer.types` gives it.
+ */
+export type Encoder = (columns: Storage[], cells: Value[], fresh?: boolean) => Batch;
 
 export interface TableOrView {
   /** The name that the catalog uses. */
@@ -56,6 +61,8 @@ export interface UserRowsRequest {
 
 /** Reads from a database, inside one transaction. */
 export interface DatabaseReader {
+  /** Whether the database's URL names one schema. No table of another schema is then chosen by a guess. */
+  readonly isConfinedToSchema?: boolean;
   /** The name of the database in messages. It never contains a password. */
   readonly label: string;
   readonly engine: EngineName;

@@ -108,7 +108,8 @@ export async function readUserCounts(
 ): Promise<UserCounts> {
   const userTable = dataset.users.table;
   const idColumn = userIdOf(catalog, dataset);
-  await requireUniqueIds(reader, userTable, idColumn);
+  const isKey = catalog.get(userTable)?.primaryKey.join() === idColumn;
+  if (!isKey) await requireUniqueIds(reader, userTable, idColumn);
   const paths = eventTables(dataset).map((table) => ({ table, path: pathToUsers(catalog, dataset, table) }));
   return (
     (await countByIndex(reader, userTable, idColumn, paths)) ?? countByGrouping(reader, userTable, idColumn, paths)

@@ -22,10 +22,14 @@ const FEW_SLICES = 10;
 /** Generates one slice of a table, encoded in the form that the database engine loads. */
 export function makeBatches(source: RowSource, { engine, table, slice }: SliceTask): Batch[] {
   const layout = source.layout(table);
-  const { columns } = source.table(table);
+  const { columns, created } = source.table(table);
   const rows = layout.lazySlice?.(slice) ?? layout.slice(slice);
   return Array.from({ length: Math.ceil(rows.length / BATCH_ROWS) }, (_, batch) =>
-    encoderFor(engine)(columns, source.cells(table, rows.slice(batch * BATCH_ROWS, (batch + 1) * BATCH_ROWS))),
+    encoderFor(engine)(
+      columns,
+      source.cells(table, rows.slice(batch * BATCH_ROWS, (batch + 1) * BATCH_ROWS)),
+      Boolean(created),
+    ),
   );
 }
 

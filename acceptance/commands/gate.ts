@@ -18,6 +18,12 @@ import { type GateOptions, type GatePlan, planGate } from './gate-plan.js';
 /** A phase has no outcome if it was skipped, or if the run was interrupted before it. */
 type Outcomes = Map<GatePhase, PhaseOutcome & { results: JudgedCheck[] }>;
 
+/**
+ * Once a check has failed, the later phases cannot change the verdict. If the sweep has found a cliff too, the advice does
+ * not depend on them either, so they take only this long.
+ */
+const BLOCKED_PHASE_MS = 3000;
+
 function ownedBy<T extends CheckName>({ names }: GatePhase, checks: T[]): T[] {
   return checks.filter(({ phase = '' }) => names.includes(phase));
 }
@@ -52,14 +58,20 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
   const loadChecks = GATE_PHASES.flatMap((phase) => (phase.kind === 'load' ? ownedBy(phase, plan.checks) : [])).filter(
     ({ metric }) => !isSkipped({ metric }),
   );
+  // A comparison needs phases of the same length.
+  const mayShorten = !settings.isDurationFixed && !plan.baseline && !run.against;
   let isBlocked = false;
+  let hasCliff = false;
   for (const phase of GATE_PHASES) {
     if (!isDue(phase, plan, run)) continue;
     const checks = ownedBy(phase, plan.checks).filter((check) => !isSkipped(check));
     const comparisons = ownedBy(phase, plan.pairedComparisons).filter((one) => !isSkipped(one));
     const outcome = await phase.run({
       run,
-      settings,
+      settings:
+        isBlocked && hasCliff && mayShorten
+          ? { ...settings, durationMs: Math.min(settings.durationMs, BLOCKED_PHASE_MS) }
+          : settings,
       checks,
       comparisons,
       loadChecks,
@@ -70,6 +82,7 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
     });
     const results = judgeChecks(plan, phase, outcome);
     isBlocked ||= [...results, ...(outcome.compared ?? [])].some((check) => check.outcome === 'fail');
+    hasCliff ||= outcome.sweep?.result.status === 'found';
     outcomes.set(phase, { ...outcome, results });
     if (outcome.load) loads.set(outcome.load.name, outcome.load);
   }

@@ -93,7 +93,7 @@ export function loadPhase(spec: LoadPhaseSpec): GatePhase {
       const { phase, results, compared } = await sendLoad(context, spec);
       return {
         load: phase,
-        warnings: results.some(({ outcome }) => outcome === 'fail') ? [] : shortRunWarnings(phase),
+        warnings: context.isBlocked || results.some(({ outcome }) => outcome === 'fail') ? [] : shortRunWarnings(phase),
         judge: (check) => results[context.checks.indexOf(check)],
         compared,
         compare(comparison, baseline) {

@@ -1,6 +1,6 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { CLIFFGATE, compare, install, JITI, rounds, timed, timedWithMemory } from './measure.js';
+import { CLIFFGATE, compare, EARLIER_BUILD, install, JITI, rounds, timed, timedWithMemory } from './measure.js';
 
 const TABLES = ['users', 'profiles', 'items', 'events'];
 const GEN = [...CLIFFGATE, 'gen', '--end', '2026-03-01', '--json'];
@@ -118,13 +118,27 @@ export async function million(folder: string): Promise<void> {
     if (users === 1e6) megabytes.push(ended.megabytes);
     return ended.seconds;
   };
-  const loading = `const { loadPopulation } = await import(${JSON.stringify(resolve('dist/stress/population/load.js'))});
-    await loadPopulation({ db: 'cliffgate.db' });`;
   const seconds = await rounds({
     '100,000 users': gen(1e5),
     '1,000,000 users': gen(1e6),
-    'loading their population': () => timed([process.execPath, '--input-type=module', '-e', loading], folder).seconds,
   });
   compare(seconds, 's', ['1,000,000 users', '100,000 users']);
   compare({ 'peak memory for 1,000,000': megabytes }, 'MB');
+}
+
+/** Times how long a build takes to read 1,000,000 users and their event counts. */
+export async function population(folder: string): Promise<void> {
+  const earlier = EARLIER_BUILD && resolve(EARLIER_BUILD);
+  timed([...(earlier ? [process.execPath, earlier] : CLIFFGATE), 'gen', '--users', '1000000'], folder);
+  const loadingWith = (main: string) => (): number => {
+    // The first release has this module under another name.
+    const module = ['population/load.js', 'load-population.js']
+      .map((name) => join(main, '../../stress', name))
+      .find(existsSync);
+    const program = `await (await import(${JSON.stringify(module)})).loadPopulation({ db: 'cliffgate.db' })`;
+    return timed([process.execPath, '--input-type=module', '-e', program], folder).seconds;
+  };
+  const loading = loadingWith(resolve('dist/cli/main.js'));
+  if (!earlier) return compare(await rounds({ loading }), 's');
+  compare(await rounds({ loading, 'earlier build': loadingWith(earlier) }), 's', ['loading', 'earlier build']);
 }

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { framed } from '../../targets/grpc/framing.js';
-import { ON_CORE, withNginx } from './load.js';
-import { CLIFFGATE, compare, rounds, timed } from './measure.js';
+import { withNginx } from './load.js';
+import { CLIFFGATE, compare, ON_CORE, rounds, timed } from './measure.js';
 
 const PROTO = `syntax = "proto3";
   message Question { string user_id = 1; }

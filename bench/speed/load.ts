@@ -6,11 +6,18 @@ import { setTimeout } from 'node:timers/promises';
 import { powerLawCounts } from '../../generator/power-law.js';
 import type { PhaseResult } from '../../schemas/result.js';
 import { freePort } from '../../test/support/ports.js';
-import { CLIFFGATE, compare, install, JITI, rounds, timed, timedWithMemory } from './measure.js';
-
-const SECONDS = '5';
-const CONNECTIONS = '50';
-export const ON_CORE = ['taskset', '-c', '0'];
+import {
+  CLIFFGATE,
+  compare,
+  EARLIER_BUILD,
+  install,
+  JITI,
+  ON_CORE,
+  rounds,
+  timed,
+  timedWithMemory,
+} from './measure.js';
+import { CONNECTIONS, k6Rate, locustRate, SECONDS } from './peers.js';
 
 function jsonServer(port: number): string {
   return `listen 127.0.0.1:${port}; default_type application/json; return 200 '{"features":{"total_events":1}}';`;
@@ -24,8 +31,6 @@ function nginxConfig(server: string): string {
     server { ${server} } }`;
 }
 
-/** The `dist/cli/main.js` of an earlier build to compare with, if one is given. */
-const EARLIER_BUILD = process.env.CLIFFGATE_BENCH_EARLIER;
 /** A difference of a few percent needs more rounds than the comparison with other tools does. */
 const EARLIER_BUILD_ROUNDS = 7;
 
@@ -78,11 +83,15 @@ async function measure(origin: string, folder: string): Promise<void> {
       phaseOf('--concurrency', CONNECTIONS, '--live', '--metrics-port', '0').throughput ?? 0,
     autocannon: client('autocannon'),
     undici: client('undici'),
+    k6: () => k6Rate(origin, folder),
+    Locust: () => locustRate(origin, folder),
     wrk: () => Number(/Requests\/sec:\s*([\d.]+)/.exec(timed(wrk, folder).stdout)?.[1]),
   });
   compare(
     rates,
     'a second',
+    ['stress', 'k6'],
+    ['stress', 'Locust'],
     ['stress', 'autocannon'],
     ['stress', 'undici'],
     ['stress', 'wrk'],

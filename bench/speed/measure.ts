@@ -6,6 +6,10 @@ import { formatNumber } from '../../base/quantities.js';
 export const CLIFFGATE = [process.execPath, resolve('dist/cli/main.js')];
 export const JITI = [process.execPath, resolve('node_modules/.bin/jiti')];
 
+export const ON_CORE = ['taskset', '-c', '0'];
+/** The `dist/cli/main.js` of an earlier build to compare with, if one is given. */
+export const EARLIER_BUILD = process.env.CLIFFGATE_BENCH_EARLIER;
+
 export const ROUNDS = Number(process.env.CLIFFGATE_BENCH_ROUNDS ?? 3);
 
 export interface TimedRun {
@@ -14,11 +18,11 @@ export interface TimedRun {
   stderr: string;
 }
 
-export function timed([program = '', ...args]: string[], cwd?: string, input?: string): TimedRun {
+export function timed([program = '', ...args]: string[], cwd?: string, input?: string, exitCode = 0): TimedRun {
   const startedAt = performance.now();
   const { stdout, stderr, status, error } = spawnSync(program, args, { cwd, input, encoding: 'utf8' });
   if (error) throw new Error(`${program} is needed, and did not start (${error.message}).`);
-  if (status !== 0) throw new Error(`${program} ended with ${status}: ${stderr.slice(-500)}`);
+  if (status !== exitCode) throw new Error(`${program} ended with ${status}: ${stderr.slice(-500)}`);
   return { seconds: (performance.now() - startedAt) / 1000, stdout, stderr };
 }
 

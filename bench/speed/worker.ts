@@ -2,8 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { benchPostgres } from './gen.js';
-import { ON_CORE, withNginx } from './load.js';
-import { CLIFFGATE, compare, rounds, timed } from './measure.js';
+import { withNginx } from './load.js';
+import { CLIFFGATE, compare, ON_CORE, rounds, timed } from './measure.js';
 
 const ROWS = 4_742_000;
 

@@ -1,10 +1,12 @@
 import { Kysely, PostgresDialect, type PostgresPool } from 'kysely';
 import pg from 'pg';
 import { badInput } from '../../base/errors.js';
+import { MANIFEST_TABLE } from '../../schemas/manifest.js';
 import type { AnyTables, Database, DatabaseReader, StagingTable, WriteMode, Writer } from '../engine.js';
 import { quote } from '../quote.js';
 import { readCatalog, readRelation } from './catalog.js';
 import { NO_TRANSACTION_TIMEOUT, serverIdOf, textFormatSettings, withConnection } from './connect.js';
+import { parametersOf } from './connection/parameters.js';
 import { labelOf } from './connection/servers.js';
 import { configLocationOf } from './connection/url.js';
 import { postgresDialect } from './dialect.js';
@@ -99,6 +101,20 @@ async function beginWriting(client: pg.Client, label: string, { wait }: WriteMod
   if (!wait) await client.query(`set local lock_timeout = '${TABLE_WAIT}'`);
 }
 
+/** A table is looked for along the whole search path, but is created in its first schema. So a dataset could move. */
+async function refuseDatasetElsewhere(client: pg.Client, label: string): Promise<void> {
+  const { rows } = await client.query<{ found: string; first: string }>(
+    `select nspname as found, current_schema() as first from pg_class join pg_namespace on pg_namespace.oid = relnamespace
+     where pg_class.oid = to_regclass($1) and nspname <> current_schema()`,
+    [MANIFEST_TABLE],
+  );
+  for (const { found, first } of rows)
+    throw badInput(
+      `${label} holds a dataset in the schema ${found}, but new tables would go into the schema ${first}.`,
+      `Choose one of them, with ?schema=${found} or ?schema=${first} in --db.`,
+    );
+}
+
 /** Creates staging tables on a second connection and commits them, so that workers can see them. Returns their id. */
 function commitStagingTables(url: string, label: string, tables: StagingTable[], plan: string): Promise<string> {
   return withConnection(url, label, async (client) => {
@@ -112,6 +128,7 @@ function commitStagingTables(url: string, label: string, tables: StagingTable[],
 function write<T>(url: string, label: string, mode: WriteMode, work: (writer: Writer) => Promise<T>): Promise<T> {
   return withConnection(url, label, async (client) => {
     await beginWriting(client, label, mode);
+    if (mode.create) await refuseDatasetElsewhere(client, label);
     const unvacuumed: string[] = [];
     const writer = writerOf(client, await readerOf(client, label), unvacuumed);
     let stagingId: string | undefined;
@@ -155,7 +172,10 @@ export function postgresDatabase(url: string): Database {
     read: (work) =>
       withConnection(url, label, async (client) => {
         await client.query(`begin isolation level repeatable read read only; ${MAY_IDLE}`);
-        return work(await readerOf(client, label));
+        return work({
+          ...(await readerOf(client, label)),
+          isConfinedToSchema: parametersOf(url, '--db').has('schema'),
+        });
       }),
     write: (mode, work) => write(url, label, mode, work),
     pool: (size) => openPool(url, label, size),

@@ -1,6 +1,7 @@
 import type { Storage, Value } from '../../schemas/dataset.js';
 import type { Batch } from '../engine.js';
 import { timeFormatter } from '../time-text.js';
+import { encodeBinary } from './encode-binary.js';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };
 const SPECIAL = /[\\\t\n\r]/;
@@ -20,8 +21,10 @@ function arrayLiteral(json: string): string {
   return `{${elements.join()}}`;
 }
 
-/** Encodes rows in the text format of COPY. */
-export function encode(columns: Storage[], cells: Value[]): Batch {
+/** Encodes rows for COPY, in its binary format where that is possible, and otherwise as text. */
+export function encode(columns: Storage[], cells: Value[], fresh = false): Batch {
+  const binary = fresh ? encodeBinary(columns, cells) : undefined;
+  if (binary) return { rows: cells.length / columns.length, data: binary, isBinary: true };
   const formats = columns.map((column) => ({
     number: timeFormatter(column) ?? String,
     text: column.array ? (json: string): string => escaped(arrayLiteral(json)) : escaped,

@@ -21,10 +21,12 @@ export function translateConnectError(error: unknown, label: string, flag = '--d
     );
   }
   if (code === '3D000') return unavailable(`The database ${label} does not exist.`, `Create it, or correct ${flag}.`);
-  return unavailable(
-    `Cannot connect to ${label}: ${messageOf(error)}.`,
-    `Check that Postgres is running, and the user, host, port and sslmode in ${flag}.`,
-  );
+  const hint = /CERT|SIGNATURE|ISSUER/.test(code)
+    ? `Check the host in ${flag}, and give the certificate of the server's CA as sslrootcert.`
+    : code === '08P01'
+      ? `If the server is a pooler such as PgBouncer, leave options and timeouts out of ${flag} and PGOPTIONS.`
+      : `Check that Postgres is running, and the user, host, port and sslmode in ${flag}.`;
+  return unavailable(`Cannot connect to ${label}: ${messageOf(error)}.`, hint);
 }
 
 /** Whether the error means that its connection has ended. */

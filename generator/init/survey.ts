@@ -74,6 +74,13 @@ function undeclaredKeysIn(schema: SchemaGraph, { tables }: DatasetSpec): Undecla
   );
 }
 
+/** Returns the tables on the search path, and the tables that their foreign keys need. */
+function ownSchemaOf(reader: DatabaseReader, catalog: Catalog): Catalog {
+  const names = new Set([...catalog.keys()].filter((name) => reader.pathOf(name).length === 1));
+  for (const name of names) for (const key of catalog.get(name)?.foreignKeys ?? []) names.add(key.parent);
+  return new Map([...catalog].filter(([name]) => names.has(name)));
+}
+
 /** Infers a dataset from a schema. With queries it covers the tables that they need, and without queries every table. */
 export async function survey(
   reader: DatabaseReader,
@@ -81,7 +88,11 @@ export async function survey(
   userTable?: string,
   queries: UserQuery[] = [],
 ): Promise<Survey> {
-  const catalog = new Map([...fullCatalog].filter(([name]) => !isBookkeeping(name)));
+  const catalog = new Map(
+    [...(reader.isConfinedToSchema && queries.length === 0 ? ownSchemaOf(reader, fullCatalog) : fullCatalog)].filter(
+      ([name]) => !isBookkeeping(name),
+    ),
+  );
   if (catalog.size === 0)
     throw badInput(
       `${reader.label} has no tables.`,

@@ -12,6 +12,7 @@ import type { ModelFacts } from './llm/model-state.js';
 import { TokenBudget } from './llm/token-budget.js';
 import { isModelProtocol } from './protocols/all.js';
 import { Caller, type CallerTotals } from './requests/caller.js';
+import { LargeResponses } from './requests/large-responses.js';
 import { entriesOf, type MixEntry } from './requests/mix.js';
 import { Placeholders } from './requests/placeholders.js';
 import { type CompiledRequest, compileRequest } from './requests/request.js';
@@ -32,6 +33,7 @@ class HttpTarget implements Target {
   private readonly database: DatabaseValues;
   private readonly caller: Caller;
   private readonly fetcher: ValueFetcher;
+  private readonly largeResponses: LargeResponses;
   // These three lists are in the same order, with one item for each kind of request.
   private readonly entries: MixEntry[];
   private readonly requests: CompiledRequest[];
@@ -51,8 +53,18 @@ class HttpTarget implements Target {
     this.requests = this.compileRequests(tokenBudget, seed);
     this.caller = new Caller(spec, timeoutMs, this.placeholders.secrets, tokenBudget);
     this.fetcher = new ValueFetcher(this.database, this.caller);
+    this.largeResponses = new LargeResponses({
+      values: spec.values,
+      requests: this.entries.map((entry) => entry.spec),
+    });
     this.senders = this.entries.map((entry, index) =>
-      this.fetcher.wrap(senderOf(entry, at(this.requests, index), this.caller, seed), entry.spec.entities ?? 1),
+      this.fetcher.wrap(
+        senderOf(entry, at(this.requests, index), this.caller, seed, {
+          responses: this.largeResponses,
+          request: index,
+        }),
+        entry.spec.entities ?? 1,
+      ),
     );
     this.random = randomOf(seed, 'requests');
     this.pickIndex = weightedIndex(this.entries.length, (index) => at(this.entries, index).weight);
@@ -101,7 +113,7 @@ class HttpTarget implements Target {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.caller.client.close(), this.database.close()]);
+    await Promise.all([this.caller.client.close(), this.database.close(), this.largeResponses.close()]);
   }
 
   private async review(extraUsers: User[]): Promise<Review> {

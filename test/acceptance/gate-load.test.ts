@@ -160,3 +160,9 @@ test('broken JSON is counted in every response, and not only in the sampled ones
   });
   expect(phases.main.errors).toEqual({ 'not json': 1000 });
 });
+
+test('after a cliff and a failed check, the remaining phases are short', async () => {
+  const { result, phases } = await gate(({ events }) => 5 + events / 5);
+  expect([result.verdict, result.cliff.status, phases.steady.durationMs]).toEqual(['blocked', 'found', 3000]);
+  expect(result.blast.ratio).toBeCloseTo(1, 0);
+});

@@ -66,3 +66,39 @@ test("a query waits for a locked SQLite file for longer than the driver's defaul
   holder.close();
   expect([early, await answer.finally(connection.close)]).toMatchObject(['waiting', { rows: 1 }]);
 });
+
+test('binary and text batches of one COPY give the same rows', async () => {
+  const fresh = await postgres.fresh();
+  await fresh.sql('create table t (n bigint, x float8, ok boolean, day date, at timestamptz, name text)');
+  const types = { n: 'integer', x: 'real', ok: 'boolean', day: 'date', at: 'timestamp', name: 'text' };
+  const columns = Object.entries(types).map(([name, type]) => ({ name, type }));
+  const rows = [
+    [-(2 ** 40) - 1, 0.1, 1, Date.UTC(1969, 11, 31, 23), Date.UTC(1969, 11, 31, 23) + 1.5, 'tab\t\\N 日本 🙂'],
+    [2 ** 53 - 1, -0, 0, Date.UTC(2026, 2, 1), Date.UTC(2026, 2, 1, 10, 0, 0, 999), ''],
+    [null, null, null, null, null, null],
+    ['9007199254740993', 1, 1, 0, 0, 7],
+    [0, 1e300, 1, 0, Date.UTC(9000, 0, 1), 'far'],
+  ];
+  const batches = [true, false].flatMap((isFresh) => rows.map((row) => encoderFor('postgres')(columns, row, isFresh)));
+  expect(batches.filter(({ isBinary }) => isBinary)).toHaveLength(3);
+  await (await locate(fresh.db)).write({ create: false, wait: false }, (writer) =>
+    writer.load({ name: 't', columns, fresh: false }, [...batches.slice(1), batches[0]]),
+  );
+  expect(await fresh.sql('select count(*) as copies from t group by t::text')).toEqual(Array(5).fill({ copies: 2 }));
+});
+
+test('two threads count the events of many users on SQLite', async () => {
+  const fresh = await sqlite.fresh();
+  await fresh.sql(`create table users (id integer primary key); create table events (user_id integer references users);
+    create index by_user on events (user_id);
+    with recursive n(i) as (select 1 union all select i + 1 from n where i < 200001) insert into users select i from n;
+    insert into events select id from users where id % 1000 = 1`);
+  const request = {
+    userTable: 'users',
+    idColumn: 'id',
+    eventTables: [{ table: 'events', columns: ['user_id'], userColumns: ['id'] }],
+  };
+  const { ids, events } = await (await locate(fresh.db)).read((reader) => reader.countUserRowsByIndex(request));
+  const wrong = ids.filter((id, index) => id !== `${index + 1}` || events[index] !== Number(index % 1000 === 0));
+  expect([ids.length, wrong]).toEqual([200_001, []]);
+});

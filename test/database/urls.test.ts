@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { locate } from '../../database/open.js';
 import { parseUrl } from '../../database/postgres/connection/url.js';
+import { readConfig } from '../../files/config.js';
 import { generate, serve } from '../../index.js';
 import { certificates } from '../support/certificates.js';
 import { runInProcess, words } from '../support/cli.js';
@@ -9,6 +10,7 @@ import { postgres } from '../support/engines.js';
 import { startPostgres } from '../support/postgres.js';
 import { refusal } from '../support/schema.js';
 import { later } from '../support/scratch.js';
+import { smallReference } from '../support/small-reference.js';
 
 describe('sslmode has the same meaning as in psql', () => {
   let server;
@@ -30,6 +32,8 @@ describe('sslmode has the same meaning as in psql', () => {
     ['127.0.0.1', 'sslmode=verify-full', { PGSSLMODE: 'require' }, /certificate/],
     ['127.0.0.1', 'sslrootcert=system', {}, /certificate/],
     ['127.0.0.1', '', {}, /connected/],
+    ['127.0.0.1', 'ssl=true', {}, /certificate/],
+    ['127.0.0.1', '', { PGSSLCERT: 'CA', PGSSLKEY: 'CA' }, /sslkey cannot be read/],
     ['127.0.0.1', 'sslmode=allow', {}, /connected/],
     ['127.0.0.1', 'sslmode=disable', {}, /without TLS/],
     ['127.0.0.1', 'channel_binding=require', {}, /does not meet channel_binding=require/],
@@ -84,4 +88,22 @@ test("gen and serve follow Prisma's ?schema=, and gen says where it writes", asy
   const service = await serve({ db: url, port: 0, pool: 2 });
   onTestFinished(service.close);
   expect((await fetch(`${service.url}/features/USR00000001`)).status).toBe(200);
+});
+
+test('gen does not move a dataset to the first schema of the search path', async () => {
+  const { db, sql } = await postgres.fresh();
+  const small = { users: 100, avgEvents: 5, maxEvents: 50, threads: 1, dataset: smallReference() };
+  await generate({ db, ...small });
+  await sql('create schema scratch');
+  const replacing = generate({ db: `${db}?options=-csearch_path%3Dscratch,public`, ...small, replace: true });
+  await expect(replacing).rejects.toMatchObject(refusal(/dataset in the schema public/, /\?schema=scratch/));
+});
+
+test('with ?schema=, init takes only that schema and the tables that it refers to', async () => {
+  const { db, sql } = await postgres.fresh();
+  await sql(`create schema app; create table users (id int primary key); create table plans (id int primary key);
+    create table app.users (id int primary key, plan_id int not null references plans)`);
+  const { cwd } = await runInProcess(['init', '--db', `${db}?schema=app`]);
+  const { dataset } = await readConfig(join(cwd, 'cliffgate.yaml'), { skipDb: true });
+  expect([dataset.users.table, Object.keys(dataset.tables)]).toEqual(['users', ['public.plans']]);
 });

@@ -2,13 +2,14 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
 import { stress } from '../../index.js';
+import { usersWith } from '../support/planted.js';
 
-async function load(respond, target) {
+async function load(respond, target, options) {
   const server = createServer((_, response) => respond(response)).listen(0, '127.0.0.1');
   onTestFinished(() => server.close());
   await once(server, 'listening');
   const url = `http://127.0.0.1:${server.address().port}/`;
-  return stress({ target: { url, ...target }, requests: 4, concurrency: 1, warmupMs: 0 });
+  return stress({ target: { url, ...target }, requests: 4, concurrency: 1, warmupMs: 0, ...options });
 }
 
 test.each([0, 20])('a 100 Continue that was not asked for is skipped, %i ms before the response', async (delayMs) => {
@@ -28,4 +29,27 @@ test.each([
 ])('with expect %j, a response of 20 MB has the errors %j', async (rules, errors) => {
   const body = JSON.stringify({ text: 'x'.repeat(20e6) });
   expect((await load((response) => response.end(body), { expect: rules })).phases[0].errors).toEqual(errors);
+});
+
+const PADDING = Array(100_000).fill(0.125);
+
+test.each([
+  [{ expect: { equals: { user: '{{user.id}}' } } }, { user: 'u0-5', rest: PADDING }, {}],
+  [{ expect: { equals: { user: '{{user.id}}' } } }, { user: 'other', rest: PADDING }, { 'wrong user': 4 }],
+  [{ values: { n: { value: 1 } }, expect: { equals: { n: '{{n}}' } } }, { n: 2, rest: PADDING }, { 'wrong n': 4 }],
+  [{ protocol: 'mlflow' }, { predictions: [PADDING] }, {}],
+  [{ protocol: 'mlflow' }, { predictions: [[...PADDING, null]] }, { 'feature null': 4 }],
+])('with %j, a large response is judged as a small one is', async (target, json, errors) => {
+  const body = JSON.stringify(json);
+  const { phases } = await load((response) => response.end(body), target, { population: usersWith(5) });
+  expect(phases[0].errors).toEqual(errors);
+});
+
+test('nulls are counted in large responses, and after a broken one every response is read', async () => {
+  const body = JSON.stringify({ features: { age: null, vector: PADDING } });
+  const target = { headers: { 'x-user': '{{user.id}}' } };
+  const { nulls } = await load((response) => response.end(body), target, { population: usersWith(5) });
+  expect(nulls).toMatchObject([{ features: { age: [1], vector: [0] } }]);
+  const broken = (response) => response.setHeader('content-type', 'application/json').end(body.slice(0, -1));
+  expect((await load(broken, {})).phases[0].errors).toEqual({ 'not json': 4 });
 });

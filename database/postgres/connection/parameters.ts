@@ -71,20 +71,25 @@ const HARMLESS = new Set(
   `keepalives keepalives_idle keepalives_interval keepalives_count tcp_user_timeout client_encoding sslcompression
   max_protocol_version krbsrvname gsslib gssdelegation connection_limit pool_timeout socket_timeout pgbouncer
   statement_cache_size prepared_statement_cache_size max_connection_lifetime max_idle_connection_lifetime uselibpqcompat
-  pool encoding prepared_statements checkout_timeout reaping_frequency pool_max_conns pool_min_conns supa`.split(/\s+/),
+  pool encoding prepared_statements checkout_timeout reaping_frequency pool_max_conns pool_min_conns supa
+  timeout conn_max_age conn_health_checks reWriteBatchedInserts prepareThreshold tcpKeepAlive TimeZone timezone`.split(
+    /\s+/,
+  ),
 );
 
-/** Other libraries' names for the same parameters. */
-const ALIASES = new Map(
+/** Other libraries' names for the same parameters, and the values that they write differently. */
+const ALIASES = new Map<string, [name: string, values?: Record<string, string>]>(
   Object.entries({
-    currentSchema: 'schema',
-    search_path: 'schema',
-    schema_search_path: 'schema',
-    ApplicationName: 'application_name',
-    ssl: 'sslmode',
+    currentSchema: ['schema'],
+    search_path: ['schema'],
+    schema_search_path: ['schema'],
+    ApplicationName: ['application_name'],
+    connectTimeout: ['connect_timeout'],
+    // psql takes ssl=true for sslmode=require. The drivers of Node and Java check the certificate, which is safer.
+    ssl: ['sslmode', { true: 'verify-full', 1: 'verify-full', false: 'disable', 0: 'disable' }],
+    targetServerType: ['target_session_attrs', { secondary: 'standby', preferSecondary: 'prefer-standby' }],
   }),
 );
-const SSL_SWITCHES = new Map(Object.entries({ true: 'require', 1: 'require', false: 'disable', 0: 'disable' }));
 
 function check(name: string, value: string, source: string): void {
   const rule = RULES.get(name);
@@ -103,9 +108,9 @@ function check(name: string, value: string, source: string): void {
 function fromUrl(url: string, flag: string): Parameters {
   const written = parseUrl(url, flag);
   const renamed = [...written].flatMap(([name, value]): [string, string][] => {
-    const alias = ALIASES.get(name);
+    const [alias, values = {}] = ALIASES.get(name) ?? [];
     if (alias === undefined) return [[name, value]];
-    return written.has(alias) ? [] : [[alias, (name === 'ssl' && SSL_SWITCHES.get(value)) || value]];
+    return written.has(alias) ? [] : [[alias, new Map(Object.entries(values)).get(value) ?? value]];
   });
   return new Map(renamed);
 }

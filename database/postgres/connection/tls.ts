@@ -1,3 +1,4 @@
+import { createPrivateKey } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
@@ -17,6 +18,22 @@ function fileOf(parameters: Parameters, name: string, defaultName: string): Buff
   }
 }
 
+/** Returns the client's key as PEM. A key that cannot be read must not count as a failure of TLS, which psql's default forgives. */
+function keyOf(parameters: Parameters): string | Buffer | undefined {
+  const key = fileOf(parameters, 'sslkey', 'postgresql.key');
+  if (!key) return undefined;
+  try {
+    const format = key.includes('-----BEGIN') ? 'pem' : 'der';
+    const passphrase = parameters.get('sslpassword') ?? '';
+    return createPrivateKey({ key, format, type: 'pkcs8', passphrase }).export({ format: 'pem', type: 'pkcs8' });
+  } catch {
+    throw badInput(
+      'The sslkey cannot be read as a private key.',
+      'Check the file, and sslpassword if the key is encrypted.',
+    );
+  }
+}
+
 function modeOf(parameters: Parameters): string {
   if (parameters.get('sslrootcert') === 'system') return 'verify-full';
   const mode = parameters.get('sslmode') ?? (parameters.get('requiressl') === '1' ? 'require' : 'prefer');
@@ -29,7 +46,7 @@ function modeOf(parameters: Parameters): string {
 function optionsOf(parameters: Parameters, mode: string, { host }: Server): ConnectionOptions {
   const cert =
     parameters.get('sslcertmode') === 'disable' ? undefined : fileOf(parameters, 'sslcert', 'postgresql.crt');
-  const key = cert && fileOf(parameters, 'sslkey', 'postgresql.key');
+  const key = cert && keyOf(parameters);
   const root = parameters.get('sslrootcert') === 'system' ? undefined : fileOf(parameters, 'sslrootcert', 'root.crt');
   // In a Prisma URL, sslcert is the server's CA. A client's certificate would have a key.
   const ca = root ?? (key ? undefined : cert);
@@ -38,7 +55,7 @@ function optionsOf(parameters: Parameters, mode: string, { host }: Server): Conn
   return {
     ca,
     crl: ca && fileOf(parameters, 'sslcrl', 'root.crl'),
-    ...(key && { cert, key, passphrase: parameters.get('sslpassword') }),
+    ...(key && { cert, key }),
     minVersion: parameters.get('ssl_min_protocol_version') as SecureVersion | undefined,
     maxVersion: parameters.get('ssl_max_protocol_version') as SecureVersion | undefined,
     ...(isIP(host) ? { host } : { servername: host }),

@@ -33,6 +33,8 @@ export interface Call {
   /** Translates a response that is not JSON, before it is judged or shown. It may find a failure. */
   decode?(response: HttpResponse): HttpResponse;
   judge(response: HttpResponse): Judgement;
+  /** Judges a response on another thread, if it is large. It returns undefined if `judge` is to be called. */
+  judgeLater?(response: HttpResponse): Promise<Judgement> | undefined;
   /** Returns the values in the request that are known not to be secrets. */
   shown(): string[];
 }
@@ -140,7 +142,7 @@ export class Caller {
     const ended = (response: HttpResponse): void =>
       reader
         ? reader.finish(response, (readerResult) => done(this.replyTo(call, response, context, readerResult)))
-        : done(this.replyTo(call, response, context));
+        : this.judge(call, response, context, done);
     const exchange = new Exchange(
       httpRequest,
       options,
@@ -149,6 +151,17 @@ export class Caller {
       reader?.body,
     );
     reader?.start?.(exchange, context);
+  }
+
+  private judge(call: Call, response: HttpResponse, context: RequestContext, done: (reply: Reply) => void): void {
+    const later = call.judgeLater?.(response);
+    if (!later) return void done(this.replyTo(call, response, context));
+    const lagMs = context.reportProgress();
+    const resume = context.pauseWaiting();
+    void later.then((judgement) => {
+      resume();
+      done({ ...this.replyTo({ ...call, judge: () => judgement }, response, context), lagMs });
+    });
   }
 
   private replyTo(call: Call, received: HttpResponse, context: RequestContext, readerResult?: ReaderResult): Reply {

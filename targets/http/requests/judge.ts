@@ -23,6 +23,8 @@ export interface BuiltRequest {
   /** All the users in the request, in order. */
   users: User[];
   read?(reply: JsonObject): ProtocolResult;
+  /** What `read` knows about the request, so that another thread can make the same function. */
+  asked?: { sent: JsonObject; entities?: number };
   /** The reader of a stream or of a language model's response. Such responses hold no features. */
   reader?: ResponseReader;
 }
@@ -79,7 +81,7 @@ export class Judge {
   readonly givesAnswers: boolean;
   private readonly featuresIn: (json: unknown) => unknown[];
   /** After one broken body, every body is read, so that the error rate counts all of them and not only a sample. */
-  private hasSeenBrokenJson = false;
+  hasSeenBrokenJson = false;
 
   constructor(
     private readonly spec: ExpectSpec,

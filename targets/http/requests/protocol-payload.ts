@@ -1,14 +1,11 @@
 import { badInput } from '../../../base/errors.js';
 import { exactJson, fieldsOf, type JsonObject, jsonText, overlay } from '../../../base/json.js';
-import type { User } from '../../../schemas/population.js';
-import type { Warning } from '../../../schemas/result.js';
 import type { RequestSpec } from '../../../schemas/target.js';
-import { NO_USER } from '../../target.js';
 import type { Entity, Protocol } from '../protocols/protocol.js';
-import type { BuiltRequest } from './judge.js';
 import { parsePath, valuesAt } from './paths.js';
 import { ownFields, type Payload } from './payload.js';
 import type { Draw, Placeholders } from './placeholders.js';
+import { ProtocolReader } from './protocol-reader.js';
 import { compileValue } from './template.js';
 
 const DEFAULT_INPUTS = { user_id: '{{user.id}}' };
@@ -35,45 +32,12 @@ function entitiesOf({ candidates, ...entity }: Ranking, { takesLists }: Protocol
   }));
 }
 
-/** Reads the responses to one kind of request, and remembers which names in `nullable` they have had. */
-class Reader {
-  private readonly unmatched: Set<string>;
-  private hasFeatures = false;
-
-  constructor(
-    private readonly settings: RequestSpec,
-    private readonly protocol: Protocol,
-  ) {
-    this.unmatched = new Set(Array.isArray(settings.nullable) ? settings.nullable : []);
-  }
-
-  /** If there is one user, all the entities are that user's. */
-  of(sent: JsonObject, users: User[], entities?: number): BuiltRequest['read'] {
-    const { settings, unmatched } = this;
-    const isNewUser = (entity: number): boolean => {
-      const user = users[users.length === 1 ? 0 : entity];
-      return user?.events === 0 && user.id !== NO_USER.id;
-    };
-    return (reply) => {
-      const result = this.protocol.read(reply, { sent, settings, entities, isNewUser, unmatched });
-      this.hasFeatures ||= (result.entities?.length ?? 0) > 0;
-      return result;
-    };
-  }
-
-  warnings(): Warning[] {
-    if (!this.hasFeatures || this.unmatched.size === 0) return [];
-    const message = `nullable names ${[...this.unmatched].join(', ')}, which no response had. Check the spelling.`;
-    return [{ code: 'unknown-nullable', message }];
-  }
-}
-
 /** The configured body holds the entities. It gets only the settings that say what to read, if there are any. */
 function writtenPayload(
   spec: RequestSpec,
   protocol: Protocol,
   { given, own }: ReturnType<typeof ownFields>,
-  reader: Reader,
+  reader: ProtocolReader,
 ): Payload {
   const selection = (spec.model ?? spec.features ?? spec.workspace) && protocol.selection?.(spec, given);
   return {
@@ -82,7 +46,7 @@ function writtenPayload(
       const written = own(draw);
       const sent = fieldsOf(overlay(selection, exactJson(written)));
       const users = [draw.user];
-      return { draw, users, body: selection ? jsonText(sent) : written, read: reader.of(sent, users) };
+      return { draw, users, body: selection ? jsonText(sent) : written, ...reader.of(sent, users) };
     },
   };
 }
@@ -91,7 +55,7 @@ function builtPayload(
   spec: RequestSpec,
   protocol: Protocol,
   { given, own }: ReturnType<typeof ownFields>,
-  reader: Reader,
+  reader: ProtocolReader,
   placeholders: Placeholders,
 ): Payload {
   const { context, candidates, entities: length = 1 } = spec;
@@ -113,7 +77,7 @@ function builtPayload(
       const entities = draws.flatMap((one) => entitiesOf(rankingOf(one), protocol));
       const sent = assemble(entities, exactJson(own(draw)));
       const users = draws.map(({ user }) => user);
-      return { draw, users, body: jsonText(sent), read: reader.of(sent, users, entities.length) };
+      return { draw, users, body: jsonText(sent), ...reader.of(sent, users, entities.length) };
     },
   };
 }
@@ -121,7 +85,7 @@ function builtPayload(
 /** The protocol builds the body, and the fields of the configured body override it. */
 export function protocolPayload(spec: RequestSpec, protocol: Protocol, placeholders: Placeholders): Payload {
   const fields = ownFields(spec, placeholders, protocol);
-  const reader = new Reader(spec, protocol);
+  const reader = new ProtocolReader(spec, protocol);
   const entitiesPath = protocol.entityPaths.find((path) => valuesAt(fields.given, parsePath(path))[0] !== undefined);
   if (entitiesPath && (spec.inputs ?? spec.entities ?? spec.candidates ?? spec.context ?? spec.datatypes) !== undefined)
     throw badInput(

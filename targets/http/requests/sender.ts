@@ -7,10 +7,11 @@ import type { CallServer } from '../../grpc/schema.js';
 import type { Reply, RequestContext } from '../../reply.js';
 import { onlyModelIn } from '../llm/lookup.js';
 import { Exchange, type ExchangeOptions, type HttpResponse } from '../transport/exchange.js';
-import type { HttpRequest } from '../transport/transport.js';
+import { type HttpRequest, isSuccess } from '../transport/transport.js';
 import type { Call, Caller } from './caller.js';
 import { bodyCorrupter } from './invalid.js';
-import { type Judgement, statusFailure } from './judge.js';
+import { type BuiltRequest, type Judgement, statusFailure } from './judge.js';
+import { LargeResponses } from './large-responses.js';
 import type { MixEntry } from './mix.js';
 import { shownIn } from './placeholders.js';
 import type { CompiledRequest } from './request.js';
@@ -44,6 +45,7 @@ export function senderOf(
   request: CompiledRequest,
   caller: Caller,
   seed: number,
+  large: { responses: LargeResponses; request: number },
 ): Sender {
   const { model, grpcPath } = request;
   const { invalid } = spec;
@@ -84,6 +86,18 @@ export function senderOf(
     return { ...call, httpRequest, keepsBody: call.keepsBody || hasBrokenMessage, decode: decodeAndNote };
   }
 
+  async function judgeElsewhere(response: HttpResponse, built: BuiltRequest, keepsAnswer = false): Promise<Judgement> {
+    const { draw, users, asked } = built;
+    const outcome = await large.responses.judge({
+      request: large.request,
+      response,
+      built: { draw, users, asked },
+      keepsAnswer,
+    });
+    request.judge.hasSeenBrokenJson ||= outcome?.hasSeenBrokenJson ?? false;
+    return outcome ?? request.judge.judge(response, built, keepsAnswer);
+  }
+
   /** A value that does not fit its place in the request ends the run. */
   function send(user: User, done: Done, context: RequestContext): void {
     try {
@@ -105,11 +119,29 @@ export function senderOf(
     }
     const { reader } = built;
     const needsBody = request.judge.needsBody(built);
-    const isSampled = !reader && (context.keepsAnswers || !needsBody) && context.shouldReadFeatures(user);
+    const isSampled =
+      !reader &&
+      (context.keepsAnswers || !needsBody) &&
+      context.shouldReadFeatures(user) &&
+      (context.isProbe || needsBody || large.responses.takesSample(user));
     const keepsBody = reader ? !reader.body : needsBody || isSampled;
     const keepsAnswer = isSampled && context.keepsAnswers;
     const judge = (response: HttpResponse): Judgement => request.judge.judge(response, built, keepsAnswer);
-    const call = encoded({ name, label, httpRequest, options, keepsBody, reader, judge, shown });
+    const judgeLater = (response: HttpResponse): Promise<Judgement> | undefined =>
+      LargeResponses.isLarge(response) && isSuccess(response.status)
+        ? judgeElsewhere(response, built, keepsAnswer)
+        : undefined;
+    const call = encoded({
+      name,
+      label,
+      httpRequest,
+      options,
+      keepsBody,
+      reader,
+      judge,
+      shown,
+      judgeLater: keepsBody && !grpc ? judgeLater : undefined,
+    });
     const heaviest = built.users.reduce((a, b) => (b.events > a.events ? b : a));
     // A request for several users is recorded under the heaviest. A probe is recorded under the user that it is for,
     // because the other users only fill the batch.

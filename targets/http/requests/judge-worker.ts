@@ -1,0 +1,63 @@
+import { workerData } from 'piscina';
+import { isObject, type JsonObject } from '../../../base/json.js';
+import type { RequestSpec, TargetSpec } from '../../../schemas/target.js';
+import { protocolOf } from '../protocols/all.js';
+import type { HttpResponse } from '../transport/exchange.js';
+import { type BuiltRequest, Judge, type Judgement } from './judge.js';
+import { Placeholders } from './placeholders.js';
+import { ProtocolReader } from './protocol-reader.js';
+
+export interface JudgeWorkerData {
+  values: TargetSpec['values'];
+  requests: RequestSpec[];
+}
+
+export interface JudgeTask {
+  /** The place of the request in `JudgeWorkerData.requests`. */
+  request: number;
+  response: HttpResponse;
+  built: Pick<BuiltRequest, 'draw' | 'users' | 'asked'>;
+  keepsAnswer: boolean;
+}
+
+export type JudgeOutcome = Judgement & { hasSeenBrokenJson: boolean };
+
+/** These are above what the count of nulls and the excerpt of an answer use. */
+const MAX_FIELDS = 1000;
+const EXCERPT_CHARACTERS = 25_000;
+
+const { values, requests } = workerData as JudgeWorkerData;
+const placeholders = new Placeholders({ values }, 0);
+const judges = requests.map(({ expect = {} }) => new Judge(expect, placeholders));
+for (const judge of judges) await judge.load();
+
+/** Keeps only which fields are null. Receiving the whole response back would take as long as parsing it. */
+function outlineOf(fields: JsonObject): JsonObject {
+  const outline = (value: unknown): unknown =>
+    isObject(value) ? outlineOf(value) : value === null || value === undefined ? null : true;
+  return Object.fromEntries(
+    Object.keys(fields)
+      .slice(0, MAX_FIELDS)
+      .map((name) => [name, outline(fields[name])]),
+  );
+}
+
+export default function run(task: JudgeTask | null): JudgeOutcome | undefined {
+  const judge = task && judges[task.request];
+  const spec = task && requests[task.request];
+  if (!judge || !spec) return undefined;
+  const { response, built, keepsAnswer } = task;
+  const protocol = protocolOf(spec).features;
+  const reading =
+    protocol &&
+    built.asked &&
+    new ProtocolReader(spec, protocol).of(built.asked.sent, built.users, built.asked.entities);
+  const { error, why, features, answer } = judge.judge(response, { ...built, ...reading }, keepsAnswer);
+  return {
+    error,
+    why,
+    features: features?.map(({ events, values }) => ({ events, values: outlineOf(values) })),
+    answer: answer && { ...answer, excerpt: answer.excerpt.slice(0, EXCERPT_CHARACTERS) },
+    hasSeenBrokenJson: judge.hasSeenBrokenJson,
+  };
+}
