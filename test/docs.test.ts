@@ -1,9 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { readConfig } from '../files/config.js';
 import { blocksOf, PAGES, page } from './support/docs.js';
 import { sqlite } from './support/engines.js';
+import { fileIn } from './support/guides.js';
 import { project } from './support/schema.js';
 import { scratchFile } from './support/scratch.js';
 
@@ -55,6 +56,15 @@ test('every link in the README and the docs leads to an existing file and headin
 
 test('the README links to every page of the docs', () => {
   expect(localLinksIn('README.md').map(({ file }) => file)).toEqual(expect.arrayContaining(PAGE_FILES));
+});
+
+test('the feature store guide shows the files of the Feast example', () => {
+  const shown = blocksOf('guides/feature-store').flatMap((block) => fileIn(block) ?? []);
+  const example = readdirSync('examples/feast').map((name) => ({
+    name,
+    text: readFileSync(join('examples/feast', name), 'utf8'),
+  }));
+  expect(shown).toEqual(expect.arrayContaining(example));
 });
 
 test('every source file that the recipes and the architecture name exists', () => {

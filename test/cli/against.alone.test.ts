@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse as parseYaml } from 'yaml';
 import { run, runJson, words } from '../support/cli.js';
-import { blockWith } from '../support/docs.js';
+import { blocksOf, blockWith } from '../support/docs.js';
 import { plant, populationFile, wait } from '../support/planted.js';
 import { freePort } from '../support/ports.js';
 import { folderWith } from '../support/scratch.js';
@@ -47,12 +47,14 @@ function writeApp(folder, features) {
   );
 }
 
-test("the docs' two jobs have the same two commands, which block a join against precomputed features", async () => {
-  const { steps } = parseYaml(blockWith('pull-requests', '.github')).jobs.gate;
-  const { script, artifacts, cache } = parseYaml(blockWith('pull-requests', '.gitlab')).gate;
+test("the CI guide's trial and its two jobs have the same two commands, which block a join against precomputed features", async () => {
+  const { steps } = parseYaml(blockWith('guides/ci', '.github')).jobs.gate;
+  const { script, artifacts, cache } = parseYaml(blockWith('guides/ci', '.gitlab')).gate;
   expect(steps.flatMap((step) => (step.run?.includes('cliffgate') ? step.run : []))).toEqual(script);
+  const trial = blocksOf('guides/ci').find(({ language }) => language === 'sh');
+  expect(trial.text.split('\n').slice(1)).toEqual(script);
 
-  const config = blockWith('pull-requests', 'against: main')
+  const config = blockWith('guides/ci', 'against: main')
     .replaceAll('8080', await freePort())
     .replaceAll('8081', await freePort());
   const cwd = folderWith({ 'cliffgate.yaml': config });

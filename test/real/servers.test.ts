@@ -1,11 +1,12 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { run } from '../support/cli.js';
 import { blocksOf } from '../support/docs.js';
 import { plantGrpc, protoFolder } from '../support/grpc.js';
+import { fileIn, wordsOf } from '../support/guides.js';
 import { geometricUsers, wait } from '../support/planted.js';
 import { freePort } from '../support/ports.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -33,21 +34,37 @@ async function workspace(name, cwd = scratchFolder()) {
   return { cwd, port: env.PORT, shell, cliffgate };
 }
 
-/** Runs the commands that the docs give for an example, except the last. Returns the words of that one. */
-async function example(name) {
-  const space = await workspace(name);
-  cpSync(join('examples', name), space.cwd, { recursive: true });
-  const lines = blocksOf('protocols')
-    .find(({ text }) => text.startsWith(`cd examples/${name}`))
-    .text.split('\n');
-  space.shell(lines.slice(1, -1).join('\n'));
-  return { ...space, last: lines.at(-1).split(' ').slice(1) };
+/** Runs the lines of a page's shell blocks, except the last. Returns the words of that one, without `cliffgate`. */
+function runAllButLast(space, blocks, db) {
+  const lines = blocks.filter(({ language }) => language === 'sh').flatMap(({ text }) => text.split('\n'));
+  space.shell(
+    [`DATABASE_URL='${db ?? ''}'`, ...lines.slice(0, -1).filter((line) => !line.startsWith('cd '))].join('\n'),
+  );
+  return { ...space, last: wordsOf(lines.at(-1), { DATABASE_URL: db }).slice(1) };
+}
+
+/** Follows the feature store guide up to its gate. */
+async function featureStoreGuide(db) {
+  const space = await workspace('feast');
+  const blocks = blocksOf('guides/feature-store');
+  for (const { name, text } of blocks.flatMap((block) => fileIn(block) ?? []))
+    writeFileSync(join(space.cwd, name), text);
+  return runAllButLast(space, blocks, db);
+}
+
+async function mlflowExample() {
+  const space = await workspace('mlflow');
+  cpSync('examples/mlflow', space.cwd, { recursive: true });
+  return runAllButLast(
+    space,
+    blocksOf('protocols').filter(({ text }) => text.startsWith('cd examples/mlflow')),
+  );
 }
 
 const kindsOf = ({ failures = [] }) => [...new Set(failures.map(({ kind }) => kind))];
 
 test('a healthy Feast server is approved, and a stale one and an emptied one are blocked', async () => {
-  const { cwd, shell, cliffgate, last } = await example('feast');
+  const { cwd, shell, cliffgate, last } = await featureStoreGuide('cliffgate.db');
   const schema = shell(
     `python -c "import pyarrow.parquet as p; print(*p.read_table('features.parquet').schema.types, sep=';')"`,
   );
@@ -73,7 +90,7 @@ test('a healthy Feast server is approved, and a stale one and an emptied one are
 }, 480_000);
 
 test('the MLflow model that reads the history shows its cliff', async () => {
-  const { cliffgate, last } = await example('mlflow');
+  const { cliffgate, last } = await mlflowExample();
   const result = await cliffgate(...last, '--sweep-duration', '15s');
   expect([kindsOf(result), result.cliff.status]).toEqual([[], 'found']);
   expect(result.cliff.events).toBeGreaterThan(500);

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 
-export const PAGES = readdirSync('docs').flatMap((file) => /^(.*)\.md$/.exec(file)?.[1] ?? []);
+/** The name of every page, such as `config` or `guides/ci`. */
+export const PAGES = readdirSync('docs', { recursive: true }).flatMap((file) => /^(.*)\.md$/.exec(file)?.[1] ?? []);
 
 export const page = (name) => readFileSync(`docs/${name}.md`, 'utf8');
 

@@ -35,7 +35,7 @@ test.each([
   ['apiKey', { API_KEY: 'k-123' }, { 'api-key': 'k-123' }],
 ])("the docs' config for %s sends its header", async (kind, env, headers) => {
   const { origin, seen } = await plant();
-  const target = await configuredTarget(blockWith('connections', `{ ${kind}:`), { URL: origin, ...env });
+  const target = await configuredTarget(blockWith('requests', `{ ${kind}:`), { URL: origin, ...env });
   expect((await stress({ target, requests: 3 })).phases[0].succeeded).toBe(3);
   expect(seen.at(-1).headers).toMatchObject(headers);
 });
@@ -43,7 +43,7 @@ test.each([
 test("with the docs' config for oauth2, a run that outlives three tokens has no failed request", async () => {
   const { issuer, service } = await protectedService({ lifeS: 1, delayMs: () => 300 });
   const env = { URL: service.origin, TOKEN_URL: issuer.origin, CLIENT_SECRET: 's+cret/1' };
-  const target = await configuredTarget(blockWith('connections', 'oauth2:'), env);
+  const target = await configuredTarget(blockWith('requests', 'oauth2:'), env);
   const [phase] = (await stress({ target, concurrency: 20, durationMs: 3200, warmupMs: 0 })).phases;
   expect(phase.failed).toBe(0);
   expect(phase.succeeded).toBeGreaterThan(1000);

@@ -82,7 +82,7 @@ test("the docs' config holds streams open, and that time is neither latency nor 
       [data('queued'), named('result', { score: 1 }), 9000],
     ),
   );
-  const yaml = blockWith('streams', 'EVENTS_URL').replace('500ms', '2s');
+  const yaml = blockWith('models', 'EVENTS_URL').replace('500ms', '2s');
   const target = await configuredTarget(yaml, { EVENTS_URL: origin });
   const [phase] = (await stress({ target, requests: 200, concurrency: 200 })).phases;
   expect(phase.succeeded).toBe(200);
@@ -101,7 +101,7 @@ test("the docs' scenario waits on a stream for its own job", async () => {
     await wait(300);
     for (const feed of feeds) feed.write(named('done', `job ${number}.`));
   });
-  const scenario = scratchFile('feed.ts', blockWith('streams', 'defineScenario'));
+  const scenario = scratchFile('feed.ts', blockWith('models', 'defineScenario'));
   const [phase] = (await stress({ target: { scenario, url: origin }, requests: 10, concurrency: 5 })).phases;
   const feed = phase.requests.find(({ name }) => name === 'feed');
   expect([phase.succeeded, feed.succeeded, Math.floor(feed.latencyMs.p50 / 290)]).toEqual([10, 10, 1]);

@@ -92,7 +92,7 @@ test('a private CA must be given', async () => {
 test.each(['1.1', '2'])("the docs' config for TLS presents a client certificate over HTTP/%s", async (http) => {
   const options = { ...pki.server, ca: pki.ca, requestCert: true, rejectUnauthorized: true, allowHTTP1: true };
   const { url } = await listening(createSecureServer(options, ok));
-  const target = await configuredTarget(blockWith('connections', 'client.pem'), { TLS_URL: url }, pki.files);
+  const target = await configuredTarget(blockWith('requests', 'client.pem'), { TLS_URL: url }, pki.files);
   const { phases, transport } = await stress({ target: { ...target, http: Number(http) }, requests: 5 });
   expect([phases[0].succeeded, transport.http]).toEqual([5, http]);
   await expect(stress({ target: { url, ca: pki.ca, http: Number(http) }, requests: 1 })).rejects.toMatchObject({
