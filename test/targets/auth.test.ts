@@ -35,7 +35,7 @@ test.each([
   ['apiKey', { API_KEY: 'k-123' }, { 'api-key': 'k-123' }],
 ])("the docs' config for %s sends its header", async (kind, env, headers) => {
   const { origin, seen } = await plant();
-  const target = await configuredTarget(blockWith('requests', `{ ${kind}:`), { URL: origin, ...env });
+  const target = await configuredTarget(blockWith('requests', `\n  auth: { ${kind}:`), { URL: origin, ...env });
   expect((await stress({ target, requests: 3 })).phases[0].succeeded).toBe(3);
   expect(seen.at(-1).headers).toMatchObject(headers);
 });
