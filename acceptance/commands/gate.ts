@@ -82,7 +82,7 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
     });
     const results = judgeChecks(plan, phase, outcome);
     isBlocked ||= [...results, ...(outcome.compared ?? [])].some((check) => check.outcome === 'fail');
-    hasCliff ||= outcome.sweep?.result.status === 'found';
+    hasCliff ||= outcome.sweep?.figures.status === 'found';
     outcomes.set(phase, { ...outcome, results });
     if (outcome.load) loads.set(outcome.load.name, outcome.load);
   }

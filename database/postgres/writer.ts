@@ -6,10 +6,6 @@ import { copyInto } from './copy.js';
 import { refill } from './refill.js';
 import { refreshViews } from './views.js';
 
-/** Indexes are built next. With the default of 64 MB, their keys would be sorted on disk. */
-const MORE_SORT_MEMORY = `select set_config(name, greatest(setting::bigint, 262144)::text, true)
-  from pg_settings where name = 'maintenance_work_mem'`;
-
 /** Makes a writer. The writer adds to `unvacuumed` each table that it loads without FREEZE. */
 export function writerOf(client: pg.Client, reader: DatabaseReader, unvacuumed: string[]): Writer {
   const quoted = (table: string): string => reader.pathOf(table).map(quote).join('.');
@@ -60,7 +56,6 @@ export function writerOf(client: pg.Client, reader: DatabaseReader, unvacuumed: 
       return {
         temporaryName,
         async finish() {
-          await client.query(MORE_SORT_MEMORY);
           await dropTables(reader, oldTables);
           for (const table of newTables)
             await client.query(

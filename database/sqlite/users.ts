@@ -66,10 +66,11 @@ export async function countUserRowsByIndex(
       .get(),
   );
   if (users > MAX_USERS) return undefined;
-  const limit = users >= MIN_SPLIT_USERS && isUnchanging(connection) ? Math.ceil(users / 2) : users;
-  const rest = { sql, limit: -1, offset: limit };
+  const isLarge = users >= MIN_SPLIT_USERS;
+  const limit = isLarge && isUnchanging(connection) ? Math.ceil(users / 2) : users;
+  const rest = { sql, limit: -1, offset: limit, isLarge };
   const counting = limit < users ? countOnThread(connection.name, rest) : undefined;
-  const first = countPart(connection, { sql, limit, offset: 0 });
+  const first = countPart(connection, { sql, limit, offset: 0, isLarge });
   const ids: string[] = JSON.parse(first.ids);
   const events: number[] = JSON.parse(first.events);
   if (!counting) return { ids, events };

@@ -94,8 +94,12 @@ export class Population {
     readonly facts: PopulationFacts = {},
   ) {
     const order = ascendingOrder(events);
-    this.ids = Array.from(order, (index) => at(ids, index));
-    this.events = order.map((index) => at(events, index));
+    this.ids = ids.slice();
+    this.events = new Uint32Array(order.length);
+    for (let rank = 0; rank < order.length; rank++) {
+      this.ids[rank] = ids[uint32At(order, rank)] ?? '';
+      this.events[rank] = events[uint32At(order, rank)] ?? 0;
+    }
     this.columns = columns;
     this.activity = describeActivity(this.events);
     this.all = { from: 0, to: ids.length };
