@@ -1,10 +1,9 @@
-import { entryOf } from '../../../base/arrays.js';
 import { builtFile } from '../../../base/built-file.js';
 import { startThreadPool, type ThreadPool } from '../../../base/thread-pool.js';
-import type { User } from '../../../schemas/population.js';
 import type { HttpResponse } from '../transport/exchange.js';
 import { headerOf } from '../transport/transport.js';
 import type { JudgeOutcome, JudgeTask, JudgeWorkerData } from './judge-worker.js';
+import { SamplePacer } from './sample-pacer.js';
 
 // Parsing a large body would hold up the thread that keeps time, and every other request in flight would look slower.
 
@@ -17,15 +16,12 @@ const COMPRESSION_RATIO = 5;
  * bounded and the delay shows as its own lag.
  */
 const MAX_WAITING_BYTES = 32_000_000;
-/** Parsing takes about 10 ms for each megabyte, so the samples of one band take about a tenth of a core. */
-const SAMPLE_GAP_MS_PER_BYTE = 100 / 1e6;
 
 /** Judges large responses on a thread of their own. The thread starts with the first of them. */
 export class LargeResponses {
   private threads: Promise<ThreadPool<JudgeTask | null, JudgeOutcome | undefined>> | undefined;
   private waitingBytes = 0;
-  /** For each band of users that has had a large response: the time between two samples, and when the next is due. */
-  private readonly pacing = new Map<number, { gapMs: number; dueAt: number }>();
+  readonly samples = new SamplePacer();
 
   constructor(private readonly workerData: JudgeWorkerData) {}
 
@@ -34,23 +30,9 @@ export class LargeResponses {
     return error === undefined && chunks.length > 0 && bytes * ratio >= MIN_BYTES;
   }
 
-  /**
-   * Whether to read the next response for a user, if no rule needs it. This is decided before the request is sent. Leaving out
-   * only the responses that turn out to be large would overstate the share of small ones, such as fallbacks.
-   */
-  takesSample({ events }: User): boolean {
-    const band = this.pacing.get(Math.clz32(events));
-    if (!band) return true;
-    const isDue = performance.now() >= band.dueAt;
-    if (isDue) band.dueAt = performance.now() + band.gapMs;
-    return isDue;
-  }
-
   /** Resolves with undefined if the caller must judge the response itself. */
   async judge({ response, ...task }: JudgeTask): Promise<JudgeOutcome | undefined> {
     const { status, headers, chunks, bytes, latencyMs, rateLimitedCount, retries, sent } = response;
-    entryOf(this.pacing, Math.clz32(task.built.draw.user.events), () => ({ gapMs: 0, dueAt: 0 })).gapMs =
-      bytes * SAMPLE_GAP_MS_PER_BYTE;
     if (this.waitingBytes > MAX_WAITING_BYTES) return undefined;
     this.waitingBytes += bytes;
     try {

@@ -123,14 +123,16 @@ export function senderOf(
       !reader &&
       (context.keepsAnswers || !needsBody) &&
       context.shouldReadFeatures(user) &&
-      (context.isProbe || needsBody || large.responses.takesSample(user));
+      (context.isProbe || needsBody || large.responses.samples.takes(user));
     const keepsBody = reader ? !reader.body : needsBody || isSampled;
     const keepsAnswer = isSampled && context.keepsAnswers;
     const judge = (response: HttpResponse): Judgement => request.judge.judge(response, built, keepsAnswer);
-    const judgeLater = (response: HttpResponse): Promise<Judgement> | undefined =>
-      LargeResponses.isLarge(response) && isSuccess(response.status)
-        ? judgeElsewhere(response, built, keepsAnswer)
-        : undefined;
+    const judgeLater = (response: HttpResponse): Promise<Judgement> | undefined => {
+      if (!isSuccess(response.status)) return undefined;
+      const isLarge = LargeResponses.isLarge(response);
+      large.responses.samples.record(user, isLarge ? response.bytes : 0);
+      return isLarge ? judgeElsewhere(response, built, keepsAnswer) : undefined;
+    };
     const call = encoded({
       name,
       label,
