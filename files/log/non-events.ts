@@ -38,19 +38,23 @@ export class NonEvents {
    * have such a name.
    */
   isTotal({ cells, isAtEdge }: TableRow): boolean {
-    const id = at(cells, this.userColumn);
-    const label = [id, cells.find(Boolean) ?? ''].find(isTotalLabel);
-    if (label === undefined || cells.some((cell) => cell !== label && !['number', 'missing'].includes(formOf(cell))))
-      return Boolean(isAtEdge) && this.labelsOf(cells).some(isTotalLabel);
     const { columns } = this.table;
+    const places = isAtEdge ? [this.userColumn, cells.findIndex(Boolean)] : [this.userColumn];
+    const place = places.find((one) => this.isTotalIn(cells[one] ?? '', one));
+    if (place === undefined) return false;
+    const label = at(cells, place);
+    if (isAtEdge && this.labelsOf(cells).includes(label)) return true;
+    if (cells.some((cell) => cell !== label && !['number', 'missing'].includes(formOf(cell)))) return false;
     const lacksText = columns.some(
-      (column, place) =>
-        cells[place] !== label &&
-        column.shareOf('number') < 0.5 &&
-        column.shareOf('word', 'phrase', 'code', 'time') > 0,
+      (column, other) => other !== place && column.shareOf('word', 'phrase', 'code', 'time') > 0.5,
     );
-    const isOnlyLabel = label.includes(' ') || (isAtEdge && !columns.some((column) => column.repeats(label)));
-    return lacksText || Boolean(isOnlyLabel);
+    return place === this.userColumn && (lacksText || label.includes(' '));
+  }
+
+  /** In a column of names or titles, a phrase such as "Total Recall" is no label. */
+  private isTotalIn(cell: string, place: number): boolean {
+    const isOtherPhrase = (text: string): boolean => formOf(text) === 'phrase' && !isTotalLabel(text);
+    return isTotalLabel(cell) && !(cell.includes(' ') && this.table.columns[place]?.cells.some(isOtherPhrase));
   }
 
   /** Throws if a row is the header of a second table. It is called only for a user who has no earlier row. */

@@ -33,7 +33,10 @@ function fitTestOf(header: string[] | undefined, width: number, rows: string[][]
   };
 }
 
-/** Without a known heading, the header is above a line of dashes, or is a row near the top that has words where all the rows below have digits. */
+/**
+ * Without a known heading, the header is above a line of dashes, or is a row near the top that has words where all the rows
+ * below have digits.
+ */
 function unexpectedHeader(rows: FileRecord[], width: number): FileRecord | undefined {
   if (rows[1]?.followsDashes && !rows[2]?.followsDashes) return rows[0];
   const cells = rows.slice(0, 10 * TITLE_ROWS).map((row) => row.cells);
@@ -44,31 +47,31 @@ function unexpectedHeader(rows: FileRecord[], width: number): FileRecord | undef
   return index >= 0 && !isData(index) ? rows[index] : undefined;
 }
 
-/** Returns undefined if the dialect does not split the sample into a table. */
-export function layoutOf(
+/** Returns the header that the caller expects, or else the first row that is as wide as most rows. */
+function firstRowOf(
   path: string,
-  sample: string,
+  records: FileRecord[],
   dialect: Dialect,
   { rankHeader, hasSentences }: TableKind,
-): Layout | undefined {
-  const rough = recordsIn(sample, dialect.split);
+): { first: FileRecord; isExpected: boolean } | undefined {
   const minWidth = dialect.separator === '\n' ? 1 : 2;
-  const usualWidth = minWidth === 1 ? 1 : usualWidthOf(rough);
-  const candidates = headerCandidates(rough, rankHeader).filter(({ cells }) => cells.length >= minWidth);
-  const expected = headerAmong(path, rough, candidates, usualWidth, rankHeader);
-  const width = expected?.cells.length ?? usualWidth;
-  const isUsual = ({ cells, text }: FileRecord): boolean => cells.length === width && !isRemark(text);
-  const widest = Math.max(
-    0,
-    ...rough
-      .slice(0, TITLE_ROWS)
-      .filter(isUsual)
-      .map(({ cells }) => widthOf(cells)),
-  );
-  const first =
-    expected ??
-    rough.find((record) => isUsual(record) && widthOf(record.cells) >= (hasSentences ? widest : Math.min(2, widest)));
-  if (!first || width < minWidth) return undefined;
+  const usualWidth = minWidth === 1 ? 1 : usualWidthOf(records);
+  const candidates = headerCandidates(records, rankHeader).filter(({ cells }) => cells.length >= minWidth);
+  const expected = headerAmong(path, records, candidates, usualWidth, rankHeader);
+  if (expected) return { first: expected, isExpected: true };
+  const usual = records.filter(({ cells, text }) => cells.length === usualWidth && !isRemark(text));
+  // A spreadsheet fills the row of a title with empty cells.
+  const widest = Math.max(0, ...usual.slice(0, TITLE_ROWS).map(({ cells }) => widthOf(cells)));
+  const first = usual.find(({ cells }) => widthOf(cells) >= (hasSentences ? widest : Math.min(2, widest)));
+  return first && usualWidth >= minWidth ? { first, isExpected: false } : undefined;
+}
+
+/** Returns undefined if the dialect does not split the sample into a table. */
+export function layoutOf(path: string, sample: string, dialect: Dialect, kind: TableKind): Layout | undefined {
+  const rough = recordsIn(sample, dialect.split);
+  const { first, isExpected = false } = firstRowOf(path, rough, dialect, kind) ?? {};
+  if (!first) return undefined;
+  const width = first.cells.length;
 
   const isBelow = ({ line, text }: FileRecord): boolean => line > first.line && !isRemark(text);
   const split =
@@ -79,7 +82,7 @@ export function layoutOf(
     ) ?? dialect.split;
   const below = (split === dialect.split ? rough : recordsIn(sample, split)).filter(isBelow);
   const sameWidth = below.filter(({ cells }) => cells.length === width);
-  const header = expected ?? (hasSentences ? first : unexpectedHeader([first, ...sameWidth], width));
+  const header = isExpected || kind.hasSentences ? first : unexpectedHeader([first, ...sameWidth], width);
   const underHeader = header ? below.filter(({ line }) => line > header.line) : [first, ...below];
   // DuckDB writes the types of the columns between their headings and the line of dashes.
   const [second, third, fourth] = underHeader;
@@ -97,7 +100,7 @@ export function layoutOf(
     dialect,
     split,
     header,
-    isExpected: expected !== undefined,
+    isExpected,
     firstLine: (hasTypes ? third : (header ?? first)).line,
     width,
     fits,

@@ -58,6 +58,7 @@ test.each([
     '┌───┬───┐\n│ user │ n │\n│ varchar │ int64 │\n├───┼───┤\n│ a │ 1 │\n│ a │ 2 │\n│ b │ 3 │\n└───┴───┘\n',
   ],
   ['subtotals', 'user,event,amount\na,view,1\na,view,2\na Total,,3\nb,view,4\nb Total,,4\nGrand Total,,7\n'],
+  ['a title that has the word total', 'title,user\nBig Fish,a\nUp,a\nTotal Recall,b\n'],
   ['an address of two lines', 'user,address\na,"12 Main St\nSpringfield, IL"\na,none\nb,far\n'],
   ['a row that starts like a comment', 'query,user\ntv,a\n# of seats,a\ntv,b\n# a remark\n'],
   [
