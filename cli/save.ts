@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { badInput, messageOf, unavailable } from '../base/errors.js';
 
 /** Throws, before any work is done, if the file cannot be created, or if it exists and `replace` is not set. */
@@ -17,7 +17,8 @@ export function requireWritableFile(path: string, flag: string, replace: boolean
 export function saveFile(path: string, text: string, keepAs?: string): void {
   const partial = `${path}.${process.pid}.partial`;
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    // With a relative path, Node loops for ever here if the working folder has been deleted.
+    mkdirSync(dirname(resolve(path)), { recursive: true });
     writeFileSync(partial, text);
     if (keepAs) renameSync(path, keepAs);
     renameSync(partial, path);

@@ -45,10 +45,12 @@ export class QueueLink {
     try {
       return await Promise.race([work, timeout]);
     } catch (error) {
-      if (error instanceof CliffgateError) throw error;
+      if (error instanceof CliffgateError && error.kind === 'input') throw error;
       throw unavailable(
         `Cannot use the queue at ${this.label}: ${messageOf(error).replace(/\.$/, '')}.`,
-        `Check --queue and its password, and that its server is running. ${this.backend.hint ?? ''}`.trim(),
+        error instanceof CliffgateError
+          ? error.hint
+          : `Check --queue and its password, and that its server is running. ${this.backend.hint ?? ''}`.trim(),
       );
     } finally {
       stop.abort();

@@ -6,6 +6,7 @@ import { runInProcess, runJson, runJsonInProcess, words } from '../support/cli.j
 import { blockWith } from '../support/docs.js';
 import { plant, usersWith } from '../support/planted.js';
 import { folderWith } from '../support/scratch.js';
+import { smallReference } from '../support/small-reference.js';
 
 const withConfig = (text, more = {}) => folderWith({ 'cliffgate.yaml': text, ...more });
 const variable = (name) => `\${${name}}`;
@@ -13,7 +14,7 @@ const variable = (name) => `\${${name}}`;
 test("the docs' config loads the reference service, from another folder", async () => {
   const folder = withConfig(blockWith('requests', 'searches.csv'), { 'searches.csv': 'text\nred shoes\n' });
   const db = join(folder, 'cliffgate.db');
-  await generate({ db, users: 2000, avgEvents: 5, maxEvents: 200, threads: 1 });
+  await generate({ db, dataset: smallReference(), users: 2000, avgEvents: 5, maxEvents: 200, threads: 1 });
   const service = await serve({ db, port: 0, features: 'precomputed' });
   onTestFinished(() => service.close());
   const line = `stress --requests 1000 --concurrency 4 --db ${db} --config ${join(folder, 'cliffgate.yaml')}`;

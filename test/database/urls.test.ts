@@ -51,7 +51,7 @@ test('gen fills the database that ?dbname= names, even if the server ends idle t
   const { db, tables } = await postgres.fresh();
   const url = Object.assign(new URL(db), { pathname: '/elsewhere' });
   url.search = `dbname=${new URL(db).pathname.slice(1)}&options=-c idle_in_transaction_session_timeout=100`;
-  await generate({ db: url.href, users: 100, avgEvents: 5, maxEvents: 50, threads: 1 });
+  await generate({ db: url.href, dataset: smallReference(), users: 100, avgEvents: 5, maxEvents: 50, threads: 1 });
   expect(await tables()).toContain('events');
 });
 

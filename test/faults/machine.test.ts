@@ -7,6 +7,7 @@ import { preloading } from '../support/cluster.js';
 import { sqlite } from '../support/engines.js';
 import { plant, wait } from '../support/planted.js';
 import { folderWith, scratchFolder } from '../support/scratch.js';
+import { smallReference } from '../support/small-reference.js';
 
 const SCENARIO = `export default { users: { one: { sequence: [(vu) => vu.request('get', { url: '/' })] } } };`;
 
@@ -48,7 +49,7 @@ test.each([
   ["a query's connections", 'stress --pool 2 --concurrency 2 --timeout 1h --warmup 0 --query @endless.sql'],
 ])('kill -9 leaves nothing of %s running', async (_, line) => {
   const { db } = await sqlite.fresh();
-  await generate({ db, users: 100, avgEvents: 5, maxEvents: 50, threads: 1 });
+  await generate({ db, dataset: smallReference(), users: 100, avgEvents: 5, maxEvents: 50, threads: 1 });
   const cwd = folderWith({
     'endless.sql': `with recursive n(i) as (select 1 from events where user_id = :user_id union all select i + 1 from n) select count(*) from n`,
   });

@@ -12,6 +12,7 @@ import { run, start } from '../support/cli.js';
 import { engines, postgres, sqlite } from '../support/engines.js';
 import { refusal } from '../support/schema.js';
 import { scratchFolder } from '../support/scratch.js';
+import { smallReference } from '../support/small-reference.js';
 
 const BIG = 9007199254740993n;
 const TRICKY = 'a, "b"\nç';
@@ -63,7 +64,7 @@ describe.each(engines)('on $name', (engine) => {
 
   test('an export of several groups of rows gives the same profile and population as the database', async () => {
     const { db } = await engine.fresh();
-    await generate({ db, users: 3000, avgEvents: 40, maxEvents: 2000 });
+    await generate({ db, dataset: smallReference(), users: 3000, avgEvents: 40, maxEvents: 2000 });
     const log = await profile({ file: await exported({ db, table: 'events' }, 'parquet') });
     const query = 'select user_id, count(*) as events from events group by 1';
     const { ids, events } = (await readPopulation(await exported({ db, query }, 'parquet'))).users;

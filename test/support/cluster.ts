@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { expect, onTestFinished, test } from 'vitest';
+import { WORKERS_TOPIC } from '../../cluster/jobs.js';
 import { QueueLink } from '../../cluster/queue.js';
 import { generate } from '../../index.js';
 import { checking, runJson, start, until, words } from './cli.js';
@@ -47,6 +48,14 @@ async function openQueue(queue) {
   onTestFinished(() => link.close());
   await link.messages();
   return link.jobs();
+}
+
+/** A killed worker is counted until its lease ends. A real job's lock lasts longer than that, but a shortened one does not. */
+async function untilWorkersAre(queue, count) {
+  const link = new QueueLink(queue);
+  onTestFinished(() => link.close());
+  const messages = await link.messages();
+  await until(async () => (await messages.publish(WORKERS_TOPIC, '')).nodes === count);
 }
 
 /** 27,000 events are three slices: one for each of two workers, and one that waits in the queue. */
@@ -214,8 +223,10 @@ export function testCluster(freshQueue) {
 
   test("a killed worker's slice is loaded exactly once, and the rows equal those of one process", async () => {
     const database = await namedDatabase();
-    const { workers, gen, release } = await blockedGen(await freshQueue(), database, { env: shortJobLocks() });
+    const queue = await freshQueue();
+    const { workers, gen, release } = await blockedGen(queue, database, { env: shortJobLocks() });
     workers[0].child.kill('SIGKILL');
+    await untilWorkersAre(queue, 1);
     expect(await database.tables()).not.toContain('_cliffgate');
     await release();
     expect(await gen.done).toMatchObject({ code: 0, stdout: expect.stringContaining('1 worker left') });

@@ -8,12 +8,13 @@ import { engines, postgres, sqlite } from '../support/engines.js';
 import { plant } from '../support/planted.js';
 import { refusal } from '../support/schema.js';
 import { scratchFile } from '../support/scratch.js';
+import { smallReference } from '../support/small-reference.js';
 
 const HISTORY = { query: 'select item_id from events where user_id = :user_id order by event_id', as: 'list' };
 
 async function dataset(engine) {
   const database = await engine.fresh();
-  await generate({ db: database.db, users: 300, avgEvents: 40, maxEvents: 6000 });
+  await generate({ db: database.db, dataset: smallReference(), users: 300, avgEvents: 40, maxEvents: 6000 });
   return database;
 }
 
