@@ -14,9 +14,7 @@ export async function generateWithProgress(options: GenerateOptions): Promise<Ge
     import('../../generator/generate.js'),
     import('../progress.js'),
   ]);
-  // By default V8 lets a heap grow to four times its live size before it collects. This flag also applies to worker
-  // threads.
-  (await import('node:v8')).setFlagsFromString('--heap-growing-percent=50');
+  (await import('../heap.js')).limitHeapGrowth();
   const signal = interruptSignal();
   return withGenerateProgress((onProgress) => generate({ ...options, signal, onProgress }));
 }

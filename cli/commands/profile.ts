@@ -61,6 +61,7 @@ async function runProfile(
   // Values are read for a comparison without being asked for only if they are saved nowhere.
   const values = flags.values ?? (path === undefined && wanted?.hasValues);
   const notes: string[] = [];
+  (await import('../heap.js')).limitHeapGrowth();
   const learned = await withProfileProgress((onProgress) =>
     profile({ ...options, file, dataset, values, onProgress, onNote: (note) => notes.push(note) }),
   );
