@@ -38,9 +38,10 @@ export function estimateBytes(source: RowSource, name: string, engine: EngineNam
 export function requireSpace(source: RowSource, { freeBytes, engine, label }: Writer): void {
   if (!freeBytes) return;
   const needed = sumOf(source.blueprint.tables, ({ name }) => estimateBytes(source, name, engine));
-  if (SURE_SHARE * needed > freeBytes())
+  const free = freeBytes();
+  if (SURE_SHARE * needed > free)
     throw unavailable(
-      `The dataset needs about ${formatBytes(needed)}, and the disk of ${label} has ${formatBytes(freeBytes())} of free space.`,
+      `The dataset needs about ${formatBytes(needed)}, and the disk of ${label} has ${formatBytes(free)} of free space.`,
       'Free some space, or lower --users. --replace keeps the earlier data until the new data is complete.',
     );
 }

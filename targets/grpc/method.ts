@@ -1,4 +1,5 @@
 import protobuf from 'protobufjs';
+import { sumOf } from '../../base/arrays.js';
 import { badInput, messageOf as textOfError } from '../../base/errors.js';
 import { exactJson, fieldsOf, jsonText } from '../../base/json.js';
 import type { FailureKind } from '../../schemas/failures.js';
@@ -90,7 +91,7 @@ export async function loadMethod({ path, label, spec, call }: MethodSource): Pro
       if (response.error !== undefined || response.status !== 200) return replaced(response, body);
       const failure = callFailure(response);
       if (failure) return replaced(response, body, failure.message, failure.error);
-      const isWhole = response.chunks.reduce((sum, { length }) => sum + length, 0) === response.bytes;
+      const isWhole = sumOf(response.chunks, ({ length }) => length) === response.bytes;
       if (!isWhole) return replaced(response, body);
       try {
         const json = jsonOf(responseType, fieldsOf(responseType.decode(onlyMessage(response))));

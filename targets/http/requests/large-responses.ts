@@ -1,3 +1,4 @@
+import { sumOf } from '../../../base/arrays.js';
 import { builtFile } from '../../../base/built-file.js';
 import { startThreadPool, type ThreadPool } from '../../../base/thread-pool.js';
 import type { HttpResponse } from '../transport/exchange.js';
@@ -72,7 +73,7 @@ export class LargeResponses {
 }
 
 function sharedCopyOf(chunks: Uint8Array[]): Uint8Array {
-  const whole = new Uint8Array(new SharedArrayBuffer(chunks.reduce((sum, { length }) => sum + length, 0)));
+  const whole = new Uint8Array(new SharedArrayBuffer(sumOf(chunks, ({ length }) => length)));
   let at = 0;
   for (const chunk of chunks) {
     whole.set(chunk, at);
