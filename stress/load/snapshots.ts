@@ -37,11 +37,9 @@ function addFailures(durations: Durations, within: number[]): void {
 function recordDuration(durations: Durations, ms: number, failed: boolean): void {
   durations.histogram.record(ms, failed);
   durations.sumMs += ms;
-  if (failed)
-    addFailures(
-      durations,
-      BUCKETS_MS.map((bound) => Number(ms <= bound)),
-    );
+  if (!failed) return;
+  const { failedWithin } = durations;
+  for (const [index, bound] of BUCKETS_MS.entries()) if (ms <= bound) failedWithin[index] = at(failedWithin, index) + 1;
 }
 
 function countsOf({ histogram, sumMs, failedWithin }: Durations): BucketCounts {

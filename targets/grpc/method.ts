@@ -2,13 +2,13 @@ import protobuf from 'protobufjs';
 import { sumOf } from '../../base/arrays.js';
 import { badInput, messageOf as textOfError } from '../../base/errors.js';
 import { exactJson, fieldsOf, jsonText } from '../../base/json.js';
-import type { FailureKind } from '../../schemas/failures.js';
 import type { RequestSpec } from '../../schemas/target.js';
 import type { HttpResponse } from '../http/transport/exchange.js';
+import { replaced } from './decoded.js';
 import { callFailure, framed, onlyMessage } from './framing.js';
 import { messageOf } from './from-json.js';
 import { OIP_PROTO, oipRequest, oipResponse } from './oip.js';
-import { type CallServer, parseProto, readProtoFiles, reflect } from './schema.js';
+import { type CallServer, parseDescriptors, parseProto, readProtoFiles, reflect } from './schema.js';
 import { jsonOf, NotANumber } from './to-json.js';
 
 /** Translates the JSON of one unary method to messages and back. No latency includes the translation. */
@@ -19,12 +19,12 @@ export interface GrpcMethod {
   decode(response: HttpResponse, body: string): HttpResponse;
 }
 
+/** Says where a method's types come from. It is plain data, so another thread can load the method too. */
 export interface MethodSource {
   path: string;
-  /** How errors name the call. */
-  label: string;
-  spec: RequestSpec & { proto?: string[] };
-  call: CallServer;
+  spec: Pick<RequestSpec, 'protocol' | 'model'> & { proto?: string[] };
+  /** What the server's reflection gave, if the types come from there. */
+  descriptors?: Uint8Array[];
 }
 
 function resolveFields(type: protobuf.Type | null, seen = new Set<protobuf.Type>()): void {
@@ -68,19 +68,22 @@ function typesOf(root: protobuf.Root, serviceName: string, name: string): [proto
   }
 }
 
-function replaced(response: HttpResponse, body: string, text?: string, error?: FailureKind): HttpResponse {
-  const chunks = text === undefined ? response.chunks : [Buffer.from(text)];
-  const { status, headers, bytes, latencyMs, firstByteMs, rateLimitedCount, retries } = response;
-  const figures = { status, headers, bytes, latencyMs, firstByteMs, rateLimitedCount, retries };
-  return { ...figures, sent: { ...response.sent, body }, chunks, error: error ?? response.error };
+/** Asks the server for the method's types, unless they are known without it. `label` names the call in errors. */
+export async function withDescriptors(source: MethodSource, call: CallServer, label: string): Promise<MethodSource> {
+  if (source.spec.protocol === 'oip' || source.spec.proto) return source;
+  return { ...source, descriptors: await reflect(call, source.path.split('/')[1] ?? '', label) };
 }
 
-export async function loadMethod({ path, label, spec, call }: MethodSource): Promise<GrpcMethod> {
+async function rootOf({ spec, descriptors = [] }: MethodSource): Promise<protobuf.Root> {
+  if (spec.protocol === 'oip') return parseProto(OIP_PROTO);
+  return spec.proto ? readProtoFiles(spec.proto) : parseDescriptors(descriptors);
+}
+
+export async function loadMethod(source: MethodSource): Promise<GrpcMethod> {
+  const { path, spec } = source;
   const [, service = '', name = ''] = path.split('/');
   const isOip = spec.protocol === 'oip';
-  const described = (): Promise<protobuf.Root> =>
-    spec.proto ? readProtoFiles(spec.proto) : reflect(call, service, label);
-  const [requestType, responseType] = typesOf(isOip ? parseProto(OIP_PROTO) : await described(), service, name);
+  const [requestType, responseType] = typesOf(await rootOf(source), service, name);
   return {
     encode(body) {
       const json = isOip ? oipRequest(fieldsOf(exactJson(body)), spec.model) : exactJson(body);

@@ -57,7 +57,7 @@ const REFLECTION_PATHS = ['v1', 'v1alpha'].map(
   (version) => `/grpc.reflection.${version}.ServerReflection/ServerReflectionInfo`,
 );
 
-async function ask(call: CallServer, question: JsonObject, label: string): Promise<JsonObject[]> {
+async function ask(call: CallServer, question: JsonObject, label: string): Promise<Uint8Array[]> {
   for (const path of REFLECTION_PATHS) {
     const response = await call(path, framed(REFLECTION.lookupType('Question').encode(question).finish()));
     const { status, error = status === 200 ? callFailure(response)?.error : (`http ${status}` as const) } = response;
@@ -68,25 +68,33 @@ async function ask(call: CallServer, question: JsonObject, label: string): Promi
         new CliffgateError('unavailable', `Server reflection failed: ${error}.`, NO_SCHEMA_HINT)
       );
     const { files } = fieldsOf(REFLECTION.lookupType('Answer').decode(onlyMessage(response)));
-    return itemsOf(fieldsOf(files).descriptors).map((bytes) =>
-      fieldsOf(descriptor.FileDescriptorProto.decode(bytes as Uint8Array)),
-    );
+    return itemsOf(fieldsOf(files).descriptors) as Uint8Array[];
   }
   throw badInput(`The server of ${label} does not offer reflection.`, NO_SCHEMA_HINT);
 }
 
-export async function reflect(call: CallServer, service: string, label: string): Promise<protobuf.Root> {
-  const files = new Map<unknown, JsonObject>();
+function fileOf(bytes: Uint8Array): JsonObject {
+  return fieldsOf(descriptor.FileDescriptorProto.decode(bytes));
+}
+
+/** Returns the descriptors of the file that declares a service, and of the files that it imports. */
+export async function reflect(call: CallServer, service: string, label: string): Promise<Uint8Array[]> {
+  const files = new Map<unknown, Uint8Array>();
   const questions: JsonObject[] = [{ symbol: service }];
   for (const question of questions) {
     if (files.has(question.file)) continue;
-    for (const file of await ask(call, question, label)) {
+    for (const bytes of await ask(call, question, label)) {
+      const file = fileOf(bytes);
       if (files.has(file.name)) continue;
-      files.set(file.name, file);
+      files.set(file.name, bytes);
       questions.push(...itemsOf(file.dependency).map((name) => ({ file: name })));
     }
   }
+  return [...files.values()];
+}
+
+export function parseDescriptors(descriptors: Uint8Array[]): protobuf.Root {
   // The extension for descriptors adds this function, and declares no type for it.
   const roots = protobuf.Root as unknown as { fromDescriptor(set: object): protobuf.Root };
-  return roots.fromDescriptor({ file: [...files.values()] });
+  return roots.fromDescriptor({ file: descriptors.map(fileOf) });
 }

@@ -18,7 +18,7 @@ import { Placeholders } from './requests/placeholders.js';
 import { type CompiledRequest, compileRequest } from './requests/request.js';
 import { mixText, requestMixOf } from './requests/request-mix.js';
 import { type Done, type Sender, senderOf } from './requests/sender.js';
-import { ValueFetcher } from './requests/with-values.js';
+import { withValues } from './requests/with-values.js';
 import { httpTimeoutMs } from './timeout.js';
 
 interface SharedState {
@@ -32,7 +32,6 @@ class HttpTarget implements Target {
   private readonly placeholders: Placeholders;
   private readonly database: DatabaseValues;
   private readonly caller: Caller;
-  private readonly fetcher: ValueFetcher;
   private readonly largeResponses: LargeResponses;
   // These three lists are in the same order, with one item for each kind of request.
   private readonly entries: MixEntry[];
@@ -52,20 +51,15 @@ class HttpTarget implements Target {
     this.entries = entriesOf(spec);
     this.requests = this.compileRequests(tokenBudget, seed);
     this.caller = new Caller(spec, timeoutMs, this.placeholders.secrets, tokenBudget);
-    this.fetcher = new ValueFetcher(this.database, this.caller);
     this.largeResponses = new LargeResponses({
       values: spec.values,
       requests: this.entries.map((entry) => entry.spec),
     });
-    this.senders = this.entries.map((entry, index) =>
-      this.fetcher.wrap(
-        senderOf(entry, at(this.requests, index), this.caller, seed, {
-          responses: this.largeResponses,
-          request: index,
-        }),
-        entry.spec.entities ?? 1,
-      ),
-    );
+    this.senders = this.entries.map((entry, index) => {
+      const large = { responses: this.largeResponses, request: index };
+      const sender = senderOf(entry, at(this.requests, index), this.caller, seed, large);
+      return withValues(sender, this.database, this.caller, entry.spec.entities ?? 1);
+    });
     this.random = randomOf(seed, 'requests');
     this.pickIndex = weightedIndex(this.entries.length, (index) => at(this.entries, index).weight);
     this.capabilities = {
@@ -117,9 +111,7 @@ class HttpTarget implements Target {
   }
 
   private async review(extraUsers: User[]): Promise<Review> {
-    const review = this.caller.review(
-      [this.fetcher, this.placeholders, ...this.requests].flatMap((one) => one.warnings?.() ?? []),
-    );
+    const review = this.caller.review([this.placeholders, ...this.requests].flatMap((one) => one.warnings?.() ?? []));
     await this.database.requireData(extraUsers);
     return review;
   }

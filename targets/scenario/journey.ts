@@ -1,6 +1,6 @@
 import { badInput, CliffgateError, messageOf } from '../../base/errors.js';
 import type { User } from '../../schemas/population.js';
-import { excerpt } from '../http/requests/caller.js';
+import { excerpt } from '../http/requests/exchange-text.js';
 import type { Reply, RequestContext } from '../reply.js';
 import type { ScenarioContext } from './context.js';
 import type { ScenarioRequest, VirtualUser } from './define.js';

@@ -7,7 +7,7 @@ import { problemsText, validate } from '../../base/problems.js';
 import { readText } from '../../files/text.js';
 import { between, milliseconds, whole } from '../../schemas/options.js';
 import { REQUEST_NAME, REQUEST_NAME_RULE } from '../../schemas/target.js';
-import { excerpt } from '../http/requests/caller.js';
+import { excerpt } from '../http/requests/exchange-text.js';
 import type { Secrets } from '../secrets.js';
 import { defineScenario, type Scenario } from './define.js';
 

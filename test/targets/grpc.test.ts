@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import grpc from '@grpc/grpc-js';
 import { generate as selfSigned } from 'selfsigned';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { packFiles, unpackFiles } from '../../cluster/load/file-bundle.js';
 import { gate, stress } from '../../index.js';
 import { loadMethod } from '../../targets/grpc/method.js';
@@ -50,6 +50,22 @@ describe.each(['reflection', 'proto'])('with the method described by %s', (sourc
       page: 'CART',
       at: { seconds: `${Math.floor(Date.parse(at) / 1000)}`, nanos: 250_001_000 },
     });
+  });
+
+  test.each([
+    [{}, 0.5, {}],
+    [{ user_id: 'other' }, 0.5, { 'wrong user_id': 4 }],
+    [{}, Number.NaN, { 'not a number': 4 }],
+  ])('a large response with %j and the score %d is judged on another thread', async (fields, score, errors) => {
+    const items = [...Array(20_000).fill({ item_id: 7, score: 0.5 }), { item_id: 8, score }];
+    const { target } = await start((request) => ({ ...request, ...fields, items }));
+    const parse = vi.spyOn(JSON, 'parse');
+    onTestFinished(() => parse.mockRestore());
+    const equals = { user_id: '{{user.id}}', 'items[20000].item_id': 8 };
+    const { phases, failures = [] } = await load({ ...target, expect: { equals } });
+    expect(phases[0].errors).toEqual(errors);
+    expect(failures.filter(({ detail }) => !/"user_id":"other"|holds NaN/.test(detail))).toEqual([]);
+    expect(parse.mock.calls.filter(([text]) => text.length > 100_000).length).toBe(0);
   });
 
   test.each([

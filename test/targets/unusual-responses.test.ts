@@ -53,3 +53,13 @@ test('nulls are counted in large responses, and after a broken one every respons
   const broken = (response) => response.setHeader('content-type', 'application/json').end(body.slice(0, -1));
   expect((await load(broken, {})).phases[0].errors).toEqual({ 'not json': 4 });
 });
+
+test('a run warns if parsing, and not the service, limits its concurrency', async () => {
+  const body = Buffer.from(JSON.stringify(Array(200_000).fill({ a: 0.5 })));
+  const codesWith = async (target) => {
+    const { warnings } = await load((response) => response.end(body), target, { requests: 12, concurrency: 6 });
+    return warnings.map(({ code }) => code);
+  };
+  expect(await codesWith({ expect: { present: ['[0].a'] } })).toContain('slow-parsing');
+  expect(await codesWith({ method: 'HEAD' })).not.toContain('slow-parsing');
+});

@@ -2,58 +2,27 @@ import { badInput } from '../../../base/errors.js';
 import type { FailureKind } from '../../../schemas/failures.js';
 import type { Warning } from '../../../schemas/result.js';
 import type { ConnectionSpec } from '../../../schemas/target.js';
-import type { RequestTranscript } from '../../../schemas/transcript.js';
 import { HEADER_NAME } from '../../auth/auth.js';
 import type { Review, Sharding } from '../../capabilities.js';
 import type { Reply, RequestContext } from '../../reply.js';
-import { isSecretName, Secrets, textOf } from '../../secrets.js';
-import type { StreamSample } from '../../stream-sample.js';
+import { isSecretName, Secrets } from '../../secrets.js';
 import type { TokenBudget } from '../llm/token-budget.js';
-import type { ReaderResult, ResponseReader } from '../streams/reader.js';
-import { bodyText } from '../transport/body.js';
+import type { ReaderResult } from '../streams/reader.js';
 import { HttpClient } from '../transport/client.js';
 import { isClientError, MACHINE_LIMIT_HINTS } from '../transport/client-errors.js';
 import type { ConnectionLog } from '../transport/connector.js';
 import { setupError } from '../transport/errors.js';
-import { Exchange, type ExchangeOptions, type HttpResponse } from '../transport/exchange.js';
+import { Exchange, type HttpResponse } from '../transport/exchange.js';
 import { parseServerTiming } from '../transport/server-timing.js';
-import { type HttpRequest, headerOf, isSuccess } from '../transport/transport.js';
+import { isSuccess } from '../transport/transport.js';
+import type { Call } from './call.js';
+import { ClientDelays, type DelayCode } from './client-delays.js';
+import { ExchangeText } from './exchange-text.js';
 import type { Judgement } from './judge.js';
-
-/** One request, and how to judge its response. */
-export interface Call {
-  name?: string;
-  /** The method and URL, without secrets. */
-  label: string;
-  httpRequest: HttpRequest;
-  options: ExchangeOptions;
-  keepsBody: boolean;
-  /** If the reader finds a failure, `judge` is not called. */
-  reader?: ResponseReader;
-  /** Translates a response that is not JSON, before it is judged or shown. It may find a failure. */
-  decode?(response: HttpResponse): HttpResponse;
-  judge(response: HttpResponse): Judgement;
-  /** Judges a response on another thread, if it is large. It returns undefined if `judge` is to be called. */
-  judgeLater?(response: HttpResponse): Promise<Judgement> | undefined;
-  /** Returns the values in the request that are known not to be secrets. */
-  shown(): string[];
-}
 
 export const NO_TOKEN: Reply = { error: 'no token', answered: false, latencyMs: 0 };
 
 const OVER_BUDGET: Reply = { abandoned: true, answered: false, latencyMs: 0 };
-
-const DETAIL_CHARACTERS = 300;
-const SHOWN_CHARACTERS = 20_000;
-/** The longest value of the `groupBy` header that is shown. */
-const GROUP_CHARACTERS = 60;
-const MAX_GROUPS = 1000;
-
-/** Returns the start of a text. Secrets are hidden before the text is cut, so that no part of a secret is left. */
-export function excerpt(text: string, secrets: Secrets, length = DETAIL_CHARACTERS): string {
-  const whole = secrets.scrub(text.slice(0, length + SHOWN_CHARACTERS));
-  return whole.length > length ? `${whole.slice(0, length)}…` : whole;
-}
 
 /** What an HTTP target counts over a whole run. */
 export interface CallerTotals {
@@ -68,7 +37,8 @@ export class Caller {
   /** The part of the sharding capability that is the same for all targets that use HTTP. */
   readonly sharding: Pick<Sharding<unknown, CallerTotals>, 'obstacle' | 'totals' | 'addTotals'>;
   private readonly groupBy: string | undefined;
-  private readonly groups = new Map<string, string>();
+  private readonly text: ExchangeText;
+  private readonly delays = new ClientDelays();
   private diagnosed = false;
   private problem: Error | undefined;
   private buildProblem: Error | undefined;
@@ -81,6 +51,7 @@ export class Caller {
   ) {
     this.client = new HttpClient(spec, timeoutMs);
     this.secrets = Secrets.of([...(spec.secrets ?? []), ...secrets]);
+    this.text = new ExchangeText(this.secrets);
     const obstacles = {
       'a budget': tokenBudget.isLimited,
       '--http 3': spec.http === 3,
@@ -114,6 +85,16 @@ export class Caller {
     });
   }
 
+  /** Notes that a request waits for cliffgate and not for the service, until the returned function is called. */
+  pause(code: DelayCode, context: RequestContext): () => void {
+    const resume = context.pauseWaiting();
+    const endDelay = context.isProbe ? undefined : this.delays.start(code);
+    return () => {
+      endDelay?.();
+      resume();
+    };
+  }
+
   /** Returns the reply for a request that could not be built. The run then ends with `problem`, if one is given. */
   unsent(problem?: Error): Reply {
     this.buildProblem ??= problem;
@@ -132,7 +113,7 @@ export class Caller {
     return {
       transport: this.client.review(),
       usage: this.tokenBudget.usage(),
-      warnings: [...warnings, ...this.client.warnings],
+      warnings: [...this.delays.warnings(), ...warnings, ...this.client.warnings],
     };
   }
 
@@ -157,10 +138,10 @@ export class Caller {
     const later = call.judgeLater?.(response);
     if (!later) return void done(this.replyTo(call, response, context));
     const lagMs = context.reportProgress();
-    const resume = context.pauseWaiting();
-    void later.then((judgement) => {
+    const resume = this.pause('slow-parsing', context);
+    void later.then((judged) => {
       resume();
-      done({ ...this.replyTo({ ...call, judge: () => judgement }, response, context), lagMs });
+      done({ ...this.replyTo({ ...call, ...judged }, response, context), lagMs });
     });
   }
 
@@ -171,8 +152,9 @@ export class Caller {
     const latencyMs = readerResult?.latencyMs ?? response.latencyMs;
     const stream = readerResult?.stream;
     const timing = headers['server-timing'];
+    if (!context.isProbe) this.delays.serviceMs += latencyMs;
     if (!this.diagnosed) this.problem ??= this.setupErrorOf(call, response, error);
-    context.show?.({ ...this.conversation(call, response, stream, why), latencyMs, error });
+    context.show?.({ ...this.text.conversation(call, response, stream, why), latencyMs, error });
     if (response.error !== undefined && isClientError(response.error)) {
       this.client.log.note(response.error, { count: 1, resent: 0 });
       return { answered: false, abandoned: true, unsent: MACHINE_LIMIT_HINTS.has(response.error), latencyMs };
@@ -187,13 +169,13 @@ export class Caller {
       firstToken: stream?.isTokenStream && error === undefined ? stream.ttft : undefined,
       timingMs: timing ? parseServerTiming(timing) : undefined,
       name: call.name,
-      group: this.groupBy === undefined ? undefined : this.groupOf(call, response, this.groupBy),
+      group: this.groupBy === undefined ? undefined : this.text.groupOf(call, response, this.groupBy),
       rateLimitedCount: response.rateLimitedCount,
       retries,
       features,
-      answer: answer && { ...answer, excerpt: this.excerptOf(call, response, answer.excerpt) },
+      answer: answer && { ...answer, excerpt: this.text.excerptOf(call, response, answer.excerpt) },
       stream,
-      detail: error === undefined ? undefined : () => this.detail(call, response, error, why),
+      detail: error === undefined ? undefined : () => this.text.detail(call, response, error, why),
     };
   }
 
@@ -202,61 +184,6 @@ export class Caller {
     // If a response had a success status and then failed, the service is at fault and not the setup.
     const isGrpcStatus = error === 'not grpc' || error?.startsWith('grpc ');
     if (error === undefined || (isSuccess(response.status) && !isGrpcStatus)) return undefined;
-    return setupError(error, call.label, this.detail(call, response, error), call.decode !== undefined);
-  }
-
-  private secretsOf({ httpRequest, shown }: Call, { sent, headers }: HttpResponse): Secrets {
-    return this.secrets.with(httpRequest, {}, shown()).with(sent, headers, []);
-  }
-
-  private groupOf(call: Call, response: HttpResponse, header: string): string {
-    const value = headerOf(response.headers, header);
-    if (value === undefined) return response.status === 0 ? '(no reply)' : '(none)';
-    // Of the request's headers, only those with a secret's name are hidden here. The grouping header often repeats
-    // another header of the request, such as a tenant.
-    const named = Object.entries(response.sent.headers).filter(([name]) => isSecretName(name));
-    if (!this.groups.has(value) && this.groups.size < MAX_GROUPS) {
-      const secrets = this.secrets.with({ ...call.httpRequest, headers: Object.fromEntries(named) }, {}, call.shown());
-      this.groups.set(value, excerpt(value, secrets, GROUP_CHARACTERS));
-    }
-    return this.groups.get(value) ?? '(other)';
-  }
-
-  private detail(call: Call, response: HttpResponse, error: FailureKind, why = ''): string {
-    // The start of a stream is left out, because it does not show why the stream failed.
-    const isStream = call.reader?.body && isSuccess(response.status) && error !== 'not a stream';
-    const body = isStream ? '' : (bodyText(response.chunks, response.headers) ?? '');
-    return this.excerptOf(call, response, `${why} ${body}`);
-  }
-
-  private excerptOf(call: Call, response: HttpResponse, text: string): string {
-    return excerpt(text.trim(), this.secretsOf(call, response)).replace(/\s+/g, ' ');
-  }
-
-  private conversation(
-    call: Call,
-    response: HttpResponse,
-    stream?: StreamSample,
-    why?: string,
-  ): Omit<RequestTranscript, 'latencyMs'> {
-    const secrets = this.secretsOf(call, response);
-    const { sent, status, headers, chunks } = response;
-    const shown = (text: string): string =>
-      /[\0\uFFFD]/.test(text) ? '(not text)' : excerpt(text, secrets, SHOWN_CHARACTERS);
-    return {
-      name: call.name,
-      request: {
-        method: sent.method,
-        url: sent.origin + secrets.path(sent.path),
-        headers: secrets.requestHeaders(sent),
-        body: shown(textOf(sent.body)),
-      },
-      reply:
-        status === 0
-          ? undefined
-          : { status, headers: secrets.responseHeaders(headers), body: shown(bodyText(chunks, headers) ?? '\0') },
-      stream: stream && { ttftMs: stream.ttft?.ms, chunks: stream.chunks, tokens: stream.tokens },
-      why: why && excerpt(why, secrets),
-    };
+    return setupError(error, call.label, this.text.detail(call, response, error), call.isGrpc);
   }
 }

@@ -1,6 +1,7 @@
 import { workerData } from 'piscina';
 import { isObject, type JsonObject } from '../../../base/json.js';
 import type { RequestSpec, TargetSpec } from '../../../schemas/target.js';
+import type { GrpcMethod, MethodSource } from '../../grpc/method.js';
 import { protocolOf } from '../protocols/all.js';
 import type { HttpResponse } from '../transport/exchange.js';
 import { type BuiltRequest, Judge, type Judgement } from './judge.js';
@@ -10,6 +11,8 @@ import { ProtocolReader } from './protocol-reader.js';
 export interface JudgeWorkerData {
   values: TargetSpec['values'];
   requests: RequestSpec[];
+  /** The method of each gRPC request, by the place of that request. */
+  methods: Map<number, MethodSource>;
 }
 
 export interface JudgeTask {
@@ -20,16 +23,24 @@ export interface JudgeTask {
   keepsAnswer: boolean;
 }
 
-export type JudgeOutcome = Judgement & { hasSeenBrokenJson: boolean };
+export interface JudgeOutcome {
+  judgement: Judgement;
+  hasSeenBrokenBody: boolean;
+  /** The start of a gRPC response as JSON, or the message of its failure. */
+  decodedStart?: string;
+}
 
-/** These are above what the count of nulls and the excerpt of an answer use. */
+/** These are above what the count of nulls and the excerpts of a response use. */
 const MAX_FIELDS = 1000;
-const EXCERPT_CHARACTERS = 25_000;
+const EXCERPT_CHARACTERS = 50_000;
 
-const { values, requests } = workerData as JudgeWorkerData;
+const { values, requests, methods } = workerData as JudgeWorkerData;
 const placeholders = new Placeholders({ values }, 0);
-const judges = requests.map(({ expect = {} }) => new Judge(expect, placeholders));
+const judges = requests.map(({ expect = {} }, index) => new Judge(expect, placeholders, methods.has(index)));
 for (const judge of judges) await judge.load();
+const decoders = new Map<number, GrpcMethod['decode']>();
+for (const [index, source] of methods)
+  decoders.set(index, (await (await import('../../grpc/method.js')).loadMethod(source)).decode);
 
 /** Keeps only which fields are null. Receiving the whole response back would take as long as parsing it. */
 function outlineOf(fields: JsonObject): JsonObject {
@@ -46,18 +57,20 @@ export default function run(task: JudgeTask | null): JudgeOutcome | undefined {
   const judge = task && judges[task.request];
   const spec = task && requests[task.request];
   if (!judge || !spec) return undefined;
-  const { response, built, keepsAnswer } = task;
+  const { built, keepsAnswer } = task;
+  const decoded = decoders.get(task.request)?.(task.response, '');
   const protocol = protocolOf(spec).features;
   const reading =
     protocol &&
     built.asked &&
     new ProtocolReader(spec, protocol).of(built.asked.sent, built.users, built.asked.entities);
-  const { error, why, features, answer } = judge.judge(response, { ...built, ...reading }, keepsAnswer);
-  return {
+  const { error, why, features, answer } = judge.judge(decoded ?? task.response, { ...built, ...reading }, keepsAnswer);
+  const judgement = {
     error,
     why,
     features: features?.map(({ events, values }) => ({ events, values: outlineOf(values) })),
     answer: answer && { ...answer, excerpt: answer.excerpt.slice(0, EXCERPT_CHARACTERS) },
-    hasSeenBrokenJson: judge.hasSeenBrokenJson,
   };
+  const decodedStart = decoded && Buffer.concat(decoded.chunks).toString('utf8', 0, EXCERPT_CHARACTERS);
+  return { judgement, hasSeenBrokenBody: judge.hasSeenBrokenBody, decodedStart };
 }

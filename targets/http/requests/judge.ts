@@ -6,7 +6,7 @@ import type { Reply } from '../../reply.js';
 import type { ResponseReader } from '../streams/reader.js';
 import { bodyText, MAX_BODY_BYTES } from '../transport/body.js';
 import type { HttpResponse } from '../transport/exchange.js';
-import { isSuccess } from '../transport/transport.js';
+import { type HttpRequest, isSuccess } from '../transport/transport.js';
 import { answerOf, claimsJson } from './answer.js';
 import { type Failure, headerRules, type JsonReply, type JsonRule, jsonRules, schemaRule } from './expect.js';
 import { parsePath, valuesAt } from './paths.js';
@@ -22,6 +22,7 @@ export interface BuiltRequest {
   draw: Draw;
   /** All the users in the request, in order. */
   users: User[];
+  body?: HttpRequest['body'];
   read?(reply: JsonObject): ProtocolResult;
   /** What `read` knows about the request, so that another thread can make the same function. */
   asked?: { sent: JsonObject; entities?: number };
@@ -81,7 +82,7 @@ export class Judge {
   readonly givesAnswers: boolean;
   private readonly featuresIn: (json: unknown) => unknown[];
   /** After one broken body, every body is read, so that the error rate counts all of them and not only a sample. */
-  hasSeenBrokenJson = false;
+  hasSeenBrokenBody = false;
 
   constructor(
     private readonly spec: ExpectSpec,
@@ -108,12 +109,13 @@ export class Judge {
   }
 
   needsBody(built: BuiltRequest): boolean {
-    return this.requiresJson(built) || this.hasSeenBrokenJson;
+    return this.requiresJson(built) || this.hasSeenBrokenBody;
   }
 
   judge(response: HttpResponse, built: BuiltRequest, keepsAnswer = false): Judgement {
     const { status } = this.spec;
     const refused = statusFailure(response, status);
+    this.hasSeenBrokenBody ||= response.error === 'not a number' || response.error === 'malformed reply';
     // With `status: [200, 404]`, the other rules apply only to the 200.
     if (refused || (!isSuccess(response.status) && status?.some(isSuccess))) return refused ?? {};
     const headerFailure = firstOf(this.headerRules, (rule) => rule(response.headers, built.draw));
@@ -136,7 +138,7 @@ export class Judge {
       };
     }
     if (!isRequired && !claimsJson(response)) return summarise(undefined);
-    this.hasSeenBrokenJson = true;
+    this.hasSeenBrokenBody = true;
     return reply;
   }
 

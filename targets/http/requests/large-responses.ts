@@ -1,6 +1,7 @@
 import { sumOf } from '../../../base/arrays.js';
 import { builtFile } from '../../../base/built-file.js';
 import { startThreadPool, type ThreadPool } from '../../../base/thread-pool.js';
+import type { MethodSource } from '../../grpc/method.js';
 import type { HttpResponse } from '../transport/exchange.js';
 import { headerOf } from '../transport/transport.js';
 import type { JudgeOutcome, JudgeTask, JudgeWorkerData } from './judge-worker.js';
@@ -10,7 +11,7 @@ import { SamplePacer } from './sample-pacer.js';
 
 /** A smaller body is parsed in about a millisecond. */
 const MIN_BYTES = 200_000;
-/** JSON is assumed to grow this much when it is decompressed. */
+/** JSON is assumed to be this many times as large as its compressed form, or as its gRPC message. */
 const COMPRESSION_RATIO = 5;
 /**
  * If the other thread is this far behind, the load generator is saturated. It then parses bodies itself, so that its memory is
@@ -24,10 +25,19 @@ export class LargeResponses {
   private waitingBytes = 0;
   readonly samples = new SamplePacer();
 
-  constructor(private readonly workerData: JudgeWorkerData) {}
+  private readonly workerData: JudgeWorkerData;
 
-  static isLarge({ bytes, headers, chunks, error }: HttpResponse): boolean {
-    const ratio = headerOf(headers, 'content-encoding') === undefined ? 1 : COMPRESSION_RATIO;
+  constructor(target: Omit<JudgeWorkerData, 'methods'>) {
+    this.workerData = { ...target, methods: new Map() };
+  }
+
+  /** It must be called for each gRPC request before the first response arrives. */
+  addMethod(request: number, source: MethodSource): void {
+    this.workerData.methods.set(request, source);
+  }
+
+  static isLarge({ bytes, headers, chunks, error }: HttpResponse, isGrpc: boolean): boolean {
+    const ratio = isGrpc || headerOf(headers, 'content-encoding') !== undefined ? COMPRESSION_RATIO : 1;
     return error === undefined && chunks.length > 0 && bytes * ratio >= MIN_BYTES;
   }
 

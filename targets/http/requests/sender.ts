@@ -2,13 +2,15 @@ import { CliffgateError } from '../../../base/errors.js';
 import { RATE_LIMITED } from '../../../schemas/failures.js';
 import type { User } from '../../../schemas/population.js';
 import { randomOf } from '../../../values/random.js';
+import { replaced } from '../../grpc/decoded.js';
 import type { GrpcMethod } from '../../grpc/method.js';
 import type { CallServer } from '../../grpc/schema.js';
 import type { Reply, RequestContext } from '../../reply.js';
 import { onlyModelIn } from '../llm/lookup.js';
 import { Exchange, type ExchangeOptions, type HttpResponse } from '../transport/exchange.js';
 import { type HttpRequest, isSuccess } from '../transport/transport.js';
-import type { Call, Caller } from './caller.js';
+import type { Call } from './call.js';
+import type { Caller } from './caller.js';
 import { bodyCorrupter } from './invalid.js';
 import { type BuiltRequest, type Judgement, statusFailure } from './judge.js';
 import { LargeResponses } from './large-responses.js';
@@ -58,8 +60,6 @@ export function senderOf(
   const method = grpcPath ? 'gRPC' : request.method;
   const label = `${method} ${url}`;
   let grpc: GrpcMethod | undefined;
-  /** After one broken message, every message is read, so that the error rate counts all of them and not only a sample. */
-  let hasBrokenMessage = false;
   let options: ExchangeOptions | undefined;
   caller.client.requireSupported(request.origin, request.headers);
 
@@ -78,24 +78,22 @@ export function senderOf(
     const { encode, decode } = grpc;
     const json = `${call.httpRequest.body}`;
     const httpRequest = { ...call.httpRequest, body: encode(json) };
-    const decodeAndNote = (response: HttpResponse): HttpResponse => {
-      const decoded = decode(response, json);
-      hasBrokenMessage ||= decoded.error === 'not a number' || decoded.error === 'malformed reply';
-      return decoded;
-    };
-    return { ...call, httpRequest, keepsBody: call.keepsBody || hasBrokenMessage, decode: decodeAndNote };
+    return { ...call, httpRequest, isGrpc: true, decode: (response) => decode(response, json) };
   }
 
-  async function judgeElsewhere(response: HttpResponse, built: BuiltRequest, keepsAnswer = false): Promise<Judgement> {
-    const { draw, users, asked } = built;
-    const outcome = await large.responses.judge({
-      request: large.request,
-      response,
-      built: { draw, users, asked },
-      keepsAnswer,
-    });
-    request.judge.hasSeenBrokenJson ||= outcome?.hasSeenBrokenJson ?? false;
-    return outcome ?? request.judge.judge(response, built, keepsAnswer);
+  /** Resolves with no functions if the other thread did not judge the response. The call's own functions then apply. */
+  async function judgeElsewhere(
+    response: HttpResponse,
+    built: BuiltRequest,
+    keepsAnswer = false,
+  ): Promise<Partial<Pick<Call, 'decode' | 'judge'>>> {
+    const { draw, users, asked, body } = built;
+    const task = { request: large.request, response, built: { draw, users, asked }, keepsAnswer };
+    const outcome = await large.responses.judge(task);
+    if (!outcome) return {};
+    const { judgement, hasSeenBrokenBody, decodedStart } = outcome;
+    request.judge.hasSeenBrokenBody ||= hasSeenBrokenBody;
+    return { judge: () => judgement, decode: grpc && (() => replaced(response, `${body}`, decodedStart)) };
   }
 
   /** A value that does not fit its place in the request ends the run. */
@@ -127,9 +125,9 @@ export function senderOf(
     const keepsBody = reader ? !reader.body : needsBody || isSampled;
     const keepsAnswer = isSampled && context.keepsAnswers;
     const judge = (response: HttpResponse): Judgement => request.judge.judge(response, built, keepsAnswer);
-    const judgeLater = (response: HttpResponse): Promise<Judgement> | undefined => {
+    const judgeLater = (response: HttpResponse): ReturnType<typeof judgeElsewhere> | undefined => {
       if (!isSuccess(response.status)) return undefined;
-      const isLarge = LargeResponses.isLarge(response);
+      const isLarge = LargeResponses.isLarge(response, grpc !== undefined);
       large.responses.samples.record(user, isLarge ? response.bytes : 0);
       return isLarge ? judgeElsewhere(response, built, keepsAnswer) : undefined;
     };
@@ -142,7 +140,7 @@ export function senderOf(
       reader,
       judge,
       shown,
-      judgeLater: keepsBody && !grpc ? judgeLater : undefined,
+      judgeLater: keepsBody ? judgeLater : undefined,
     });
     const heaviest = built.users.reduce((a, b) => (b.events > a.events ? b : a));
     // A request for several users is recorded under the heaviest. A probe is recorded under the user that it is for,
@@ -178,7 +176,10 @@ export function senderOf(
     if (grpcPath) {
       const call: CallServer = (path, body) =>
         exchange({ ...request.get(path, context.pickUser()), method: 'POST', body });
-      grpc = await (await import('../../grpc/method.js')).loadMethod({ path: grpcPath, label, spec, call });
+      const { loadMethod, withDescriptors } = await import('../../grpc/method.js');
+      const source = await withDescriptors({ path: grpcPath, spec }, call, label);
+      grpc = await loadMethod(source);
+      large.responses.addMethod(large.request, source);
     }
     if (!model?.lookup || model.settled) return;
     const httpRequest = request.get(model.lookup, context.pickUser());

@@ -1,0 +1,27 @@
+import type { ResponseReader } from '../streams/reader.js';
+import type { ExchangeOptions, HttpResponse } from '../transport/exchange.js';
+import type { HttpRequest } from '../transport/transport.js';
+import type { Judgement } from './judge.js';
+
+/** One request, and how to judge its response. */
+export interface Call {
+  name?: string;
+  /** The method and URL, without secrets. */
+  label: string;
+  isGrpc?: boolean;
+  httpRequest: HttpRequest;
+  options: ExchangeOptions;
+  keepsBody: boolean;
+  /** If the reader finds a failure, `judge` is not called. */
+  reader?: ResponseReader;
+  /** Translates a response that is not JSON, before it is judged or shown. It may find a failure. */
+  decode?(response: HttpResponse): HttpResponse;
+  judge(response: HttpResponse): Judgement;
+  /**
+   * Judges a response on another thread, and resolves with the functions that give the outcome. It returns undefined if
+   * the response is small.
+   */
+  judgeLater?(response: HttpResponse): Promise<Partial<Pick<Call, 'decode' | 'judge'>>> | undefined;
+  /** Returns the values in the request that are known not to be secrets. */
+  shown(): string[];
+}
