@@ -113,11 +113,10 @@ export class Run {
     this.machine?.sample();
   }
 
-  /** Leaves the last phase of load out of the result, because a longer run of it will follow. */
-  async discardLastLoad(): Promise<void> {
+  /** Leaves a phase of load out of the result, because a longer run of it will follow. */
+  async discardLoad(phase: PhaseRun): Promise<void> {
     await this.waitForQueueToDrain();
-    this.phases.pop();
-    this.loads.pop();
+    for (const list of [this.phases, this.loads]) list.splice(list.indexOf(phase), 1);
   }
 
   /** Waits until the target has finished the requests that timed out in the last phase. */

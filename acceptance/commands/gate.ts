@@ -62,7 +62,28 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
   const mayShorten = !settings.isDurationFixed && !plan.baseline && !run.against;
   let isBlocked = false;
   let hasCliff = false;
+
+  function record(phase: GatePhase, outcome: PhaseOutcome): void {
+    const results = judgeChecks(plan, phase, outcome);
+    isBlocked ||= [...results, ...(outcome.compared ?? [])].some((check) => check.outcome === 'fail');
+    hasCliff ||= outcome.sweep?.figures.status === 'found';
+    outcomes.set(phase, { ...outcome, results });
+    if (outcome.load) loads.set(outcome.load.name, outcome.load);
+  }
+
+  /** A longer run can take minutes. So it waits until every phase has run once, and none of them has blocked. */
+  async function extendUnsettled(): Promise<void> {
+    const queue = [...outcomes.keys()];
+    for (const phase of queue) {
+      const extend = outcomes.get(phase)?.extend;
+      if (!extend || isBlocked || run.session.signal?.aborted) continue;
+      record(phase, await extend());
+      queue.push(phase);
+    }
+  }
+
   for (const phase of GATE_PHASES) {
+    if (phase.kind === 'review') await extendUnsettled();
     if (!isDue(phase, plan, run)) continue;
     const checks = ownedBy(phase, plan.checks).filter((check) => !isSkipped(check));
     const comparisons = ownedBy(phase, plan.pairedComparisons).filter((one) => !isSkipped(one));
@@ -80,11 +101,7 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
       baseline,
       loads,
     });
-    const results = judgeChecks(plan, phase, outcome);
-    isBlocked ||= [...results, ...(outcome.compared ?? [])].some((check) => check.outcome === 'fail');
-    hasCliff ||= outcome.sweep?.figures.status === 'found';
-    outcomes.set(phase, { ...outcome, results });
-    if (outcome.load) loads.set(outcome.load.name, outcome.load);
+    record(phase, outcome);
   }
   return outcomes;
 }

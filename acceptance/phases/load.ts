@@ -9,7 +9,7 @@ import { comparePhase, loadComparisons } from '../checks/baseline.js';
 import type { JudgedCheck } from '../checks/judge.js';
 import { judgeLoad, shortRunWarnings } from '../checks/load.js';
 import { hasClearlyFailed, nextLookMs } from './looks.js';
-import type { GatePhase, PhaseContext } from './phase.js';
+import type { GatePhase, PhaseContext, PhaseOutcome } from './phase.js';
 
 interface LoadPhaseSpec extends Pick<GatePhase, 'needs'> {
   name: string;
@@ -32,52 +32,74 @@ function judge({ run, checks }: PhaseContext, phase: PhaseRun): JudgedCheck[] {
   return checks.map((check) => judgeLoad(check, phase, rules));
 }
 
-async function look(context: PhaseContext, plan: Omit<PhasePlan, 'users'>, traffic: Traffic): Promise<JudgedLoad> {
-  const phase = await context.run.load(plan, traffic);
-  return { phase, results: judge(context, phase) };
-}
+/** One run of a phase. If a longer run could settle its checks, `again` does that run in its place. */
+type Look = JudgedLoad & { compared?: JudgedCheck[]; again?(): Promise<Look> };
 
-/** Runs the phase for the time that the user gave. Without such a time, it runs the phase until its checks are settled. */
-async function lookUntilSettled(
+/** If the user gave the duration, the phase runs once and for just that time. */
+async function look(
   context: PhaseContext,
-  { name, traffic, load: loadOf }: LoadPhaseSpec,
-): Promise<JudgedLoad> {
+  plan: Pick<PhasePlan, 'name' | 'load'> & { durationMs: number },
+  traffic: Traffic,
+  earlierMs: number[] = [],
+): Promise<Look> {
   const { run, checks, settings, isBlocked } = context;
-  const load = loadOf(context);
-  if (settings.isDurationFixed) return look(context, { name, load, durationMs: settings.durationMs }, traffic);
-
-  const lookedMs: number[] = [];
-  for (let durationMs: number | undefined = settings.durationMs; ; ) {
-    const endsEarly: PhasePlan['endsEarly'] = (recorder, progress) => hasClearlyFailed(checks, recorder, progress);
-    const current = await look(context, { name, load, durationMs, endsEarly }, traffic);
-    if (lookedMs.length > 0) current.phase.earlierDurationsMs = [...lookedMs];
-    lookedMs.push(durationMs);
-    // Once the run is blocked, no outcome of this phase can change its verdict.
-    const isOver = isBlocked || run.session.signal?.aborted || current.phase.isPartial;
-    durationMs = isOver ? undefined : nextLookMs(current.results, lookedMs, settings.maxDurationMs);
-    if (durationMs === undefined) return current;
-    await run.discardLastLoad();
-  }
+  const endsEarly: PhasePlan['endsEarly'] = (recorder, progress) => hasClearlyFailed(checks, recorder, progress);
+  const phase = await run.load(settings.isDurationFixed ? plan : { ...plan, endsEarly }, traffic);
+  if (earlierMs.length > 0) phase.earlierDurationsMs = earlierMs;
+  const results = judge(context, phase);
+  const lookedMs = [...earlierMs, plan.durationMs];
+  // Once the run is blocked, no outcome of this phase can change its verdict.
+  const isOver = settings.isDurationFixed || isBlocked || run.session.signal?.aborted || phase.isPartial;
+  const durationMs = isOver ? undefined : nextLookMs(results, lookedMs, settings.maxDurationMs);
+  if (durationMs === undefined) return { phase, results };
+  const again = async (): Promise<Look> => {
+    await run.discardLoad(phase);
+    return look(context, { ...plan, durationMs }, traffic, lookedMs);
+  };
+  return { phase, results, again };
 }
 
-function sendLoad(context: PhaseContext, spec: LoadPhaseSpec): Promise<JudgedLoad & { compared?: JudgedCheck[] }> {
+async function lastLookOf(first: Promise<Look>): Promise<Look> {
+  const current = await first;
+  return current.again ? lastLookOf(current.again()) : current;
+}
+
+function sendLoad(context: PhaseContext, spec: LoadPhaseSpec): Promise<Look> {
   const { run, settings, comparisons, isBlocked } = context;
-  if (!run.against || comparisons.length === 0) return lookUntilSettled(context, spec);
+  const plan = { name: spec.name, load: spec.load(context), durationMs: settings.durationMs };
+  if (!run.against || comparisons.length === 0) return look(context, plan, spec.traffic);
   return loadInTurns(run, run.against, {
-    plan: { name: spec.name, load: spec.load(context), durationMs: settings.durationMs },
+    plan,
     traffic: spec.traffic,
     comparisons,
     stallDecided: true,
     maxDurationMs: settings.isDurationFixed || isBlocked ? undefined : settings.maxDurationMs,
     judge: (phase) => judge(context, phase),
-    sendUnbroken: () => lookUntilSettled(context, spec),
+    sendUnbroken: () => lastLookOf(look(context, plan, spec.traffic)),
   });
+}
+
+function phaseIn({ phases }: Result, name: string): PhaseResult | undefined {
+  return phases.find((phase) => phase.name === name);
+}
+
+function outcomeOf(context: PhaseContext, { phase, results, compared, again }: Look): PhaseOutcome {
+  return {
+    load: phase,
+    warnings: context.isBlocked || results.some(({ outcome }) => outcome === 'fail') ? [] : shortRunWarnings(phase),
+    judge: (check) => results[context.checks.indexOf(check)],
+    compared,
+    compare(comparison, baseline) {
+      const before = phaseIn(baseline, phase.name);
+      return before && comparePhase(comparison, before, phase, context.settings.tolerance);
+    },
+    extend: again && (async () => outcomeOf(context, await again())),
+  };
 }
 
 /** Builds a phase that sends one load for all users, and has the default checks on latency, errors and stalls. */
 export function loadPhase(spec: LoadPhaseSpec): GatePhase {
   const { name, p95, needs } = spec;
-  const phaseIn = ({ phases }: Result): PhaseResult | undefined => phases.find((phase) => phase.name === name);
   return {
     names: [name],
     kind: 'load',
@@ -85,22 +107,10 @@ export function loadPhase(spec: LoadPhaseSpec): GatePhase {
     defaultChecks: (target) =>
       [...latencyChecks(target, p95), 'errorRate < 1%', 'stall < 1s'].map((check) => `${name}.${check}`),
     comparisons(baseline) {
-      const before = phaseIn(baseline);
+      const before = phaseIn(baseline, name);
       return before ? loadComparisons(before) : [];
     },
     pairedComparisons: (target) => blockComparisons(name, target),
-    async run(context) {
-      const { phase, results, compared } = await sendLoad(context, spec);
-      return {
-        load: phase,
-        warnings: context.isBlocked || results.some(({ outcome }) => outcome === 'fail') ? [] : shortRunWarnings(phase),
-        judge: (check) => results[context.checks.indexOf(check)],
-        compared,
-        compare(comparison, baseline) {
-          const before = phaseIn(baseline);
-          return before && comparePhase(comparison, before, phase, context.settings.tolerance);
-        },
-      };
-    },
+    run: async (context) => outcomeOf(context, await sendLoad(context, spec)),
   };
 }

@@ -57,6 +57,8 @@ export interface PhaseOutcome extends Pick<Findings, 'sweep' | 'answers' | 'blas
   checksAfter?: JudgedCheck[];
   /** The samples of a phase of load, for the phases after it. */
   load?: PhaseRun;
+  /** It is present if a longer run of the phase could settle its checks. The outcome of that run replaces this one. */
+  extend?(): Promise<PhaseOutcome>;
 }
 
 /** One phase of the gate: what it sends, which checks it brings, and how they are judged. */

@@ -87,6 +87,15 @@ describe('without a duration', () => {
     expect(early.phases.peak.durationMs).toBeLessThanOrEqual(5000);
   });
 
+  test('no phase is extended before every phase has had its chance to block', async () => {
+    // The 5 requests a second of moderate are too few to settle it. One worker cannot do the 12.5 of peak.
+    const { result, phases } = await gate(oneWorker(95), { peakRate: 10, skipChecks: ['heavy', 'cliff', 'blast'] });
+    const outcomeOf = (phase, metric) =>
+      result.checks.find((one) => one.phase === phase && one.metric === metric).outcome;
+    expect([outcomeOf('moderate', 'errorRate'), outcomeOf('peak', 'p95')]).toEqual(['inconclusive', 'fail']);
+    expect([phases.moderate.durationMs, phases.moderate.earlierDurationsMs]).toEqual([10_000, undefined]);
+  });
+
   test('a sweep continues until it has measured the heavy users', async () => {
     const large = populationFile(50_000, 45, 50_000);
     const options = { population: large, checks: ['heavy.breachRate(500ms) < 5%'] };
