@@ -1,4 +1,4 @@
-import { at, countUpTo } from '../base/arrays.js';
+import { at, countUpTo, floatAt } from '../base/arrays.js';
 
 /**
  * How unevenly rows are spread over some items. Each point has a share of the items, from the most popular, and the
@@ -6,17 +6,29 @@ import { at, countUpTo } from '../base/arrays.js';
  */
 export type PopularityCurve = [items: number, rows: number][];
 
+/** Returns a function that gives the share of the items that get a share of the rows. It never falls. */
+export function itemsByCurve(curve: PopularityCurve): (rows: number) => number {
+  const points: PopularityCurve = [[0, 0], ...curve];
+  const itemShares = Float64Array.from(points, ([items]) => items);
+  const rowShares = Float64Array.from(points, ([, rows]) => rows);
+  return interpolator(rowShares, itemShares);
+}
+
+function interpolator(xs: Float64Array, ys: Float64Array): (x: number) => number {
+  return (x) => {
+    const next = countUpTo(xs, x);
+    const fromY = floatAt(ys, next - 1);
+    if (next === xs.length) return fromY;
+    const fromX = floatAt(xs, next - 1);
+    const toY = floatAt(ys, next);
+    return Math.min(toY, fromY + ((toY - fromY) * (x - fromX)) / (floatAt(xs, next) - fromX));
+  };
+}
+
 /** Returns a function that turns a uniform number into a rank below `size`. A larger number never gives a lower rank. */
 export function rankByCurve(curve: PopularityCurve, size: number): (uniform: number) => number {
-  const points = [[0, 0], ...curve] as PopularityCurve;
-  const shares = Float64Array.from(points, ([, rows]) => rows);
-  return (uniform) => {
-    const next = Math.min(points.length - 1, countUpTo(shares, uniform));
-    const [fromItems, fromRows] = at(points, next - 1);
-    const [toItems, toRows] = at(points, next);
-    const items = fromItems + ((toItems - fromItems) * (uniform - fromRows)) / (toRows - fromRows);
-    return Math.min(size - 1, Math.floor(items * size));
-  };
+  const itemsOf = itemsByCurve(curve);
+  return (uniform) => Math.min(size - 1, Math.floor(itemsOf(uniform) * size));
 }
 
 /** The share of the rows that the most popular share `items` of the items get. */
