@@ -16,6 +16,16 @@ export interface PackedHistogram {
   packedCounts: Float64Array;
 }
 
+/** The library finds a value's place with logarithms and powers. Shifts give the same place, several times faster. */
+class Counts extends Float64Histogram {
+  override countsArrayIndex(value: number): number {
+    if (value >>> 0 !== value) return super.countsArrayIndex(value);
+    const bits = this.subBucketHalfCountMagnitude;
+    const bucket = Math.max(0, 31 - Math.clz32(value) - bits);
+    return (bucket << bits) + (value >>> bucket);
+  }
+}
+
 /**
  * Records the latencies of requests in bounded memory, with a precision of 0.1% (or 1% with two digits). Failed
  * requests rank above all successful ones, so a service cannot improve a percentile by failing fast.
@@ -24,10 +34,10 @@ export class Histogram {
   failed = 0;
   /** The longest latency of any request, including failed requests. */
   maxMs = 0;
-  private readonly micros: Float64Histogram;
+  private readonly micros: Counts;
 
   constructor(private readonly digits: SignificantDigits = 3) {
-    this.micros = new Float64Histogram(1, 2, digits);
+    this.micros = new Counts(1, 2, digits);
     this.micros.autoResize = true;
   }
 

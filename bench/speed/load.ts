@@ -71,18 +71,13 @@ async function measure(origin: string, folder: string): Promise<void> {
     compare(await rounds(gates, EARLIER_BUILD_ROUNDS), 'a second', ["this build's gate", "earlier build's gate"]);
   }
 
-  const client = (name: string) => (): number =>
-    Number(
-      timed([...ON_CORE, ...JITI, resolve('bench/speed/clients.ts'), name, origin, SECONDS, CONNECTIONS], folder)
-        .stdout,
-    );
+  const autocannon = [...ON_CORE, ...JITI, resolve('bench/speed/autocannon.ts'), origin, SECONDS, CONNECTIONS];
   const wrk = [...ON_CORE, 'wrk', '-t1', `-c${CONNECTIONS}`, `-d${SECONDS}s`, '-s', 'users.lua', origin];
   const rates = await rounds({
     stress: rateOf(stress),
     'stress --live --metrics-port': () =>
       phaseOf('--concurrency', CONNECTIONS, '--live', '--metrics-port', '0').throughput ?? 0,
-    autocannon: client('autocannon'),
-    undici: client('undici'),
+    autocannon: () => Number(timed(autocannon, folder).stdout),
     k6: () => k6Rate(origin, folder),
     Locust: () => locustRate(origin, folder),
     wrk: () => Number(/Requests\/sec:\s*([\d.]+)/.exec(timed(wrk, folder).stdout)?.[1]),
@@ -93,7 +88,6 @@ async function measure(origin: string, folder: string): Promise<void> {
     ['stress', 'k6'],
     ['stress', 'Locust'],
     ['stress', 'autocannon'],
-    ['stress', 'undici'],
     ['stress', 'wrk'],
     ['stress --live --metrics-port', 'stress'],
   );

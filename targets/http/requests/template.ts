@@ -82,6 +82,7 @@ export function compileTemplate(text: string, escaping: Escaping, placeholders: 
  * encoded, because they have a meaning in a path.
  */
 export function percentEncoded(text: string): string {
+  if (/^[\w-]*$/.test(text)) return text;
   if (text === '.' || text === '..') return text.replaceAll('.', '%2E');
   return encodeURIComponent(text.replace(/\p{Cs}/gu, '\uFFFD'));
 }

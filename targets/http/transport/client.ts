@@ -8,7 +8,7 @@ import { OAuth2 } from '../../auth/oauth2.js';
 import { clientErrorWarning } from './client-errors.js';
 import { ConnectionLog, Connector } from './connector.js';
 import { Exchange, type ExchangeOptions, type HttpResponse } from './exchange.js';
-import { http1 } from './http1.js';
+import { http1 } from './http1/transport.js';
 import { loadTlsSettings, type TlsSettings } from './tls.js';
 import type { HttpRequest, Transport } from './transport.js';
 

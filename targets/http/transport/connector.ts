@@ -1,4 +1,4 @@
-import { connect as connectTcp, isIP, type Socket } from 'node:net';
+import { connect as connectTcp, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { connect as connectTls, type SecureContext } from 'node:tls';
 import { entryOf } from '../../../base/arrays.js';
 import { Histogram } from '../../../base/histogram.js';
@@ -55,6 +55,7 @@ export class Connector {
     { origin, headers }: HttpRequest,
     alpn: string[],
     done: (error: Error | undefined, socket: Socket) => void,
+    onread?: OnReadOpts,
   ): void {
     const { context, insecure, timeoutMs, log } = this.settings;
     const url = new URL(origin);
@@ -63,6 +64,7 @@ export class Connector {
       host: url.hostname.replace(/^\[|\]$/g, ''),
       port: Number(url.port || (secure ? 443 : 80)),
       lookup: this.lookup,
+      onread,
     };
     const name = headers.host?.replace(/:\d+$/, '').replace(/^\[|\]$/g, '') ?? address.host;
     let sinceAt = performance.now();

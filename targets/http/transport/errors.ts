@@ -6,13 +6,10 @@ const KIND_BY_CODE: Record<string, FailureKind> = {
   ECONNREFUSED: 'connection refused',
   ECONNRESET: 'connection reset',
   EPIPE: 'connection reset',
-  UND_ERR_SOCKET: 'connection closed',
-  UND_ERR_RES_CONTENT_LENGTH_MISMATCH: 'connection closed',
   ERR_HTTP2_STREAM_ERROR: 'stream reset',
   ERR_HTTP2_STREAM_CANCEL: 'connection closed',
   ERR_HTTP2_SESSION_ERROR: 'connection closed',
   ERR_HTTP2_ERROR: 'invalid http',
-  UND_ERR_CONNECT_TIMEOUT: 'connect timeout',
   ETIMEDOUT: 'connect timeout',
   ENOTFOUND: 'unknown host',
   ELOOKUP: 'name lookup failed',
@@ -21,7 +18,6 @@ const KIND_BY_CODE: Record<string, FailureKind> = {
   EMFILE: 'too many open files',
   ENFILE: 'too many open files',
   EADDRNOTAVAIL: 'no free local port',
-  UND_ERR_HEADERS_OVERFLOW: 'headers too large',
 };
 
 /** An error for an IPv6 address is ignored, because on a machine without IPv6 it always looks like a lack of ports. */
@@ -35,11 +31,10 @@ function mainErrorOf(error: Error): unknown {
   return error.errors.find(isMachineLimit) ?? error.errors.find((one) => codeOf(one) !== 'EADDRNOTAVAIL') ?? error;
 }
 
-/** Returns the kind of failure for an error from a socket, from undici or from Node's HTTP/2 client. */
+/** Returns the kind of failure for an error from a socket or from Node's HTTP/2 client. */
 export function kindOf(error: Error): FailureKind {
   const code = codeOf(mainErrorOf(error));
   if (/SSL|TLS|CERT|SIGNATURE|ISSUER/.test(code)) return `tls ${code}`;
-  if (error.name === 'HTTPParserError') return 'invalid http';
   return KIND_BY_CODE[code] ?? unlistedKind(code || error.name);
 }
 

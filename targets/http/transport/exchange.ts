@@ -139,9 +139,12 @@ export class Exchange implements ResponseListener, HttpResponse, ActiveExchange 
   }
 
   onData(chunk: Uint8Array): void {
-    if (this.bytes < this.holdBytes) this.chunks.push(chunk);
+    const isHeld = this.bytes < this.holdBytes;
     this.bytes += chunk.length;
-    this.feed?.(chunk);
+    if (!isHeld && !this.feed) return;
+    const copy = Buffer.from(chunk);
+    if (isHeld) this.chunks.push(copy);
+    this.feed?.(copy);
   }
 
   onTrailers(trailers: ResponseHeaders): void {

@@ -20,6 +20,7 @@ export interface ResponseListener {
   onSent(): void;
   /** It is called a second time if the transport lost the response and sent the request again. */
   onHeaders(status: number, headers: ResponseHeaders): void;
+  /** The chunk's memory may be used for other bytes after the call. */
   onData(chunk: Uint8Array): void;
   onTrailers(trailers: ResponseHeaders): void;
   onEnd(): void;
