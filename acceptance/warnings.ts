@@ -1,5 +1,5 @@
 import { sumOf } from '../base/arrays.js';
-import { counted, formatNumber } from '../base/quantities.js';
+import { counted, formatMs, formatNumber } from '../base/quantities.js';
 import type { BlastResult, CheckResult, PhaseResult, Warning } from '../schemas/result.js';
 
 // These warnings name what a run saw and no check judged. The reports repeat them beside the verdict.
@@ -25,11 +25,20 @@ export function uncheckedFailureWarnings(checks: CheckResult[], phases: PhaseRes
   return [{ code: 'unchecked-failures', message }];
 }
 
-export function blastWarnings({ low, censored, lightAloneP95Ms, lightMixedP95Ms, ratio }: BlastResult): Warning[] {
+function shortBlastWarning(durationMs: number): Warning {
+  const message = `The gate was already blocked, so blast sent heavy users for only ${formatMs(durationMs)}. Over a longer time they may slow light users more. Give --duration to measure that.`;
+  return { code: 'blast-shortened', message };
+}
+
+/** `shortenedToMs` is the length of the blast's phases, if the gate cut them short. */
+export function blastWarnings(
+  { low, censored, lightAloneP95Ms, lightMixedP95Ms, ratio }: BlastResult,
+  shortenedToMs?: number,
+): Warning[] {
   const delayMs = (lightMixedP95Ms ?? 0) - (lightAloneP95Ms ?? 0);
   const isLarge =
     censored || ((ratio ?? 0) > LARGE_RATIO && delayMs > ((low ?? 0) > LARGE_RATIO ? SURE_DELAY_MS : LARGE_DELAY_MS));
-  if (lightAloneP95Ms === null || !isLarge) return [];
+  if (lightAloneP95Ms === null || !isLarge) return shortenedToMs ? [shortBlastWarning(shortenedToMs)] : [];
   const effect = censored
     ? "make over 5% of light users' requests fail"
     : `make light users ${formatNumber(ratio ?? 0)} times as slow`;

@@ -15,7 +15,8 @@ show() {
 
 # batch measures gen's time and peak memory.
 node "$main" batch --out "$runs/run" -- node "$main" gen --users 100000 --db "$db" --replace
-show gate --db "$db" --reference
+# With a duration, a blocked gate still runs every phase in full.
+show gate --db "$db" --reference --duration 10s
 show gate --db "$db" --reference --features precomputed
 show batch --db "$db"
 
@@ -25,6 +26,6 @@ until url=$(grep -om1 'http://127.0.0.1:[0-9]*' "$runs/url" | head -1) && [ -n "
   kill -0 "$server" || exit 1
   sleep 1
 done
-show gate --db "$db" --url "$url/features/{{user.id}}"
+show gate --db "$db" --url "$url/features/{{user.id}}" --duration 10s
 kill "$server"
 wait "$server"

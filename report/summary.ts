@@ -147,12 +147,14 @@ function approvalLine({ checks }: Result): string {
   return `${passed}${skipped > 0 ? `, and ${skipped} ${skipped === 1 ? 'was' : 'were'} skipped` : ''}.`;
 }
 
-function decidingLine(result: Result, deciding: CheckResult): string {
+function decidingLine(result: Result, deciding: CheckResult, countsChecks: boolean): string {
   const { checks, cliff } = result;
   const judged = checks.filter(({ outcome }) => outcome !== 'skipped').length;
   const alike = checks.filter(({ outcome }) => outcome === deciding.outcome).length;
   const more =
-    alike > 1 ? `; ${alike} of ${judged} checks ${deciding.outcome === 'fail' ? 'failed' : 'are unsettled'}` : '';
+    countsChecks && alike > 1
+      ? `; ${alike} of ${judged} checks ${deciding.outcome === 'fail' ? 'failed' : 'are unsettled'}`
+      : '';
   // A check on a cliff that was not found has no figure to show.
   const lacksCliff = deciding.unit === 'events' && cliff && cliff.status !== 'found';
   const difference = isComparison(deciding) ? differenceText(deciding, result) : undefined;
@@ -176,23 +178,28 @@ function leadOf(result: Result, deciding: CheckResult | undefined): string | und
   return difference && `${difference}.`;
 }
 
-function whyOf(result: Result, state: Summary['state']): string {
+function whyOf(result: Result, state: Summary['state'], countsChecks: boolean): string {
   if (state === 'interrupted')
     return 'The run was stopped before its end, so its figures are partial and approve nothing.';
   const deciding = state === 'approved' ? undefined : result.checks[result.advice?.check ?? -1];
   const why =
-    state === 'approved' ? approvalLine(result) : deciding ? decidingLine(result, deciding) : measuredLine(result);
+    state === 'approved'
+      ? approvalLine(result)
+      : deciding
+        ? decidingLine(result, deciding, countsChecks)
+        : measuredLine(result);
   return [leadOf(result, deciding), why].filter(Boolean).join(' ');
 }
 
-export function summaryOf(result: Result): Summary {
+/** `countsChecks` is false if the line above the summary already says how many checks failed. */
+export function summaryOf(result: Result, countsChecks = true): Summary {
   const { verdict, interrupted, advice } = result;
   const state = interrupted && verdict !== 'blocked' ? 'interrupted' : (verdict ?? 'measured');
   const title = `${TITLES[state]}${interrupted && state === 'blocked' ? ', and interrupted' : ''}`;
   return {
     state,
     title,
-    why: whyOf(result, state),
+    why: whyOf(result, state, countsChecks),
     whom: [affectedUsers(result), ...uncheckedLines(result)].filter(Boolean).join(' ') || undefined,
     action: advice?.text,
   };

@@ -90,7 +90,7 @@ function briefWarningLines(result: Result): string[] {
 /** A gate has many tables, so by default it shows only what decided it, and starts with its verdict. */
 function briefSections(result: Result, paint: Paint): ReportBlock[][] {
   const { cliff, blast } = result;
-  const { why, action } = summaryOf(result);
+  const { why, action } = summaryOf(result, false);
   const glossary = new Glossary();
   const verdict = verdictLine(result, paint);
   return [
@@ -145,7 +145,7 @@ function fullSections(result: Result, paint: Paint, verbose: boolean): ReportBlo
     warningLines(result),
     [
       ...verdictLine(result, paint),
-      ...(against ? [summaryOf(result).why] : []),
+      ...(against ? [summaryOf(result, false).why] : []),
       ...uncheckedLines(result),
       ...nextStep(result),
     ],

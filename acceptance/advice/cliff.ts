@@ -55,16 +55,31 @@ function shareToCover({ checks }: Measurements): number {
   return Math.min(COVERED_SHARE.max, Math.max(COVERED_SHARE.min, ...shares));
 }
 
+type TimedBand = CliffFigures['bands'][number] & { ms: number };
+
+function timedBandsOf({ bands }: CliffFigures): { timed: TimedBand[]; lightMs: number } {
+  const timed = bands.flatMap((band) => (band.first.p50Ms === null ? [] : [{ ...band, ms: band.first.p50Ms }]));
+  return { timed, lightMs: Math.min(...timed.map((band) => band.ms)) };
+}
+
+/** The time beyond `baseMs` that these bands add to the mean request. */
+function work(bands: TimedBand[], baseMs = 0): number {
+  return sumOf(bands, (band) => band.trafficShare * (band.ms - baseMs));
+}
+
+/** Whether history causes much of the service's work under load. */
+export function isHistoryCostly(cliff: CliffFigures): boolean {
+  const { timed, lightMs } = timedBandsOf(cliff);
+  return cliff.shape !== 'flat' && timed.length > 0 && work(timed, lightMs) >= HISTORY_SHARE * work(timed);
+}
+
 /** Returns the fewest heavy bands that explain the work caused by history, if history causes much of the work. */
 function costlyUsers(
-  { bands, shape }: CliffFigures,
+  cliff: CliffFigures,
   measurements: Measurements,
 ): { events: number; users: number; workShare: number } | undefined {
-  const timed = bands.flatMap((band) => (band.first.p50Ms === null ? [] : [{ ...band, ms: band.first.p50Ms }]));
-  const lightMs = Math.min(...timed.map((band) => band.ms));
-  const work = (some: typeof timed, baseMs = 0): number =>
-    sumOf(some, (band) => band.trafficShare * (band.ms - baseMs));
-  if (shape === 'flat' || !(work(timed, lightMs) >= HISTORY_SHARE * work(timed))) return undefined;
+  if (!isHistoryCostly(cliff)) return undefined;
+  const { timed, lightMs } = timedBandsOf(cliff);
   const from = timed.findLastIndex(
     (_, index) => work(timed.slice(index), lightMs) >= shareToCover(measurements) * work(timed, lightMs),
   );

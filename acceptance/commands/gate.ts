@@ -1,6 +1,7 @@
 import { COST_METRICS } from '../../schemas/profile.js';
 import type { Result } from '../../schemas/result.js';
 import type { PhaseRun } from '../../stress/load/session.js';
+import { isHistoryCostly } from '../advice/cliff.js';
 import { mismatch, thresholdOf } from '../checks/baseline.js';
 import { type JudgedCheck, judged, skipped, type Threshold, UNKNOWN } from '../checks/judge.js';
 import { allowForMachine, fasterMachineWarnings } from '../checks/machine.js';
@@ -19,10 +20,10 @@ import { type GateOptions, type GatePlan, planGate } from './gate-plan.js';
 type Outcomes = Map<GatePhase, PhaseOutcome & { results: JudgedCheck[] }>;
 
 /**
- * Once a check has failed, the later phases cannot change the verdict. If the sweep has found a cliff too, the advice does
- * not depend on them either, so they take only this long.
+ * Once a check has failed, the later phases cannot change the verdict. If the sweep has shown that history is the cause,
+ * the advice does not depend on them either, so they take only this long.
  */
-const BLOCKED_PHASE_MS = 3000;
+const BLOCKED_PHASE_MS = 2000;
 
 function ownedBy<T extends CheckName>({ names }: GatePhase, checks: T[]): T[] {
   return checks.filter(({ phase = '' }) => names.includes(phase));
@@ -61,12 +62,12 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
   // A comparison needs phases of the same length.
   const mayShorten = !settings.isDurationFixed && !plan.baseline && !run.against;
   let isBlocked = false;
-  let hasCliff = false;
+  let hasCause = false;
 
   function record(phase: GatePhase, outcome: PhaseOutcome): void {
     const results = judgeChecks(plan, phase, outcome);
     isBlocked ||= [...results, ...(outcome.compared ?? [])].some((check) => check.outcome === 'fail');
-    hasCliff ||= outcome.sweep?.figures.status === 'found';
+    if (outcome.sweep) hasCause = outcome.sweep.figures.status === 'found' || isHistoryCostly(outcome.sweep.figures);
     outcomes.set(phase, { ...outcome, results });
     if (outcome.load) loads.set(outcome.load.name, outcome.load);
   }
@@ -87,12 +88,11 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
     if (!isDue(phase, plan, run)) continue;
     const checks = ownedBy(phase, plan.checks).filter((check) => !isSkipped(check));
     const comparisons = ownedBy(phase, plan.pairedComparisons).filter((one) => !isSkipped(one));
+    const isShortened = isBlocked && hasCause && mayShorten;
     const outcome = await phase.run({
       run,
-      settings:
-        isBlocked && hasCliff && mayShorten
-          ? { ...settings, durationMs: Math.min(settings.durationMs, BLOCKED_PHASE_MS) }
-          : settings,
+      settings: isShortened ? { ...settings, durationMs: Math.min(settings.durationMs, BLOCKED_PHASE_MS) } : settings,
+      isShortened,
       checks,
       comparisons,
       loadChecks,

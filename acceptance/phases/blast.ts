@@ -12,11 +12,12 @@ export const blastPhase: GatePhase = {
   kind: 'chosen-users',
   defaultChecks: () => [],
   reported: [{ phase: 'blast', metric: 'ratio' }],
-  async run({ run, settings, baseline, loadChecks }) {
+  async run({ run, settings, baseline, loadChecks, isShortened }) {
     await run.waitForQueueToDrain();
     const blast = await runBlast(run.session, run.requirePopulation(), {
       durationMs: settings.durationMs,
       probeConcurrency: moderateConcurrency(settings.concurrency),
+      maxProbes: isShortened ? 1 : undefined,
       keepsAnswers: run.answerReview !== undefined,
       heavyShare: settings.heavyShare,
       lightRate:
@@ -26,7 +27,7 @@ export const blastPhase: GatePhase = {
     run.record(...phases);
     return {
       blast: blast.result,
-      warnings: blastWarnings(blast.result),
+      warnings: blastWarnings(blast.result, isShortened ? settings.durationMs : undefined),
       checksAfter: [
         ...judgeBlastCrash(blast),
         ...judgeFailuresIn('blast', phases, loadChecks),

@@ -17,6 +17,8 @@ export interface BlastSettings {
   lightRate?: number;
   /** The requests in flight in that probe. */
   probeConcurrency: number;
+  /** The most probes. One is enough for a rough rate. */
+  maxProbes?: number;
   keepsAnswers?: boolean;
 }
 
@@ -42,12 +44,16 @@ const MAX_LIGHT_RATE = 1000;
  * Chooses a rate that the target sustains easily for light users. It probes until the throughput stops rising, because
  * a cold service sustains far less than it does a few seconds later.
  */
-async function findLightRate(session: Session, population: Population, concurrency: number): Promise<number> {
+async function findLightRate(
+  session: Session,
+  population: Population,
+  { probeConcurrency: concurrency, maxProbes = MAX_PROBES }: BlastSettings,
+): Promise<number> {
   const name = 'blast-probe';
   const users = population.picker(population.light, 'activity', session.seed, name);
   const plan = { name, load: { concurrency }, users, durationMs: PROBE_MS };
   let best = 0;
-  for (let probes = 0; probes < MAX_PROBES; probes++) {
+  for (let probes = 0; probes < maxProbes; probes++) {
     const bestBefore = best;
     const phase = await runPhase(session, plan);
     best = Math.max(best, throughputInterval(phase).observed || 0);
@@ -69,7 +75,7 @@ export async function runBlast(session: Session, population: Population, setting
     return { ...run, load: { rate, traffic: 'activity' } };
   };
 
-  const lightRate = settings.lightRate ?? (await findLightRate(session, population, settings.probeConcurrency));
+  const lightRate = settings.lightRate ?? (await findLightRate(session, population, settings));
   const heavyRate = lightRate * settings.heavyShare;
   const alone = await atRate('blast-alone', population.light, lightRate);
   const [mixed, heavy] = await Promise.all([

@@ -170,8 +170,20 @@ test('broken JSON is counted in every response, and not only in the sampled ones
   expect(phases.main.errors).toEqual({ 'not json': 1000 });
 });
 
-test('after a cliff and a failed check, the remaining phases are short', async () => {
-  const { result, phases } = await gate(({ events }) => 5 + events / 5);
-  expect([result.verdict, result.cliff.status, phases.steady.durationMs]).toEqual(['blocked', 'found', 3000]);
-  expect(result.blast.ratio).toBeCloseTo(1, 0);
+describe('after a failed check', () => {
+  test('with a cliff, the remaining phases are short, and a warning says so', async () => {
+    const { result, phases } = await gate(({ events }) => 5 + events / 5);
+    expect([result.verdict, result.cliff.status, phases.steady.durationMs]).toEqual(['blocked', 'found', 2000]);
+    expect(result.blast.ratio).toBeCloseTo(1, 0);
+    expect(result.warnings.map(({ code }) => code)).toContain('blast-shortened');
+  });
+
+  test.each([
+    ['history', ({ events }) => 1 + events / 100, 2000],
+    ['unknown', () => 10, 10_000],
+  ])('without a cliff, the steady phase is short only if the cause is history: %s', async (_, workMs, durationMs) => {
+    const pool = virtualPool(1);
+    const { result, phases } = await gate((request) => pool(request, workMs(request)));
+    expect([result.verdict, result.cliff.status, phases.steady.durationMs]).toEqual(['blocked', 'none', durationMs]);
+  });
 });

@@ -116,7 +116,7 @@ test('a gate starts with its verdict, cause and next step, and leaves its phases
   const lines = terminalText(result, false).split('\n');
   expect(lines.slice(0, 3)).toEqual([
     expect.stringMatching(/^BLOCKED/),
-    summaryOf(result).why,
+    summaryOf(result).why.replace('; 3 of 14 checks failed', ''),
     `What to do: ${result.advice.text}`,
   ]);
   expect([lines.at(-1), lines.some((line) => line.includes('│█')), lines.length < 66]).toEqual([lines[0], true, true]);
