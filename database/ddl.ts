@@ -1,6 +1,7 @@
 import { type CreateTableBuilder, sql } from 'kysely';
 import type { CatalogTable } from '../schemas/catalog.js';
-import type { DatabaseReader, Writer } from './engine.js';
+import type { DatabaseReader } from './reader.js';
+import type { Writer } from './writer.js';
 
 type NewTable = Pick<CatalogTable, 'columns' | 'primaryKey' | 'indexes'>;
 

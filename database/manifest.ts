@@ -1,6 +1,7 @@
 import { badInput, refuseNewerFormat } from '../base/errors.js';
 import { MANIFEST_FORMAT, MANIFEST_TABLE, type Manifest, manifestSchema } from '../schemas/manifest.js';
-import type { DatabaseReader, Writer } from './engine.js';
+import type { DatabaseReader } from './reader.js';
+import type { Writer } from './writer.js';
 
 function parseRow(row: Record<string, unknown>): Manifest | undefined {
   try {

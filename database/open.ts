@@ -1,11 +1,12 @@
 import { badInput } from '../base/errors.js';
 import type { Dialect, EngineName } from './dialect.js';
-import type { Database, Encoder } from './engine.js';
+import type { Database } from './engine.js';
 import { isPostgresUrl } from './postgres/connection/url.js';
 import { postgresDialect } from './postgres/dialect.js';
 import { encode as encodePostgres } from './postgres/encode.js';
 import { sqliteDialect } from './sqlite/dialect.js';
 import { encode as encodeSqlite } from './sqlite/encode.js';
+import type { Encoder } from './writer.js';
 
 interface Engine {
   /** Whether a `--db` is a URL of this engine. */

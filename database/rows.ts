@@ -1,8 +1,8 @@
 import { type RawBuilder, sql } from 'kysely';
 import type { SeededRows } from '../schemas/manifest.js';
 import { tableId } from './ddl.js';
-import type { DatabaseReader } from './engine.js';
 import { quote } from './quote.js';
+import type { DatabaseReader } from './reader.js';
 
 const where = (condition = '1 = 1'): RawBuilder<unknown> => sql.raw(`(${condition})`);
 

@@ -5,9 +5,9 @@ import type { Catalog } from '../schemas/catalog.js';
 import { type DatasetSpec, eventTables } from '../schemas/dataset.js';
 import type { UserCounts } from '../schemas/population.js';
 import { tableId } from './ddl.js';
-import type { DatabaseReader } from './engine.js';
 import { columnNamed, type JoinStep, pathToUsers, tableNamed, userIdOf } from './links.js';
 import { quote } from './quote.js';
+import type { DatabaseReader } from './reader.js';
 import { asText } from './rows.js';
 
 const ids = (alias: string, columns: string[]): RawBuilder<unknown>[] => columns.map((column) => sql.id(alias, column));

@@ -1,7 +1,8 @@
 import { builtFile } from '../base/built-file.js';
 import { startThreadPool, type ThreadPool } from '../base/thread-pool.js';
-import type { Batch, EngineName } from '../database/engine.js';
+import type { EngineName } from '../database/engine.js';
 import { encoderFor } from '../database/open.js';
+import type { Batch } from '../database/writer.js';
 import type { Blueprint } from './blueprint.js';
 import type { RowSource } from './rows/source.js';
 

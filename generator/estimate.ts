@@ -2,8 +2,8 @@ import { sumOf } from '../base/arrays.js';
 import { unavailable } from '../base/errors.js';
 import { formatBytes } from '../base/quantities.js';
 import type { EngineName } from '../database/dialect.js';
-import type { Writer } from '../database/engine.js';
 import { dialectOf } from '../database/open.js';
+import type { Writer } from '../database/writer.js';
 import type { Storage, Value } from '../schemas/dataset.js';
 import type { RowSource } from './rows/source.js';
 

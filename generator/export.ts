@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { badInput } from '../base/errors.js';
-import type { BoundQuery, Database } from '../database/engine.js';
+import type { BoundQuery } from '../database/connections.js';
+import type { Database } from '../database/engine.js';
 import { tableNamed } from '../database/links.js';
 import { locate } from '../database/open.js';
 import { quote } from '../database/quote.js';

@@ -1,9 +1,10 @@
 import { badInput } from '../base/errors.js';
 import { counted } from '../base/quantities.js';
-import type { DatabaseReader, TableRows, Writer } from '../database/engine.js';
 import { readManifest } from '../database/manifest.js';
 import { quote } from '../database/quote.js';
+import type { DatabaseReader } from '../database/reader.js';
 import { countRows, generatedRowsCondition, hasRows } from '../database/rows.js';
+import type { TableRows, Writer } from '../database/writer.js';
 import type { Catalog } from '../schemas/catalog.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import type { Manifest } from '../schemas/manifest.js';

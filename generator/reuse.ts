@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { version } from '../base/version.js';
-import type { Writer } from '../database/engine.js';
 import { readManifest } from '../database/manifest.js';
 import { countRows, generatedRowsCondition } from '../database/rows.js';
+import type { Writer } from '../database/writer.js';
 import type { DatasetSpec } from '../schemas/dataset.js';
 import type { GenerateSummary } from '../schemas/generated.js';
 import type { Manifest } from '../schemas/manifest.js';

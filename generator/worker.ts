@@ -1,5 +1,5 @@
 import { workerData } from 'piscina';
-import type { Batch } from '../database/engine.js';
+import type { Batch } from '../database/writer.js';
 import { makeBatches, type SliceTask } from './batches.js';
 import { RowSource } from './rows/source.js';
 

@@ -1,8 +1,8 @@
 import { sql } from 'kysely';
 import { entryOf } from '../base/arrays.js';
-import type { DatabaseReader } from '../database/engine.js';
 import { type JoinStep, linksOf, pathToUsers, userIdOf } from '../database/links.js';
 import { quote } from '../database/quote.js';
+import type { DatabaseReader } from '../database/reader.js';
 import { countRows } from '../database/rows.js';
 import { hasTextIds, readUserCounts } from '../database/users.js';
 import { type Catalog, type CatalogColumn, type CatalogTable, isUniqueBy } from '../schemas/catalog.js';

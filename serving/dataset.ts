@@ -1,6 +1,6 @@
 import { badInput } from '../base/errors.js';
-import type { DatabaseReader } from '../database/engine.js';
 import { requireManifest } from '../database/manifest.js';
+import type { DatabaseReader } from '../database/reader.js';
 import { referenceDataset } from '../schemas/reference.js';
 import { type Model, trainModel } from './model.js';
 

@@ -1,6 +1,6 @@
 import { type Kysely, type SelectQueryBuilder, sql } from 'kysely';
 import { DAY_MS, parseTime } from '../base/quantities.js';
-import type { AnyTables } from '../database/engine.js';
+import type { AnyTables } from '../database/reader.js';
 
 export interface Features {
   segment: string;

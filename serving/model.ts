@@ -1,6 +1,6 @@
 import { at, sumOf } from '../base/arrays.js';
 import { DAY_MS } from '../base/quantities.js';
-import type { DatabaseReader } from '../database/engine.js';
+import type { DatabaseReader } from '../database/reader.js';
 import { type Features, featurePage, RECENT_DAYS, toFeatures } from './features.js';
 
 /** Returns the probability that a user makes a purchase in the next 30 days. */

@@ -1,5 +1,6 @@
 import { unavailable } from '../base/errors.js';
-import type { Database, Pool } from '../database/engine.js';
+import type { Pool } from '../database/connections.js';
+import type { Database } from '../database/engine.js';
 import { FEATURE_TABLE } from '../schemas/manifest.js';
 import { openDataset, type ServedDataset } from './dataset.js';
 import { type Features, toFeatures } from './features.js';

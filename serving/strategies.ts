@@ -1,6 +1,7 @@
 import { sql } from 'kysely';
 import { LRUCache } from 'lru-cache';
-import type { Database, Pool, TimedRows } from '../database/engine.js';
+import type { Pool, TimedRows } from '../database/connections.js';
+import type { Database } from '../database/engine.js';
 import { requireManifest } from '../database/manifest.js';
 import { FEATURE_TABLE, MANIFEST_TABLE } from '../schemas/manifest.js';
 import { type FeatureQuery, featureQuery } from './features.js';

@@ -1,4 +1,4 @@
-import type { QueryPlan } from '../database/engine.js';
+import type { QueryPlan } from '../database/connections.js';
 import type { UserQuery } from '../database/sql/query.js';
 import type { PlanComparison, WorkCounts } from '../database/work.js';
 import type { User } from '../schemas/population.js';

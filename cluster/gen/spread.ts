@@ -1,8 +1,8 @@
 import { badInput, unavailable } from '../../base/errors.js';
 import { counted } from '../../base/quantities.js';
 import { version } from '../../base/version.js';
-import type { StagingTables } from '../../database/engine.js';
 import { locate } from '../../database/open.js';
+import type { StagingTables } from '../../database/writer.js';
 import type { DistributedLoader } from '../../generator/write.js';
 import { encode } from '../codec.js';
 import { type Cluster, JobDispatcher, sharedServerWarnings, tooFewWorkers } from '../dispatch.js';

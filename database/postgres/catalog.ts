@@ -8,7 +8,7 @@ import type {
   Expression,
   ForeignKey,
 } from '../../schemas/catalog.js';
-import type { TableOrView } from '../engine.js';
+import type { TableOrView } from '../reader.js';
 import { parseExpression } from '../sql/expression.js';
 import { lexemeOf, tokenize } from '../sql/tokens.js';
 import * as catalogSql from './catalog-sql.js';

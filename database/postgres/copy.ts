@@ -1,8 +1,8 @@
 import { pipeline } from 'node:stream/promises';
 import type pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
-import type { Batch } from '../engine.js';
 import { quote } from '../quote.js';
+import type { Batch } from '../writer.js';
 import { BINARY_END, BINARY_START } from './encode-binary.js';
 
 /** Loads batches with COPY, and returns the number of rows that the server accepted. `table` must already be quoted. */

@@ -1,6 +1,6 @@
 import type { Storage, Value } from '../../schemas/dataset.js';
-import type { Batch } from '../engine.js';
 import { timeFormatter } from '../time-text.js';
+import type { Batch } from '../writer.js';
 import { encodeBinary } from './encode-binary.js';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };

@@ -1,6 +1,6 @@
 import pg from 'pg';
 import type { User } from '../../schemas/population.js';
-import type { BoundQuery } from '../engine.js';
+import type { BoundQuery } from '../connections.js';
 import type { GenericPlans, PlanComparison } from '../work.js';
 import { type Explained, execution, type PlanNode, planOf, scannedTables, workOf } from './explain.js';
 

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import type { Pool } from '../engine.js';
+import type { Pool } from '../connections.js';
 import { textFormatSettings } from './connect.js';
 import { CheckedClient } from './connection/client.js';
 import { isPooler, openConnection, useSchema } from './connection/open.js';

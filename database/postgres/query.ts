@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { badInput, messageOf } from '../../base/errors.js';
-import type { BoundQuery, QueryConnection, QueryFailure, QueryOutcome } from '../engine.js';
+import type { BoundQuery, QueryConnection, QueryFailure, QueryOutcome } from '../connections.js';
 import { connect } from './connect.js';
 import { isPooler } from './connection/open.js';
 import { type Explained, execution, explain, planOf, scannedTables, workOf } from './explain.js';

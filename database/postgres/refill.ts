@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { badInput } from '../../base/errors.js';
-import type { TableRows } from '../engine.js';
 import { quote } from '../quote.js';
+import type { TableRows } from '../writer.js';
 import { IS_ACTIVE_TRIGGER, OWNS, ROOT_OF, SEQUENCE_OF } from './catalog-sql.js';
 
 /** For a trigger, foreign key or index: the statement that suspends it, and the statement that restores it. */

@@ -2,7 +2,7 @@ import pg from 'pg';
 import { badInput } from '../../base/errors.js';
 import { exactInteger } from '../../base/json.js';
 import type { CellType, ResultColumn } from '../../schemas/cells.js';
-import { BATCH_ROWS, type RowReader } from '../engine.js';
+import { BATCH_ROWS, type RowReader } from '../connections.js';
 import { connect, NO_TRANSACTION_TIMEOUT, textFormatSettings } from './connect.js';
 import { isLost, translateError } from './errors.js';
 import { OWN_ALIAS } from './statistics.js';

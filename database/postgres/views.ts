@@ -1,5 +1,5 @@
 import pg from 'pg';
-import type { RefreshedView } from '../engine.js';
+import type { RefreshedView } from '../writer.js';
 import { NAME_OF, ROOT_OF } from './catalog-sql.js';
 
 /**

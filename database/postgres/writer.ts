@@ -1,7 +1,8 @@
 import type pg from 'pg';
 import { dropTables } from '../ddl.js';
-import type { DatabaseReader, Writer } from '../engine.js';
 import { quote } from '../quote.js';
+import type { DatabaseReader } from '../reader.js';
+import type { Writer } from '../writer.js';
 import { copyInto } from './copy.js';
 import { refill } from './refill.js';
 import { refreshViews } from './views.js';

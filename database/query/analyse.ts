@@ -1,7 +1,7 @@
 import type { Alias, CommonTableExpr, JoinExpr, Node, RangeVar, ResTarget, SelectStmt } from 'libpg-query';
 import type { Catalog } from '../../schemas/catalog.js';
-import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
+import type { DatabaseReader } from '../reader.js';
 import type { UserQuery } from '../sql/query.js';
 import { addConditions } from './conditions.js';
 import { equality, leaf, type QueryBlock, type QueryModel, type QuerySource, type Term, UNKNOWN } from './model.js';

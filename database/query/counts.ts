@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import { sumOf } from '../../base/arrays.js';
-import type { DatabaseReader } from '../engine.js';
+import type { DatabaseReader } from '../reader.js';
 import { asText, tryInSavepoint } from '../rows.js';
 import type { Term } from './model.js';
 import { renderSource, renderTerm, withoutAliases } from './render.js';

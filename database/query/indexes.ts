@@ -1,8 +1,8 @@
 import type { CatalogTable } from '../../schemas/catalog.js';
 import type { DatasetSpec } from '../../schemas/dataset.js';
 import type { Dialect } from '../dialect.js';
-import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
+import type { DatabaseReader } from '../reader.js';
 import type { AdvisedIndex } from '../work.js';
 import { columnOf, isColumn, type OrderedColumn, type QueryModel, type QuerySource, type Term } from './model.js';
 import { type RenderContext, renderTerm } from './render.js';

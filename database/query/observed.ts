@@ -1,6 +1,6 @@
 import { type Catalog, isUniqueBy } from '../../schemas/catalog.js';
 import type { DatasetSpec } from '../../schemas/dataset.js';
-import type { DatabaseReader } from '../engine.js';
+import type { DatabaseReader } from '../reader.js';
 import { DECLARE_CURSOR } from '../sql/normalise.js';
 import { withParameters } from '../sql/parameters.js';
 import { tokenize } from '../sql/tokens.js';

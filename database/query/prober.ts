@@ -1,6 +1,6 @@
 import { entryOf, sumOf } from '../../base/arrays.js';
 import type { User } from '../../schemas/population.js';
-import type { QueryConnection, QueryFailure } from '../engine.js';
+import type { QueryConnection, QueryFailure } from '../connections.js';
 import type { Condition, QueryModel } from './model.js';
 import { ProbeSql } from './probe-sql.js';
 import { type RenderContext, renderTerm, withoutAliases } from './render.js';

@@ -1,6 +1,6 @@
 import type { DatasetSpec } from '../../schemas/dataset.js';
-import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
+import type { DatabaseReader } from '../reader.js';
 import type { AdvisedIndex, IndexDefinition } from '../work.js';
 import { advisedIndex, equalColumnsOf, missingIndexesOf, orderedPart } from './indexes.js';
 import { columnOf, type OrderedColumn, type QueryModel, type QuerySource, sourcesIn } from './model.js';

@@ -1,6 +1,6 @@
 import type { RangeVar } from 'libpg-query';
 import { type Catalog, type CatalogTable, tableWith } from '../../schemas/catalog.js';
-import type { DatabaseReader } from '../engine.js';
+import type { DatabaseReader } from '../reader.js';
 import { tokenize } from '../sql/tokens.js';
 import { parseSelect, type Statement, walk } from './syntax.js';
 

@@ -1,6 +1,6 @@
 import type { User } from '../../schemas/population.js';
-import type { DatabaseReader } from '../engine.js';
 import { quote } from '../quote.js';
+import type { DatabaseReader } from '../reader.js';
 import { type ColumnUse, isColumn, type QuerySource, type Term } from './model.js';
 
 /** The parts of a reader that are needed to write SQL. They still work after the reader's transaction has ended. */

@@ -1,6 +1,6 @@
 import { badInput } from '../../base/errors.js';
+import type { BoundQuery } from '../connections.js';
 import type { EngineName, ParameterSyntax } from '../dialect.js';
-import type { BoundQuery } from '../engine.js';
 import { dialectOf } from '../open.js';
 import { withParameters } from './parameters.js';
 import { lexemeOf, type Token, tokenize } from './tokens.js';

@@ -1,7 +1,7 @@
 import type Sqlite from 'better-sqlite3';
 import { groupBy } from '../../base/arrays.js';
 import type { Catalog, CatalogColumn, CatalogTable, Expression, ForeignKey } from '../../schemas/catalog.js';
-import type { TableOrView } from '../engine.js';
+import type { TableOrView } from '../reader.js';
 import { parseExpression } from '../sql/expression.js';
 import { closingBracket, itemsIn, lexemeOf, type Token, tokenize } from '../sql/tokens.js';
 import { sqliteDialect } from './dialect.js';

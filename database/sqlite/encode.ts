@@ -1,7 +1,7 @@
 import { floatAt } from '../../base/arrays.js';
 import type { Storage, Value } from '../../schemas/dataset.js';
-import type { Batch, PackedCells } from '../engine.js';
 import { timeFormatter } from '../time-text.js';
+import type { Batch, PackedCells } from '../writer.js';
 
 const NULL = 0;
 const NUMBER = 1;

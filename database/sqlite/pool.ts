@@ -1,6 +1,6 @@
 import { builtFile } from '../../base/built-file.js';
 import { startThreadPool } from '../../base/thread-pool.js';
-import type { Pool } from '../engine.js';
+import type { Pool } from '../connections.js';
 import { translateError } from './errors.js';
 import type { PoolRequest, PoolResponse } from './pool-worker.js';
 

@@ -2,7 +2,7 @@ import { Worker } from 'node:worker_threads';
 import Sqlite from 'better-sqlite3';
 import { codeOf, messageOf } from '../../base/errors.js';
 import type { User } from '../../schemas/population.js';
-import type { BoundQuery, QueryFailure, QueryOutcome, QueryPlan } from '../engine.js';
+import type { BoundQuery, QueryFailure, QueryOutcome, QueryPlan } from '../connections.js';
 import type { WorkCounts } from '../work.js';
 import { countPages } from './pages.js';
 import { explainQuery } from './query-plan.js';

@@ -1,5 +1,5 @@
 import type Sqlite from 'better-sqlite3';
-import type { QueryPlan } from '../engine.js';
+import type { QueryPlan } from '../connections.js';
 
 interface PlanRow {
   id: number;

@@ -2,7 +2,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { builtFile } from '../../base/built-file.js';
 import { unavailable } from '../../base/errors.js';
-import type { BoundQuery, QueryConnection, QueryFailure, QueryOutcome, QueryPlan } from '../engine.js';
+import type { BoundQuery, QueryConnection, QueryFailure, QueryOutcome, QueryPlan } from '../connections.js';
 import type { WorkCounts } from '../work.js';
 import type { ChildRequest } from './query-child.js';
 

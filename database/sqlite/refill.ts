@@ -1,8 +1,8 @@
 import type Sqlite from 'better-sqlite3';
 import { badInput } from '../../base/errors.js';
-import type { TableRows } from '../engine.js';
 import { quote } from '../quote.js';
 import { lexemeOf, tokenize } from '../sql/tokens.js';
+import type { TableRows } from '../writer.js';
 import { sqliteDialect } from './dialect.js';
 
 /** Finds the full-text indexes that store no text themselves, and read their text from one of these tables. */

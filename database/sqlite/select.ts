@@ -2,7 +2,7 @@ import type Sqlite from 'better-sqlite3';
 import { badInput, codeOf, messageOf } from '../../base/errors.js';
 import { exactInteger } from '../../base/json.js';
 import type { ResultColumn, RowBatch } from '../../schemas/cells.js';
-import { BATCH_ROWS, type RowReader } from '../engine.js';
+import { BATCH_ROWS, type RowReader } from '../connections.js';
 import { connectToRead } from './connect.js';
 import { translateError } from './errors.js';
 import { describeType } from './types.js';

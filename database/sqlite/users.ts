@@ -3,8 +3,8 @@ import { Worker } from 'node:worker_threads';
 import type Sqlite from 'better-sqlite3';
 import { builtFile } from '../../base/built-file.js';
 import type { UserCounts } from '../../schemas/population.js';
-import type { UserRowsRequest } from '../engine.js';
 import { quote } from '../quote.js';
+import type { UserRowsRequest } from '../reader.js';
 import { type CountedPart, type CountTask, countPart } from './count-part.js';
 import { sqliteDialect } from './dialect.js';
 

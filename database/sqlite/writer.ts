@@ -3,8 +3,9 @@ import { statfsSync } from 'node:fs';
 import type Sqlite from 'better-sqlite3';
 import type { Storage, Value } from '../../schemas/dataset.js';
 import { dropTables } from '../ddl.js';
-import type { DatabaseReader, PackedCells, TableRows, Writer } from '../engine.js';
 import { quote } from '../quote.js';
+import type { DatabaseReader } from '../reader.js';
+import type { PackedCells, TableRows, Writer } from '../writer.js';
 import { decoder } from './encode.js';
 import { refill } from './refill.js';
 

@@ -1,7 +1,7 @@
 import { groupBy } from '../../base/arrays.js';
 import { badInput } from '../../base/errors.js';
-import type { DatabaseReader } from '../../database/engine.js';
 import { readManifest } from '../../database/manifest.js';
+import type { DatabaseReader } from '../../database/reader.js';
 import { generatedRowsCondition, hasRows } from '../../database/rows.js';
 import type { UserQuery } from '../../database/sql/query.js';
 import type { Catalog } from '../../schemas/catalog.js';

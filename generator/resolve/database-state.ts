@@ -1,4 +1,4 @@
-import type { DatabaseReader } from '../../database/engine.js';
+import type { DatabaseReader } from '../../database/reader.js';
 import type { Catalog } from '../../schemas/catalog.js';
 
 /** The database as `gen` finds it, without the tables and rows of an earlier `gen` that this run replaces. */

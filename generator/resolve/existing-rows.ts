@@ -1,6 +1,6 @@
 import { badInput } from '../../base/errors.js';
-import type { DatabaseReader } from '../../database/engine.js';
 import { tableNamed } from '../../database/links.js';
+import type { DatabaseReader } from '../../database/reader.js';
 import { readKeys } from '../../database/rows.js';
 import type { CatalogColumn, CatalogTable } from '../../schemas/catalog.js';
 import { type DatasetSpec, isTime, type Value } from '../../schemas/dataset.js';

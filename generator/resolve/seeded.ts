@@ -1,7 +1,7 @@
 import { badInput } from '../../base/errors.js';
 import { formatNumber } from '../../base/quantities.js';
-import type { DatabaseReader } from '../../database/engine.js';
 import { idColumnOf, linksOf, ownerLinkOf, throughLinksOf, userIdOf } from '../../database/links.js';
+import type { DatabaseReader } from '../../database/reader.js';
 import { countRows, readDistinct } from '../../database/rows.js';
 import { type Catalog, isUniqueBy } from '../../schemas/catalog.js';
 import { type DatasetSpec, ownerColumn } from '../../schemas/dataset.js';

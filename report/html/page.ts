@@ -24,6 +24,7 @@ export function page(title: string, body: Markup, live = false): string {
     browserBuild('d3', 'd3.min.js'),
     browserBuild('@observablehq/plot', 'plot.umd.min.js'),
     builtFile('report/browser/draw.js'),
+    ...(live ? [builtFile('report/browser/live.js')] : []),
   ];
   const scripts = paths.map((path) =>
     readFileSync(path, 'utf8')
@@ -32,7 +33,7 @@ export function page(title: string, body: Markup, live = false): string {
   );
   const hashes = scripts.map((script) => `'sha256-${createHash('sha256').update(script).digest('base64')}'`);
   const policy = `default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src ${hashes.join(' ')}${live ? "; connect-src 'self'" : ''}`;
-  const [d3, plot, draw] = scripts.map((script) => new Markup(script));
+  const [d3, plot, ...own] = scripts.map((script) => new Markup(script));
   return markup`<!doctype html>
 <!-- ${SIGNATURE} -->
 <html lang="en">
@@ -45,7 +46,7 @@ export function page(title: string, body: Markup, live = false): string {
 <main${live && markup` data-live`}>${body}</main>
 <script>${d3}</script>
 <script>${plot}</script>
-<script type="module">${draw}</script>
+${own.map((script) => markup`<script type="module">${script}</script>`)}
 </html>
 `.text;
 }

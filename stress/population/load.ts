@@ -1,8 +1,8 @@
 import { badInput } from '../../base/errors.js';
-import type { DatabaseReader } from '../../database/engine.js';
 import { tableNamed } from '../../database/links.js';
 import { readManifest, requireManifest } from '../../database/manifest.js';
 import { locate } from '../../database/open.js';
+import type { DatabaseReader } from '../../database/reader.js';
 import type { UserQuery } from '../../database/sql/query.js';
 import { readPopulation } from '../../files/population.js';
 import { describeActivity } from '../../schemas/activity.js';

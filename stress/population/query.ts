@@ -1,4 +1,4 @@
-import type { Database, DatabaseReader } from '../../database/engine.js';
+import type { Database } from '../../database/engine.js';
 import { analyseQuery } from '../../database/query/analyse.js';
 import { countRoutes } from '../../database/query/counts.js';
 import { findExercise, hasTail, type TableRole, unmeasured } from '../../database/query/exercise.js';
@@ -8,6 +8,7 @@ import { ProbeFailed, Prober } from '../../database/query/prober.js';
 import type { RenderContext } from '../../database/query/render.js';
 import { findRoutes, keyColumnsOf, type QueryRoute } from '../../database/query/routes.js';
 import { UnreadableQuery } from '../../database/query/syntax.js';
+import type { DatabaseReader } from '../../database/reader.js';
 import type { UserQuery } from '../../database/sql/query.js';
 import type { AdvisedIndex } from '../../database/work.js';
 import { describeActivity } from '../../schemas/activity.js';

@@ -1,6 +1,6 @@
 import { badInput, unavailable } from '../../base/errors.js';
 import { counted } from '../../base/quantities.js';
-import type { QueryConnection, QueryFailure, QueryOutcome, QueryPlan } from '../../database/engine.js';
+import type { QueryConnection, QueryFailure, QueryOutcome, QueryPlan } from '../../database/connections.js';
 import { dialectOf, engineOf, locate } from '../../database/open.js';
 import { normaliseStatement } from '../../database/sql/normalise.js';
 import { compileQuery, refuseUnusedParams } from '../../database/sql/query.js';

@@ -1,7 +1,7 @@
 import { workerData } from 'piscina';
 import { badInput, CliffgateError, messageOf } from '../../base/errors.js';
 import { MAX_TEXT_CHARACTERS, tooLarge } from '../../base/limits.js';
-import type { BoundQuery, RowReader } from '../../database/engine.js';
+import type { BoundQuery, RowReader } from '../../database/connections.js';
 import { locate } from '../../database/open.js';
 import { cellJson, rowJson } from '../../files/export/text.js';
 import type { ResultColumn } from '../../schemas/cells.js';

@@ -1,5 +1,5 @@
-import type { DatabaseReader } from '../../../database/engine.js';
 import { columnOf, isConstant, type Term, withoutCasts } from '../../../database/query/model.js';
+import type { DatabaseReader } from '../../../database/reader.js';
 import type { GeneratorSpec } from '../../../schemas/generators.js';
 import { evaluate } from './expressions.js';
 

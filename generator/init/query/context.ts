@@ -1,4 +1,4 @@
-import type { DatabaseReader } from '../../../database/engine.js';
+import type { DatabaseReader } from '../../../database/reader.js';
 import type { DatasetPlan } from '../plan.js';
 import type { SchemaGraph } from '../schema-graph.js';
 

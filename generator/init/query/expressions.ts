@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
-import type { DatabaseReader } from '../../../database/engine.js';
 import { columnOf, isConstant, type Term, withoutCasts } from '../../../database/query/model.js';
 import { renderTerm } from '../../../database/query/render.js';
+import type { DatabaseReader } from '../../../database/reader.js';
 import { asText, tryInSavepoint } from '../../../database/rows.js';
 import type { Expression } from '../../../schemas/catalog.js';
 

@@ -1,5 +1,4 @@
 import { badInput } from '../../../base/errors.js';
-import type { DatabaseReader } from '../../../database/engine.js';
 import { analyseQuery } from '../../../database/query/analyse.js';
 import {
   columnOf,
@@ -13,6 +12,7 @@ import {
 import { describeTerm } from '../../../database/query/render.js';
 import { findRoutes, type QueryRoute, stepsOf } from '../../../database/query/routes.js';
 import { UnreadableQuery } from '../../../database/query/syntax.js';
+import type { DatabaseReader } from '../../../database/reader.js';
 import type { UserQuery } from '../../../database/sql/query.js';
 import type { Catalog } from '../../../schemas/catalog.js';
 import type { Doubt } from '../../../schemas/survey.js';

@@ -1,9 +1,9 @@
 import { sql } from 'kysely';
 import { at } from '../../../base/arrays.js';
 import { DAY_MS } from '../../../base/quantities.js';
-import type { DatabaseReader } from '../../../database/engine.js';
 import type { Term } from '../../../database/query/model.js';
 import { renderTerm } from '../../../database/query/render.js';
+import type { DatabaseReader } from '../../../database/reader.js';
 import { tryInSavepoint } from '../../../database/rows.js';
 import { timeFormatter } from '../../../database/time-text.js';
 import type { CatalogColumn } from '../../../schemas/catalog.js';

@@ -1,10 +1,11 @@
-import type { Database, DatabaseReader } from '../../../database/engine.js';
+import type { Database } from '../../../database/engine.js';
 import { readManifest } from '../../../database/manifest.js';
 import { locate } from '../../../database/open.js';
 import { analyseQuery } from '../../../database/query/analyse.js';
 import { analyseObserved, type ObservedStatement, withValues } from '../../../database/query/observed.js';
 import { readsOf, type StatementReads } from '../../../database/query/reads.js';
 import { UnreadableQuery } from '../../../database/query/syntax.js';
+import type { DatabaseReader } from '../../../database/reader.js';
 import type { UserQuery } from '../../../database/sql/query.js';
 import type { DatasetSpec } from '../../../schemas/dataset.js';
 import type { User } from '../../../schemas/population.js';
