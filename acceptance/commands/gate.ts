@@ -88,11 +88,10 @@ async function runPhases(plan: GatePlan, run: Run, baseline: Result | undefined)
     if (!isDue(phase, plan, run)) continue;
     const checks = ownedBy(phase, plan.checks).filter((check) => !isSkipped(check));
     const comparisons = ownedBy(phase, plan.pairedComparisons).filter((one) => !isSkipped(one));
-    const isShortened = isBlocked && hasCause && mayShorten;
     const outcome = await phase.run({
       run,
-      settings: isShortened ? { ...settings, durationMs: Math.min(settings.durationMs, BLOCKED_PHASE_MS) } : settings,
-      isShortened,
+      settings,
+      shortenedMs: isBlocked && hasCause && mayShorten ? Math.min(settings.durationMs, BLOCKED_PHASE_MS) : undefined,
       checks,
       comparisons,
       loadChecks,

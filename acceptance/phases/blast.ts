@@ -12,12 +12,14 @@ export const blastPhase: GatePhase = {
   kind: 'chosen-users',
   defaultChecks: () => [],
   reported: [{ phase: 'blast', metric: 'ratio' }],
-  async run({ run, settings, baseline, loadChecks, isShortened }) {
+  async run({ run, settings, baseline, checks, loadChecks, shortenedMs: offeredMs }) {
+    // A short blast can understate the ratio, so a check on the ratio gets the whole time.
+    const shortenedMs = checks.length === 0 ? offeredMs : undefined;
     await run.waitForQueueToDrain();
     const blast = await runBlast(run.session, run.requirePopulation(), {
-      durationMs: settings.durationMs,
+      durationMs: shortenedMs ?? settings.durationMs,
       probeConcurrency: moderateConcurrency(settings.concurrency),
-      maxProbes: isShortened ? 1 : undefined,
+      maxProbes: shortenedMs ? 1 : undefined,
       keepsAnswers: run.answerReview !== undefined,
       heavyShare: settings.heavyShare,
       lightRate:
@@ -27,7 +29,7 @@ export const blastPhase: GatePhase = {
     run.record(...phases);
     return {
       blast: blast.result,
-      warnings: blastWarnings(blast.result, isShortened ? settings.durationMs : undefined),
+      warnings: blastWarnings(blast.result, shortenedMs),
       checksAfter: [
         ...judgeBlastCrash(blast),
         ...judgeFailuresIn('blast', phases, loadChecks),

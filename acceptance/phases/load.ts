@@ -65,8 +65,8 @@ async function lastLookOf(first: Promise<Look>): Promise<Look> {
 }
 
 function sendLoad(context: PhaseContext, spec: LoadPhaseSpec): Promise<Look> {
-  const { run, settings, comparisons, isBlocked } = context;
-  const plan = { name: spec.name, load: spec.load(context), durationMs: settings.durationMs };
+  const { run, settings, comparisons, isBlocked, shortenedMs } = context;
+  const plan = { name: spec.name, load: spec.load(context), durationMs: shortenedMs ?? settings.durationMs };
   if (!run.against || comparisons.length === 0) return look(context, plan, spec.traffic);
   return loadInTurns(run, run.against, {
     plan,

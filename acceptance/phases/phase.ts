@@ -38,8 +38,8 @@ export interface PhaseContext {
   isSkipped(check: CheckName): boolean;
   /** Whether a check of an earlier phase has failed. */
   isBlocked: boolean;
-  /** Whether the phase is cut short, because the gate is blocked and the cause is known. */
-  isShortened: boolean;
+  /** If the gate is blocked and the cause is known, the phase need only take this long. */
+  shortenedMs?: number;
   /** An earlier gate with the same data and load. A phase offers the rate that it had there, so that the two compare. */
   baseline?: Result;
   /** The phases of load that have already run, by name. */

@@ -178,6 +178,11 @@ describe('after a failed check', () => {
     expect(result.warnings.map(({ code }) => code)).toContain('blast-shortened');
   });
 
+  test('a check on the blast ratio still gets the whole time', async () => {
+    const { phases } = await gate(({ events }) => 5 + events / 5, { checks: ['blast.ratio < 3'] });
+    expect([phases.steady.durationMs, phases['blast-mixed'].durationMs]).toEqual([2000, 10_000]);
+  });
+
   test.each([
     ['history', ({ events }) => 1 + events / 100, 2000],
     ['unknown', () => 10, 10_000],
