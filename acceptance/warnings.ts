@@ -26,7 +26,7 @@ export function uncheckedFailureWarnings(checks: CheckResult[], phases: PhaseRes
 }
 
 function shortBlastWarning(durationMs: number): Warning {
-  const message = `The gate was already blocked, so blast sent heavy users for only ${formatMs(durationMs)}. Over a longer time they may slow light users more. Give --duration to measure that.`;
+  const message = `The gate was already blocked, so it measured for only ${formatMs(durationMs)} how much heavy users slow light users. To measure that fully, give --duration.`;
   return { code: 'blast-shortened', message };
 }
 

@@ -21,14 +21,15 @@ const MAX_EVENTS = 30_000;
 const SLO_MS = 20;
 const SWEEP_SECONDS = 10;
 const PHASE_SECONDS = 2;
+const LONGER_PHASE_SECONDS = 8;
 
-async function gateWith(db: string, precomputeAbove?: number): Promise<Result> {
+async function gateWith(db: string, precomputeAbove?: number, seconds = PHASE_SECONDS): Promise<Result> {
   const features = precomputeAbove === undefined ? 'join' : 'hybrid';
   const strategy = precomputeAbove === undefined ? features : `${features} --precompute-above ${precomputeAbove}`;
   print(
-    `$ cliffgate gate --reference --features ${strategy} --slo ${SLO_MS}ms --sweep-duration ${SWEEP_SECONDS}s --duration ${PHASE_SECONDS}s`,
+    `$ cliffgate gate --reference --features ${strategy} --slo ${SLO_MS}ms --sweep-duration ${SWEEP_SECONDS}s --duration ${seconds}s`,
   );
-  const settings = { sloMs: SLO_MS, sweepDurationMs: 1000 * SWEEP_SECONDS, durationMs: 1000 * PHASE_SECONDS };
+  const settings = { sloMs: SLO_MS, sweepDurationMs: 1000 * SWEEP_SECONDS, durationMs: 1000 * seconds };
   const result = await runOnTarget<GateOptions, Result>(
     { options: { db, target: {}, ...settings }, reference: { db, features, precomputeAbove } },
     prepareGate,
@@ -45,6 +46,13 @@ async function gateWith(db: string, precomputeAbove?: number): Promise<Result> {
   ];
   for (const lines of sections) if (lines.length > 0) print(`${lines.join('\n')}\n`);
   return result;
+}
+
+async function gateFix(db: string, precomputeAbove: number): Promise<Result> {
+  const result = await gateWith(db, precomputeAbove);
+  if (result.verdict !== 'inconclusive') return result;
+  print('Those phases were too short to settle every check, so the gate runs again with longer ones.');
+  return gateWith(db, precomputeAbove, LONGER_PHASE_SECONDS);
 }
 
 function conclusion(before: Result, after: Result): string {
@@ -82,7 +90,7 @@ export async function runDemo(): Promise<void> {
     );
   } else {
     print(`3. Follow the advice: precompute features from ${counted(events, 'event')}, and gate again.`);
-    print(conclusion(before, await gateWith(db, events)));
+    print(conclusion(before, await gateFix(db, events)));
   }
   print("For your own service: cliffgate gate --url 'http://localhost:8080/features/{{user.id}}'");
 }

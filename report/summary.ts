@@ -188,7 +188,13 @@ function whyOf(result: Result, state: Summary['state'], countsChecks: boolean): 
       : deciding
         ? decidingLine(result, deciding, countsChecks)
         : measuredLine(result);
-  return [leadOf(result, deciding), why].filter(Boolean).join(' ');
+  const lead = leadOf(result, deciding);
+  const isNoRegression = result.checks.every(
+    (check) => !isComparison(check) || ['pass', 'skipped'].includes(check.outcome),
+  );
+  // A ratio in the first place would read as the reason for the verdict.
+  if (result.against && deciding && lead && isNoRegression) return `${why} No regression was found: ${lead}`;
+  return [lead, why].filter(Boolean).join(' ');
 }
 
 /** `countsChecks` is false if the line above the summary already says how many checks failed. */

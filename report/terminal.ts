@@ -1,6 +1,7 @@
 import { styleText } from 'node:util';
 import { groupBy } from '../base/arrays.js';
 import { isObject } from '../base/json.js';
+import type { AdviceParams, StoredAdvice } from '../schemas/advice.js';
 import type { CheckResult, Result } from '../schemas/result.js';
 import {
   againstLines,
@@ -45,9 +46,16 @@ function safeCopy(result: Result): Result {
 }
 
 /** A run that is not approved ends with the step for the check that decided it. Any other ends with its cliff. */
+/** The terminal shows each diagnosis in full, so advice that follows from one repeats only its fix. */
+function stepText(advice: StoredAdvice | undefined): string | undefined {
+  if (advice?.code !== 'fix-diagnosis') return advice?.text;
+  const { fix, also }: Partial<AdviceParams['fix-diagnosis']> = advice.params;
+  return also ? `${fix} That may not be the only cause. ${also.text}` : fix;
+}
+
 function nextStep({ verdict, advice, cliff }: Result): string[] {
   const isUndeployable = verdict === 'blocked' || verdict === 'inconclusive';
-  const text = isUndeployable ? advice?.text : (cliff?.advice?.text ?? cliff?.action);
+  const text = isUndeployable ? stepText(advice) : (stepText(cliff?.advice) ?? cliff?.action);
   return text ? [text] : [];
 }
 
@@ -90,7 +98,8 @@ function briefWarningLines(result: Result): string[] {
 /** A gate has many tables, so by default it shows only what decided it, and starts with its verdict. */
 function briefSections(result: Result, paint: Paint): ReportBlock[][] {
   const { cliff, blast } = result;
-  const { why, action } = summaryOf(result, false);
+  const { why } = summaryOf(result, false);
+  const action = stepText(result.advice);
   const glossary = new Glossary();
   const verdict = verdictLine(result, paint);
   return [

@@ -15,7 +15,7 @@ type NoParams = Record<string, never>;
 export type Remedy = 'precompute' | 'precompute-or-cache' | 'shorten-prompts';
 
 /** The setting that ended the sweep. */
-export type SweepLimit = 'duration' | 'budget';
+export type SweepLimit = 'duration' | 'budget' | 'users';
 
 export const UNMEASURED_WORK = [
   'no-statistics',

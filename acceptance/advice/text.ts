@@ -17,7 +17,11 @@ const REMEDIES: Record<Remedy, string> = {
   'shorten-prompts': 'Shorten or summarise the history in prompts',
 };
 
-const SWEEP_LIMITS: Record<SweepLimit, string> = { duration: '--sweep-duration', budget: 'the budget' };
+const SWEEP_LIMITS: Record<SweepLimit, string> = {
+  duration: '--sweep-duration',
+  budget: 'the budget',
+  users: 'the number of users',
+};
 
 const COVERAGE: Record<AdviceParams['exercise-query']['coverage'], string> = {
   none: 'The data does not exercise the query',

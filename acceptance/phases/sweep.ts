@@ -194,7 +194,8 @@ export async function measureSweep(run: Run, settings: SweepSettings, needs: Swe
   const stopped = await findStop(run, measured);
   // The failures of a target that has died say nothing about history.
   const figures = stopped ? { ...cliff, ...UNKNOWN_CLIFF } : cliff;
-  const sweepLimit = run.session.signal?.reason === TARGET_EXHAUSTED ? 'budget' : 'duration';
+  const otherLimit = measured.hadTimeLeft ? 'users' : 'duration';
+  const sweepLimit = run.session.signal?.reason === TARGET_EXHAUSTED ? 'budget' : otherLimit;
   const tooShort: Reason =
     sweepLimit === 'budget'
       ? { code: 'sweep-out-of-budget' }

@@ -112,6 +112,12 @@ describe('stress', () => {
     expect(summaryOf(result).why).toMatch(`p95 is ${(ms / 20).toFixed(2)} times the current version's`);
   });
 
+  test('if both sides miss a limit, the reason is that limit and not the ratio', async () => {
+    const options = { current: () => 20, concurrency: 5, durationMs: 5000, checks: ['p95 < 10ms'] };
+    const { result } = await virtualStress(() => 20, options);
+    expect(summaryOf(result).why).toMatch(/^The p95 latency was 20 ms, .* No regression was found: p95 is 1.00 times/);
+  });
+
   test('the throughput of a queue in blocks is its capacity', async () => {
     const queue =
       (ms, pool = virtualPool(2)) =>

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { planGate } from '../../acceptance/commands/gate-plan.js';
 import { summaryOf } from '../../report/summary.js';
 import { terminalText } from '../../report/terminal.js';
-import { populationFile } from '../support/planted.js';
+import { populationFile, usersWith } from '../support/planted.js';
 import { virtualCliff, virtualGate, virtualPool, virtualStress } from '../support/virtual.js';
 
 const population = populationFile(5000, 20, 10_000);
@@ -109,6 +109,14 @@ describe('without a duration', () => {
       sweepDurationMs: result.advice.params.sweepDurationMs,
     });
     expect(advised.result.verdict).toBe('approved');
+  });
+
+  test('a cliff between two distant users is rough, and more users would narrow it, not more time', async () => {
+    // Only the heaviest user is over the SLO, and the next one has a tenth of those events.
+    const { result } = await virtualCliff(({ events }) => (events > 500 ? 400 : 5), {
+      population: usersWith(...Array(100).fill(1), 50, 100, 1000),
+    });
+    expect(result.cliff.advice.params.roughly).toEqual({ low: 101, high: 1000, sweepLimit: 'users' });
   });
 
   test('nothing is extended beyond the longest duration, and the one next step then settles every check', async () => {

@@ -1,6 +1,6 @@
-import { at, groupBy } from '../../../base/arrays.js';
+import { at, firstIndex, groupBy } from '../../../base/arrays.js';
 import { type Interval, shareInterval } from '../../metrics/statistics/binomial.js';
-import { bandOf } from '../../population/population.js';
+import { bandOf, bandRange } from '../../population/population.js';
 import { crossingBounds, crossingOf, jumpsAt, near } from './crossing.js';
 import { findRise, type Split } from './split.js';
 import { breaches, type Slo, type Touch, unsettledSpike, withoutRandomSpike } from './touch.js';
@@ -47,6 +47,17 @@ function recovers(touches: Touch[], slo: Slo): boolean {
   return fall !== undefined && shareOver(touches.slice(fall.index), slo).observed <= 1 - slo.quantile;
 }
 
+/**
+ * Whether a whole band met the SLO between a curve's crossing and the onset of breaches. A few spikes that stay under the
+ * SLO can widen the curve's scatter that much.
+ */
+function isContradicted(crossing: number, onset: number, touches: Touch[], slo: Slo): boolean {
+  return [...groupBy(touches, (touch) => bandOf(touch.events))].some(([band, members]) => {
+    const { minEvents, maxEvents } = bandRange(band);
+    return minEvents >= crossing && maxEvents < onset && shareOver(members, slo).observed <= 1 - slo.quantile;
+  });
+}
+
 /** Places the cliff near a split: where a fitted curve crosses the SLO if latency is smooth, or else at the split. */
 function placeCliff(touches: Touch[], split: Split, slo: Slo): CliffLocation {
   const eventsAt = (index: number): number => at(touches, index).events;
@@ -58,14 +69,17 @@ function placeCliff(touches: Touch[], split: Split, slo: Slo): CliffLocation {
     const nearby = near(touches, first > 0 && first <= high ? first : between);
     const crossing = crossingOf(nearby, slo);
     if (crossing > eventsAt(0) && crossing <= high) {
+      const events = isContradicted(crossing, between, touches, slo) ? between : Math.ceil(crossing);
       const bounds = (): { low: number; high: number } => {
         const resampled = crossingBounds(nearby, slo);
+        // Between two neighbouring users, latency may follow any curve.
+        const next = firstIndex(0, touches.length - 1, (index) => eventsAt(index) >= crossing);
         return {
-          low: Math.floor(Math.min(crossing, resampled.low)),
-          high: Math.min(high, Math.ceil(Math.max(crossing, resampled.high))),
+          low: Math.floor(Math.min(crossing, resampled.low, eventsAt(next - 1) + 1)),
+          high: Math.min(high, Math.ceil(Math.max(events, resampled.high, eventsAt(next)))),
         };
       };
-      return { status: 'found', events: Math.ceil(crossing), step: false, bounds };
+      return { status: 'found', events, step: false, bounds };
     }
   }
   return { status: 'found', events: between, step: jumpsAt(touches, between), bounds: () => ({ low, high }) };

@@ -50,6 +50,8 @@ export interface SweepRun extends SweptService {
   neededMs: number;
   /** Whether the sweep requested every user that it wanted, on both sides. */
   isComplete: boolean;
+  /** Whether the sweep ended before its time did, so that more time would change nothing. */
+  hadTimeLeft: boolean;
   against?: SweptService & { pairs: TouchPair[] };
 }
 
@@ -176,6 +178,7 @@ export async function runSweep(
     failingFrom: own.client.failingFrom,
     neededMs: BUDGET_PER_REQUEST_TIME * own.usedMs * (1 + missingTouches / Math.max(1, touches.length)),
     isComplete: missingTouches === 0 && (!other || otherTouches.length >= touches.length),
+    hadTimeLeft: missingTouches === 0 && own.client.budgetUsed() < 1,
     against: other && {
       ...(await describeService(other, otherSample, population, settings)),
       pairs: other.value.paired.pairs,
