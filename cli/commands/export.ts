@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
 import { counted } from '../../base/quantities.js';
-import { DEFAULT_DB } from '../../schemas/options.js';
 import type { ConfigFlags } from '../config.js';
 import { interruptSignal } from '../exit.js';
 import { addFlags, configFlags, dbFlag, paramFlag, textFlag } from '../flags.js';
@@ -36,6 +35,7 @@ async function runExport({ table, query, params, output, replace, ...flags }: Ex
       import('../progress.js'),
     ]);
   requireWritableFile(output, '--output', replace);
+  const { DEFAULT_DB } = await import('../../schemas/options.js');
   const [{ db = DEFAULT_DB }] = await withConfig(flags);
   const options = { db, table, query: query && (await textOrFile(query)), params: parseParams(params), output };
   // By default V8 lets a heap grow to four times its live size before it collects.
