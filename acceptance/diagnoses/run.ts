@@ -34,7 +34,8 @@ export async function diagnoseSweep(
   const measured = await workFindingsOf(measurement, run.session, population, run.database);
   const isUntouched = unmeasured === 'untouched';
   // The time to the first token is the model's by its nature, and has advice of its own.
-  const comparesTimes = metric !== 'ttft' && !mayBeShifted;
+  // A query has no service around it, so only noise could make its latency differ from the database's time.
+  const comparesTimes = metric !== 'ttft' && !mayBeShifted && !run.session.target.capabilities.query;
   const findings = diagnose({ ...measured, sloMs, hasCliff: status === 'found', isUntouched, comparesTimes });
   const note = unmeasured && withText({ code: 'enable-statistics', params: { why: unmeasured } }).text;
   return {

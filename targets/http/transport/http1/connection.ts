@@ -84,8 +84,7 @@ export class Http1Connection {
   private complete(): void {
     const { listener, parser } = this;
     this.listener = undefined;
-    // A server may respond before it has read the whole request. The rest of that request is then still in the socket.
-    if (parser?.hasExtraBytes || this.socket?.writableLength) this.close();
+    if (parser?.hasExtraBytes) this.close();
     listener?.onEnd();
   }
 
