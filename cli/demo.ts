@@ -51,7 +51,7 @@ async function gateWith(db: string, precomputeAbove?: number, seconds = PHASE_SE
 async function gateFix(db: string, precomputeAbove: number): Promise<Result> {
   const result = await gateWith(db, precomputeAbove);
   if (result.verdict !== 'inconclusive') return result;
-  print('Those phases were too short to settle every check, so the gate runs again with longer ones.');
+  print('That gate was inconclusive, so it runs again with longer phases.');
   return gateWith(db, precomputeAbove, LONGER_PHASE_SECONDS);
 }
 

@@ -45,7 +45,6 @@ function safeCopy(result: Result): Result {
   });
 }
 
-/** A run that is not approved ends with the step for the check that decided it. Any other ends with its cliff. */
 /** The terminal shows each diagnosis in full, so advice that follows from one repeats only its fix. */
 function stepText(advice: StoredAdvice | undefined): string | undefined {
   if (advice?.code !== 'fix-diagnosis') return advice?.text;
@@ -53,6 +52,7 @@ function stepText(advice: StoredAdvice | undefined): string | undefined {
   return also ? `${fix} That may not be the only cause. ${also.text}` : fix;
 }
 
+/** A run that is not approved ends with the step for the check that decided it. Any other ends with its cliff. */
 function nextStep({ verdict, advice, cliff }: Result): string[] {
   const isUndeployable = verdict === 'blocked' || verdict === 'inconclusive';
   const text = isUndeployable ? stepText(advice) : (stepText(cliff?.advice) ?? cliff?.action);

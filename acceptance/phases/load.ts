@@ -83,7 +83,7 @@ function phaseIn({ phases }: Result, name: string): PhaseResult | undefined {
   return phases.find((phase) => phase.name === name);
 }
 
-function outcomeOf(context: PhaseContext, { phase, results, compared, again }: Look): PhaseOutcome {
+function phaseOutcomeOf(context: PhaseContext, { phase, results, compared, again }: Look): PhaseOutcome {
   return {
     load: phase,
     warnings: context.isBlocked || results.some(({ outcome }) => outcome === 'fail') ? [] : shortRunWarnings(phase),
@@ -93,7 +93,7 @@ function outcomeOf(context: PhaseContext, { phase, results, compared, again }: L
       const before = phaseIn(baseline, phase.name);
       return before && comparePhase(comparison, before, phase, context.settings.tolerance);
     },
-    extend: again && (async () => outcomeOf(context, await again())),
+    extend: again && (async () => phaseOutcomeOf(context, await again())),
   };
 }
 
@@ -111,6 +111,6 @@ export function loadPhase(spec: LoadPhaseSpec): GatePhase {
       return before ? loadComparisons(before) : [];
     },
     pairedComparisons: (target) => blockComparisons(name, target),
-    run: async (context) => outcomeOf(context, await sendLoad(context, spec)),
+    run: async (context) => phaseOutcomeOf(context, await sendLoad(context, spec)),
   };
 }

@@ -63,3 +63,35 @@ test('a run warns if parsing, and not the service, limits its concurrency', asyn
   expect(await codesWith({ expect: { present: ['[0].a'] } })).toContain('slow-parsing');
   expect(await codesWith({ method: 'HEAD' })).not.toContain('slow-parsing');
 });
+
+const EMBEDDINGS = { protocol: 'openai', api: 'embeddings', model: 'small' };
+const embeddingsOf = (...vectors) => ({
+  data: vectors.map((embedding) => ({ embedding })),
+  usage: { prompt_tokens: 7 },
+});
+
+test.each([
+  ['vectors', embeddingsOf(PADDING), {}, {}],
+  ['a null in a vector', embeddingsOf([...PADDING, null]), {}, { 'empty reply': 4 }],
+  ['an error', { ...embeddingsOf(PADDING), error: 'overloaded' }, {}, { 'error in reply': 4 }],
+  ['a wrong field', { ...embeddingsOf(PADDING), model: 'other' }, { equals: { model: 'small' } }, { 'wrong model': 4 }],
+])('a large response of a model with %s is judged as a small one is', async (_, json, rules, errors) => {
+  const body = JSON.stringify(json);
+  const { phases, nulls } = await load((response) => response.end(body), { ...EMBEDDINGS, expect: rules });
+  expect([phases[0].errors, nulls ?? []]).toEqual([errors, []]);
+});
+
+test('large embeddings are parsed on another thread, and their tokens are counted', async () => {
+  const body = Buffer.from(JSON.stringify(embeddingsOf(...Array(100_000).fill([0.5]))));
+  const { warnings, usage } = await load((response) => response.end(body), EMBEDDINGS, {
+    requests: 12,
+    concurrency: 6,
+  });
+  expect(warnings.map(({ code }) => code)).toContain('slow-parsing');
+  expect(usage.inputTokens).toBe(7 * usage.requests);
+});
+
+test('a connection is kept if the response arrives before the request is fully written', async () => {
+  const { phases, transport } = await load((response) => response.end('{}'), { body: { text: 'x'.repeat(16e6) } });
+  expect([phases[0].succeeded, transport.connections]).toEqual([4, 1]);
+});

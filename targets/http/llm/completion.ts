@@ -1,4 +1,4 @@
-import { isObject, type JsonObject, jsonText, tryJson } from '../../../base/json.js';
+import { isObject, type JsonObject, tryJson } from '../../../base/json.js';
 import { estimateTokens, tokensInBytes } from '../../../base/token-estimate.js';
 import { TIMEOUT } from '../../../schemas/failures.js';
 import type { Prices, StreamSeries } from '../../../schemas/streams.js';
@@ -7,14 +7,14 @@ import type { StreamEvent } from '../../scenario/define.js';
 import type { MeasuredTime, TokenCounts } from '../../stream-sample.js';
 import type { ModelOutput, ModelProtocol } from '../protocols/model.js';
 import type { Failure } from '../requests/expect.js';
-import { readJson } from '../requests/judge.js';
 import { ChunkTimes } from '../streams/chunk-times.js';
 import { EventParser, TOO_LARGE } from '../streams/event-parser.js';
-import type { ReaderResult, ResponseReader } from '../streams/reader.js';
+import type { ReaderResult, ResponseReader, WholeOutput } from '../streams/reader.js';
 import { MAX_BODY_BYTES } from '../transport/body.js';
 import type { ActiveExchange, HttpResponse } from '../transport/exchange.js';
 import { isSuccess } from '../transport/transport.js';
 import { costOf, type TokenBudget, type TokenEstimate } from './token-budget.js';
+import { readWholeResponse } from './whole-response.js';
 
 /** One request to a language model, with the settings that are needed to read and price its response. */
 export interface CompletionRequest {
@@ -89,11 +89,12 @@ export class Completion implements ResponseReader {
     this.context = context;
   }
 
-  finish(response: HttpResponse, done: (readerResult: ReaderResult) => void): void {
+  finish(response: HttpResponse, done: (readerResult: ReaderResult) => void, output?: WholeOutput): void {
     const isComplete = isSuccess(response.status) && response.error === undefined;
     if (this.body)
       this.chunkTimes.waited(isComplete ? (this.done?.at ?? this.now()) : { ms: response.latencyMs, lagMs: 0 });
-    if (isComplete) this.failure ??= this.body ? this.endOfStream(response, this.body) : this.readWholeBody(response);
+    if (isComplete)
+      this.failure ??= this.body ? this.endOfStream(response, this.body) : this.readWholeBody(response, output);
     clearTimeout(this.done?.timer);
     const tokens = this.tokensOf(response);
     this.charge?.(tokens);
@@ -173,12 +174,10 @@ export class Completion implements ResponseReader {
     );
   }
 
-  private readWholeBody(response: HttpResponse): Failure | undefined {
-    const reply = readJson(response);
-    if ('error' in reply) return reply;
-    if (!isObject(reply.json)) return { error: 'malformed reply' };
-    if (reply.json.error) return { error: 'error in reply', why: jsonText(reply.json.error) };
-    this.addOutput(this.request.protocol.read(reply.json));
+  private readWholeBody(response: HttpResponse, parsed: WholeOutput | undefined): Failure | undefined {
+    const output = parsed ?? readWholeResponse(this.request.protocol, response);
+    if ('error' in output) return output;
+    this.addOutput(output);
     return this.outputFailure();
   }
 

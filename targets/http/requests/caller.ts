@@ -120,10 +120,7 @@ export class Caller {
   private exchange(call: Call, context: RequestContext, done: (reply: Reply) => void): void {
     const { reader, httpRequest, options } = call;
     if (reader?.admit?.() === false) return void setImmediate(done, OVER_BUDGET);
-    const ended = (response: HttpResponse): void =>
-      reader
-        ? reader.finish(response, (readerResult) => done(this.replyTo(call, response, context, readerResult)))
-        : this.judge(call, response, context, done);
+    const ended = (response: HttpResponse): void => this.judge(call, response, context, done);
     const exchange = new Exchange(
       httpRequest,
       options,
@@ -136,13 +133,19 @@ export class Caller {
 
   private judge(call: Call, response: HttpResponse, context: RequestContext, done: (reply: Reply) => void): void {
     const later = call.judgeLater?.(response);
-    if (!later) return void done(this.replyTo(call, response, context));
+    if (!later) return void this.finish(call, response, context, done);
     const lagMs = context.reportProgress();
     const resume = this.pause('slow-parsing', context);
     void later.then((judged) => {
       resume();
-      done({ ...this.replyTo({ ...call, ...judged }, response, context), lagMs });
+      this.finish({ ...call, ...judged }, response, context, (reply) => done({ ...reply, lagMs }));
     });
+  }
+
+  private finish(call: Call, response: HttpResponse, context: RequestContext, done: (reply: Reply) => void): void {
+    const { reader, modelOutput } = call;
+    if (reader) reader.finish(response, (result) => done(this.replyTo(call, response, context, result)), modelOutput);
+    else done(this.replyTo(call, response, context));
   }
 
   private replyTo(call: Call, received: HttpResponse, context: RequestContext, readerResult?: ReaderResult): Reply {

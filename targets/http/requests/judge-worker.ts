@@ -2,7 +2,9 @@ import { workerData } from 'piscina';
 import { isObject, type JsonObject } from '../../../base/json.js';
 import type { RequestSpec, TargetSpec } from '../../../schemas/target.js';
 import type { GrpcMethod, MethodSource } from '../../grpc/method.js';
+import { readWholeResponse } from '../llm/whole-response.js';
 import { protocolOf } from '../protocols/all.js';
+import type { WholeOutput } from '../streams/reader.js';
 import type { HttpResponse } from '../transport/exchange.js';
 import { type BuiltRequest, Judge, type Judgement } from './judge.js';
 import { Placeholders } from './placeholders.js';
@@ -28,6 +30,7 @@ export interface JudgeOutcome {
   hasSeenBrokenBody: boolean;
   /** The start of a gRPC response as JSON, or the message of its failure. */
   decodedStart?: string;
+  modelOutput?: WholeOutput;
 }
 
 /** These are above what the count of nulls and the excerpts of a response use. */
@@ -59,12 +62,13 @@ export default function run(task: JudgeTask | null): JudgeOutcome | undefined {
   if (!judge || !spec) return undefined;
   const { built, keepsAnswer } = task;
   const decoded = decoders.get(task.request)?.(task.response, '');
-  const protocol = protocolOf(spec).features;
+  const { features: protocol, model } = protocolOf(spec);
   const reading =
     protocol &&
     built.asked &&
     new ProtocolReader(spec, protocol).of(built.asked.sent, built.users, built.asked.entities);
-  const { error, why, features, answer } = judge.judge(decoded ?? task.response, { ...built, ...reading }, keepsAnswer);
+  const request = { ...built, ...reading, isFromModel: model !== undefined };
+  const { error, why, features, answer } = judge.judge(decoded ?? task.response, request, keepsAnswer);
   const judgement = {
     error,
     why,
@@ -72,5 +76,6 @@ export default function run(task: JudgeTask | null): JudgeOutcome | undefined {
     answer: answer && { ...answer, excerpt: answer.excerpt.slice(0, EXCERPT_CHARACTERS) },
   };
   const decodedStart = decoded && Buffer.concat(decoded.chunks).toString('utf8', 0, EXCERPT_CHARACTERS);
-  return { judgement, hasSeenBrokenBody: judge.hasSeenBrokenBody, decodedStart };
+  const modelOutput = model && readWholeResponse(model, task.response);
+  return { judgement, hasSeenBrokenBody: judge.hasSeenBrokenBody, decodedStart, modelOutput };
 }

@@ -28,7 +28,11 @@ export interface BuiltRequest {
   asked?: { sent: JsonObject; entities?: number };
   /** The reader of a stream or of a language model's response. Such responses hold no features. */
   reader?: ResponseReader;
+  /** It stands for the reader of a language model on a thread that the reader cannot be sent to. */
+  isFromModel?: boolean;
 }
+
+const hasReader = ({ reader, isFromModel = false }: BuiltRequest): boolean => isFromModel || reader !== undefined;
 
 const NOT_FOLLOWED = 'Redirects are followed only with --redirects, and never take a body to another origin.';
 const OTHER_ENCODING = 'Ask for another Accept-Encoding; zstd needs Node 22.15.';
@@ -120,13 +124,13 @@ export class Judge {
     if (refused || (!isSuccess(response.status) && status?.some(isSuccess))) return refused ?? {};
     const headerFailure = firstOf(this.headerRules, (rule) => rule(response.headers, built.draw));
     const isRequired = this.requiresJson(built);
-    const isUnread = built.reader || (response.chunks.length === 0 && response.bytes > 0);
+    const isUnread = hasReader(built) || (response.chunks.length === 0 && response.bytes > 0);
     if (headerFailure || (!isRequired && isUnread)) return headerFailure ?? {};
 
     const body = readBody(response);
     if ('error' in body) return isRequired ? body : {};
     const summarise = (json: unknown): Pick<Reply, 'answer'> =>
-      keepsAnswer && this.givesAnswers && !built.reader
+      keepsAnswer && this.givesAnswers && !hasReader(built)
         ? { answer: answerOf(response, body.text, json, built.draw.user.id) }
         : {};
     const reply = parseBody(body.text);
@@ -149,7 +153,9 @@ export class Judge {
   private judgeJson(reply: JsonReply, built: BuiltRequest): Judgement & ProtocolResult {
     const { entities, ...protocolResult } = built.read?.(fieldsOf(reply.json)) ?? {};
     const found = (
-      this.spec.features === undefined && (built.read ?? built.reader) ? (entities ?? []) : this.featuresIn(reply.json)
+      this.spec.features === undefined && (built.read ?? hasReader(built))
+        ? (entities ?? [])
+        : this.featuresIn(reply.json)
     ).filter(isObject);
     const { users, draw } = built;
     // With several users, features can be matched to users only if there is exactly one set for each user.

@@ -9,7 +9,7 @@ import type { Reply, RequestContext } from '../../reply.js';
 import { onlyModelIn } from '../llm/lookup.js';
 import { Exchange, type ExchangeOptions, type HttpResponse } from '../transport/exchange.js';
 import { type HttpRequest, isSuccess } from '../transport/transport.js';
-import type { Call } from './call.js';
+import type { Call, JudgedCall } from './call.js';
 import type { Caller } from './caller.js';
 import { bodyCorrupter } from './invalid.js';
 import { type BuiltRequest, type Judgement, statusFailure } from './judge.js';
@@ -81,19 +81,15 @@ export function senderOf(
     return { ...call, httpRequest, isGrpc: true, decode: (response) => decode(response, json) };
   }
 
-  /** Resolves with no functions if the other thread did not judge the response. The call's own functions then apply. */
-  async function judgeElsewhere(
-    response: HttpResponse,
-    built: BuiltRequest,
-    keepsAnswer = false,
-  ): Promise<Partial<Pick<Call, 'decode' | 'judge'>>> {
+  /** Resolves with an empty object if the other thread did not judge the response. The call's own functions then apply. */
+  async function judgeElsewhere(response: HttpResponse, built: BuiltRequest, keepsAnswer = false): Promise<JudgedCall> {
     const { draw, users, asked, body } = built;
     const task = { request: large.request, response, built: { draw, users, asked }, keepsAnswer };
     const outcome = await large.responses.judge(task);
     if (!outcome) return {};
-    const { judgement, hasSeenBrokenBody, decodedStart } = outcome;
+    const { judgement, hasSeenBrokenBody, decodedStart, modelOutput } = outcome;
     request.judge.hasSeenBrokenBody ||= hasSeenBrokenBody;
-    return { judge: () => judgement, decode: grpc && (() => replaced(response, `${body}`, decodedStart)) };
+    return { judge: () => judgement, decode: grpc && (() => replaced(response, `${body}`, decodedStart)), modelOutput };
   }
 
   /** A value that does not fit its place in the request ends the run. */

@@ -1,7 +1,11 @@
 import type { RequestContext } from '../../reply.js';
 import type { StreamSample } from '../../stream-sample.js';
+import type { ModelOutput } from '../protocols/model.js';
 import type { Failure } from '../requests/expect.js';
 import type { ActiveExchange, BodyReader, HttpResponse } from '../transport/exchange.js';
+
+/** What a language model's response holds, if it is not streamed. */
+export type WholeOutput = ModelOutput | Failure;
 
 export interface ReaderResult {
   failure?: Failure;
@@ -18,6 +22,9 @@ export interface ResponseReader {
   /** Returns whether the request may be sent. If it returns true, `start` and `finish` are called later. */
   admit?(): boolean;
   start?(exchange: ActiveExchange, context: RequestContext): void;
-  /** Calls `done` once, either immediately or within a bounded time. */
-  finish(response: HttpResponse, done: (readerResult: ReaderResult) => void): void;
+  /**
+   * Calls `done` once, either immediately or within a bounded time. `output` is given if another thread has already
+   * parsed the body.
+   */
+  finish(response: HttpResponse, done: (readerResult: ReaderResult) => void, output?: WholeOutput): void;
 }
