@@ -6,6 +6,7 @@ import { badInput, codeOf, messageOf, unavailable } from '../base/errors.js';
 import { flagOf, parseOptions } from '../base/parse-options.js';
 import { locate } from '../database/open.js';
 import * as option from '../schemas/options.js';
+import { gracefulClose } from './graceful-close.js';
 import { addMetrics } from './metrics.js';
 import { addMockModel, type MockModelOptions, mockModelFields } from './mock-model.js';
 import { addRoutes } from './routes.js';
@@ -105,25 +106,16 @@ export async function serve(options: ServeOptions = {}): Promise<Service> {
 
   const store = mockModel ? undefined : await openStore(await locate(db), settings);
   const app = Fastify({ routerOptions: { maxParamLength: 16_384 }, ajv: { customOptions: { coerceTypes: false } } });
-  let closing = false;
-  // A keep-alive connection that is busy when closing begins would otherwise hold the server open until it times out.
-  app.addHook('onSend', (_, reply, __, done) => {
-    if (closing) reply.header('connection', 'close');
-    done();
-  });
+  const closeApp = gracefulClose(app);
   if (store) {
     addMetrics(app, store, settings.pool);
     addRoutes(app, store);
   } else addMockModel(app, settings);
 
-  async function close(): Promise<void> {
-    if (closing) return;
-    closing = true;
-    // A stream sent its headers before closing began, so it did not get "connection: close". Its connection is closed
-    // here once it is idle.
-    const idleTimer = setInterval(() => app.server.closeIdleConnections(), 100);
-    await app.close().finally(() => clearInterval(idleTimer));
-    await store?.close();
+  let closed: Promise<void> | undefined;
+  function close(): Promise<void> {
+    closed ??= closeApp().then(() => store?.close());
+    return closed;
   }
 
   await listenOrExplain(host, port, () => app.listen({ port, host, backlog: BACKLOG })).catch(

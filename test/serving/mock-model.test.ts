@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import OpenAI from 'openai';
 import { expect, test } from 'vitest';
 import { serve, stress } from '../../index.js';
@@ -54,6 +56,17 @@ test('a client that disconnects frees its slot, or its place in the queue', asyn
   expect(
     (await client.chat.completions.create({ ...REQUEST, max_tokens: 1 }, { timeout: 10_000 })).choices,
   ).toHaveLength(1);
+});
+
+test('a connection that never sent a request does not keep the server open', async () => {
+  const { url, close } = await serve({ mockModel: true, port: 0 });
+  const unused = connect(Number(new URL(url).port), new URL(url).hostname);
+  await once(unused, 'connect');
+  // The server has accepted the unused connection once it has answered on a later one.
+  await fetch(`${url}/health`);
+  // The client never closes the connection, so this would wait for ever.
+  const [[hadError]] = await Promise.all([once(unused, 'close'), close()]);
+  expect(hadError).toBe(false);
 });
 
 test.each([
