@@ -182,8 +182,11 @@ test('in one request, the user without events may lack features and a user with 
   expect(phase.succeeded).toBeGreaterThan(0);
 });
 
-test('a name in nullable that no response has gets a warning', async () => {
-  const { warnings } = await load('feast', { nullable: ['last_item', 'last_itme'] });
+test.each([
+  ['small', undefined],
+  ['large', withLastItem('x'.repeat(300_000))],
+])('a name in nullable that no %s response has gets a warning', async (_, fault) => {
+  const { warnings } = await load('feast', { nullable: ['last_item', 'last_itme'], fault });
   expect(warnings).toContainEqual({ code: 'unknown-nullable', message: expect.stringContaining('names last_itme,') });
 });
 

@@ -6,7 +6,7 @@ import { readWholeResponse } from '../llm/whole-response.js';
 import { protocolOf } from '../protocols/all.js';
 import type { WholeOutput } from '../streams/reader.js';
 import type { HttpResponse } from '../transport/exchange.js';
-import { type BuiltRequest, Judge, type Judgement } from './judge.js';
+import { type BuiltRequest, Judge, type Judgement, type NullableMatches } from './judge.js';
 import { Placeholders } from './placeholders.js';
 import { ProtocolReader } from './protocol-reader.js';
 
@@ -31,6 +31,7 @@ export interface JudgeOutcome {
   /** The start of a gRPC response as JSON, or the message of its failure. */
   decodedStart?: string;
   modelOutput?: WholeOutput;
+  matches?: NullableMatches;
 }
 
 /** These are above what the count of nulls and the excerpts of a response use. */
@@ -63,10 +64,8 @@ export default function run(task: JudgeTask | null): JudgeOutcome | undefined {
   const { built, keepsAnswer } = task;
   const decoded = decoders.get(task.request)?.(task.response, '');
   const { features: protocol, model } = protocolOf(spec);
-  const reading =
-    protocol &&
-    built.asked &&
-    new ProtocolReader(spec, protocol).of(built.asked.sent, built.users, built.asked.entities);
+  const reader = protocol && new ProtocolReader(spec, protocol);
+  const reading = built.asked && reader?.of(built.asked.sent, built.users, built.asked.entities);
   const request = { ...built, ...reading, isFromModel: model !== undefined };
   const { error, why, features, answer } = judge.judge(decoded ?? task.response, request, keepsAnswer);
   const judgement = {
@@ -77,5 +76,5 @@ export default function run(task: JudgeTask | null): JudgeOutcome | undefined {
   };
   const decodedStart = decoded && Buffer.concat(decoded.chunks).toString('utf8', 0, EXCERPT_CHARACTERS);
   const modelOutput = model && readWholeResponse(model, task.response);
-  return { judgement, hasSeenBrokenBody: judge.hasSeenBrokenBody, decodedStart, modelOutput };
+  return { judgement, hasSeenBrokenBody: judge.hasSeenBrokenBody, decodedStart, modelOutput, matches: reader?.matches };
 }

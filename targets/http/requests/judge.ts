@@ -17,6 +17,12 @@ export type Judgement = Partial<Failure> & Pick<Reply, 'features' | 'answer'>;
 /** What a protocol found in a response: any failure, and the features of each entity in the order of the request. */
 export type ProtocolResult = Partial<Failure> & { entities?: JsonObject[] };
 
+/** Whether the responses had any features, and which names in `nullable` none of them had. */
+export interface NullableMatches {
+  hasFeatures: boolean;
+  unmatched: Set<string>;
+}
+
 /** What must be remembered about one request in order to judge its response. */
 export interface BuiltRequest {
   draw: Draw;
@@ -26,6 +32,8 @@ export interface BuiltRequest {
   read?(reply: JsonObject): ProtocolResult;
   /** What `read` knows about the request, so that another thread can make the same function. */
   asked?: { sent: JsonObject; entities?: number };
+  /** Takes what that other thread found out about the names in `nullable`. */
+  addMatches?(matches: NullableMatches): void;
   /** The reader of a stream or of a language model's response. Such responses hold no features. */
   reader?: ResponseReader;
   /** It stands for the reader of a language model on a thread that the reader cannot be sent to. */

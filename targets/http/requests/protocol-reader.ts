@@ -4,7 +4,7 @@ import type { Warning } from '../../../schemas/result.js';
 import type { RequestSpec } from '../../../schemas/target.js';
 import { NO_USER } from '../../target.js';
 import type { Protocol } from '../protocols/protocol.js';
-import type { BuiltRequest } from './judge.js';
+import type { BuiltRequest, NullableMatches } from './judge.js';
 
 /** Reads the responses to one kind of request, and remembers which names in `nullable` they have had. */
 export class ProtocolReader {
@@ -19,7 +19,7 @@ export class ProtocolReader {
   }
 
   /** If there is one user, all the entities are that user's. */
-  of(sent: JsonObject, users: User[], entities?: number): Pick<BuiltRequest, 'read' | 'asked'> {
+  of(sent: JsonObject, users: User[], entities?: number): Pick<BuiltRequest, 'read' | 'asked' | 'addMatches'> {
     const { settings, unmatched } = this;
     const isNewUser = (entity: number): boolean => {
       const user = users[users.length === 1 ? 0 : entity];
@@ -30,8 +30,17 @@ export class ProtocolReader {
       this.hasFeatures ||= (result.entities?.length ?? 0) > 0;
       return result;
     };
-    return { read, asked: { sent, entities } };
+    return { read, asked: { sent, entities }, addMatches: this.addMatches };
   }
+
+  get matches(): NullableMatches {
+    return { hasFeatures: this.hasFeatures, unmatched: this.unmatched };
+  }
+
+  private readonly addMatches = ({ hasFeatures, unmatched }: NullableMatches): void => {
+    this.hasFeatures ||= hasFeatures;
+    for (const name of this.unmatched) if (!unmatched.has(name)) this.unmatched.delete(name);
+  };
 
   warnings(): Warning[] {
     if (!this.hasFeatures || this.unmatched.size === 0) return [];

@@ -87,7 +87,8 @@ export function senderOf(
     const task = { request: large.request, response, built: { draw, users, asked }, keepsAnswer };
     const outcome = await large.responses.judge(task);
     if (!outcome) return {};
-    const { judgement, hasSeenBrokenBody, decodedStart, modelOutput } = outcome;
+    const { judgement, hasSeenBrokenBody, decodedStart, modelOutput, matches } = outcome;
+    if (matches) built.addMatches?.(matches);
     request.judge.hasSeenBrokenBody ||= hasSeenBrokenBody;
     return { judge: () => judgement, decode: grpc && (() => replaced(response, `${body}`, decodedStart)), modelOutput };
   }
