@@ -51,7 +51,7 @@ export interface AdviceParams {
     /** For the service to hold under load too, the remedy must apply from this lower event count. */
     underLoad?: { users: number; events: number };
     /** The bounds of the cliff. They are present only if they are far apart. */
-    roughly?: { low: number; high: number; sweepLimit: SweepLimit };
+    roughly?: { low: number; high: number; sweepLimit?: SweepLimit };
   };
   'reduce-history-for-load': { remedy: Remedy; users: number; events: number; workShare: number };
   'reduce-history-in-phase': { remedy: Remedy; events: number; phase: string };

@@ -3,6 +3,7 @@ import type { Advice, Remedy, SweepLimit } from '../../schemas/advice.js';
 import { categoryOf, DEGRADED } from '../../schemas/failures.js';
 import type { CliffFigures, Diagnosis, PhaseResult, Result, WorkResult } from '../../schemas/result.js';
 import type { CliffLocation } from '../../stress/experiments/cliff/locate.js';
+import { bandOf } from '../../stress/population/population.js';
 import type { AgainstFindings } from '../against/plan.js';
 import type { Finding } from '../diagnoses/finding.js';
 import type { Precompute } from '../diagnoses/text.js';
@@ -137,6 +138,14 @@ function adviseOnLoad(cliff: CliffFigures, failed: PhaseResult, measurements: Me
   return { code: typicalMs > 2 * aloneMs ? 'add-capacity' : 'not-history', params: { phase } };
 }
 
+/** Whether every band in this range has users whom the sweep did not request, so that more users would not help it. */
+function hasSpareUsers({ bands }: CliffFigures, low: number, high: number): boolean {
+  const spare = bands.filter(
+    (band) => band.maxEvents >= low && band.minEvents <= high && band.users > band.first.samples,
+  );
+  return spare.length > bandOf(high) - bandOf(low);
+}
+
 function adviseOnFoundCliff({ figures: cliff, sweepLimit }: SweepFindings, measurements: Measurements): Advice {
   const users = cliff.usersAffected ?? 0;
   const events = cliff.events ?? 0;
@@ -148,6 +157,7 @@ function adviseOnFoundCliff({ figures: cliff, sweepLimit }: SweepFindings, measu
   const costly = failedLoadPhase(measurements) ? costlyUsers(cliff, measurements) : undefined;
   const low = cliff.low ?? 0;
   const high = cliff.high ?? 0;
+  const limit = sweepLimit === 'users' && hasSpareUsers(cliff, low, high) ? undefined : sweepLimit;
   return {
     code: 'reduce-history',
     params: {
@@ -156,7 +166,7 @@ function adviseOnFoundCliff({ figures: cliff, sweepLimit }: SweepFindings, measu
       events,
       hiddenByCache: cliff.hiddenByCache,
       underLoad: costly && costly.events < events ? { users: costly.users, events: costly.events } : undefined,
-      roughly: high > 2 * low ? { low, high, sweepLimit } : undefined,
+      roughly: high > 2 * low ? { low, high, sweepLimit: limit } : undefined,
     },
   };
 }

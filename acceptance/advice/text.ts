@@ -49,7 +49,8 @@ function reduceHistoryText(params: AdviceParams['reduce-history']): string {
   return sentences(
     `${REMEDIES[remedy]} for ${usersFrom(users, events)}.`,
     roughly &&
-      `That count is rough: it lies between ${formatNumber(roughly.low)} and ${formatNumber(roughly.high)} events. To narrow that range, raise ${SWEEP_LIMITS[roughly.sweepLimit]}.`,
+      `That count is rough: it lies between ${formatNumber(roughly.low)} and ${formatNumber(roughly.high)} events.`,
+    roughly?.sweepLimit && `To narrow that range, raise ${SWEEP_LIMITS[roughly.sweepLimit]}.`,
     cache,
   );
 }

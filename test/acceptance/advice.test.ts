@@ -80,6 +80,15 @@ test('a sweep that its budget ended is told to raise the budget', () => {
   expect(simulated(100, { sweep }).cliff.action).toMatch(/Raise the budget\.$/);
 });
 
+test.each([
+  [500, /4,000 events\. That count is rough: it lies between 1,500 and 5,000 events\. To narrow .* number of users\.$/],
+  [9000, /4,000 events\. That count is rough: it lies between 1,500 and 5,000 events\.$/],
+])('a rough cliff asks for more users only if the sweep ran out of them: 500 samples of %i', (users, text) => {
+  const bandFrom = (minEvents) => ({ minEvents, maxEvents: 2 * minEvents - 1, users, first: { samples: 500 } });
+  const figures = { ...FOUND_CLIFF.figures, low: 1500, high: 5000, bands: [1024, 2048, 4096].map(bandFrom) };
+  expect(simulated(100, { sweep: { figures, sweepLimit: 'users' } }).cliff.action).toMatch(text);
+});
+
 test('the advice follows what the command line adds to a result', () => {
   const approved = simulated(100, { checks: ['p95 < 1s'] });
   const warned = withRenewedAdvice({ ...approved, warnings: [{ code: 'recent-run', message: '' }] });
