@@ -37,9 +37,10 @@ async function gate(features: string): Promise<void> {
   const cwd = mkdtempSync(join(tmpdir(), 'cliffgate-paired-'));
   const targets = { main: await targetWith('precomputed'), candidate: await targetWith(features) };
   writeFileSync(join(cwd, 'cliffgate.yaml'), JSON.stringify({ db, target: { wait: '3m' }, targets, against: 'main' }));
-  const child = spawn(process.execPath, [MAIN, 'gate', '--json'], { cwd, stdio: ['ignore', 'pipe', 'ignore'] });
-  const [output] = await Promise.all([text(child.stdout), once(child, 'close')]);
+  const child = spawn(process.execPath, [MAIN, 'gate', '--json'], { cwd, stdio: ['ignore', 'pipe', 'pipe'] });
+  const [output, log] = await Promise.all([text(child.stdout), text(child.stderr), once(child, 'close')]);
   rmSync(cwd, { recursive: true });
+  if (output === '') throw new Error(`The gate gave no result:\n${log.slice(-2000)}`);
   const { verdict, checks, durationMs }: Result = JSON.parse(output);
   const p95 = checks.find(({ kind, phase, metric }) => kind === 'against' && phase === 'peak' && metric === 'p95');
   const [ratio, low, high] = [p95?.observed, p95?.low, p95?.high].map((figure) => figure?.toFixed(2));

@@ -5,7 +5,7 @@ import { type JudgedCheck, worstOf } from '../checks/judge.js';
 import { needsTime, nextLookMs } from '../phases/looks.js';
 import type { Run } from '../run.js';
 import { judgeBlocks } from './blocks.js';
-import { type Comparison, wantsMorePairs } from './ratio.js';
+import { type Comparison, isNarrowFailure, wantsMorePairs } from './ratio.js';
 
 /** A phase of the candidate, and the results of its own checks in their order. */
 export interface JudgedLoad {
@@ -75,7 +75,8 @@ export async function loadInTurns(
     lookedMs.push(lastMs);
     const forChecks = needsUnbroken ? 0 : (nextLookMs(results, lookedMs, maxDurationMs) ?? 0);
     durationMs = Math.min(maxDurationMs, Math.max(forPairs, forChecks));
-    if (!isOver && !hasFailed(compared) && durationMs > lastMs) continue;
+    const isRegression = hasFailed(compared.filter((check) => !isNarrowFailure(check)));
+    if (!isOver && !isRegression && durationMs > lastMs) continue;
 
     const name = needsUnbroken ? `${plan.name}-blocks` : plan.name;
     run.recordLoad({ ...candidate, name });

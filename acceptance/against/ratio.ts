@@ -123,6 +123,20 @@ export function judgeTail(
     : check;
 }
 
+/** Whether a ratio fails even with bounds that are twice as far from its estimate, which rules out chance. */
+function isClearFailure({ outcome, operator, observed, low, high, limit }: JudgedCheck): boolean {
+  const margin = ((operator === '>=' ? high : low) ?? 0) ** 2 / ((observed ?? 0) * (limit ?? 0));
+  return outcome === 'fail' && (operator === '>=' ? margin < 1 : margin > 1);
+}
+
+/**
+ * Whether a ratio failed so narrowly that more pairs should confirm it. On a busy machine, a few pauses that all fall on
+ * one side can fail one of a gate's many comparisons.
+ */
+export function isNarrowFailure(check: JudgedCheck): boolean {
+  return check.outcome === 'fail' && check.unit === 'ratio' && !isClearFailure(check);
+}
+
 /** The pairs of the users whose event counts are in one range. */
 export interface UserPairs {
   minEvents: number;
@@ -141,15 +155,18 @@ export function judgeWithParts(
   const failed = parts.flatMap(({ minEvents, maxEvents, pairs }) => {
     const check = judgeRatio(comparison, rules, pairs);
     // There are many parts, so one of them must be worse by more than its own bounds show, to rule out chance.
-    const isClear = check.outcome === 'fail' && (check.low ?? 0) ** 2 > (check.observed ?? 0) * (check.limit ?? 0);
-    return isClear ? withReasons(check, { code: 'compared-users', minEvents, maxEvents }) : [];
+    return isClearFailure(check) ? withReasons(check, { code: 'compared-users', minEvents, maxEvents }) : [];
   });
   return worstOf([overall, ...failed.sort((a, b) => (b.low ?? 0) - (a.low ?? 0))]);
 }
 
 /** Whether more pairs could change the outcome of a comparison. */
-export function wantsMorePairs({ reasons }: JudgedCheck): boolean {
-  return reasons.some(
-    (reason) => SETTLED_BY_PAIRS.includes(reason.code) || (reason.code === 'no-regression-shown' && reason.isDoubtful),
+export function wantsMorePairs(check: JudgedCheck): boolean {
+  return (
+    isNarrowFailure(check) ||
+    check.reasons.some(
+      (reason) =>
+        SETTLED_BY_PAIRS.includes(reason.code) || (reason.code === 'no-regression-shown' && reason.isDoubtful),
+    )
   );
 }

@@ -155,6 +155,31 @@ describe('stress', () => {
     expect([result.verdict, outcomes(result, 'fail')]).toEqual([verdict, failed]);
   });
 
+  test.each([
+    ['only at first', 'approved', 500],
+    ['throughout', 'blocked', Number.POSITIVE_INFINITY],
+  ])(
+    'a narrow failure is measured for longer, and pauses that fall on the candidate %s are %s',
+    async (_, verdict, until) => {
+      // A pause fills about one block in five, and lasts for different times.
+      const paused = ({ number }) =>
+        number % 50 < 10 && number < until ? 21 + ((7 * Math.floor(number / 50)) % 40) : 20;
+      const run = async (durationMs) => (await atRate(paused, () => 20, { rate: 50, durationMs })).result;
+      const [fixed, open] = [await run(10_000), await run(undefined)];
+      expect([outcomes(fixed, 'fail'), open.verdict]).toEqual([['p95'], verdict]);
+      expect(open.phases[0].durationMs).toBeGreaterThan(20_000);
+    },
+  );
+
+  test('a clear regression is not measured for longer', async () => {
+    const { result } = await atRate(
+      () => 40,
+      () => 20,
+      { durationMs: undefined },
+    );
+    expect([result.verdict, result.phases[0].durationMs]).toEqual(['blocked', expect.closeTo(10_000, 3)]);
+  });
+
   test('a current version that only fails approves nothing', async () => {
     const fails = () => ({ error: 'http 500' });
     expect((await atRate(() => 5, fails)).result.verdict).toBe('inconclusive');
