@@ -1,4 +1,5 @@
 import { connect } from 'node:net';
+import { setTimeout } from 'node:timers/promises';
 import { badInput } from '../../base/errors.js';
 import type { TargetSpec } from '../../schemas/target.js';
 import { openTarget } from '../../targets/open.js';
@@ -8,6 +9,7 @@ import { type Address, addressOf } from '../processes/listener.js';
 
 const CONNECT_TIMEOUT_MS = 1000;
 const READY_TIMEOUT_MS = 5000;
+const STAYS_OPEN_MS = 100;
 
 export function addressText({ host, port }: Address): string {
   return `${host.includes(':') ? `[${host}]` : host}:${port}`;
@@ -31,6 +33,13 @@ export function acceptsConnections({ host, port }: Address): Promise<boolean> {
     socket.on('connect', () => end(true));
     for (const event of ['error', 'timeout']) socket.on(event, () => end(false));
   });
+}
+
+/** Some services open their port for a moment, to see whether it is free, long before they serve on it. */
+async function staysOpen(address: Address): Promise<boolean> {
+  if (!(await acceptsConnections(address))) return false;
+  await setTimeout(STAYS_OPEN_MS);
+  return acceptsConnections(address);
 }
 
 /** Tells whether the service of a target is ready for its first request. */
@@ -66,8 +75,9 @@ export class Readiness {
 
   /** Returns why the service is not ready, as the end of a sentence, or undefined if it is ready. */
   async problem(signal?: AbortSignal): Promise<string | undefined> {
+    const isOpen = this.request ? acceptsConnections : staysOpen;
     for (const address of this.request ? this.addresses.slice(-1) : this.addresses)
-      if (!(await acceptsConnections(address))) return `${addressText(address)} accepts no connections`;
+      if (!(await isOpen(address))) return `${addressText(address)} accepts no connections`;
     if (!this.request) return undefined;
     const target = openTarget({ target: this.request, db: '', seed: 0 });
     // Only the status counts. MLflow, for one, labels an empty line as JSON.

@@ -1,8 +1,11 @@
 import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { stress } from '../../index.js';
+import { Readiness } from '../../stress/service/readiness.js';
 import { checking, descendantsOf, isRunning, run, runJson, start, words } from '../support/cli.js';
 import { plant, usersWith } from '../support/planted.js';
 import { serviceWith } from '../support/service.js';
@@ -66,6 +69,16 @@ test('no request is sent until --ready answers 2xx', async () => {
   const service = await serviceWith({ onRequest });
   const { code, phases } = await runJson(lineFor(service, `--requests 20 --ready ${service.origin}/health`), service);
   expect([code, phases.main.succeeded]).toEqual([0, 20]);
+});
+
+test('a service that opens its port only to see whether it is free is not ready', async () => {
+  const probe = createServer(() => probe.close()).listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const readiness = new Readiness({ url: `http://127.0.0.1:${probe.address().port}` });
+  expect([await readiness.problem(), probe.listening]).toEqual([
+    expect.stringContaining('accepts no connections'),
+    false,
+  ]);
 });
 
 test('--wait alone waits for a service that is starting, and leaves it running', async () => {
