@@ -34,14 +34,16 @@ test.each([
     const whole = await relay(upstream, response, { 'x-cache': 'miss' });
     if (upstream.ok) cache.set(body, whole);
   });
-  const { code, phases } = await runJson(
-    words('stress --rate 40 --duration 5s --config', resolve('examples/gateway.yaml')),
+  // The gateway and both models share this process. On a busy machine, they fall behind at a higher rate or when cold.
+  const { code, phases, result } = await runJson(
+    words('stress --rate 15 --duration 12s --warmup 3s --config', resolve('examples/gateway.yaml')),
     {
       env: { GATEWAY_URL: origin, SUPPORT_KEY: 'support-key', RESEARCH_KEY: 'research-key' },
     },
   );
   const { support, research, failover } = byName(phases.main);
   const [miss, hit] = phases.main.groups;
+  expect(result.checks.filter(({ outcome }) => outcome === 'inconclusive')).toEqual([]);
   expect([code, support.failed, research.failed, failover.failed]).toEqual([exit, 0, 0, failsOver ? 0 : failover.sent]);
   expect([hit.value, hit.sent > 0.2 * support.sent, hit.ttftP50Ms < miss.ttftP50Ms / 2]).toEqual(['hit', true, true]);
 });

@@ -33,14 +33,14 @@ test('a request for several users shows the cliff of a single user', async () =>
 });
 
 test('the event count at which the first token breaches the SLO is found', async () => {
-  // The first token takes 20 ms, plus 0.02 ms for each of 100 + 2 × events prompt tokens. That is 100 ms at 1,950
-  // events.
-  const url = await mockModel({ firstTokenDelayMs: 20, promptTokenDelayMs: 0.02, chunkDelayMs: 5 });
+  // The first token takes 0.08 ms for each of 100 + 2 × events prompt tokens, which is 320 ms at 1,950 events. On so
+  // steep a slope, a busy machine that adds 20 ms moves the cliff by only 6%.
+  const url = await mockModel({ promptTokenDelayMs: 0.08, chunkDelayMs: 5 });
   const target = { url, protocol: 'openai', promptTokens: 100, tokensPerEvent: 2 };
   const { cliff } = await findCliff({
     target,
     population: geometricUsers(4000, 1.07),
-    sloMs: 100,
+    sloMs: 320,
     warmupMs: 0,
   });
   expect(cliff).toMatchObject({ status: 'found', metric: 'ttft', shape: 'linear' });
